@@ -1,0 +1,1 @@
+"""The rating methods, one to a file or folder."""

@@ -1,7 +1,7 @@
 """How a rating difference becomes a result: the one response that all models share (Fahrmeir and Tutz, eq. 5).
 
 A game's latent value is the difference d plus noise. The result is the category whose interval (low, high] holds it, so
-its probability is F(d - low) - F(d - high). A win or loss has one infinite end; Bradley-Terry is the case of one cut at 0.
+its probability is F(d - low) - F(d - high). A win or loss has one infinite end, and Bradley-Terry has one cut, at 0.
 """
 
 import math

@@ -1,0 +1,1 @@
+"""The Ladderline service: results in from Kafka or HTTP, ratings out through Redis."""

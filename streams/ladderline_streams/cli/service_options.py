@@ -1,0 +1,75 @@
+"""Options that say where the service and its servers are. A group of them reaches a command as one argument."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ladderline.errors import InputError
+from ladderline_streams.connections import KafkaAccess, check_prefix
+
+DEFAULT_URL = "http://127.0.0.1:8080"
+
+
+def _option(flag: str, text: str, panel: str | None = None, **more: Any) -> Any:
+    variable = "LADDERLINE_" + flag.removeprefix("--").replace("-", "_").upper()
+    return typer.Option(flag, help=text, envvar=variable, rich_help_panel=panel, **more)
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Show the fields of each dataclass argument of `command` as options of their own."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)}
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        built = {name: group(**{field: given.pop(field) for field in fields[name]}) for name, group in groups.items()}
+        command(**given, **built)
+
+    spread = [each for name in own for each in (fields[name].values() if name in groups else [own[name]])]
+    run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in spread])  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in spread}
+    return run
+
+
+Url = Annotated[str | None, _option("--url", f"The address of a running service, such as {DEFAULT_URL}.")]
+Token = Annotated[str | None, _option("--token", "The token that allows writes.")]
+Redis = Annotated[
+    str | None, _option("--redis", "redis://, rediss:// or unix:// address of Redis, Valkey or a cluster.")
+]
+DataDir = Annotated[Path, _option("--data-dir", "Where the embedded Valkey server keeps its files.")]
+LogFormat = Annotated[str, _option("--log-format", "text, or json for one object a line.")]
+
+
+@dataclass(frozen=True)
+class KafkaOptions:
+    kafka: Annotated[str | None, _option("--kafka", "Brokers, as HOST:PORT with commas between.", "Kafka")] = None
+    prefix: Annotated[str, _option("--prefix", "Start of topic, group and Redis key names.", "Kafka")] = "ladderline"
+    kafka_tls: Annotated[bool, _option("--kafka-tls", "Use TLS, trusting the system's authorities.", "Kafka")] = False
+    kafka_ca: Annotated[Path | None, _option("--kafka-ca", "Use TLS, trusting this PEM file.", "Kafka")] = None
+    kafka_cert: Annotated[Path | None, _option("--kafka-cert", "Client certificate (PEM).", "Kafka")] = None
+    kafka_key: Annotated[Path | None, _option("--kafka-key", "Key of the client certificate (PEM).", "Kafka")] = None
+    kafka_username: Annotated[str | None, _option("--kafka-username", "SASL user.", "Kafka")] = None
+    kafka_password: Annotated[str | None, _option("--kafka-password", "SASL password.", "Kafka")] = None
+    kafka_mechanism: Annotated[str, _option("--kafka-mechanism", "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.", "Kafka")] = (
+        "PLAIN"
+    )
+
+    def access(self) -> KafkaAccess | None:
+        check_prefix(self.prefix)
+        if self.kafka is None:
+            return None
+        tls = (self.kafka_tls, self.kafka_ca, self.kafka_cert, self.kafka_key)
+        return KafkaAccess(
+            self.kafka, self.prefix, *tls, self.kafka_username, self.kafka_password, self.kafka_mechanism
+        )
+
+    def required(self, why: str) -> KafkaAccess:
+        if (access := self.access()) is None:
+            raise InputError(f"give --kafka: {why}")
+        return access

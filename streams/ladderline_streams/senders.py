@@ -1,0 +1,153 @@
+"""Sending events to a service, over HTTP or through Kafka."""
+
+import asyncio
+import threading
+import time
+import uuid
+from collections import defaultdict
+from collections.abc import Coroutine, Iterable, Iterator, Mapping
+from typing import Any, Self, TypeVar
+
+import httpx
+import orjson
+
+from ladderline.errors import EventError, InputError
+from ladderline.events import parse_event
+from ladderline.times import now_ms
+from ladderline_streams import limits
+from ladderline_streams.connections import KafkaAccess, ServiceError
+from ladderline_streams.routing import partition_of
+
+T = TypeVar("T")
+_BUSY = (429, 502, 503, 504)
+_TRIES_TO_CONNECT = 3
+
+
+class HttpApi:
+    """Requests to the HTTP API that wait out a busy or restarting service, and fail with one sentence."""
+
+    def __init__(self, url: str, token: str | None = None, patience_s: float = 120.0) -> None:
+        if not url.startswith(("http://", "https://")):
+            raise InputError(f"--url must start with http:// or https://, not {url!r}")
+        self.url = url.rstrip("/")
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        try:
+            self.http = httpx.Client(base_url=self.url, headers=headers, timeout=httpx.Timeout(patience_s, connect=5))
+        except (httpx.InvalidURL, UnicodeError) as error:
+            raise InputError(f"cannot use the address {url!r} or its token: {error}") from None
+        self._patience_s = patience_s
+        self._answered = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.http.close()
+
+    def request(self, method: str, path: str, **options: Any) -> httpx.Response:
+        deadline, tries = time.monotonic() + self._patience_s, 0
+        while True:
+            tries += 1
+            wait_s = min(0.25 * tries, 2.0)
+            try:
+                response = self.http.request(method, path, **options)
+            except httpx.TransportError as error:
+                # A service that has never answered is more likely a wrong address than a restart.
+                if time.monotonic() > deadline or (not self._answered and tries >= _TRIES_TO_CONNECT):
+                    raise ServiceError(f"cannot reach Ladderline at {self.url}: {error or 'timed out'}") from None
+            else:
+                self._answered = True
+                if response.status_code not in _BUSY or time.monotonic() > deadline:
+                    return self.checked(response)
+                if (asked := response.headers.get("Retry-After", "")).isdigit():
+                    wait_s = int(asked)
+            time.sleep(wait_s)
+
+    def checked(self, response: httpx.Response) -> httpx.Response:
+        if response.is_success:
+            return response
+        try:
+            body = orjson.loads(response.read())
+            cause = body.get("error") or "event {index}: {field} {reason}".format(**body["errors"][0])
+        except (ValueError, LookupError, AttributeError):
+            cause = response.reason_phrase
+        kind = InputError if response.status_code in (400, 404, 413, 422) else ServiceError
+        raise kind(f"{self.url} answered {response.status_code}: {cause}")
+
+
+class HttpSender(HttpApi):
+    def send(self, events: Iterable[Mapping[str, Any]]) -> int:
+        """Returns the number of events, once all are durable."""
+        sent = 0
+        for lines in _within_limits(orjson.dumps(_with_id(event)) for event in events):
+            headers = {"Content-Type": "application/x-ndjson"}
+            sent += self.request("POST", "/v1/games", content=b"\n".join(lines), headers=headers).json()["accepted"]
+        return sent
+
+
+class KafkaSender:
+    """Writes to the games topic. A pool's events share a partition, so that they arrive in the order sent."""
+
+    def __init__(self, access: KafkaAccess) -> None:
+        from ladderline_streams.transport.kafka_producer import Producer
+        from ladderline_streams.transport.kafka_topics import prepare_games_topic
+
+        self._topic = access.topic("games")
+        self._producer = Producer(access)
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+        try:
+            self._partitions = self._run(prepare_games_topic(access))
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def send(self, events: Iterable[Mapping[str, Any]]) -> int:
+        """Returns the number of events, once the brokers have acknowledged all. If one is invalid, none is sent."""
+        messages: dict[int, list[tuple[bytes | None, bytes | None]]] = defaultdict(list)
+        received_ms = now_ms()
+        for index, event in enumerate(events):
+            try:
+                pool = parse_event(event, received_ms).pool
+            except EventError as error:
+                raise InputError(f"event {index}: {error}") from None
+            messages[partition_of(pool, self._partitions)].append((None, orjson.dumps(_with_id(event))))
+        for partition, run in messages.items():
+            self._run(self._producer.send_all(self._topic, partition, run))
+        return sum(map(len, messages.values()))
+
+    def close(self) -> None:
+        self._run(self._producer.close())
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+
+    def _run(self, work: Coroutine[Any, Any, T]) -> T:
+        return asyncio.run_coroutine_threadsafe(work, self._loop).result()
+
+
+def _with_id(event: Mapping[str, Any]) -> dict[str, Any]:
+    """A game gets its id before the first try, so that a retry cannot count it twice."""
+    if event.get("id") is None and event.get("type") in (None, "game"):
+        return {**event, "id": uuid.uuid4().hex}
+    return dict(event)
+
+
+def _within_limits(lines: Iterable[bytes]) -> Iterator[list[bytes]]:
+    run: list[bytes] = []
+    size = 0
+    for line in lines:
+        if run and (len(run) == limits.RECORD_EVENTS or size + len(line) >= limits.REQUEST_BYTES):
+            yield run
+            run, size = [], 0
+        run.append(line)
+        size += len(line) + 1
+    if run:
+        yield run

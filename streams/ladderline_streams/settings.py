@@ -1,0 +1,128 @@
+"""How pools are rated: the settings file, `--set` and `--period`. The journal keeps the outcome."""
+
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ladderline.catalogue import check_parameters
+from ladderline.errors import InputError
+from ladderline.events import check_pool
+from ladderline.parameters import choice, number
+from ladderline.periods import Period
+
+AUTO = "auto"
+"""As a value: as if the setting had not been given, so that a fit may move it."""
+
+_DEFAULTS: dict[str, Any] = {
+    "period": "1d",
+    "grace": "60s",
+    "model": "whr",
+    "board.min_games": 10,
+    "board.max_deviation": 150.0,
+    "board.idle": AUTO,
+}
+
+
+@dataclass(frozen=True)
+class PoolSettings:
+    """One pool's settings."""
+
+    period: str
+    grace_ms: int
+    kalman: bool
+    """Whether refits also run the Kalman smoother."""
+    min_games: int
+    max_deviation: float
+    idle_ms: int | None
+    """How long a player may rest and stay ranked. None: judged from the pool's own habits at each refit."""
+    values: dict[str, Any]
+    """The pinned parameters, spelt as in `--set`."""
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "PoolSettings":
+        values = {name: value for name, value in given.items() if value != AUTO}
+        own = {name: values.pop(name, default) for name, default in _DEFAULTS.items()}
+        model = choice("model", own["model"], ("whr", "glicko", "kalman"))
+        return cls(
+            period=str(_length("period", own["period"])),
+            grace_ms=0 if str(own["grace"]) in ("0", "0s") else _length("grace", own["grace"]).length_ms,
+            kalman=model == "kalman" or any(name.startswith("kalman.") for name in values),
+            min_games=int(number("board.min_games", own["board.min_games"], 0, 1e9)),
+            max_deviation=number("board.max_deviation", own["board.max_deviation"], 1, 1e9),
+            idle_ms=None if own["board.idle"] == AUTO else _length("board.idle", own["board.idle"]).length_ms,
+            values=values,
+        )
+
+    @property
+    def method(self) -> dict[str, Any]:
+        """All that ratings depend on. A change to it restates the pool."""
+        return {"period": self.period, "kalman": self.kalman, "values": self.values}
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The settings of every pool: defaults, and what single pools set over them."""
+
+    defaults: dict[str, Any] = field(default_factory=dict)
+    pools: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.defaults or self.pools)
+
+    def for_pool(self, pool: str) -> PoolSettings:
+        return PoolSettings.of({**self.defaults, **self.pools.get(pool, {})})
+
+
+def load_rules(config: Path | None = None, sets: Sequence[str] | None = None, period: str | None = None) -> Rules:
+    """A pool's own table wins over `--set` and `--period`, which win over the file's defaults."""
+    rules = _read_file(config) if config is not None else Rules()
+    given = {} if period is None else {"period": period}
+    for assignment in sets or ():
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, such as whr.w2=14, not {assignment!r}")
+        given[name.strip()] = value.strip()
+    _check(given)
+    return Rules({**rules.defaults, **given}, rules.pools)
+
+
+def _read_file(path: Path) -> Rules:
+    try:
+        tables = tomllib.loads(path.read_text("utf-8-sig"))
+        pools = {check_pool(name): dict(_flat(table)) for name, table in _table(tables.pop("pools", {})).items()}
+        defaults = dict(_flat(tables.pop("defaults", {}))) | dict(_flat(tables))
+        for values in (defaults, *pools.values()):
+            _check(values)
+    except OSError as error:
+        raise InputError(f"cannot read the settings file {path}: {error.strerror}") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, InputError) as error:
+        raise InputError(f"{path}: {error}") from None
+    return Rules(defaults, pools)
+
+
+def _table(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"expected a table such as [pools.blitz], not {value!r}")
+    return value
+
+
+def _flat(table: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in _table(table).items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def _check(values: Mapping[str, Any]) -> None:
+    check_parameters({name: None if value == AUTO else value for name, value in values.items()}, _DEFAULTS)
+    PoolSettings.of(values)
+
+
+def _length(name: str, value: Any) -> Period:
+    try:
+        return Period.parse(value)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

@@ -1,0 +1,104 @@
+"""Writing to Kafka in whole batches, with a client that is replaced after any failure."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
+
+from ladderline_streams import limits
+from ladderline_streams.connections import KafkaAccess, ServiceError
+
+Message = tuple[bytes | None, bytes | None]
+"""Key and value."""
+
+DEADLINE_S = 30.0
+"""An idempotent aiokafka producer retries for ever, so every write is given a deadline from outside."""
+
+
+async def stop_client(client: Any) -> None:
+    """Stop an aiokafka client, even one whose broker is gone."""
+    with suppress(Exception):
+        await asyncio.wait_for(client.stop(), 3)
+    with suppress(Exception):
+        await (getattr(client, "client", None) or client._client).close()
+
+
+class Producer:
+    """Failures come out as ServiceError. A failed write may still have reached the topic."""
+
+    def __init__(
+        self, access: KafkaAccess, transactional_id: str | None = None, compression: str | None = None
+    ) -> None:
+        self._access = access
+        self._options = {"transactional_id": transactional_id, "compression_type": compression}
+        self._client: AIOKafkaProducer | None = None
+        self._starting = asyncio.Lock()
+
+    async def start(self) -> None:
+        """With a transactional id, this fences every earlier producer that had it."""
+        async with self._using():
+            pass
+
+    async def close(self) -> None:
+        client, self._client = self._client, None
+        if client is not None:
+            await stop_client(client)
+
+    async def send(self, topic: str, partition: int, key: bytes | None, value: bytes) -> int:
+        """Returns the offset."""
+        async with self._using() as client:
+            return (await client.send_and_wait(topic, value, key, partition)).offset
+
+    async def send_all(self, topic: str, partition: int, messages: Iterable[Message]) -> None:
+        async with self._using() as client:
+            batch, receipts = client.create_batch(), []
+            for key, value in messages:
+                if batch.append(key=key, value=value, timestamp=None) is None:
+                    receipts.append(await client.send_batch(batch, topic, partition=partition))
+                    batch = client.create_batch()
+                    batch.append(key=key, value=value, timestamp=None)
+            if batch.record_count():
+                receipts.append(await client.send_batch(batch, topic, partition=partition))
+            await asyncio.gather(*receipts)
+
+    async def begin(self) -> None:
+        async with self._using() as client:
+            await client.begin_transaction()
+
+    async def commit(self) -> None:
+        async with self._using() as client:
+            await client.commit_transaction()
+
+    @asynccontextmanager
+    async def _using(self) -> AsyncIterator[AIOKafkaProducer]:
+        client = self._client
+        try:
+            async with asyncio.timeout(DEADLINE_S):
+                if client is None:
+                    async with self._starting:
+                        if (client := self._client) is None:
+                            client = self._new_client()
+                            await client.start()
+                            self._client = client
+                yield client
+        except (KafkaError, OSError, asyncio.CancelledError) as error:
+            cancelled = isinstance(error, asyncio.CancelledError)
+            if client is not None and not (cancelled and client is self._client):
+                self._client = None if client is self._client else self._client
+                await stop_client(client)
+            if cancelled:
+                raise
+            raise ServiceError(f"cannot write to Kafka at {self._access.hosts}: {error!r}") from error
+
+    def _new_client(self) -> AIOKafkaProducer:
+        return AIOKafkaProducer(
+            enable_idempotence=True,
+            max_batch_size=limits.RECORD_BYTES,
+            request_timeout_ms=20_000,
+            retry_backoff_ms=20,
+            **self._options,
+            **self._access.client_options(),
+        )

@@ -1,0 +1,132 @@
+"""JSON Lines, and JSON documents read a piece at a time."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any, TextIO
+
+from ladderline import limits
+from ladderline.errors import EventError, InputError
+from ladderline.events import decode_json
+from ladderline.files.source import Source
+from ladderline.files.table import Row, Table
+from ladderline.files.text import numbered_lines, open_text
+
+_LISTS = ("games", "events", "matches", "results", "data")
+_WRAPPER = re.compile(rf'"({"|".join(_LISTS)})"\s*:\s*\[\s*[{{\]]', re.IGNORECASE)
+_SPACE = re.compile(r"[\s\ufeff]*")
+_DECODER = json.JSONDecoder()
+
+
+def json_table(source: Source, encoding: str) -> Table:
+    with open_text(source, encoding) as text:
+        head = text.read(limits.EVENT_BYTES).lstrip("\ufeff \t\n")
+    first = head.partition("\n")[0].rstrip()
+    is_array = re.match(r"\[\s*[{\]]", head) is not None
+    is_wrapped = _WRAPPER.search(first) is not None and not re.search(r'"(a|type)"\s*:', first.partition("[")[0])
+    is_spread = first == "{" or (first.startswith("{") and first.endswith((",", "[")))
+    by_line = source.suffix in (".jsonl", ".ndjson") and first not in ("{", "[") and "\n" in head.rstrip()
+    is_document = (is_array or is_wrapped or is_spread or first == "[") and not by_line
+
+    def rows() -> Iterator[Row]:
+        for number, piece in _document(source, encoding) if is_document else numbered_lines(source, encoding):
+            if piece and not piece.isspace():
+                yield _row(number, piece)
+
+    return Table(source.name, rows, is_json=True)
+
+
+def _row(number: int, piece: str) -> Row:
+    try:
+        record = decode_json(piece.encode(errors="surrogatepass"))
+    except EventError as error:
+        return number, (), error
+    if type(record) is not dict:
+        return number, (), EventError("", "an event must be a JSON object")
+    return number, tuple(record), list(record.values())
+
+
+def _document(source: Source, encoding: str) -> Iterator[tuple[int, str]]:
+    """The text of each event in an array, in an object that holds such an array, or in a run of objects."""
+    with open_text(source, encoding) as text:
+        cursor = _Cursor(source.name, text)
+        while start := cursor.peek():
+            if start == "[":
+                yield from _array(cursor)
+            else:
+                yield from _object(cursor)
+
+
+def _array(cursor: "_Cursor") -> Iterator[tuple[int, str]]:
+    cursor.expect("[")
+    while cursor.peek() != "]":
+        yield cursor.line, cursor.value()[1]
+        if cursor.peek() != "]":
+            cursor.expect(",")
+    cursor.expect("]")
+
+
+def _object(cursor: "_Cursor") -> Iterator[tuple[int, str]]:
+    line, members, wraps = cursor.line, "", False
+    cursor.expect("{")
+    while cursor.peek() != "}":
+        key, written = cursor.value()
+        cursor.expect(":")
+        if str(key).lower() in _LISTS and cursor.peek() == "[":
+            wraps = True
+            yield from _array(cursor)
+        elif len(members := f"{members},{written}:{cursor.value()[1]}") > limits.EVENT_BYTES:
+            raise cursor.error(f"an event may have {limits.EVENT_BYTES} bytes at most")
+        if cursor.peek() != "}":
+            cursor.expect(",")
+    cursor.expect("}")
+    if not wraps:
+        yield line, f"{{{members[1:]}}}"
+
+
+class _Cursor:
+    """A place in a document, with at least one event's worth of text loaded beyond it."""
+
+    def __init__(self, name: str, text: TextIO) -> None:
+        self.line = 1
+        self._name, self._text = name, text
+        self._loaded, self._at, self._ended = "", 0, False
+
+    def peek(self) -> str:
+        while True:
+            if not self._ended and len(self._loaded) - self._at <= limits.EVENT_BYTES:
+                more = self._text.read(2 * limits.EVENT_BYTES)
+                self._loaded, self._at, self._ended = self._loaded[self._at :] + more, 0, not more
+            elif (space := _SPACE.match(self._loaded, self._at)) and space.end() > self._at:
+                self._move(space.end())
+            else:
+                return self._loaded[self._at : self._at + 1]
+
+    def expect(self, character: str) -> None:
+        if (found := self.peek()) != character:
+            raise self.error(f"not JSON: expected {character!r} but found {repr(found) if found else 'the end'}")
+        self._at += 1
+
+    def value(self) -> tuple[Any, str]:
+        self.peek()
+        start = self._at
+        try:
+            value, end = _DECODER.raw_decode(self._loaded, start)
+        except RecursionError:
+            raise self.error(f"nested more than {limits.NESTING} deep") from None
+        except json.JSONDecodeError as error:
+            if not self._ended and (error.pos - start >= limits.EVENT_BYTES or "Unterminated" in error.msg):
+                raise self.error(f"an event may have {limits.EVENT_BYTES} bytes at most") from None
+            self._move(error.pos)
+            raise self.error(f"not JSON: {error.msg}") from None
+        except ValueError:
+            raise self.error("a number has too many digits") from None
+        self._move(end)
+        return value, self._loaded[start:end]
+
+    def error(self, reason: str) -> InputError:
+        return InputError(f"{self._name}, line {self.line}: {reason}")
+
+    def _move(self, to: int) -> None:
+        self.line += self._loaded.count("\n", self._at, to)
+        self._at = to

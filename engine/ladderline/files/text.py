@@ -1,0 +1,98 @@
+"""Bytes into lines of text, in whichever encoding they were saved."""
+
+import codecs
+import io
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import TextIO
+
+from ladderline import limits
+from ladderline.errors import InputError
+from ladderline.files.source import BLOCK_BYTES, Source
+
+logger = logging.getLogger(__name__)
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257")
+_CODE_PAGES += ("cp932", "cp949", "cp950", "gb18030", "cp850", "mac_roman")
+_FIELD = re.compile(rb'[^,;\t|"\r\n]+')
+_UNDECODED = re.compile("[\udc80-\udcff]")
+# What Western text does not hold: long runs of accents, symbols against letters, or a capital accent inside a word.
+_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\W\d_][^\0-\x7fÀ-ÿŠšŽžŒœŸ‘’“”–—´·ªº…\xa0]|[¡-©«-¿†‡ˆ‰˜ƒ][^\W\d_]|[a-z][À-ÖØ-Þ]")
+_SAMPLE_FIELDS = 2000
+
+
+def marked_encoding(source: Source) -> str | None:
+    """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
+    head = source.head(512)
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) // 8 and min(even, odd) <= max(even, odd) // 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def guess_encoding(source: Source) -> str:
+    """UTF-8 unless most of the text that is not ASCII fails as UTF-8. A guessed code page is announced."""
+    fields = _fields_beyond_ascii(source)
+    broken = [field for field in fields if _UNDECODED.search(field.decode(errors="surrogateescape"))]
+    if 2 * len(broken) <= len(fields):
+        return "utf-8"
+    encoding = _code_page(broken)
+    example = broken[0].decode(encoding, "replace").strip()[:40]
+    logger.warning(
+        "%s is not UTF-8, and was read as %s: if %r looks wrong, give --encoding", source.name, encoding, example
+    )
+    return encoding
+
+
+@contextmanager
+def open_text(source: Source, encoding: str) -> Iterator[TextIO]:
+    """Bytes that do not decode become lone surrogates, which spoil only the rows whose fields hold them."""
+    with source.open() as file:
+        try:
+            yield io.TextIOWrapper(file, encoding, "surrogateescape")
+        except UnicodeError as error:
+            reason = getattr(error, "reason", error)
+            raise InputError(f"{source.name} is not {encoding} text ({reason}): give --encoding") from None
+
+
+def numbered_lines(source: Source, encoding: str) -> Iterator[tuple[int, str]]:
+    with open_text(source, encoding) as text:
+        for number, line in enumerate(iter(partial(text.readline, limits.LINE_CHARACTERS + 1), ""), 1):
+            if len(line) > limits.LINE_CHARACTERS:
+                raise InputError(f"{source.name}, line {number}: longer than {limits.LINE_CHARACTERS} characters")
+            # Files joined end to end have byte-order marks in the middle.
+            yield number, line.lstrip("\ufeff")
+
+
+def _fields_beyond_ascii(source: Source) -> list[bytes]:
+    fields: dict[bytes, None] = {}
+    with source.open() as file:
+        while len(fields) < _SAMPLE_FIELDS and (block := file.read(BLOCK_BYTES)):
+            block += file.readline(BLOCK_BYTES)
+            if not block.isascii():
+                lines = b"\n".join(line for line in block.splitlines() if not line.isascii())
+                fields.update((field[:1000], None) for field in _FIELD.findall(lines) if not field.isascii())
+    return list(fields)[:_SAMPLE_FIELDS]
+
+
+def _code_page(fields: list[bytes]) -> str:
+    odd = sum(bool(_NOT_WESTERN.search(field.decode("cp1252", "replace"))) for field in fields)
+    if 20 * odd <= len(fields):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(b" ".join(fields), cp_isolation=list(_CODE_PAGES)).best()
+    return "cp1252" if best is None else best.encoding

@@ -1,18 +1,77 @@
 """The one way in which hot loops are compiled."""
 
+import logging
+import os
+import stat
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core import config, event
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+logger = logging.getLogger(__name__)
 
 
 def kernel(function: F) -> F:
     """Compile on first use, cache on disk, and run without the interpreter lock."""
-    return cast(F, njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compiled(function)
 
 
 def inlined(function: F) -> F:
     """A small piece of a kernel, copied into its callers so that passing it arrays costs nothing."""
-    return cast(F, njit(cache=True, nogil=True, error_model="numpy", inline="always")(function))
+    return _compiled(function, inline="always")
+
+
+def _compiled(function: F, **options: Any) -> F:
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(F, njit(cache=True, **options)(function))
+    except RuntimeError:
+        # Numba could write neither to NUMBA_CACHE_DIR, nor beside the source, nor under the home folder.
+        folder = _private_folder()
+    settings: Any = config
+    usual, settings.CACHE_DIR = settings.CACHE_DIR, folder
+    try:
+        return cast(F, njit(cache=bool(folder), **options)(function))
+    finally:
+        settings.CACHE_DIR = usual
+
+
+def _private_folder() -> str:
+    """A temporary folder that outlives the process, or "". It holds code, so nobody else may be able to write to it."""
+    try:
+        folder = Path(tempfile.gettempdir(), f"ladderline-kernels-{os.getuid()}")
+        folder.mkdir(0o700, exist_ok=True)
+        found = folder.lstat()
+    except OSError:
+        return ""
+    is_private = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o022
+    return str(folder) if is_private and os.access(folder, os.W_OK) else ""
+
+
+class _FirstCompile(event.Listener):
+    """Explains the wait. Numba raises this event only for what it did not find in its cache."""
+
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        dispatcher = started.data["dispatcher"]
+        if self.announced or not getattr(dispatcher, "__module__", "").startswith("ladderline"):
+            return
+        self.announced = True
+        if dispatcher.stats.cache_path:
+            logger.info("compiling the rating code for this machine; this happens once and can take a minute")
+        else:
+            logger.warning(
+                "compiling the rating code, with nowhere to keep it: set NUMBA_CACHE_DIR to a writable folder"
+            )
+
+    def on_end(self, ended: Any) -> None:
+        """Only the start matters."""
+
+
+event.register("numba:compile", _FirstCompile())

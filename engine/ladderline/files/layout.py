@@ -115,8 +115,9 @@ def _usual_fields(free: dict[str, int], chosen: Mapping[str, str]) -> dict[str, 
         found = [free[name] for name in names.split() if name in free]
         if found and field not in ruled_out:
             at[field] = found[0]
-    if not ({"date", "time"} & (at.keys() | ruled_out)):
-        at |= {"date": free[name] for name in reversed(_LAST_RESORT_DATES) if name in free}
+    for name in _LAST_RESORT_DATES:
+        if name in free and not {"date", "time"} & (at.keys() | ruled_out):
+            at["date"] = free[name]
     return at
 
 

@@ -1,0 +1,84 @@
+"""The `ladderline` command: its table of commands, and what becomes of their failures."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import Annotated, NoReturn
+
+import typer
+
+from ladderline import __version__
+from ladderline.errors import InputError, LadderlineError
+from ladderline_streams.cli.messages import say, show_log_messages
+
+# Each is a module of this package with a function of the same name, and leaves heavy imports to that function.
+# Help lists them in this order.
+COMMANDS = (
+    "send",
+    "rate",
+    "simulate",
+)
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(pretty_exceptions_enable=False, context_settings={"help_option_names": ["--help", "-h"]})
+    app.callback(invoke_without_command=True)(_ladderline)
+    for name in COMMANDS:
+        app.command(name)(getattr(import_module(f"ladderline_streams.cli.{name}"), name))
+    return app
+
+
+def main() -> None:
+    show_log_messages()
+    if hasattr(sys.stdout, "reconfigure"):
+        # Results are UTF-8 wherever they go to a file or a program; a terminal gets what it can show.
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
+    try:
+        status = build_app()(sys.argv[1:] or ["--help"], prog_name="ladderline", standalone_mode=False)
+        sys.stdout.flush()
+    except typer.TyperException as error:
+        context = getattr(error, "ctx", None)
+        _fail(error.format_message() + (f" (see '{context.command_path} --help')" if context else ""), error.exit_code)
+    except LadderlineError as error:
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except BrokenPipeError:
+        _discard_output()
+        sys.exit(1)
+    except OSError as error:
+        _discard_output()
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error), 1)
+    except MemoryError:
+        _fail("out of memory", 1)
+    except typer.Abort:
+        _fail("stopped", 1)
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
+    sys.exit(status or 0)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ladderline {__version__}")
+        raise typer.Exit
+
+
+def _ladderline(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Ratings from game results, for a file or as a live service.
+
+    Example: ladderline rate results.csv
+    """
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    say(f"error: {message}")
+    sys.exit(status)
+
+
+def _discard_output() -> None:
+    """Otherwise Python tries again to write it on the way out, and complains."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,68 @@
+"""`ladderline send`."""
+
+from collections.abc import Iterator
+from itertools import islice
+from tempfile import TemporaryFile
+from typing import IO, Annotated, Any
+
+import orjson
+
+from ladderline.errors import InputError, LadderlineError
+from ladderline_streams.cli.messages import counted, progress
+from ladderline_streams.cli.options import FileOptions, Files, Format, OutputFormat, option
+from ladderline_streams.cli.output import print_rows
+from ladderline_streams.cli.service_options import DEFAULT_URL, KafkaOptions, Token, Url, grouped
+
+_EVENTS_AT_ONCE = 10_000
+
+
+@grouped
+def send(
+    files: Files,
+    reading: FileOptions,
+    brokers: KafkaOptions,
+    url: Url = None,
+    token: Token = None,
+    pool: Annotated[str | None, option("--pool", "Put every event into this pool, whatever the files say.")] = None,
+    format: Format = OutputFormat.table,
+) -> None:
+    """Send results files to a service. Sending a file twice changes nothing.
+
+    Every row is checked before the first is sent.
+
+    Example: ladderline send results.csv --url http://127.0.0.1:8080 --pool blitz
+    """
+    from ladderline.files import read_events, write_events
+    from ladderline_streams.senders import HttpSender, KafkaSender
+
+    access = brokers.access()
+    if (url is None) == (access is None):
+        raise InputError(f"give either --url, such as {DEFAULT_URL}, or --kafka")
+    with TemporaryFile("w+", encoding="utf-8") as checked:
+        with progress("Checking") as advance:
+            total = write_events(checked, read_events(files, pool, progress=advance, **reading.keywords()))
+        sent = 0
+        sender = HttpSender(url or "", token) if access is None else KafkaSender(access)
+        with sender, progress("Sending") as advance:
+            for run in _runs(checked):
+                try:
+                    sent += sender.send(run)
+                except LadderlineError as error:
+                    if not sent:
+                        raise
+                    raise LadderlineError(
+                        f"{error}; {sent:,} of {total:,} were sent, and it is safe to send again"
+                    ) from None
+                advance(sent / total)
+    if format == OutputFormat.json:
+        print(f'{{"sent":{sent}}}')
+    elif format == OutputFormat.csv:
+        print_rows(format, ["sent"], [[sent]])
+    else:
+        print(f"sent {counted(sent, 'event')}")
+
+
+def _runs(lines: IO[str]) -> Iterator[list[dict[str, Any]]]:
+    lines.seek(0)
+    while run := list(map(orjson.loads, islice(lines, _EVENTS_AT_ONCE))):
+        yield run

@@ -71,8 +71,11 @@ class Rules:
     def __bool__(self) -> bool:
         return bool(self.defaults or self.pools)
 
+    def values_for(self, pool: str) -> dict[str, Any]:
+        return {**self.defaults, **self.pools.get(pool, {})}
+
     def for_pool(self, pool: str) -> PoolSettings:
-        return PoolSettings.of({**self.defaults, **self.pools.get(pool, {})})
+        return PoolSettings.of(self.values_for(pool))
 
 
 def load_rules(config: Path | None = None, sets: Sequence[str] | None = None, period: str | None = None) -> Rules:

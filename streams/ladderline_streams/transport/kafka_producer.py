@@ -10,9 +10,7 @@ from aiokafka.errors import KafkaError
 
 from ladderline_streams import limits
 from ladderline_streams.connections import KafkaAccess, ServiceError
-
-Message = tuple[bytes | None, bytes | None]
-"""Key and value."""
+from ladderline_streams.transport.contract import Message
 
 DEADLINE_S = 30.0
 """An idempotent aiokafka producer retries for ever, so every write is given a deadline from outside."""
@@ -34,6 +32,7 @@ class Producer:
     ) -> None:
         self._access = access
         self._options = {"transactional_id": transactional_id, "compression_type": compression}
+        self._begun = False
         self._client: AIOKafkaProducer | None = None
         self._starting = asyncio.Lock()
 
@@ -80,6 +79,7 @@ class Producer:
                 if client is None:
                     async with self._starting:
                         if (client := self._client) is None:
+                            self._check_may_start()
                             client = self._new_client()
                             await client.start()
                             self._client = client
@@ -93,12 +93,19 @@ class Producer:
                 raise
             raise ServiceError(f"cannot write to Kafka at {self._access.hosts}: {error!r}") from error
 
+    def _check_may_start(self) -> None:
+        # Starting again under a transactional id would fence the worker that has rightly replaced this one.
+        if self._begun and self._options["transactional_id"] is not None:
+            raise ServiceError("the transactional producer has failed or been replaced")
+        self._begun = True
+
     def _new_client(self) -> AIOKafkaProducer:
         return AIOKafkaProducer(
             enable_idempotence=True,
             max_batch_size=limits.RECORD_BYTES,
             request_timeout_ms=20_000,
             retry_backoff_ms=20,
+            transaction_timeout_ms=600_000,
             **self._options,
             **self._access.client_options(),
         )

@@ -1,0 +1,138 @@
+"""One Apache Kafka broker on loopback, from the Maven jars. `make kafka` runs it, and so do tests and benchmarks."""
+
+import base64
+import fcntl
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import uuid
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+POM = Path(__file__).resolve().with_name("pom.xml")
+CACHE = POM.parents[2] / ".cache"
+
+
+class BrokerError(Exception):
+    pass
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def fetch_jars() -> Path:
+    jars = CACHE / "kafka-jars"
+    fetched = jars / POM.name
+    CACHE.mkdir(exist_ok=True)
+    if shutil.which("java") is None:
+        raise BrokerError("Kafka needs Java 17 or later, which is not on the PATH")
+    with (CACHE / "kafka-jars.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not fetched.exists() or fetched.read_bytes() != POM.read_bytes():
+            if shutil.which("mvn") is None:
+                raise BrokerError("fetching Kafka's jars needs Maven (mvn), which is not on the PATH")
+            shutil.rmtree(jars, ignore_errors=True)
+            _run(["mvn", "-q", "-B", "-f", str(POM), "dependency:copy-dependencies", f"-DoutputDirectory={jars}"])
+            shutil.copy(POM, fetched)
+    return jars
+
+
+class Broker:
+    """`settings` add to or replace the broker's properties; `format_arguments` go to its storage tool."""
+
+    def __init__(
+        self,
+        folder: Path,
+        port: int | None = None,
+        settings: Mapping[str, str] | None = None,
+        format_arguments: Sequence[str] = (),
+    ) -> None:
+        self.folder, self.port = folder, port or free_port()
+        self.address = f"127.0.0.1:{self.port}"
+        self.process: subprocess.Popen[bytes] | None = None
+        self._java = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-cp", f"{fetch_jars()}/*"]
+        self._java.append("-Dorg.slf4j.simpleLogger.defaultLogLevel=warn")
+        self._properties = folder / "server.properties"
+        folder.mkdir(parents=True, exist_ok=True)
+        properties = self._defaults() | dict(settings or {})
+        self._properties.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
+        if not (folder / "logs" / "meta.properties").exists():
+            cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+            tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", str(self._properties)]
+            _run([*self._java, *tool, *format_arguments])
+
+    @property
+    def command(self) -> list[str]:
+        return [*self._java, "kafka.Kafka", str(self._properties)]
+
+    def start(self, deadline_s: float = 120) -> None:
+        log = self.folder / "broker.log"
+        with log.open("ab") as output:
+            self.process = subprocess.Popen(self.command, stdout=output, stderr=subprocess.STDOUT)
+        deadline = time.monotonic() + deadline_s
+        while not _listening(self.port):
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                self.kill()
+                raise BrokerError(f"Kafka did not start:\n{log.read_text()[-3000:]}")
+            time.sleep(0.1)
+
+    def kill(self) -> None:
+        if self.process is not None:
+            self.process.kill()
+            self.process.wait()
+
+    def _defaults(self) -> dict[str, str]:
+        controller = f"127.0.0.1:{free_port()}"
+        return {
+            "process.roles": "broker,controller",
+            "node.id": "1",
+            "controller.quorum.voters": f"1@{controller}",
+            "listeners": f"CLIENT://{self.address},CONTROLLER://{controller}",
+            "advertised.listeners": f"CLIENT://{self.address}",
+            "listener.security.protocol.map": "CLIENT:PLAINTEXT,CONTROLLER:PLAINTEXT",
+            "controller.listener.names": "CONTROLLER",
+            "inter.broker.listener.name": "CLIENT",
+            "log.dirs": str(self.folder / "logs"),
+            "offsets.topic.replication.factor": "1",
+            "offsets.topic.num.partitions": "4",
+            "transaction.state.log.replication.factor": "1",
+            "transaction.state.log.min.isr": "1",
+            "transaction.state.log.num.partitions": "4",
+            "group.initial.rebalance.delay.ms": "0",
+            "group.min.session.timeout.ms": "1000",
+        }
+
+
+def _run(command: list[str]) -> None:
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise BrokerError(f"{command[0]} failed:\n{(done.stdout + done.stderr)[-3000:]}")
+
+
+def _listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def main() -> None:
+    port = int(os.environ.get("KAFKA_PORT", "9092"))
+    if _listening(port):
+        sys.exit(f"Port {port} is in use: choose another with KAFKA_PORT")
+    try:
+        broker = Broker(Path(os.environ.get("KAFKA_DATA", CACHE / f"kafka-{port}")).resolve(), port)
+    except BrokerError as error:
+        sys.exit(str(error))
+    print(
+        f"Apache Kafka is starting on {broker.address}, with its data in {broker.folder}. Ctrl-C stops it.", flush=True
+    )
+    os.execvp("java", broker.command)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,52 @@
+"""Handing work to a Faust agent, and waiting until it is done."""
+
+import asyncio
+from collections.abc import AsyncIterable, Awaitable, Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import faust
+
+T = TypeVar("T")
+
+
+@dataclass(eq=False)
+class _Job(Generic[T]):
+    work: T
+    done: asyncio.Future[None]
+    running: asyncio.Future[None] | None = None
+
+
+class Desk(Generic[T]):
+    """An agent on a channel of its own. Whoever hands it work learns how that ended, so nothing in hand is lost.
+
+    Faust drops the messages that an agent holds when it raises. Here the failure goes back to the loop that read them,
+    which has not yet moved its offset.
+    """
+
+    def __init__(self, app: faust.App, name: str, handle: Callable[[T], Awaitable[None]], concurrency: int = 1) -> None:
+        self._channel = app.channel()
+
+        async def agent(stream: AsyncIterable[_Job[T]]) -> None:
+            async for job in stream:
+                if job.done.done():
+                    continue
+                job.running = running = asyncio.ensure_future(handle(job.work))
+                await asyncio.wait([running])
+                failure = None if running.cancelled() else running.exception()
+                if not job.done.done():
+                    job.done.set_exception(failure) if failure else job.done.set_result(None)
+
+        app.agent(self._channel, name=name, concurrency=concurrency)(agent)
+
+    async def hand(self, work: T) -> None:
+        job = _Job(work, asyncio.get_running_loop().create_future())
+        try:
+            await self._channel.put(job)  # type: ignore[arg-type]
+            await job.done
+        except asyncio.CancelledError:
+            job.done.cancel()
+            if job.running is not None:
+                job.running.cancel()
+                await asyncio.wait([job.running])
+            raise

@@ -1,0 +1,75 @@
+"""The refit process as the worker sees it: one JSON line goes in, and one comes back."""
+
+import asyncio
+import sys
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+from ladderline_streams.connections import ServiceError
+
+_REPLY_BYTES = 64 << 20
+
+
+class Order(msgspec.Struct, frozen=True):
+    redis_url: str
+    prefix: str
+    partition: int
+    pool: str
+    stage: str
+    covers: int
+    params: dict[str, Any]
+    tune: bool
+    voided: tuple[int, int]
+
+
+class Reply(msgspec.Struct, frozen=True):
+    seconds: float
+    """Without the time taken by compiling, which happens once."""
+    params: dict[str, Any] = {}
+    report: dict[str, Any] = {}
+    error: str | None = None
+    passing: bool = False
+    """Whether the error lay in the surroundings, so that another try may succeed."""
+
+
+class RefitProcess:
+    """Started when needed, and again after it has died. It exits by itself when the worker does."""
+
+    def __init__(self) -> None:
+        self._process: asyncio.subprocess.Process | None = None
+
+    async def start(self) -> asyncio.subprocess.Process:
+        if self._process is None or self._process.returncode is not None:
+            self._process = await asyncio.create_subprocess_exec(
+                sys.executable,
+                "-P",
+                "-m",
+                "ladderline_streams.agents.refit_process",
+                stdin=asyncio.subprocess.PIPE,
+                stdout=asyncio.subprocess.PIPE,
+                limit=_REPLY_BYTES,
+                start_new_session=True,
+            )
+        return self._process
+
+    async def run(self, order: Order) -> Reply:
+        process = await self.start()
+        assert process.stdin is not None and process.stdout is not None
+        try:
+            process.stdin.write(msgspec.json.encode(order) + b"\n")
+            return msgspec.json.decode(await process.stdout.readline(), type=Reply)
+        except (OSError, RuntimeError, msgspec.DecodeError):
+            await self.stop()
+            raise ServiceError(f"the refit process ended with status {process.returncode}; is memory short?") from None
+        except asyncio.CancelledError:
+            await self.stop()
+            raise
+
+    async def stop(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            with suppress(ProcessLookupError):
+                process.kill()
+            await process.wait()

@@ -1,0 +1,167 @@
+"""A worker: the Faust app with its four agents, and an owner for each partition that the group assigns."""
+
+import asyncio
+import gc
+import logging
+import tempfile
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+
+import faust
+from faust.app.base import BootStrategy
+
+from ladderline_streams import metrics
+from ladderline_streams.agents.desk import Desk
+from ladderline_streams.agents.intake import take_in
+from ladderline_streams.agents.ownership import Means, Owner, rules_record
+from ladderline_streams.agents.publish import publish
+from ladderline_streams.agents.rating import Tenure, rate
+from ladderline_streams.agents.refit import RefitAgent
+from ladderline_streams.pool import records
+from ladderline_streams.pool.warm_up import warm_up
+from ladderline_streams.settings import Rules
+from ladderline_streams.store.connection import Client
+from ladderline_streams.tasks import persistently, until_one_ends
+from ladderline_streams.transport.contract import Transport
+
+log = logging.getLogger(__name__)
+_SCHEDULE_S = 0.1
+_METRICS_S = 1.0
+
+
+class _ChannelsOnly(BootStrategy):
+    """The transport feeds the agents. Faust's own consumer cannot resume from an offset that Redis holds."""
+
+    enable_kafka = False
+
+
+class _App(faust.App):
+    BootStrategy = _ChannelsOnly
+
+    async def _wait_for_table_recovery_completed(self) -> bool:
+        """There are no tables, and timers start only after this."""
+        return False
+
+
+class Worker:
+    def __init__(self, transport: Transport, redis: Client, redis_url: str, rules: Rules, refit_every_s: float) -> None:
+        self._transport, self._rules = transport, rules
+        self._scratch = tempfile.TemporaryDirectory(prefix="ladderline-")
+        self._app = app = _App(
+            "ladderline", web_enabled=False, datadir=self._scratch.name, loop=asyncio.get_running_loop()
+        )
+        self._intake = Desk(app, "intake", partial(take_in, transport))
+        rating, publishing = (
+            Desk(app, "rating", rate, transport.partitions),
+            Desk(app, "publish", publish, transport.partitions),
+        )
+        self._means = Means(transport, redis, rules, rating, publishing)
+        self._refits = RefitAgent(app, transport, redis_url, refit_every_s)
+        self._owners: dict[int, tuple[Owner, asyncio.Task[None]]] | None = None
+        self._leaving: set[asyncio.Task[None]] = set()
+        self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        app.timer(_SCHEDULE_S, name="refit-timer")(self._schedule_refits)
+        app.timer(_METRICS_S, name="metrics-timer")(self._measure)
+
+    @property
+    def owners(self) -> list[Owner]:
+        return [owner for owner, _ in (self._owners or {}).values()]
+
+    @property
+    def ready(self) -> bool:
+        return self._owners is not None and all(owner.ready for owner in self.owners)
+
+    @property
+    def healthy(self) -> bool:
+        """False when only a restart can help. Waiting for Kafka or Redis is healthy."""
+        return not self._failure.done() and not any(owner.stuck for owner in self.owners)
+
+    async def prepare(self) -> None:
+        """Give a new journal its settings before any game can reach it."""
+        if self._rules:
+            for partition in range(self._transport.partitions):
+                if await self._transport.end(partition) <= (partition == 0):
+                    await self._transport.append(partition, "", records.encode(rules_record(self._rules)))
+
+    async def run(self) -> None:
+        """Until cancelled, or until something fails that waiting cannot cure."""
+        try:
+            await self._refits.start()
+            await _in_daemon_thread(warm_up)
+            await self._app.start()
+            self._app.flow_control.resume()
+            # Games live in arrays. The collector would only rescan the modules, and each batch's short-lived tuples.
+            gc.freeze()
+            gc.set_threshold(100_000)
+            await until_one_ends(
+                persistently("the worker", lambda: self._transport.follow_ownership(self._assign)),
+                persistently("the intake", lambda: self._transport.follow_games(self._intake.hand)),
+                self._watch(),
+            )
+        finally:
+            self._assign(set())
+            await asyncio.gather(self._refits.stop(), *self._leaving, return_exceptions=True)
+            await self._app.stop()
+            self._scratch.cleanup()
+
+    async def _watch(self) -> None:
+        await asyncio.shield(self._failure)
+
+    def _assign(self, partitions: set[int]) -> None:
+        owners = self._owners = self._owners or {}
+        if partitions != owners.keys():
+            log.info("this worker owns partitions %s", sorted(partitions))
+        for number in owners.keys() - partitions:
+            _, task = owners.pop(number)
+            task.cancel()
+            self._leaving.add(task)
+            metrics.JOURNAL_LAG.labels(str(number)).set(0)
+        for number in partitions - owners.keys():
+            owner = Owner(self._means, number)
+            owners[number] = owner, asyncio.create_task(owner.run())
+            owners[number][1].add_done_callback(self._owner_ended)
+
+    def _owner_ended(self, task: asyncio.Task[None]) -> None:
+        self._leaving.discard(task)
+        if not task.cancelled() and (error := task.exception()) is not None:
+            self._fail(error)
+
+    def _fail(self, error: BaseException) -> None:
+        if not self._failure.done():
+            self._failure.set_exception(error)
+
+    def _tenures(self) -> list[Tenure]:
+        return [owner.tenure for owner in self.owners if owner.tenure is not None]
+
+    async def _schedule_refits(self, _: object) -> None:
+        try:
+            self._refits.schedule(self._tenures())
+        except Exception as error:
+            self._fail(error)
+
+    async def _measure(self, _: object) -> None:
+        metrics.READY.set(self.ready)
+        metrics.REFIT_AGE.clear()
+        metrics.FORECAST_LOSS.clear()
+        for tenure in self._tenures():
+            for name, writer in tenure.writer.pools.items():
+                metrics.REFIT_AGE.labels(name).set(self._refits.stale_s(writer))
+                if (loss := writer.summary.forecast.get("log_loss")) is not None:
+                    metrics.FORECAST_LOSS.labels(name).set(loss)
+
+
+async def _in_daemon_thread(work: Callable[[], object]) -> None:
+    """Unlike `asyncio.to_thread`, it lets Ctrl-C end the process without waiting for a compile to finish."""
+    outcome: Future[object] = Future()
+    outcome.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    await asyncio.wrap_future(outcome)

@@ -1,0 +1,23 @@
+"""Prometheus metrics of this process."""
+
+from prometheus_client import Counter, Gauge, Histogram
+
+_FAST_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
+_SLOW_S = (0.1, 0.5, 1, 5, 15, 30, 60, 120, 300, 900)
+
+GAMES = Counter("ladderline_games", "Games committed, without resends.")
+REJECTED = Counter("ladderline_rejected", "Events set aside, by the intake or by their pool.", ["stage"])
+INTAKE_LAG = Gauge("ladderline_intake_lag_messages", "Messages waiting on this worker's share of the games topic.")
+JOURNAL_LAG = Gauge("ladderline_journal_lag_records", "Journal records not yet committed.", ["partition"])
+COMMIT_SECONDS = Histogram("ladderline_commit_seconds", "Time taken by a commit to Redis.", buckets=_FAST_S)
+FENCED = Counter("ladderline_fenced", "Writes refused because the worker was replaced or Redis lost data.", ["cause"])
+REFIT_SECONDS = Histogram("ladderline_refit_seconds", "Time taken by a refit.", buckets=_SLOW_S)
+REFIT_FAILURES = Counter("ladderline_refit_failures", "Refits that failed.")
+REFIT_AGE = Gauge("ladderline_refit_age_seconds", "How long a pool has had changes that no refit covers.", ["pool"])
+FORECAST_LOSS = Gauge("ladderline_forecast_log_loss", "Log-loss of a pool's recent forecasts.", ["pool"])
+READY = Gauge("ladderline_worker_ready", "1 while the worker is committing and has nothing to rebuild.")
+
+for _label in ("intake", "pool"):
+    REJECTED.labels(_label)
+for _label in ("replaced", "lost"):
+    FENCED.labels(_label)

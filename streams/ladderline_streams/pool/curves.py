@@ -1,0 +1,48 @@
+"""Smoothed histories, stored in compressed blocks of players."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ladderline.models.fit import Curves
+from ladderline_streams.pool import packing
+
+_BLOCK_PLAYERS = 32
+_UNITS_IN_A_POINT = 100
+
+
+def block_name(model: str, player: int) -> str:
+    return f"{model}:{player // _BLOCK_PLAYERS}"
+
+
+def pack_blocks(model: str, curves: Curves) -> Iterator[tuple[str, bytes]]:
+    for first in range(0, len(curves.start) - 1, _BLOCK_PLAYERS):
+        start = curves.start[first : first + _BLOCK_PLAYERS + 1]
+        points = slice(start[0], start[-1])
+        time = curves.time[points]
+        unit_ms = int(np.gcd.reduce(time)) or 1
+        rating, deviation = (np.rint(each[points] * _UNITS_IN_A_POINT) for each in (curves.rating, curves.deviation))
+        columns = {"time": time // unit_ms, "rating": rating.astype(np.int64), "deviation": deviation.astype(np.int64)}
+        arrays = {name: _folded_steps(column) for name, column in columns.items()}
+        yield block_name(model, first), packing.pack({"unit_ms": unit_ms, "start": (start - start[0]).tolist()}, arrays)
+
+
+def unpack_curve(block: bytes, player: int) -> list[tuple[int, float, float]]:
+    """Time, rating and deviation of each point, oldest first."""
+    header, arrays = packing.unpack(block, "a stored history")
+    bounds = header["start"][player % _BLOCK_PLAYERS :][:2]
+    if len(bounds) < 2:
+        return []
+    time, rating, deviation = (_summed(arrays[name])[slice(*bounds)] for name in ("time", "rating", "deviation"))
+    columns = (time * header["unit_ms"], rating / _UNITS_IN_A_POINT, deviation / _UNITS_IN_A_POINT)
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _folded_steps(column: np.ndarray) -> np.ndarray:
+    """Differences with the sign in the lowest bit, so that small steps down also have high bytes of zero."""
+    steps = np.diff(column, prepend=0)
+    return (steps << 1) ^ (steps >> 63)
+
+
+def _summed(folded: np.ndarray) -> np.ndarray:
+    return ((folded >> 1) ^ -(folded & 1)).cumsum()

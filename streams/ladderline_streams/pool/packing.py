@@ -1,0 +1,45 @@
+"""A header and named arrays as compressed bytes: the container of checkpoints and stored curves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import cramjam
+import msgspec
+import numpy as np
+
+from ladderline.errors import FormatError, check_format
+
+FORMAT = 1
+
+
+def compress(data: Any) -> bytes:
+    return bytes(cramjam.zstd.compress(data, level=1))
+
+
+def decompress(data: Any) -> bytes:
+    return bytes(cramjam.zstd.decompress(data))
+
+
+def pack(header: Any, arrays: Mapping[str, np.ndarray]) -> bytes:
+    columns = {name: (array.dtype.str, array.shape, compress(_byte_planes(array))) for name, array in arrays.items()}
+    return bytes([FORMAT]) + msgspec.msgpack.encode((header, columns))
+
+
+def unpack(data: bytes, what: str) -> tuple[Any, dict[str, np.ndarray]]:
+    check_format(what, data[0], FORMAT)
+    try:
+        header, columns = msgspec.msgpack.decode(memoryview(data)[1:])
+        return header, {name: _from_planes(*column) for name, column in columns.items()}
+    except (ValueError, TypeError, cramjam.DecompressionError) as error:
+        raise FormatError(f"{what} is damaged ({error}): run `ladderline replay` to rebuild it") from None
+
+
+def _byte_planes(array: np.ndarray) -> bytes:
+    """All first bytes, then all second bytes, and so on: the high bytes of similar numbers compress to nearly nothing."""
+    return np.ascontiguousarray(array).reshape(-1).view(np.uint8).reshape(-1, array.itemsize).T.tobytes()
+
+
+def _from_planes(kind: str, shape: list[int], data: bytes) -> np.ndarray:
+    dtype = np.dtype(kind)
+    planes = np.frombuffer(decompress(data), np.uint8).reshape(dtype.itemsize, -1)
+    return planes.T.copy().view(dtype).reshape(shape)

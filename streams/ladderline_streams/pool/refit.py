@@ -1,0 +1,97 @@
+"""A refit: every model over a pool's whole history, through the same code as `ladderline rate`."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from ladderline.fitting.retune import retune
+from ladderline.models.glicko import LiveGlicko
+from ladderline.models.whr import LiveWhr
+
+from ladderline.catalogue import build_model
+from ladderline.errors import LadderlineError
+from ladderline.fitting.forecast import LiveForecast
+from ladderline.games import NEVER, Games
+from ladderline.models.fit import Fit
+from ladderline_streams.pool.boards import usual_idle_days
+from ladderline_streams.pool.history import History
+from ladderline_streams.pool.ratings import Basis, Counts, Ratings, marked_flags
+from ladderline_streams.pool.tally import Tally
+
+RESTATEMENT_PLAYERS = 1000
+
+
+@dataclass(frozen=True)
+class Refit:
+    ratings: Ratings
+    fits: dict[str, Fit]
+    """The models that have smoothed curves."""
+    report: dict[str, Any]
+    restatement: dict[str, Any] | None
+
+
+def refit(history: History, params: dict[str, Any], *, tune: bool, voided: tuple[int, int] = (0, 0)) -> Refit:
+    """With `tune`, free parameters are fitted, starting from `params`. Without, the refit that gave `params` is redone."""
+    games, settings = history.ledger.games(), history.settings
+    models = {name: _model(history, name, params) for name in ("glicko", "whr", "forecast")}
+    if tune:
+        models = {
+            name: each.tuned(games) if name == "forecast" else retune(each, games) for name, each in models.items()
+        }
+    fits = {name: model.fit(games) for name, model in models.items()}
+    report: dict[str, Any] = {"games": len(games)}
+    if len(games) and (settings.kalman if tune else "kalman" in params):
+        try:
+            kalman = _model(history, "kalman", params)
+            fits["kalman"] = (kalman.tuned(games) if tune else kalman).fit(games)
+        except LadderlineError as error:
+            # The other models must go on, or a league that outgrew this one would never have a void restated.
+            report["kalman_error"] = str(error)
+    report["notes"] = [f"{name}: {note}" for name, fit in fits.items() for note in fit.notes]
+    tally = Tally.empty().with_room(len(games.players))
+    tally.add(games)
+    ratings = Ratings(
+        Basis(
+            settings.period,
+            {name: fit.params for name, fit in fits.items()},
+            {name: (float(fit.newcomer[0]), float(fit.newcomer[1])) for name, fit in fits.items()},
+            usual_idle_days(games),
+        ),
+        Counts(len(games.players), len(games), int(games.time.max(initial=NEVER)), history.closed_until_ms),
+        LiveGlicko.start(models["glicko"], games, history.closed_until_ms),
+        LiveWhr.start(fits["whr"], games),
+        LiveForecast.start(fits.pop("forecast"), games),
+        tally,
+        marked_flags(games),
+        np.column_stack((fits["kalman"].ratings, fits["kalman"].deviations)) if "kalman" in fits else np.zeros((0, 2)),
+    )
+    return Refit(ratings, fits, report, _restatement(history, games, models["whr"], fits["whr"], voided))
+
+
+def _model(history: History, name: str, params: dict[str, Any]) -> Any:
+    model: Any = build_model(name, history.settings.values, history.settings.period)
+    return model.with_params(params[name]) if name in params else model
+
+
+def _restatement(
+    history: History, games: Games, model: Any, fit: Fit, voided: tuple[int, int]
+) -> dict[str, Any] | None:
+    """Who gained or lost by some voided games: WHR ratings without them, less those with them."""
+    ledger = history.ledger
+    rows = ledger.undone[slice(*voided)]
+    if not rows:
+        return None
+    counting = ~ledger.voided
+    counting[rows] = True
+    before = model.fit(replace(ledger.log.view(), seeds=games.seeds).take(counting)).ratings
+    change = fit.ratings - before
+    largest = np.argsort(-np.abs(change), kind="stable")[:RESTATEMENT_PLAYERS]
+    moved = [
+        {"player": games.players[player]}
+        | {
+            name: round(float(values[player]), 3)
+            for name, values in (("before", before), ("after", fit.ratings), ("change", change))
+        }
+        for player in largest[np.abs(change[largest]) >= 0.001].tolist()
+    ]
+    return {"voided_games": len(rows), "model": "whr", "players": moved}

@@ -1,0 +1,193 @@
+"""Running the service: servers are opened, the worker and the API run side by side, and a signal stops them."""
+
+import asyncio
+import ipaddress
+import logging
+import signal
+import socket
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import uvicorn
+import uvloop
+
+from ladderline.errors import InputError
+from ladderline_streams.api.app import create_app, create_probe_app
+from ladderline_streams.api.context import Access, Context
+from ladderline_streams.connections import KafkaAccess, ServiceError
+from ladderline_streams.gateway import Gateway
+from ladderline_streams.settings import Rules
+from ladderline_streams.store.connection import Client, connect
+from ladderline_streams.store.streams import break_lease
+from ladderline_streams.tasks import until_one_ends
+from ladderline_streams.transport.contract import Transport
+from ladderline_streams.transport.embedded import EmbeddedTransport
+from ladderline_streams.transport.kafka import KafkaTransport
+from ladderline_streams.transport.valkey_server import embedded_valkey
+
+if TYPE_CHECKING:
+    from ladderline_streams.agents.worker import Worker
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Servers:
+    """Where the journal and the ratings are. With no `redis`, a Valkey server is run in `data_dir`."""
+
+    data_dir: Path = Path("ladderline-data")
+    redis: str | None = field(default=None, repr=False)
+    kafka: KafkaAccess | None = None
+    prefix: str = "ladderline"
+    partitions: int | None = None
+    session_timeout_ms: int = 10_000
+
+
+@dataclass(frozen=True)
+class Work:
+    rules: Rules = field(default_factory=Rules)
+    refit_every_s: float = 600.0
+
+
+@dataclass(frozen=True)
+class Http:
+    host: str = "127.0.0.1"
+    port: int = 8080
+    write_token: str | None = field(default=None, repr=False)
+    read_token: str | None = field(default=None, repr=False)
+    api: bool = True
+    """False for a worker, which serves only its health and metrics."""
+
+
+@dataclass(frozen=True)
+class Connected:
+    redis: Client
+    redis_url: str
+    transport: Transport
+
+    def worker(self, work: Work) -> "Worker":
+        # An API on its own never loads Faust or the models.
+        from ladderline_streams.agents.worker import Worker
+
+        return Worker(self.transport, self.redis, self.redis_url, work.rules, work.refit_every_s)
+
+
+@asynccontextmanager
+async def connected(servers: Servers) -> AsyncIterator[Connected]:
+    async with AsyncExitStack() as stack:
+        url = servers.redis or await stack.enter_async_context(embedded_valkey(servers.data_dir))
+        redis = await connect(url)
+        stack.push_async_callback(redis.aclose)
+        transport: Transport
+        if servers.kafka is not None:
+            transport = await KafkaTransport.open(servers.kafka, servers.partitions, servers.session_timeout_ms)
+        else:
+            transport = EmbeddedTransport(redis, servers.prefix)
+            if servers.redis is None:
+                # The lock on the data folder already proves that no other worker is alive.
+                await break_lease(redis, servers.prefix)
+        stack.push_async_callback(transport.close)
+        yield Connected(redis, url, transport)
+
+
+async def serve(
+    servers: Servers, work: Work | None, http: Http, beside: Callable[[str], Coroutine[Any, Any, None]] | None = None
+) -> None:
+    """Run until cancelled. `beside` is given the API's address, and the service stops when it returns."""
+    with _listening(http) as listener:
+        async with connected(servers) as parts:
+            worker = None if work is None else parts.worker(work)
+            # An API that has only Redis cannot tell where the workers' journal is, so it takes no writes.
+            writes = worker is not None or servers.kafka is not None
+            context = Context(
+                parts.redis,
+                servers.prefix,
+                Gateway(parts.transport, parts.redis) if writes else None,
+                Access(_is_loopback(listener), http.write_token, http.read_token),
+                lambda: worker is None or worker.healthy,
+                lambda: worker is None or worker.ready,
+                lambda: server.should_exit,
+            )
+            server = _Server(create_app(context) if http.api else create_probe_app(context))
+            address = _address(listener)
+            if worker is not None:
+                await worker.prepare()
+            log.info("listening on %s", address)
+            await until_one_ends(
+                server.run_on(listener), *([worker.run()] if worker else []), *([beside(address)] if beside else [])
+            )
+
+
+def run_until_signal(main: Callable[[], Awaitable[None]]) -> None:
+    """SIGINT, SIGTERM and SIGHUP stop it in good order; further signals do not cut that short."""
+
+    async def run() -> None:
+        task = asyncio.ensure_future(main())
+
+        def stop() -> None:
+            if not task.cancelling():
+                task.cancel()
+
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+                asyncio.get_running_loop().add_signal_handler(number, stop)
+        await asyncio.wait([task])
+        if not task.cancelled():
+            task.result()
+
+    uvloop.run(run())
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, app: Any) -> None:
+        super().__init__(
+            uvicorn.Config(app, log_config=None, access_log=False, server_header=False, timeout_graceful_shutdown=3)
+        )
+
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        yield
+
+    async def run_on(self, listener: socket.socket) -> None:
+        serving = asyncio.ensure_future(self.serve([listener]))
+        try:
+            await asyncio.shield(serving)
+        finally:
+            self.should_exit = True
+            await serving
+
+
+@contextmanager
+def _listening(http: Http) -> Iterator[socket.socket]:
+    """The port is taken before anything else starts, so that a busy one is reported at once."""
+    try:
+        family = socket.AF_INET6 if ":" in http.host else socket.AF_INET
+        listener = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    except OSError as error:
+        raise ServiceError(f"cannot listen on {http.host}: {error.strerror}") from None
+    with listener:
+        try:
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.bind((http.host, http.port))
+            if http.api and not http.write_token and not _is_loopback(listener):
+                raise InputError(
+                    f"{http.host} is open to other machines: set a write token with --token, or use 127.0.0.1"
+                )
+            listener.listen(2048)
+        except OSError as error:
+            raise ServiceError(
+                f"cannot listen on {http.host}:{http.port} ({error.strerror}): choose another with --port or --host"
+            ) from None
+        yield listener
+
+
+def _is_loopback(listener: socket.socket) -> bool:
+    return ipaddress.ip_address(listener.getsockname()[0]).is_loopback
+
+
+def _address(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

@@ -1,0 +1,66 @@
+"""The names of Redis keys. All keys of a journal partition share one hash tag, and so one cluster slot."""
+
+from dataclasses import dataclass
+
+from ladderline_streams.pool.rows import MODELS
+from ladderline_streams.routing import partition_of
+
+FORMAT = 1
+"""The version of this layout and of the rows and summaries in it."""
+
+SHOWN = ("rows", *MODELS)
+"""The parts of a pool that commits keep up to date: a hash of rows by player, and a sorted set for each board."""
+REFITTED = (*SHOWN, "history", "ratings", "curves")
+"""The parts that a refit replaces."""
+
+
+def layout_key(prefix: str) -> str:
+    """The number of journal partitions, for readers that have only Redis."""
+    return f"{prefix}:partitions"
+
+
+@dataclass(frozen=True)
+class PartitionKeys:
+    prefix: str
+    number: int
+
+    def __call__(self, part: str) -> str:
+        """`state` (fence, offset, rules), `alive`, `pools`, `outbox`; in embedded mode also `journal`."""
+        return f"{{{self.prefix}:{self.number}}}:{part}"
+
+    def pool(self, name: str) -> "PoolKeys":
+        return PoolKeys(self, name)
+
+
+@dataclass(frozen=True)
+class PoolKeys:
+    partition: PartitionKeys
+    name: str
+
+    @classmethod
+    def of(cls, prefix: str, partitions: int, name: str) -> "PoolKeys":
+        return cls(PartitionKeys(prefix, partition_of(name, partitions)), name)
+
+    def __call__(self, part: str) -> str:
+        """One of `REFITTED`, or `state`, `log`, `names`, `search`, `restatement` or `snapshot`."""
+        return self.partition(f"pool:{self.name}:{part}")
+
+    def staged(self, part: str) -> str:
+        """Where the pool's own worker builds a part that is too big for one commit."""
+        return self(f"staged:{part}")
+
+    def refitted(self, part: str) -> str:
+        """Where a refit builds a part; `fence` guards the rest."""
+        return self(f"refit:{part}")
+
+    @property
+    def channel(self) -> str:
+        """Every commit that changes the pool announces it here."""
+        return f"{self.partition.prefix}:changes:{self.name}"
+
+    def refit_keys(self) -> list[str]:
+        return [self.refitted(part) for part in (*REFITTED, "restatement", "fence")]
+
+    def all(self) -> list[str]:
+        own = [self(part) for part in (*REFITTED, "state", "log", "names", "search", "restatement", "snapshot")]
+        return [*own, *self.refit_keys(), *(self.staged(part) for part in (*SHOWN, "snapshot"))]

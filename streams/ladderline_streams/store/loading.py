@@ -1,0 +1,38 @@
+"""Reading back a pool's checkpoint and log."""
+
+from typing import NamedTuple
+
+from ladderline_streams.pool.records import Checkpoint, Entry
+from ladderline_streams.store.blobs import Replaced, read_blob
+from ladderline_streams.store.connection import Client
+from ladderline_streams.store.keys import PoolKeys
+
+_LOG_PAGE = 256
+
+
+class StoredPool(NamedTuple):
+    checkpoint: Checkpoint | None
+    log: list[Entry]
+
+
+async def read_pool(redis: Client, keys: PoolKeys, *, until: int | None = None, ratings: bool = True) -> StoredPool:
+    """The live checkpoint, and the log from there up to the offset `until`. It starts again if a refit comes between."""
+    while True:
+        version, announcement = await redis.hmget(keys("state"), ["refit_version", "refit"])
+        try:
+            history = b"".join(await read_blob(redis, keys("history")))
+            fitted = b"".join(await read_blob(redis, keys("ratings"))) if ratings else b""
+        except Replaced:
+            continue
+        log = await read_log(redis, keys, 0, until)
+        if await redis.hget(keys("state"), "refit_version") == version:
+            return StoredPool(version and Checkpoint(history, fitted, Entry(int(version), announcement)), log)
+
+
+async def read_log(redis: Client, keys: PoolKeys, first: int, last: int | None = None) -> list[Entry]:
+    entries: list[Entry] = []
+    start = str(first)
+    while page := await redis.xrange(keys("log"), start, "+" if last is None else last, count=_LOG_PAGE):
+        entries += [Entry(int(name.partition(b"-")[0]), fields[b"r"]) for name, fields in page]
+        start = f"({page[-1][0].decode()}"
+    return entries

@@ -1,0 +1,123 @@
+"""One pool's share of a commit."""
+
+from collections.abc import Callable, Sequence
+
+import msgspec
+import numpy as np
+import orjson
+
+from ladderline.times import now_ms
+from ladderline_streams import limits
+from ladderline_streams.pool.edition import Changes, Edition, PlayerSet
+from ladderline_streams.pool.pool import Pool
+from ladderline_streams.pool.records import Entry
+from ladderline_streams.store import notices
+from ladderline_streams.store.blobs import blob_commands
+from ladderline_streams.store.fence import Command, Fence
+from ladderline_streams.store.keys import REFITTED, PoolKeys
+from ladderline_streams.store.shown import name_commands, part_commands
+
+
+class PoolWriter:
+    """Knows what Redis holds of a pool, and what of that has been published."""
+
+    def __init__(self, fence: Fence, keys: PoolKeys, pool: Pool, named: int = 0, published: int = -1) -> None:
+        self._fence, self.keys, self.pool, self._named = fence, keys, pool, named
+        self.summary = pool.summary()
+        """As committed; so are the edition's rows whenever no commit is under way."""
+        self.published = published
+        self.unpublished = PlayerSet()
+        self.unpublished.add(np.flatnonzero(pool.edition.rows["version"] > published))
+        self._stage_is_patched = True
+
+    def reload(self, pool: Pool) -> None:
+        """Carry on with the pool as loaded from a staged refit. The next commit makes that refit live."""
+        self.pool, self._stage_is_patched = pool, False
+        self.summary = msgspec.structs.replace(self.summary, refit_version=-1)
+
+    async def commands(self, entries: Sequence[Entry]) -> list[Command]:
+        """Stage whatever is too large, and return what the commit itself must do."""
+        keys, pool = self.keys, self.pool
+        commands: list[Command] = [("XADD", keys("log"), f"{offset}-*", "r", data) for offset, data in entries]
+        commands.append(("SADD", keys.partition("pools"), pool.name))
+        if pool.owed:
+            return [*commands, ("HSET", keys("state"), "rebuilding", 1)]
+        changes, before, self.summary = pool.edition.changes(), self.summary, pool.summary()
+        commands += await self._new_names()
+        refitted = self.summary.refit_version != before.refit_version
+        commands += await (self._adopt(changes) if refitted else self._update(changes))
+        self.unpublished.add(changes.rows)
+        names = pool.history.ledger.players
+        listed = not refitted and len(changes.rows) <= notices.MOST_PLAYERS
+        moved = [names[player] for player in changes.rows.tolist()] if listed else None
+        closed = pool.edition.closed_at > before.version
+        notice = notices.Notice(self.summary.version, before.version, moved, refitted, closed)
+        return [
+            *commands,
+            ("HSET", keys("state"), "summary", msgspec.json.encode(self.summary)),
+            ("PUBLISH", keys.channel, notices.encode_notice(notice)),
+        ]
+
+    async def patch_stage(self, edition: Edition, changes: Changes) -> None:
+        """Bring a staged refit up to date with the records since. Nobody reads it yet, so this needs no atomicity."""
+        await self._write_parts(self.keys.refitted, edition, _by_part(changes))
+
+    async def report_failure(self, covers: int, error: str) -> None:
+        """Show in the pool's status that a refit failed. The next good one clears it."""
+        failure = orjson.dumps({"covers": covers, "error": error, "at_ms": now_ms()})
+        await self._fence.write([("HSET", self.keys("state"), "refit_failure", failure)])
+
+    async def stage_snapshot(self, version: int, messages: list[bytes]) -> None:
+        await self._fence.write_each(blob_commands(self.keys.staged("snapshot"), version, messages))
+
+    async def _new_names(self) -> list[Command]:
+        first, self._named = self._named, len(self.pool.edition.rows)
+        commands = name_commands(self.keys, self.pool.history.ledger.players, first, self._named)
+        if self._named - first <= limits.STAGE_PLAYERS:
+            return list(commands)
+        # A name with no row is never shown, so these may go ahead of the commit.
+        await self._fence.write_each(commands)
+        return []
+
+    async def _update(self, changes: Changes) -> list[Command]:
+        keys, edition = self.keys, self.pool.edition
+        commands: list[Command] = []
+        for part, players in _by_part(changes).items():
+            if len(players) <= limits.COMMIT_PLAYERS:
+                commands += part_commands(keys(part), part, edition, self.pool.history.ledger.players, players)
+            else:
+                await self._write_parts(keys.staged, edition, {part: None})
+                commands.append(("SWAP", keys.staged(part), keys(part)))
+        return commands
+
+    async def _adopt(self, changes: Changes) -> list[Command]:
+        keys, pool = self.keys, self.pool
+        assert pool.announcement is not None
+        if self._stage_is_patched:
+            await self.patch_stage(pool.edition, changes)
+        else:
+            await self._write_parts(keys.refitted, pool.edition, dict.fromkeys(_by_part(changes)))
+            self._stage_is_patched = True
+        reported = ["restatement"] if await self._fence.read("EXISTS", keys.refitted("restatement")) else []
+        return [
+            *(("SWAP", keys.refitted(part), keys(part)) for part in (*REFITTED, *reported)),
+            ("UNLINK", keys.refitted("fence")),
+            ("XTRIM", keys("log"), "MINID", pool.covers + 1),
+            ("HSET", keys("state"), "refit_version", pool.announcement.offset, "refit", pool.announcement.data),
+            ("HDEL", keys("state"), "rebuilding", "refit_failure"),
+        ]
+
+    async def _write_parts(
+        self,
+        key_of: Callable[[str], str],
+        edition: Edition,
+        parts: dict[str, np.ndarray | None] | dict[str, np.ndarray],
+    ) -> None:
+        for part, players in parts.items():
+            await self._fence.write_each(
+                part_commands(key_of(part), part, edition, self.pool.history.ledger.players, players)
+            )
+
+
+def _by_part(changes: Changes) -> dict[str, np.ndarray]:
+    return {"rows": changes.rows, **changes.boards}

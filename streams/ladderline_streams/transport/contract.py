@@ -1,0 +1,68 @@
+"""What the agents need of a transport. None of them knows which one it has."""
+
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from contextlib import AbstractAsyncContextManager
+from typing import Any, Protocol
+
+from ladderline.errors import LadderlineError
+from ladderline_streams.pool.records import Entry
+
+Message = tuple[bytes | None, bytes | None]
+"""Key and value."""
+
+
+class JournalError(LadderlineError):
+    """The journal is not the one that the stored ratings came from. Waiting will not cure it."""
+
+
+class JournalReader(Protocol):
+    end: int
+    """The offset that the next record appended will get, as last seen."""
+
+    async def read(self, wait_s: float) -> list[Entry]:
+        """The next records, or none if none comes in time."""
+
+
+class Outlet(Protocol):
+    """One partition's way to the public topics. Opening it fences every earlier one."""
+
+    carries_ratings: bool
+    """False where nothing but Redis holds ratings and snapshots, so that they need not be sent."""
+
+    def round(self) -> AbstractAsyncContextManager[None]:
+        """What is sent inside becomes visible together."""
+
+    async def send(self, topic: str, messages: Iterable[Message]) -> None:
+        """`topic` is `ratings`, `snapshots` or `rejected`."""
+
+
+class Transport(Protocol):
+    """Failures that may pass come out as ServiceError."""
+
+    prefix: str
+    partitions: int
+
+    async def append(self, partition: int, pool: str, record: bytes) -> int:
+        """Returns the offset once the record is durable. After a failure it may be there or not."""
+
+    async def end(self, partition: int) -> int: ...
+
+    def reader(self, partition: int, offset: int) -> AbstractAsyncContextManager[JournalReader]: ...
+
+    def outlet(self, partition: int) -> AbstractAsyncContextManager[Outlet]: ...
+
+    async def follow_ownership(self, assign: Callable[[set[int]], None]) -> None:
+        """Run for ever, calling `assign` with this worker's partitions whenever they change."""
+
+    async def confirm_ownership(self, partition: int, offset: int) -> None:
+        """Raise unless the partition is still this worker's."""
+
+    async def follow_games(self, take: Callable[[Sequence[Any]], Awaitable[None]]) -> None:
+        """Run for ever, handing over messages of the games topic. One is read again unless `take` has returned."""
+
+    async def reject(self, messages: Iterable[bytes]) -> None: ...
+
+    async def intake_caught_up(self) -> None:
+        """Wait until every message now on the games topic has been journalled or rejected."""
+
+    async def close(self) -> None: ...

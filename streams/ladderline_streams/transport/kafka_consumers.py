@@ -1,0 +1,146 @@
+"""The three ways in which Kafka is read: a journal partition, the workers' group, and the games topic."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager, suppress
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.errors import CommitFailedError, IllegalStateError, KafkaError, OffsetOutOfRangeError
+
+from ladderline_streams import limits, metrics
+from ladderline_streams.connections import KafkaAccess, ServiceError
+from ladderline_streams.pool.records import Entry
+from ladderline_streams.transport.contract import JournalError
+from ladderline_streams.transport.kafka_producer import DEADLINE_S, stop_client
+
+log = logging.getLogger(__name__)
+_JOURNAL_FETCH_BYTES = 8 << 20
+_COMMIT_EVERY_S = 0.2
+
+
+@contextmanager
+def reading(access: KafkaAccess) -> Iterator[None]:
+    try:
+        yield
+    except (KafkaError, OSError) as error:
+        raise ServiceError(f"cannot read from Kafka at {access.hosts}: {error!r}") from error
+
+
+@asynccontextmanager
+async def consumer(access: KafkaAccess, **options: Any) -> AsyncIterator[AIOKafkaConsumer]:
+    client = AIOKafkaConsumer(enable_auto_commit=False, request_timeout_ms=20_000, **options, **access.client_options())
+    try:
+        with reading(access):
+            await asyncio.wait_for(client.start(), DEADLINE_S)
+        yield client
+    finally:
+        await stop_client(client)
+
+
+def group_options(name: str, session_timeout_ms: int) -> dict[str, Any]:
+    return {
+        "group_id": name,
+        "session_timeout_ms": session_timeout_ms,
+        # A heartbeat is also how a member learns of a rebalance.
+        "heartbeat_interval_ms": min(1000, session_timeout_ms // 3),
+        "auto_offset_reset": "earliest",
+    }
+
+
+class KafkaJournalReader:
+    """Each partition has a consumer of its own, so a busy one never holds up another's fetch."""
+
+    def __init__(self, access: KafkaAccess, client: AIOKafkaConsumer, where: TopicPartition, end: int) -> None:
+        self._access, self._client, self._where, self.end = access, client, where, end
+
+    @classmethod
+    @asynccontextmanager
+    async def open(cls, access: KafkaAccess, partition: int, offset: int) -> AsyncIterator["KafkaJournalReader"]:
+        where = TopicPartition(access.topic("journal"), partition)
+        async with consumer(access, auto_offset_reset="none", max_partition_fetch_bytes=_JOURNAL_FETCH_BYTES) as client:
+            with reading(access):
+                client.assign([where])
+                client.seek(where, offset)
+                end = (await asyncio.wait_for(client.end_offsets([where]), DEADLINE_S))[where]
+            yield cls(access, client, where, end)
+
+    async def read(self, wait_s: float) -> list[Entry]:
+        with reading(self._access):
+            try:
+                fetched = await self._client.getmany(timeout_ms=int(wait_s * 1000), max_records=limits.BACKLOG_RECORDS)
+            except OffsetOutOfRangeError:
+                raise JournalError(
+                    f"partition {self._where.partition} of {self._where.topic} no longer holds the records that are "
+                    "needed next: restore the journal, or Redis, from a backup"
+                ) from None
+        self.end = max(self.end, self._client.highwater(self._where) or 0)
+        return [Entry(message.offset, message.value or b"") for message in fetched.get(self._where, ())]
+
+
+class Membership(ConsumerRebalanceListener):
+    """Takes part in the workers' group only to be told which partitions to own. It fetches nothing."""
+
+    def __init__(self, access: KafkaAccess, session_timeout_ms: int) -> None:
+        self._access = access
+        self._options = group_options(f"{access.prefix}.workers", session_timeout_ms)
+        self._client: AIOKafkaConsumer | None = None
+
+    async def follow(self, assign: Callable[[set[int]], None]) -> None:
+        self._assign = assign
+        async with consumer(self._access, **self._options) as client:
+            self._client = client
+            with reading(self._access):
+                client.subscribe([self._access.topic("journal")], listener=self)
+                while True:
+                    await client.getmany(timeout_ms=1000)
+
+    async def confirm(self, partition: int, offset: int) -> None:
+        """The coordinator takes an offset only from a member of the present generation."""
+        assert self._client is not None
+        with reading(self._access):
+            where = TopicPartition(self._access.topic("journal"), partition)
+            await asyncio.wait_for(self._client.commit({where: offset}), DEADLINE_S)
+
+    def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
+        """Work goes on through a rebalance: most partitions come back, and the fence guards those that do not."""
+
+    def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
+        assert self._client is not None
+        self._client.pause(*assigned)
+        self._assign({each.partition for each in assigned})
+
+
+async def read_games_topic(
+    access: KafkaAccess, session_timeout_ms: int, take: Callable[[Sequence[Any]], Awaitable[None]]
+) -> None:
+    options = group_options(f"{access.prefix}.intake", session_timeout_ms)
+    async with consumer(access, isolation_level="read_committed", fetch_max_wait_ms=200, **options) as client:
+        with reading(access):
+            client.subscribe([access.topic("games")])
+            committed: dict[TopicPartition, int] = {}
+            commit_at = 0.0
+            while True:
+                fetched = await client.getmany(timeout_ms=100, max_records=limits.RECORD_EVENTS)
+                if fetched:
+                    await take([message for messages in fetched.values() for message in messages])
+                if time.monotonic() >= commit_at:
+                    committed = await _commit_positions(client, committed)
+                    commit_at = time.monotonic() + _COMMIT_EVERY_S
+
+
+async def _commit_positions(
+    client: AIOKafkaConsumer, committed: dict[TopicPartition, int]
+) -> dict[TopicPartition, int]:
+    """Positions, unlike the offsets of messages, also pass transaction markers and aborted messages."""
+    # A rebalance may come at any point. It rewinds to the last commit, so missing one only repeats messages.
+    with suppress(CommitFailedError, IllegalStateError, TimeoutError):
+        async with asyncio.timeout(5):
+            positions = {where: await client.position(where) for where in client.assignment()}
+            metrics.INTAKE_LAG.set(sum(max((client.highwater(where) or 0) - at, 0) for where, at in positions.items()))
+            if positions != committed:
+                await client.commit(positions)
+            return positions
+    return {}

@@ -46,12 +46,12 @@ class PoolSettings:
         own = {name: values.pop(name, default) for name, default in _DEFAULTS.items()}
         model = choice("model", own["model"], ("whr", "glicko", "kalman"))
         return cls(
-            period=str(_length("period", own["period"])),
-            grace_ms=0 if str(own["grace"]) in ("0", "0s") else _length("grace", own["grace"]).length_ms,
+            period=str(length("period", own["period"])),
+            grace_ms=0 if str(own["grace"]) in ("0", "0s") else length("grace", own["grace"]).length_ms,
             kalman=model == "kalman" or any(name.startswith("kalman.") for name in values),
             min_games=int(number("board.min_games", own["board.min_games"], 0, 1e9)),
             max_deviation=number("board.max_deviation", own["board.max_deviation"], 1, 1e9),
-            idle_ms=None if own["board.idle"] == AUTO else _length("board.idle", own["board.idle"]).length_ms,
+            idle_ms=None if own["board.idle"] == AUTO else length("board.idle", own["board.idle"]).length_ms,
             values=values,
         )
 
@@ -124,7 +124,7 @@ def _check(values: Mapping[str, Any]) -> None:
     PoolSettings.of(values)
 
 
-def _length(name: str, value: Any) -> Period:
+def length(name: str, value: Any) -> Period:
     try:
         return Period.parse(value)
     except InputError as error:

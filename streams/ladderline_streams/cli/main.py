@@ -15,8 +15,13 @@ from ladderline_streams.cli.messages import say, show_log_messages
 # Each is a module of this package with a function of the same name, and leaves heavy imports to that function.
 # Help lists them in this order.
 COMMANDS = (
+    "demo",
+    "serve",
+    "worker",
+    "api",
     "send",
     "rate",
+    "replay",
     "simulate",
 )
 

@@ -7,17 +7,11 @@ from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from ladderline.errors import InputError
+from ladderline_streams.cli.options import option
 from ladderline_streams.connections import KafkaAccess, check_prefix
 
 DEFAULT_URL = "http://127.0.0.1:8080"
-
-
-def _option(flag: str, text: str, panel: str | None = None, **more: Any) -> Any:
-    variable = "LADDERLINE_" + flag.removeprefix("--").replace("-", "_").upper()
-    return typer.Option(flag, help=text, envvar=variable, rich_help_panel=panel, **more)
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
@@ -37,26 +31,21 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-Url = Annotated[str | None, _option("--url", f"The address of a running service, such as {DEFAULT_URL}.")]
-Token = Annotated[str | None, _option("--token", "The token that allows writes.")]
-Redis = Annotated[
-    str | None, _option("--redis", "redis://, rediss:// or unix:// address of Redis, Valkey or a cluster.")
-]
-DataDir = Annotated[Path, _option("--data-dir", "Where the embedded Valkey server keeps its files.")]
-LogFormat = Annotated[str, _option("--log-format", "text, or json for one object a line.")]
+Url = Annotated[str | None, option("--url", f"The address of a running service, such as {DEFAULT_URL}.")]
+Token = Annotated[str | None, option("--token", "The token that allows writes.")]
 
 
 @dataclass(frozen=True)
 class KafkaOptions:
-    kafka: Annotated[str | None, _option("--kafka", "Brokers, as HOST:PORT with commas between.", "Kafka")] = None
-    prefix: Annotated[str, _option("--prefix", "Start of topic, group and Redis key names.", "Kafka")] = "ladderline"
-    kafka_tls: Annotated[bool, _option("--kafka-tls", "Use TLS, trusting the system's authorities.", "Kafka")] = False
-    kafka_ca: Annotated[Path | None, _option("--kafka-ca", "Use TLS, trusting this PEM file.", "Kafka")] = None
-    kafka_cert: Annotated[Path | None, _option("--kafka-cert", "Client certificate (PEM).", "Kafka")] = None
-    kafka_key: Annotated[Path | None, _option("--kafka-key", "Key of the client certificate (PEM).", "Kafka")] = None
-    kafka_username: Annotated[str | None, _option("--kafka-username", "SASL user.", "Kafka")] = None
-    kafka_password: Annotated[str | None, _option("--kafka-password", "SASL password.", "Kafka")] = None
-    kafka_mechanism: Annotated[str, _option("--kafka-mechanism", "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.", "Kafka")] = (
+    kafka: Annotated[str | None, option("--kafka", "Brokers, as HOST:PORT with commas between.", "Kafka")] = None
+    prefix: Annotated[str, option("--prefix", "Start of topic, group and Redis key names.", "Kafka")] = "ladderline"
+    kafka_tls: Annotated[bool, option("--kafka-tls", "Use TLS, trusting the system's authorities.", "Kafka")] = False
+    kafka_ca: Annotated[Path | None, option("--kafka-ca", "Use TLS, trusting this PEM file.", "Kafka")] = None
+    kafka_cert: Annotated[Path | None, option("--kafka-cert", "Client certificate (PEM).", "Kafka")] = None
+    kafka_key: Annotated[Path | None, option("--kafka-key", "Key of the client certificate (PEM).", "Kafka")] = None
+    kafka_username: Annotated[str | None, option("--kafka-username", "SASL user.", "Kafka")] = None
+    kafka_password: Annotated[str | None, option("--kafka-password", "SASL password.", "Kafka")] = None
+    kafka_mechanism: Annotated[str, option("--kafka-mechanism", "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.", "Kafka")] = (
         "PLAIN"
     )
 

@@ -128,6 +128,7 @@ class Edition:
             },
             refit=None,
             forecast={},
+            forecast_params={},
         )
 
 

@@ -103,6 +103,7 @@ class Pool:
             settings=history.values,
             refit=None if self.refit is None else self.refit.report,
             forecast=self.edition.ratings.forecast.report(),
+            forecast_params=self.edition.ratings.forecast.params,
         )
 
     def _adopt(self, entry: Entry, record: RefitDone) -> None:

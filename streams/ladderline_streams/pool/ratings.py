@@ -109,7 +109,8 @@ class Ratings:
         arrays |= {f"tally.{name}": array[: self.counts.players] for name, array in self.tally._asdict().items()}
         for name in ("glicko", "whr", "forecast"):
             arrays |= {f"{name}.{key}": array for key, array in getattr(self, name).arrays().items()}
-        return packing.pack({"basis": self.basis, "counts": self.counts}, arrays)
+        header = {"basis": self.basis, "counts": self.counts, "whr": self.whr.params, "forecast": self.forecast.params}
+        return packing.pack(header, arrays)
 
     @classmethod
     def unpack(cls, data: bytes) -> "Ratings":
@@ -123,8 +124,8 @@ class Ratings:
             basis,
             Counts(**header["counts"]),
             LiveGlicko.restore(Glicko(period=basis.period).with_params(basis.params["glicko"]), part("glicko")),
-            LiveWhr.restore(basis.params["whr"], part("whr")),
-            LiveForecast.restore(basis.params["forecast"], part("forecast")),
+            LiveWhr.restore(header["whr"], part("whr")),
+            LiveForecast.restore(header["forecast"], part("forecast")),
             Tally(**part("tally")),
             arrays["flags"],
             arrays["kalman"],

@@ -63,6 +63,8 @@ class Summary(msgspec.Struct, frozen=True):
     """`finished_ms`, `seconds`, `games`, `groups` (that never met each other), `notes`, and `kalman_error` if any."""
     forecast: dict[str, Any]
     """Log-loss and calibration of recent forecasts."""
+    forecast_params: dict[str, Any]
+    """What `predict_states` needs beside the rows. Unlike `params`, these move with every game."""
 
     @property
     def models(self) -> tuple[str, ...]:

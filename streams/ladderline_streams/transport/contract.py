@@ -47,6 +47,9 @@ class Transport(Protocol):
 
     async def end(self, partition: int) -> int: ...
 
+    async def check_whole(self) -> None:
+        """Raise JournalError if the journal has lost its oldest records."""
+
     def reader(self, partition: int, offset: int) -> AbstractAsyncContextManager[JournalReader]: ...
 
     def outlet(self, partition: int) -> AbstractAsyncContextManager[Outlet]: ...

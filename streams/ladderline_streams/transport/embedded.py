@@ -60,6 +60,9 @@ class EmbeddedTransport:
         with _using_redis():
             return await self._streams[partition].end()
 
+    async def check_whole(self) -> None:
+        """Nothing trims the streams."""
+
     @asynccontextmanager
     async def reader(self, partition: int, offset: int) -> AsyncIterator[JournalReader]:
         yield StreamReader(self._streams[partition], offset, await self.end(partition))

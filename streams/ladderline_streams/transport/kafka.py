@@ -73,6 +73,11 @@ class KafkaTransport:
         where = TopicPartition(self._access.topic("journal"), partition)
         return (await self._ask(self._offsets.end_offsets([where])))[where]
 
+    async def check_whole(self) -> None:
+        everywhere = [TopicPartition(self._access.topic("journal"), each) for each in range(self.partitions)]
+        if any((await self._ask(self._offsets.beginning_offsets(everywhere))).values()):
+            raise JournalError(f"{everywhere[0].topic} has lost its oldest records, so Redis cannot be rebuilt from it")
+
     def reader(self, partition: int, offset: int) -> AbstractAsyncContextManager[JournalReader]:
         return KafkaJournalReader.open(self._access, partition, offset)
 

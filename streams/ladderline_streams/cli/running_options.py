@@ -1,0 +1,88 @@
+"""Options of the commands that run the service, in groups."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from ladderline.errors import InputError
+from ladderline_streams.cli.options import Config, PeriodOption, Sets, option
+from ladderline_streams.cli.service_options import KafkaOptions
+
+if TYPE_CHECKING:
+    from ladderline_streams.service import Http, Servers, Work
+
+Host = Annotated[str, option("--host", "The address to listen on.", "HTTP")]
+Port = Annotated[int, option("--port", "The port to listen on; 0 picks a free one.", "HTTP", min=0, max=65535)]
+
+
+@dataclass(frozen=True)
+class StoreOptions:
+    data_dir: Annotated[Path, option("--data-dir", "Where the embedded Valkey keeps its files.", "Storage")] = Path(
+        "ladderline-data"
+    )
+    redis: Annotated[
+        str | None, option("--redis", "redis://, rediss:// or unix:// address of a server or a cluster.", "Storage")
+    ] = None
+    partitions: Annotated[
+        int | None, option("--partitions", "Partitions of new topics.", "Kafka", min=1, max=1024, show_default="8")
+    ] = None
+    session_timeout: Annotated[
+        str, option("--session-timeout", "How long a silent worker keeps its partitions.", "Kafka")
+    ] = "10s"
+
+    def servers(self, brokers: KafkaOptions) -> "Servers":
+        from ladderline_streams.service import Servers
+
+        timeout_ms = _length_ms("--session-timeout", self.session_timeout)
+        return Servers(self.data_dir, self.redis, brokers.access(), brokers.prefix, self.partitions, timeout_ms)
+
+    def shared(self, brokers: KafkaOptions) -> "Servers":
+        if self.redis is None:
+            raise InputError("give --redis: workers and APIs that run apart share one Redis")
+        return self.servers(brokers)
+
+
+@dataclass(frozen=True)
+class WorkOptions:
+    period: PeriodOption = None
+    refit_every: Annotated[str, option("--refit-every", "How often a pool with new games is refitted.")] = "10m"
+    set: Sets = None
+    config: Config = None
+
+    def work(self) -> "Work":
+        from ladderline_streams.service import Work
+        from ladderline_streams.settings import load_rules
+
+        return Work(
+            load_rules(self.config, self.set, self.period), _length_ms("--refit-every", self.refit_every) / 1000
+        )
+
+
+@dataclass(frozen=True)
+class HttpOptions:
+    host: Host = "127.0.0.1"
+    port: Port = 8080
+    token: Annotated[str | None, option("--token", "Writes need this token. Required off loopback.", "HTTP")] = None
+    read_token: Annotated[str | None, option("--read-token", "Reads need this token, or the other.", "HTTP")] = None
+
+    def http(self) -> "Http":
+        from ladderline_streams.service import Http
+
+        return Http(self.host, self.port, self.token or None, self.read_token or None)
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    log_format: Annotated[str, option("--log-format", "text, or json for one object a line.", "Logs")] = "text"
+    log_level: Annotated[str, option("--log-level", "debug, info, warning or error.", "Logs")] = "info"
+
+    def start(self) -> None:
+        from ladderline_streams.logs import start_logging
+
+        start_logging(self.log_format, self.log_level)
+
+
+def _length_ms(flag: str, text: str) -> int:
+    from ladderline_streams.settings import length
+
+    return length(flag, text).length_ms

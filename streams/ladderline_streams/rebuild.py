@@ -1,0 +1,42 @@
+"""Rebuilding Redis from the journal, on request."""
+
+import asyncio
+import logging
+import math
+
+from ladderline.errors import InputError
+from ladderline_streams.service import Connected, Servers, Work, connected
+from ladderline_streams.store.connection import patiently
+from ladderline_streams.store.keys import PartitionKeys
+from ladderline_streams.store.partition_writer import forget
+from ladderline_streams.store.progress import partition_state, stored_offset
+from ladderline_streams.tasks import until_one_ends
+
+log = logging.getLogger(__name__)
+
+
+async def rebuild(servers: Servers) -> None:
+    """It runs a worker with no settings of its own, so the journal's stay in force."""
+    if servers.redis is None and servers.kafka is None and not servers.data_dir.is_dir():
+        raise InputError(f"there is no data folder {servers.data_dir}: give --data-dir, or --kafka and --redis")
+    async with connected(servers) as parts:
+        partitions = [PartitionKeys(servers.prefix, number) for number in range(parts.transport.partitions)]
+        ends = [await parts.transport.end(keys.number) for keys in partitions]
+        if servers.kafka is None and not any(ends):
+            raise InputError("there is no journal here to rebuild from: if it is in Kafka, give --kafka")
+        await parts.transport.check_whole()
+        for keys in partitions:
+            await forget(parts.redis, keys)
+        await until_one_ends(parts.worker(Work(refit_every_s=math.inf)).run(), _rebuilt(parts, partitions, ends))
+        log.info("rebuilt %d partitions from %d journal records", len(partitions), sum(ends))
+
+
+async def _rebuilt(parts: Connected, partitions: list[PartitionKeys], ends: list[int]) -> None:
+    async def all_done() -> bool:
+        for keys, end in zip(partitions, ends, strict=True):
+            if await stored_offset(parts.redis, keys) < end - 1 or await partition_state(parts.redis, keys) != "ready":
+                return False
+        return True
+
+    while not await patiently(all_done):
+        await asyncio.sleep(0.1)

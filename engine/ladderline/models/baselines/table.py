@@ -1,0 +1,46 @@
+"""Games as the baselines' kernels read them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ladderline.games import Games
+from ladderline.kernels import inlined
+from ladderline.models.response import offsets
+from ladderline.models.sides import seat_weights
+from ladderline.scale import CENTRE, ELO
+from ladderline.times import DAY_MS
+
+
+class Table(NamedTuple):
+    """Oldest first, in natural units. Game g's seats are start[g]:start[g + 1]."""
+
+    start: np.ndarray
+    player: np.ndarray
+    weight: np.ndarray
+    offset: np.ndarray
+    score: np.ndarray
+    """Side A's; a draw is half a win."""
+    day: np.ndarray
+
+    @classmethod
+    def of(cls, games: Games, advantage: float) -> "Table":
+        """From games sorted by time, and the advantage in Elo."""
+        start, offset = games.sides[::2].copy(), offsets(games, advantage / ELO)
+        return cls(start, games.members, seat_weights(games), offset, games.result / 2.0, games.time // DAY_MS)
+
+
+def seeds(games: Games) -> tuple[np.ndarray, np.ndarray]:
+    """Each player's prior mean and precision in natural units; both are zero for a player with no seed."""
+    mean, precision = np.zeros((2, len(games.players)))
+    for player, (rating, deviation) in games.seeds.items():
+        mean[player], precision[player] = (rating - CENTRE) / ELO, (ELO / deviation) ** 2
+    return mean, precision
+
+
+@inlined
+def difference(table: Table, ratings: np.ndarray, game: int) -> float:
+    total = table.offset[game]
+    for seat in range(table.start[game], table.start[game + 1]):
+        total += table.weight[seat] * ratings[table.player[seat]]
+    return total

@@ -44,14 +44,17 @@ _SPREADSHEET_EPOCH_DAYS = 25569
 _LONGEST = 80
 
 
-def read_date(value: Any, order: Callable[[], str | None], is_date_column: bool) -> int:
-    """The instant in a cell. `order` is asked for "dmy", "mdy" or "ymd" only when the cell needs it."""
+def read_date(value: Any, order: Callable[[], str | None], column: str) -> int:
+    """The instant in a cell. `order` is asked for "dmy", "mdy" or "ymd" only when the cell needs it.
+
+    `column` is "time", "date" or "day", and says what a small number means.
+    """
     if not isinstance(value, str):
         is_number = isinstance(value, int | float) and not isinstance(value, bool)
-        return _from_number(value, is_date_column) if is_number else parse_time(value)
+        return _from_number(value, column) if is_number else parse_time(value)
     text = value.strip().removeprefix("'")[: _LONGEST + 1]
     if _NUMBER.fullmatch(text):
-        return _from_number(float(text.replace(",", ".")), is_date_column)
+        return _from_number(float(text.replace(",", ".")), column)
     if _ISO.match(text):
         try:
             return parse_time(text)
@@ -85,12 +88,12 @@ def order_shown(value: Any) -> str | None:
     return "ymd" if first > 31 else "dmy" if first > 12 >= second else "mdy" if second > 12 >= first else None
 
 
-def _from_number(number: float, is_date_column: bool) -> int:
-    if is_date_column and 1000 <= number < 3000 and number == int(number):
+def _from_number(number: float, column: str) -> int:
+    if column == "date" and 1000 <= number < 3000 and number == int(number):
         return parse_time(f"{int(number)}-01-01")
-    if is_date_column and 3000 <= number < 100_000:
+    if column != "time" and (3000 if column == "date" else 0) <= number < 100_000:
         return round((number - _SPREADSHEET_EPOCH_DAYS) * DAY_MS / 1000) * 1000
-    if is_date_column and 0 < number < 1000:
+    if column == "date" and 0 <= number < 1000:
         raise EventError("time", f"{number:g} is not a date: name another column with --column time=NAME")
     if 1.8e13 < number < 2.2e13:
         digits = str(int(number))

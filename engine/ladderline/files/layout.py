@@ -49,7 +49,7 @@ _NAMES = {
 } | {name: name for name in MARK_FIELDS}
 _LAST_RESORT_DATES = ("day", "year")
 _LABELS = "event tournament tourneyid tourneyname competition league season stage week round leg board site game "
-_LABELS += "match matchnum matchno matchnumber gamenum gameno gamenumber"
+_LABELS += "match gameid matchid matchnum matchno matchnumber gamenum gameno gamenumber"
 _OUTCOMES = ("result", "victor", "score", "score_a")
 
 

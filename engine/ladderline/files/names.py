@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 _FORMULA = re.compile(r"'*[=+\-@＝＋－＠]")
 # A spreadsheet set to split at semicolons would start a cell after one.
-_NEEDS_JSON = re.compile(r"[\0-\x1f\x7f-\x9f\u2028\u2029\ufeff]|;[\s\"]*[=+\-@]|^# |^\s|\s$")
+_NEEDS_JSON = re.compile(r"[\0-\x1f\x7f-\x9f\u2028\u2029\ufeff]|;[\s\"]*[=+\-@]|^\s|\s$")
 _JSON_ESCAPED = re.compile(r"[;\x7f-\x9f\u2028\u2029\ufeff]")
 _PYTHON_LIST = re.compile(r"\['[^'\"\\]*'(, '[^'\"\\]*')*\]")
 

@@ -2,10 +2,11 @@
 
 import logging
 import os
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from typing import Any
 
 from ladderline import limits
 from ladderline.catalogue import unknown
@@ -27,6 +28,10 @@ logger = logging.getLogger(__name__)
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Progress = Callable[[float], None]
+_Parsed = tuple[Event | None, bool]
+"""The event, unless it belongs to a pool that was not picked, and whether it gave its own time."""
+_Entry = tuple[int, Event, str | None, bool]
+"""The row's number, its event, its fingerprint if it needs an id, and whether it gave its own time."""
 _RUN_ROWS = 4096
 _INVALID_ROWS_SHOWN = 10
 
@@ -60,13 +65,6 @@ def read_events(
     return chain.from_iterable(_Reading(ReadOptions(**options), pool, picks=False).files(paths, progress))
 
 
-class _Entry(NamedTuple):
-    number: int
-    event: Event
-    fingerprint: str | None
-    dated: bool
-
-
 class _Reading:
     """One pass over some files."""
 
@@ -98,52 +96,55 @@ class _Reading:
                     if progress is not None:
                         progress((done + source.share_read) / len(distinct))
                     yield run
+        for ledger in self._ledgers.values():
+            _warn_of_look_alikes(ledger.players)
 
     def table(self, table: Table) -> Iterator[list[Event]]:
         self._tally.clear()
-        reader, dated = RowReader(table, self._options), Occurrences()
+        reader, dated = RowReader(table, self._options, self._parse), Occurrences()
         entries = self._entries(table, reader)
         while run := list(islice(entries, _RUN_ROWS)):
-            events = [entry.event for entry in run]
+            events = [entry[1] for entry in run]
             _give_ids(run, events, dated, True)
             _give_ids(run, events, self._undated, False)
             yield self._recorded(table, run, events)
         self._report(table, reader)
 
-    def _entries(self, table: Table, reader: RowReader) -> Iterator[_Entry]:
+    def _entries(self, table: Table, reader: RowReader[_Parsed]) -> Iterator[_Entry]:
         known: Header | None = None
         layout: Layout | LayoutError
         for number, header, cells in table.rows():
+            if isinstance(cells, EventError):
+                self._refuse(table, number, str(cells))
+                continue
             if header is not known:
                 known, layout = header, reader.layout(header)
+                labels = layout.labels if isinstance(layout, Layout) else {}
             try:
-                if isinstance(cells, EventError):
-                    raise cells
-                if (fields := reader.fields(header, layout, cells)) is None:
-                    self._tally["unplayed"] += not _is_filler(header, cells)
-                elif (entry := self._entry(number, fields, layout, cells)) is not None:
-                    yield entry
+                parsed = reader.event(header, layout, cells)
             except EventError as error:
-                if isinstance(cells, EventError) or table.is_json or not _is_filler(header, cells):
-                    self._refuse(table, number, str(error), can_skip=table.is_json or error is not layout)
+                if table.is_json or not _is_filler(header, cells):
+                    self._refuse(table, number, str(error), table.is_json or error is not layout)
+                continue
+            if parsed is None:
+                self._tally["unplayed"] += not _is_filler(header, cells)
+                continue
+            event, dated = parsed
+            if type(event) is Game:
+                if not dated:
+                    self._tally["undated"] += 1
+                yield number, event, None if event.id else fingerprint(event, dated, labels, cells), dated
+            elif event is not None:
+                yield number, event, None, dated
 
-    def _entry(self, number: int, fields: dict[str, Any], layout: Any, cells: Sequence[Any]) -> _Entry | None:
-        """None for a row of a pool that was not picked."""
+    def _parse(self, fields: dict[str, Any]) -> _Parsed:
         if self._pool and not self._picks:
             fields["pool"] = self._pool
         elif self._pool and type(named := fields.get("pool")) is str and named != self._pool:
-            self._other_pools.add(check_pool(named))
-            return None
-        event = parse_event(fields, self._received_ms, self._pool or DEFAULT_POOL)
-        dated = fields.get("time") is not None
-        if type(event) is not Game:
-            return _Entry(number, event, None, dated)
-        if not dated:
-            self._tally["undated"] += 1
-        if event.id is not None:
-            return _Entry(number, event, None, dated)
-        labels = layout.labels if type(layout) is Layout else {}
-        return _Entry(number, event, fingerprint(event, dated, labels, cells), dated)
+            if len(self._other_pools) < limits.FILE_POOLS:
+                self._other_pools.add(check_pool(named))
+            return None, False
+        return parse_event(fields, self._received_ms, self._pool or DEFAULT_POOL), fields.get("time") is not None
 
     def _recorded(self, table: Table, run: list[_Entry], events: list[Event]) -> list[Event]:
         """The events that their pools' ledgers do not refuse."""
@@ -165,12 +166,11 @@ class _Reading:
         self._tally["repeated"] -= len(refused)
         for entry, event in zip(run, events, strict=True):
             if reason := refused.get(id(event)):
-                hint = " (if that column does not identify games, give --column id=)" if reason == CONFLICT else ""
-                self._refuse(table, entry.number, reason + hint)
+                self._refuse(table, entry[0], reason)
         return [event for event in events if id(event) not in refused]
 
     def _refuse(self, table: Table, number: int, reason: str, can_skip: bool = True) -> None:
-        message = f"{table.name}, {table.unit} {number}: {reason}"
+        message = f"{table.name}, {table.unit} {number}: {_with_hint(reason)}"
         if not (self._options.skip_invalid and can_skip):
             raise InputError(message) from None
         self._tally["invalid"] += 1
@@ -196,12 +196,33 @@ class _Reading:
 
 
 def _give_ids(run: list[_Entry], events: list[Event], occurrences: Occurrences, dated: bool) -> None:
-    rows = [row for row, entry in enumerate(run) if entry.fingerprint and entry.dated == dated]
-    if rows:
-        counts = occurrences.count([f"{run[row].fingerprint}{events[row].pool}" for row in rows])
-        for row, count in zip(rows, counts, strict=True):
+    hashes = {row: hashed for row, (_, _, hashed, has_time) in enumerate(run) if hashed and has_time == dated}
+    if hashes:
+        counts = occurrences.count([hashed + events[row].pool for row, hashed in hashes.items()])
+        for (row, hashed), count in zip(hashes.items(), counts, strict=True):
             game = events[row]
-            events[row] = Game._make((game.pool, f"{run[row].fingerprint}-{count}", *game[2:]))
+            events[row] = Game._make((game.pool, f"{hashed}-{count}", *game[2:]))
+
+
+def _with_hint(reason: str) -> str:
+    if reason == CONFLICT:
+        return f"{reason} (if that column does not identify games, give --column id=)"
+    if reason.endswith(("is not valid Unicode", "not UTF-8 text")):
+        return f"{reason}: save the whole file as UTF-8, or give --encoding"
+    return reason
+
+
+def _warn_of_look_alikes(players: Sequence[str]) -> None:
+    """Names are never altered, so a slip of spelling makes a second player."""
+    first: dict[str, str] = {}
+    pairs = []
+    for name in players:
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().replace("’", "'").split())
+        if (other := first.setdefault(plain, name)) is not name:
+            pairs.append((other, name))
+    if pairs:
+        more = f", as do {len(pairs) - 1} more such pairs" if len(pairs) > 1 else ""
+        logger.warning("%a and %a look alike but count as two players%s", *pairs[0], more)
 
 
 def _is_filler(header: Header, cells: Sequence[Any]) -> bool:

@@ -1,6 +1,9 @@
 """Ids for games that have none: a hash of the game, and its count among the games with that hash."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from hashlib import blake2b
 from typing import Any
 
@@ -18,12 +21,18 @@ def fingerprint(game: Game, dated: bool, labels: dict[str, int], cells: Sequence
 
     Services hold ids made this way for ever: any change here would make them count every file again.
     """
-    meaning = [game.time if dated else None, sorted(game.a), sorted(game.b), game.result, game.advantage, game.scores]
-    meaning += game.handicap, game.covariates
+    meaning: list[Any] = [game.time if dated else None, sorted(game.a), sorted(game.b)]
+    meaning += game.result, game.advantage, game.scores, game.handicap, game.covariates
     for name, at in labels.items():
-        if at < len(cells) and cells[at] is not None and (label := str(cells[at]).strip()) not in ("", "?"):
-            meaning.append(f"{name}={label.encode(errors='replace').decode()}")
+        if at < len(cells) and cells[at] is not None and (label := _plain_label(str(cells[at])[:200])):
+            meaning.append(f"{name}={label}")
     return blake2b(orjson.dumps(meaning, option=orjson.OPT_SORT_KEYS), digest_size=12).hexdigest()
+
+
+@lru_cache(maxsize=4096)
+def _plain_label(text: str) -> str:
+    """`Round 2`, `round  2` and `Round 2.0` are one label."""
+    return re.sub(r"\.0+\s*$|\W", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 class Occurrences:

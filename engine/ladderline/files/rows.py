@@ -1,46 +1,68 @@
 """A row of cells into the fields of an event, ready for the validator."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from ladderline.errors import EventError
 from ladderline.events import decode_json
 from ladderline.files.dates import read_clock
-from ladderline.files.layout import Layout, LayoutError, recognise
+from ladderline.files.layout import Layout, LayoutError, recognise, simplify
 from ladderline.files.names import read_name
 from ladderline.files.options import MARK_FIELDS, ReadOptions
 from ladderline.files.spellings import GAPS, Outcome, Spellings, read_truth
 from ladderline.files.table import Header, Table
 from ladderline.times import DAY_MS, format_time
 
+Parsed = TypeVar("Parsed")
+
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(T([01]\d|2[0-3]):\d\d:[0-5]\d(\.\d+)?(Z|[+-]\d\d:\d\d)?)?", re.ASCII)
 _MARK_TYPES = ("void", "seed", "hide")
 _ADVANTAGES = {"a": "a", "b": "b", "home": "a", "away": "b", "white": "a", "black": "b", "neutral": None}
+_NESTED = (list, dict, tuple)
 _EMPTY = (None, "")
 _FIRST_PLAUSIBLE_MS = 100 * DAY_MS
 
 
-class RowReader:
+class RowReader(Generic[Parsed]):
     """Reads the rows of one table."""
 
-    def __init__(self, table: Table, options: ReadOptions) -> None:
-        self._table, self._options = table, options
+    def __init__(self, table: Table, options: ReadOptions, parse: Callable[[dict[str, Any]], Parsed]) -> None:
+        self._table, self._options, self._parse = table, options, parse
         self._spellings = Spellings(self._column, options, table.delimiter)
         self._format_time = lru_cache(maxsize=4096)(format_time)
         self.layout = lru_cache(maxsize=1024)(self._layout)
         self.has_tiny_times = False
 
-    def fields(self, header: Header, layout: Layout | LayoutError, cells: Sequence[Any]) -> dict[str, Any] | None:
-        """None for a game that has not been played."""
-        if self._table.is_json and (event := self._plain_event(header, layout, cells)) is not None:
-            return event
+    def event(self, header: Header, layout: Layout | LayoutError, cells: Sequence[Any]) -> Parsed | None:
+        """What `parse` makes of a row. None for a game that has not been played."""
+        if self._table.is_json and self._may_be_plain(header, layout):
+            # What the service would take as it stands means the same here.
+            record = dict(zip(header, cells, strict=True))
+            try:
+                return self._parse(record)
+            except EventError:
+                if isinstance(layout, LayoutError) or record.get("type") not in (None, "game"):
+                    raise
+        fields = self._fields(header, layout, cells)
+        return None if fields is None else self._parse(fields)
+
+    def _may_be_plain(self, header: Header, layout: Layout | LayoutError) -> bool:
+        if isinstance(layout, LayoutError):
+            return "type" in header or "a" in header or "b" in header
+        if "a" not in header or self._options.columns or self._options.team_separator:
+            return False
+        return "time" in header or not ("date" in layout.at or "time" in layout.at)
+
+    def _fields(self, header: Header, layout: Layout | LayoutError, cells: Sequence[Any]) -> dict[str, Any] | None:
         if isinstance(layout, LayoutError):
             raise layout.with_traceback(None)
         at = layout.at
         if len(cells) != len(header):
             cells = _fitted(cells, len(header), at)
         if "type" in at and cells[at["type"]] in _MARK_TYPES and cells[at["a"]] in _EMPTY:
-            return self._mark(layout, cells)
+            return self._mark(header, layout, cells)
         a, b = self._side(cells[at["a"]]), self._side(cells[at["b"]])
         result, score_a, score_b = self._outcome(layout, cells, a, b)
         if result is None and score_a is None and score_b is None:
@@ -51,7 +73,7 @@ class RowReader:
             fields["handicap"] = self._number(cells[at["handicap"]], "handicap")
         if layout.covariates or "covariates" in at:
             fields["covariates"] = self._covariates(layout, cells)
-        return self._with_shared_fields(fields, at, cells)
+        return self._with_shared_fields(fields, header, at, cells)
 
     def _layout(self, header: Header) -> Layout | LayoutError:
         try:
@@ -60,7 +82,8 @@ class RowReader:
             return error
 
     def _column(self, *fields: str) -> Iterator[Any]:
-        known, positions = None, []
+        known: Header | None = None
+        positions: list[int] = []
         for _, header, cells in self._table.rows():
             if header is not known:
                 known, layout = header, self.layout(header)
@@ -71,18 +94,11 @@ class RowReader:
             if not isinstance(cells, EventError):
                 yield from (cells[position] for position in positions if position < len(cells))
 
-    def _plain_event(self, header: Header, layout: Layout | LayoutError, cells: Sequence[Any]) -> dict[str, Any] | None:
-        """A JSON object that is spelt as the service takes it means here exactly what it means there."""
-        if "type" not in header and ("a" not in header or self._options.columns):
-            return None
-        fields = dict(zip(header, cells, strict=True))
-        if isinstance(layout, LayoutError) or fields.get("type") in _MARK_TYPES:
-            return fields
-        return fields if "a" in fields and fields.get("type") not in (None, "game") else None
-
-    def _with_shared_fields(self, fields: dict[str, Any], at: dict[str, int], cells: Sequence[Any]) -> dict[str, Any]:
+    def _with_shared_fields(
+        self, fields: dict[str, Any], header: Header, at: dict[str, int], cells: Sequence[Any]
+    ) -> dict[str, Any]:
         if "date" in at or "time" in at:
-            fields["time"] = self._time(at, cells)
+            fields["time"] = self._time(header, at, cells)
         if "id" in at:
             fields["id"] = self._text(cells[at["id"]])
         if "pool" in at:
@@ -90,12 +106,12 @@ class RowReader:
             fields["pool"] = str(pool) if type(pool) is int and not self._table.is_json else pool
         return fields
 
-    def _mark(self, layout: Layout, cells: Sequence[Any]) -> dict[str, Any]:
+    def _mark(self, header: Header, layout: Layout, cells: Sequence[Any]) -> dict[str, Any]:
         fields = {name: cells[layout.at[name]] for name in MARK_FIELDS if name in layout.at}
         fields["player"] = self._text(fields.get("player"))
         fields["hidden"] = read_truth(fields.get("hidden"), "hidden")
         fields |= {name: self._number(fields.get(name), name) for name in ("rating", "deviation")}
-        return self._with_shared_fields(fields, layout.at, cells)
+        return self._with_shared_fields(fields, header, layout.at, cells)
 
     def _text(self, cell: Any) -> Any:
         return (read_name(cell) or None) if type(cell) is str and not self._table.is_json else cell
@@ -109,22 +125,24 @@ class RowReader:
         return side
 
     def _number(self, cell: Any, field: str) -> Any:
-        return cell if isinstance(cell, list | dict) else self._spellings.number(cell, field)
+        return cell if isinstance(cell, _NESTED) else self._spellings.number(cell, field)
 
-    def _time(self, at: dict[str, int], cells: Sequence[Any]) -> str | None:
+    def _time(self, header: Header, at: dict[str, int], cells: Sequence[Any]) -> str | None:
         day = cells[at["date"]] if "date" in at else None
         moment = cells[at["time"]] if "time" in at else None
-        if isinstance(day, list | dict) or isinstance(moment, list | dict):
+        if (day is None or moment is None) and type(alone := day or moment) is str and _ISO.fullmatch(alone):
+            return alone
+        if isinstance(day, _NESTED) or isinstance(moment, _NESTED):
             raise EventError("time", "must be a date or a time")
         if day in _EMPTY and moment in _EMPTY:
             if self._table.is_json and "" not in (day, moment):
                 return None
             raise EventError("time", "is empty")
         if day in _EMPTY:
-            instant = self._spellings.date(moment, False)
+            instant = self._spellings.date(moment, "time")
             self.has_tiny_times |= 0 < instant < _FIRST_PLAUSIBLE_MS and str(moment).replace(".", "").isdigit()
         else:
-            instant = self._spellings.date(day, True)
+            instant = self._spellings.date(day, "day" if simplify(header[at["date"]]) == "day" else "date")
             if moment not in _EMPTY and not instant % DAY_MS:
                 instant = self._within_day(instant, moment)
         return self._format_time(instant)
@@ -134,7 +152,7 @@ class RowReader:
         if (clock := read_clock(moment)) is not None:
             return day + clock
         try:
-            instant = self._spellings.date(moment, False)
+            instant = self._spellings.date(moment, "time")
         except EventError:
             return day
         return instant if abs(instant - day) < 2 * DAY_MS else day
@@ -163,7 +181,7 @@ class RowReader:
             return "a" if winner == a else "b", None, None
         if self._table.is_json and cell in ("a", "b") and not layout.kind:
             return cell, None, None
-        if not isinstance(cell, list | dict) and (said := self._spellings.outcome(cell, field, layout.kind)):
+        if not isinstance(cell, _NESTED) and (said := self._spellings.outcome(cell, field, layout.kind)):
             return said
         if (winner := self._side(cell)) in (a, b):
             return "a" if winner == a else "b", None, None

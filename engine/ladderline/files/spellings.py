@@ -12,13 +12,11 @@ from ladderline.files.options import ReadOptions
 GAPS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "?", "\\n"})
 _UNPLAYED = GAPS | {"*", "tbd", "tba", "v", "vs", "-:-", "p-p", "postponed", "cancelled", "canceled", "scheduled"}
 _RESULT_WORDS = {
-    "a": "1 h w home white win won 1-0 true",
-    "b": "b l away black loss lose lost 0-1 false",
-    "draw": "d x t = draw drawn tie tied remis 0.5 .5 ½ 1/2 ½-½ 1/2-1/2 0.5-0.5",
+    "a": "1 h w home white win won 1-0 true player1 playera team1 teama",
+    "b": "b l away black loss lose lost 0-1 false player2 playerb team2 teamb",
+    "draw": "d x t = draw drawn tie tied remis 0.5 ½ 1/2 ½-½ 1/2-1/2 0.5-0.5",
 }
 _RESULTS = {word: result for result, words in _RESULT_WORDS.items() for word in words.split()}
-_RESULTS |= {f"{stem}{end}": side for side, stem in (("a", "player"), ("a", "team")) for end in "1a"}
-_RESULTS |= {f"{stem}{end}": side for side, stem in (("b", "player"), ("b", "team")) for end in "2b"}
 _TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "1", "x", "wahr", "vrai", "verdadero", "ja", "oui", "sí"), True)
 _TRUTHS |= dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "faux", "falso", "nein", "non"), False)
 _SCORELINE = re.compile(r"([0-9]{1,9}(?:\.[0-9]+)?)-([0-9]{1,9}(?:\.[0-9]+)?)(\(.*\))?")
@@ -35,11 +33,12 @@ class Spellings:
     def __init__(self, column: Callable[..., Iterator[Any]], options: ReadOptions, delimiter: str) -> None:
         """`column(*fields)` yields those fields' cells from the top of the file."""
         self._column, self._options, self._delimiter = column, options, delimiter
-        remembered = lru_cache(maxsize=4096, typed=True)
-        self.date, self.number, self.outcome = map(remembered, (self._date, self._number, self._outcome))
+        self.date = lru_cache(maxsize=4096, typed=True)(self._date)
+        self.number = lru_cache(maxsize=4096, typed=True)(self._number)
+        self.outcome = lru_cache(maxsize=4096, typed=True)(self._outcome)
 
-    def _date(self, cell: Any, is_date_column: bool) -> int:
-        return read_date(cell, lambda: self._date_order, is_date_column)
+    def _date(self, cell: Any, column: str) -> int:
+        return read_date(cell, lambda: self._date_order, column)
 
     def _number(self, cell: Any, field: str) -> Any:
         if not isinstance(cell, str):
@@ -137,7 +136,7 @@ def _simplify_result(text: str) -> str:
     word = re.sub(r"[\s_]|^'", "", text[:80].lower()).replace(",", ".")
     word = re.sub(r"(?<=[0-9½])[:–—−‑](?=[0-9½])", "-", word)
     word = re.sub(r"(?<=[0-9])½", ".5", re.sub(r"(?<=[a-z])wins?$", "", word))
-    return f"{float(word):g}" if re.fullmatch(r"[+-]?[0-9]+\.[0-9]+|\+1", word) else word
+    return f"{float(word) + 0.0:g}" if _PLAIN_NUMBER.fullmatch(word) else word
 
 
 def _to_float(cell: Any) -> Any:

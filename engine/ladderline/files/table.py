@@ -30,7 +30,9 @@ class Heading(NamedTuple):
     position: int
 
 
-def find_header(name: str, candidates: Iterator[tuple[int, list[Sequence[Any]]]], options: ReadOptions) -> Heading:
+def find_header(
+    name: str, unit: str, candidates: Iterator[tuple[int, list[Sequence[Any]]]], options: ReadOptions
+) -> Heading:
     """The first row whose names describe games, below any title. Each row comes as the ways it might be split."""
     nearest: tuple[tuple[bool, int], int, LayoutError] | None = None
     for number, splits in islice(candidates, limits.TITLE_ROWS + 1):
@@ -46,7 +48,7 @@ def find_header(name: str, candidates: Iterator[tuple[int, list[Sequence[Any]]]]
                 return Heading(number, header, position)
     if nearest is None:
         raise InputError(f"{name} is empty")
-    raise InputError(f"{name}, line {nearest[1]}: {nearest[2]}")
+    raise InputError(f"{name}, {unit} {nearest[1]}: {nearest[2]}")
 
 
 def plain_cell(value: Any) -> Any:

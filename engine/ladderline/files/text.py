@@ -22,8 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257")
-_CODE_PAGES += ("cp932", "cp949", "cp950", "gb18030", "cp850", "mac_roman")
+_CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "cp932", "cp949", "cp950", "gb18030", "cp850", "mac_roman"]
 _FIELD = re.compile(rb'[^,;\t|"\r\n]+')
 _UNDECODED = re.compile("[\udc80-\udcff]")
 # What Western text does not hold: long runs of accents, symbols against letters, or a capital accent inside a word.
@@ -94,5 +93,5 @@ def _code_page(fields: list[bytes]) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(b" ".join(fields), cp_isolation=list(_CODE_PAGES)).best()
+    best = from_bytes(b" ".join(fields), cp_isolation=_CODE_PAGES).best()
     return "cp1252" if best is None else best.encoding

@@ -27,7 +27,7 @@ class OutputFormat(StrEnum):
 
 Files = Annotated[
     list[str],
-    typer.Argument(metavar="FILE...", help="CSV, TSV, JSON, JSON Lines, PGN, xlsx or Parquet, or - for stdin."),
+    typer.Argument(metavar="FILE", help="CSV, TSV, JSON, JSON Lines, PGN, xlsx or Parquet, or - for stdin."),
 ]
 Format = Annotated[OutputFormat, option("--format", "How to print the results.")]
 Sets = Annotated[list[str] | None, option("--set", "Pin a parameter, such as whr.w2=14.", metavar="NAME=VALUE")]

@@ -38,7 +38,7 @@ def open_table(source: Source, options: ReadOptions) -> Table:
     with open_text(source, encoding or "utf-8") as text:
         head = text.read(4096).lstrip("\ufeff")
     if _JSON.match(head) or source.suffix in (".json", ".jsonl", ".ndjson"):
-        return json_table(source, encoding or "utf-8")
+        return json_table(source, encoding)
     if head.count("\0") > 4:
         raise InputError(f"{source.name} is not text, xlsx or Parquet")
     encoding = encoding or guess_encoding(source)

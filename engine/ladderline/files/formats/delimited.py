@@ -22,7 +22,7 @@ def delimited_table(source: Source, encoding: str, options: ReadOptions) -> Tabl
         for number, line in numbered_lines(source, encoding)
         if line.strip(_DELIMITERS + " \n")
     )
-    heading = find_header(source.name, candidates, options)
+    heading = find_header(source.name, "line", candidates, options)
     candidates.close()
     header, delimiter = heading.header, delimiters[heading.position]
 
@@ -41,7 +41,7 @@ def _split_rows(lines: Lines, delimiter: str) -> Iterator[tuple[int, Sequence[st
     again: deque[tuple[int, str]] = deque()
     while entry := (again.popleft() if again else next(lines, None)):
         number, line = entry
-        if line.startswith("#") and (delimiter not in line or line.startswith("# ")):
+        if line.startswith("#") and delimiter not in line:
             continue
         if '"' not in line:
             if line != "\n":

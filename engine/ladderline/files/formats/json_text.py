@@ -10,7 +10,7 @@ from ladderline.errors import EventError, InputError
 from ladderline.events import decode_json
 from ladderline.files.source import Source
 from ladderline.files.table import Row, Table
-from ladderline.files.text import numbered_lines, open_text
+from ladderline.files.text import guess_encoding, numbered_lines, open_text
 
 _LISTS = ("games", "events", "matches", "results", "data")
 _WRAPPER = re.compile(rf'"({"|".join(_LISTS)})"\s*:\s*\[\s*[{{\]]', re.IGNORECASE)
@@ -18,8 +18,8 @@ _SPACE = re.compile(r"[\s\ufeff]*")
 _DECODER = json.JSONDecoder()
 
 
-def json_table(source: Source, encoding: str) -> Table:
-    with open_text(source, encoding) as text:
+def json_table(source: Source, stated: str | None) -> Table:
+    with open_text(source, stated or "utf-8") as text:
         head = text.read(limits.EVENT_BYTES).lstrip("\ufeff \t\n")
     first = head.partition("\n")[0].rstrip()
     is_array = re.match(r"\[\s*[{\]]", head) is not None
@@ -27,6 +27,8 @@ def json_table(source: Source, encoding: str) -> Table:
     is_spread = first == "{" or (first.startswith("{") and first.endswith((",", "[")))
     by_line = source.suffix in (".jsonl", ".ndjson") and first not in ("{", "[") and "\n" in head.rstrip()
     is_document = (is_array or is_wrapped or is_spread or first == "[") and not by_line
+    # A line stands for a message, which must be UTF-8; a document was saved whole, perhaps in a code page.
+    encoding = stated or (guess_encoding(source) if is_document else "utf-8")
 
     def rows() -> Iterator[Row]:
         for number, piece in _document(source, encoding) if is_document else numbered_lines(source, encoding):
@@ -72,7 +74,7 @@ def _object(cursor: "_Cursor") -> Iterator[tuple[int, str]]:
     while cursor.peek() != "}":
         key, written = cursor.value()
         cursor.expect(":")
-        if str(key).lower() in _LISTS and cursor.peek() == "[":
+        if str(key).lower() in _LISTS and cursor.peek() == "[" and ',"a":' not in members:
             wraps = True
             yield from _array(cursor)
         elif len(members := f"{members},{written}:{cursor.value()[1]}") > limits.EVENT_BYTES:

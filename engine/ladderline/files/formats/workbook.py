@@ -37,7 +37,7 @@ def _choose_sheet(name: str, book: Any, options: ReadOptions) -> tuple[str, Head
     for title in sheets if options.sheet is None else [options.sheet]:
         candidates = ((number, [cells]) for number, cells in _filled_rows(sheets[title]))
         try:
-            found[title] = find_header(f"{name}, sheet {title!r}", candidates, options)
+            found[title] = find_header(f"{name}, sheet {title!r}", "row", candidates, options)
         except InputError as error:
             failures.append(error)
     if not found:

@@ -18,3 +18,23 @@ STAGE_PLAYERS = 1000
 """Entries in one staged write."""
 BACKLOG_RECORDS = 2000
 """With this many journal records waiting on a partition, HTTP stops taking games for it."""
+
+REQUEST_EVENTS = 250_000
+LISTED_ERRORS = 100
+"""A request is not read past this many invalid events."""
+QUESTION_BYTES = 2 * 1024 * 1024
+"""The body of a look-up or of a request for predictions."""
+HELD_BYTES = 4 * REQUEST_BYTES
+"""Bodies of all the requests that one process is working on."""
+PAGE_ENTRIES = 1000
+LOOKUP_PLAYERS = 5000
+PREDICTED_GAMES = 10_000
+PREDICTED_PLAYERS = 20_000
+"""Places on all sides of the games in one request for predictions."""
+EVENT_STREAMS = 500
+STREAM_BACKLOG_BYTES = 4 * 1024 * 1024
+"""A reader of events that is this far behind is dropped."""
+DOWNLOADS = 8
+"""Snapshots and exports that one process sends at a time."""
+REFIT_REQUESTS = 1000
+"""Requests for refits that were answered with 202 and are not yet in the journal."""

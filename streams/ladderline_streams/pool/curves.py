@@ -7,17 +7,17 @@ import numpy as np
 from ladderline.models.fit import Curves
 from ladderline_streams.pool import packing
 
-_BLOCK_PLAYERS = 32
+BLOCK_PLAYERS = 32
 _UNITS_IN_A_POINT = 100
 
 
 def block_name(model: str, player: int) -> str:
-    return f"{model}:{player // _BLOCK_PLAYERS}"
+    return f"{model}:{player // BLOCK_PLAYERS}"
 
 
 def pack_blocks(model: str, curves: Curves) -> Iterator[tuple[str, bytes]]:
-    for first in range(0, len(curves.start) - 1, _BLOCK_PLAYERS):
-        start = curves.start[first : first + _BLOCK_PLAYERS + 1]
+    for first in range(0, len(curves.start) - 1, BLOCK_PLAYERS):
+        start = curves.start[first : first + BLOCK_PLAYERS + 1]
         points = slice(start[0], start[-1])
         time = curves.time[points]
         unit_ms = int(np.gcd.reduce(time)) or 1
@@ -30,7 +30,7 @@ def pack_blocks(model: str, curves: Curves) -> Iterator[tuple[str, bytes]]:
 def unpack_curve(block: bytes, player: int) -> list[tuple[int, float, float]]:
     """Time, rating and deviation of each point, oldest first."""
     header, arrays = packing.unpack(block, "a stored history")
-    bounds = header["start"][player % _BLOCK_PLAYERS :][:2]
+    bounds = header["start"][player % BLOCK_PLAYERS :][:2]
     if len(bounds) < 2:
         return []
     time, rating, deviation = (_summed(arrays[name])[slice(*bounds)] for name in ("time", "rating", "deviation"))

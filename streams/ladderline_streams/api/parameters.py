@@ -1,0 +1,38 @@
+"""What routes are handed: the parts of the running API, and the parameters that many of them share."""
+
+from typing import Annotated, Literal
+
+from fastapi import HTTPException, Path, Query, Request
+from pydantic import StringConstraints
+
+from ladderline.limits import NAME_CHARACTERS
+from ladderline_streams.api.context import Context
+from ladderline_streams.gateway import Gateway
+from ladderline_streams.pool.rows import Summary
+from ladderline_streams.store.reader import Reader
+
+ModelName = Literal["whr", "glicko", "glicko_settled", "kalman"]
+Name = Annotated[str, StringConstraints(min_length=1, max_length=NAME_CHARACTERS)]
+PoolName = Annotated[str, Path(pattern=r"^[A-Za-z0-9_.-]{1,64}$", examples=["default"])]
+Model = Annotated[ModelName, Query(description="`glicko` is the live value; `kalman` only where the pool runs it.")]
+Everyone = Annotated[bool, Query(alias="all", description="Also provisional and idle players.")]
+
+
+def context_of(request: Request) -> Context:
+    return request.app.state.context
+
+
+def reader_of(request: Request) -> Reader:
+    return request.app.state.reader
+
+
+def gateway_of(request: Request) -> Gateway:
+    if (gateway := context_of(request).gateway) is None:
+        raise HTTPException(403, "this API only reads: write to `ladderline serve`, or start the API with --kafka")
+    return gateway
+
+
+def check_model(summary: Summary, model: str) -> None:
+    if model not in summary.models:
+        cause = (summary.refit or {}).get("kalman_error") or "it runs in the refits of a pool set to model=kalman"
+        raise HTTPException(404, f"the pool {summary.pool!r} has no {model} ratings: {cause}")

@@ -1,0 +1,99 @@
+"""Routes about single players."""
+
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, Query, Request, Response
+
+from ladderline.periods import Period
+from ladderline.times import DAY_MS, format_time
+from ladderline_streams import limits
+from ladderline_streams.api import questions, schemas, views
+from ladderline_streams.api.answers import Json, refusals
+from ladderline_streams.api.bodies import read_question
+from ladderline_streams.api.parameters import Model, Name, PoolName, check_model, reader_of
+from ladderline_streams.pool import rows
+from ladderline_streams.store.reader import Players
+
+router = APIRouter(prefix="/v1/pools/{pool}", tags=["players"], responses=refusals(404, 422))
+_RESULTS = ("loss", "draw", "win")
+_SEARCHED_ENTRIES = 200
+
+
+@router.get("/players", response_model=schemas.Players)
+async def look_up(
+    request: Request,
+    pool: PoolName,
+    names: Annotated[list[Name], Query(alias="id", min_length=1, max_length=limits.LOOKUP_PLAYERS)],
+    model: Model = "whr",
+) -> Response:
+    """Players in the order asked for. An unknown one gets the newcomer's prior and `games: 0`."""
+    return _listed(await reader_of(request).players(pool, names, model), model)
+
+
+@router.post("/players", response_model=schemas.Players, responses=refusals(408, 413, 429))
+async def look_up_many(request: Request, pool: PoolName, model: Model = "whr") -> Response:
+    """The same, for more players than an address can hold."""
+    question = await read_question(request, questions.Lookup)
+    return await look_up(request, pool, [str(name) for name in question.ids], model)
+
+
+@router.get("/search", response_model=schemas.Players)
+async def search(
+    request: Request,
+    pool: PoolName,
+    q: Annotated[Name, Query(description="The start of a name, or of one of its last three words, in any case.")],
+    limit: Annotated[int, Query(ge=1, le=100)] = 10,
+    model: Model = "whr",
+) -> Response:
+    """Players by name, also provisional and idle ones: a full match first, then those with the most games."""
+    found = await reader_of(request).search(pool, q, _SEARCHED_ENTRIES, model)
+    folded = [name.casefold() for name in found.names]
+    order = np.lexsort((-found.rows["games"], [name != q.casefold() for name in folded]))
+    # The index holds only the first characters of a name.
+    shown = rows.counted(found.rows) & (found.rows["flags"] & rows.HIDDEN == 0)
+    shown &= np.array([q.casefold() in name for name in folded], np.bool_)
+    return _listed(found.take(order[shown[order]][:limit]), model)
+
+
+@router.get("/recent", response_model=schemas.RecentGames)
+async def recent_games(request: Request, pool: PoolName, player: Name) -> Response:
+    """The player's last eight games, newest first. A voided game leaves the list at the next refit."""
+    found, opponents = await reader_of(request).recent(pool, player)
+    row = found.rows[0]
+    games = [
+        {"time": format_time(minute * 60_000), "opponent": name, "opponents": code // 4, "result": _RESULTS[code % 4]}
+        for minute, code, name in zip(
+            row["recent_minute"].tolist(), row["recent_code"].tolist(), opponents, strict=False
+        )
+        if code
+    ]
+    return Json(views.versioned(found.summary, player=player, games=games))
+
+
+@router.get("/history", response_model=schemas.History)
+async def history(request: Request, pool: PoolName, player: Name, model: Model = "whr") -> Response:
+    """The smoothed curve from the last refit, oldest first, ending in the live value if that has moved since."""
+    found, curve = await reader_of(request).curve(pool, player, model.removesuffix("_settled"))
+    check_model(found.summary, model)
+    points = [{"time": format_time(time), "rating": rating, "deviation": spread} for time, rating, spread in curve]
+    row = found.rows[0]
+    if model in ("whr", "glicko") and row["games"] and row["version"] > found.summary.refit_covers:
+        time = _point_time(int(row["last_played"]), model, found.summary.period)
+        rating, deviation = (each.item() for each in rows.values(found.rows, found.summary, model, None))
+        points = [point for point, (at, _, _) in zip(points, curve, strict=True) if at < time]
+        points.append({"time": format_time(time), "rating": rating, "deviation": deviation, "live": True})
+    return Json(views.versioned(found.summary, player=player, model=model, history=points))
+
+
+def _point_time(played_ms: int, model: str, period: str) -> int:
+    """Where a refit would put the point: at the start of the day, or of the period."""
+    if model == "whr":
+        return played_ms // DAY_MS * DAY_MS
+    periods = Period.parse(period)
+    return int(periods.start(periods.index(played_ms)))
+
+
+def _listed(found: Players, model: str) -> Json:
+    check_model(found.summary, model)
+    return Json(views.versioned(found.summary, players=views.players(found)))

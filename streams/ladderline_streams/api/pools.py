@@ -1,0 +1,45 @@
+"""Routes that describe whole pools."""
+
+from typing import Annotated
+
+import orjson
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+
+from ladderline_streams import limits
+from ladderline_streams.api import schemas, views
+from ladderline_streams.api.answers import Json, refusals
+from ladderline_streams.api.parameters import PoolName, context_of, reader_of
+from ladderline_streams.store.streams import newest_rejections
+from ladderline_streams.transport.kafka import KafkaTransport
+
+router = APIRouter(prefix="/v1", tags=["pools"])
+_NO_VOIDS = {"covers": None, "voided_games": 0, "model": "whr", "players": []}
+
+
+@router.get("/pools", response_model=schemas.Pools)
+async def list_pools(request: Request) -> Response:
+    """Every pool, by name."""
+    return Json({"pools": [views.pool_headline(each.summary) for each in await reader_of(request).statuses()]})
+
+
+@router.get("/pools/{pool}", response_model=schemas.PoolStatus, responses=refusals(404, 422))
+async def pool_status(request: Request, pool: PoolName) -> Response:
+    """Counts, parameters, settings, the last refit, and how good the forecasts have been."""
+    return Json(views.pool_status(await reader_of(request).status(pool)))
+
+
+@router.get("/pools/{pool}/restatement", response_model=schemas.Restatement, responses=refusals(404, 422))
+async def restatement(request: Request, pool: PoolName) -> Response:
+    """Who gained or lost by the last voids that a refit took in, largest change first."""
+    summary, report = await reader_of(request).restatement(pool)
+    return Json(views.versioned(summary, pending=summary.restating, **(report or _NO_VOIDS)))
+
+
+@router.get("/rejected", response_model=schemas.Rejections, responses=refusals(404, 422))
+async def rejected(request: Request, limit: Annotated[int, Query(ge=1, le=limits.LISTED_ERRORS)] = 20) -> Response:
+    """The newest events that were set aside after being accepted, where there is no Kafka to hold them."""
+    context = context_of(request)
+    if context.gateway is not None and isinstance(context.gateway.transport, KafkaTransport):
+        raise HTTPException(404, f"rejected events are on the Kafka topic {context.prefix}.rejected")
+    messages = await newest_rejections(context.redis, context.prefix, limit)
+    return Json({"rejected": [orjson.Fragment(message) for message in messages]})

@@ -1,0 +1,224 @@
+"""The shapes of answers. They describe the API in OpenAPI; routes write plain dictionaries, which is faster."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Shape(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class Error(Shape):
+    error: str
+
+
+class Fault(Shape):
+    index: int
+    """The event's place in the request, from 0."""
+    field: str
+    """Empty when the event as a whole is at fault."""
+    reason: str
+
+
+class Faults(Shape):
+    errors: list[Fault]
+
+
+class Accepted(Shape):
+    accepted: int
+
+
+class Health(Shape):
+    status: Literal["ok", "unavailable"]
+    error: str | None = None
+    partitions: list[str] | None = None
+    """The state of each journal partition: `ready`, `behind` or `unowned`."""
+
+
+class Versioned(Shape):
+    pool: str
+    version: int
+    """The journal offset that the whole answer stands at."""
+    as_of: str | None
+    """The pool's clock, which is the time of its newest game. Deviations are aged to it."""
+
+
+class PoolHeadline(Versioned):
+    games: int
+    """Without voided ones."""
+    players: int
+    period: str
+    params: dict[str, dict[str, Any]]
+    """By model."""
+    restating: bool
+    """A void, a late game or a new setting is waiting for the next refit."""
+    models: list[str]
+
+
+class Pools(Shape):
+    pools: list[PoolHeadline]
+
+
+class BoardRules(Shape):
+    min_games: int
+    max_deviation: float
+    idle_days: float
+
+
+class LastRefit(Shape):
+    version: int
+    finished: str
+    seconds: float
+    games: int
+    notes: list[str]
+    kalman_error: str | None = None
+
+
+class RefitFailure(Shape):
+    time: str
+    error: str
+
+
+class PoolStatus(PoolHeadline):
+    settings: dict[str, Any]
+    """What has been set for the pool, spelt as in `--set`."""
+    board: BoardRules
+    refit: LastRefit | None
+    refit_failure: RefitFailure | None
+    """Present until a refit succeeds. The last good ratings stay meanwhile."""
+    rebuilding: bool
+    groups: int | None
+    """How many groups of players had never met each other, at the last refit."""
+    disconnected: bool
+    snapshot_version: int | None
+    forecast: dict[str, Any]
+    """`games`, `log_loss` and `calibration` of recent forecasts."""
+
+
+class Requested(Shape):
+    pool: str
+    refit: Literal["requested"]
+
+
+class Dropped(Shape):
+    pool: str
+    dropped: Literal[True]
+
+
+class Rating(Shape):
+    rating: float
+    deviation: float
+
+
+class Entry(Rating):
+    rank: int
+    player: str
+    games: int
+    last_played: str | None
+    provisional: bool
+    idle: bool
+
+
+class Leaderboard(Versioned):
+    model: str
+    total: int
+    """Players on the whole board."""
+    entries: list[Entry]
+    next: str | None
+    previous: str | None
+
+
+class Player(Shape):
+    pool: str
+    player: str
+    version: int
+    games: int
+    last_played: str | None
+    whr: Rating
+    glicko: Rating
+    glicko_settled: Rating
+    kalman: Rating | None = None
+    rank: int | None
+    """On the default board of `model`; null for a player who is not on it."""
+    provisional: bool
+    idle: bool
+    hidden: bool
+
+
+class Players(Versioned):
+    players: list[Player]
+
+
+class RecentGame(Shape):
+    time: str
+    """To the minute."""
+    opponent: str
+    """The first player of the other side."""
+    opponents: int
+    result: Literal["win", "draw", "loss"]
+
+
+class RecentGames(Versioned):
+    player: str
+    games: list[RecentGame]
+
+
+class Point(Rating):
+    time: str
+    live: bool = Field(False, description="True for a last point that is newer than the last refit.")
+
+
+class History(Versioned):
+    player: str
+    model: str
+    history: list[Point]
+
+
+class Probabilities(Shape):
+    p_a: float
+    p_draw: float
+    p_b: float
+
+
+class Prediction(Versioned, Probabilities):
+    pass
+
+
+class Predictions(Versioned):
+    predictions: list[Probabilities]
+
+
+class Opponent(Rating, Probabilities):
+    """Side A is the player who asked."""
+
+    player: str
+    games: int
+    last_played: str | None
+    provisional: bool
+    idle: bool
+
+
+class Opponents(Versioned):
+    player: str
+    opponents: list[Opponent]
+
+
+class Restated(Shape):
+    player: str
+    before: float
+    after: float
+    change: float
+
+
+class Restatement(Versioned):
+    pending: bool
+    """A refit is still owed, and may replace this report."""
+    covers: int | None
+    voided_games: int
+    model: str
+    players: list[Restated]
+
+
+class Rejections(Shape):
+    rejected: list[dict[str, Any]]

@@ -1,0 +1,237 @@
+"""What the API reads. Each answer comes from one script, so its rows and its summary are of the same commit."""
+
+import asyncio
+from collections.abc import AsyncIterator, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+import orjson
+
+from ladderline.errors import check_format
+from ladderline_streams.connections import ServiceError
+from ladderline_streams.gateway import NoSuchPool
+from ladderline_streams.pool import curves
+from ladderline_streams.pool.boards import BAND, RANKED
+from ladderline_streams.pool.rows import ROW, Summary
+from ladderline_streams.store import progress
+from ladderline_streams.store.blobs import Replaced, read_blob
+from ladderline_streams.store.connection import Client, Script
+from ladderline_streams.store.keys import FORMAT, PartitionKeys, PoolKeys
+from ladderline_streams.store.loading import StoredPool, read_pool
+from ladderline_streams.store.shown import SEARCH_END, search_text
+
+_SCAN_PLAYERS = 1000
+
+_FRAME = f"""#!lua flags=no-writes
+local partition, alive, state, rows = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
+local BAND, RANKED = {BAND}, {RANKED}
+local function players(names, board)
+  local found, ranks = {{}}, {{}}
+  for at, name in ipairs(names) do
+    found[at] = redis.call('HGET', rows, name) or ''
+    if board then
+      local ranked = tonumber(redis.call('ZSCORE', board, name) or 0) >= RANKED * BAND
+      ranks[at] = ranked and redis.call('ZREVRANK', board, name) + 1 or 0
+    end
+  end
+  return found, ranks
+end
+local function answer() BODY end
+local format, summary = redis.call('HGET', partition, 'format'), redis.call('HGET', state, 'summary')
+if summary then return {{format, summary, answer()}} end
+return {{format, false, redis.call('EXISTS', state) == 1 or redis.call('GET', alive) == 'behind'}}
+"""
+
+
+def pool_script(body: str) -> Script:
+    """A script for `Reader.run`. The parts that it is given start at KEYS[5]."""
+    return Script(_FRAME.replace("BODY", body))
+
+
+_STATUS = pool_script("""
+local failure, rebuilding = unpack(redis.call('HMGET', state, 'refit_failure', 'rebuilding'))
+return failure, rebuilding, redis.call('HGET', KEYS[5], 'version')
+""")
+_PLAYERS = pool_script("return players(ARGV, KEYS[5])")
+_NUMBERED = pool_script("""
+local names = {}
+for number = ARGV[1], ARGV[2] do names[#names + 1] = redis.call('HGET', KEYS[5], number) or nil end
+return names, players(names)
+""")
+_SEARCH = pool_script("""
+local names, seen = {}, {}
+for at = 3, #ARGV, 2 do
+  for _, entry in ipairs(redis.call('ZRANGEBYLEX', KEYS[6], ARGV[at], ARGV[at + 1], 'LIMIT', 0, ARGV[2])) do
+    local name = string.sub(entry, string.find(entry, ARGV[1], 1, true) + 1)
+    if not seen[name] then seen[name], names[#names + 1] = true, name end
+  end
+end
+return names, players(names, KEYS[5])
+""")
+_NUMBER_AT = ROW.fields["number"][1]  # type: ignore[index]
+_OPPONENTS_AT = ROW.fields["recent_opponent"][1]  # type: ignore[index]
+_RECENT = pool_script(f"""
+local row, opponents = redis.call('HGET', rows, ARGV[1]), {{}}
+for slot = 1, row and {ROW["recent_opponent"].shape[0]} or 0 do
+  opponents[slot] = redis.call('HGET', KEYS[5], (struct.unpack('<i4', row, {_OPPONENTS_AT} + 4 * slot - 3))) or ''
+end
+return row or '', opponents
+""")
+_CURVE = pool_script(f"""
+local row = redis.call('HGET', rows, ARGV[1])
+if not row then return '', false end
+local block = math.floor(struct.unpack('<i4', row, {_NUMBER_AT + 1}) / {curves.BLOCK_PLAYERS})
+return row, redis.call('HGET', KEYS[5], ARGV[2] .. ':' .. block)
+""")
+_VALUE = pool_script("return redis.call('GET', KEYS[5])")
+
+
+class Status(NamedTuple):
+    summary: Summary
+    refit_failure: dict[str, Any] | None
+    rebuilding: bool
+    snapshot_version: int | None
+
+
+class Players(NamedTuple):
+    """Rows by name. A name that the pool does not know has the newcomer's values, and the number -1."""
+
+    summary: Summary
+    names: list[str]
+    rows: np.ndarray
+    ranks: Sequence[int] = ()
+    """Places on a board, where they were asked for; 0 for a player who is not on it."""
+
+    @classmethod
+    def of(
+        cls, summary: Summary, names: Sequence[str | bytes], packed: Sequence[bytes], ranks: Sequence[int] = ()
+    ) -> "Players":
+        newcomer = b"" if all(packed) else _newcomer_row(summary)
+        rows = np.frombuffer(b"".join(row or newcomer for row in packed), ROW)
+        return cls(summary, [name.decode() if isinstance(name, bytes) else name for name in names], rows, ranks)
+
+    def take(self, positions: np.ndarray) -> "Players":
+        chosen = positions.tolist()
+        ranks = [self.ranks[at] for at in chosen] if self.ranks else ()
+        return Players(self.summary, [self.names[at] for at in chosen], self.rows[positions], ranks)
+
+
+class Reader:
+    """Raises NoSuchPool for a pool that is not there, and ServiceError for one that is still being rebuilt."""
+
+    def __init__(self, redis: Client, prefix: str) -> None:
+        self.redis, self.prefix = redis, prefix
+        self._partitions: int | None = None
+
+    async def partitions(self) -> list[PartitionKeys]:
+        self._partitions = await progress.stored_partitions(self.redis, self.prefix)
+        return [PartitionKeys(self.prefix, number) for number in range(self._partitions or 0)]
+
+    async def keys(self, pool: str) -> PoolKeys:
+        if not (count := self._partitions or len(await self.partitions())):
+            raise NoSuchPool(pool)
+        return PoolKeys.of(self.prefix, count, pool)
+
+    async def run(
+        self, script: Script, pool: str, parts: Sequence[str] = (), arguments: Sequence[Any] = ()
+    ) -> tuple[Summary, list[Any]]:
+        keys = await self.keys(pool)
+        names = [keys.partition("state"), keys.partition("alive"), *map(keys, ("state", "rows", *parts))]
+        stored_format, summary, *answer = await script(self.redis, names, arguments)
+        check_format("the data in Redis", int(stored_format or FORMAT), FORMAT)
+        if summary is not None:
+            return _decode_summary(summary), answer
+        if answer[0]:
+            raise ServiceError(f"the worker is still catching up, and has not reached the pool {pool!r}")
+        # Redis may have been filled anew, from a journal with another number of partitions.
+        self._partitions = None
+        raise NoSuchPool(pool)
+
+    async def status(self, pool: str) -> Status:
+        summary, (failure, rebuilding, snapshot) = await self.run(_STATUS, pool, ["snapshot"])
+        return Status(summary, failure and orjson.loads(failure), bool(rebuilding), snapshot and int(snapshot))
+
+    async def statuses(self) -> list[Status]:
+        """Of every pool, by name."""
+
+        async def of_partition(keys: PartitionKeys) -> list[Status]:
+            found = []
+            for name in await self.redis.smembers(keys("pools")):
+                try:
+                    found.append(await self.status(name.decode()))
+                except (NoSuchPool, ServiceError):
+                    continue
+            return found
+
+        by_partition = await asyncio.gather(*map(of_partition, await self.partitions()))
+        return sorted((each for some in by_partition for each in some), key=lambda each: each.summary.pool)
+
+    async def players(self, pool: str, names: Sequence[str], ranked_by: str | None = None) -> Players:
+        summary, (packed, ranks) = await self.run(_PLAYERS, pool, [ranked_by] if ranked_by else [], names)
+        return Players.of(summary, names, packed, ranks)
+
+    async def scan(self, pool: str) -> AsyncIterator[Players]:
+        """All players, a slice at a time. Each slice is whole, but a later one may be of a later version."""
+        first = 0
+        while True:
+            summary, (names, packed, _) = await self.run(_NUMBERED, pool, ["names"], [first, first + _SCAN_PLAYERS - 1])
+            yield Players.of(summary, names, packed)
+            if len(names) < _SCAN_PLAYERS:
+                return
+            first += _SCAN_PLAYERS
+
+    async def search(self, pool: str, text: str, entries: int, ranked_by: str) -> Players:
+        """The players behind the first `entries` entries of the search index that start like `text`."""
+        start = search_text(text)
+        # The end mark sorts after all text, so the names that match in full are at the far end of the range.
+        exact = [b"[" + start + SEARCH_END, b"(" + start + SEARCH_END * 2]
+        longer = [b"[" + start, b"(" + start + SEARCH_END]
+        arguments = [SEARCH_END, entries, *exact, *longer]
+        summary, (names, packed, ranks) = await self.run(_SEARCH, pool, [ranked_by, "search"], arguments)
+        return Players.of(summary, names, packed, ranks)
+
+    async def recent(self, pool: str, player: str) -> tuple[Players, list[str]]:
+        """The player, and the name of each of the row's `recent_opponent`."""
+        summary, (row, opponents) = await self.run(_RECENT, pool, ["names"], [player])
+        return Players.of(summary, [player], [row]), [name.decode() for name in opponents]
+
+    async def curve(self, pool: str, player: str, model: str) -> tuple[Players, list[tuple[int, float, float]]]:
+        """The player now, and their smoothed curve as of the last refit."""
+        summary, (row, block) = await self.run(_CURVE, pool, ["curves"], [player, model])
+        found = Players.of(summary, [player], [row])
+        return found, [] if block is None else curves.unpack_curve(block, int(found.rows["number"][0]))
+
+    async def restatement(self, pool: str) -> tuple[Summary, dict[str, Any] | None]:
+        summary, (report,) = await self.run(_VALUE, pool, ["restatement"])
+        return summary, report and orjson.loads(report)
+
+    async def snapshot(self, pool: str) -> list[bytes]:
+        """The newest snapshot's compressed messages, all of one version."""
+        key = (await self.keys(pool))("snapshot")
+        while True:
+            try:
+                return await read_blob(self.redis, key)
+            except Replaced:
+                continue
+
+    async def stored(self, pool: str, *, ratings: bool) -> StoredPool:
+        await self.status(pool)
+        stored = await read_pool(self.redis, await self.keys(pool), ratings=ratings)
+        if stored.checkpoint is None and not stored.log:
+            raise NoSuchPool(pool)
+        return stored
+
+
+@lru_cache(maxsize=256)
+def _decode_summary(data: bytes) -> Summary:
+    return msgspec.json.decode(data, type=Summary)
+
+
+def _newcomer_row(summary: Summary) -> bytes:
+    row = np.zeros(1, ROW)
+    row["number"] = -1
+    for model in summary.models:
+        row[model] = summary.newcomer[model.removesuffix("_settled")]
+    return row.tobytes()

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ladderline.events import DRAW
 from ladderline.games import Games
 from ladderline.kernels import kernel
 from ladderline.scale import ELO
@@ -89,3 +90,27 @@ def offsets(games: Games, advantage: float = 0.0, effects: dict[str, float] | No
         if name in games.covariates:
             total += effect * games.covariates[name]
     return total
+
+
+def split_draws(expected: np.ndarray, draw_rate: float) -> np.ndarray:
+    """p_a, p_draw and p_b for models that count a draw as half a win, so that p_a + p_draw / 2 is the expected score.
+
+    Draws follow Davidson's rule, p_draw ∝ √(p_a p_b), and make up `draw_rate` of even games.
+    """
+    expected = np.clip(expected, 1e-12, 1.0 - 1e-12)
+    odds, spread = draw_rate / (1.0 - draw_rate), 4.0 * expected * (1.0 - expected)
+    draw = odds * spread / (odds + np.sqrt(odds**2 * (1.0 - spread) + spread))
+    return np.column_stack((expected - draw / 2.0, draw, 1.0 - expected - draw / 2.0)).clip(0.0, 1.0)
+
+
+def fit_draw_rate(expected: np.ndarray, result: np.ndarray) -> float:
+    """The `draw_rate` at which `split_draws` expects as many draws as there were, were one more game decisive."""
+    share = np.count_nonzero(result == DRAW) / (len(result) + 1.0)
+    if not share:
+        return 0.0
+    counts, edges = np.histogram(expected, 999, (0.0, 1.0))
+    centres = (edges[1:] + edges[:-1]) / 2.0
+    rate = share
+    for _ in range(30):
+        rate = min(rate * share * len(result) / (counts @ split_draws(centres, rate)[:, 1]), 0.999)
+    return float(rate)

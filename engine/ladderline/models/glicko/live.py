@@ -1,0 +1,235 @@
+"""Glicko on a stream: live values that follow each game, and settled ones that change when a period closes."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ladderline.errors import check_format
+from ladderline.game_log import GameLog
+from ladderline.games import NEVER, Games
+from ladderline.models.arrays import read_field, table_columns, table_from_columns, with_rows
+from ladderline.models.effects import offsets_under
+from ladderline.models.glicko.model import Glicko
+from ladderline.models.glicko.runs import period_runs
+from ladderline.models.glicko.update import ROW, STANDING, Drift, Results, Runs, advance, newcomer_row
+from ladderline.models.walk import seed_priors, to_elo, to_natural
+from ladderline.periods import Period
+from ladderline.scale import ELO
+
+FORMAT = 1
+_SETTLED = np.dtype(STANDING)
+_NOBODY = np.zeros(0, np.int32)
+_UNNOTICED = 1e-9 / ELO
+_CHEAP_REPLAY = 256
+"""Replaying the open games is affordable when they are at most this many, plus eight for each game of the batch."""
+
+
+class GlickoChanges(NamedTuple):
+    live: np.ndarray
+    settled: np.ndarray
+    late: int
+    """Games that belonged to a closed period."""
+    closed: int
+    """Periods holding games that closed."""
+
+
+class LiveGlicko:
+    """New games are added to their players' sums and kept until their period closes, when it is counted afresh.
+
+    Settled values are therefore exactly the batch fit's if no game was late. So are live ones, except in a busy pool
+    after a game for the older of two open periods, or a guarded step: then they are close until the next closing.
+    """
+
+    def __init__(self, period: Period, params: dict[str, Any]) -> None:
+        self.period, self.params = period, params
+        self._drift = Drift((params["nu"] / ELO) ** 2, params.get("beginners", 0.0))
+        self._blank = newcomer_row((params["sigma0"] / ELO) ** 2)
+        self._blank_settled = _standing(self._blank, np.zeros(1, np.int32))
+        self._live, self._settled = self._blank[:0], self._blank_settled[:0]
+        self._players = 0
+        self._log = GameLog(())
+        self._open: set[int] = set()
+        self._closed_until_ms = NEVER
+        self._first_open = NEVER
+        self._seen = (0, 0, 0)
+
+    @classmethod
+    def start(cls, model: Glicko, games: Games, closed_until_ms: int) -> "LiveGlicko":
+        games = games.by_time()
+        state = cls(model.period, model.params(games))
+        state._grow(len(games.players))
+        state._set_priors(*seed_priors(games.seeds))
+        state._close_until(closed_until_ms)
+        state._replay(state._reduced(games, games.time), np.flatnonzero(games.games_played()))
+        return state
+
+    def seed(self, players: np.ndarray, ratings: np.ndarray, deviations: np.ndarray) -> None:
+        """Set the priors of those among `players` who have no games yet."""
+        players = np.asarray(players, np.int64)
+        self._grow(int(players.max(initial=-1)) + 1)
+        new = self._live["period"][players] == NEVER
+        mean, variance = to_natural(ratings, deviations)
+        self._set_priors(players[new], mean[new], variance[new])
+
+    def add(self, games: Games, closed_until_ms: int) -> GlickoChanges:
+        """Count a batch, then close the periods that end by `closed_until_ms`. A late game joins the oldest open one."""
+        self._grow(len(games.players))
+        late, periods = 0, []
+        if len(games):
+            games, runs, late = self._placed(games)
+            periods = runs.period.tolist()
+            self._log.append(games, games.members)
+        in_order = not (periods and self._open) or periods[0] >= max(self._open)
+        self._open.update(periods)
+        self._close_until(closed_until_ms)
+        closing = sum(period < self._first_open for period in self._open)
+        if not closing and not periods:
+            return GlickoChanges(_NOBODY, _NOBODY, 0, 0)
+        played = _distinct(games.members)
+        if not closing:
+            guarded = self._count(games, runs, unfinished=True)
+            if (in_order and not guarded) or len(self._log) > _CHEAP_REPLAY + 8 * len(games):
+                return GlickoChanges(played, _NOBODY, late, 0)
+        held = self._log.view()
+        players = _distinct(held.members)
+        before = _standing(self._live, players)
+        settled = self._replay(held.by_time(), players)
+        changed = players[_differ(before, _standing(self._live, players))]
+        return GlickoChanges(np.union1d(changed, played), settled, late, closing)
+
+    def live(self, players: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Ratings and deviations in Elo if the open periods closed now, as of each player's last period."""
+        return to_elo(self._read(self._live, "mean", players), self._read(self._live, "variance", players))
+
+    def settled(self, players: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return to_elo(self._read(self._settled, "mean", players), self._read(self._settled, "variance", players))
+
+    def live_period(self, players: np.ndarray) -> np.ndarray:
+        return self._read(self._live, "period", players)
+
+    def settled_period(self, players: np.ndarray) -> np.ndarray:
+        return self._read(self._settled, "period", players)
+
+    def open_periods(self) -> list[int]:
+        return sorted(self._open)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The whole state: a settled row for each player, a live row for each in an open period, and the open games."""
+        held = self._log.view()
+        playing = _distinct(held.members)
+        run_starts = np.flatnonzero(np.diff(held.time, prepend=NEVER))
+        return {
+            "header": np.array([FORMAT, self._closed_until_ms], np.int64),
+            "params": np.frombuffer(json.dumps(self.params).encode(), np.uint8),
+            **table_columns("settled", self._settled[: self._players]),
+            **table_columns("live", self._live[playing]),
+            "open.times": held.time[run_starts],
+            "open.counts": np.diff(run_starts, append=len(held)),
+            "open.sizes": np.zeros(0, np.uint8) if held.one_on_one else np.diff(held.sides).astype(np.uint8),
+            "open.members": held.members.copy(),
+            "open.result": held.result.copy(),
+            "open.offset": np.zeros(0) if held.handicap is None else held.handicap.copy(),
+        }
+
+    @classmethod
+    def restore(cls, model: Glicko, arrays: Mapping[str, np.ndarray]) -> "LiveGlicko":
+        version, closed_until_ms = arrays["header"].tolist()
+        check_format("the live Glicko state", version, FORMAT)
+        state = cls(model.period, json.loads(arrays["params"].tobytes()))
+        state._close_until(closed_until_ms)
+        settled = table_from_columns("settled", arrays, _SETTLED)
+        state._grow(len(settled))
+        state._settled[: len(settled)] = settled
+        _copy_standing(state._settled, state._live, slice(len(settled)))
+        result, members, offset = arrays["open.result"], arrays["open.members"], arrays["open.offset"]
+        state._live[_distinct(members)] = table_from_columns("live", arrays, ROW)
+        sizes = arrays["open.sizes"] if len(arrays["open.sizes"]) else np.ones(len(members), np.uint8)
+        sides = np.concatenate(([0], np.cumsum(sizes, dtype=np.int64))).astype(np.int32)
+        time = np.repeat(arrays["open.times"], arrays["open.counts"])
+        state._hold(Games(time, sides, result, result * 0, None, offset if len(offset) else None, {}, members, ()))
+        return state
+
+    def _placed(self, games: Games) -> tuple[Games, Runs, int]:
+        """The games in order of the periods that they count in, those periods, and how many games were late."""
+        oldest, newest = (games.time.min(), games.time.max()) if len(games) > 1 else (games.time[0],) * 2
+        period, start, end = self._seen
+        if not start <= oldest < end:
+            period = int(self.period.index(oldest))
+            period, start, end = self._seen = period, int(self.period.start(period)), int(self.period.start(period + 1))
+        if newest < end and period >= self._first_open:
+            first = np.array((0, len(games)))
+            return self._reduced(games, np.full(len(games), start)), Runs(first, np.array((period,)), first[1:]), 0
+        periods = self.period.index(games.time)
+        games = self._reduced(games, self.period.start(np.maximum(periods, self._first_open))).by_time()
+        return games, period_runs(games.time, self.period), int(np.count_nonzero(periods < self._first_open))
+
+    def _reduced(self, games: Games, time: np.ndarray) -> Games:
+        """The games with no more than the filter needs. `handicap` holds the whole offset, in natural units."""
+        offset = games.handicap is not None or "advantage" in self.params or "effects" in self.params
+        handicap = offsets_under(self.params, games) if offset else None
+        return Games(time, games.sides, games.result, games.advantage, None, handicap, {}, games.members, ())
+
+    def _count(self, games: Games, runs: Runs, unfinished: bool) -> bool:
+        results = Results.of(games, np.zeros(len(games)) if games.handicap is None else games.handicap)
+        return advance(self._live, results, runs, self._drift, unfinished=unfinished).guarded
+
+    def _replay(self, games: Games, players: np.ndarray) -> np.ndarray:
+        """Count sorted games from their players' settled values. Returns the players of the closed ones."""
+        _copy_standing(self._settled, self._live, players)
+        first, period, _ = period_runs(games.time, self.period)
+        closed = int(np.searchsorted(period, self._first_open))
+        self._count(games, Runs(first[: closed + 1], period[:closed], first), unfinished=False)
+        settled = players[self._live["period"][players] != self._settled["period"][players]]
+        _copy_standing(self._live, self._settled, settled)
+        self._count(games, Runs(first[closed:], period[closed:], first), unfinished=True)
+        remaining = games.take(np.arange(first[closed], len(games)))
+        self._hold(replace(remaining, time=np.repeat(self.period.start(period[closed:]), np.diff(first[closed:]))))
+        return settled
+
+    def _hold(self, games: Games) -> None:
+        self._log = GameLog(())
+        self._log.append(games, games.members)
+        self._open = set(self.period.index(np.unique(games.time)).tolist())
+
+    def _close_until(self, closed_until_ms: int) -> None:
+        if closed_until_ms > self._closed_until_ms:
+            self._closed_until_ms = int(closed_until_ms)
+            self._first_open = int(self.period.index(closed_until_ms))
+
+    def _grow(self, players: int) -> None:
+        if players > self._players:
+            self._players = players
+            self._live = with_rows(self._live, players, self._blank)
+            self._settled = with_rows(self._settled, players, self._blank_settled)
+
+    def _set_priors(self, players: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> None:
+        for table in (self._live, self._settled):
+            table["mean"][players], table["variance"][players] = mean, variance
+
+    def _read(self, table: np.ndarray, field: str, players: np.ndarray) -> np.ndarray:
+        return read_field(table, field, players, self._blank)
+
+
+def _distinct(players: np.ndarray) -> np.ndarray:
+    ordered = np.sort(players)
+    return ordered if len(ordered) <= 2 else ordered[np.append(True, ordered[1:] != ordered[:-1])]
+
+
+def _standing(table: np.ndarray, players: np.ndarray) -> np.ndarray:
+    rows = np.empty(len(players), _SETTLED)
+    for field, _ in STANDING:
+        rows[field] = table[field][players]
+    return rows
+
+
+def _copy_standing(source: np.ndarray, target: np.ndarray, players: np.ndarray | slice) -> None:
+    for field, _ in STANDING:
+        target[field][players] = source[field][players]
+
+
+def _differ(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    moved = np.abs(after["mean"] - before["mean"]) + np.abs(np.sqrt(after["variance"]) - np.sqrt(before["variance"]))
+    return (moved > _UNNOTICED) | (after["period"] != before["period"])

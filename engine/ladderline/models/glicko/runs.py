@@ -1,0 +1,33 @@
+"""Games in order of time, cut into the runs that the filter counts together."""
+
+import numpy as np
+
+from ladderline.models.glicko.update import Runs
+from ladderline.periods import Period
+
+_DAY = Period(1, "d")
+
+
+def period_runs(time: np.ndarray, period: Period) -> Runs:
+    """One run for each period that holds games, forecast from the periods before it."""
+    first = _boundaries(time, period)
+    return Runs(first, period.index(time[first[:-1]]), first[1:])
+
+
+def daily_runs(time: np.ndarray, period: Period) -> Runs:
+    """Runs cut at midnight too, with each day forecast from the days before it."""
+    days = _boundaries(time, _DAY)
+    first = np.union1d(days, _boundaries(time, period))
+    forecast_to = first[:-1].copy()
+    forecast_to[np.searchsorted(first, days[:-1])] = days[1:]
+    return Runs(first, period.index(time[first[:-1]]), forecast_to)
+
+
+def _boundaries(time: np.ndarray, period: Period) -> np.ndarray:
+    """The first game of each period, and then the number of games."""
+    if not len(time):
+        return np.zeros(1, np.int64)
+    oldest, newest = period.index(time[0]), period.index(time[-1])
+    if newest - oldest < len(time) // 8:
+        return np.unique(np.searchsorted(time, period.start(np.arange(oldest, newest + 2))))
+    return np.flatnonzero(np.diff(period.index(time), prepend=oldest - 1, append=newest + 1))

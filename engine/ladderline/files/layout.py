@@ -64,6 +64,8 @@ class Layout(NamedTuple):
     """The side that is at home or moves first, unless the row says otherwise."""
     kind: str
     """"home", "white" or "": whose customs the results follow."""
+    turned: bool
+    """Whether the user has made the home or white side B."""
 
 
 class LayoutError(EventError):
@@ -99,9 +101,10 @@ def recognise(header: tuple[str, ...], chosen: Mapping[str, str]) -> Layout:
     homes = {side: match[2] for side in "ba" if (match := _FAVOURED.fullmatch(simplify(header[at[side]])))}
     favoured = min(homes) if homes else "a" if "neutral" in at and not winner_first else None
     labels = {name: free[name] for name in _LABELS.split() if name in free}
-    return Layout(
-        at, covariates, labels, winner_first, None if chosen.get("advantage") == "" else favoured, homes.get("a", "")
-    )
+    if chosen.get("advantage") == "":
+        favoured = None
+    kind = homes.get("a") or homes.get("b", "")
+    return Layout(at, covariates, labels, winner_first, favoured, kind, homes.keys() == {"b"})
 
 
 def _usual_fields(free: dict[str, int], chosen: Mapping[str, str]) -> dict[str, int]:

@@ -165,7 +165,7 @@ class RowReader(Generic[Parsed]):
         if "draw" in at and str(cells[at["draw"]]).strip().lower() in ("true", "yes", "y", "x", "1"):
             return "draw", score_a, score_b
         if layout.winner_first:
-            said = self._spellings.outcome(str(cells[at["result"]]), "result", "") if "result" in at else None
+            said = self._spellings.outcome(str(cells[at["result"]]), "result", "", False) if "result" in at else None
             drawn = said is not None and (said[0] == "draw" or (said[1] is not None and said[1] == said[2]))
             return "draw" if drawn else "a", score_a, score_b
         field = "result" if "result" in at else "victor" if "victor" in at else "score"
@@ -181,7 +181,7 @@ class RowReader(Generic[Parsed]):
             return "a" if winner == a else "b", None, None
         if self._table.is_json and cell in ("a", "b") and not layout.kind:
             return cell, None, None
-        if not isinstance(cell, _NESTED) and (said := self._spellings.outcome(cell, field, layout.kind)):
+        if not isinstance(cell, _NESTED) and (said := self._spellings.outcome(cell, field, layout.kind, layout.turned)):
             return said
         if (winner := self._side(cell)) in (a, b):
             return "a" if winner == a else "b", None, None

@@ -12,11 +12,12 @@ from ladderline.files.options import ReadOptions
 GAPS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "?", "\\n"})
 _UNPLAYED = GAPS | {"*", "tbd", "tba", "v", "vs", "-:-", "p-p", "postponed", "cancelled", "canceled", "scheduled"}
 _RESULT_WORDS = {
-    "a": "1 h w home white win won 1-0 true player1 playera team1 teama",
+    "a": "a 1 h w home white win won 1-0 true player1 playera team1 teama",
     "b": "b l away black loss lose lost 0-1 false player2 playerb team2 teamb",
     "draw": "d x t = draw drawn tie tied remis 0.5 ½ 1/2 ½-½ 1/2-1/2 0.5-0.5",
 }
 _RESULTS = {word: result for result, words in _RESULT_WORDS.items() for word in words.split()}
+_BY_GROUND = ("h", "home", "away", "white", "black", "1-0", "0-1")
 _TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "1", "x", "wahr", "vrai", "verdadero", "ja", "oui", "sí"), True)
 _TRUTHS |= dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "faux", "falso", "nein", "non"), False)
 _SCORELINE = re.compile(r"([0-9]{1,9}(?:\.[0-9]+)?)-([0-9]{1,9}(?:\.[0-9]+)?)(\(.*\))?")
@@ -57,17 +58,22 @@ class Spellings:
             raise EventError(field, f"{cell[:40]!r} is not a number")
         return float(text)
 
-    def _outcome(self, cell: Any, field: str, kind: str) -> Outcome | None:
-        """None if the cell is no known spelling. `field` is the column's role, and `kind` the layout's."""
+    def _outcome(self, cell: Any, field: str, kind: str, turned: bool) -> Outcome | None:
+        """None if the cell is no known spelling. `field` is the column's role; `kind` and `turned` are the layout's."""
         word = _result_word(cell)
         if word in _UNPLAYED or (kind == "white" and word == "0-0"):
             return None, None, None
         score = _SCORELINE.fullmatch(word)
         if score and (word not in _RESULTS or (kind != "white" and (kind == "home" or self._has_scorelines))):
-            return None, float(score[1]), float(score[2])
+            first, second = float(score[1]), float(score[2])
+            return (None, second, first) if turned else (None, first, second)
+        if kind == "white" and re.match(r"[wb](\+|$)", word):
+            word = "white" if word[0] == "w" else "black"
+        elif word == "a" and self._a_means_away(kind, str(cell).strip()):
+            word = "away"
         result = _RESULTS.get(word)
-        if word == "a":
-            result = "b" if self._a_means_away(kind, str(cell).strip()) else "a"
+        if turned and word in _BY_GROUND:
+            result = "b" if result == "a" else "a"
         elif word in ("0", "2", "-1"):
             result = self._numbered_result(word, field)
         elif word == "b" and {"a", "h"} <= self._result_words:

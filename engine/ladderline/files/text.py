@@ -27,6 +27,7 @@ _FIELD = re.compile(rb'[^,;\t|"\r\n]+')
 _UNDECODED = re.compile("[\udc80-\udcff]")
 # What Western text does not hold: long runs of accents, symbols against letters, or a capital accent inside a word.
 _NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\W\d_][^\0-\x7fÀ-ÿŠšŽžŒœŸ‘’“”–—´·ªº…\xa0]|[¡-©«-¿†‡ˆ‰˜ƒ][^\W\d_]|[a-z][À-ÖØ-Þ]")
+_NOT_WORDS = re.compile(r"[^\w\s\0-\x7f‘’“”–—·・]|[¹²³¼½¾ªºµ]|[A-Za-z][\u0370-\u1dff\u2e80-\uffff]|[a-z][À-ÖØ-Þ]")
 _SAMPLE_FIELDS = 2000
 
 
@@ -88,10 +89,16 @@ def _fields_beyond_ascii(source: Source) -> list[bytes]:
 
 
 def _code_page(fields: list[bytes]) -> str:
-    odd = sum(bool(_NOT_WESTERN.search(field.decode("cp1252", "replace"))) for field in fields)
-    if 20 * odd <= len(fields):
+    if 20 * _count(_NOT_WESTERN, fields, "cp1252") <= len(fields):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(b" ".join(fields), cp_isolation=_CODE_PAGES).best()
-    return "cp1252" if best is None else best.encoding
+    # Its statistics are made for prose. On a few names they need to be kept to the pages that give letters.
+    oddness = {page: _count(_NOT_WORDS, fields, page) for page in _CODE_PAGES}
+    pages = [page for page in _CODE_PAGES if oddness[page] == min(oddness.values())]
+    best = from_bytes(b" ".join(fields), cp_isolation=pages).best()
+    return pages[0] if best is None else best.encoding
+
+
+def _count(pattern: re.Pattern[str], fields: list[bytes], encoding: str) -> int:
+    return sum(bool(pattern.search(field.decode(encoding, "replace"))) for field in fields)

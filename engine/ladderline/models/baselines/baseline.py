@@ -8,12 +8,13 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
+from scipy.special import expit
 
 from ladderline import limits
 from ladderline.errors import ConvergenceError
 from ladderline.games import Games
-from ladderline.models.baselines.draws import draw_threshold, three_outcomes
 from ladderline.models.fit import Curves, Fit, Model, Prediction, Side
+from ladderline.models.response import fit_draw_rate, split_draws
 from ladderline.models.sides import fixture
 from ladderline.parameters import number
 from ladderline.scale import ELO
@@ -59,7 +60,7 @@ class BaselineFit(Fit):
         game = fixture(a, b, advantage, handicap, covariates)
         mean_a, mean_b = (np.mean([self.rating(name).rating for name in side]) for side in (game.a, game.b))
         lead = mean_a - mean_b + game.handicap + game.advantage * self.params["advantage"]
-        return Prediction(*three_outcomes(np.array([lead / ELO]), self.params["threshold"] / ELO)[0].tolist())
+        return Prediction(*split_draws(expit([lead / ELO]), self.params["draw_rate"])[0].tolist())
 
 
 class Baseline(Model):
@@ -95,7 +96,7 @@ class Baseline(Model):
         return self.fit_class(
             **Fit.facts(games),
             **standing._asdict(),
-            params=self.params | {"threshold": ELO * draw_threshold(differences, games.result)},
+            params=self.params | {"draw_rate": fit_draw_rate(expit(differences), games.result)},
             notes=list(self._notes),
         )
 
@@ -111,9 +112,9 @@ class Baseline(Model):
         return model._with_best_advantage(games)._with_best_rates(games)._with_best_advantage(games)
 
     def forecasts(self, games: Games, start_ms: int) -> np.ndarray:
-        differences = self.differences(games)
+        expected = expit(self.differences(games))
         known, first = np.searchsorted(games.time, (start_ms // DAY_MS * DAY_MS, start_ms))
-        return three_outcomes(differences[first:], draw_threshold(differences[:known], games.result[:known]))
+        return split_draws(expected[first:], fit_draw_rate(expected[:known], games.result[:known]))
 
     def _with(self, values: Mapping[str, float]) -> Self:
         model = copy.copy(self)
@@ -127,20 +128,20 @@ class Baseline(Model):
         neutral = self.differences(games) - games.advantage * (self.params["advantage"] / ELO)
         bounds = (-_LARGEST_FITTED_ADVANTAGE, _LARGEST_FITTED_ADVANTAGE)
         best = minimize_scalar(lambda size: _log_loss(neutral + games.advantage * size, games), bounds=bounds)
-        return self._with({"advantage": ELO * float(best.x)})
+        return self._with({"advantage": ELO * floself._with(values(best.x))})
 
     def _with_best_rates(self, games: Games) -> Self:
         free = [name for name in self.ranges if name not in self._pinned]
         if not free:
             return self
 
-        def at(logs: np.ndarray) -> Self:
-            return self._with(dict(zip(free, np.exp(logs).tolist(), strict=True)))
+        def values(logs: np.ndarray) -> dict[str, float]:
+            return dict(zip(free, np.exp(logs).tolist(), strict=True))
 
         start, bounds = np.log([self.params[name] for name in free]), np.log([self.ranges[name][1:] for name in free])
         simplex = np.vstack((start, start + 0.7 * np.eye(len(free))))
         best = minimize(
-            lambda logs: _log_loss(at(logs).differences(games), games),
+            lambda logs: _log_loss(self._with(values(logs)).differences(games), games),
             start,
             method="Nelder-Mead",
             bounds=bounds,
@@ -148,7 +149,7 @@ class Baseline(Model):
         )
         if not best.success:
             raise ConvergenceError(f"the search for the parameters of {self.name} did not converge")
-        return at(best.x)
+        return self._with(values(best.x))
 
 
 def _log_loss(differences: np.ndarray, games: Games) -> float:

@@ -11,6 +11,7 @@ from ladderline.models.baselines.maximum import Prior, maximise
 from ladderline.models.baselines.stepping import Careers, step_through
 from ladderline.models.baselines.table import Table, seeds
 from ladderline.models.fit import Curves
+from ladderline.models.response import side_differences
 from ladderline.scale import CENTRE, ELO
 from ladderline.times import DAY_MS
 
@@ -38,7 +39,7 @@ class Static(Baseline):
         played = games.games_played() > 0
         start = np.concatenate(([0], np.cumsum(played)))
         points = Curves(start, games.last_played()[played], ratings[played], deviations[played])
-        differences = np.add.reduceat(table.weight * natural[table.player], table.start[:-1]) + table.offset
+        differences = side_differences(games, natural[games.members]) + table.offset
         return Standing(ratings, deviations, (CENTRE, ELO * math.sqrt(2.0 / prior.games)), points), differences
 
 

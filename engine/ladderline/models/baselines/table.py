@@ -6,9 +6,11 @@ import numpy as np
 
 from ladderline.games import Games
 from ladderline.kernels import inlined
+from ladderline.models.arrays import for_kernel
 from ladderline.models.response import offsets
 from ladderline.models.sides import seat_weights
-from ladderline.scale import CENTRE, ELO
+from ladderline.models.walk import seed_priors
+from ladderline.scale import ELO
 from ladderline.times import DAY_MS
 
 
@@ -27,14 +29,15 @@ class Table(NamedTuple):
     def of(cls, games: Games, advantage: float) -> "Table":
         """From games sorted by time, and the advantage in Elo."""
         start, offset = games.sides[::2].copy(), offsets(games, advantage / ELO)
-        return cls(start, games.members, seat_weights(games), offset, games.result / 2.0, games.time // DAY_MS)
+        players = for_kernel(games.members, np.int32)
+        return cls(start, players, seat_weights(games), offset, games.result / 2.0, games.time // DAY_MS)
 
 
 def seeds(games: Games) -> tuple[np.ndarray, np.ndarray]:
     """Each player's prior mean and precision in natural units; both are zero for a player with no seed."""
     mean, precision = np.zeros((2, len(games.players)))
-    for player, (rating, deviation) in games.seeds.items():
-        mean[player], precision[player] = (rating - CENTRE) / ELO, (ELO / deviation) ** 2
+    seeded, means, variances = seed_priors(games.seeds)
+    mean[seeded], precision[seeded] = means, 1.0 / variances
     return mean, precision
 
 

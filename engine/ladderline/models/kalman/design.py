@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ladderline.games import Games
+from ladderline.models.arrays import for_kernel
 from ladderline.models.kalman.states import States
 from ladderline.models.response import graded, grades, offsets
 from ladderline.models.sides import seat_weights
@@ -63,7 +64,7 @@ class Design:
             position,
             matrix.data,
             offsets(games),
-            games.advantage,
+            for_kernel(games.advantage, np.int8),
             grades(games, margins),
             graded(games),
         )

@@ -5,6 +5,7 @@ covariance is never inverted, and may be singular.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -65,8 +66,9 @@ class Filter:
 
     def _scoring(self, step: int, mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The paper's one step of Fisher scoring. A long one may have overshot, so then go on to the mode."""
-        games = (self.design.states.categories, self.design.rows, *self.design.first_game[step : step + 2])
-        height, gradient, information = score(*games, mean)
+        first, last = self.design.first_game[step : step + 2]
+        score_at = partial(score, self.design.states.categories, self.design.rows, first, last)
+        height, gradient, information = score_at(mean)
         target, weight = _solve(covariance, information, gradient)
         if np.abs(covariance @ target).max() <= _LONGEST_SINGLE_STEP:
             return target, weight
@@ -74,7 +76,7 @@ class Filter:
         for _ in range(_MOST_SCORING_STEPS):
             for _ in range(_MOST_HALVINGS):
                 move = covariance @ target
-                likelihood, gradient, information = score(*games, mean + move)
+                likelihood, gradient, information = score_at(mean + move)
                 gain = likelihood - 0.5 * target @ move - height
                 if gain >= 0.0:
                     break

@@ -8,19 +8,20 @@ import numpy as np
 
 from ladderline.games import Games
 from ladderline.models.fit import Curves, Fit, Prediction, Side
-from ladderline.models.kalman.categories import COX_MEDIAN, HOME, Categories, chances, thresholds
+from ladderline.models.kalman.categories import COX_MEDIAN, HOME, NEUTRAL, Categories, chances, thresholds
 from ladderline.models.kalman.filtering import Filter
 from ladderline.models.kalman.smoothing import Paths, smooth
 from ladderline.models.kalman.states import States
 from ladderline.models.kalman.tables import drift_tables, reference_states
 from ladderline.models.response import COX, LINKS
 from ladderline.models.sides import fixture
+from ladderline.models.walk import seed_priors, to_elo
 from ladderline.periods import Period
 from ladderline.scale import CENTRE, ELO
 
 
 class Terms(NamedTuple):
-    """The smoothed thresholds and covariate effects in natural units, with a row for each period that holds games."""
+    """The smoothed thresholds, and the effects in Elo, with a row for each period that holds games."""
 
     time: np.ndarray
     thresholds: np.ndarray
@@ -56,11 +57,8 @@ class KalmanFit(Fit):
         time = np.asarray(Period.parse(params["period"]).start(forward.design.periods), np.int64)
         ratings, deviations, newcomer = _ratings(games, posterior, params["start_variance"])
         smoothed, filtered = _curves(games, states, paths, time)
-        estimates = {
-            "thresholds": _thresholds(states.categories, posterior.mean).tolist(),
-            "effects": dict(zip(states.covariates, posterior.mean[states.effects].tolist(), strict=True)),
-        }
-        params = params | estimates | drift_tables(forward.hyperparameters, states)
+        venue = HOME if games.advantage.any() else NEUTRAL
+        params = params | _estimates(states, posterior.mean, venue) | drift_tables(forward.hyperparameters, states)
         return cls(
             **cls.facts(games),
             ratings=ratings,
@@ -70,7 +68,7 @@ class KalmanFit(Fit):
             notes=notes,
             smoothed=smoothed,
             filtered=filtered,
-            terms=_terms(states, paths, time),
+            terms=_terms(states, paths, time, venue),
             posterior=posterior,
         )
 
@@ -105,6 +103,15 @@ class KalmanFit(Fit):
         return Prediction(*chances(categories, mean, np.array([game.advantage], np.int8), *moments)[0].tolist())
 
 
+def _estimates(states: States, mean: np.ndarray, venue: int) -> dict[str, Any]:
+    """The last period's terms: thresholds in the paper's units; advantage and effects in Elo, as in other models."""
+    cuts, wins = thresholds(states.categories, mean)[0], states.categories.wins
+    shown: dict[str, Any] = {"thresholds": _thresholds(states.categories, mean, venue).tolist()}
+    if venue == HOME:
+        shown["advantage"] = ELO * float(cuts[HOME, wins - 1] + cuts[HOME, -wins]) / 2.0
+    return shown | {"effects": dict(zip(states.covariates, (ELO * mean[states.effects]).tolist(), strict=True))}
+
+
 def _origin(games: Games, states: States, reference: str | None) -> np.ndarray:
     """The weights of the mean ability that ratings are measured from. Seeds set a level of their own."""
     origin, held = np.zeros(states.size), reference_states(reference, states)
@@ -131,13 +138,12 @@ def _ratings(
     mean, covariance, state_of = posterior
     # The last entry stands for a newcomer.
     ability, variance = np.zeros(len(state_of) + 1), np.full(len(state_of) + 1, start_variance)
-    for player, (rating, deviation) in games.seeds.items():
-        ability[player], variance[player] = (rating - CENTRE) / ELO, (deviation / ELO) ** 2
+    seeded, seed_means, seed_variances = seed_priors(games.seeds)
+    ability[seeded], variance[seeded] = seed_means, seed_variances
     played = np.flatnonzero(state_of >= 0)
     own = state_of[played]
     ability[played], variance[played] = mean[own], covariance[own, own] - 2.0 * covariance[own, -1]
-    ratings = CENTRE + ELO * (ability - mean[-1])
-    deviations = ELO * np.sqrt(np.maximum(variance + covariance[-1, -1], 0.0))
+    ratings, deviations = to_elo(ability - mean[-1], np.maximum(variance + covariance[-1, -1], 0.0))
     return ratings[:-1], deviations[:-1], (float(ratings[-1]), float(deviations[-1]))
 
 
@@ -146,18 +152,18 @@ def _curves(games: Games, states: States, paths: Paths, time: np.ndarray) -> tup
     points = points[np.argsort(paths.state[points], kind="stable")]
     owners = states.players[paths.state[points] - states.abilities.start]
     start = np.searchsorted(owners, np.arange(len(games.players) + 1))
-    ratings, deviations = CENTRE + ELO * paths.smoothed[points], ELO * np.sqrt(paths.variance[points])
+    ratings, deviations = to_elo(paths.smoothed[points], paths.variance[points])
     return Curves(start, time[paths.step[points]], ratings, deviations), CENTRE + ELO * paths.filtered[points]
 
 
-def _terms(states: States, paths: Paths, time: np.ndarray) -> Terms:
+def _terms(states: States, paths: Paths, time: np.ndarray, venue: int) -> Terms:
     points = paths.state < states.abilities.start
     values = np.full((len(time), states.abilities.start), np.nan)
     values[paths.step[points], paths.state[points]] = paths.smoothed[points] / states.units[paths.state[points]]
-    cuts = np.array([_thresholds(states.categories, row) for row in values]).reshape(-1, states.categories.cuts)
-    return Terms(time, cuts, values[:, states.effects].copy())
+    cuts = np.array([_thresholds(states.categories, row, venue) for row in values]).reshape(-1, states.categories.cuts)
+    return Terms(time, cuts, ELO * values[:, states.effects])
 
 
-def _thresholds(categories: Categories, state: np.ndarray) -> np.ndarray:
-    """The paper's θ: those of a game in which side A has the advantage."""
-    return thresholds(categories, state)[0][HOME] + (COX_MEDIAN if categories.link == COX else 0.0)
+def _thresholds(categories: Categories, state: np.ndarray, venue: int) -> np.ndarray:
+    """At home these are the paper's θ, which are not measured from the link's median."""
+    return thresholds(categories, state)[0][venue] + (COX_MEDIAN if categories.link == COX and venue == HOME else 0.0)

@@ -31,7 +31,7 @@ class States:
             if values.any()
         }
         players = np.flatnonzero(games.games_played())
-        names = [games.players[player] for player in players]
+        names = [games.players[player] for player in players.tolist()]
         return cls(categories, sizes, players, names, sloped, np.isin(players, list(games.seeds)))
 
     @property

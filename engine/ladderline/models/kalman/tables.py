@@ -8,7 +8,7 @@ import numpy as np
 from ladderline.games import Games
 from ladderline.models.kalman.filtering import Hyperparameters
 from ladderline.models.kalman.states import States
-from ladderline.scale import CENTRE, ELO
+from ladderline.models.walk import seed_priors
 
 DRIFT_TABLES = {
     "abilities": "variances",
@@ -52,10 +52,9 @@ def hyperparameters(params: Mapping[str, Any], states: States, games: Games) -> 
             drift[state] = drifts[name] * unit**2 if name in drifts else params[SHARED_DRIFTS[block]]
             if name in starts:
                 mean[state], variance[state] = starts[name][0] * unit, starts[name][1] * unit**2
-    for state, player in enumerate(states.players.tolist(), states.abilities.start):
-        if player in games.seeds:
-            rating, deviation = games.seeds[player]
-            mean[state], variance[state] = (rating - CENTRE) / ELO, (deviation / ELO) ** 2
+    seeds = {player: games.seeds[player] for player in states.players[states.with_seed].tolist()}
+    players, seed_means, seed_variances = seed_priors(seeds)
+    mean[states.of_players(players)], variance[states.of_players(players)] = seed_means, seed_variances
     if params["transition"] == "rw2":
         drift[states.abilities] = 0.0
     held = reference_states(params["reference"], states)

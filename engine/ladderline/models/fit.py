@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
+from os import PathLike
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -121,6 +122,12 @@ class Fit(ABC):
             Point(to_datetime(curves.time[point]), float(curves.rating[point]), float(curves.deviation[point]))
             for point in range(curves.start[number], curves.start[number + 1])
         ]
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit to a file that `ladderline.load_fit` reads."""
+        from ladderline.models.saved import save_fit
+
+        save_fit(self, path)
 
     @cached_property
     def _curves(self) -> Curves:

@@ -114,3 +114,10 @@ def fit_draw_rate(expected: np.ndarray, result: np.ndarray) -> float:
     for _ in range(30):
         rate = min(rate * share * len(result) / (counts @ split_draws(centres, rate)[:, 1]), 0.999)
     return float(rate)
+
+
+def side_differences(games: Games, values: np.ndarray) -> np.ndarray:
+    """Side A's mean less side B's in each game, from one value for each of the table's members."""
+    if not games.one_on_one:
+        values = np.add.reduceat(values, games.sides[:-1]) / np.diff(games.sides)
+    return values[::2] - values[1::2]

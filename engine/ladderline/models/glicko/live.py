@@ -75,7 +75,7 @@ class LiveGlicko:
         self._set_priors(players[new], mean[new], variance[new])
 
     def add(self, games: Games, closed_until_ms: int) -> GlickoChanges:
-        """Count a batch, then close the periods that end by `closed_until_ms`. A late game joins the oldest open one."""
+        """Count a batch, then close the periods that end by `closed_until_ms`. Late games join the oldest open one."""
         self._grow(len(games.players))
         late, periods = 0, []
         if len(games):

@@ -1,0 +1,91 @@
+"""The unknowns of a full fit: one node for each day on which a player played.
+
+Players are dealt into a few lanes, and a lane's nodes are in order of day. Games, read in order of day, then touch only
+nearby memory. Threads share work along players' histories by lane, and work across games by runs of whole days: neither
+way do two of them write to one node.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ladderline.games import Games
+from ladderline.kernels import kernel
+from ladderline.models.arrays import for_kernel
+from ladderline.models.walk import pace
+from ladderline.times import DAY_MS
+
+NO_NODE = -1
+_MOST_PIECES = 8
+_ENTRIES_IN_A_PIECE = 250_000
+_CURSOR = np.dtype([("node", "i4"), ("day", "i4"), ("games", "i8")])
+
+
+class Nodes(NamedTuple):
+    player: np.ndarray
+    day: np.ndarray
+    """Counted from the pool's first day."""
+    previous: np.ndarray
+    """The player's node before this one, or NO_NODE."""
+    closeness: np.ndarray
+    """One over the days since that node, slowed for a beginner; 0 if there is none."""
+
+
+class Layout(NamedTuple):
+    nodes: Nodes
+    entries: np.ndarray
+    """The node of each of the game table's members."""
+    lanes: np.ndarray
+    """Lane k is nodes lanes[k]:lanes[k + 1]."""
+    pieces: np.ndarray
+    """Piece k is games pieces[k]:pieces[k + 1]."""
+    first_day: int
+    days: int
+
+
+def lay_out(games: Games, beginners: float) -> Layout:
+    """`games` is sorted by time."""
+    day = games.time // DAY_MS
+    first_day = int(day[0]) if len(day) else 0
+    day -= first_day
+    count = min(1 << (len(games.members) // _ENTRIES_IN_A_PIECE).bit_length(), _MOST_PIECES)
+    members = for_kernel(games.members, np.int32)
+    entry_day, entries = games.per_entry(day.astype(np.int32)), np.empty_like(members)
+    lanes = np.zeros(count + 1, np.int64)
+    # The first pass only counts each lane's nodes.
+    for cursors in (lanes[1:], lanes[:-1]):
+        total = int(np.cumsum(lanes, out=lanes)[-1])
+        nodes = Nodes(np.empty(total, np.int32), np.empty(total, np.int32), np.empty(total, np.int32), np.empty(total))
+        filled = cursors.copy()
+        _number(members, entry_day, np.zeros(len(games.players), _CURSOR), filled, beginners, nodes, entries)
+        lanes[1:] = filled
+    pieces = np.unique(np.append(np.searchsorted(day, day[:: max(-(-len(day) // count), 1)]), len(day)))
+    return Layout(nodes, entries, lanes, pieces, first_day, int(day[-1]) + 1 if len(day) else 0)
+
+
+@kernel
+def _number(
+    members: np.ndarray,
+    entry_day: np.ndarray,
+    cursors: np.ndarray,
+    filled: np.ndarray,
+    beginners: float,
+    nodes: Nodes,
+    entries: np.ndarray,
+) -> None:
+    for entry in range(len(members)):
+        player, day = members[entry], entry_day[entry]
+        cursor = cursors[player]
+        if not cursor["games"] or cursor["day"] != day:
+            lane = player & (len(filled) - 1)
+            node = filled[lane]
+            filled[lane] += 1
+            if len(nodes.day):
+                nodes.player[node], nodes.day[node] = player, day
+                nodes.previous[node], nodes.closeness[node] = NO_NODE, 0.0
+                if cursor["games"]:
+                    nodes.previous[node] = cursor["node"]
+                    nodes.closeness[node] = 1.0 / ((day - cursor["day"]) * pace(beginners, float(cursor["games"])))
+            cursor["node"], cursor["day"] = node, day
+        cursor["games"] += 1
+        entries[entry] = cursor["node"]

@@ -1,0 +1,133 @@
+"""WHR on a stream: ratings that follow each game between full fits."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ladderline.errors import check_format
+from ladderline.games import Games
+from ladderline.growing import with_room
+from ladderline.models.arrays import for_kernel, read_field, table_columns, table_from_columns, with_rows
+from ladderline.models.effects import offsets_under
+from ladderline.models.walk import to_elo, to_natural
+from ladderline.models.whr.arrivals import SWEEPS_PER_GAME, Arrivals, add_games, add_history
+from ladderline.models.whr.live_response import LiveResponse
+from ladderline.models.whr.result import WhrFit
+from ladderline.models.whr.window import NO_DAY, NO_TERM, PLAYER, POOL, SLOT, TERM, WINDOW, Windows
+from ladderline.scale import CENTRE, ELO
+
+FORMAT = 1
+_NOBODY = np.zeros(0, np.int32)
+
+
+class LiveWhr:
+    """Starts at the exact maximum and stays near it. Its size follows the number of players, not of games."""
+
+    def __init__(self, params: Mapping[str, Any], response: LiveResponse) -> None:
+        self._params, self._response = dict(params), response
+        self._blank = np.zeros(1, PLAYER)
+        self._blank["rating"], self._blank["deviation"] = CENTRE, ELO * math.sqrt(2.0 / params["prior"])
+        self._blank["anchor"] = NO_DAY
+        pool = np.zeros(1, POOL)
+        pool["w2"], pool["prior"] = params["w2"] / ELO**2, params["prior"]
+        pool["beginners"], pool["free"] = params.get("beginners", 0.0), NO_TERM
+        slots, terms = np.zeros((0, WINDOW), SLOT), np.zeros(0, TERM)
+        self._windows = Windows(pool, self._blank[:0], slots, terms, response.table, np.zeros((WINDOW, 2)))
+        self._players, self._terms_used = pool["players"], pool["terms"]
+
+    @classmethod
+    def start(cls, fit: WhrFit, games: Games) -> "LiveWhr":
+        """`games` are those that `fit` was made from."""
+        games, walks = games.by_time(), fit.walks
+        state = cls(fit.params, LiveResponse.start(fit, games))
+        players, played = len(fit.ratings), np.flatnonzero(fit.games_played)
+        state._grow(players, min(len(games), int(np.minimum(fit.games_played, WINDOW).sum()) + 1))
+        state._set_priors(fit.seeded, *fit.seeds)
+        arrivals = state._arrivals(games, offsets_under(fit.params, games), np.zeros((0, 0)))
+        curves = for_kernel(walks.step, np.int64), for_kernel(walks.mean, np.float64)
+        add_history(state._windows, arrivals, curves, np.column_stack((walks.start[:-1], fit.games_played)))
+        last, table = walks.start[played + 1] - 1, state._windows.players
+        table["rating"][played], table["deviation"][played] = to_elo(walks.mean[last], walks.variance[last])
+        return state
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The fit's parameters, with the cut points, advantage and effects as they stand now."""
+        return self._params | self._response.params()
+
+    def seed(self, players: np.ndarray, ratings: np.ndarray, deviations: np.ndarray) -> None:
+        """Set the priors of those among `players` who have no games yet."""
+        players = np.asarray(players, np.int64)
+        self._grow(int(players.max(initial=-1)) + 1, 0)
+        new = self._windows.players["size"][players] == 0
+        mean, variance = to_natural(ratings, deviations)
+        self._set_priors(players[new], mean[new], variance[new])
+
+    def add(self, games: Games) -> np.ndarray:
+        """Count a batch of games, each on its own day. Returns the players whose values changed, in no order."""
+        count = len(games)
+        if not count:
+            return _NOBODY
+        self._grow(len(games.players), count)
+        offset, columns = self._response.columns(games)
+        changed = np.empty(len(games.members) + int(count * SWEEPS_PER_GAME) + 1, np.int32)
+        found = add_games(self._windows, self._arrivals(games, offset, columns), self._response.learning, changed)
+        self._response.move_cuts()
+        return changed[:found]
+
+    def values(self, players: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Ratings and deviations in Elo, on the last day that each played."""
+        table = self._windows.players
+        return read_field(table, "rating", players, self._blank), read_field(table, "deviation", players, self._blank)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The whole state, without the empty slots."""
+        pool, players, slots, terms, _, _ = self._windows
+        players = players[: self._players[0]]
+        return {
+            "format": np.array([FORMAT]),
+            **table_columns("pool", pool),
+            **table_columns("players", players),
+            **{f"slots.{field}": slots[field][: len(players)][_held(players)] for field in SLOT.names or ()},
+            **table_columns("terms", terms[: self._terms_used[0]]),
+            **self._response.arrays(),
+        }
+
+    @classmethod
+    def restore(cls, params: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "LiveWhr":
+        check_format("the live WHR state", int(arrays["format"][0]), FORMAT)
+        state = cls(params, LiveResponse.restore(params, arrays))
+        players, terms = table_from_columns("players", arrays, PLAYER), table_from_columns("terms", arrays, TERM)
+        slots = np.zeros((len(players), WINDOW), SLOT)
+        for field in SLOT.names or ():
+            slots[field][_held(players)] = arrays[f"slots.{field}"]
+        state._windows.pool[:] = table_from_columns("pool", arrays, POOL)
+        state._windows = state._windows._replace(players=players, slots=slots, terms=terms)
+        return state
+
+    def _arrivals(self, games: Games, offset: np.ndarray, columns: np.ndarray) -> Arrivals:
+        sides, members = for_kernel(games.sides, np.int32), for_kernel(games.members, np.int32)
+        codes = for_kernel(self._response.categories.codes(games), np.int8)
+        return Arrivals(for_kernel(games.time, np.int64), sides, members, codes, offset, columns)
+
+    def _grow(self, players: int, new_terms: int) -> None:
+        windows, terms = self._windows, int(self._terms_used[0]) + new_terms
+        if players > self._players[0]:
+            self._players[0] = players
+        if players > len(windows.players) or terms > len(windows.terms):
+            table = with_rows(windows.players, players, self._blank)
+            slots = with_room(windows.slots.view(np.uint8), len(table)).view(SLOT)
+            self._windows = windows._replace(
+                players=table, slots=slots, terms=with_rows(windows.terms, terms, np.zeros(1, TERM))
+            )
+
+    def _set_priors(self, players: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> None:
+        table = self._windows.players
+        table["mean"][players], table["variance"][players] = mean, variance
+        table["rating"][players], table["deviation"][players] = to_elo(mean, variance)
+
+
+def _held(players: np.ndarray) -> np.ndarray:
+    return np.arange(WINDOW) < players["size"][:, None]

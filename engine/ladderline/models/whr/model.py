@@ -1,0 +1,149 @@
+"""The WHR model: fitting, tuning and forecasting over a whole history."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import expit
+
+from ladderline.errors import InputError
+from ladderline.fitting.em import fit_drift
+from ladderline.games import Games
+from ladderline.models.categories import Categories
+from ladderline.models.effects import LARGEST_ADVANTAGE, Effects, offsets_under
+from ladderline.models.response import fit_draw_rate, side_differences
+from ladderline.models.threads import threads_for
+from ladderline.models.walk import WalkModel, Walks, by_player, seed_priors, to_elo
+from ladderline.models.whr.layout import lay_out
+from ladderline.models.whr.live import LiveWhr
+from ladderline.models.whr.newton import maximise
+from ladderline.models.whr.posterior import Posterior
+from ladderline.models.whr.result import DAY, WhrFit, chances
+from ladderline.parameters import choice, cut_points, number
+from ladderline.scale import CENTRE, ELO
+
+DEFAULT_W2 = 14.0
+DEFAULT_PRIOR = 1.0
+_TUNED_W2 = (0.01, 10_000.0)
+_TUNING_TOLERANCE = 0.5 / ELO
+_GROWTH_BETWEEN_REFITS = 1.03
+"""`forecasts` refits, as the service does, each time that the history has grown by this factor."""
+
+
+class Whr(WalkModel):
+    """The most probable rating of every player on every day played. See docs/models.md for the parameters."""
+
+    name: ClassVar[str] = "whr"
+    ranges: ClassVar[dict[str, tuple[float, float]]] = {"w2": (0.0, 1e6)}
+    period = DAY
+
+    def __init__(
+        self,
+        w2: float | str | None = None,
+        prior: float | str | None = None,
+        draws: str | None = None,
+        margins: Any = None,
+        advantage: float | str | None = None,
+        outliers: float | str | None = None,
+        beginners: float | str | None = None,
+    ) -> None:
+        super().__init__({"w2": w2}, {"w2": DEFAULT_W2})
+        self.prior = DEFAULT_PRIOR if prior is None else number("whr.prior", prior, 0.01, 1000.0)
+        self.categories = Categories(
+            margins=() if margins is None else cut_points("whr.margins", margins),
+            half=draws is not None and choice("whr.draws", draws, ("ordinal", "half")) == "half",
+            outliers=0.0 if outliers is None else number("whr.outliers", outliers, 0.0, 0.5),
+        )
+        if self.categories.half and self.categories.margins:
+            raise InputError("whr.margins grades an ordinal response, so it cannot be used with whr.draws=half")
+        limit = LARGEST_ADVANTAGE
+        self.advantage = None if advantage is None else number("whr.advantage", advantage, -limit, limit)
+        self.beginners = 0.0 if beginners is None else number("whr.beginners", beginners, 0.0, 1000.0)
+
+    @property
+    def w2(self) -> float:
+        return self.values["w2"]
+
+    def fit(self, games: Games) -> WhrFit:
+        games = games.by_time()
+        walks, learned = self._solve(games)
+        facts, newcomer_variance = WhrFit.facts(games), 2.0 / self.prior
+        mean, variance = np.zeros(len(games.players)), np.full(len(games.players), newcomer_variance)
+        seeded, *seeds = seed_priors(games.seeds)
+        mean[seeded], variance[seeded] = seeds
+        played = np.flatnonzero(facts["games_played"])
+        last = walks.start[played + 1] - 1
+        idle_days = DAY.index(facts["as_of"]) - walks.step[last]
+        mean[played], variance[played] = walks.mean[last], walks.variance[last] + idle_days * self.w2 / ELO**2
+        ratings, deviations = to_elo(mean, variance)
+        options = {"beginners": self.beginners} if self.beginners else {}
+        return WhrFit(
+            **facts,
+            ratings=ratings,
+            deviations=deviations,
+            newcomer=(CENTRE, ELO * math.sqrt(newcomer_variance)),
+            params={"w2": self.w2, "prior": self.prior, **learned, **options},
+            notes=list(self.notes),
+            walks=walks,
+            seeded=seeded,
+            seeds=np.array(seeds),
+            advantage_pinned=self.advantage is not None,
+        )
+
+    def forecasts(self, games: Games, start_ms: int) -> np.ndarray:
+        """By the incremental step, with a full fit at the start and whenever the history has grown by 3%."""
+        day = DAY.index(games.time)
+        first = int(np.searchsorted(day, DAY.index(start_ms)))
+        bounds = np.append(first + np.unique(day[first:], return_index=True)[1], len(games))
+        forecasts, refit_at = [np.zeros((0, 3))], 0.0
+        for begin, end in pairwise(bounds.tolist()):
+            if begin >= refit_at:
+                known = games.take(np.arange(begin))
+                live, refit_at = LiveWhr.start(self.fit(known), known), begin * _GROWTH_BETWEEN_REFITS + 20
+            today, params = games.take(np.arange(begin, end)), live.params
+            ratings = (live.values(today.members)[0] - CENTRE) / ELO
+            forecasts.append(chances(params, side_differences(today, ratings) + offsets_under(params, today)))
+            live.add(today)
+        return np.concatenate(forecasts)[games.time[first:] >= start_ms]
+
+    def _tune(self, games: Games) -> dict[str, float]:
+        with self._posterior(games, Effects.of(games, self.advantage)) as posterior:
+            x = posterior.start()
+
+            def expectations(w2: float) -> tuple[float, float]:
+                posterior.set_w2(w2)
+                x[:] = maximise(posterior, x, _TUNING_TOLERANCE)
+                return posterior.squared_changes(), posterior.uncertainty()[2]
+
+            return {"w2": fit_drift(expectations, self.w2, DEFAULT_W2, _TUNED_W2)}
+
+    @contextmanager
+    def _posterior(self, games: Games, effects: Effects) -> Iterator[Posterior]:
+        layout = lay_out(games, self.beginners)
+        with threads_for(len(layout.lanes) - 1) as threads:
+            posterior = Posterior(games, layout, self.categories, effects, self.prior, threads)
+            posterior.set_w2(self.w2)
+            yield posterior
+
+    def _solve(self, games: Games) -> tuple[Walks, dict[str, Any]]:
+        """Every player's curve at the maximum, and the parameters of the response that were learned with them."""
+        effects = Effects.of(games, self.advantage)
+        if not len(games):
+            walks = Walks(np.zeros(len(games.players) + 1, np.int64), np.zeros(0, np.int64), *np.zeros((3, 0)))
+            gaps = np.append(0.0, np.ones(len(self.categories.margins)))
+            return walks, self.categories.params(gaps) | effects.params(np.zeros(0))
+        with self._posterior(games, effects) as posterior:
+            x = maximise(posterior, posterior.start())
+            variance, covariance, _ = posterior.uncertainty()
+        layout, gaps, sizes = posterior.layout, x[posterior.gaps], x[posterior.effects]
+        del posterior
+        learned = self.categories.params(gaps) | effects.params(sizes)
+        if self.categories.half and (games.result == 1).any():
+            differences = side_differences(games, x[layout.entries]) + effects.offsets(sizes)
+            learned["draw_rate"] = fit_draw_rate(expit(differences), games.result)
+        start, order = by_player(layout.nodes.player, len(games.players))
+        days = layout.nodes.day[order] + np.int64(layout.first_day)
+        return Walks(start, days, x[order], variance[order], covariance[order]), learned

@@ -1,0 +1,154 @@
+"""The log-posterior of a whole history, as Newton's method needs it.
+
+The unknowns are one vector: every node's rating, then the gaps between cut points, then the effects.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from ladderline.games import Games
+from ladderline.models.arrays import for_kernel
+from ladderline.models.categories import Categories
+from ladderline.models.effects import PRIOR_PRECISION, Effects
+from ladderline.models.threads import Threads
+from ladderline.models.walk import seed_priors
+from ladderline.models.whr import chains, terms
+from ladderline.models.whr.layout import NO_NODE, Layout
+from ladderline.models.whr.level import Level
+from ladderline.scale import ELO
+
+SMALLEST_W2 = 1e-6
+"""In Elo² a day. Ratings that drift this slowly are static for every purpose, and the algebra stays finite."""
+LEAST_CURVATURE = 1e-6
+"""Of the virtual games, whose own curvature vanishes far from the centre."""
+_GAP_PRECISION = 0.1
+_GAP_GAMES = 0.1
+"""The prior on a gap: a weak pull to zero, and a fraction of a game that fell in it. Either may be all there is."""
+_LONGEST_MOVE = 3.0
+_STILL = np.zeros((2, 0))
+
+
+class Posterior:
+    """`games` is sorted by time and not empty. Call `set_w2` before use."""
+
+    def __init__(
+        self, games: Games, layout: Layout, categories: Categories, effects: Effects, prior: float, threads: Threads
+    ) -> None:
+        self.layout, self.categories, self.threads = layout, categories, threads
+        self._prior, nodes = prior, layout.nodes
+        count = len(nodes.day)
+        self.ratings, self.gaps = slice(count), slice(count, count + categories.draw)
+        self.effects = slice(self.gaps.stop, self.gaps.stop + len(effects.names))
+        self.blocks = np.append(layout.lanes[:-1], self.effects.stop)
+        sides = for_kernel(games.sides[:0] if games.one_on_one else games.sides, np.int32)
+        codes, curvature = for_kernel(categories.codes(games), np.int8), np.empty((len(games), 2), np.float32)
+        self._terms = terms.Terms(sides, layout.entries, codes, effects.known, effects.columns, curvature)
+        self._chains = chains.Chains(nodes.previous, np.empty(count), np.empty(count))
+        self._counts = np.bincount(codes, minlength=len(categories.widths))
+        self._free = np.ones(categories.draw, np.bool_)
+        self._free[0] = self._counts[categories.draw] > 0 and not categories.half
+        self._firsts = np.flatnonzero(nodes.previous == NO_NODE)
+        seed_mean, seed_precision = np.zeros((2, len(games.players)))
+        seeded, mean, variance = seed_priors(games.seeds)
+        seed_mean[seeded], seed_precision[seeded] = mean, 1.0 / variance
+        self._seed_mean, self._seed_precision = seed_mean, seed_precision[nodes.player[self._firsts]]
+        self._level = Level(layout, self._firsts, threads)
+
+    def set_w2(self, w2: float) -> None:
+        self._w2 = max(w2, SMALLEST_W2) / ELO**2
+        np.divide(self.layout.nodes.closeness, self._w2, out=self._chains.stiffness)
+
+    def start(self) -> np.ndarray:
+        """Everyone at their prior, and the cut points that would suit games between equals."""
+        counts, draw = self._counts[:-2] + 0.1, self.categories.draw
+        by_size = np.append(counts[draw], counts[draw + 1 :] + counts[draw - 1 :: -1])
+        cuts = 2.0 * np.arctanh(np.cumsum(by_size)[:-1] / by_size.sum())
+        gaps = np.diff(cuts, prepend=0.0) * self._free
+        ratings = self._seed_mean[self.layout.nodes.player]
+        return np.concatenate((ratings, gaps, np.zeros(self.effects.stop - self.effects.start)))
+
+    def move(self, x: np.ndarray, step: np.ndarray, length: float, out: np.ndarray) -> None:
+        """x plus part of a step, with each unknown's move bounded and the gaps kept positive."""
+        np.multiply(step, length, out=out)
+        np.clip(out, -_LONGEST_MOVE, _LONGEST_MOVE, out=out)
+        out += x
+        out[self.gaps] = np.maximum(out[self.gaps], 0.2 * x[self.gaps])
+
+    def linearise(self, x: np.ndarray, gradient: np.ndarray) -> float:
+        """Return the value at x and set `gradient` to the gradient. The Hessian is taken there too."""
+        lanes, diagonal = self.layout.lanes, self._chains.pivot
+        self._energy = sum(self.threads.run(chains.wiener, lanes, self._chains, x, gradient))
+        np.negative(gradient, out=gradient)
+        diagonal[:] = 0.0
+        table, effects = self.categories.table(x[self.gaps]), x[self.effects]
+        value, sums = self._over_games(terms.linearise, table, (x, effects), (gradient, diagonal))
+        value += self._add_first_priors(x, gradient) + self._add_gaps(x[self.gaps], sums, gradient[self.gaps])
+        gradient[self.effects] = sums.by_effect[:, 0] - PRIOR_PRECISION * effects
+        self._effect_curvature = sums.by_effect[:, 1] + PRIOR_PRECISION
+        self.threads.run(chains.factor, lanes, self._chains)
+        self._level.factor(self._w2, self._prior_curvature)
+        return float(value - 0.5 * (self._energy + PRIOR_PRECISION * effects @ effects))
+
+    def multiply(self, step: np.ndarray, out: np.ndarray) -> None:
+        """Minus the Hessian, times a step."""
+        self.threads.run(chains.wiener, self.layout.lanes, self._chains, step, out)
+        out[self._firsts] += self._prior_curvature * step[self._firsts]
+        ends = self.categories.ends @ step[self.gaps] if self._free.any() else _STILL
+        _, sums = self._over_games(terms.multiply, ends, (step, step[self.effects]), out)
+        pull = np.einsum("ce,ecg->g", sums.by_category[:, :2], self.categories.ends)
+        out[self.gaps] = (self._gap_curvature * step[self.gaps] - pull) * self._free
+        out[self.effects] = sums.by_effect[:, 0] + PRIOR_PRECISION * step[self.effects]
+
+    def precondition(self, right: np.ndarray, out: np.ndarray) -> None:
+        """Solve roughly: each player alone, as the paper does, and the pool's level."""
+        self.threads.run(chains.solve, self.layout.lanes, self._chains, right, out)
+        self._level.correct(right, out)
+        out[self.gaps] = self._gap_inverse @ right[self.gaps]
+        out[self.effects] = right[self.effects] / self._effect_curvature
+
+    def uncertainty(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """Variances and covariances with opponents held fixed (section 3.3), and how many changes games determine."""
+        variance, covariance = self._chains.pivot.copy(), np.empty_like(self._chains.pivot)
+        determined = self.threads.run(chains.invert, self.layout.lanes, self._chains, variance, covariance)
+        return variance, covariance, sum(determined)
+
+    def squared_changes(self) -> float:
+        """The sum of (Δr)² / Δt over all players' consecutive days, in Elo² a day."""
+        return self._energy * self._w2 * ELO**2
+
+    def _over_games(self, function: Any, *arguments: Any) -> tuple[float, terms.Sums]:
+        def piece(first: int, last: int) -> tuple[float, terms.Sums]:
+            sums = terms.Sums(np.zeros((len(self._counts), 5)), np.zeros((self._terms.columns.shape[1], 2)))
+            return function(first, last, self._terms, *arguments, sums) or 0.0, sums
+
+        values, sums = zip(*self.threads.run(piece, self.layout.pieces), strict=True)
+        return sum(values), terms.Sums(*map(sum, zip(*sums, strict=True)))
+
+    def _add_first_priors(self, x: np.ndarray, gradient: np.ndarray) -> float:
+        """The virtual wins and losses on each player's first day, or in their place the player's seed."""
+        rating, precision = x[self._firsts], self._seed_precision
+        virtual, away = (
+            self._prior * (precision == 0.0),
+            rating - self._seed_mean[self.layout.nodes.player[self._firsts]],
+        )
+        p = expit(rating)
+        gradient[self._firsts] += virtual * (1.0 - 2.0 * p) - precision * away
+        self._prior_curvature = np.maximum(2.0 * virtual * p * (1.0 - p) + precision, LEAST_CURVATURE)
+        self._chains.pivot[self._firsts] += self._prior_curvature
+        size = np.abs(rating)
+        return float(-(virtual * (size + 2.0 * np.log1p(np.exp(-size))) + 0.5 * precision * away**2).sum())
+
+    def _add_gaps(self, gaps: np.ndarray, sums: terms.Sums, gradient: np.ndarray) -> float:
+        """The gaps' gradient and curvature, and the value of their prior. A fixed gap has none of the three."""
+        ends, widths, found = self.categories.ends, self.categories.widths, sums.by_category
+        gaps, multiple = np.where(self._free, gaps, 1.0), widths.max(axis=0)
+        inside, slope = found[:, terms.TRUST] @ (widths > 0), 1.0 / np.expm1(multiple * gaps)
+        pull = np.einsum("ce,ecg->g", found[:, [terms.LOW_GRADIENT, terms.HIGH_GRADIENT]], ends)
+        gradient[:] = (inside * multiple * slope - pull + _GAP_GAMES / gaps - _GAP_PRECISION * gaps) * self._free
+        self._gap_curvature = inside * multiple**2 * slope * (1.0 + slope) + _GAP_GAMES / gaps**2 + _GAP_PRECISION
+        block = np.einsum("ce,ecg,ech->gh", found[:, [terms.LOW_CURVATURE, terms.HIGH_CURVATURE]], ends, ends)
+        free = np.outer(self._free, self._free)
+        self._gap_inverse = np.linalg.inv(block * free + np.diag(self._gap_curvature)) * free
+        return float((_GAP_GAMES * np.log(gaps) - 0.5 * _GAP_PRECISION * gaps**2) @ self._free)

@@ -128,7 +128,7 @@ class Baseline(Model):
         neutral = self.differences(games) - games.advantage * (self.params["advantage"] / ELO)
         bounds = (-_LARGEST_FITTED_ADVANTAGE, _LARGEST_FITTED_ADVANTAGE)
         best = minimize_scalar(lambda size: _log_loss(neutral + games.advantage * size, games), bounds=bounds)
-        return self._with({"advantage": ELO * floself._with(values(best.x))})
+        return self._with({"advantage": ELO * float(best.x)})
 
     def _with_best_rates(self, games: Games) -> Self:
         free = [name for name in self.ranges if name not in self._pinned]

@@ -56,3 +56,11 @@ def prefix():
 def valkey(tmp_path):
     with RedisServer(tmp_path / "valkey") as server:
         yield server
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI") == "true":
+        report.outcome = "failed"
+    return report

@@ -76,22 +76,24 @@ class RedisServer:
 class Service:
     """`ladderline serve`, `worker` or `api` as a process of its own, working in `folder`."""
 
-    def __init__(self, folder, command="serve", *arguments, program=LADDERLINE):
+    def __init__(self, folder, command="serve", *arguments, program=LADDERLINE, environment=None):
         self.folder, self.port = Path(folder), free_port()
         self.folder.mkdir(parents=True, exist_ok=True)
         self.url = f"http://127.0.0.1:{self.port}"
         self.http = httpx.Client(base_url=self.url, timeout=180)
         self._command = [*program, command, "--port", str(self.port), *map(str, arguments)]
+        self._environment = clean_environment(**(environment or {}))
         self._log = self.folder / f"{command}-{self.port}.log"
         self.process = None
 
     def __enter__(self):
         return self.start()
 
-    def __exit__(self, *_):
+    def __exit__(self, failure=None, *_):
         self.stop()
         self.http.close()
-        print(self.log)
+        if "PYTEST_CURRENT_TEST" in os.environ or failure:
+            print(self.log)
 
     @property
     def log(self):
@@ -100,13 +102,13 @@ class Service:
     def start(self, wait=True):
         with self._log.open("ab") as log:
             self.process = subprocess.Popen(
-                self._command, cwd=self.folder, stdout=log, stderr=log, env=clean_environment()
+                self._command, cwd=self.folder, stdout=log, stderr=log, env=self._environment
             )
         if wait:
             try:
                 wait_until(self.ready, 240, "the service to be ready")
-            except BaseException:
-                self.__exit__()
+            except BaseException as failure:
+                self.__exit__(failure)
                 raise
         return self
 

@@ -1,6 +1,7 @@
 """The refit process as the worker sees it: one JSON line goes in, and one comes back."""
 
 import asyncio
+import os
 import sys
 from contextlib import suppress
 from typing import Any
@@ -9,11 +10,11 @@ import msgspec
 
 from ladderline_streams.connections import ServiceError
 
+REDIS_VARIABLE = "LADDERLINE_REDIS"
 _REPLY_BYTES = 64 << 20
 
 
 class Order(msgspec.Struct, frozen=True):
-    redis_url: str
     prefix: str
     partition: int
     pool: str
@@ -37,7 +38,8 @@ class Reply(msgspec.Struct, frozen=True):
 class RefitProcess:
     """Started when needed, and again after it has died. It exits by itself when the worker does."""
 
-    def __init__(self) -> None:
+    def __init__(self, redis_url: str) -> None:
+        self._redis_url = redis_url
         self._process: asyncio.subprocess.Process | None = None
 
     async def start(self) -> asyncio.subprocess.Process:
@@ -49,6 +51,7 @@ class RefitProcess:
                 "ladderline_streams.agents.refit_process",
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
+                env={**os.environ, REDIS_VARIABLE: self._redis_url},
                 limit=_REPLY_BYTES,
                 start_new_session=True,
             )

@@ -7,17 +7,18 @@ import sys
 import threading
 import time
 import traceback
+from contextlib import aclosing
 
 import msgspec
 from numba.core import event
 
 from ladderline.errors import LadderlineError
-from ladderline_streams.agents.refit_orders import Order, Reply
+from ladderline_streams.agents.refit_orders import REDIS_VARIABLE, Order, Reply
 from ladderline_streams.connections import ServiceError
 from ladderline_streams.pool.pool import replay_history
 from ladderline_streams.pool.refit import Refit, refit
 from ladderline_streams.pool.warm_up import warm_up
-from ladderline_streams.store.connection import REDIS_ERRORS, connect
+from ladderline_streams.store.connection import REDIS_ERRORS, Client, connect
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.store.loading import read_pool
@@ -26,28 +27,12 @@ from ladderline_streams.store.staging import fill_stage
 _NICENESS = 10
 
 
-async def compute(order: Order) -> Refit:
-    """Read the pool from Redis, refit it, and stage the result there."""
-    redis = await connect(order.redis_url)
-    try:
-        keys = PartitionKeys(order.prefix, order.partition).pool(order.pool)
-        checkpoint, log = await read_pool(redis, keys, until=order.covers, ratings=False)
-        history = replay_history(checkpoint and checkpoint.history, log) if checkpoint or log else None
-        if history is None or history.version != order.covers:
-            raise ServiceError("the pool changed in Redis while it was being read")
-        del checkpoint, log
-        result = refit(history, order.params, tune=order.tune, voided=order.voided)
-        await fill_stage(redis, keys, order.stage, history, result)
-        return result
-    finally:
-        await redis.aclose()
-
-
-def answer(order: Order) -> Reply:
+async def answer(order: Order, redis_url: str) -> Reply:
     began, compiling = time.monotonic(), [0.0]
     try:
         with event.install_timer("numba:compile", compiling.append):
-            result = asyncio.run(compute(order))
+            async with aclosing(await connect(redis_url)) as redis:
+                result = await _compute(order, redis)
     except (ServiceError, Fenced, *REDIS_ERRORS) as error:
         return Reply(0.0, error=str(error), passing=True)
     except Exception as error:
@@ -55,6 +40,19 @@ def answer(order: Order) -> Reply:
             traceback.print_exc()
         return Reply(time.monotonic() - began, error=str(error) or type(error).__name__)
     return Reply(max(time.monotonic() - began - sum(compiling), 0.0), result.ratings.basis.params, result.report)
+
+
+async def _compute(order: Order, redis: Client) -> Refit:
+    """Read the pool from Redis, refit it, and stage the result there."""
+    keys = PartitionKeys(order.prefix, order.partition).pool(order.pool)
+    checkpoint, log = await read_pool(redis, keys, until=order.covers, ratings=False)
+    history = replay_history(checkpoint and checkpoint.history, log) if checkpoint or log else None
+    if history is None or history.version != order.covers:
+        raise ServiceError("the pool changed in Redis while it was being read")
+    del checkpoint, log
+    result = refit(history, order.params, tune=order.tune, voided=order.voided)
+    await fill_stage(redis, keys, order.stage, history, result)
+    return result
 
 
 def _listen(orders: "queue.Queue[bytes]") -> None:
@@ -72,7 +70,8 @@ def main() -> None:
     for fit in refit(warm_up(days=30), {}, tune=True).fits.values():
         fit.curves()
     while True:
-        replies.write(msgspec.json.encode(answer(msgspec.json.decode(orders.get(), type=Order))) + b"\n")
+        order = msgspec.json.decode(orders.get(), type=Order)
+        replies.write(msgspec.json.encode(asyncio.run(answer(order, os.environ[REDIS_VARIABLE]))) + b"\n")
         replies.flush()
 
 

@@ -4,15 +4,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from ladderline.fitting.retune import retune
-from ladderline.models.glicko import LiveGlicko
-from ladderline.models.whr import LiveWhr
 
 from ladderline.catalogue import build_model
 from ladderline.errors import LadderlineError
 from ladderline.fitting.forecast import LiveForecast
+from ladderline.fitting.retune import retune
 from ladderline.games import NEVER, Games
 from ladderline.models.fit import Fit
+from ladderline.models.glicko import LiveGlicko
+from ladderline.models.groups import count_groups
+from ladderline.models.whr import LiveWhr
 from ladderline_streams.pool.boards import usual_idle_days
 from ladderline_streams.pool.history import History
 from ladderline_streams.pool.ratings import Basis, Counts, Ratings, marked_flags
@@ -39,7 +40,7 @@ def refit(history: History, params: dict[str, Any], *, tune: bool, voided: tuple
             name: each.tuned(games) if name == "forecast" else retune(each, games) for name, each in models.items()
         }
     fits = {name: model.fit(games) for name, model in models.items()}
-    report: dict[str, Any] = {"games": len(games)}
+    report: dict[str, Any] = {"games": len(games), "groups": count_groups(games)}
     if len(games) and (settings.kalman if tune else "kalman" in params):
         try:
             kalman = _model(history, "kalman", params)

@@ -123,6 +123,7 @@ def counted(rows: np.ndarray) -> np.ndarray:
 
 def headline(summary: Summary) -> dict[str, Any]:
     """What the pool's route and a snapshot's manifest both say."""
+    opened = summary.first_open != NEVER
     return {
         "pool": summary.pool,
         "version": summary.version,
@@ -130,6 +131,7 @@ def headline(summary: Summary) -> dict[str, Any]:
         "players": summary.players,
         "as_of": None if summary.as_of_ms is None else format_time(summary.as_of_ms),
         "period": summary.period,
+        "settled_until": format_time(Period.parse(summary.period).start(summary.first_open)) if opened else None,
         "params": summary.params,
         "restating": summary.restating,
     }

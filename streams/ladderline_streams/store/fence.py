@@ -64,6 +64,10 @@ class Fence:
         """All or nothing. It waits while Redis is away or full; the sequence number makes a repeat harmless."""
         await self._start(commands)
 
+    async def check(self) -> None:
+        """Raise unless what was read since the last write came from a Redis that still holds that write."""
+        await self.write([])
+
     async def write_each(self, commands: Iterable[Command]) -> None:
         """One write for each command, so that none holds Redis for long. Each is built while the last is under way."""
         under_way: asyncio.Future[None] | None = None

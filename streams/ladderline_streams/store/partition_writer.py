@@ -76,8 +76,7 @@ class PartitionWriter:
         self.outbox = [msgspec.msgpack.decode(each, type=Owed) for each in owed]
         for name in names:
             await self._load(name)
-        # Had Redis changed under the loading, this would be refused.
-        await fence.write([])
+        await fence.check()
 
     async def commit(self, last: Entry | None, also: Iterable[str] = ()) -> int:
         """Make all records applied so far visible, in one write with their offset. Returns the games among them."""
@@ -134,6 +133,6 @@ class PartitionWriter:
             await self.fence.read("HLEN", keys("names")),
             await self.fence.read("HGET", keys("state"), "published"),
         )
-        await self.fence.write([])
+        await self.fence.check()
         pool = self.partition.pools[name] = await asyncio.to_thread(Pool.restore, *stored)
         self.pools[name] = PoolWriter(self.fence, keys, pool, named, int(published or -1))

@@ -1,0 +1,29 @@
+"""`make bench`: every speed and memory figure of docs/performance.md. Run it on a machine that is doing nothing else."""
+
+import argparse
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+from benchmarks.speed.bench import Bench, hardware
+
+MEASURES = ("throughput", "latency", "against_peers", "scaling", "large_pool", "reads", "workers", "cold_start")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("measures", nargs="*", metavar="MEASURE", help=f"any of {', '.join(MEASURES)}; default all")
+    parser.add_argument("--data", type=Path, required=True, help="the folder that holds atp_2000_2024.csv")
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.measures) - set(MEASURES):
+        parser.error(f"there is no measure {unknown.pop()!r}")
+    print(hardware())
+    with tempfile.TemporaryDirectory() as folder, Bench(Path(folder), arguments.data, arguments.repeats) as bench:
+        for name in arguments.measures or MEASURES:
+            print(f"\n== {name}", flush=True)
+            import_module(f"benchmarks.speed.{name}").measure(bench)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,100 @@
+"""What the measures share: a broker, fresh servers, and a way to print figures."""
+
+import os
+import platform
+import re
+import secrets
+import statistics
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from deploy.kafka.broker import Broker
+from ladderline_streams.connections import KafkaAccess
+from ladderline_streams.store.keys import PoolKeys
+from ladderline_streams.transport.kafka_topics import DEFAULT_PARTITIONS
+from tests.servers import RedisServer, Service, wait_until
+
+PATIENCE_S = 1800
+
+
+@dataclass
+class Stack:
+    """A Redis server, and topics of their own on the broker."""
+
+    folder: Path
+    redis: RedisServer
+    access: KafkaAccess
+
+    def service(self, command: str = "serve") -> Service:
+        where = ["--kafka", self.access.hosts, "--prefix", self.access.prefix, "--redis", self.redis.url]
+        service = Service(self.folder, command, *where, *([] if command == "api" else ["--refit-every", "1d"]))
+        service.http.timeout = PATIENCE_S
+        return service
+
+    def keys(self, pool: str) -> PoolKeys:
+        return PoolKeys.of(self.access.prefix, DEFAULT_PARTITIONS, pool)
+
+    def wait_until_published(self, pool: str, games: int) -> None:
+        def published() -> bool:
+            summary, version = self.redis.client.hmget(self.keys(pool)("state"), "summary", "published")
+            return summary is not None and f'"version":{int(version or -1)},"games":{games},'.encode() in summary
+
+        wait_until(published, PATIENCE_S)
+
+
+class Bench:
+    def __init__(self, folder: Path, data: Path, repeats: int) -> None:
+        self.folder, self.data, self.repeats = folder, data, repeats
+        self._broker: Broker | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._broker is not None:
+            self._broker.kill()
+
+    @property
+    def broker(self) -> Broker:
+        if self._broker is None:
+            self._broker = Broker(self.folder / "kafka")
+            self._broker.start()
+        return self._broker
+
+    @contextmanager
+    def stack(self) -> Iterator[Stack]:
+        name = f"bench-{secrets.token_hex(4)}"
+        with RedisServer(self.folder / name) as redis:
+            yield Stack(self.folder / name, redis, KafkaAccess(self.broker.address, name))
+
+
+def timed(work: Callable[[], Any]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def report(what: str, values: Sequence[float] | float, unit: str = "", digits: int = 1) -> None:
+    """The median, and with several values their range."""
+    values = values if isinstance(values, Sequence) else [values]
+    spread = f" ({min(values):,.{digits}f} to {max(values):,.{digits}f})" if len(values) > 1 else ""
+    print(f"{what}: {statistics.median(values):,.{digits}f}{unit}{spread}", flush=True)
+
+
+def ratios(tops: Sequence[float], bottoms: Sequence[float]) -> list[float]:
+    return [top / bottom for top, bottom in zip(tops, bottoms, strict=True)]
+
+
+def memory_bytes(pid: int | str, field: str = "VmRSS") -> int:
+    """`VmRSS` is a process's resident memory now, and `VmHWM` its peak. Linux only."""
+    return 1024 * int(re.findall(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[0])
+
+
+def hardware() -> str:
+    processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
+    memory_gib = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    return f"{processor[0]}, {os.cpu_count()} cores, {memory_gib:.0f} GiB, Python {platform.python_version()}"

@@ -1,0 +1,80 @@
+"""From send to visible rating at 1,000 games a second, in a quiet spell and while a refit runs."""
+
+import asyncio
+import time
+from contextlib import aclosing
+
+import httpx
+import numpy as np
+import orjson
+from aiokafka import AIOKafkaProducer
+
+from benchmarks.speed.bench import PATIENCE_S, Bench, Stack, report
+from benchmarks.speed.load import fill_journal, game_id, journal_records, recent_games
+from ladderline_streams.store.connection import connect
+
+PLAYERS, HELD, RATE, QUIET_S, SETTLE_S = 100_000, 1_000_000, 1000, 15.0, 3.0
+
+
+def measure(bench: Bench) -> None:
+    games = recent_games(PLAYERS, HELD, days=30)
+    with bench.stack() as stack, stack.service() as service:
+        fill_journal(stack.access, "default", list(journal_records(games, "default", range(HELD))))
+        stack.wait_until_published("default", HELD)
+        service.refit()
+        stack.wait_until_published("default", HELD)
+        spells = asyncio.run(_Probe(stack, service.url).run(bench.repeats))
+    for name, runs in spells.items():
+        for label, share in (("median", 0.5), ("p99", 0.99), ("longest", 1.0)):
+            report(f"{name}, {label}", [1000 * float(np.quantile(each, share)) for each in runs], " ms")
+
+
+class _Probe:
+    """Games go to one partition, so when Redis shows n more games, the first n sent are visible."""
+
+    def __init__(self, stack: Stack, url: str) -> None:
+        self._stack, self._url = stack, url
+        self._due: list[float] = []
+        self._seen: list[float] = []
+
+    async def run(self, repeats: int) -> dict[str, list[np.ndarray]]:
+        tasks = [asyncio.create_task(self._watch()), asyncio.create_task(self._send())]
+        spells: dict[str, list[slice]] = {"quiet": [], "during a refit": []}
+        await asyncio.sleep(SETTLE_S)
+        async with httpx.AsyncClient(base_url=self._url, timeout=PATIENCE_S) as http:
+            for _ in range(repeats):
+                first = len(self._due)
+                await asyncio.sleep(QUIET_S)
+                middle = len(self._due)
+                (await http.post("/v1/pools/default/refit?wait=true")).raise_for_status()
+                # Publishing every player and the snapshot is part of a refit.
+                await asyncio.sleep(SETTLE_S)
+                spells["quiet"].append(slice(first, middle))
+                spells["during a refit"].append(slice(middle, len(self._due)))
+                await asyncio.sleep(SETTLE_S)
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+        return {name: [np.array(self._seen[each]) - self._due[each] for each in runs] for name, runs in spells.items()}
+
+    async def _send(self) -> None:
+        """Each game is timed from when it was due, so a stalled sender cannot hide a delay."""
+        random, topic = np.random.default_rng(0), self._stack.access.topic("games")
+        async with AIOKafkaProducer(bootstrap_servers=self._stack.access.hosts) as producer:
+            began = time.perf_counter()
+            while True:
+                while (due := began + len(self._due) / RATE) <= time.perf_counter():
+                    a, step = random.integers(1, PLAYERS, 2).tolist()
+                    sides = {"a": f"player-{a}", "b": f"player-{(a + step) % PLAYERS}"}
+                    event = {"id": game_id(HELD + len(self._due)), **sides, "result": "ab"[step % 2]}
+                    self._due.append(due)
+                    await producer.send(topic, orjson.dumps(event), partition=0)
+                await asyncio.sleep(0.001)
+
+    async def _watch(self) -> None:
+        keys = self._stack.keys("default")
+        async with aclosing(await connect(self._stack.redis.url)) as redis, redis.pubsub() as commits:
+            await commits.subscribe(keys.channel)
+            async for _ in commits.listen():
+                visible = orjson.loads(await redis.hget(keys("state"), "summary"))["games"] - HELD
+                self._seen += [time.perf_counter()] * (visible - len(self._seen))

@@ -1,0 +1,73 @@
+"""Simulated games, put on the games topic or straight into the journal."""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import orjson
+
+from ladderline.batch import Batch, pack_strings
+from ladderline.events import RESULT_NAMES
+from ladderline.games import Games
+from ladderline.simulate import simulate
+from ladderline.times import DAY_MS, now_ms
+from ladderline_streams import limits
+from ladderline_streams.connections import KafkaAccess
+from ladderline_streams.pool import records
+from ladderline_streams.routing import partition_of
+from ladderline_streams.transport.kafka_producer import Producer
+from ladderline_streams.transport.kafka_topics import DEFAULT_PARTITIONS
+
+
+def recent_games(players: int, games: int, days: int = 1, skew: float = 0.0) -> Games:
+    """They end at the last midnight, so that within one day none is late in whatever order they arrive."""
+    table = simulate(players=players, games=games, days=days, seed=1, skew=skew).games
+    shift = (now_ms() // DAY_MS - 1 - int(table.time.max()) // DAY_MS) * DAY_MS
+    return replace(table, time=table.time + shift, players=[f"player-{each}" for each in range(players)])
+
+
+def game_id(row: int) -> str:
+    return f"game-{row:09}"
+
+
+def messages(games: Games, pools: Sequence[str] = ("default",)) -> list[bytes]:
+    """One JSON event for each game. Games are dealt to the pools in turn."""
+    times = np.datetime_as_string(games.time.astype("datetime64[ms]"), timezone="UTC").tolist()
+    names = games.players
+    columns = zip(times, games.members[::2].tolist(), games.members[1::2].tolist(), games.result.tolist(), strict=True)
+    return [
+        orjson.dumps(
+            {"id": game_id(row), "pool": pools[row % len(pools)], "time": time}
+            | {"a": names[a], "b": names[b], "result": RESULT_NAMES[result]}
+        )
+        for row, (time, a, b, result) in enumerate(columns)
+    ]
+
+
+async def produce(producer: Producer, topic: str, values: Sequence[bytes]) -> None:
+    for first in range(0, len(values), 100_000):
+        for partition in range(DEFAULT_PARTITIONS):
+            share = values[first + partition : first + 100_000 : DEFAULT_PARTITIONS]
+            await producer.send_all(topic, partition, ((None, each) for each in share))
+
+
+def journal_records(games: Games, pool: str, rows: range, size: int = limits.RECORD_EVENTS) -> Iterator[bytes]:
+    """What the intake would make of these games."""
+    for first in range(rows.start, rows.stop, size):
+        chosen = np.arange(first, min(first + size, rows.stop))
+        columns, entries = games.select(chosen)
+        names = pack_strings(games.players[each] for each in games.members[entries].tolist())
+        batch = Batch(**columns, ids=pack_strings(map(game_id, chosen.tolist())), names=names, marks=[])
+        yield records.encode(records.Events.of(pool, now_ms(), batch, [(0, row) for row in chosen.tolist()]))
+
+
+def fill_journal(access: KafkaAccess, pool: str, encoded: Sequence[bytes]) -> None:
+    async def append() -> None:
+        producer, partition = Producer(access), partition_of(pool, DEFAULT_PARTITIONS)
+        for first in range(0, len(encoded), 200):
+            run = [(pool.encode(), each) for each in encoded[first : first + 200]]
+            await producer.send_all(access.topic("journal"), partition, run)
+        await producer.close()
+
+    asyncio.run(append())

@@ -1,0 +1,137 @@
+"""The steps by which a refit is computed, staged and made live."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ladderline.times import now_ms
+from ladderline_streams.agents.rating import Tenure
+from ladderline_streams.agents.refit_orders import Order, Reply
+from ladderline_streams.connections import ServiceError
+from ladderline_streams.pool import records
+from ladderline_streams.pool.edition import Edition
+from ladderline_streams.pool.pool import Pool, Successor
+from ladderline_streams.pool.ratings import Ratings
+from ladderline_streams.pool.records import RefitDone
+from ladderline_streams.store import staging
+from ladderline_streams.store.connection import patiently
+from ladderline_streams.store.loading import read_log
+from ladderline_streams.store.pool_writer import PoolWriter
+from ladderline_streams.transport.contract import Transport
+
+log = logging.getLogger(__name__)
+_PATCH_ROUNDS = 6
+_FEW_PLAYERS = 500
+
+
+class Unfit(Exception):
+    """The computation itself failed, so the same games would fail again."""
+
+    def __init__(self, reply: Reply) -> None:
+        super().__init__(reply.error)
+        self.seconds = reply.seconds
+
+
+@dataclass(frozen=True)
+class RefitSteps:
+    """For one pool. Commits go on between any two steps, and the pool may be dropped meanwhile."""
+
+    tenure: Tenure
+    writer: PoolWriter
+    transport: Transport
+    compute: Callable[[Order], Awaitable[Reply]]
+
+    @property
+    def is_current(self) -> bool:
+        return self.tenure.writer.pools.get(self.writer.keys.name) is self.writer
+
+    async def refit(self) -> float:
+        """Returns the seconds that computing took, once the refit is live."""
+        pool = self.writer.pool
+        try:
+            return await self._refit(pool)
+        finally:
+            pool.successor = None
+
+    async def restore(self) -> None:
+        """Make live a refit that the journal announces but this worker did not prepare, computing it if need be."""
+        tenure, keys, pool = self.tenure, self.writer.keys, self.writer.pool
+        fence, announcement, refit = tenure.writer.fence, pool.announcement, pool.refit
+        assert announcement is not None and refit is not None
+        if not await staging.holds(fence, keys, refit):
+            stage = await staging.open_stage(fence, keys)
+            await self._computed(stage, refit.covers, refit.params, tune=False, voided=refit.voided)
+        checkpoint = await staging.read_staged_checkpoint(fence.redis, keys, announcement)
+        async with tenure.lock:
+            if self.is_current and pool.announcement is announcement:
+                entries = await patiently(lambda: read_log(fence.redis, keys, refit.covers + 1))
+                await fence.check()
+                tenure.pools[pool.name] = await asyncio.to_thread(Pool.restore, checkpoint, entries)
+                self.writer.reload(tenure.pools[pool.name])
+                await tenure.commit(None, also=[pool.name])
+                log.info("pool %s: restored the refit of version %d", pool.name, announcement.offset)
+
+    async def tidy(self) -> None:
+        """Remove a stage that did not go live, unless the pool may yet need it."""
+        if not (self.is_current and self.writer.pool.owed):
+            await staging.clear_stage(self.tenure.writer.fence, self.writer.keys)
+
+    async def _refit(self, pool: Pool) -> float:
+        tenure, keys = self.tenure, self.writer.keys
+        # 1. Fix what it covers. From here on the pool keeps every record for the successor too.
+        async with tenure.lock:
+            if not self.is_current or pool.owed:
+                return 0.0
+            stage = await staging.open_stage(tenure.writer.fence, keys)
+            successor = pool.successor = Successor(stage, pool.history.version)
+            settings, params = pool.history.settings, _starting_params(pool)
+            earlier = pool.refit.voided if pool.refit else (0, 0)
+            voided = (earlier[1], len(pool.history.ledger.undone))
+        # 2. The other process computes and stages it.
+        reply = await self._computed(stage, successor.covers, params, tune=True, voided=voided)
+        packed = await staging.read_staged(tenure.writer.fence.redis, keys, "ratings")
+        await tenure.writer.fence.check()
+        if not packed:
+            raise ServiceError("the staged refit has gone from Redis")
+        edition = await asyncio.to_thread(lambda: Edition(pool.name, Ratings.unpack(packed), settings))
+        # 3. Catch it up between live commits, so that going live has little left to write.
+        successor.edition = edition
+        await self._catch_up(successor, edition)
+        # 4. Announce it. The rating agent adopts it on reading the record.
+        if self.is_current and pool.successor is successor:
+            report = {**reply.report, "finished_ms": now_ms(), "seconds": round(reply.seconds, 3)}
+            reported = voided if voided[0] < voided[1] else earlier
+            record = records.encode(RefitDone(pool.name, successor.covers, reply.params, reported, stage, report))
+            await tenure.reach(await self.transport.append(keys.partition.number, pool.name, record))
+            log.info("pool %s: refitted %d games in %.1f s", pool.name, report["games"], reply.seconds)
+        return reply.seconds
+
+    async def _computed(
+        self, stage: str, covers: int, params: dict[str, Any], *, tune: bool, voided: tuple[int, int]
+    ) -> Reply:
+        keys = self.writer.keys
+        where = keys.partition.prefix, keys.partition.number, keys.name
+        reply = await self.compute(Order(*where, stage, covers, params, tune, voided))
+        if reply.error is not None:
+            raise ServiceError(reply.error) if reply.passing else Unfit(reply)
+        return reply
+
+    async def _catch_up(self, successor: Successor, edition: Edition) -> None:
+        for _ in range(_PATCH_ROUNDS):
+            for _ in range(len(successor.waiting)):
+                successor.catch_up(1)
+                await asyncio.sleep(0)
+            changes = edition.changes()
+            await self.writer.patch_stage(edition, changes)
+            if len(changes.rows) <= _FEW_PLAYERS:
+                return
+
+
+def _starting_params(pool: Pool) -> dict[str, Any]:
+    """The last refit's, except those that a new period has made meaningless."""
+    params = pool.refit.params if pool.refit else {}
+    if pool.edition.ratings.basis.period == pool.history.settings.period:
+        return params
+    return {model: each for model, each in params.items() if model not in ("glicko", "kalman")}

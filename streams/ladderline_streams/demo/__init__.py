@@ -1,0 +1,1 @@
+"""A simulated platform playing against the embedded service."""

@@ -1,0 +1,348 @@
+"""A seeded run of one partition through random events, refits, crashes and losses of Redis.
+
+It drives the real state machine and commit protocol against a real Valkey server. Only the scheduling is its own: which
+step comes next, and at which write the worker dies.
+"""
+
+import asyncio
+import random
+from contextlib import asynccontextmanager
+from types import SimpleNamespace
+
+import msgspec
+import numpy as np
+import orjson
+
+from ladderline import Games
+from ladderline.catalogue import build_model
+from ladderline.events import Game, Hide, Seed, VoidGame, VoidPlayer
+from ladderline.times import DAY_MS
+from ladderline_streams.agents.publish import Round, publish
+from ladderline_streams.agents.rating import Delivery, Tenure, rate
+from ladderline_streams.agents.refit_process import answer
+from ladderline_streams.agents.refit_steps import RefitSteps
+from ladderline_streams.pool import boards, records
+from ladderline_streams.pool.records import Drop, Entry, RefitRequest, RulesChange, Tick
+from ladderline_streams.pool.rows import ROW, Summary, counted, describe
+from ladderline_streams.store.fence import Fenced
+from ladderline_streams.store.keys import PartitionKeys
+from ladderline_streams.store.partition_writer import PartitionWriter
+
+POOLS = ("north", "south")
+START_MS = 1_700_000_000_000
+PINS = {"glicko.sigma0": 200, "glicko.nu": 20, "whr.w2": 30, "board.min_games": 3, "board.idle": "3d"}
+
+
+class Crash(BaseException):
+    pass
+
+
+class Topics:
+    """What a compacted topic would keep of the rounds that were committed."""
+
+    carries_ratings = True
+
+    def __init__(self):
+        self.kept = {"ratings": {}, "snapshots": {}, "rejected": {}}
+
+    @asynccontextmanager
+    async def round(self):
+        self._open = []
+        yield
+        for topic, key, value in self._open:
+            self.kept[topic][key or value] = value
+
+    async def send(self, topic, messages):
+        self._open += [(topic, key, value) for key, value in messages]
+
+
+class Run:
+    def __init__(self, seed, redis, redis_url):
+        self.random = random.Random(seed)
+        self.redis, self.redis_url, self.keys = redis, redis_url, PartitionKeys(f"seed-{seed}", 0)
+        self.journal, self.topics, self.backup = [], Topics(), {}
+        self.sent = {pool: [] for pool in POOLS}
+        self.conflicts, self.crashes, self.writes = set(), 0, 0
+        self.clock_ms, self.period, self.tenure = START_MS, "1d", None
+        self.crash_at = lambda write, after: self.random.random() < 0.03
+        self._append(RulesChange("", PINS, {}))
+
+    async def play(self, steps):
+        choices = {
+            self.send: 10,
+            self.deliver: 8,
+            self.publish: 3,
+            self.refit: 1,
+            self.tick: 1,
+            self.restart: 1,
+            self.replace_owner: 0.5,
+            self.back_up: 0.5,
+            self.roll_back: 0.5,
+            self.reconfigure: 0.2,
+            self.drop: 0.1,
+        }
+        for step in self.random.choices(list(choices), list(choices.values()), k=steps):
+            await self.survive(step)
+
+    async def finish(self):
+        """With no more crashes: catch up, check the live state, refit, and check against the batch result."""
+        self.crash_at = lambda write, after: False
+        await self.survive(self.catch_up)
+        await self.check_redis_shows_memory()
+        live = await self.stored_state()
+        await self.restart()
+        await self.check_redis_shows_memory()
+        assert await self.stored_state() == live
+        await self.publish()
+        await self.check_topics()
+        for pool in self.tenure.pools:
+            self._append(RefitRequest(pool))
+        await self.catch_up()
+        for pool in list(self.tenure.pools):
+            await self._steps(pool).refit()
+            await self.check_equals_batch(pool)
+        await self.check_redis_shows_memory()
+        await self.publish()
+        await self.check_topics()
+        assert set(self.tenure.pools) == {pool for pool, events in self.sent.items() if events}
+
+    async def survive(self, step):
+        try:
+            if self.tenure is None:
+                await self.restart()
+            await step()
+        except Crash:
+            self.crashes += 1
+            await self._bury()
+
+    # Steps
+
+    async def send(self):
+        pool = self.random.choice(POOLS)
+        self.clock_ms += self.random.choice([0, 1000, 40_000, DAY_MS // 3, DAY_MS])
+        events = []
+        for _ in range(self.random.choice([1, 2, 6, 15])):
+            events.append(self._event(pool))
+            self.sent[pool].append(events[-1])
+        if (games := self._games(pool)) and self.random.random() < 0.1:
+            earlier = self.random.choice(games)
+            events.append(earlier._replace(result=(earlier.result + 1) % 3))
+            self.conflicts.add((pool, earlier.id))
+        for data in records.encode_events(events, self.clock_ms)[pool] * self.random.choice([1, 1, 1, 2]):
+            self.journal.append(data)
+
+    async def deliver(self, most=None):
+        first = self.tenure.offset + 1
+        if entries := list(enumerate(self.journal))[first : first + (most or self.random.randint(1, 6))]:
+            await rate(Delivery(self.tenure, [Entry(*each) for each in entries]))
+
+    async def catch_up(self):
+        await self.deliver(len(self.journal))
+        for pool in [name for name, each in self.tenure.pools.items() if each.owed]:
+            await self._steps(pool).restore()
+
+    async def publish(self):
+        if self.tenure.recovered:
+            await publish(Round(self.tenure, self.topics))
+
+    async def refit(self):
+        if self.tenure.recovered and self.tenure.pools:
+            pool = self.random.choice(sorted(self.tenure.pools))
+            steps = self._steps(pool, busy=True)
+            await (steps.restore() if self.tenure.pools[pool].owed else steps.refit())
+            await steps.tidy()
+
+    async def tick(self):
+        self._append(Tick(self.random.choice(POOLS), self.clock_ms // DAY_MS * DAY_MS))
+
+    async def reconfigure(self):
+        self.period = self.random.choice(["1d", "1w", "6h"])
+        self._append(RulesChange("", {**PINS, "period": self.period, "board.min_games": self.random.randint(1, 5)}, {}))
+
+    async def drop(self):
+        pool = self.random.choice(POOLS)
+        self.sent[pool] = []
+        self._append(Drop(pool))
+
+    async def restart(self):
+        await self._bury()
+        writer = PartitionWriter(self.redis, self.keys)
+        self._make_mortal(writer.fence)
+        await writer.claim(1)
+        self.tenure = Tenure(writer, len(self.journal), len(self.journal))
+        self.tenure.reach = self._reach
+
+    async def replace_owner(self):
+        """The old owner wakes after a new one has claimed the partition."""
+        old, self.tenure = self.tenure, None
+        await self.restart()
+        await self._expect_refusal(old)
+
+    async def back_up(self):
+        self.backup = {key: await self.redis.dump(key) for key in await self._all_keys()}
+
+    async def roll_back(self):
+        await self.tenure.writer.beat(ready=True)
+        await self.redis.delete(*await self._all_keys())
+        for key, dump in self.backup.items() if self.random.random() < 0.7 else ():
+            await self.redis.restore(key, 0, dump)
+        old, self.tenure = self.tenure, None
+        await self._expect_refusal(old)
+
+    # Checks
+
+    async def stored(self, pool):
+        keys = self.keys.pool(pool)
+        summary = msgspec.json.decode(await self.redis.hget(keys("state"), "summary"), type=Summary)
+        found = await self.redis.hgetall(keys("rows"))
+        rows = np.frombuffer(b"".join(found.values()), ROW)
+        return summary, rows, [name.decode() for name in found]
+
+    async def stored_state(self):
+        return {pool: await self._described(pool, aged=True) for pool in self.tenure.pools}
+
+    async def check_redis_shows_memory(self):
+        """Redis, written a difference at a time, equals rows and boards computed afresh from the live models."""
+        for name, pool in self.tenure.pools.items():
+            summary, players = pool.summary(), pool.history.ledger.players
+            rows = pool.edition.ratings.rows(np.arange(len(players)))
+            assert msgspec.json.encode(summary) == await self.redis.hget(self.keys.pool(name)("state"), "summary")
+            fresh = {each["player"]: each for each in describe(rows, players, summary, aged=True)}
+            assert await self._described(name, aged=True) == fresh
+            settled = pool.edition.ratings.glicko.settled(np.arange(len(players)))[0]
+            np.testing.assert_allclose(
+                [fresh[each]["glicko_settled"]["rating"] for each in players], settled, atol=2e-3
+            )
+            for model, scores in zip(summary.models, boards.scores(rows, summary).T, strict=True):
+                board = await self.redis.zrange(self.keys.pool(name)(model), 0, -1, withscores=True)
+                assert {member.decode(): score for member, score in board} == dict(zip(players, scores, strict=True))
+
+    async def check_topics(self):
+        expected = {}
+        for pool in self.tenure.pools:
+            expected |= {f"{pool}/{name}": each for name, each in (await self._described(pool, aged=False)).items()}
+        kept = {key.decode(): orjson.loads(value) for key, value in self.topics.kept["ratings"].items() if value}
+        assert kept == expected
+        for name, pool in self.tenure.pools.items():
+            if pool.snapshot_at >= 0:
+                assert (
+                    orjson.loads(self.topics.kept["snapshots"][f"{name}/manifest".encode()])["version"]
+                    >= pool.snapshot_at
+                )
+        originals = [orjson.loads(orjson.loads(each)["original"]) for each in self.topics.kept["rejected"]]
+        assert {(each["pool"], each["id"]) for each in originals} == self.conflicts
+
+    async def check_equals_batch(self, pool):
+        summary, rows, names = await self.stored(pool)
+        shown = {each["player"]: each for each in describe(rows, names, summary, aged=True)}
+        games = Games.from_events(self._shuffled(self.sent[pool]))
+        assert (summary.games, summary.restating) == (len(games), False)
+        for model in ("glicko", "whr"):
+            fit = build_model(model, PINS, self.period).with_params(summary.params[model]).fit(games)
+            assert summary.players == int(counted(rows).sum())
+            for name in names:
+                expected, found = fit.rating(name), shown[name]
+                assert found["games"] == expected.games
+                np.testing.assert_allclose(
+                    list(found[model].values()), expected[1:3], atol=0.02, err_msg=f"{model} {name}"
+                )
+
+    # The world
+
+    def _event(self, pool):
+        pick, games = self.random.random(), self._games(pool)
+        players = [f"p{each}" for each in self.random.sample(range(9), 4)]
+        moment = self.clock_ms + len(self.sent[pool])
+        if pick < 0.15 and games:
+            return self.random.choice(games)
+        if pick < 0.19:
+            return VoidGame(pool, moment, f"g{self.random.randint(0, len(self.sent[pool]) + 5)}")
+        if pick < 0.20:
+            return VoidPlayer(pool, moment - self.random.randint(0, 3 * DAY_MS), players[0])
+        if pick < 0.22:
+            return Seed(pool, moment, players[0], self.random.uniform(1200, 1900), 80.0)
+        if pick < 0.24:
+            return Hide(pool, moment, players[0], self.random.random() < 0.5)
+        late_ms = self.random.choice([0] * 8 + [50_000, 2 * DAY_MS, 9 * DAY_MS, -DAY_MS // 2])
+        size = self.random.choice([1, 1, 1, 2])
+        sides = tuple(players[:size]), tuple(players[2 : 2 + size])
+        result, advantage = self.random.choice([0, 0, 1, 2, 2]), self.random.choice([0, 0, 1, -1])
+        return Game(pool, f"g{len(self.sent[pool])}", self.clock_ms - late_ms, *sides, result, advantage)
+
+    def _games(self, pool):
+        return [event for event in self.sent[pool] if isinstance(event, Game)]
+
+    def _shuffled(self, events):
+        return self.random.sample(events, len(events))
+
+    def _append(self, record):
+        self.journal.append(records.encode(record))
+
+    def _steps(self, pool, busy=False):
+        async def append(partition, name, data):
+            if busy:
+                await self._meanwhile()
+            self._maybe_crash(after=False)
+            self.journal.append(data)
+            self._maybe_crash(after=True)
+            return len(self.journal) - 1
+
+        async def compute(order):
+            reply = await answer(order, self.redis_url)
+            assert reply.error is None, reply.error
+            if busy:
+                await self._meanwhile()
+            return reply
+
+        return RefitSteps(self.tenure, self.tenure.writer.pools[pool], SimpleNamespace(append=append), compute)
+
+    async def _meanwhile(self):
+        for step in self.random.choices([self.send, self.deliver, self.tick, self.publish], [4, 4, 1, 1], k=3):
+            await step()
+
+    async def _reach(self, offset):
+        while self.tenure.offset < offset:
+            await self.deliver()
+
+    def _maybe_crash(self, after):
+        self.writes += not after
+        if self.crash_at(self.writes, after):
+            raise Crash
+
+    def _make_mortal(self, fence):
+        write, write_each = fence.write, fence.write_each
+
+        async def mortal_write(commands):
+            self._maybe_crash(after=False)
+            await write(commands)
+            self._maybe_crash(after=True)
+
+        async def mortal_write_each(commands):
+            commands = list(commands)
+            half = len(commands) // 2
+            await write_each(commands[:half])
+            self._maybe_crash(after=False)
+            await write_each(commands[half:])
+            self._maybe_crash(after=True)
+
+        fence.write, fence.write_each = mortal_write, mortal_write_each
+
+    async def _bury(self):
+        if self.tenure is not None:
+            self.tenure.writer.fence.release()
+        self.tenure = None
+        await asyncio.sleep(0)
+
+    async def _expect_refusal(self, old):
+        try:
+            await old.writer.fence.write([("DEL", self.keys("pools"))])
+        except Fenced:
+            return
+        raise AssertionError("Redis took a write from an owner that it should have refused")
+
+    async def _all_keys(self):
+        return await self.redis.keys(self.keys("*"))
+
+    async def _described(self, pool, aged):
+        summary, rows, names = await self.stored(pool)
+        return {each["player"]: each for each in describe(rows, names, summary, aged=aged)}

@@ -1,0 +1,55 @@
+"""The guarantees under seeded chaos. To repeat a failure: LADDERLINE_TEST_SEEDS=17 pytest tests/streams/test_simulation.py"""
+
+import os
+from contextlib import aclosing
+
+import pytest
+
+from ladderline_streams import limits
+from ladderline_streams.store.connection import connect
+from tests.servers import RedisServer
+from tests.streams.simulator import Run
+
+FIRST, _, LAST = os.environ.get("LADDERLINE_TEST_SEEDS", "0-199").partition("-")
+SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with RedisServer(tmp_path_factory.mktemp("valkey")) as server:
+        yield server
+
+
+@pytest.fixture
+async def redis(server):
+    async with aclosing(await connect(server.url)) as client:
+        yield client
+        await client.flushall()
+
+
+@pytest.mark.parametrize("seed", SEEDS, ids=lambda seed: f"seed={seed}")
+async def test_a_chaotic_run_ends_equal_to_the_batch_result(seed, redis, server, monkeypatch):
+    if seed % 2:
+        # Small limits send ordinary commits down the staged path too.
+        monkeypatch.setattr(limits, "COMMIT_PLAYERS", 4)
+        monkeypatch.setattr(limits, "STAGE_PLAYERS", 4)
+    run = Run(seed, redis, server.url)
+    await run.play(steps=40)
+    await run.finish()
+
+
+@pytest.mark.parametrize("after", [False, True], ids=["before", "after"])
+async def test_a_crash_at_any_one_write_changes_nothing(after, redis, server, monkeypatch):
+    monkeypatch.setattr(limits, "COMMIT_PLAYERS", 6)
+    write = 0
+    while True:
+        write += 1
+        run = Run(1000, redis, server.url)
+        run.crash_at = lambda number, is_after, fatal=write: (number, is_after) == (fatal, after)
+        for step in (run.send, run.send, run.catch_up, run.refit, run.publish):
+            await run.survive(step)
+        await run.finish()
+        await redis.flushall()
+        if not run.crashes:
+            break
+    assert write > 10

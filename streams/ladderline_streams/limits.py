@@ -35,6 +35,7 @@ EVENT_STREAMS = 500
 STREAM_BACKLOG_BYTES = 4 * 1024 * 1024
 """A reader of events that is this far behind is dropped."""
 DOWNLOADS = 8
-"""Snapshots and exports that one process sends at a time."""
+EXPORTS = 2
+"""How many snapshots, and how many exports, one process sends at a time."""
 REFIT_REQUESTS = 1000
 """Requests for refits that were answered with 202 and are not yet in the journal."""

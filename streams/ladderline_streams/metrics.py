@@ -17,6 +17,11 @@ REFIT_AGE = Gauge("ladderline_refit_age_seconds", "How long a pool has had chang
 FORECAST_LOSS = Gauge("ladderline_forecast_log_loss", "Log-loss of a pool's recent forecasts.", ["pool"])
 READY = Gauge("ladderline_worker_ready", "1 while the worker is committing and has nothing to rebuild.")
 
+HTTP_REQUESTS = Counter("ladderline_http_requests", "Requests answered.", ["route", "status"])
+HTTP_SECONDS = Histogram("ladderline_http_seconds", "Time until an answer began.", ["route"], buckets=_FAST_S)
+EVENT_STREAMS = Gauge("ladderline_event_streams", "Open streams of server-sent events.")
+SLOW_READERS = Counter("ladderline_slow_readers", "Streams and downloads dropped for reading too slowly.")
+
 for _label in ("intake", "pool"):
     REJECTED.labels(_label)
 for _label in ("replaced", "lost"):

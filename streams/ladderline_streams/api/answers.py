@@ -25,6 +25,7 @@ _MEANINGS = {
     404: "There is no such pool, or it lacks what was asked for.",
     408: "The body came too slowly.",
     413: "The request is past a limit on size.",
+    415: "The body is compressed.",
     422: "The request is invalid.",
     429: "The service is busy. Try again after `Retry-After` seconds.",
     500: "The refit failed.",

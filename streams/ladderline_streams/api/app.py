@@ -1,30 +1,75 @@
 """The HTTP applications: the whole API, and a worker's probes."""
 
-from fastapi import FastAPI
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
 
 from ladderline import __version__
-from ladderline_streams.api import downloads, health, leaderboards, players, pools, writes
+from ladderline_streams.api import downloads, events, health, leaderboards, matchmaking, players, pools, writes
 from ladderline_streams.api.access import guards
 from ladderline_streams.api.answers import Json, handle_errors, refusals
 from ladderline_streams.api.bodies import Bodies
 from ladderline_streams.api.context import Context
+from ladderline_streams.api.description import describe
+from ladderline_streams.api.envelope import Envelope
+from ladderline_streams.api.feeds import Feeds
+from ladderline_streams.api.forecasting import Forecaster
+from ladderline_streams.api.page import add_page
 from ladderline_streams.store.reader import Reader
 
 
 def create_app(context: Context) -> FastAPI:
-    app = create_probe_app(context)
-    app.state.takes_games, app.state.bodies = True, Bodies()
-    refused = refusals(401, 403, 503)
-    app.include_router(writes.router, dependencies=guards(context.access, writing=True), responses=refused)
-    for module in (leaderboards, players, pools, downloads):
-        app.include_router(module.router, dependencies=guards(context.access, writing=False), responses=refused)
+    app = _with_probes(context, lifespan=_background_work)
+    state = app.state
+    state.takes_games = context.gateway is not None
+    state.bodies, state.downloads, state.forecaster = Bodies(), downloads.Downloads(), Forecaster()
+    state.feeds = Feeds(state.reader, context.stopping)
+    for module in (writes, leaderboards, players, matchmaking, pools, events, downloads, health):
+        guarded = guards(context.access, writing=module is writes)
+        app.include_router(module.router, dependencies=guarded, responses=refusals(401, 403, 503))
+    description = cache(lambda: describe(app))
+
+    async def openapi(_: Request) -> Response:
+        return Json(description())
+
+    app.add_route("/openapi.json", openapi)
+    add_page(app)
+    app.add_middleware(Envelope)
     return app
 
 
 def create_probe_app(context: Context) -> FastAPI:
-    app = FastAPI(title="Ladderline", version=__version__, openapi_url=None, default_response_class=Json)
-    app.state.context, app.state.reader, app.state.takes_games = context, Reader(context.redis, context.prefix), False
+    app = _with_probes(context)
+    app.state.takes_games = False
+    return app
+
+
+def _with_probes(context: Context, **options: Any) -> FastAPI:
+    app = FastAPI(
+        title="Ladderline",
+        version=__version__,
+        openapi_url=None,
+        default_response_class=Json,
+        generate_unique_id_function=lambda route: route.name,
+        **options,
+    )
+    app.state.context, app.state.reader = context, Reader(context.redis, context.prefix)
     handle_errors(app)
     app.include_router(health.probes)
-    app.include_router(health.monitoring, dependencies=guards(context.access, writing=False))
+    guarded = guards(context.access, writing=False)
+    app.include_router(health.monitoring, dependencies=guarded, responses=refusals(401, 403))
     return app
+
+
+@asynccontextmanager
+async def _background_work(app: FastAPI) -> AsyncIterator[None]:
+    warming = asyncio.create_task(app.state.forecaster.warm_up(app.state.reader))
+    try:
+        yield
+    finally:
+        warming.cancel()
+        await app.state.feeds.close()

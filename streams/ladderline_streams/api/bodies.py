@@ -4,22 +4,19 @@ import asyncio
 import re
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
-from typing import Any, TypeVar
+from typing import Any
 
+import orjson
 from fastapi import HTTPException, Request
-from pydantic import BaseModel, ValidationError
 
 from ladderline.errors import EventError, InputError
 from ladderline.events import Event, check_nesting, decode_json, parse_event
 from ladderline.limits import EVENT_BYTES, NESTING
 from ladderline_streams import limits
-from ladderline_streams.api.answers import first_problem
 from ladderline_streams.gateway import Busy
 
-Question = TypeVar("Question", bound=BaseModel)
-
 _BODY_S = 60
-_EVENTS_AT_A_TIME = 500
+EVENTS_AT_A_TIME = 500
 _BOM = b"\xef\xbb\xbf"
 _LINE = re.compile(rb"\S[^\n]*")
 _STRING = rb'"(?:[^"\\]++|\\.)*+"'
@@ -69,14 +66,14 @@ class Bodies:
             self._held -= size
 
 
-async def read_question(request: Request, shape: type[Question]) -> Question:
+async def read_question(request: Request) -> Any:
     """A JSON body, whatever its Content-Type."""
     async with request.app.state.bodies.read(request, limits.QUESTION_BYTES) as body:
         check_nesting(body)
         try:
-            return shape.model_validate_json(body, strict=True)
-        except ValidationError as error:
-            raise InputError(first_problem(error.errors(include_input=False))) from None
+            return orjson.loads(body)
+        except orjson.JSONDecodeError as error:
+            raise InputError(f"the body is not JSON: {error.msg} at character {error.pos}") from None
 
 
 async def parse_events(body: bytes, received_ms: int) -> tuple[list[Event], list[dict[str, Any]]]:
@@ -93,7 +90,7 @@ async def parse_events(body: bytes, received_ms: int) -> tuple[list[Event], list
                 faults.append({"index": index, "field": error.field, "reason": error.reason})
                 if len(faults) == limits.LISTED_ERRORS:
                     break
-            if (index + 1) % _EVENTS_AT_A_TIME == 0 or len(text) > EVENT_BYTES // 16:
+            if (index + 1) % EVENTS_AT_A_TIME == 0 or len(text) > EVENT_BYTES // 16:
                 await asyncio.sleep(0)
     except EventError as error:
         faults.append({"index": len(events) + len(faults), "field": error.field, "reason": error.reason})

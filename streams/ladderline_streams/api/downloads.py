@@ -1,20 +1,103 @@
-"""Routes that send a whole pool."""
+"""Routes that send a whole pool, as JSON Lines."""
+
+import asyncio
+import time
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from importlib import import_module
+from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
-from fastapi.responses import StreamingResponse
 
+from ladderline_streams import limits
 from ladderline_streams.api.answers import refusals
 from ladderline_streams.api.parameters import PoolName, reader_of
+from ladderline_streams.api.streaming import LINES, Streamed, streamed
+from ladderline_streams.connections import ServiceError
+from ladderline_streams.gateway import Busy
 from ladderline_streams.pool.packing import decompress
+from ladderline_streams.store.loading import StoredPool
+from ladderline_streams.store.reader import Reader, Status
 
-router = APIRouter(prefix="/v1/pools/{pool}", tags=["downloads"], responses=refusals(404, 422, 429))
+router = APIRouter(
+    prefix="/v1/pools/{pool}",
+    tags=["downloads"],
+    responses=streamed(LINES) | refusals(404, 422, 429),
+    default_response_class=Response,
+)
+_QUEUE_S = 2.0
+_PUBLICATION_S = 30.0
+
+
+class Downloads:
+    """Each holds a whole pool in memory, and an export holds it unpacked."""
+
+    def __init__(self) -> None:
+        self.snapshots, self.exports = asyncio.Semaphore(limits.DOWNLOADS), asyncio.Semaphore(limits.EXPORTS)
 
 
 @router.get("/snapshot")
 async def snapshot(request: Request, pool: PoolName) -> Response:
-    """The newest snapshot as JSON Lines: its chunks, then its manifest."""
+    """The newest snapshot, a message on each line, byte for byte as on the topic: the chunks, then the manifest."""
     reader = reader_of(request)
-    await reader.status(pool)
-    if not (messages := await reader.snapshot(pool)):
-        raise HTTPException(404, f"the pool {pool!r} has no snapshot yet")
-    return StreamingResponse((decompress(each) + b"\n" for each in messages), media_type="application/x-ndjson")
+    await _published(reader, pool)
+    async with AsyncExitStack() as held:
+        await held.enter_async_context(_turn(request.app.state.downloads.snapshots, "snapshots"))
+        if not (messages := await reader.snapshot(pool)):
+            raise HTTPException(404, f"the pool {pool!r} has no snapshot yet: a refit or the end of a period makes one")
+        return Streamed(_in_threads(decompress(each) + b"\n" for each in messages), LINES, held.pop_all())
+
+
+@router.get("/export/games")
+async def export_games(request: Request, pool: PoolName) -> Response:
+    """Events that give the pool again: the games that count, then its voids, seeds and hides."""
+    return await _export(request, pool, "games")
+
+
+@router.get("/export/ratings")
+async def export_ratings(request: Request, pool: PoolName) -> Response:
+    """Every player as of now, in the shape that `players` gives, best WHR rating first."""
+    return await _export(request, pool, "ratings")
+
+
+async def _export(request: Request, pool: str, what: str) -> Response:
+    async with AsyncExitStack() as held:
+        await held.enter_async_context(_turn(request.app.state.downloads.exports, "exports"))
+        stored = await reader_of(request).stored(pool, ratings=what == "ratings")
+        # It loads the models, and Numba with them.
+        exports: Any = await asyncio.to_thread(import_module, "ladderline_streams.api.exports")
+        lines: Callable[[StoredPool], Iterator[bytes]] = exports.ratings if what == "ratings" else exports.games
+        return Streamed(_in_threads(await asyncio.to_thread(lines, stored)), LINES, held.pop_all())
+
+
+async def _published(reader: Reader, pool: str) -> None:
+    """A refit's snapshot follows the refit itself by a moment. Whoever has seen the one should get the other."""
+
+    def behind(status: Status) -> bool:
+        return (-1 if status.snapshot_version is None else status.snapshot_version) < owed
+
+    status, deadline = await reader.status(pool), time.monotonic() + _PUBLICATION_S
+    owed = status.summary.refit_version
+    while behind(status) and time.monotonic() < deadline:
+        await asyncio.sleep(0.05)
+        status = await reader.status(pool)
+    if behind(status) and status.snapshot_version is None:
+        raise ServiceError(f"the first snapshot of the pool {pool!r} is still being written")
+
+
+@asynccontextmanager
+async def _turn(places: asyncio.Semaphore, what: str) -> AsyncIterator[None]:
+    try:
+        async with asyncio.timeout(_QUEUE_S):
+            await places.acquire()
+    except TimeoutError:
+        raise Busy(f"too many {what} are being sent") from None
+    try:
+        yield
+    finally:
+        places.release()
+
+
+async def _in_threads(chunks: Iterator[bytes]) -> AsyncGenerator[bytes, None]:
+    while chunk := await asyncio.to_thread(next, chunks, b""):
+        yield chunk

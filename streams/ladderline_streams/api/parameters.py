@@ -13,7 +13,8 @@ from ladderline_streams.store.reader import Reader
 
 ModelName = Literal["whr", "glicko", "glicko_settled", "kalman"]
 Name = Annotated[str, StringConstraints(min_length=1, max_length=NAME_CHARACTERS)]
-PoolName = Annotated[str, Path(pattern=r"^[A-Za-z0-9_.-]{1,64}$", examples=["default"])]
+POOL_PATTERN = r"^[A-Za-z0-9_.-]{1,64}$"
+PoolName = Annotated[str, Path(pattern=POOL_PATTERN, examples=["default"])]
 Model = Annotated[ModelName, Query(description="`glicko` is the live value; `kalman` only where the pool runs it.")]
 Everyone = Annotated[bool, Query(alias="all", description="Also provisional and idle players.")]
 

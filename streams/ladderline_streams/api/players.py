@@ -4,12 +4,14 @@ from typing import Annotated
 
 import numpy as np
 from fastapi import APIRouter, Query, Request, Response
+from pydantic import ValidationError
 
+from ladderline.errors import InputError
 from ladderline.periods import Period
 from ladderline.times import DAY_MS, format_time
 from ladderline_streams import limits
 from ladderline_streams.api import questions, schemas, views
-from ladderline_streams.api.answers import Json, refusals
+from ladderline_streams.api.answers import Json, first_problem, refusals
 from ladderline_streams.api.bodies import read_question
 from ladderline_streams.api.parameters import Model, Name, PoolName, check_model, reader_of
 from ladderline_streams.pool import rows
@@ -31,10 +33,13 @@ async def look_up(
     return _listed(await reader_of(request).players(pool, names, model), model)
 
 
-@router.post("/players", response_model=schemas.Players, responses=refusals(408, 413, 429))
+@router.post("/players", response_model=schemas.Players, responses=refusals(408, 413, 415, 429))
 async def look_up_many(request: Request, pool: PoolName, model: Model = "whr") -> Response:
     """The same, for more players than an address can hold."""
-    question = await read_question(request, questions.Lookup)
+    try:
+        question = questions.Lookup.model_validate(await read_question(request), strict=True)
+    except ValidationError as error:
+        raise InputError(first_problem(error.errors())) from None
     return await look_up(request, pool, [str(name) for name in question.ids], model)
 
 

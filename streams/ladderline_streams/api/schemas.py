@@ -32,8 +32,22 @@ class Accepted(Shape):
 class Health(Shape):
     status: Literal["ok", "unavailable"]
     error: str | None = None
-    partitions: list[str] | None = None
-    """The state of each journal partition: `ready`, `behind` or `unowned`."""
+
+
+class PartitionStatus(Shape):
+    partition: int
+    state: Literal["ready", "behind", "unowned"]
+    offset: int
+    """The last journal record committed."""
+    lag: int | None
+    """Journal records waiting. Null on an API that has only Redis."""
+
+
+class ServiceStatus(Shape):
+    ready: bool
+    cause: str | None
+    writable: bool
+    partitions: list[PartitionStatus]
 
 
 class Versioned(Shape):
@@ -49,6 +63,8 @@ class PoolHeadline(Versioned):
     """Without voided ones."""
     players: int
     period: str
+    settled_until: str | None
+    """The start of the oldest Glicko period that is still open."""
     params: dict[str, dict[str, Any]]
     """By model."""
     restating: bool

@@ -33,7 +33,7 @@ _unanswered: set[asyncio.Task[int]] = set()
     status_code=202,
     response_model=schemas.Accepted,
     responses={
-        **refusals(408, 413, 429),
+        **refusals(408, 413, 415, 429),
         422: {"model": schemas.Faults, "description": "Some event is malformed, and none was taken."},
     },
 )
@@ -77,7 +77,7 @@ async def refit(
         return Json(views.pool_status(await reader.status(pool)))
     if len(_unanswered) >= limits.REFIT_REQUESTS:
         raise Busy("too many requests for refits are waiting behind the games topic")
-    # The request goes behind the games that are still on their topic, which can take longer than the caller should wait.
+    # The request goes behind the games that are still on their topic, which can take long.
     asking = asyncio.create_task(gateway.request_refit(pool))
     _unanswered.add(asking)
     asking.add_done_callback(_note_outcome)

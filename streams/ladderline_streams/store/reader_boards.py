@@ -60,9 +60,12 @@ return total, above(first), first, last, names, (players(names))
 _NEIGHBOURS = pool_script(
     _RANGES
     + """
-local score = redis.call('ZSCORE', board, ARGV[3])
-local position = score and score % BAND or tonumber(ARGV[4])
-local names = names_of(nearest(nearest({{ARGV[3]}}, position, limit, false), position, limit, true))
+local entries, position = {{ARGV[3]}}, tonumber(ARGV[4])
+for _, band in ipairs({unpack(bands)}) do
+  bands = {band}
+  nearest(nearest(entries, position, limit, false), position, limit, true)
+end
+local names = names_of(entries)
 return names, (players(names))
 """
 )
@@ -100,10 +103,7 @@ async def read_page(
     return Page(players, total, Cursor(last) if more else None, Cursor(first, below=False) if higher else None)
 
 
-async def read_neighbours(
-    reader: Reader, pool: str, player: str, each_way: int, newcomer_position: int, *, everyone: bool
-) -> Players:
-    """The player, and then those next above and below them on the WHR board."""
-    arguments = ["all" if everyone else "ranked", each_way, player, newcomer_position]
-    summary, (names, packed) = await reader.run(_NEIGHBOURS, pool, ["whr"], arguments)
+async def read_neighbours(reader: Reader, pool: str, player: str, position: int, each_way: int) -> Players:
+    """The player, and then those of each band who stand next above and below a position of the WHR board."""
+    summary, (names, packed) = await reader.run(_NEIGHBOURS, pool, ["whr"], ["all", each_way, player, position])
     return Players.of(summary, names, packed)

@@ -1,0 +1,47 @@
+"""A stored pool as JSON Lines. It is loaded as a worker would load it, so all of it is of one version."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import orjson
+
+from ladderline.events import event_fields
+from ladderline_streams.api import views
+from ladderline_streams.connections import ServiceError
+from ladderline_streams.pool import boards, rows
+from ladderline_streams.pool.pool import Pool, replay_history
+from ladderline_streams.store.loading import StoredPool
+from ladderline_streams.store.reader import Players
+
+_LINES_AT_A_TIME = 500
+
+
+def games(stored: StoredPool) -> Iterator[bytes]:
+    history = replay_history(stored.checkpoint.history if stored.checkpoint else None, stored.log)
+    return _lines(map(event_fields, history.ledger.events(history.pool)))
+
+
+def ratings(stored: StoredPool) -> Iterator[bytes]:
+    pool = Pool.restore(*stored)
+    if pool.owed:
+        raise ServiceError(f"the pool {pool.name!r} is being rebuilt")
+    edition, summary, names = pool.edition, pool.summary(), pool.history.ledger.players
+    scores = edition.scores("whr")
+    order = np.argsort(-(scores % boards.BAND))
+    order = order[rows.counted(edition.rows)[order]]
+    ranked = scores[order] // boards.BAND == boards.RANKED
+    ranks = np.cumsum(ranked) * ranked
+
+    def described(first: int) -> list[dict[str, Any]]:
+        some, their_ranks = (each[first : first + _LINES_AT_A_TIME] for each in (order, ranks))
+        return views.players(Players(summary, [names[at] for at in some], edition.gather(some), their_ranks.tolist()))
+
+    return _lines(chain.from_iterable(map(described, range(0, len(order), _LINES_AT_A_TIME))))
+
+
+def _lines(records: Iterable[dict[str, Any]]) -> Iterator[bytes]:
+    lines = (orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE) for record in records)
+    while chunk := b"".join(islice(lines, _LINES_AT_A_TIME)):
+        yield chunk

@@ -1,0 +1,105 @@
+"""Routes for matchmakers: predictions and opponents."""
+
+import asyncio
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+
+from ladderline.errors import EventError, InputError
+from ladderline.events import Game, parse_event
+from ladderline.limits import HANDICAP_SIZE, SIDE_PLAYERS
+from ladderline.scale import ELO
+from ladderline_streams import limits
+from ladderline_streams.api import questions, schemas, views
+from ladderline_streams.api.answers import Json, refusals
+from ladderline_streams.api.bodies import EVENTS_AT_A_TIME, read_question
+from ladderline_streams.api.parameters import Name, PoolName, reader_of
+from ladderline_streams.pool import boards
+from ladderline_streams.pool.rows import Summary
+from ladderline_streams.store.reader_boards import read_neighbours
+
+router = APIRouter(prefix="/v1/pools/{pool}", tags=["matchmaking"], responses=refusals(404, 422))
+Side = Annotated[list[Name], Query(min_length=1, max_length=SIDE_PLAYERS, description="Repeat it for a team.")]
+_CANDIDATES_EACH_WAY = 100
+_AIMS = 4
+_PAIRING_FIELDS = tuple(questions.Pairing.model_fields)
+
+
+@router.get("/predict", response_model=schemas.Prediction)
+async def predict(
+    request: Request,
+    pool: PoolName,
+    a: Side,
+    b: Side,
+    advantage: Annotated[Literal["a", "b"] | None, Query(description="Who is at home or moves first.")] = None,
+    handicap: Annotated[float, Query(ge=-HANDICAP_SIZE, le=HANDICAP_SIZE, description="Elo added to side A.")] = 0,
+) -> Response:
+    """The calibrated forecast for one game. An unknown player counts as a newcomer."""
+    game = _game({"a": a, "b": b, "advantage": advantage, "handicap": handicap})
+    summary, (chances,) = await _predictions(request, pool, [game])
+    return Json(views.versioned(summary, **chances))
+
+
+@router.post("/predict", response_model=schemas.Predictions, responses=refusals(408, 413, 415, 429))
+async def predict_many(request: Request, pool: PoolName) -> Response:
+    """Forecasts for many games, in the order asked for and all of one version."""
+    body = await read_question(request)
+    if not isinstance(pairings := body.get("games") if isinstance(body, dict) else body, list):
+        raise InputError('the body must be like {"games": [{"a": "ana", "b": "bo"}]}')
+    if len(pairings) > limits.PREDICTED_GAMES:
+        raise HTTPException(413, f"{len(pairings)} games is over the limit of {limits.PREDICTED_GAMES}")
+    games, places = [], 0
+    for index, pairing in enumerate(pairings):
+        try:
+            games.append(game := _game(pairing))
+        except EventError as error:
+            raise InputError(f"game {index}: {error}") from None
+        if (places := places + len(game.a) + len(game.b)) > limits.PREDICTED_PLAYERS:
+            raise HTTPException(413, f"the games' sides are over the limit of {limits.PREDICTED_PLAYERS} players")
+        if (index + 1) % EVENTS_AT_A_TIME == 0:
+            await asyncio.sleep(0)
+    summary, predictions = await _predictions(request, pool, games)
+    return Json(views.versioned(summary, predictions=predictions))
+
+
+@router.get("/opponents", response_model=schemas.Opponents)
+async def opponents(
+    request: Request, pool: PoolName, player: Name, limit: Annotated[int, Query(ge=1, le=_CANDIDATES_EACH_WAY)] = 10
+) -> Response:
+    """Active players near this one in rating, most even game first. The player may be provisional or unknown."""
+    reader = reader_of(request)
+    asking = await reader.players(pool, [player])
+    position = int(boards.scores(asking.rows, asking.summary)[0, asking.summary.models.index("whr")]) % boards.BAND
+    for _ in range(_AIMS):
+        near = await read_neighbours(reader, pool, player, position, _CANDIDATES_EACH_WAY)
+        active = np.flatnonzero(~boards.idle(near.rows, near.summary) & [name != player for name in near.names])
+        chances = await request.app.state.forecaster.predict(near, [0] * len(active), active.tolist())
+        edge = np.log(chances[:, 0].clip(1e-9) / chances[:, 2].clip(1e-9))
+        if len(near.names) < _CANDIDATES_EACH_WAY or not len(edge) or edge.min() <= 0 <= edge.max():
+            break
+        # The forecast knows of form and of newcomers' level, so on a crowded board the even games can lie elsewhere.
+        thousandths = round(1000 * ELO * float(edge[np.abs(edge).argmin()]))
+        position = min(max(position + thousandths * limits.PLAYERS_PER_POOL, 0), boards.BAND - 1)
+    best = np.argsort(np.abs(chances[:, 0] - chances[:, 2]), kind="stable")[:limit]
+    lines = zip(views.entries(near.take(active[best]), "whr"), _named(chances[best]), strict=True)
+    return Json(views.versioned(near.summary, player=player, opponents=[entry | odds for entry, odds in lines]))
+
+
+def _game(pairing: Any) -> Game:
+    """A game that is yet to be played is held to the rules for one that was."""
+    if not isinstance(pairing, dict):
+        raise EventError("", "must be a JSON object")
+    game = parse_event({name: pairing.get(name) for name in _PAIRING_FIELDS} | {"result": "draw"}, 0)
+    assert isinstance(game, Game)
+    return game
+
+
+async def _predictions(request: Request, pool: str, games: list[Game]) -> tuple[Summary, list[dict[str, float]]]:
+    names = dict.fromkeys(name for game in games for name in game.a + game.b)
+    found = await reader_of(request).players(pool, list(names))
+    return found.summary, _named(await request.app.state.forecaster.predict_games(found, games))
+
+
+def _named(chances: np.ndarray) -> list[dict[str, float]]:
+    return [{"p_a": p_a, "p_draw": p_draw, "p_b": p_b} for p_a, p_draw, p_b in chances.tolist()]

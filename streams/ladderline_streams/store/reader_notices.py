@@ -1,0 +1,85 @@
+"""Listening to pools' notices, all over one connection."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from typing import Any, NamedTuple
+
+from ladderline_streams.connections import ServiceError
+from ladderline_streams.store.connection import REDIS_ERRORS, Client
+from ladderline_streams.store.keys import PoolKeys
+from ladderline_streams.store.notices import Notice, decode_notice
+
+log = logging.getLogger(__name__)
+_CONFIRM_S = 5.0
+
+
+class _Subscriber(NamedTuple):
+    hear: Callable[[Notice | None], None]
+    confirmed: asyncio.Event
+
+
+class Subscriptions:
+    """A pool has one subscriber at a time. When the connection is lost, each hears None and then nothing more."""
+
+    def __init__(self, redis: Client) -> None:
+        self._redis = redis
+        self._connection: Any = None
+        self._listening: asyncio.Task[None] | None = None
+        self._subscribers: dict[bytes, _Subscriber] = {}
+        self._turn = asyncio.Lock()
+
+    @asynccontextmanager
+    async def follow(self, keys: PoolKeys, hear: Callable[[Notice | None], None]) -> AsyncIterator[None]:
+        """Inside, every notice is heard."""
+        channel, subscriber = keys.channel.encode(), _Subscriber(hear, asyncio.Event())
+        try:
+            try:
+                async with asyncio.timeout(_CONFIRM_S):
+                    await self._subscribe(channel, subscriber)
+                    await subscriber.confirmed.wait()
+            except TimeoutError:
+                await self.close()
+                raise ServiceError("Redis did not confirm a subscription") from None
+            yield
+        finally:
+            async with self._turn:
+                if self._subscribers.get(channel) is subscriber:
+                    del self._subscribers[channel]
+                    with suppress(*REDIS_ERRORS):
+                        await self._connection.unsubscribe(channel)
+
+    async def close(self) -> None:
+        if self._listening is not None:
+            self._listening.cancel()
+            await asyncio.wait([self._listening])
+
+    async def _subscribe(self, channel: bytes, subscriber: _Subscriber) -> None:
+        async with self._turn:
+            if self._connection is None:
+                self._connection = self._redis.pubsub()
+            connection = self._connection
+            self._subscribers[channel] = subscriber
+            await connection.subscribe(channel)
+            if self._listening is None and connection is self._connection:
+                self._listening = asyncio.create_task(self._listen(connection))
+
+    async def _listen(self, connection: Any) -> None:
+        try:
+            while True:
+                message = await connection.get_message(timeout=1.0)
+                if message is None or (subscriber := self._subscribers.get(message["channel"])) is None:
+                    continue
+                if message["type"] == "subscribe":
+                    subscriber.confirmed.set()
+                elif message["type"] == "message":
+                    subscriber.hear(decode_notice(message["data"]))
+        except REDIS_ERRORS as error:
+            log.warning("lost the subscription to Redis: %s", error)
+        finally:
+            orphans, self._subscribers, self._connection, self._listening = self._subscribers, {}, None, None
+            for subscriber in orphans.values():
+                subscriber.hear(None)
+            with suppress(*REDIS_ERRORS):
+                await connection.aclose()

@@ -20,6 +20,6 @@ TITLE_ROWS = 50
 FILE_POOLS = 10_000
 # A packed file may always unpack to its *_BYTES, and beyond that to EXPANSION times its own size.
 EXPANSION = 200
-GZIP_BYTES = 128 * 1024 * 1024
+GZIP_BYTES = 64 * 1024 * 1024
 PARQUET_BYTES = 128 * 1024 * 1024
 XLSX_BYTES = 16 * 1024 * 1024

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 _FORMULA = re.compile(r"'*[=+\-@＝＋－＠]")
 # A spreadsheet set to split at semicolons would start a cell after one.
-_NEEDS_JSON = re.compile(r"[\0-\x1f\x7f-\x9f\u2028\u2029\ufeff]|;[\s\"]*[=+\-@]|^\s|\s$")
-_JSON_ESCAPED = re.compile(r"[;\x7f-\x9f\u2028\u2029\ufeff]")
+_NEEDS_JSON = re.compile(r"[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufeff]|;[\s\"]*[=+\-@]|^\s|\s$")
+_JSON_ESCAPED = re.compile(r"[;\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufeff]")
 _PYTHON_LIST = re.compile(r"\['[^'\"\\]*'(, '[^'\"\\]*')*\]")
 
 

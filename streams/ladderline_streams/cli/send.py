@@ -6,6 +6,7 @@ from tempfile import TemporaryFile
 from typing import IO, Annotated, Any
 
 import orjson
+import typer
 
 from ladderline.errors import InputError, LadderlineError
 from ladderline_streams.cli.messages import counted, progress
@@ -18,6 +19,7 @@ _EVENTS_AT_ONCE = 10_000
 
 @grouped
 def send(
+    context: typer.Context,
     files: Files,
     reading: FileOptions,
     brokers: KafkaOptions,
@@ -36,6 +38,8 @@ def send(
     from ladderline_streams.senders import HttpSender, KafkaSender
 
     access = brokers.access()
+    if url and access and _is_typed(context, "url") != _is_typed(context, "kafka"):
+        url, access = (url, None) if _is_typed(context, "url") else (None, access)
     if (url is None) == (access is None):
         raise InputError(f"give either --url, such as {DEFAULT_URL}, or --kafka")
     with TemporaryFile("w+", encoding="utf-8") as checked:
@@ -60,6 +64,11 @@ def send(
         print_rows(format, ["sent"], [[sent]])
     else:
         print(f"sent {counted(sent, 'event')}")
+
+
+def _is_typed(context: typer.Context, name: str) -> bool:
+    """Whether an option came from the command line, which wins over the environment."""
+    return getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE"
 
 
 def _runs(lines: IO[str]) -> Iterator[list[dict[str, Any]]]:

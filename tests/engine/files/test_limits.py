@@ -24,7 +24,7 @@ from ladderline import InputError, read_games
 for warm_up in sys.argv[1:3]:
     read_games(warm_up)
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (used + (100 << 20), resource.RLIM_INFINITY))
+resource.setrlimit(resource.RLIMIT_AS, (used + (50 << 20), resource.RLIM_INFINITY))
 for path in sys.argv[3:]:
     try:
         print(json.dumps(repr(read_games(path))))
@@ -55,12 +55,12 @@ def cases():
         return gzip.compress(start) + gzip.compress(filler * (MIB // len(filler))) * mebibytes
 
     return {
-        "bomb.csv.gz": (endless(b"winner,loser\n", b"x,y\n", 4000), "unpacks to more than 128 MiB"),
-        "line.csv.gz": (endless(b"winner,loser\nx,", b"y", 120), "line 2: longer than 1048576 characters"),
-        "line.pgn.gz": (endless(b'[White "', b"y", 120), "line 1: longer than 1048576 characters"),
-        "quote.csv.gz": (endless(b'winner,loser\nx,"', b"y\n", 120), "line 2: a quotation mark is never closed"),
-        "string.json.gz": (endless(b'[{"a": "', b"y", 120), "line 1: an event may have 262144 bytes at most"),
-        "nested.json.gz": (endless(b'[{"a":', b"[", 120), "nested more than 32 deep"),
+        "bomb.csv.gz": (endless(b"winner,loser\n", b"x,y\n", 4000), "unpacks to more than 64 MiB"),
+        "line.csv.gz": (endless(b"winner,loser\nx,", b"y", 60), "line 2: longer than 1048576 characters"),
+        "line.pgn.gz": (endless(b'[White "', b"y", 60), "line 1: longer than 1048576 characters"),
+        "quote.csv.gz": (endless(b'winner,loser\nx,"', b"y\n", 60), "line 2: a quotation mark is never closed"),
+        "string.json.gz": (endless(b'[{"a": "', b"y", 60), "line 1: an event may have 262144 bytes at most"),
+        "nested.json.gz": (endless(b'[{"a":', b"[", 60), "nested more than 32 deep"),
         "bomb.xlsx": (xlsx_bomb(), "unpacks to more than 16 MiB"),
         "rows.parquet": (parquet_of(9_000_000, "x"), "unpacks to more than 128 MiB"),
         "names.parquet": (parquet_of(8000, "x" * MIB), "row 1: a: has 1048576 characters"),
@@ -68,7 +68,7 @@ def cases():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="measures its memory through /proc")
-def test_files_past_a_limit_are_refused_within_100_mib(saved):
+def test_files_past_a_limit_are_refused_within_50_mib(saved):
     refusals = cases()
     paths = [saved("winner,loser\nx,y\n"), saved(parquet_of(0, "x"), "empty.parquet")]
     paths += [saved(content, name) for name, (content, _) in refusals.items()]

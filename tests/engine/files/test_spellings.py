@@ -14,6 +14,9 @@ CLEAN = """date,home,away,result,handicap,round
 2024-08-25,José,Zoë,0,-3.25,2
 """
 HEADER, *ROWS = CLEAN.splitlines()
+AUGUST_4 = ["20240804", "2024-08-04", "2024/8/4", "2024.08.04", "04.08.2024", "4 Aug 2024", "04-AUG-24"]
+AUGUST_4 += ["August 4th, 2024", "Sunday, 4 August 2024", "4. August 2024", "2024年8月4日"]
+AUGUST_4 += ["1722729600", "1722729600000", "45508", "2024-08-04T09:00:00+09:00"]
 
 SAVINGS = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
@@ -58,26 +61,7 @@ def test_a_file_saved_another_way_gives_the_same_events(read, saving):
 @pytest.mark.parametrize(
     ("cells", "instant"),
     [
-        *[
-            (cell, "2024-08-04T00:00:00Z")
-            for cell in [
-                "20240804",
-                "2024-08-04",
-                "2024/8/4",
-                "2024.08.04",
-                "04.08.2024",
-                "4 Aug 2024",
-                "04-AUG-24",
-                "August 4th, 2024",
-                "Sunday, 4 August 2024",
-                "4. August 2024",
-                "2024年8月4日",
-                "1722729600",
-                "1722729600000",
-                "45508",
-                "2024-08-04T09:00:00+09:00",
-            ]
-        ],
+        *[(cell, "2024-08-04T00:00:00Z") for cell in AUGUST_4],
         ("2024-08-04 6:05 PM", "2024-08-04T18:05:00Z"),
         ("2024-08-04 18:05:07 UTC", "2024-08-04T18:05:07Z"),
         ("Sun, 04 Aug 2024 12:30:00 -0500", "2024-08-04T17:30:00Z"),

@@ -54,7 +54,7 @@ async def search(
     """Players by name, also provisional and idle ones: a full match first, then those with the most games."""
     found = await reader_of(request).search(pool, q, _SEARCHED_ENTRIES, model)
     folded = [name.casefold() for name in found.names]
-    order = np.lexsort((-found.rows["games"], [name != q.casefold() for name in folded]))
+    order = np.lexsort((-found.rows["games"], np.array([name != q.casefold() for name in folded], np.bool_)))
     # The index holds only the first characters of a name.
     shown = rows.counted(found.rows) & (found.rows["flags"] & rows.HIDDEN == 0)
     shown &= np.array([q.casefold() in name for name in folded], np.bool_)

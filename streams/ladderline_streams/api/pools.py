@@ -13,13 +13,13 @@ from ladderline_streams.store.streams import newest_rejections
 from ladderline_streams.transport.kafka import KafkaTransport
 
 router = APIRouter(prefix="/v1", tags=["pools"])
-_NO_VOIDS = {"covers": None, "voided_games": 0, "model": "whr", "players": []}
+_NO_VOIDS: dict[str, object] = {"covers": None, "voided_games": 0, "model": "whr", "players": []}
 
 
 @router.get("/pools", response_model=schemas.Pools)
 async def list_pools(request: Request) -> Response:
     """Every pool, by name."""
-    return Json({"pools": [views.pool_headline(each.summary) for each in await reader_of(request).statuses()]})
+    return Json({"pools": [views.pool_status(each) for each in await reader_of(request).statuses()]})
 
 
 @router.get("/pools/{pool}", response_model=schemas.PoolStatus, responses=refusals(404, 422))

@@ -72,10 +72,6 @@ class PoolHeadline(Versioned):
     models: list[str]
 
 
-class Pools(Shape):
-    pools: list[PoolHeadline]
-
-
 class BoardRules(Shape):
     min_games: int
     max_deviation: float
@@ -110,6 +106,10 @@ class PoolStatus(PoolHeadline):
     snapshot_version: int | None
     forecast: dict[str, Any]
     """`games`, `log_loss` and `calibration` of recent forecasts."""
+
+
+class Pools(Shape):
+    pools: list[PoolStatus]
 
 
 class Requested(Shape):

@@ -21,7 +21,11 @@ COMMANDS = (
     "api",
     "send",
     "rate",
+    "refit",
+    "status",
+    "export",
     "replay",
+    "drop",
     "simulate",
 )
 

@@ -68,10 +68,10 @@ def simulate(
             write_table(stack.enter_context(open_output(truth)), ("player", "rating"), ratings)
         advance = (lambda share: None) if file.isatty() else stack.enter_context(progress("Writing"))
         events = _events(made.games, named_pool, advance)
-        write_events(file, events, format or _format_of(output), [name for name in columns if not unused.get(name)])
+        write_events(file, events, format or format_of(output), [name for name in columns if not unused.get(name)])
 
 
-def _format_of(path: Path | None) -> str:
+def format_of(path: Path | None) -> str:
     suffix = "" if path is None else path.name.lower().removesuffix(".gz").rpartition(".")[2]
     return {"json": "json", "jsonl": "jsonl", "ndjson": "jsonl"}.get(suffix, "csv")
 

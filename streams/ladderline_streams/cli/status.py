@@ -1,0 +1,60 @@
+"""`ladderline status`."""
+
+from typing import Annotated, Any
+
+from ladderline.errors import LadderlineError
+from ladderline.events import check_pool
+from ladderline_streams.cli.messages import counted
+from ladderline_streams.cli.options import Format, OutputFormat, option
+from ladderline_streams.cli.output import print_json, print_rows
+from ladderline_streams.cli.remote_options import RemoteOptions
+from ladderline_streams.cli.service_options import grouped
+
+_HEADER = ("pool", "games", "players", "version", "newest game", "last refit", "state")
+
+
+@grouped
+def status(
+    remote: RemoteOptions,
+    pool: Annotated[str | None, option("--pool", "Show only this pool.")] = None,
+    format: Format = OutputFormat.table,
+) -> None:
+    """Show a service's health, its lag and its pools. Exits with 1 if it is not ready.
+
+    Example: ladderline status --url http://127.0.0.1:8080
+    """
+    only = pool and check_pool(pool)
+    with remote.api() as api:
+        service = api.request("GET", "/v1/status").json()
+        # Without partitions Redis is away or empty, and there is nothing to list.
+        pools = api.request("GET", "/v1/pools").json()["pools"] if service["partitions"] else []
+    if only and service["ready"]:
+        with remote.client(only) as client:
+            pools = [client.status()]
+    lags = [each["lag"] for each in service["partitions"] if each["lag"] is not None]
+    if format == OutputFormat.json:
+        print_json({**service, "lag": sum(lags) if lags else None, "pools": pools})
+    else:
+        if format == OutputFormat.table:
+            lag = f"{counted(sum(lags), 'journal record')} waiting" if lags else "lag unknown"
+            print(f"{'ready' if service['ready'] else 'not ready'}, {lag}, {counted(len(pools), 'pool')}")
+        if pools or format == OutputFormat.csv:
+            print_rows(format, _HEADER, map(_row, pools))
+    if not service["ready"]:
+        raise LadderlineError(f"the service is not ready: {service['cause']}")
+
+
+def _row(pool: dict[str, Any]) -> tuple[Any, ...]:
+    states = [state for state in ("rebuilding", "restating", "disconnected") if pool[state]]
+    if pool["refit_failure"]:
+        states.append(f"refit failed: {pool['refit_failure']['error']}")
+    refitted = pool["refit"]["finished"][:19] + "Z" if pool["refit"] else None
+    return (
+        pool["pool"],
+        pool["games"],
+        pool["players"],
+        pool["version"],
+        pool["as_of"],
+        refitted,
+        ", ".join(states) or "ok",
+    )

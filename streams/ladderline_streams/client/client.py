@@ -1,0 +1,164 @@
+"""One pool of a running service."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from functools import cached_property
+from itertools import islice
+from typing import Any, Self
+
+import httpx
+import orjson
+
+from ladderline.errors import InputError
+from ladderline.events import DEFAULT_POOL, check_pool
+from ladderline.models.fit import Prediction, Side
+from ladderline_streams import limits
+from ladderline_streams.client.http_source import HttpSource
+from ladderline_streams.client.mirror import Mirror, Source
+from ladderline_streams.connections import KafkaAccess, ServiceError
+from ladderline_streams.senders import HttpSender, KafkaSender
+
+# With names of the greatest length, this many still fit into one request.
+_NAMES_AT_ONCE = 1000
+
+
+class Client:
+    """With `kafka`, results and the mirror go through the brokers. Questions always go to `url`.
+
+    A request waits up to `patience_s` for a service that is busy or restarting.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        pool: str = DEFAULT_POOL,
+        *,
+        token: str | None = None,
+        kafka: str | KafkaAccess | None = None,
+        patience_s: float = 120.0,
+    ) -> None:
+        if url is None and kafka is None:
+            raise InputError("give a url, such as http://127.0.0.1:8080, or kafka, or both")
+        self.pool = check_pool(pool)
+        # A name of dots alone would be taken for a step in the path.
+        self._path = "/v1/pools/" + (pool if pool.strip(".") else pool.replace(".", "%2E"))
+        self._kafka = KafkaAccess(kafka) if isinstance(kafka, str) else kafka
+        self._patience_s = patience_s
+        self._open = ExitStack()
+        self._http = None if url is None else self._open.enter_context(HttpSender(url, token, patience_s))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Also closes this client's mirrors."""
+        self._open.close()
+
+    def send(self, events: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> int:
+        """Send one event or many, to this pool unless they name another. Returns their number once they are durable."""
+        many = [events] if isinstance(events, Mapping) else events
+        return self._sender.send({**event, "pool": event.get("pool") or self.pool} for event in many)
+
+    def status(self) -> dict[str, Any]:
+        return self._get("")
+
+    def leaderboard(self, **query: Any) -> dict[str, Any]:
+        """One page. The keywords are the route's: `model`, `limit`, `cursor`, `around` and `all`."""
+        return self._get("/leaderboard", **query)
+
+    def players(self, names: Iterable[str | int], model: str = "whr") -> list[dict[str, Any]]:
+        found, remaining = [], iter([names] if isinstance(names, str) else names)
+        while some := list(islice(remaining, _NAMES_AT_ONCE)):
+            found += self._post("/players", {"ids": some}, model=model)["players"]
+        return found
+
+    def history(self, player: str | int, model: str = "whr") -> list[dict[str, Any]]:
+        return self._get("/history", player=player, model=model)["history"]
+
+    def opponents(self, player: str | int, limit: int = 10) -> list[dict[str, Any]]:
+        return self._get("/opponents", player=player, limit=limit)["opponents"]
+
+    def predict(self, a: Side, b: Side, **conditions: Any) -> Prediction:
+        """The keywords are a game's: `advantage`, `handicap` and `covariates`."""
+        return self.predict_many([{"a": a, "b": b, **conditions}])[0]
+
+    def predict_many(self, games: Iterable[Mapping[str, Any] | tuple[Side, Side]]) -> list[Prediction]:
+        """Each game is a pair of sides, or has an event's fields."""
+        pairings = (dict(game) if isinstance(game, Mapping) else {"a": game[0], "b": game[1]} for game in games)
+        return [
+            Prediction(each["p_a"], each["p_draw"], each["p_b"])
+            for some in _within_limits(pairings)
+            for each in self._post("/predict", {"games": some})["predictions"]
+        ]
+
+    def refit(self, *, wait: bool = True) -> dict[str, Any]:
+        """With `wait`, returns the pool's status once a refit that covers everything sent so far is live."""
+        timeout = httpx.Timeout(None if wait else self._patience_s, connect=5)
+        return self.api.request("POST", f"{self._path}/refit", params={"wait": wait}, timeout=timeout).json()
+
+    def drop(self) -> None:
+        self.api.request("DELETE", self._path)
+
+    def export(self, what: str = "games") -> Iterator[dict[str, Any]]:
+        """The pool's `games` as events, or its `ratings`. Raises ServiceError if they are cut short."""
+        if what not in ("games", "ratings"):
+            raise InputError(f"what to export must be games or ratings, not {what!r}")
+        self.status()
+        try:
+            with self.api.http.stream("GET", f"{self._path}/export/{what}") as response:
+                rest = b""
+                for chunk in self.api.checked(response).iter_bytes():
+                    *lines, rest = (rest + chunk).split(b"\n")
+                    yield from map(orjson.loads, lines)
+        except httpx.TransportError as error:
+            raise ServiceError(f"the export from {self.api.url} was cut short: {error or 'timed out'}") from None
+
+    def mirror(self) -> Mirror:
+        """A local copy of the pool's ratings that keeps itself up to date. Returns once it has caught up."""
+        source: Source
+        if self._kafka is None:
+            source = HttpSource(self.api, self._path)
+        else:
+            from ladderline_streams.client.kafka_source import KafkaSource
+
+            source = KafkaSource(self._kafka, self.pool)
+        return self._open.enter_context(Mirror(source, self._patience_s))
+
+    @property
+    def api(self) -> HttpSender:
+        """For the routes that have no method here: `client.api.request("GET", "/v1/pools")`."""
+        if self._http is None:
+            raise InputError("this needs the HTTP API: give the client a url")
+        return self._http
+
+    @cached_property
+    def _sender(self) -> HttpSender | KafkaSender:
+        return self.api if self._kafka is None else self._open.enter_context(KafkaSender(self._kafka))
+
+    def _get(self, route: str, **query: Any) -> Any:
+        given = {name: value for name, value in query.items() if value is not None}
+        return self.api.request("GET", self._path + route, params=given).json()
+
+    def _post(self, route: str, body: Any, **query: Any) -> Any:
+        content, headers = orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY), {"Content-Type": "application/json"}
+        return self.api.request("POST", self._path + route, params=query, content=content, headers=headers).json()
+
+
+def _within_limits(pairings: Iterable[dict[str, Any]]) -> Iterator[list[dict[str, Any]]]:
+    run: list[dict[str, Any]] = []
+    size = places = 0
+    for pairing in pairings:
+        its_size = len(orjson.dumps(pairing, option=orjson.OPT_SERIALIZE_NUMPY)) + 1
+        sides = (pairing.get("a"), pairing.get("b"))
+        its_places = sum(len(side) if isinstance(side, Sequence) and not isinstance(side, str) else 1 for side in sides)
+        full = size + its_size > limits.QUESTION_BYTES - len('{"games":[]}') or len(run) == limits.PREDICTED_GAMES
+        if run and (full or places + its_places > limits.PREDICTED_PLAYERS):
+            yield run
+            run, size, places = [], 0, 0
+        run.append(pairing)
+        size, places = size + its_size, places + its_places
+    if run:
+        yield run

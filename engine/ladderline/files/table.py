@@ -1,5 +1,6 @@
 """What every format is turned into: numbered rows of cells under column names."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
@@ -8,6 +9,8 @@ from ladderline import limits
 from ladderline.errors import EventError, InputError
 from ladderline.files.layout import LayoutError, recognise
 from ladderline.files.options import ReadOptions
+
+logger = logging.getLogger(__name__)
 
 Header = tuple[str, ...]
 Row = tuple[int, Header, Sequence[Any] | EventError]
@@ -35,6 +38,7 @@ def find_header(
 ) -> Heading:
     """The first row whose names describe games, below any title. Each row comes as the ways it might be split."""
     nearest: tuple[tuple[bool, int], int, LayoutError] | None = None
+    widths: list[tuple[int, int]] = []
     for number, splits in islice(candidates, limits.TITLE_ROWS + 1):
         for position, cells in enumerate(splits):
             header = tuple("" if cell is None else str(cell).strip() for cell in cells)
@@ -42,9 +46,12 @@ def find_header(
                 recognise(header, options.columns)
             except LayoutError as error:
                 promise = (error.has_sides, sum(map(bool, header)))
+                widths.append((position, promise[1]))
                 if nearest is None or promise > nearest[0]:
                     nearest = promise, number, error
             else:
+                if full := widths.count((position, sum(map(bool, header)))):
+                    logger.warning("%s: the header is %s %d; full rows skipped above it: %d", name, unit, number, full)
                 return Heading(number, header, position)
     if nearest is None:
         raise InputError(f"{name} is empty")

@@ -100,6 +100,11 @@ def test_a_bad_json_line_spoils_only_itself(read, line, reason):
     assert len(read(content, "games.jsonl", skip_invalid=True)) == 2
 
 
+def test_games_above_the_header_are_not_taken_for_a_title_in_silence(read, caplog):
+    assert len(read("Club night\n" + ROW * 2 + HEADER + ROW)) == 1
+    assert caplog.text.endswith("the header is line 4; full rows skipped above it: 2\n")
+
+
 def test_an_id_used_for_two_games_is_refused_at_the_second(read):
     text = f"id,{HEADER}7,{ROW}7,{ROW}7,2024-08-04,y,x\n"
     with pytest.raises(InputError, match=r"line 4: conflict: .*--column id="):

@@ -26,6 +26,16 @@ def inlined(function: F) -> F:
     return _compiled(function, inline="always")
 
 
+def lean(function: F) -> F:
+    """A kernel that makes no arrays, and so need not count references to those that it passes on."""
+    return _compiled(function, _nrt=False, no_cfunc_wrapper=True, forceinline=False)
+
+
+def piece(function: F) -> F:
+    """A small part of a lean kernel. LLVM copies it into its callers, which compiles faster than `inlined`."""
+    return _compiled(function, _nrt=False, no_cfunc_wrapper=True, forceinline=True)
+
+
 def _compiled(function: F, **options: Any) -> F:
     options |= {"nogil": True, "error_model": "numpy"}
     try:

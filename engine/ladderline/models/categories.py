@@ -13,23 +13,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ladderline.games import Games
-from ladderline.kernels import kernel
-from ladderline.models.response import graded, grades, logistic
+from ladderline.kernels import piece
+from ladderline.models.response import graded, grades
 from ladderline.scale import ELO
 
-CATEGORY = np.dtype([(name, "f8") for name in ("low", "high", "weight", "log_width", "log_outlier")])
-"""A result says that the latent value lies between `low` and `high`. Its log-likelihood counts `weight` times."""
+CATEGORY = np.dtype([(name, "f8") for name in ("sign", "near", "far", "weight", "log_width", "log_outlier")])
+"""A result says that the latent value lies between two cuts. `sign` is -1 for B's wins, and +1 otherwise. `near` is the
+cut that the winner cleared; `far` is the next one, infinite for the widest win. The log-likelihood counts `weight`
+times.
+"""
 
 
-class Slopes(NamedTuple):
-    """One game's log-likelihood as a function of the difference, in two parts: those of its low and high cuts."""
+class Likelihood(NamedTuple):
+    """One game's log-likelihood, with its gradient in the difference and minus its second derivative, cut by cut."""
 
-    low_gradient: float
-    high_gradient: float
-    low_curvature: float
-    high_curvature: float
+    value: float
+    near_gradient: float
+    far_gradient: float
+    near_curvature: float
+    far_curvature: float
     trust: float
-    """The chance that the game is no outlier."""
+    """The chance that the game is no outlier. The curvatures take it as given."""
 
 
 @dataclass(frozen=True)
@@ -59,26 +63,30 @@ class Categories:
         return np.where(unscored, 2 * self.draw + 1 + games.result // 2, codes).astype(np.int8)
 
     @cached_property
+    def signs(self) -> np.ndarray:
+        return np.array([-1.0] * self.draw + [1.0] * (self.draw + 1) + [-1.0, 1.0])
+
+    @cached_property
     def ends(self) -> np.ndarray:
-        """Low and high end by category by gap: how an end moves with a gap. An infinite end does not move."""
+        """Near and far cut by category by gap: how a cut moves with a gap. An infinite one does not move."""
         cuts, still = np.tril(np.ones((self.draw, self.draw))), np.zeros((1, self.draw))
-        ladder = np.vstack((still, -cuts[::-1], cuts, still))
-        return np.array((np.vstack((ladder[:-1], still, cuts[:1])), np.vstack((ladder[1:], -cuts[:1], still))))
+        beyond = np.vstack((cuts[1:], still))
+        near = np.vstack((-cuts[::-1], -cuts[:1], cuts, -cuts[:1], cuts[:1]))
+        return np.array((near, np.vstack((-beyond[::-1], cuts[:1], beyond, still, still))))
 
     @cached_property
     def widths(self) -> np.ndarray:
         """Category by gap: each bounded category's width is a multiple of one gap."""
-        low, high = self.ends
-        return (high - low) * (low.any(axis=1) & high.any(axis=1))[:, None]
+        near, far = self.ends
+        return np.abs(far - near) * far.any(axis=1)[:, None]
 
     def table(self, gaps: np.ndarray) -> np.ndarray:
-        low, high = self.ends
-        table = np.zeros(len(low), CATEGORY)
-        table["low"] = np.where(low.any(axis=1), low @ gaps, -np.inf)
-        table["high"] = np.where(high.any(axis=1), high @ gaps, np.inf)
-        table["weight"] = 1.0
+        near, far = self.ends
+        table = np.zeros(len(near), CATEGORY)
+        table["sign"], table["near"], table["weight"] = self.signs, near @ gaps, 1.0
+        table["far"] = np.where(far.any(axis=1), far @ gaps, self.signs * np.inf)
         with np.errstate(divide="ignore"):
-            width = table["high"] - table["low"]
+            width = np.abs(table["far"] - table["near"])
             table["log_width"] = np.where(width > 0.0, np.log(-np.expm1(-width)), 0.0)
             # An outlier is as likely to be any result as any other.
             chance = np.full(len(table), 1.0 / (2 * self.draw + (gaps[0] > 0.0)))
@@ -98,31 +106,24 @@ class Categories:
         return np.diff([0.0, params.get("threshold", 0.0), *params.get("cuts", ())]) / ELO
 
 
-@kernel
-def log_likelihood(category: np.void, difference: float) -> float:
-    """Of one game, up to a constant."""
-    value = _log_probability(category, difference)
-    if category["log_outlier"] == -math.inf:
-        return value
-    return max(value, category["log_outlier"]) + math.log1p(math.exp(-abs(value - category["log_outlier"])))
-
-
-@kernel
-def _log_probability(category: np.void, difference: float) -> float:
-    value = category["log_width"]
-    for excess in (difference - category["low"], category["high"] - difference):
-        if excess < math.inf:
-            value += min(excess, 0.0) - math.log(1.0 + math.exp(-abs(excess)))
-    return category["weight"] * value
-
-
-@kernel
-def slopes(category: np.void, difference: float) -> Slopes:
-    """The gradient of `log_likelihood` and minus its second derivative, taking the game's trust as given."""
-    below = logistic(category["low"] - difference) if category["low"] > -math.inf else 0.0
-    above = logistic(difference - category["high"]) if category["high"] < math.inf else 0.0
-    trust = 1.0
+@piece
+def likelihood(category: np.void, difference: float) -> Likelihood:
+    """Of one game, up to a constant. The probability factors into clearing one cut, not the next, and the width."""
+    sign, weight = category["sign"], category["weight"]
+    near_log, near_miss = _clearing(sign * (difference - category["near"]))
+    far_log, far_miss = (
+        _clearing(sign * (category["far"] - difference)) if abs(category["far"]) < math.inf else (0.0, 0.0)
+    )
+    value, trust = weight * (near_log + far_log + category["log_width"]), 1.0
     if category["log_outlier"] > -math.inf:
-        trust = logistic(_log_probability(category, difference) - category["log_outlier"])
-    low, high = trust * category["weight"] * below, trust * category["weight"] * above
-    return Slopes(low, -high, low * (1.0 - below), high * (1.0 - above), trust)
+        log_trust, _ = _clearing(value - category["log_outlier"])
+        value, trust = value - log_trust, math.exp(log_trust)
+    near, far = trust * weight * near_miss, trust * weight * far_miss
+    return Likelihood(value, sign * near, -sign * far, near * (1.0 - near_miss), far * (1.0 - far_miss), trust)
+
+
+@piece
+def _clearing(excess: float) -> tuple[float, float]:
+    """log F(excess) and 1 - F(excess) for the logistic F, from one exponential."""
+    small = math.exp(-abs(excess))
+    return min(excess, 0.0) - math.log(1.0 + small), (small if excess > 0.0 else 1.0) / (1.0 + small)

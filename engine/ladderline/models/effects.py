@@ -27,8 +27,7 @@ class Effects(NamedTuple):
 
     @classmethod
     def of(cls, games: Games, pinned_advantage: float | None) -> "Effects":
-        given: dict[str | None, np.ndarray] = {None: games.advantage} if pinned_advantage is None else {}
-        given.update(sorted(games.covariates.items()))
+        given = effect_columns(games, pinned_advantage)
         names = [name for name, values in given.items() if values.any()]
         columns, scales = np.empty((len(games), len(names))), np.empty(len(names))
         for column, name in enumerate(names):
@@ -47,6 +46,13 @@ class Effects(NamedTuple):
         effects = dict(zip(self.names, (ELO * sizes / self.scales).tolist(), strict=True))
         advantage = effects.pop(None, self.pinned_advantage)
         return ({} if advantage is None else {"advantage": advantage}) | ({"effects": effects} if effects else {})
+
+
+def effect_columns(games: Games, pinned_advantage: float | None) -> dict[str | None, np.ndarray]:
+    """The columns whose effects are to be learned, by covariate. The advantage's has the name None."""
+    given: dict[str | None, np.ndarray] = {None: games.advantage} if pinned_advantage is None else {}
+    given.update(sorted(games.covariates.items()))
+    return given
 
 
 def offsets_under(params: Mapping[str, Any], games: Games) -> np.ndarray:

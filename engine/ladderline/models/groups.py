@@ -3,7 +3,7 @@
 import numpy as np
 
 from ladderline.games import Games
-from ladderline.kernels import kernel
+from ladderline.kernels import lean
 from ladderline.models.arrays import for_kernel
 
 NO_GROUP = -1
@@ -28,7 +28,7 @@ def count_groups(games: Games) -> int:
     return int(find_groups(games).max(initial=NO_GROUP)) + 1
 
 
-@kernel
+@lean
 def _join(parent: np.ndarray, sides: np.ndarray, members: np.ndarray) -> None:
     """Union-find in which a parent never has a higher number than its child; then number the roots."""
     for game in range(len(sides) // 2):

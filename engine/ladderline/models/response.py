@@ -105,7 +105,7 @@ def split_draws(expected: np.ndarray, draw_rate: float) -> np.ndarray:
 
 def fit_draw_rate(expected: np.ndarray, result: np.ndarray) -> float:
     """The `draw_rate` at which `split_draws` expects as many draws as there were, were one more game decisive."""
-    share = np.count_nonzero(result == DRAW) / (len(result) + 1.0)
+    share = int(np.count_nonzero(result == DRAW)) / (len(result) + 1.0)
     if not share:
         return 0.0
     counts, edges = np.histogram(expected, 999, (0.0, 1.0))

@@ -26,7 +26,7 @@ class Threads:
 @contextmanager
 def threads_for(pieces: int) -> Iterator[Threads]:
     """One thread for each core, or as many as NUMBA_NUM_THREADS says."""
-    count = min(pieces, config.NUMBA_NUM_THREADS)
+    count = min(pieces, vars(config)["NUMBA_NUM_THREADS"])
     if count < 2:
         yield Threads()
         return

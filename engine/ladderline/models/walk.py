@@ -12,7 +12,7 @@ import numpy as np
 
 from ladderline.events import Game, parse_event
 from ladderline.games import Games
-from ladderline.kernels import kernel
+from ladderline.kernels import lean, piece
 from ladderline.models.fit import Curves, Fit, Model, Point, Prediction, Side
 from ladderline.models.groups import NO_GROUP, find_groups
 from ladderline.parameters import number
@@ -34,10 +34,10 @@ class Walks(NamedTuple):
     mean: np.ndarray
     variance: np.ndarray
     covariance: np.ndarray
-    """With the player's point before."""
+    """With the player's next point."""
 
 
-@kernel
+@piece
 def pace(beginners: float, games: float) -> float:
     """How many times the usual variance a rating gains between games, for a player who has had this many."""
     return 1.0 + beginners * math.exp(-games * (math.log(2.0) / BEGINNER_HALF_LIFE)) if beginners else 1.0
@@ -52,7 +52,7 @@ def by_player(owner: np.ndarray, players: int) -> tuple[np.ndarray, np.ndarray]:
     return start, order
 
 
-@kernel
+@lean
 def _deal(owner: np.ndarray, cursor: np.ndarray, order: np.ndarray) -> None:
     for point in range(len(owner)):
         order[cursor[owner[point]]] = point
@@ -126,7 +126,7 @@ class WalkFit(Fit):
         early = 1.0 - late
         mean = early * walks.mean[before] + late * walks.mean[after]
         variance = early**2 * walks.variance[before] + late**2 * walks.variance[after]
-        variance += 2.0 * early * late * walks.covariance[after]
+        variance += 2.0 * early * late * walks.covariance[before]
         variance += (early * late * span + abs(step - inside)) * drift / ELO**2
         return Point(to_datetime(instant), *map(float, to_elo(mean, variance)))
 

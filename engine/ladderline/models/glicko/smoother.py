@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ladderline.kernels import kernel
+from ladderline.kernels import lean
 from ladderline.models.walk import Walks, by_player
 
 SMOOTHERS = ("rts", "printed")
@@ -17,7 +17,7 @@ def smooth(points: np.ndarray, players: int, smoother: str) -> Walks:
     return walks
 
 
-@kernel
+@lean
 def _smooth(walks: Walks, prior_variance: np.ndarray, printed: bool) -> None:
     """Rauch–Tung–Striebel; or equation 14 as printed, which counts the earlier games a second time."""
     start, _, mean, variance, covariance = walks
@@ -31,4 +31,4 @@ def _smooth(walks: Walks, prior_variance: np.ndarray, printed: bool) -> None:
                 gain = variance[point] / prior_variance[later]
                 variance[point] += gain * gain * (variance[later] - prior_variance[later])
             mean[point] += gain * (mean[later] - mean[point])
-            covariance[later] = gain * variance[later]
+            covariance[point] = gain * variance[later]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ladderline.games import NEVER, Games
-from ladderline.kernels import inlined, kernel
+from ladderline.kernels import lean, piece
 from ladderline.models.arrays import for_kernel
 from ladderline.models.response import attenuation, logistic
 from ladderline.models.walk import pace
@@ -85,7 +85,7 @@ def advance(
     return Outcome(*_advance(table, results, runs, drift, unfinished, touched, points, forecasts))
 
 
-@kernel
+@lean
 def _advance(
     table: np.ndarray,
     results: Results,
@@ -103,12 +103,12 @@ def _advance(
             _forecast(table, results, runs, run, drift, forecasts)
         members = results.members[results.sides[2 * first] : results.sides[2 * last]]
         count = _open(table, members, runs.period[run], drift, touched)
-        _add_games(table, results, first, last, np.bool_(False))
+        _add_games(table, results, first, last, False)
         guarded = False
         for index in range(count):
             guarded |= _own_step(table[touched[index]], drift)
         if guarded or unfinished:
-            _add_games(table, results, first, last, np.bool_(True))
+            _add_games(table, results, first, last, True)
         for index in range(count):
             row = table[touched[index]]
             _settle(row, drift)
@@ -121,7 +121,7 @@ def _advance(
     return written, any_guarded
 
 
-@kernel
+@piece
 def _aged(row: np.void, period: int, drift: Drift) -> float:
     """Equation 7. A prior holds at the player's first game, so it does not age."""
     if row["period"] == NEVER or period <= row["period"]:
@@ -129,7 +129,7 @@ def _aged(row: np.void, period: int, drift: Drift) -> float:
     return row["variance"] + drift.variance * (period - row["period"]) * pace(drift.beginners, float(row["games"]))
 
 
-@kernel
+@lean
 def _open(table: np.ndarray, members: np.ndarray, period: int, drift: Drift, touched: np.ndarray) -> int:
     """List each player once, and start the sums of those for whom the period is new."""
     count = 0
@@ -146,7 +146,7 @@ def _open(table: np.ndarray, members: np.ndarray, period: int, drift: Drift, tou
     return count
 
 
-@inlined
+@piece
 def _share(entry: int, first: int, middle: int, last: int) -> float:
     """What one player's rating counts for in side A's mean less side B's."""
     if last - first == 2:
@@ -154,7 +154,7 @@ def _share(entry: int, first: int, middle: int, last: int) -> float:
     return 1.0 / (middle - first) if entry < middle else -1.0 / (last - middle)
 
 
-@kernel
+@lean
 def _add_games(table: np.ndarray, results: Results, first_game: int, last_game: int, echo: bool) -> None:
     """The sums of equations 9 and 10; or, once `own_step` is known, how far the others' steps move each gradient."""
     sides, members, result, offset = results
@@ -183,7 +183,7 @@ def _add_games(table: np.ndarray, results: Results, first_game: int, last_game: 
             row["in_team"] |= last - first > 2
 
 
-@kernel
+@piece
 def _strain(row: np.void, drift: Drift) -> float:
     """How much of the guard applies, from 0 to 1.
 
@@ -197,7 +197,7 @@ def _strain(row: np.void, drift: Drift) -> float:
     return min(max(min(0.25 * row["prior_variance"] * most_information, persistence) - 1.0, 0.0) * 2.0, 1.0)
 
 
-@kernel
+@piece
 def _own_step(row: np.void, drift: Drift) -> bool:
     """Equations 9 and 10. A guarded step goes little further than the player's score itself suggests."""
     row["variance"] = row["prior_variance"] / (1.0 + row["prior_variance"] * row["information"])
@@ -213,7 +213,7 @@ def _own_step(row: np.void, drift: Drift) -> bool:
     return strain > 0.0
 
 
-@kernel
+@piece
 def _settle(row: np.void, drift: Drift) -> None:
     """A guarded player shares the gap with those whose own steps close it too."""
     step = row["own_step"]
@@ -222,7 +222,7 @@ def _settle(row: np.void, drift: Drift) -> None:
     row["mean"], row["listed"] = row["prior_mean"] + step, False
 
 
-@kernel
+@lean
 def _forecast(table: np.ndarray, results: Results, runs: Runs, run: int, drift: Drift, forecasts: np.ndarray) -> None:
     sides, members, _, offset = results
     for game in range(runs.first[run], runs.forecast_to[run]):

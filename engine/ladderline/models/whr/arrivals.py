@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ladderline.kernels import inlined, kernel
-from ladderline.models.categories import slopes
+from ladderline.kernels import lean, piece
+from ladderline.models.categories import likelihood
 from ladderline.models.effects import PRIOR_PRECISION, SMALLEST_SCALE
 from ladderline.models.whr.window import NO_TERM, WINDOW, Windows, fold, step
 from ladderline.scale import CENTRE, ELO
@@ -37,13 +37,13 @@ class Arrivals(NamedTuple):
 class Learning(NamedTuple):
     effects: np.ndarray
     by_category: np.ndarray
-    """Gains the gradients at the low and the high cut, and the number of games, from before each game counted."""
+    """Gains the gradients at the near and the far cut, and the number of games, from before each game counted."""
 
 
-@kernel
+@lean
 def add_games(windows: Windows, games: Arrivals, learning: Learning, changed: np.ndarray) -> int:
     """Enter the games, step their players and sweep a few others. Lists in `changed` those with new values."""
-    pools, players, slots, terms, categories, _ = windows
+    pools, players, slots, terms, categories, _, _ = windows
     count = 0
     for game in range(len(games.time)):
         first, middle, last = games.sides[2 * game], games.sides[2 * game + 1], games.sides[2 * game + 2]
@@ -53,7 +53,7 @@ def add_games(windows: Windows, games: Arrivals, learning: Learning, changed: np
             difference += games.columns[game, effect] * learning.effects[effect]["size"]
         difference = min(max(difference, -_LARGEST_OFFSET), _LARGEST_OFFSET)
         for entry in range(first, last):
-            number = np.int64(games.members[entry])
+            number = games.members[entry]
             if not players[number]["listed"]:
                 players[number]["listed"], changed[count] = True, number
                 count += 1
@@ -71,43 +71,43 @@ def add_games(windows: Windows, games: Arrivals, learning: Learning, changed: np
             continue
         term = _new_term(pools[0], terms, day, code, difference, last - first)
         for entry in range(first, last):
-            _enter(windows, np.int64(games.members[entry]), term, _side(entry, first, middle, last))
+            _enter(windows, games.members[entry], term, day, _side(entry, first, middle, last))
     _step_listed(windows, changed, count)
     return _sweep(windows, len(games.time), changed, count)
 
 
-@kernel
+@piece
 def _side(entry: int, first: int, middle: int, last: int) -> int:
     return middle - first if entry < middle else middle - last
 
 
-@kernel
+@piece
 def _place(players: np.ndarray, slots: np.ndarray, terms: np.ndarray, number: int, day: int) -> tuple[int, float]:
     """Where a term of this day belongs in the window, and the player's rating there."""
-    index = np.int64(players[number]["size"])
+    index = players[number]["size"]
     if not index:
-        return index, np.float32(players[number]["mean"])
+        return index, players[number]["mean"]
     while index and terms[slots[number, index - 1]["term"]]["day"] > day:
         index -= 1
     return index, slots[number, max(index - 1, 0)]["rating"]
 
 
-@inlined
+@piece
 def _learn(learning: Learning, columns: np.ndarray, game: int, code: int, category: np.void, difference: float) -> None:
     """An online Newton step for each effect, and the sums from which the cut points take theirs."""
-    found = slopes(category, difference)
-    learning.by_category[code, 0] += found.low_gradient
-    learning.by_category[code, 1] += found.high_gradient
+    found = likelihood(category, difference)
+    learning.by_category[code, 0] += found.near_gradient
+    learning.by_category[code, 1] += found.far_gradient
     learning.by_category[code, 2] += found.trust
     for index in range(len(learning.effects)):
         effect, value = learning.effects[index], columns[game, index]
         effect["scale"] = max(effect["scale"], abs(value), SMALLEST_SCALE)
-        effect["information"] += value * value * (found.low_curvature + found.high_curvature)
+        effect["information"] += value * value * (found.near_curvature + found.far_curvature)
         information = effect["information"] + len(learning.effects) * PRIOR_PRECISION * effect["scale"] ** 2
-        effect["size"] += value * (found.low_gradient + found.high_gradient) / information
+        effect["size"] += value * (found.near_gradient + found.far_gradient) / information
 
 
-@inlined
+@lean
 def _repeated(
     players: np.ndarray, slots: np.ndarray, terms: np.ndarray, a: int, b: int, day: int, code: int, difference: float
 ) -> int:
@@ -125,7 +125,7 @@ def _repeated(
     return NO_TERM
 
 
-@kernel
+@piece
 def _new_term(pool: np.void, terms: np.ndarray, day: int, code: int, difference: float, members: int) -> int:
     number = pool["free"]
     if number == NO_TERM:
@@ -139,23 +139,23 @@ def _new_term(pool: np.void, terms: np.ndarray, day: int, code: int, difference:
     return number
 
 
-@kernel
+@piece
 def _release(pool: np.void, term: np.void, number: int) -> None:
     term["members"] -= 1
     if not term["members"]:
         term["day"], pool["free"] = pool["free"], number
 
 
-@inlined
-def _enter(windows: Windows, number: int, term: int, side: int) -> None:
+@lean
+def _enter(windows: Windows, number: int, term: int, day: int, side: int) -> None:
     """Put a term into a window. A full one first folds its oldest."""
-    pools, players, slots, terms, categories, _ = windows
+    pools, players, slots, terms, categories, _, _ = windows
     player = players[number]
-    place, rating = _place(players, slots, terms, number, np.int64(terms[term]["day"]))
+    place, rating = _place(players, slots, terms, number, day)
     if player["size"] == WINDOW:
         oldest = terms[slots[number, 0]["term"]]
         fold(pools[0], player, oldest, slots[number, 0], categories[oldest["category"]])
-        _release(pools[0], oldest, np.int64(slots[number, 0]["term"]))
+        _release(pools[0], oldest, slots[number, 0]["term"])
         place = max(place - 1, 0)
         for index in range(place):
             slots[number, index] = slots[number, index + 1]
@@ -168,7 +168,7 @@ def _enter(windows: Windows, number: int, term: int, side: int) -> None:
     player["unstepped"] += 1
 
 
-@kernel
+@piece
 def _report(player: np.void, last: np.void, variance: float, least_change: float) -> bool:
     rating, deviation = CENTRE + ELO * last["rating"], ELO * math.sqrt(variance)
     if max(abs(rating - player["rating"]), abs(deviation - player["deviation"])) < least_change:
@@ -177,12 +177,12 @@ def _report(player: np.void, last: np.void, variance: float, least_change: float
     return True
 
 
-@inlined
+@lean
 def _step_listed(windows: Windows, changed: np.ndarray, count: int) -> None:
     """Step each player once, and again in turn those who moved so far that one step cannot have been enough."""
     for round_number in range(_MOST_ROUNDS):
         for index in range(count):
-            number = np.int64(changed[index])
+            number = changed[index]
             player = windows.players[number]
             if not round_number or player["unstepped"]:
                 moved, variance = step(windows, number)
@@ -190,13 +190,14 @@ def _step_listed(windows: Windows, changed: np.ndarray, count: int) -> None:
                 _report(player, windows.slots[number, player["size"] - 1], variance, 0.0)
 
 
-@inlined
+@lean
 def _sweep(windows: Windows, games: int, changed: np.ndarray, count: int) -> int:
     pool, players = windows.pool[0], windows.players
     due = pool["credit"] + games * SWEEPS_PER_GAME
     pool["credit"] = due - int(due)
     for _ in range(min(int(due), pool["players"])):
-        number = pool["cursor"] = (pool["cursor"] + 1) % pool["players"]
+        pool["cursor"] = (pool["cursor"] + 1) % pool["players"]
+        number = pool["cursor"]
         player = players[number]
         if player["size"] and not player["listed"]:
             variance = step(windows, number)[1]
@@ -208,13 +209,13 @@ def _sweep(windows: Windows, games: int, changed: np.ndarray, count: int) -> int
     return count
 
 
-@kernel
+@lean
 def add_history(windows: Windows, games: Arrivals, curves: tuple, cursors: np.ndarray) -> None:
     """Enter games, sorted by time, at the ratings of a full fit: `curves` is its days and ratings.
 
     A player's cursor holds their first point in the curves, and their number of games.
     """
-    pools, players, slots, terms, categories, _ = windows
+    pools, players, slots, terms, categories, _, _ = windows
     days, ratings = curves
     for game in range(len(games.time)):
         first, middle, last = games.sides[2 * game], games.sides[2 * game + 1], games.sides[2 * game + 2]

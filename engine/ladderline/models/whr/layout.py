@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ladderline.games import Games
-from ladderline.kernels import kernel
+from ladderline.kernels import lean
 from ladderline.models.arrays import for_kernel
 from ladderline.models.walk import pace
 from ladderline.times import DAY_MS
 
-NO_NODE = -1
 _MOST_PIECES = 8
 _ENTRIES_IN_A_PIECE = 250_000
 _CURSOR = np.dtype([("node", "i4"), ("day", "i4"), ("games", "i8")])
@@ -26,9 +25,10 @@ class Nodes(NamedTuple):
     day: np.ndarray
     """Counted from the pool's first day."""
     previous: np.ndarray
-    """The player's node before this one, or NO_NODE."""
+    following: np.ndarray
+    """The player's nodes before and after this one; or this one, where there is none."""
     closeness: np.ndarray
-    """One over the days since that node, slowed for a beginner; 0 if there is none."""
+    """One over the days since the node before, slowed for a beginner; 0 if there is none."""
 
 
 class Layout(NamedTuple):
@@ -50,12 +50,13 @@ def lay_out(games: Games, beginners: float) -> Layout:
     day -= first_day
     count = min(1 << (len(games.members) // _ENTRIES_IN_A_PIECE).bit_length(), _MOST_PIECES)
     members = for_kernel(games.members, np.int32)
-    entry_day, entries = games.per_entry(day.astype(np.int32)), np.empty_like(members)
+    entry_day, entries = games.per_entry(day.astype(np.int32)), np.empty(len(members), np.uint32)
     lanes = np.zeros(count + 1, np.int64)
     # The first pass only counts each lane's nodes.
     for cursors in (lanes[1:], lanes[:-1]):
         total = int(np.cumsum(lanes, out=lanes)[-1])
-        nodes = Nodes(np.empty(total, np.int32), np.empty(total, np.int32), np.empty(total, np.int32), np.empty(total))
+        player, node_day, previous, following = (np.empty(total, np.uint32) for _ in range(4))
+        nodes = Nodes(player, node_day, previous, following, np.empty(total))
         filled = cursors.copy()
         _number(members, entry_day, np.zeros(len(games.players), _CURSOR), filled, beginners, nodes, entries)
         lanes[1:] = filled
@@ -63,7 +64,7 @@ def lay_out(games: Games, beginners: float) -> Layout:
     return Layout(nodes, entries, lanes, pieces, first_day, int(day[-1]) + 1 if len(day) else 0)
 
 
-@kernel
+@lean
 def _number(
     members: np.ndarray,
     entry_day: np.ndarray,
@@ -82,9 +83,9 @@ def _number(
             filled[lane] += 1
             if len(nodes.day):
                 nodes.player[node], nodes.day[node] = player, day
-                nodes.previous[node], nodes.closeness[node] = NO_NODE, 0.0
+                nodes.previous[node], nodes.following[node], nodes.closeness[node] = node, node, 0.0
                 if cursor["games"]:
-                    nodes.previous[node] = cursor["node"]
+                    nodes.previous[node], nodes.following[cursor["node"]] = cursor["node"], node
                     nodes.closeness[node] = 1.0 / ((day - cursor["day"]) * pace(beginners, float(cursor["games"])))
             cursor["node"], cursor["day"] = node, day
         cursor["games"] += 1

@@ -6,9 +6,9 @@ player at a time finds such moves very slowly. Here they are solved for exactly,
 
 import numpy as np
 
-from ladderline.kernels import kernel
+from ladderline.kernels import lean
 from ladderline.models.threads import Threads
-from ladderline.models.whr.layout import NO_NODE, Layout, Nodes
+from ladderline.models.whr.layout import Layout, Nodes
 
 _KNOTS = 32
 
@@ -24,7 +24,7 @@ class Level:
         self._size = len(knots) + 1
         self._wiener = np.zeros((self._size, self._size))
         _add_wiener(layout.nodes, self._knot, self._beyond, self._wiener)
-        self._inverse = self._wiener
+        self._inverse: np.ndarray = self._wiener
 
     def factor(self, w2: float, prior_curvature: np.ndarray) -> None:
         """`prior_curvature` is that of the prior on each player's first node."""
@@ -51,10 +51,10 @@ class Level:
         return by_day
 
 
-@kernel
+@lean
 def _add_wiener(nodes: Nodes, knot: np.ndarray, beyond: np.ndarray, matrix: np.ndarray) -> None:
     for node in range(len(nodes.day)):
-        if nodes.previous[node] != NO_NODE:
+        if nodes.previous[node] != node:
             now, then = nodes.day[node], nodes.day[nodes.previous[node]]
             knots = (knot[now], knot[now] + 1, knot[then], knot[then] + 1)
             shares = (1.0 - beyond[now], beyond[now], beyond[then] - 1.0, -beyond[then])
@@ -66,7 +66,7 @@ def _add_wiener(nodes: Nodes, knot: np.ndarray, beyond: np.ndarray, matrix: np.n
                     matrix[knots[row], knots[column]] += nodes.closeness[node] * shares[row] * shares[column]
 
 
-@kernel
+@lean
 def _sum_by_day(first: int, last: int, day: np.ndarray, values: np.ndarray, by_day: np.ndarray) -> None:
     total = 0.0
     for node in range(first, last):
@@ -75,7 +75,7 @@ def _sum_by_day(first: int, last: int, day: np.ndarray, values: np.ndarray, by_d
             by_day[day[node]], total = total, 0.0
 
 
-@kernel
+@lean
 def _raise(first: int, last: int, day: np.ndarray, by_day: np.ndarray, x: np.ndarray) -> None:
     for node in range(first, last):
         x[node] += by_day[day[node]]

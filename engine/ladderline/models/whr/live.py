@@ -34,7 +34,8 @@ class LiveWhr:
         pool["w2"], pool["prior"] = params["w2"] / ELO**2, params["prior"]
         pool["beginners"], pool["free"] = params.get("beginners", 0.0), NO_TERM
         slots, terms = np.zeros((0, WINDOW), SLOT), np.zeros(0, TERM)
-        self._windows = Windows(pool, self._blank[:0], slots, terms, response.table, np.zeros((WINDOW, 2)))
+        room = np.zeros((WINDOW, 2)), np.zeros(WINDOW, TERM)
+        self._windows = Windows(pool, self._blank[:0], slots, terms, response.table, *room)
         self._players, self._terms_used = pool["players"], pool["terms"]
 
     @classmethod
@@ -84,7 +85,7 @@ class LiveWhr:
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The whole state, without the empty slots."""
-        pool, players, slots, terms, _, _ = self._windows
+        pool, players, slots, terms, *_ = self._windows
         players = players[: self._players[0]]
         return {
             "format": np.array([FORMAT]),

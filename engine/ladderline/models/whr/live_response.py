@@ -9,6 +9,7 @@ import numpy as np
 from ladderline.games import Games
 from ladderline.models.arrays import table_columns, table_from_columns
 from ladderline.models.categories import Categories
+from ladderline.models.effects import effect_columns
 from ladderline.models.whr.arrivals import EFFECT, Learning
 from ladderline.models.whr.result import WhrFit
 from ladderline.scale import ELO
@@ -36,7 +37,7 @@ class LiveResponse:
         response = cls(categories, categories.gaps(params), params["advantage"] if fit.advantage_pinned else None)
         response._counts += np.bincount(categories.codes(games), minlength=len(response._counts))
         sizes = {None: params.get("advantage", 0.0), **params.get("effects", {})}
-        for name, values in response._given(games).items():
+        for name, values in effect_columns(games, response._pinned_advantage).items():
             if name in sizes and values.any():
                 information = _USUAL_CURVATURE * np.square(values).sum()
                 response._add_effect(name, (sizes[name] / ELO, information, np.abs(values).max()))
@@ -49,7 +50,7 @@ class LiveResponse:
 
     def columns(self, games: Games) -> tuple[np.ndarray, np.ndarray]:
         """The games' known offsets, and their columns for the effects, which gain any that is new."""
-        given = self._given(games)
+        given = effect_columns(games, self._pinned_advantage)
         for name, values in given.items():
             if name not in self._names and np.count_nonzero(values):
                 self._add_effect(name, (0.0, 0.0, 0.0))
@@ -102,10 +103,6 @@ class LiveResponse:
         sums = arrays["response.sums"].reshape(-1, 3).copy()
         response.learning = Learning(table_from_columns("effects", arrays, EFFECT), sums)
         return response
-
-    def _given(self, games: Games) -> dict[str | None, np.ndarray]:
-        advantage = {None: games.advantage} if self._pinned_advantage is None else {}
-        return {**advantage, **games.covariates}
 
     def _add_effect(self, name: str | None, effect: tuple[float, float, float]) -> None:
         self._names.append(name)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ladderline.errors import ConvergenceError
-from ladderline.kernels import kernel
+from ladderline.kernels import lean
 from ladderline.models.whr.posterior import Posterior
 from ladderline.scale import ELO
 
@@ -22,7 +22,7 @@ _ROUNDING = 1e-11
 
 def maximise(posterior: Posterior, x: np.ndarray, tolerance: float = TOLERANCE) -> np.ndarray:
     """The maximum, from the start x, which is overwritten. The posterior is left linearised there."""
-    gradient, step, trial = np.zeros_like(x), np.zeros_like(x), np.zeros_like(x)
+    gradient, step, trial = (np.zeros(len(x)) for _ in range(3))
     value, size = posterior.linearise(x, gradient), math.inf
     for _ in range(MOST_STEPS):
         # Far from the maximum the quadratic model is poor, and solving it closely is wasted.
@@ -46,7 +46,7 @@ def maximise(posterior: Posterior, x: np.ndarray, tolerance: float = TOLERANCE) 
 def _newton_step(
     posterior: Posterior, residual: np.ndarray, step: np.ndarray, scratch: np.ndarray, accuracy: float
 ) -> bool:
-    """Solve for `step` until the residual, which starts as the gradient, has shrunk by `accuracy`; or say it has not."""
+    """Solve for `step` until the residual, which starts as the gradient, has shrunk by `accuracy`. Says if it did."""
 
     def dot(a: np.ndarray, b: np.ndarray) -> float:
         return sum(posterior.threads.run(_dot, posterior.blocks, a, b))
@@ -54,7 +54,7 @@ def _newton_step(
     def combine(keep: float, out: np.ndarray, add: float, other: np.ndarray) -> None:
         posterior.threads.run(_combine, posterior.blocks, keep, out, add, other)
 
-    direction = np.empty_like(step)
+    direction = np.zeros(len(step))
     step[:] = 0.0
     posterior.precondition(residual, direction)
     left = dot(residual, direction)
@@ -76,7 +76,7 @@ def _newton_step(
     return False
 
 
-@kernel
+@lean
 def _dot(first: int, last: int, a: np.ndarray, b: np.ndarray) -> float:
     """Unlike BLAS, this adds in an order that does not depend on the number of threads."""
     a, b, total = a[first:last], b[first:last], 0.0
@@ -85,7 +85,7 @@ def _dot(first: int, last: int, a: np.ndarray, b: np.ndarray) -> float:
     return total
 
 
-@kernel
+@lean
 def _combine(first: int, last: int, keep: float, out: np.ndarray, add: float, other: np.ndarray) -> None:
     out, other = out[first:last], other[first:last]
     for index in range(len(out)):

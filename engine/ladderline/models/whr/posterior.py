@@ -15,7 +15,7 @@ from ladderline.models.effects import PRIOR_PRECISION, Effects
 from ladderline.models.threads import Threads
 from ladderline.models.walk import seed_priors
 from ladderline.models.whr import chains, terms
-from ladderline.models.whr.layout import NO_NODE, Layout
+from ladderline.models.whr.layout import Layout
 from ladderline.models.whr.level import Level
 from ladderline.scale import ELO
 
@@ -45,11 +45,11 @@ class Posterior:
         sides = for_kernel(games.sides[:0] if games.one_on_one else games.sides, np.int32)
         codes, curvature = for_kernel(categories.codes(games), np.int8), np.empty((len(games), 2), np.float32)
         self._terms = terms.Terms(sides, layout.entries, codes, effects.known, effects.columns, curvature)
-        self._chains = chains.Chains(nodes.previous, np.empty(count), np.empty(count))
+        self._chains = chains.Chains(nodes.previous, nodes.following, *np.empty((3, count)))
         self._counts = np.bincount(codes, minlength=len(categories.widths))
         self._free = np.ones(categories.draw, np.bool_)
         self._free[0] = self._counts[categories.draw] > 0 and not categories.half
-        self._firsts = np.flatnonzero(nodes.previous == NO_NODE)
+        self._firsts = np.flatnonzero(nodes.closeness == 0.0)
         seed_mean, seed_precision = np.zeros((2, len(games.players)))
         seeded, mean, variance = seed_priors(games.seeds)
         seed_mean[seeded], seed_precision[seeded] = mean, 1.0 / variance
@@ -124,7 +124,7 @@ class Posterior:
             return function(first, last, self._terms, *arguments, sums) or 0.0, sums
 
         values, sums = zip(*self.threads.run(piece, self.layout.pieces), strict=True)
-        return sum(values), terms.Sums(*map(sum, zip(*sums, strict=True)))
+        return sum(values), terms.Sums(*(np.sum(parts, axis=0) for parts in zip(*sums, strict=True)))
 
     def _add_first_priors(self, x: np.ndarray, gradient: np.ndarray) -> float:
         """The virtual wins and losses on each player's first day, or in their place the player's seed."""
@@ -145,10 +145,10 @@ class Posterior:
         ends, widths, found = self.categories.ends, self.categories.widths, sums.by_category
         gaps, multiple = np.where(self._free, gaps, 1.0), widths.max(axis=0)
         inside, slope = found[:, terms.TRUST] @ (widths > 0), 1.0 / np.expm1(multiple * gaps)
-        pull = np.einsum("ce,ecg->g", found[:, [terms.LOW_GRADIENT, terms.HIGH_GRADIENT]], ends)
+        pull = np.einsum("ce,ecg->g", found[:, [terms.NEAR_GRADIENT, terms.FAR_GRADIENT]], ends)
         gradient[:] = (inside * multiple * slope - pull + _GAP_GAMES / gaps - _GAP_PRECISION * gaps) * self._free
         self._gap_curvature = inside * multiple**2 * slope * (1.0 + slope) + _GAP_GAMES / gaps**2 + _GAP_PRECISION
-        block = np.einsum("ce,ecg,ech->gh", found[:, [terms.LOW_CURVATURE, terms.HIGH_CURVATURE]], ends, ends)
+        block = np.einsum("ce,ecg,ech->gh", found[:, [terms.NEAR_CURVATURE, terms.FAR_CURVATURE]], ends, ends)
         free = np.outer(self._free, self._free)
         self._gap_inverse = np.linalg.inv(block * free + np.diag(self._gap_curvature)) * free
         return float((_GAP_GAMES * np.log(gaps) - 0.5 * _GAP_PRECISION * gaps**2) @ self._free)

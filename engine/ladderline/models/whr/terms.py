@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ladderline.kernels import inlined, kernel
-from ladderline.models.categories import log_likelihood, slopes
+from ladderline.kernels import lean, piece
+from ladderline.models.categories import likelihood
 
-LOW_GRADIENT, HIGH_GRADIENT, LOW_CURVATURE, HIGH_CURVATURE, TRUST = range(5)
+NEAR_GRADIENT, FAR_GRADIENT, NEAR_CURVATURE, FAR_CURVATURE, TRUST = range(5)
 
 
 class Terms(NamedTuple):
@@ -22,7 +22,7 @@ class Terms(NamedTuple):
     offset: np.ndarray
     columns: np.ndarray
     curvature: np.ndarray
-    """Games by 2: at the low and at the high cut, as `linearise` last found them."""
+    """Games by 2: at the near and at the far cut, as `linearise` last found them."""
 
 
 class Sums(NamedTuple):
@@ -30,7 +30,7 @@ class Sums(NamedTuple):
     by_effect: np.ndarray
 
 
-@inlined
+@piece
 def _team_difference(sides: np.ndarray, entries: np.ndarray, game: int, x: np.ndarray) -> float:
     first, middle, last = sides[2 * game], sides[2 * game + 1], sides[2 * game + 2]
     a = b = 0.0
@@ -41,7 +41,7 @@ def _team_difference(sides: np.ndarray, entries: np.ndarray, game: int, x: np.nd
     return a / (middle - first) - b / (last - middle)
 
 
-@kernel
+@lean
 def linearise(first: int, last: int, terms: Terms, table: np.ndarray, point: tuple, out: tuple, sums: Sums) -> float:
     """The log-likelihood at `point` (ratings, effects). `out` gains the nodes' gradients and curvatures."""
     sides, entries, category, offset, columns, curvature = terms
@@ -55,15 +55,18 @@ def linearise(first: int, last: int, terms: Terms, table: np.ndarray, point: tup
             difference += x[entries[2 * game]] - x[entries[2 * game + 1]]
         for effect in range(len(effects)):
             difference += columns[game, effect] * effects[effect]
-        value += log_likelihood(table[code], difference)
-        found = slopes(table[code], difference)
-        slope, bend = found.low_gradient + found.high_gradient, found.low_curvature + found.high_curvature
+        found = likelihood(table[code], difference)
+        value += found.value
+        slope, bend = found.near_gradient + found.far_gradient, found.near_curvature + found.far_curvature
         # A game that may be an outlier is trusted less as it grows more surprising, which flattens the likelihood.
-        doubt = slope * (1.0 - found.trust) / found.trust if found.trust > 1e-100 else 0.0
-        curvature[game, 0] = found.low_curvature - doubt * found.low_gradient
-        curvature[game, 1] = found.high_curvature - doubt * found.high_gradient
-        for column in range(len(found)):
-            by_category[code, column] += found[column]
+        doubt = slope * (1.0 - found.trust) / found.trust if 1e-100 < found.trust < 1.0 else 0.0
+        curvature[game, 0] = found.near_curvature - doubt * found.near_gradient
+        curvature[game, 1] = found.far_curvature - doubt * found.far_gradient
+        by_category[code, NEAR_GRADIENT] += found.near_gradient
+        by_category[code, FAR_GRADIENT] += found.far_gradient
+        by_category[code, NEAR_CURVATURE] += found.near_curvature
+        by_category[code, FAR_CURVATURE] += found.far_curvature
+        by_category[code, TRUST] += found.trust
         for effect in range(len(effects)):
             by_effect[effect, 0] += columns[game, effect] * slope
             by_effect[effect, 1] += columns[game, effect] ** 2 * bend
@@ -76,7 +79,7 @@ def linearise(first: int, last: int, terms: Terms, table: np.ndarray, point: tup
     return value
 
 
-@kernel
+@lean
 def multiply(first: int, last: int, terms: Terms, ends: np.ndarray, step: tuple, out: np.ndarray, sums: Sums) -> None:
     """Add minus the Hessian times a step in (ratings, effects) and in each category's two `ends`."""
     sides, entries, category, _, columns, curvature = terms

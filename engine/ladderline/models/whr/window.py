@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ladderline.kernels import kernel
-from ladderline.models.categories import slopes
+from ladderline.kernels import lean, piece
+from ladderline.models.categories import likelihood
 from ladderline.models.response import logistic
 from ladderline.models.walk import pace
 
@@ -23,9 +23,9 @@ PLAYER = np.dtype(
         ("variance", "f8"),  # 0 while the prior is still the virtual games.
         ("rating", "f8"),  # As last reported, in Elo.
         ("deviation", "f8"),
-        ("anchor", "i4"),
+        ("anchor", "i8"),
         ("folded", "f4"),
-        ("size", "u1"),
+        ("size", "i1"),
         ("unstepped", "u1"),
         ("listed", "?"),
     ],
@@ -37,7 +37,8 @@ TERM = np.dtype([("difference", "f4"), ("day", "i4"), ("games", "f4"), ("categor
 """A term with no members is free, and its `day` is the next free term."""
 POOL = np.dtype(
     [("w2", "f8"), ("prior", "f8"), ("beginners", "f8"), ("credit", "f8")]
-    + [(name, "i8") for name in ("players", "terms", "free", "cursor")]
+    + [(name, "i8") for name in ("players", "terms", "free")]
+    + [("cursor", "i4")]
 )
 
 _LONGEST_STEP = 1.0
@@ -51,7 +52,8 @@ class Windows(NamedTuple):
     terms: np.ndarray
     categories: np.ndarray
     scratch: np.ndarray
-    """WINDOW by 2."""
+    fetched: np.ndarray
+    """Room for one step's work: WINDOW by 2 numbers, and WINDOW terms."""
 
 
 class Belief(NamedTuple):
@@ -61,55 +63,66 @@ class Belief(NamedTuple):
     games: float
 
 
-@kernel
+@piece
 def recall(pool: np.void, player: np.void, first_rating: float) -> Belief:
     """The player's message. The virtual games become one by their slope and curvature at the first rating."""
     if player["variance"]:
-        return Belief(player["mean"], player["variance"], np.int64(player["anchor"]), np.float64(player["folded"]))
+        return Belief(player["mean"], player["variance"], player["anchor"], np.float64(player["folded"]))
     p = logistic(first_rating)
     variance = 1.0 / max(2.0 * pool["prior"] * p * (1.0 - p), 1e-6)
     return Belief(first_rating + variance * pool["prior"] * (1.0 - 2.0 * p), variance, NO_DAY, 0.0)
 
 
-@kernel
-def observe(pool: np.void, belief: Belief, term: np.void, slot: np.void, category: np.void) -> tuple[Belief, float]:
-    """Carry a belief to a term's day and add the term, as a parabola about the slot's rating. Also returns the drift."""
-    drift, weight, days = 0.0, np.float64(term["games"]), term["day"] - belief.day
+@piece
+def parabola(term: np.void, slot: np.void, category: np.void) -> tuple[float, float]:
+    """A term's gradient in the rating of one of its members, and minus its second derivative."""
+    found, share = likelihood(category, np.float64(term["difference"])), 1.0 / slot["side"]
+    weight = term["games"] * share
+    return weight * (found.near_gradient + found.far_gradient), weight * share * (
+        found.near_curvature + found.far_curvature
+    )
+
+
+@piece
+def observe(pool: np.void, belief: Belief, term: np.void, slot: np.void, slopes: tuple) -> tuple[Belief, float]:
+    """Carry a belief to a term's day and add the term's parabola. Returns the variance gained on the way too."""
+    (gradient, curvature), days = slopes, term["day"] - belief.day
+    drift = max(days, 0) * pool["w2"] * pace(pool["beginners"], belief.games) * (belief.day != NO_DAY)
     if days < 0:
         # A game from before the message tells less about the message's day, by the drift in between.
-        weight *= belief.variance / (belief.variance - days * pool["w2"])
-    elif belief.day != NO_DAY:
-        drift = days * pool["w2"] * pace(pool["beginners"], belief.games)
-    found, share = slopes(category, np.float64(term["difference"])), 1.0 / slot["side"]
-    gradient = weight * share * (found.low_gradient + found.high_gradient)
-    curvature = weight * share * share * (found.low_curvature + found.high_curvature)
+        fade = belief.variance / (belief.variance - days * pool["w2"])
+        gradient, curvature = fade * gradient, fade * curvature
     variance = (belief.variance + drift) / (1.0 + (belief.variance + drift) * curvature)
     mean = belief.mean + variance * (gradient - curvature * (belief.mean - slot["rating"]))
     return Belief(mean, variance, max(belief.day, term["day"]), belief.games + term["games"]), drift
 
 
-@kernel
+@lean
 def fold(pool: np.void, player: np.void, term: np.void, slot: np.void, category: np.void) -> None:
     """Make a term part of the player's message."""
-    rating = np.float64(slot["rating"])
-    belief, _ = observe(pool, recall(pool, player, rating), term, slot, category)
-    player["mean"] = belief.mean
-    player["variance"], player["anchor"], player["folded"] = belief.variance, belief.day, belief.games
+    before = recall(pool, player, np.float64(slot["rating"]))
+    belief, _ = observe(pool, before, term, slot, parabola(term, slot, category))
+    player["mean"], player["variance"], player["anchor"], player["folded"] = belief
 
 
-@kernel
+@lean
 def step(windows: Windows, number: int) -> tuple[float, float]:
     """One bounded Newton step on a player's window. Returns the largest move, and the variance on the last day.
 
     The tridiagonal system of appendix B is solved as a Kalman filter and smoother over the terms.
     """
-    pools, players, slots, terms, categories, scratch = windows
+    pools, players, slots, terms, categories, scratch, fetched = windows
     pool, player = pools[0], players[number]
     belief = recall(pool, player, np.float64(slots[number, 0]["rating"]))
+    # The terms lie all over memory. Fetched in a loop of their own, they arrive together.
     for index in range(player["size"]):
-        slot, variance = slots[number, index], belief.variance
-        term = terms[slot["term"]]
-        belief, drift = observe(pool, belief, term, slot, categories[term["category"]])
+        fetched[index] = terms[slots[number, index]["term"]]
+    for index in range(player["size"]):
+        term = fetched[index]
+        scratch[index, 0], scratch[index, 1] = parabola(term, slots[number, index], categories[term["category"]])
+    for index in range(player["size"]):
+        slopes, variance = (scratch[index, 0], scratch[index, 1]), belief.variance
+        belief, drift = observe(pool, belief, fetched[index], slots[number, index], slopes)
         scratch[index, 0], scratch[index, 1] = belief.mean, variance / (variance + drift)
     largest, later, gain = 0.0, 0.0, 0.0
     for index in range(player["size"] - 1, -1, -1):

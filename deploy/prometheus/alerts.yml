@@ -1,0 +1,62 @@
+groups:
+  - name: ladderline
+    rules:
+      - alert: LadderlineHasNoWorker
+        expr: absent(ladderline_worker_ready)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No worker is being scraped. Games wait in Kafka and ratings stand still.
+      - alert: LadderlineWorkerNotReady
+        expr: ladderline_worker_ready == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is waiting for Kafka or Redis, or is still rebuilding. Its log says which."
+      - alert: LadderlineIntakeBehind
+        expr: sum(ladderline_intake_lag_messages) > 100000
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Games arrive faster than they are taken in. Add a worker.
+      - alert: LadderlineRatingBehind
+        expr: max by (partition) (ladderline_journal_lag_records) > 500
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Journal partition {{ $labels.partition }} is behind. At 2,000 records HTTP refuses its games."
+      - alert: LadderlineSlowCommits
+        expr: histogram_quantile(0.99, sum by (le) (rate(ladderline_commit_seconds_bucket[5m]))) > 0.5
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Commits to Redis are slow. Look at its latency and memory.
+      - alert: LadderlineRejectsMany
+        expr: sum(rate(ladderline_rejected_total[10m])) > 0.01 * sum(rate(ladderline_games_total[10m]))
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: More than one event in a hundred is rejected. The rejected topic gives the reasons.
+      - alert: LadderlineRefitFailing
+        expr: sum(increase(ladderline_refit_failures_total[30m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A refit failed, and its pool keeps the last good ratings. The pool's status gives the cause.
+      - alert: LadderlineRefitOverdue
+        expr: max by (pool) (ladderline_refit_age_seconds) > 7200
+        labels: {severity: warning}
+        annotations:
+          summary: "Pool {{ $labels.pool }} has had changes for two hours that no refit covers."
+      - alert: LadderlineRedisLostData
+        expr: sum(increase(ladderline_fenced_total{cause="lost"}[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Redis was emptied or rolled back, and is being rebuilt from the journal.
+      - alert: LadderlineForecastWorse
+        expr: >-
+          max by (pool) (ladderline_forecast_log_loss)
+          > 1.1 * max by (pool) (avg_over_time(ladderline_forecast_log_loss[7d]))
+        for: 6h
+        labels: {severity: info}
+        annotations:
+          summary: "Forecasts in pool {{ $labels.pool }} are a tenth worse than over the past week."

@@ -1,0 +1,7 @@
+"""Compiles the kernels once, before test processes would each do so side by side."""
+
+from ladderline_streams.pool.refit import refit
+from ladderline_streams.pool.warm_up import warm_up
+
+if __name__ == "__main__":
+    refit(warm_up(days=30), {}, tune=True)

@@ -48,8 +48,9 @@ class Source:
     def share_read(self) -> float:
         return self._handles[0].tell() / max(self.size, 1) if self._handles and not self._handles[0].closed else 1.0
 
-    def check_expansion(self, unpacked_bytes: int, always_allowed: int) -> None:
-        if unpacked_bytes > max(always_allowed, limits.EXPANSION * self.size):
+    def check_expansion(self, unpacked_bytes: int, always_allowed: int, share: float = 1.0) -> None:
+        """`share` is how much of the file gave these bytes."""
+        if unpacked_bytes > max(always_allowed, limits.EXPANSION * self.size * share):
             raise InputError(
                 f"{self.name} unpacks to more than {always_allowed >> 20} MiB and more than {limits.EXPANSION} times "
                 "its size, which is the limit: if it is genuine, give its rows as plain text"
@@ -62,7 +63,7 @@ class Source:
             with self.open() as file:
                 while block := file.read(BLOCK_BYTES):
                     unpacked += len(block)
-                    self.check_expansion(unpacked, limits.GZIP_BYTES)
+                    self.check_expansion(unpacked, limits.GZIP_BYTES, self.share_read)
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise InputError(f"{self.name} is a damaged gzip file: {error}") from None
 

@@ -9,7 +9,7 @@ from ladderline_streams import limits
 from ladderline_streams.api.parameters import POOL_PATTERN, Name
 from ladderline_streams.api.schemas import Shape
 
-Id = Name | Annotated[int, Field(ge=-(2**63), lt=2**64)]
+Id = Name | Annotated[int, Field(ge=-(2**63), le=2**64 - 1)]
 Side = Id | Annotated[list[Id], Field(min_length=1, max_length=event_limits.SIDE_PLAYERS)]
 Score = Annotated[float, Field(ge=-event_limits.SCORE_SIZE, le=event_limits.SCORE_SIZE)]
 Covariate = Annotated[float, Field(ge=-event_limits.COVARIATE_SIZE, le=event_limits.COVARIATE_SIZE)]

@@ -1,0 +1,75 @@
+// Players' smoothed curves, with a choice of time span, and a readout that follows the pointer or the arrow keys.
+
+import { DAY_MS, moment, points } from "../format.js";
+import { html, useMemo, useState } from "../html.js";
+import { Choice } from "../parts/choice.js";
+import { Awaited, Name } from "../parts/labels.js";
+import { useLoaded } from "../service/answers.js";
+import { get, poolPath } from "../service/api.js";
+import { align } from "./align.js";
+import { Plot } from "./plot.js";
+
+const SPANS_DAYS = { "1M": 30, "3M": 91, "1Y": 365, "5Y": 1826, "20Y": 7305 };
+const OFFERED_SPANS = 3;
+
+export function Curves({ pool, model, players, height }) {
+  const names = players.map((each) => each.player);
+  const load = (signal) =>
+    Promise.all(names.map((player) => get(poolPath(pool, "history"), { player, model }, signal)));
+  const { data, error, stale } = useLoaded([pool, model, names], load, players.map((each) => each.version).join());
+  if (!data) return html`<div style=${{ minHeight: height }}><${Awaited} error=${error} /></div>`;
+  if (!data.some((each) => each.history.length)) return html`<p class="empty">No curve to show yet.</p>`;
+  return html`<${Chart} answers=${data} height=${height} stale=${stale} />`;
+}
+
+function Chart({ answers, height, stale }) {
+  const [chosenSpan, setSpan] = useState("All");
+  const [pointed, setPointed] = useState(null);
+  const whole = useMemo(() => align(answers.map((each) => each.history)), [answers]);
+  const lengthDays = (whole.at(-1).time - whole[0].time) / DAY_MS;
+  const spans = Object.keys(SPANS_DAYS)
+    .filter((name) => 1.5 * SPANS_DAYS[name] < lengthDays)
+    .slice(-OFFERED_SPANS);
+  const span = spans.includes(chosenSpan) ? chosenSpan : "All";
+  const from = whole.at(-1).time - (SPANS_DAYS[span] ?? Infinity) * DAY_MS;
+  const rows = useMemo(() => whole.filter((row) => row.time >= from), [whole, from]);
+  const last = rows.length - 1;
+  const at = Math.min(pointed ?? last, last);
+  const press = (event) => {
+    const leap = Math.ceil(rows.length / 10);
+    const steps = { ArrowLeft: -1, ArrowRight: 1, PageDown: -leap, PageUp: leap, Home: -last, End: last };
+    if (!(event.key in steps) || event.altKey) return;
+    event.preventDefault();
+    setPointed(Math.max(0, Math.min(last, at + steps[event.key])));
+  };
+  const latest = pointed === null;
+  const when = latest ? "Latest" : moment(rows[at].time);
+  const values = latest ? answers.map((each) => each.history.at(-1)) : rows[at].values;
+  const readings = values.map((each) => (each ? `${points(each.rating)} ±${points(each.deviation)}` : "–"));
+  const spoken = answers.map((each, side) => `${each.player} ${readings[side]}`).join(", ");
+  return html`
+    <figure class="curves" aria-busy=${stale}>
+      <div class="readout" aria-hidden="true">
+        <span class="when">${when}</span>
+        ${answers.map(
+          (each, side) => html`
+          <span class="key side-${"ab"[side]}">${answers.length > 1 && html`<${Name} of=${each.player} />`}<b>${readings[side]}</b></span>
+        `,
+        )}
+      </div>
+      <div class="plot" tabindex="0" role="slider" aria-label="Rating over time" aria-valuemin="0" aria-valuemax=${last} aria-valuenow=${at}
+        aria-valuetext="${when}: ${spoken}" onKeyDown=${press} onBlur=${() => setPointed(null)}>
+        <${Plot} rows=${rows} height=${height} pointed=${latest ? null : at} onPoint=${setPointed} />
+      </div>
+      <figcaption>
+        <span>${whole.length > 1 ? "Smoothed, with a 95% band" : "One point so far, with its 95% band"}</span>
+        ${
+          spans.length > 0 &&
+          html`
+          <${Choice} label="Time span" options=${[...spans, "All"].map((name) => [name, name])} value=${span} onChoose=${setSpan} />
+        `
+        }
+      </figcaption>
+    </figure>
+  `;
+}

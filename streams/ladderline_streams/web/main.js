@@ -1,0 +1,59 @@
+// The frame around every view.
+
+import { html, render, useState } from "./html.js";
+import { Header } from "./parts/header.js";
+import { Notice } from "./parts/labels.js";
+import { useRoute } from "./route.js";
+import { Tick } from "./service/answers.js";
+import { useConnection } from "./service/connection.js";
+import { hasToken, keepToken } from "./service/token.js";
+import { Pool } from "./views/pool.js";
+import { Pools } from "./views/pools.js";
+import { Unlock } from "./views/unlock.js";
+import { useWayfinding } from "./wayfinding.js";
+
+function Page() {
+  const route = useRoute();
+  const [paused, setPaused] = useState(false);
+  const [attempt, setAttempt] = useState(0);
+  const { state, tick } = useConnection(route.pool, paused, attempt);
+  const locked = state === "locked" || state === "refused";
+  useWayfinding(route, locked);
+  const changeToken = (token, remember) => {
+    keepToken(token, remember);
+    setPaused(false);
+    setAttempt(attempt + 1);
+  };
+  const skip = (event) => {
+    event.preventDefault();
+    document.querySelector("main").focus();
+  };
+  return html`
+    <a class="skip" href="#main" onClick=${skip}>Skip to content</a>
+    <${Header} route=${route} state=${locked ? "locked" : paused ? "paused" : state} onPause=${() => setPaused(!paused)} />
+    <main id="main" tabindex="-1">
+      <div role="status">
+        ${
+          state === "offline" &&
+          !paused &&
+          html`
+          <${Notice} kind="bad" title="The service is not answering.">What you see may be out of date. The page keeps trying.<//>
+        `
+        }
+      </div>
+      <${Tick.Provider} value=${tick}>
+        ${locked ? html`<${Unlock} refused=${state === "refused"} onToken=${changeToken} />` : html`<${View} route=${route} />`}
+      <//>
+    </main>
+    <footer>
+      <a href="openapi.json">HTTP API</a>
+      ${hasToken() && !locked && html`<button class="plain" onClick=${() => changeToken(null)}>Forget the token</button>`}
+    </footer>
+  `;
+}
+
+function View({ route }) {
+  return route.pool ? html`<${Pool} key=${route.pool} route=${route} />` : html`<${Pools} />`;
+}
+
+render(html`<${Page} />`, document.getElementById("page"));

@@ -1,0 +1,41 @@
+// Small pieces that several views show alike.
+
+import { ago, moment, sentence } from "../format.js";
+import { html } from "../html.js";
+
+/** `bdi` keeps a right-to-left name from turning its neighbours round. */
+export const Name = ({ of }) => html`<bdi class="name" title=${of}>${of}</bdi>`;
+
+export const When = ({ time }) => (time ? html`<time datetime=${time} title=${moment(time)}>${ago(time)}</time>` : "–");
+
+const STANDINGS = {
+  provisional: "Too few games, or too uncertain, to be ranked",
+  idle: "Has not played for too long to be ranked",
+  hidden: "Kept off leaderboards",
+};
+
+export function Standing({ of }) {
+  const held = Object.entries(STANDINGS).filter(([name]) => of[name]);
+  return held.map(([name, meaning]) => html`<span class="badge" title=${meaning}>${name}</span>`);
+}
+
+export function Notice({ kind = "", title, children }) {
+  return html`<p class="notice ${kind}"><strong>${title}</strong> ${children}</p>`;
+}
+
+/** Stands in for an answer that has not come, or was refused. A missing token is about to be asked for. */
+export function Awaited({ error }) {
+  if (error && error.status !== 401) return html`<p class="empty">${sentence(error.message)}</p>`;
+  return html`<p class="empty loading">Loading…</p>`;
+}
+
+/** `of` lists a label and a value, and perhaps a remark. An entry that is not a list is left out. */
+export function Facts({ of, layout = "rows" }) {
+  const line = ([label, value, remark]) => html`
+    <div key=${label}>
+      <dt>${label}${remark && html`<small>${remark}</small>`}</dt>
+      <dd>${value}</dd>
+    </div>
+  `;
+  return html`<dl class="facts ${layout}">${of.filter(Array.isArray).map(line)}</dl>`;
+}

@@ -1,0 +1,43 @@
+// The address is the page's whole state, so that every view can be shared and the back button works.
+
+import { html, useLayoutEffect, useState } from "./html.js";
+
+const FIELDS = ["pool", "view", "model", "all", "cursor", "around", "player", "a", "b", "advantage"];
+const MOVED = "ladderline:moved";
+
+export function currentRoute() {
+  const query = new URLSearchParams(location.search);
+  return Object.fromEntries(FIELDS.filter((name) => query.get(name)).map((name) => [name, query.get(name)]));
+}
+
+export function address(route) {
+  const query = new URLSearchParams(FIELDS.filter((name) => route[name]).map((name) => [name, route[name]]));
+  return `./${query.size ? `?${query}` : ""}`;
+}
+
+/** A route to another view of the same pool, with the same model. */
+export function within(route, fields = {}) {
+  return { pool: route.pool, model: route.model, ...fields };
+}
+
+export function go(route) {
+  if (address(route) !== address(currentRoute())) history.pushState(null, "", address(route));
+  dispatchEvent(new Event(MOVED));
+}
+
+export function useRoute() {
+  const [route, setRoute] = useState(currentRoute);
+  useLayoutEffect(() => {
+    for (const event of [MOVED, "popstate"]) addEventListener(event, () => setRoute(currentRoute()));
+  }, []);
+  return route;
+}
+
+export function Link({ to, ...attributes }) {
+  const follow = (event) => {
+    if (event.button || event.metaKey || event.ctrlKey || event.shiftKey || event.altKey) return;
+    event.preventDefault();
+    go(to);
+  };
+  return html`<a href=${address(to)} onClick=${follow} ...${attributes} />`;
+}

@@ -1,0 +1,31 @@
+// Requests to the HTTP API. Addresses are relative, so the page also works behind a proxy's path prefix.
+
+import { authorization } from "./token.js";
+
+const TIMEOUT_MS = 30_000;
+
+export class Refusal extends Error {
+  constructor(status, cause) {
+    super(cause);
+    this.status = status;
+  }
+}
+
+/** Whether asking again soon may get another answer. */
+export const isPassing = (error) => !(error instanceof Refusal) || error.status >= 500 || error.status === 429;
+
+export const poolPath = (pool, route) => `pools/${encodeURIComponent(pool)}${route ? `/${route}` : ""}`;
+
+/** A list in `query` repeats its name. An undefined value is left out. */
+export async function request(path, query, signal) {
+  const pairs = Object.entries(query).flatMap(([name, values]) => [values ?? []].flat().map((each) => [name, each]));
+  const search = pairs.length ? `?${new URLSearchParams(pairs)}` : "";
+  const response = await fetch(`v1/${path}${search}`, { headers: authorization(), cache: "no-store", signal });
+  if (response.ok) return response;
+  const body = await response.json().catch(() => ({}));
+  throw new Refusal(response.status, body.error ?? `the service answered ${response.status}`);
+}
+
+export async function get(path, query, signal) {
+  return (await request(path, query, AbortSignal.any([signal, AbortSignal.timeout(TIMEOUT_MS)]))).json();
+}

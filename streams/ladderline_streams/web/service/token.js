@@ -1,0 +1,29 @@
+// The read token. It stays in this browser, and never goes into an address.
+
+const KEY = "ladderline.token";
+let token = eachStorage((storage) => storage.getItem(KEY)).find(Boolean);
+
+export const hasToken = () => Boolean(token);
+
+/** With no `value`, forgets the token. */
+export function keepToken(value, remember = false) {
+  token = value;
+  eachStorage((storage) => storage.removeItem(KEY));
+  if (value) eachStorage((storage) => storage.setItem(KEY, value), [remember ? "localStorage" : "sessionStorage"]);
+}
+
+export function authorization() {
+  // A header holds bytes, and the service compares them with the token's UTF-8.
+  return token ? { Authorization: `Bearer ${String.fromCharCode(...new TextEncoder().encode(token))}` } : {};
+}
+
+function eachStorage(use, kinds = ["sessionStorage", "localStorage"]) {
+  return kinds.map((kind) => {
+    try {
+      return use(window[kind]);
+    } catch {
+      // The browser is set to store nothing, so the token lasts until the next reload.
+      return null;
+    }
+  });
+}

@@ -1,0 +1,102 @@
+// One page of a board as it changes: rows glide to their new places, and whoever has the focus keeps it.
+
+import { count, points, signed } from "../format.js";
+import { Component, html, useLayoutEffect, useRef } from "../html.js";
+import { Name, Standing, When } from "../parts/labels.js";
+import { Link } from "../route.js";
+
+const GLIDE = { duration: 450, easing: "cubic-bezier(0.3, 0, 0.2, 1)" };
+const GLOW = { duration: 1800, easing: "ease-out" };
+const SMALLEST_CHANGE = 0.05;
+const reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
+
+export class BoardTable extends Component {
+  #shown = [];
+  #firstRatings = new Map();
+
+  render({ route, entries, selected }) {
+    this.#shown = this.#withFocused(entries);
+    const row = (entry) => {
+      if (!this.#firstRatings.has(entry.player)) this.#firstRatings.set(entry.player, entry.rating);
+      const change = entry.rating - this.#firstRatings.get(entry.player);
+      return html`<${Row} key=${entry.player} route=${route} entry=${entry} change=${change} selected=${entry.player === selected} />`;
+    };
+    return html`
+      <table>
+        <thead>
+          <tr>
+            <th class="rank">Rank</th>
+            <th class="who">Player</th>
+            <th class="rating" title="With its deviation">Rating</th>
+            <th class="change" title="Since the player came onto this page">Change</th>
+            <th class="games">Games</th>
+            <th class="last">Last game</th>
+          </tr>
+        </thead>
+        <tbody onKeyDown=${step}>${this.#shown.map(row)}</tbody>
+      </table>
+    `;
+  }
+
+  /** A player who leaves the page while focused keeps their row, without a rank. */
+  #withFocused(entries) {
+    const at = this.#rows().findIndex((row) => row.contains(document.activeElement));
+    const focused = this.#shown[at];
+    if (!focused || entries.some((entry) => entry.player === focused.player)) return entries;
+    return entries.toSpliced(at, 0, { ...focused, rank: null });
+  }
+
+  #rows() {
+    return [...(this.base?.tBodies[0].rows ?? [])];
+  }
+
+  getSnapshotBeforeUpdate() {
+    return { focused: document.activeElement, tops: new Map(this.#rows().map((row) => [row, row.offsetTop])) };
+  }
+
+  componentDidUpdate(_props, _state, { focused, tops }) {
+    // Moving an element within the document blurs it.
+    if (this.base.contains(focused) && document.activeElement !== focused) focused.focus({ preventScroll: true });
+    if (reducedMotion.matches) return;
+    for (const row of this.#rows()) {
+      const distance = tops.get(row) - row.offsetTop;
+      if (!tops.has(row)) row.animate({ opacity: [0, 1] }, GLIDE);
+      else if (distance) row.animate({ transform: [`translateY(${distance}px)`, "none"] }, GLIDE);
+    }
+  }
+}
+
+function Row({ route, entry, change, selected }) {
+  const [mark, games] = [useRef(), useRef(entry.games)];
+  useLayoutEffect(() => {
+    if (entry.games !== games.current && !reducedMotion.matches) {
+      mark.current.animate({ backgroundColor: ["var(--glow)", "transparent"] }, GLOW);
+    }
+    games.current = entry.games;
+  }, [entry.games]);
+  const direction = Math.abs(change) < SMALLEST_CHANGE ? "" : change > 0 ? "up" : "down";
+  return html`
+    <tr class="${selected ? "selected" : ""} ${entry.rank ? "" : "gone"}">
+      <td class="rank">${entry.rank ? count(entry.rank) : "–"}</td>
+      <th class="who" scope="row">
+        <div>
+          <${Link} to=${{ ...route, player: entry.player }}><${Name} of=${entry.player} /><//>
+          <${Standing} of=${entry} />
+        </div>
+      </th>
+      <td class="rating"><b>${points(entry.rating)}</b><small>±${points(entry.deviation)}</small></td>
+      <td class="change"><span ref=${mark} class=${direction}>${direction ? signed(change, 1) : ""}</span></td>
+      <td class="games">${count(entry.games)}</td>
+      <td class="last"><${When} time=${entry.last_played} /></td>
+    </tr>
+  `;
+}
+
+function step(event) {
+  const links = [...event.currentTarget.querySelectorAll("a")];
+  const at = links.indexOf(event.target);
+  const next = links[{ ArrowDown: at + 1, ArrowUp: at - 1, Home: 0, End: links.length - 1 }[event.key]];
+  if (!next) return;
+  event.preventDefault();
+  next.focus();
+}

@@ -1,0 +1,134 @@
+// Two players side by side, and who would win.
+
+import { Curves } from "../charts/curves.js";
+import { count, MODEL_NAMES, percentages, points } from "../format.js";
+import { html } from "../html.js";
+import { Choice, ModelChoice } from "../parts/choice.js";
+import { Awaited, Name, Standing, When } from "../parts/labels.js";
+import { Search } from "../parts/search.js";
+import { go, Link, within } from "../route.js";
+import { useAnswer } from "../service/answers.js";
+
+const SUGGESTIONS = 6;
+const OTHER_SIDE = { a: "b", b: "a" };
+
+export function Compare({ route, status, model }) {
+  const { a, b } = route;
+  const picker = (side, label) => html`
+    <div class="side-${side}">
+      <${Search} route=${route} label=${label} chosen=${route[side]} onChoose=${(name) => go({ ...route, [side]: name })} />
+    </div>
+  `;
+  const swap = () => go({ ...route, a: b, b: a, advantage: OTHER_SIDE[route.advantage] });
+  const both = a && b && a !== b;
+  return html`
+    <div class="comparison">
+      <section class="card matchup" aria-label="Forecast">
+        <div class="pickers">
+          ${picker("a", "First player")}
+          <button class="button" onClick=${swap}>Swap</button>
+          ${picker("b", "Second player")}
+        </div>
+        ${both ? html`<${Forecast} route=${route} status=${status} />` : html`<${Suggestions} key=${a ?? b} route=${route} />`}
+      </section>
+      ${both && html`<${Records} route=${route} status=${status} model=${model} />`}
+    </div>
+  `;
+}
+
+function Forecast({ route, status }) {
+  const { a, b } = route;
+  const advantage = ["a", "b"].find((side) => side === route.advantage);
+  const { data, error, stale } = useAnswer(route.pool, "predict", { a, b, advantage });
+  if (!data) return html`<${Awaited} error=${error} />`;
+  const draws = data.p_draw >= 0.005;
+  const outcomes = [
+    ["side-a", data.p_a, html`<${Name} of=${a} /> wins`],
+    ...(draws ? [["draw", data.p_draw, "Draw"]] : []),
+    ["side-b", data.p_b, html`<${Name} of=${b} /> wins`],
+  ];
+  const written = percentages(outcomes.map(([, chance]) => chance));
+  const sides = [
+    ["a", html`<${Name} of=${a} />`],
+    ["", "Neither"],
+    ["b", html`<${Name} of=${b} />`],
+  ];
+  return html`
+    <div class="odds" aria-busy=${stale}>
+      ${outcomes.map(([kind, , label], at) => html`<p class=${kind}><b>${written[at]}</b> <span>${label}</span></p>`)}
+    </div>
+    <div class="odds-bar" aria-hidden="true">
+      ${outcomes.map(([kind, chance]) => html`<span class=${kind} style=${{ flexGrow: 100 * chance }} />`)}
+    </div>
+    ${
+      (advantage || status.params.whr?.advantage !== undefined) &&
+      html`
+      <div class="advantage">
+        <span aria-hidden="true">At home, or moving first</span>
+        <${Choice} label="At home, or moving first" options=${sides} value=${advantage ?? ""} onChoose=${(side) => go({ ...route, advantage: side })} />
+      </div>
+    `
+    }
+  `;
+}
+
+/** With one side chosen, their most even opponents. With none, the leaders. */
+function Suggestions({ route }) {
+  const player = route.a ?? route.b;
+  const side = route.a ? "b" : "a";
+  const question = player ? "opponents" : "leaderboard";
+  const { data, error } = useAnswer(route.pool, question, { player, limit: SUGGESTIONS }, "once");
+  if (!data) return html`<${Awaited} error=${error} />`;
+  const players = data.opponents ?? data.entries;
+  const [prompt, hint] = player
+    ? ["Now choose an opponent.", "These would give the most even game:"]
+    : ["Choose two players to see who would win.", "You could start with a leader:"];
+  const line = (each) => html`
+    <li>
+      <${Link} class="button" to=${{ ...route, [side]: each.player }}>
+        <${Name} of=${each.player} /> <small>${points(each.rating)}</small>
+      <//>
+    </li>
+  `;
+  return html`
+    <div class="suggestions">
+      <p>${prompt} ${players.length > 0 && hint}</p>
+      <ul>${players.map(line)}</ul>
+    </div>
+  `;
+}
+
+function Records({ route, status, model }) {
+  const { data, error, stale } = useAnswer(route.pool, "players", { id: [route.a, route.b], model });
+  if (!data) return html`<${Awaited} error=${error} />`;
+  const { players } = data;
+  const row = (label, value) =>
+    html`<tr><th scope="row">${label}</th>${players.map((each) => html`<td>${value(each)}</td>`)}</tr>`;
+  const rating = (each) => each && html`<b>${points(each.rating)}</b> <small>±${points(each.deviation)}</small>`;
+  const heading = ({ player }, at) => html`
+    <th class="side-${"ab"[at]}"><${Link} to=${within(route, { player, around: player })}><${Name} of=${player} /><//></th>
+  `;
+  return html`
+    <section class="card" aria-busy=${stale}>
+      <div class="title">
+        <h2>Ratings over time</h2>
+        <${ModelChoice} route=${route} status=${status} model=${model} />
+      </div>
+      <${Curves} pool=${route.pool} model=${model} players=${players} height=${300} />
+    </section>
+    <section class="card" aria-busy=${stale}>
+      <h2>Side by side</h2>
+      <table class="figures">
+        <thead><tr><td></td>${players.map(heading)}</tr></thead>
+        <tbody>
+          ${row(`${MODEL_NAMES[model]} rank`, (each) => (each.rank ? count(each.rank) : html`<${Standing} of=${each} />`))}
+          ${status.models.map((name) => row(MODEL_NAMES[name], (each) => rating(each[name])))}
+          ${row("Games", (each) => count(each.games))}
+          ${row("Last game", (each) => html`<${When} time=${each.last_played} />`)}
+        </tbody>
+      </table>
+      ${players.some((each) => !each.games) && html`<p class="remark">A player with no games here is rated as a newcomer.</p>`}
+      ${status.disconnected && html`<p class="remark">Some groups in this pool have never met. Across two of them, ratings say little.</p>`}
+    </section>
+  `;
+}

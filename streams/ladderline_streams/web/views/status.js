@@ -1,0 +1,116 @@
+// How a pool is doing: what needs attention, the last refit, the forecasts' record, and the parameters.
+
+import { Calibration } from "../charts/calibration.js";
+import { count, counted, figure, moment, period, points, sentence, signed } from "../format.js";
+import { html } from "../html.js";
+import { Facts, Name, Notice, When } from "../parts/labels.js";
+import { useAnswer } from "../service/answers.js";
+import { Parameters } from "./parameters.js";
+
+const RESTATED_PLAYERS = 8;
+
+export function Status({ status }) {
+  return html`
+    <${Warnings} ...${status} />
+    <div class="columns">
+      <div>
+        <${TrackRecord} ...${status.forecast} />
+        <${Rules} ...${status} />
+      </div>
+      <div>
+        <${Refit} ...${status} />
+        <${Parameters} ...${status} />
+        <${Restatement} ...${status} />
+      </div>
+    </div>
+  `;
+}
+
+function Warnings({ refit, refit_failure: failure, rebuilding, restating, disconnected, groups }) {
+  const warnings = [
+    failure && [
+      "bad",
+      "The last refit failed.",
+      `${sentence(failure.error)} That was on ${moment(failure.time)}. The last good ratings stay in place.`,
+    ],
+    refit?.kalman_error && ["bad", "The Kalman model did not run.", sentence(refit.kalman_error)],
+    rebuilding && [
+      "warn",
+      "Rebuilding.",
+      "The pool is being restored from the journal, and may lack its newest games.",
+    ],
+    restating && ["", "Restating.", "A void, a late game or a new setting is waiting for the next refit."],
+    disconnected && [
+      "warn",
+      "Disconnected.",
+      `${count(groups)} groups of players have never met each other, so ratings compare only within a group.`,
+    ],
+  ];
+  return warnings
+    .filter(Boolean)
+    .map(([kind, title, text]) => html`<${Notice} kind=${kind} title=${title}>${text}<//>`);
+}
+
+function Refit({ refit }) {
+  const facts = refit && [
+    ["Finished", html`<${When} time=${refit.finished} />`],
+    ["Games", count(refit.games)],
+    ["Took", `${refit.seconds.toFixed(refit.seconds < 1 ? 2 : 1)} s`],
+  ];
+  return html`
+    <section class="card">
+      <h2>Last refit</h2>
+      <p class="remark">A refit smooths the whole history and tunes the parameters.</p>
+      ${facts ? html`<${Facts} of=${facts} layout="tiles" />` : html`<p class="empty">None yet. Ratings already follow each game.</p>`}
+      ${refit?.notes.length > 0 && html`<ul class="notes">${refit.notes.map((note) => html`<li>${note}</li>`)}</ul>`}
+    </section>
+  `;
+}
+
+function TrackRecord({ games, log_loss: loss, calibration: bins }) {
+  const gap = games && bins.reduce((sum, bin) => sum + Math.abs(bin.observed - bin.predicted) * bin.games, 0) / games;
+  const facts = games && [
+    ["Latest games", count(games)],
+    ["Log-loss", loss.toFixed(3)],
+    ["Mean gap", `${(100 * gap).toFixed(1)}%`],
+  ];
+  return html`
+    <section class="card">
+      <h2>Forecast calibration</h2>
+      <p class="remark">How favourites scored against what was forecast, a draw counting half. On the diagonal, the two agree. Bars are 95% intervals.</p>
+      ${facts ? html`<${Facts} of=${facts} layout="tiles" /><${Calibration} bins=${bins} />` : html`<p class="empty">No game has been forecast yet.</p>`}
+    </section>
+  `;
+}
+
+function Rules(status) {
+  const { min_games: games, max_deviation: deviation, idle_days: days } = status.board;
+  const facts = [
+    ["Provisional", `under ${counted(games, "game")}, or deviation over ${figure(deviation)}`],
+    ["Idle", `after ${counted(Number(days.toPrecision(3)), "day")} without a game`],
+    ["Glicko period", period(status.period)],
+    status.settled_until && ["Settled until", moment(status.settled_until)],
+    ["Version", count(status.version)],
+    ["Newest snapshot", status.snapshot_version === null ? "none yet" : `version ${count(status.snapshot_version)}`],
+  ];
+  return html`<section class="card"><h2>Rules and progress</h2><${Facts} of=${facts} /></section>`;
+}
+
+function Restatement({ pool, refit }) {
+  const { data } = useAnswer(pool, "restatement", {}, refit?.version ?? -1);
+  if (!data?.voided_games) return null;
+  const row = ({ player, before, after, change }) => html`
+    <tr>
+      <th scope="row"><${Name} of=${player} /></th>
+      <td>${points(before)} → ${points(after)}</td>
+      <td class=${change > 0 ? "up" : "down"}>${signed(change, 1)}</td>
+    </tr>
+  `;
+  return html`
+    <section class="card">
+      <h2>Last voids</h2>
+      <p class="remark">The largest changes in WHR rating from undoing ${counted(data.voided_games, "game")}.</p>
+      <table class="figures"><tbody>${data.players.slice(0, RESTATED_PLAYERS).map(row)}</tbody></table>
+    </section>
+  `;
+}

@@ -1,0 +1,32 @@
+// What a browser does by itself when it loads a page: a title, and a sensible place for focus and scroll.
+// Only the user's own moves get here, never a live update.
+
+import { useLayoutEffect, useRef } from "./html.js";
+
+const VIEW_TITLES = { compare: "Compare", status: "Status" };
+
+export function useWayfinding(route, locked) {
+  const before = useRef({ route, locked });
+  useLayoutEffect(() => {
+    const parts = [VIEW_TITLES[route.view] ?? route.player, route.pool, "Ladderline"];
+    document.title = parts.filter(Boolean).join(" · ");
+    if (route !== before.current.route || locked !== before.current.locked) arrive(before.current.route, route);
+    before.current = { route, locked };
+  }, [route, locked]);
+}
+
+function arrive(from, to) {
+  const panel = document.querySelector(".player");
+  if (from.pool !== to.pool || from.view !== to.view) scrollTo(0, 0);
+  if (to.player && to.player !== from.player && panel) {
+    panel.focus({ preventScroll: true });
+    if (!isShown(document.querySelector(".board"))) scrollTo(0, 0);
+  } else if (from.player && !to.player && rowOf(from.player)) {
+    rowOf(from.player).focus();
+  } else if (document.activeElement === document.body || !isShown(document.activeElement)) {
+    document.querySelector("main").focus({ preventScroll: true });
+  }
+}
+
+const isShown = (element) => element?.getClientRects().length > 0;
+const rowOf = (player) => [...document.querySelectorAll(".board tbody a")].find((link) => link.textContent === player);

@@ -1,0 +1,1 @@
+"""The results of the three papers, recomputed. docs/papers.md sets them beside the printed ones."""

@@ -7,12 +7,14 @@ from typing import Generic, TypeVar
 
 import faust
 
+from ladderline_streams.connections import ServiceError
+
 T = TypeVar("T")
 
 
 @dataclass(eq=False)
 class _Job(Generic[T]):
-    work: T
+    work: T | None
     done: asyncio.Future[None]
     running: asyncio.Future[None] | None = None
 
@@ -29,13 +31,12 @@ class Desk(Generic[T]):
 
         async def agent(stream: AsyncIterable[_Job[T]]) -> None:
             async for job in stream:
-                if job.done.done():
-                    continue
-                job.running = running = asyncio.ensure_future(handle(job.work))
-                await asyncio.wait([running])
-                failure = None if running.cancelled() else running.exception()
-                if not job.done.done():
-                    job.done.set_exception(failure) if failure else job.done.set_result(None)
+                if job.work is not None and not job.done.done():
+                    job.running = asyncio.ensure_future(handle(job.work))
+                    await asyncio.wait([job.running])
+                    _report(job.running, job.done)
+                # Faust keeps an agent's last message, and through it a whole partition that has long moved away.
+                job.work = job.running = None
 
         app.agent(self._channel, name=name, concurrency=concurrency)(agent)
 
@@ -50,3 +51,10 @@ class Desk(Generic[T]):
                 job.running.cancel()
                 await asyncio.wait([job.running])
             raise
+
+
+def _report(ended: asyncio.Future[None], done: asyncio.Future[None]) -> None:
+    # Work that was cut short must never pass for done.
+    failure = ServiceError("an agent was interrupted") if ended.cancelled() else ended.exception()
+    if not done.done():
+        done.set_exception(failure) if failure else done.set_result(None)

@@ -76,7 +76,6 @@ class Owner:
             try:
                 await self._hold()
             except Fenced as refusal:
-                metrics.FENCED.labels("replaced" if refusal.replaced else "lost").inc()
                 log.warning("partition %d: a write was refused: %s", self.number, refusal)
             except ServiceError as error:
                 log.warning("partition %d will be claimed again: %s", self.number, error)

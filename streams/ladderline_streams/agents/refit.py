@@ -78,7 +78,7 @@ class RefitAgent:
                     timing = self._timings[writer] = Timing(now - max(ago_ms, 0) / 1000)
                 reason = timing.reason(writer.pool, now, self._every_s, 0 if tenure.lag > 2 else tenure.quiet_s(name))
                 if reason is not None and (tenure, name) not in self._running:
-                    yield reason, timing.finished_at, Job(tenure, writer, timing)
+                    yield *timing.place(reason, now), Job(tenure, writer, timing)
 
     async def _work(self, job: Job) -> None:
         process = self._idle.pop()

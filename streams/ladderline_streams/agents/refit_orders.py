@@ -11,6 +11,7 @@ import msgspec
 from ladderline_streams.connections import ServiceError
 
 REDIS_VARIABLE = "LADDERLINE_REDIS"
+PROGRAM = (sys.executable, "-P", "-m", "ladderline_streams.agents.refit_process")
 _REPLY_BYTES = 64 << 20
 
 
@@ -45,10 +46,7 @@ class RefitProcess:
     async def start(self) -> asyncio.subprocess.Process:
         if self._process is None or self._process.returncode is not None:
             self._process = await asyncio.create_subprocess_exec(
-                sys.executable,
-                "-P",
-                "-m",
-                "ladderline_streams.agents.refit_process",
+                *PROGRAM,
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
                 env={**os.environ, REDIS_VARIABLE: self._redis_url},

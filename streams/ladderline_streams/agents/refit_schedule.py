@@ -9,6 +9,7 @@ REST_FACTOR = 5
 _QUIET_S = 1.0
 _RESTATE_WITHIN_S = 30.0
 _TRIES = 3
+PATIENCE_S = 30.0
 
 
 class Reason(IntEnum):
@@ -31,6 +32,7 @@ class Timing:
     setbacks: int = 0
     stale_since: float | None = None
     restating_since: float | None = None
+    due_since: float | None = None
 
     def reason(self, pool: Pool, now: float, every_s: float, quiet_s: float) -> Reason | None:
         """`quiet_s` is how long the pool has had no events, or 0 while more are known to be waiting."""
@@ -49,9 +51,14 @@ class Timing:
             return Reason.RESTATE
         return Reason.TIMER if history.changed_at > tried and now - self.finished_at >= every_s else None
 
+    def place(self, reason: Reason, now: float) -> tuple[Reason, float]:
+        """Where the pool stands in the queue. After a long wait it ranks with requests, so none is put off for ever."""
+        self.due_since = self.due_since or now
+        return min(reason, Reason.REQUEST) if now - self.due_since > PATIENCE_S else reason, self.finished_at
+
     def worked(self, now: float, seconds: float) -> None:
         self.finished_at, self.rest_until = now, now + REST_FACTOR * seconds
-        self.setbacks, self.stale_since, self.restating_since = 0, None, None
+        self.setbacks, self.stale_since, self.restating_since, self.due_since = 0, None, None, None
 
     def set_back(self, now: float) -> bool:
         """Note a try that its surroundings spoilt. Returns whether that has now happened too often to pass over."""

@@ -61,6 +61,8 @@ class Worker:
         self._refits = RefitAgent(app, transport, redis_url, refit_every_s)
         self._owners: dict[int, tuple[Owner, asyncio.Task[None]]] | None = None
         self._leaving: set[asyncio.Task[None]] = set()
+        self._held: set[float] = set()
+        self._released = False
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         app.timer(_SCHEDULE_S, name="refit-timer")(self._schedule_refits)
         app.timer(_METRICS_S, name="metrics-timer")(self._measure)
@@ -124,9 +126,11 @@ class Worker:
             owners[number][1].add_done_callback(self._owner_ended)
 
     def _owner_ended(self, task: asyncio.Task[None]) -> None:
-        self._leaving.discard(task)
-        if not task.cancelled() and (error := task.exception()) is not None:
+        if task.cancelled() and task not in self._leaving:
+            self._fail(RuntimeError("a partition's owner was cancelled while the partition was still assigned"))
+        elif not task.cancelled() and (error := task.exception()) is not None:
             self._fail(error)
+        self._leaving.discard(task)
 
     def _fail(self, error: BaseException) -> None:
         if not self._failure.done():
@@ -142,6 +146,11 @@ class Worker:
             self._fail(error)
 
     async def _measure(self, _: object) -> None:
+        held, self._held = self._held, {tenure.began for tenure in self._tenures()}
+        if self._released:
+            # A tenure that ended in an exception is part of a cycle, and the collector seldom runs by itself.
+            gc.collect()
+        self._released = bool(held - self._held)
         metrics.READY.set(self.ready)
         metrics.REFIT_AGE.clear()
         metrics.FORECAST_LOSS.clear()

@@ -4,7 +4,8 @@ import asyncio
 import hashlib
 import logging
 import re
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from redis import exceptions
@@ -27,20 +28,50 @@ _OPTIONS: dict[str, Any] = {"protocol": 2, "socket_timeout": 15, "socket_connect
 _OLDEST_VERSION = 7
 
 
+@contextmanager
+def _heeding_cancellation() -> Iterator[None]:
+    """redis-py sends under `asyncio.wait_for`, which in Python 3.11 swallows a cancellation that comes as it ends."""
+    task = asyncio.current_task()
+    assert task is not None
+    before = task.cancelling()
+    try:
+        yield
+    finally:
+        if task.cancelling() > before:
+            raise asyncio.CancelledError
+
+
+class _Server(Redis):
+    async def execute_command(self, *words: Any, **options: Any) -> Any:
+        with _heeding_cancellation():
+            try:
+                return await super().execute_command(*words, **options)
+            except exceptions.ReadOnlyError:
+                # After a failover, only a new connection finds the primary that the address now leads to.
+                await self.connection_pool.disconnect(inuse_connections=False)
+                raise
+
+
+class _Cluster(RedisCluster):
+    async def execute_command(self, *words: Any, **options: Any) -> Any:
+        with _heeding_cancellation():
+            return await super().execute_command(*words, **options)
+
+
 async def connect(url: str) -> Client:
     """A client that has been seen to work. It never retries on its own: callers know what is safe to repeat."""
     try:
         pool = BlockingConnectionPool.from_url(url, max_connections=256, retry=Retry(NoBackoff(), 0), **_OPTIONS)
     except ValueError:
         raise InputError("--redis takes an address such as redis://127.0.0.1:6379, rediss://… or unix://…") from None
-    client = Redis.from_pool(pool)
+    client = _Server.from_pool(pool)
     try:
         info = await _info_once_loaded(client)
         _check_server(info)
         if not info.get("cluster_enabled"):
             return client
         await client.aclose()
-        cluster = RedisCluster.from_url(url, max_connections=4096, retry=Retry(NoBackoff(), 0), **_OPTIONS)
+        cluster = _Cluster.from_url(url, max_connections=4096, retry=Retry(NoBackoff(), 0), **_OPTIONS)
         return await cluster.initialize()
     except (*REDIS_ERRORS, TypeError, ServiceError) as error:
         await client.aclose()

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from ladderline_streams import metrics
 from ladderline_streams.store.connection import Client, Script, patiently
 
 Command = Sequence[Any]
@@ -98,6 +99,7 @@ class Fence:
         async with self._turn:
             try:
                 if (verdict := await patiently(attempt)) != b"ok":
+                    metrics.FENCED.labels(verdict.decode()).inc()
                     raise Fenced(replaced=verdict == b"replaced")
             except BaseException as error:
                 self._refusal = error if isinstance(error, Fenced) else Fenced(replaced=False)

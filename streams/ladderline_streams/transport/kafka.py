@@ -11,14 +11,9 @@ from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.pool import records
 from ladderline_streams.pool.records import ForeignRecord, Layout
 from ladderline_streams.transport.contract import JournalError, JournalReader, Message, Outlet
-from ladderline_streams.transport.kafka_consumers import (
-    KafkaJournalReader,
-    Membership,
-    consumer,
-    read_games_topic,
-    reading,
-)
-from ladderline_streams.transport.kafka_producer import DEADLINE_S, Producer
+from ladderline_streams.transport.kafka_clients import DEADLINE_S, committed_offset
+from ladderline_streams.transport.kafka_consumers import KafkaJournalReader, Membership, ask, consumer, read_games_topic
+from ladderline_streams.transport.kafka_producer import Producer
 from ladderline_streams.transport.kafka_topics import DEFAULT_PARTITIONS, prepare_topics
 
 
@@ -107,12 +102,11 @@ class KafkaTransport:
         known = (await self._ask(self._offsets._client.fetch_all_metadata())).partitions_for_topic(topic) or ()
         ends = await self._ask(self._offsets.end_offsets([TopicPartition(topic, each) for each in known]))
         for where, end in ends.items():
-            while end > (await self._ask(self._offsets.committed(where)) or 0):
+            while end > await self._ask(committed_offset(self._offsets, where)):
                 await asyncio.sleep(0.05)
 
     async def _ask(self, question: Awaitable[Any]) -> Any:
-        with reading(self._access):
-            return await asyncio.wait_for(question, DEADLINE_S)
+        return await ask(self._access, question)
 
     async def _check_layout(self, asked: int | None) -> None:
         """Pools stay on the partitions that they began on, so the journal remembers how many there were."""

@@ -3,38 +3,43 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
-from contextlib import asynccontextmanager, contextmanager, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import AbstractContextManager, asynccontextmanager, suppress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
-from aiokafka.errors import CommitFailedError, IllegalStateError, KafkaError, OffsetOutOfRangeError
+from aiokafka.errors import CommitFailedError, IllegalStateError, OffsetOutOfRangeError
 
 from ladderline_streams import limits, metrics
 from ladderline_streams.connections import KafkaAccess, ServiceError
 from ladderline_streams.pool.records import Entry
 from ladderline_streams.transport.contract import JournalError
-from ladderline_streams.transport.kafka_producer import DEADLINE_S, stop_client
+from ladderline_streams.transport.kafka_clients import DEADLINE_S, failing_as, poll, stop_client
+from ladderline_streams.transport.kafka_headers import tolerate_header_names
 
 log = logging.getLogger(__name__)
 _JOURNAL_FETCH_BYTES = 8 << 20
 _COMMIT_EVERY_S = 0.2
+_REQUEST_MS = 20_000
 
 
-@contextmanager
-def reading(access: KafkaAccess) -> Iterator[None]:
-    try:
-        yield
-    except (KafkaError, OSError) as error:
-        raise ServiceError(f"cannot read from Kafka at {access.hosts}: {error!r}") from error
+def reading(access: KafkaAccess) -> AbstractContextManager[None]:
+    return failing_as(f"cannot read from Kafka at {access.hosts}")
+
+
+async def ask(access: KafkaAccess, question: Awaitable[Any]) -> Any:
+    # Not `wait_for`, which in Python 3.11 swallows a cancellation that comes together with the answer.
+    with reading(access):
+        async with asyncio.timeout(DEADLINE_S):
+            return await question
 
 
 @asynccontextmanager
 async def consumer(access: KafkaAccess, **options: Any) -> AsyncIterator[AIOKafkaConsumer]:
-    client = AIOKafkaConsumer(enable_auto_commit=False, request_timeout_ms=20_000, **options, **access.client_options())
+    options = {"enable_auto_commit": False, "request_timeout_ms": _REQUEST_MS} | options
+    client = AIOKafkaConsumer(**options, **access.client_options())
     try:
-        with reading(access):
-            await asyncio.wait_for(client.start(), DEADLINE_S)
+        await ask(access, client.start())
         yield client
     finally:
         await stop_client(client)
@@ -44,6 +49,8 @@ def group_options(name: str, session_timeout_ms: int) -> dict[str, Any]:
     return {
         "group_id": name,
         "session_timeout_ms": session_timeout_ms,
+        # The answer to a request to join is held back until every silent member has timed out.
+        "request_timeout_ms": max(_REQUEST_MS, session_timeout_ms + 5000),
         # A heartbeat is also how a member learns of a rebalance.
         "heartbeat_interval_ms": min(1000, session_timeout_ms // 3),
         "auto_offset_reset": "earliest",
@@ -64,13 +71,13 @@ class KafkaJournalReader:
             with reading(access):
                 client.assign([where])
                 client.seek(where, offset)
-                end = (await asyncio.wait_for(client.end_offsets([where]), DEADLINE_S))[where]
+            end = (await ask(access, client.end_offsets([where])))[where]
             yield cls(access, client, where, end)
 
     async def read(self, wait_s: float) -> list[Entry]:
         with reading(self._access):
             try:
-                fetched = await self._client.getmany(timeout_ms=int(wait_s * 1000), max_records=limits.BACKLOG_RECORDS)
+                fetched = await poll(self._client, wait_s, limits.BACKLOG_RECORDS)
             except OffsetOutOfRangeError:
                 raise JournalError(
                     f"partition {self._where.partition} of {self._where.topic} no longer holds the records that are "
@@ -87,30 +94,36 @@ class Membership(ConsumerRebalanceListener):
         self._access = access
         self._options = group_options(f"{access.prefix}.workers", session_timeout_ms)
         self._client: AIOKafkaConsumer | None = None
+        self._assigned = asyncio.Event()
 
     async def follow(self, assign: Callable[[set[int]], None]) -> None:
         self._assign = assign
         async with consumer(self._access, **self._options) as client:
             self._client = client
-            with reading(self._access):
-                client.subscribe([self._access.topic("journal")], listener=self)
-                while True:
-                    await client.getmany(timeout_ms=1000)
+            try:
+                with reading(self._access):
+                    client.subscribe([self._access.topic("journal")], listener=self)
+                    while True:
+                        await client.getmany(timeout_ms=1000)
+            finally:
+                self._assigned.clear()
 
     async def confirm(self, partition: int, offset: int) -> None:
         """The coordinator takes an offset only from a member of the present generation."""
+        # Asking during a rebalance would be refused, and aiokafka answers a refusal by starting another.
+        await self._assigned.wait()
         assert self._client is not None
-        with reading(self._access):
-            where = TopicPartition(self._access.topic("journal"), partition)
-            await asyncio.wait_for(self._client.commit({where: offset}), DEADLINE_S)
+        await ask(self._access, self._client.commit({TopicPartition(self._access.topic("journal"), partition): offset}))
 
     def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
         """Work goes on through a rebalance: most partitions come back, and the fence guards those that do not."""
+        self._assigned.clear()
 
     def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
         assert self._client is not None
         self._client.pause(*assigned)
         self._assign({each.partition for each in assigned})
+        self._assigned.set()
 
 
 async def read_games_topic(
@@ -123,7 +136,11 @@ async def read_games_topic(
             committed: dict[TopicPartition, int] = {}
             commit_at = 0.0
             while True:
-                fetched = await client.getmany(timeout_ms=100, max_records=limits.RECORD_EVENTS)
+                try:
+                    fetched = await poll(client, 0.1, limits.RECORD_EVENTS)
+                except UnicodeDecodeError:
+                    tolerate_header_names()
+                    raise ServiceError("a message on the games topic has a header name that is not UTF-8") from None
                 if fetched:
                     await take([message for messages in fetched.values() for message in messages])
                 if time.monotonic() >= commit_at:
@@ -139,6 +156,8 @@ async def _commit_positions(
     with suppress(CommitFailedError, IllegalStateError, TimeoutError):
         async with asyncio.timeout(5):
             positions = {where: await client.position(where) for where in client.assignment()}
+            if positions.keys() != client.assignment():
+                return {}
             metrics.INTAKE_LAG.set(sum(max((client.highwater(where) or 0) - at, 0) for where, at in positions.items()))
             if positions != committed:
                 await client.commit(positions)

@@ -2,26 +2,14 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable
-from contextlib import asynccontextmanager, suppress
-from typing import Any
+from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError
 
 from ladderline_streams import limits
 from ladderline_streams.connections import KafkaAccess, ServiceError
 from ladderline_streams.transport.contract import Message
-
-DEADLINE_S = 30.0
-"""An idempotent aiokafka producer retries for ever, so every write is given a deadline from outside."""
-
-
-async def stop_client(client: Any) -> None:
-    """Stop an aiokafka client, even one whose broker is gone."""
-    with suppress(Exception):
-        await asyncio.wait_for(client.stop(), 3)
-    with suppress(Exception):
-        await (getattr(client, "client", None) or client._client).close()
+from ladderline_streams.transport.kafka_clients import DEADLINE_S, failing_as, stop_client
 
 
 class Producer:
@@ -73,25 +61,29 @@ class Producer:
 
     @asynccontextmanager
     async def _using(self) -> AsyncIterator[AIOKafkaProducer]:
-        client = self._client
+        client = None
         try:
-            async with asyncio.timeout(DEADLINE_S):
-                if client is None:
-                    async with self._starting:
-                        if (client := self._client) is None:
-                            self._check_may_start()
-                            client = self._new_client()
-                            await client.start()
-                            self._client = client
-                yield client
-        except (KafkaError, OSError, asyncio.CancelledError) as error:
-            cancelled = isinstance(error, asyncio.CancelledError)
-            if client is not None and not (cancelled and client is self._client):
-                self._client = None if client is self._client else self._client
-                await stop_client(client)
-            if cancelled:
-                raise
-            raise ServiceError(f"cannot write to Kafka at {self._access.hosts}: {error!r}") from error
+            with failing_as(f"cannot write to Kafka at {self._access.hosts}"):
+                async with asyncio.timeout(DEADLINE_S):
+                    client = self._client or await self._started()
+                    yield client
+        except ServiceError:
+            if client is not None and client is self._client:
+                await self.close()
+            raise
+
+    async def _started(self) -> AIOKafkaProducer:
+        async with self._starting:
+            if self._client is None:
+                self._check_may_start()
+                client = self._new_client()
+                try:
+                    await client.start()
+                except BaseException:
+                    await stop_client(client)
+                    raise
+                self._client = client
+            return self._client
 
     def _check_may_start(self) -> None:
         # Starting again under a transactional id would fence the worker that has rightly replaced this one.

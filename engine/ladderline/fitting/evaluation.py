@@ -1,6 +1,6 @@
 """Walk-forward evaluation: tune on the games before a date, then predict each later day from earlier days only."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -73,34 +73,31 @@ class Evaluation:
         return self.predictions[model or next(iter(self.predictions))]
 
 
-def evaluate(games: Games, models: Models, test_from: Any, progress: Callable[[str], None] | None = None) -> Evaluation:
-    """Score `models` on the games from `test_from` on. `progress` is told each model's name as its turn comes.
+def evaluate(games: Games, models: Models, test_from: Any) -> Evaluation:
+    """Score `models` on the games from `test_from` on.
 
     A model is a name or an instance; to compare two of one kind, give a mapping from labels to models.
     """
     games = games.by_time()
-    start_ms = _start(games, test_from)
-    # A date with a time of day must not let the morning's results into the afternoon's predictions through tuning.
+    start_ms = first_tested(games, test_from)
+    # If testing starts at noon, the morning's results must not reach the afternoon's predictions through tuning.
     training = games.take(games.time < start_ms // DAY_MS * DAY_MS)
-    predictions = {}
-    for name, model in _named(models).items():
-        if progress is not None:
-            progress(name)
-        predictions[name] = model.tuned(training).forecasts(games, start_ms)
+    predictions = {name: model.tuned(training).forecasts(games, start_ms) for name, model in _named(models).items()}
     return Evaluation(games.take(games.time >= start_ms), predictions, len(training))
 
 
-def _start(games: Games, test_from: Any) -> int:
+def first_tested(games: Games, test_from: Any) -> int:
+    """`test_from` in milliseconds. It must leave a game to test."""
     try:
         start_ms = parse_time(test_from)
     except EventError as error:
         raise InputError(f"the date to test from: {error.reason}") from None
     if not len(games):
         raise InputError("there are no games to evaluate")
-    if start_ms > games.time[-1]:
+    if start_ms > games.time.max():
         raise InputError(
             f"there are no games to test from {format_time(start_ms)} on: "
-            f"they run from {format_time(games.time[0])} to {format_time(games.time[-1])}"
+            f"they run from {format_time(games.time.min())} to {format_time(games.time.max())}"
         )
     return start_ms
 

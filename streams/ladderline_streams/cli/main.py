@@ -21,6 +21,7 @@ COMMANDS = (
     "api",
     "send",
     "rate",
+    "evaluate",
     "refit",
     "status",
     "export",

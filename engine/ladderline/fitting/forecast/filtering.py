@@ -1,163 +1,234 @@
-"""The filter: read what is known before each game, then learn from its result."""
+"""The pass over games: read what is known before each, then learn from its result."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ladderline.fitting.forecast.state import UNDATED, Records, Stream
-from ladderline.kernels import inlined, kernel
-from ladderline.models.response import attenuation, interval_slopes, outcome_probabilities
+from ladderline.fitting.forecast.calibration import SIGNALS, calibrate
+from ladderline.fitting.forecast.circles import circles, join, meet, vote
+from ladderline.fitting.forecast.evidence import (
+    Evidence,
+    draw_threshold,
+    learn_calendar,
+    learn_effect,
+    tick,
+    weigh,
+)
+from ladderline.fitting.forecast.players import (
+    Lesson,
+    advance,
+    learn,
+    seasonal,
+    seniority,
+    standing,
+)
+from ladderline.fitting.forecast.rounds import order_by_round
+from ladderline.fitting.forecast.state import (
+    ADVANTAGE,
+    FIRST_COVARIATE,
+    OUTNUMBERING,
+    PLAYER,
+    SEEDED_ORIGIN,
+    STYLES,
+    WEEKS,
+    Records,
+    Stream,
+)
+from ladderline.kernels import lean, piece
 from ladderline.scale import ELO
 from ladderline.times import DAY_MS
 
-SIGNALS = 3
+# Spans of time, in milliseconds, within which no game informs the forecast of another.
+NO_LEARNING, EACH_GAME, EACH_INSTANT, EACH_DAY = -1, 0, 1, DAY_MS
+
+_YEAR_DAYS = 365.2425
+_LARGEST_EFFECT = 10.0
+_SETTLING_GAMES = 10.0
+_MEAN_GAMES = 1000.0
 
 
-@kernel
-def age(player: Any, day: float, terms: Any, pool: Any) -> None:
-    if player.games == 0:
-        player.level, player.level_variance = pool.entry, terms.entry_deviation**2
-        player.form_variance = terms.form_deviation**2
-    elif day > player.day:
-        gap = day - player.day
-        kept, lasting = math.exp(-gap * terms.pull), math.exp(-gap / terms.form_days)
-        player.level = pool.mean + (player.level - pool.mean) * kept - terms.layoff * gap / (gap + 200)
-        player.level_variance = min(player.level_variance * kept**2 + terms.drift**2 * gap, 36.0)
-        player.form *= lasting
-        player.covariance *= kept * lasting
-        player.form_variance += (terms.form_deviation**2 - player.form_variance) * (1 - lasting**2)
-    if player.games == 0 or player.day == UNDATED or day > player.day:
-        player.day = day
+class _Game(NamedTuple):
+    first: int
+    middle: int
+    last: int
+    """Side A is entries first:middle of `members`, and side B middle:last."""
+    day: float
+    week: int
+    advantage: float
+    offset: float
+    """What the handicap and the effects add to the lead."""
+    result: int
+    scores: tuple[float, float]
 
 
-@inlined
-def _weight(sides: np.ndarray, game: int, entry: int) -> float:
-    first, middle, last = sides[2 * game], sides[2 * game + 1], sides[2 * game + 2]
-    return 1.0 / (middle - first) if entry < middle else -1.0 / (last - middle)
+class _Match(NamedTuple):
+    lead: float
+    variance: float
+    level_a: float
+    level_b: float
+    origin: float
 
 
-@inlined
-def _cause(stream: Stream, game: int, effect: int) -> float:
-    if effect == 0:
-        return float(stream.advantage[game])
-    if effect == 1:
-        first, middle, last = stream.sides[2 * game], stream.sides[2 * game + 1], stream.sides[2 * game + 2]
-        return 4.0 * (2 * middle - first - last) / (last - first)
-    return stream.covariates[game, effect - 2]
+class _Spare(NamedTuple):
+    """Room for a pass to work in."""
+
+    order: np.ndarray
+    contrast: np.ndarray
+    causes: np.ndarray
 
 
-@kernel
-def run(stream: Stream, records: Records, span_ms: int, learning: bool, signals: np.ndarray) -> None:
-    """Fill `signals` for each game. Games within one span of time are all read before any is learned from."""
-    terms, pool, players, effects = records.terms[0], records.pool[0], records.players, records.effects
-    spare = np.empty(1, players.dtype)
-    first = 0
-    while first < len(stream.time):
-        last = first + 1
-        while span_ms and last < len(stream.time) and stream.time[last] // span_ms == stream.time[first] // span_ms:
-            last += 1
-        for learn in range(1 + learning):
-            for game in range(first, last):
-                day = stream.time[game] / DAY_MS
-                difference = stream.handicap[game] / ELO if len(stream.handicap) else 0.0
-                variance = 0.0
-                for entry in range(stream.sides[2 * game], stream.sides[2 * game + 2]):
-                    player = players[stream.members[entry]]
-                    if not learn:
-                        spare[0] = player
-                        player = spare[0]
-                    age(player, day, terms, pool)
-                    weight = _weight(stream.sides, game, entry)
-                    difference += weight * (player.level + player.form)
-                    variance += weight**2 * (player.level_variance + 2 * player.covariance + player.form_variance)
-                for effect in range(len(effects)):
-                    difference += min(max(effects[effect].size * _cause(stream, game, effect), -10.0), 10.0)
-                threshold = 0.5 * math.log1p((pool.draws + 0.01) / (pool.draw_exposure + 0.25))
-                if not learn:
-                    signals[game, 0], signals[game, 1], signals[game, 2] = difference, variance, threshold
-                    continue
-                result = stream.result[game]
-                margin = stream.scores[game, 0] - stream.scores[game, 1] if len(stream.scores) else math.nan
-                slope, curvature = _observe(difference, variance, threshold, result, margin, day, terms, pool)
-                for entry in range(stream.sides[2 * game], stream.sides[2 * game + 2]):
-                    weight = _weight(stream.sides, game, entry)
-                    _learn(players[stream.members[entry]], weight * slope, weight**2 * curvature, terms, pool)
-                for effect in range(len(effects)):
-                    cause, known = _cause(stream, game, effect), effects[effect]
-                    if abs(cause) > 1e-100:
-                        known.games += 1
-                        known.square += (cause**2 - known.square) / known.games
-                        known.information += curvature * cause**2
-                        known.information /= 1 + known.information * terms.effect_drift**2 / known.square
-                        known.size += slope * cause / (known.information + 8 * max(known.square, cause**2))
-        first = last
+class Copies(NamedTuple):
+    """Asks a pass to keep players' records as they stood before some games."""
+
+    slots: np.ndarray
+    """For each entry of `members`, where in `players` to keep it, or -1. Empty to keep none."""
+    players: np.ndarray
 
 
-@kernel
-def _observe(
-    difference: float, variance: float, threshold: float, result: int, margin: float, day: float, terms: Any, pool: Any
-) -> tuple[float, float]:
-    shrink = attenuation(variance)
-    centre = min(max(difference * shrink, -30.0), 30.0)
-    low = -math.inf if result == 0 else threshold if result == 2 else -threshold
-    high = math.inf if result == 2 else -threshold if result == 0 else threshold
-    slope, curvature = interval_slopes(centre, low, high)
-    p_a, _, p_b = outcome_probabilities(centre, threshold)
-    chance = p_a if result == 2 else p_b if result == 0 else 1.0
-    trust = (chance + 1e-3) / (chance + terms.lapse + 1e-3)
-    slope, curvature = trust * shrink * slope, trust * shrink**2 * curvature
-    if not math.isnan(margin):
-        pool.margins = min(pool.margins + 1, 2000.0)
-        pool.margin += (min(abs(margin), 6 * pool.margin if pool.margin else math.inf) - pool.margin) / pool.margins
-        seen = terms.margin_scale * 2 * math.asinh(margin / (2 * pool.margin + 1e-100))
-        spread = terms.margin_noise**2 + variance
-        share = terms.margin_odds / (1 + terms.margin_odds)
-        precision = 1.2 / (spread + (seen - difference) ** 2 / 8)
-        slope += share * (precision * (seen - difference) - slope)
-        curvature += share * (precision - curvature)
-    gap = max(day - pool.day, 0.0) if pool.games else 0.0
-    kept = math.exp(-min(gap, 30.0) / terms.draw_days)
-    pool.draws = pool.draws * kept + (result == 1)
-    pool.draw_exposure = pool.draw_exposure * kept + p_a * p_b
-    pool.day = max(day, pool.day) if pool.games else day
-    pool.games += 1
-    return slope, min(curvature, 0.9 / variance)
+_NO_COPIES = Copies(np.zeros(0, np.int32), np.zeros(0, PLAYER))
 
 
-@kernel
-def _learn(player: Any, slope: float, curvature: float, terms: Any, pool: Any) -> None:
-    level_gain, form_gain = player.level_variance + player.covariance, player.form_variance + player.covariance
-    if player.games == 0:
-        pool.entry += 0.05 * slope
-    player.level += level_gain * slope
-    player.form += form_gain * slope
-    player.level_variance += terms.game_drift**2 - level_gain**2 * curvature
-    player.covariance -= level_gain * form_gain * curvature
-    player.form_variance -= form_gain**2 * curvature
-    passed = player.games + terms.growth_games
-    player.level += terms.growth * terms.growth_games / (passed * (passed + 1))
-    player.games += 1
-    pool.mean += (player.level - pool.mean) / min(2 * pool.games, 2000.0)
+def forecast(stream: Stream, records: Records, span_ms: int, last: int | None = None) -> np.ndarray:
+    """Go through the games, and return the chances that were given to each of the `last` ones (default: all)."""
+    return calibrate(read_signals(stream, records, span_ms, last), records.terms)
 
 
-@kernel
-def calibrate(signals: np.ndarray, all_terms: np.ndarray) -> np.ndarray:
-    """p_a, p_draw and p_b for each row of signals."""
-    terms = all_terms[0]
-    chances = np.empty((len(signals), 3))
-    for game in range(len(signals)):
-        centre = terms.scale * signals[game, 0] / math.sqrt(1 + terms.caution * signals[game, 1])
-        p_a, p_draw, p_b = outcome_probabilities(min(max(centre, -12.0), 12.0), signals[game, 2])
-        chances[game, 0], chances[game, 1], chances[game, 2] = p_a, p_draw, p_b
-    return chances
-
-
-def read_signals(stream: Stream, records: Records, span_ms: int, learning: bool = True) -> np.ndarray:
-    signals = np.empty((len(stream.time), SIGNALS))
-    run(stream, records, span_ms, learning, signals)
+def read_signals(
+    stream: Stream, records: Records, span_ms: int, last: int | None = None, copies: Copies = _NO_COPIES
+) -> np.ndarray:
+    signals = np.zeros(len(stream.time) if last is None else min(last, len(stream.time)), SIGNALS)
+    spare = _Spare(np.arange(len(stream.time)), np.zeros(1, PLAYER), np.zeros(len(records.effects)))
+    _run(stream, records, span_ms, signals, copies, spare)
     return signals
 
 
-def forecast(stream: Stream, records: Records, span_ms: int, learning: bool = True) -> np.ndarray:
-    return calibrate(read_signals(stream, records, span_ms, learning), records.terms)
+@lean
+def _run(stream: Stream, records: Records, span_ms: int, signals: np.ndarray, copies: Copies, spare: _Spare) -> None:
+    count, first = len(stream.time), 0
+    unread = count - len(signals)
+    terms, pool, players, members = records.terms[0], records.pool[0], records.players, stream.members
+    order, contrast, causes = spare
+    if span_ms != NO_LEARNING:
+        order_by_round(stream, players, order)
+    while first < count:
+        last = first + 1
+        while span_ms > 0 and last < count and stream.time[last] // span_ms == stream.time[first] // span_ms:
+            last += 1
+        for position in range(first, last):
+            row = order[position]
+            if row >= unread:
+                _read(_game(stream, row, records.effects, causes), members, players, terms, pool, signals[row - unread])
+        if len(copies.slots):
+            _copy(copies, stream.sides[2 * first], stream.sides[2 * last], members, players, pool)
+        for position in range(first, first if span_ms == NO_LEARNING else last):
+            game = _game(stream, order[position], records.effects, causes)
+            tick(pool, game.day, terms)
+            match = _line_up(game, members, players, terms, pool, contrast[0])
+            evidence = weigh(match.lead, match.variance, game.result, game.scores, terms, pool)
+            _teach(game, match, evidence, members, players, terms, pool)
+            learn_calendar(pool, game.week, contrast[0], evidence)
+            for effect in range(len(causes)):
+                learn_effect(records.effects[effect], causes[effect], evidence, terms)
+        first = last
+
+
+@piece
+def _game(stream: Stream, row: int, effects: np.ndarray, causes: np.ndarray) -> _Game:
+    """One game's facts. The value of each effect's cause is left in `causes`."""
+    first, middle, last = stream.sides[2 * row], stream.sides[2 * row + 1], stream.sides[2 * row + 2]
+    day, advantage = stream.time[row] / DAY_MS, float(stream.advantage[row])
+    causes[ADVANTAGE], causes[OUTNUMBERING] = advantage, (2 * middle - first - last) / (last - first)
+    offset = stream.handicap[row] / ELO if len(stream.handicap) else 0.0
+    for effect in range(len(causes)):
+        if effect >= FIRST_COVARIATE:
+            causes[effect] = stream.covariates[row, effect - FIRST_COVARIATE]
+        offset += min(max(effects[effect].size * causes[effect], -_LARGEST_EFFECT), _LARGEST_EFFECT)
+    scores = (stream.scores[row, 0], stream.scores[row, 1]) if len(stream.scores) else (math.nan, math.nan)
+    return _Game(first, middle, last, day, _week(day), advantage, offset, stream.result[row], scores)
+
+
+@piece
+def _read(game: _Game, members: np.ndarray, players: np.ndarray, terms: Any, pool: Any, signal: Any) -> None:
+    """Fill in a blank record of signals. Nothing else is changed."""
+    signal.lead, signal.advantage, signal.threshold = game.offset, game.advantage, draw_threshold(pool)
+    for entry in range(game.first, game.last):
+        # The first player of a side stands for its circle and origin.
+        player, rival = players[members[entry]], players[members[game.middle if entry < game.middle else game.first]]
+        now, weight = standing(player, game.day, terms, pool), _weight(game, entry)
+        share = abs(weight) / 2
+        signal.lead += weight * (now.level + now.form + seasonal(player, game.week, pool))
+        signal.lead += abs(weight) * game.advantage * player.home
+        signal.variance += weight**2 * now.variance
+        signal.novelty += weight / (1 + player.games)
+        signal.career += weight * seniority(player.career + now.gap)
+        signal.opposition += weight * (player.opposition if player.games else pool.entry)
+        signal.idleness += weight * (3 * now.gap / (now.gap + 60) if player.games else 2.0)
+        signal.activity += weight * now.activity / (1 + now.activity)
+        signal.level += share * (now.level - pool.mean)
+        signal.draw_habit += abs(weight) * player.draw_habit
+        signal.travel += share * game.advantage * (player.circle != rival.circle)
+        if player.origin * rival.origin > 0 and player.origin != rival.origin:
+            signal.strangeness += share * player.games / (player.games + _SETTLING_GAMES)
+
+
+@piece
+def _line_up(game: _Game, members: np.ndarray, players: np.ndarray, terms: Any, pool: Any, contrast: Any) -> _Match:
+    """Bring the players to the game's day and sum them up. Side A's style less side B's is left in `contrast`."""
+    lead, variance, level_a, level_b, origin = game.offset, 0.0, 0.0, 0.0, SEEDED_ORIGIN + pool.games
+    for style in range(STYLES):
+        contrast.style[style] = 0.0
+    for entry in range(game.first, game.last):
+        player, weight = players[members[entry]], _weight(game, entry)
+        advance(player, game.day, terms, pool)
+        level = player.level + pool.circle_level[int(player.circle)]
+        level_a, level_b = level_a + max(weight, 0.0) * level, level_b - min(weight, 0.0) * level
+        lead += weight * (level + player.form) + abs(weight) * game.advantage * player.home
+        variance += weight**2 * (player.level_variance + 2 * player.covariance + player.form_variance)
+        if 0 < player.origin < origin:
+            origin = player.origin
+        for style in range(STYLES):
+            contrast.style[style] += weight * player.style[style]
+    return _Match(lead + seasonal(contrast, game.week, pool), variance, level_a, level_b, origin)
+
+
+@piece
+def _teach(
+    game: _Game, match: _Match, evidence: Evidence, members: np.ndarray, players: np.ndarray, terms: Any, pool: Any
+) -> None:
+    circle_a, circle_b = circles(players[members[game.first]], players[members[game.middle]], pool)
+    # Each loop ends before the next moves the circles, or it would matter which side is called A.
+    for entry in range(game.first, game.last):
+        player, weight = players[members[entry]], _weight(game, entry)
+        advantage, opposition = (game.advantage, match.level_b) if weight > 0 else (-game.advantage, match.level_a)
+        slope, curvature = weight * evidence.slope, weight**2 * evidence.curvature
+        learn(player, Lesson(slope, curvature, advantage, opposition, evidence.drawishness, game.week), terms, pool)
+        player.origin = match.origin
+    for entry in range(game.first, game.last):
+        weight = _weight(game, entry)
+        slope, curvature = weight * evidence.slope, weight**2 * evidence.curvature
+        meet(players[members[entry]], circle_b if weight > 0 else circle_a, slope, curvature, terms, pool)
+    for entry in range(game.first, game.last):
+        vote(players[members[entry]], circle_b if entry < game.middle else circle_a, pool)
+    pool.mean += ((match.level_a + match.level_b) / 2 - pool.mean) / min(pool.games, _MEAN_GAMES)
+
+
+@piece
+def _copy(copies: Copies, first: int, last: int, members: np.ndarray, players: np.ndarray, pool: Any) -> None:
+    """A copy belongs to no circle, and so has its circle's level added to its own."""
+    for entry in range(first, last):
+        if copies.slots[entry] >= 0:
+            copies.players[copies.slots[entry]] = players[members[entry]]
+            join(copies.players[copies.slots[entry]], 0, pool)
+
+
+@piece
+def _weight(game: _Game, entry: int) -> float:
+    """A player's part in side A's mean less side B's."""
+    return 1.0 / (game.middle - game.first) if entry < game.middle else -1.0 / (game.last - game.middle)
+
+
+@piece
+def _week(day: float) -> int:
+    years = day / _YEAR_DAYS
+    return int((years - math.floor(years)) * WEEKS) % WEEKS

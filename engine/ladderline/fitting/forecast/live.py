@@ -6,15 +6,15 @@ from typing import Any, Self
 import numpy as np
 
 from ladderline.batch import pack_strings, unpack_strings
-from ladderline.fitting.forecast.filtering import forecast
+from ladderline.fitting.forecast.filtering import EACH_GAME, forecast
 from ladderline.fitting.forecast.model import ForecastFit
-from ladderline.fitting.forecast.state import STATE_WIDTH, State
+from ladderline.fitting.forecast.state import STATE_WIDTH, State, terms_in
 from ladderline.fitting.forecast.track_record import TrackRecord
 from ladderline.games import Games
 
 
 class LiveForecast:
-    """Games given in time order, however they are cut into batches, leave the state that `Forecast.fit` reaches."""
+    """Games given in time order, with no instant split between batches, leave the state that `Forecast.fit` does."""
 
     def __init__(self, state: State, recent: np.ndarray) -> None:
         self._state = state
@@ -24,15 +24,15 @@ class LiveForecast:
     @classmethod
     def start(cls, fit: ForecastFit, games: Games) -> Self:
         """Carry on from `fit`, which was made from `games`."""
-        return cls(State.from_params(fit.params, fit.states.copy()), fit.recent)
+        terms, covariates = terms_in(fit.params), list(fit.params["covariates"])
+        return cls(State(terms, fit.states.copy(), fit.pool.copy(), fit.effects.copy(), covariates), fit.recent)
 
     @classmethod
     def restore(cls, params: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
-        """`params` are those of the moment when `arrays` were taken, or of any other since the last `start`."""
-        state = State.from_params(params, arrays["players"].copy())
-        state.pool, state.effects = arrays["pool"].copy(), arrays["effects"].copy()
-        state.covariates = unpack_strings(arrays["covariates"].tobytes())
-        return cls(state, arrays["recent"])
+        """Of `params` only the terms are read, so any from since the last `start` will do."""
+        players, pool, effects = (arrays[name].copy() for name in ("players", "pool", "effects"))
+        covariates = unpack_strings(arrays["covariates"].tobytes())
+        return cls(State(terms_in(params), players, pool, effects, covariates), arrays["recent"])
 
     def arrays(self) -> dict[str, np.ndarray]:
         state = self._state
@@ -59,7 +59,7 @@ class LiveForecast:
         games = games.by_time() if len(games) > 1 else games
         stream = self._state.stream(games)
         self._known = max(self._known, len(games.players))
-        self._track_record.add(forecast(stream, self._state.records(), span_ms=0), games.result)
+        self._track_record.add(forecast(stream, self._state.records(), EACH_GAME), games.result)
         return np.unique(games.members)
 
     def states(self, players: np.ndarray) -> np.ndarray:

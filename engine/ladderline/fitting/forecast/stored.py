@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ladderline.errors import InputError
-from ladderline.fitting.forecast.filtering import forecast
-from ladderline.fitting.forecast.state import PLAYER, STATE_WIDTH, State, Stream
+from ladderline.fitting.forecast.filtering import NO_LEARNING, forecast
+from ladderline.fitting.forecast.state import PLAYER, STATE_WIDTH, State, Stream, blank
 from ladderline.times import DAY_MS
 
 
@@ -38,7 +38,7 @@ def predict_states(
     """
     sides, members = _line_ups(len(states_a), len(states_b), sizes_a, sizes_b)
     count = len(sides) // 2
-    players = np.zeros((len(members), len(PLAYER)))
+    players = blank(PLAYER, len(members))
     players[:, :STATE_WIDTH] = np.concatenate((states_a, states_b))
     state = State.from_params(params, players)
     if time_ms is None:
@@ -56,7 +56,7 @@ def predict_states(
         handicap=np.full(count, handicap, np.float64),
         covariates=causes,
     )
-    return forecast(stream, state.records(), span_ms=0, learning=False)
+    return forecast(stream, state.records(), NO_LEARNING)
 
 
 def _line_ups(

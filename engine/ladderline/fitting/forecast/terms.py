@@ -9,41 +9,71 @@ import numpy as np
 class Prior(NamedTuple):
     default: float
     spread: float
-    """The standard deviation; of the logarithm, for a positive term."""
+    """The size of a plausible change; of the logarithm, for a positive term."""
     positive: bool = True
 
 
+def _weight(spread: float) -> Prior:
+    """A term that does nothing until games show that it should."""
+    return Prior(0.0, spread, positive=False)
+
+
+# Strengths are in natural units and times in days. docs/forecast.md says what each term does.
 FILTER = {
-    "entry_deviation": Prior(0.8, 0.6),
+    "entry_deviation": Prior(1.0, 0.6),
+    "entry_matching": _weight(0.3),
+    "matching": _weight(0.05),
+    "growth": _weight(0.6),
+    "growth_games": Prior(15.0, 1.0),
     "drift": Prior(0.015, 1.0),
-    "game_drift": Prior(0.015, 1.0),
+    "beginner_drift": Prior(0.015, 1.2),
+    "game_drift": Prior(0.01, 1.2),
     "pull": Prior(3e-5, 1.5),
-    "form_deviation": Prior(0.15, 0.8),
-    "form_days": Prior(100, 1.2),
-    "growth": Prior(0.0, 0.5, False),
-    "growth_games": Prior(20, 1.0),
-    "layoff": Prior(0.0, 0.1, False),
-    "lapse": Prior(0.005, 1.0),
+    "layoff": _weight(0.15),
+    "ageing": _weight(0.04),
+    "rust": _weight(0.15),
+    "form_deviation": Prior(0.12, 0.8),
+    "form_days": Prior(60.0, 1.2),
+    "season_deviation": Prior(0.03, 1.2),
+    "home_deviation": Prior(0.06, 1.0),
+    "circle_drift": Prior(0.003, 1.2),
+    "lapse": Prior(0.01, 1.0),
     "effect_drift": Prior(0.001, 1.0),
-    "draw_days": Prior(2000, 1.0),
-    "margin_odds": Prior(2, 1.2),
-    "margin_scale": Prior(1.6, 0.4),
-    "margin_noise": Prior(1.7, 0.4),
+    "draw_days": Prior(1000.0, 1.0),
+    "draw_scoring": _weight(0.3),
+    "margin_odds": Prior(3.0, 1.2),
+    "margin_scale": Prior(1.5, 0.4),
+    "margin_noise": Prior(2.0, 0.4),
+    "margin_scoring": _weight(0.3),
 }
 CALIBRATION = {
-    "scale": Prior(1.0, 0.2),
+    "scale": Prior(1.0, 0.25),
     "caution": Prior(0.3, 0.8),
+    "stranger_variance": Prior(3.0, 0.5),
+    "tail": _weight(0.1),
+    "scale_by_level": _weight(0.1),
+    "by_novelty": _weight(0.4),
+    "by_career": _weight(0.15),
+    "by_opposition": _weight(0.15),
+    "by_idleness": _weight(0.1),
+    "by_activity": _weight(0.15),
+    "by_advantage": _weight(0.1),
+    "by_travel": _weight(0.1),
+    "draw_shift": _weight(0.1),
+    "draw_by_lead": _weight(0.2),
+    "draw_by_level": _weight(0.2),
+    "draw_by_habit": _weight(2.0),
 }
 PRIORS = FILTER | CALIBRATION
 TERMS = np.dtype([(name, np.float64) for name in PRIORS])
 REACH = 5.0
-"""How many of its prior's deviations a term may move."""
+"""How many spreads a term may move."""
 
 _DEFAULT, _SPREAD, _POSITIVE = (np.array(column) for column in zip(*PRIORS.values(), strict=True))
 
 
 def terms_at(position: np.ndarray) -> np.ndarray:
-    """The terms that lie `position` prior deviations from their defaults."""
+    """The terms that lie `position` spreads from their defaults."""
     shift = _SPREAD * position
     return np.where(_POSITIVE, _DEFAULT * np.exp(shift), _DEFAULT + shift)
 

@@ -7,35 +7,42 @@ import numpy as np
 from ladderline.fitting import scores
 
 RECENT_GAMES = 2000
+_STRIDE = 50
 
 
 class TrackRecord:
-    """The last `RECENT_GAMES` forecasts, each with its result."""
+    """Scores `RECENT_GAMES` forecasts. The window moves `_STRIDE` games at a time, so asking after each is cheap."""
 
     def __init__(self, rows: np.ndarray) -> None:
         """From rows of p_a, p_draw, p_b and result, oldest first."""
-        self._rows = np.zeros((0, 4), np.float32)
+        self._rows = np.zeros((RECENT_GAMES + _STRIDE, 4), np.float32)
         self._count = 0
+        self._report: dict[str, Any] | None = None
         self.add(rows[:, :3], rows[:, 3])
 
     def add(self, chances: np.ndarray, result: np.ndarray) -> None:
-        chances, result = chances[-RECENT_GAMES:], result[-RECENT_GAMES:]
-        if self._count + len(result) > len(self._rows):
-            recent = self.rows()
-            self._rows = np.zeros((2 * (len(recent) + len(result)), 4), np.float32)
-            self._rows[: len(recent)], self._count = recent, len(recent)
-        added = self._rows[self._count : self._count + len(result)]
-        added[:, :3], added[:, 3] = chances, result
-        self._count += len(result)
+        count = self._count + len(result)
+        if self._count < RECENT_GAMES or count >= len(self._rows):
+            self._report = None
+        if count < len(self._rows):
+            self._rows[self._count : count, :3], self._rows[self._count : count, 3] = chances, result
+        else:
+            rows = np.concatenate((self.rows(), np.column_stack((chances, result))))
+            count = RECENT_GAMES + (count - RECENT_GAMES) % _STRIDE
+            self._rows[:count] = rows[-count:]
+        self._count = count
 
     def rows(self) -> np.ndarray:
-        return self._rows[max(self._count - RECENT_GAMES, 0) : self._count].copy()
+        return self._rows[: self._count].copy()
 
     def report(self) -> dict[str, Any]:
-        rows = self.rows().astype(np.float64)
-        chances, result = rows[:, :3], rows[:, 3].astype(np.int8)
-        return {
-            "games": len(rows),
-            "log_loss": float(scores.log_losses(chances, result).mean()) if len(rows) else None,
-            "calibration": [each._asdict() for each in scores.calibration(scores.calibration_sums(chances, result))],
-        }
+        if self._report is None:
+            rows = self.rows()[:RECENT_GAMES].astype(np.float64)
+            chances, result = rows[:, :3], rows[:, 3].astype(np.int8)
+            bins = scores.calibration(scores.calibration_sums(chances, result))
+            self._report = {
+                "games": len(rows),
+                "log_loss": float(scores.log_losses(chances, result).mean()) if len(rows) else None,
+                "calibration": [each._asdict() for each in bins],
+            }
+        return self._report

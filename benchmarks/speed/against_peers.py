@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.environments import peer_python
+from benchmarks.environments import peer_environment
 from benchmarks.speed.bench import Bench, ratios, report, timed
 from ladderline import read_games
 from ladderline.games import Games
@@ -26,11 +26,11 @@ def measure(bench: Bench) -> None:
 
     whr = Whr(w2=14, prior=1)
     np.savez(given, pairs=pairs, day=games.time // DAY_MS, maximum=whr.fit(games).curves().rating)
-    _compare(bench, whr, games, [peer_python("whr", ["whr==2.2.0", "numpy"]), _script("run_whr.py"), given], 1.0)
+    _compare(bench, whr, games, [peer_environment("whr", ["whr==2.2.0", "numpy"]), _script("run_whr.py"), given], 1.0)
 
     glicko, period = Glicko(sigma0=SIGMA0, nu=NU, period=PERIOD), Period.parse(PERIOD).index(games.time)
     np.savez(given, pairs=pairs, period=period, sigma0=SIGMA0, nu=NU, ratings=glicko.fit(games).ratings)
-    _compare(bench, glicko, games, [peer_python("riix", ["riix==0.0.6"]), _script("run_riix.py"), given], 0.01)
+    _compare(bench, glicko, games, [peer_environment("riix", ["riix==0.0.6"]), _script("run_riix.py"), given], 0.01)
 
 
 def _compare(bench: Bench, model: Model, games: Games, peer: list[Path], tolerance: float) -> None:

@@ -18,7 +18,7 @@ async def idle(stream):
         if seen == 1:
             began = time.perf_counter()
         elif seen == count:
-            print(count / (time.perf_counter() - began), file=sys.__stdout__, flush=True)
+            print("\n", count / (time.perf_counter() - began), file=sys.__stdout__, flush=True)
             os._exit(0)
 
 

@@ -129,7 +129,7 @@ def report(data: Path, images: Path) -> None:
         for number, paper in TABLE_2.items()
     ]
     print_table("Glickman, Table 2", header, rows)
-    models = {
+    models: dict[str, Glicko | Whr] = {
         "Glicko, Rauch–Tung–Striebel smoother": Glicko(200, 10),
         "Glicko, smoother as printed": Glicko(200, 10, smoother="printed"),
         "WHR": Whr(w2=100),
@@ -155,7 +155,7 @@ def _report_table_1() -> None:
 
 def _report_tennis(games: Games, images: Path) -> None:
     printed, tuned = Glicko(TENNIS["sigma0"], TENNIS["nu"], "2mo"), Glicko(period="2mo").tuned(games)
-    rows = [
+    rows: list[list[object]] = [
         [name, f"{model.sigma0:.2f}", f"{model.nu:.2f}", f"{model.discrepancy(games):.5f}"]
         for name, model in (("Paper", printed), ("Here", tuned))
     ]

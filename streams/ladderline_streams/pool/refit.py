@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ladderline.catalogue import build_model
-from ladderline.errors import LadderlineError
+from ladderline.errors import ConvergenceError, LadderlineError
 from ladderline.fitting.forecast import LiveForecast
 from ladderline.fitting.retune import retune
 from ladderline.games import NEVER, Games
@@ -66,7 +66,8 @@ def refit(history: History, params: dict[str, Any], *, tune: bool, voided: tuple
         marked_flags(games),
         np.column_stack((fits["kalman"].ratings, fits["kalman"].deviations)) if "kalman" in fits else np.zeros((0, 2)),
     )
-    return Refit(ratings, fits, report, _restatement(history, games, models["whr"], fits["whr"], voided))
+    restatement = _restatement(history, games, models["whr"], fits["whr"], voided, report["notes"])
+    return Refit(ratings, fits, report, restatement)
 
 
 def _model(history: History, name: str, params: dict[str, Any]) -> Any:
@@ -75,7 +76,7 @@ def _model(history: History, name: str, params: dict[str, Any]) -> Any:
 
 
 def _restatement(
-    history: History, games: Games, model: Any, fit: Fit, voided: tuple[int, int]
+    history: History, games: Games, model: Any, fit: Fit, voided: tuple[int, int], notes: list[str]
 ) -> dict[str, Any] | None:
     """Who gained or lost by some voided games: WHR ratings without them, less those with them."""
     ledger = history.ledger
@@ -84,7 +85,12 @@ def _restatement(
         return None
     counting = ~ledger.voided
     counting[rows] = True
-    before = model.fit(replace(ledger.log.view(), seeds=games.seeds).take(counting)).ratings
+    try:
+        before = model.fit(replace(ledger.log.view(), seeds=games.seeds).take(counting)).ratings
+    except ConvergenceError as error:
+        # Voiding the games that defeat a fit is the cure for it, so they must not be able to fail this refit too.
+        notes.append(f"restatement: with the voided games put back, {error}")
+        before = fit.ratings
     change = fit.ratings - before
     largest = np.argsort(-np.abs(change), kind="stable")[:RESTATEMENT_PLAYERS]
     moved = [

@@ -23,7 +23,7 @@ _CURSOR = np.dtype([("node", "i4"), ("day", "i4"), ("games", "i8")])
 class Nodes(NamedTuple):
     player: np.ndarray
     day: np.ndarray
-    """Counted from the pool's first day."""
+    """A position in the layout's `days`."""
     previous: np.ndarray
     following: np.ndarray
     """The player's nodes before and after this one; or this one, where there is none."""
@@ -39,18 +39,19 @@ class Layout(NamedTuple):
     """Lane k is nodes lanes[k]:lanes[k + 1]."""
     pieces: np.ndarray
     """Piece k is games pieces[k]:pieces[k + 1]."""
-    first_day: int
-    days: int
+    days: np.ndarray
+    """The days that hold games, counted from 1970."""
 
 
 def lay_out(games: Games, beginners: float) -> Layout:
-    """`games` is sorted by time."""
+    """`games` is sorted by time and not empty."""
     day = games.time // DAY_MS
-    first_day = int(day[0]) if len(day) else 0
-    day -= first_day
+    day_starts = np.flatnonzero(np.append(True, day[1:] != day[:-1]))
+    days = day[day_starts]
+    day = np.repeat(np.arange(len(days), dtype=np.int32), np.diff(day_starts, append=len(day)))
     count = min(1 << (len(games.members) // _ENTRIES_IN_A_PIECE).bit_length(), _MOST_PIECES)
     members = for_kernel(games.members, np.int32)
-    entry_day, entries = games.per_entry(day.astype(np.int32)), np.empty(len(members), np.uint32)
+    entry_day, entries = games.per_entry(day), np.empty(len(members), np.uint32)
     lanes = np.zeros(count + 1, np.int64)
     # The first pass only counts each lane's nodes.
     for cursors in (lanes[1:], lanes[:-1]):
@@ -58,22 +59,17 @@ def lay_out(games: Games, beginners: float) -> Layout:
         player, node_day, previous, following = (np.empty(total, np.uint32) for _ in range(4))
         nodes = Nodes(player, node_day, previous, following, np.empty(total))
         filled = cursors.copy()
-        _number(members, entry_day, np.zeros(len(games.players), _CURSOR), filled, beginners, nodes, entries)
+        _number((members, entry_day, days), np.zeros(len(games.players), _CURSOR), filled, beginners, nodes, entries)
         lanes[1:] = filled
     pieces = np.unique(np.append(np.searchsorted(day, day[:: max(-(-len(day) // count), 1)]), len(day)))
-    return Layout(nodes, entries, lanes, pieces, first_day, int(day[-1]) + 1 if len(day) else 0)
+    return Layout(nodes, entries, lanes, pieces, days)
 
 
 @lean
 def _number(
-    members: np.ndarray,
-    entry_day: np.ndarray,
-    cursors: np.ndarray,
-    filled: np.ndarray,
-    beginners: float,
-    nodes: Nodes,
-    entries: np.ndarray,
+    table: tuple, cursors: np.ndarray, filled: np.ndarray, beginners: float, nodes: Nodes, entries: np.ndarray
 ) -> None:
+    members, entry_day, days = table
     for entry in range(len(members)):
         player, day = members[entry], entry_day[entry]
         cursor = cursors[player]
@@ -86,7 +82,8 @@ def _number(
                 nodes.previous[node], nodes.following[node], nodes.closeness[node] = node, node, 0.0
                 if cursor["games"]:
                     nodes.previous[node], nodes.following[cursor["node"]] = cursor["node"], node
-                    nodes.closeness[node] = 1.0 / ((day - cursor["day"]) * pace(beginners, float(cursor["games"])))
+                    elapsed = days[day] - days[cursor["day"]]
+                    nodes.closeness[node] = 1.0 / (elapsed * pace(beginners, float(cursor["games"])))
             cursor["node"], cursor["day"] = node, day
         cursor["games"] += 1
         entries[entry] = cursor["node"]

@@ -19,7 +19,7 @@ class Level:
         self._first_days = self._day[firsts]
         nodes_by_day = np.cumsum(np.bincount(self._day))
         knots = np.unique(np.searchsorted(nodes_by_day, np.linspace(0, nodes_by_day[-1], _KNOTS)))
-        position = np.interp(np.arange(layout.days), knots, np.arange(len(knots)))
+        position = np.interp(layout.days, layout.days[knots], np.arange(len(knots)))
         self._knot, self._beyond = position.astype(np.int64), position % 1.0
         self._size = len(knots) + 1
         self._wiener = np.zeros((self._size, self._size))

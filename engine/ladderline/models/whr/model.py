@@ -145,5 +145,5 @@ class Whr(WalkModel):
             differences = side_differences(games, x[layout.entries]) + effects.offsets(sizes)
             learned["draw_rate"] = fit_draw_rate(expit(differences), games.result)
         start, order = by_player(layout.nodes.player, len(games.players))
-        days = layout.nodes.day[order] + np.int64(layout.first_day)
+        days = layout.days[layout.nodes.day[order]]
         return Walks(start, days, x[order], variance[order], covariance[order]), learned

@@ -55,6 +55,14 @@ async def journal_records(transport: Transport, by_pool: dict[str, list[bytes]])
     return last
 
 
+def _encode(events: Sequence[Event], received_ms: int) -> dict[str, list[bytes]]:
+    named = [
+        event._replace(id=secrets.token_urlsafe(15)) if type(event) is Game and event.id is None else event
+        for event in events
+    ]
+    return records.encode_events(named, received_ms)
+
+
 class Gateway:
     """Failures that a client should retry come out as ServiceError. Waits have no deadline of their own."""
 
@@ -65,16 +73,8 @@ class Gateway:
 
     async def submit(self, events: Sequence[Event], received_ms: int) -> None:
         """Returns once the events are durable. A game with no id is given one."""
-        named = [
-            event._replace(id=secrets.token_urlsafe(15)) if type(event) is Game and event.id is None else event
-            for event in events
-        ]
-        large = len(named) > limits.RECORD_EVENTS
-        by_pool = (
-            await asyncio.to_thread(records.encode_events, named, received_ms)
-            if large
-            else records.encode_events(named, received_ms)
-        )
+        large = len(events) > limits.RECORD_EVENTS
+        by_pool = await asyncio.to_thread(_encode, events, received_ms) if large else _encode(events, received_ms)
         for partition in {partition_of(pool, self.transport.partitions) for pool in by_pool}:
             await self._check_backlog(partition)
         self._appended |= await journal_records(self.transport, by_pool)

@@ -19,6 +19,7 @@ STAGE_PLAYERS = 1000
 BACKLOG_RECORDS = 2000
 """With this many journal records waiting on a partition, HTTP stops taking games for it."""
 
+HEADER_BYTES = 256 * 1024
 REQUEST_EVENTS = 250_000
 LISTED_ERRORS = 100
 """A request is not read past this many invalid events."""

@@ -17,6 +17,7 @@ import uvloop
 from ladderline.errors import InputError
 from ladderline_streams.api.app import create_app, create_probe_app
 from ladderline_streams.api.context import Access, Context
+from ladderline_streams.api.protocol import BoundedProtocol
 from ladderline_streams.connections import KafkaAccess, ServiceError
 from ladderline_streams.gateway import Gateway
 from ladderline_streams.settings import Rules
@@ -144,7 +145,14 @@ def run_until_signal(main: Callable[[], Awaitable[None]]) -> None:
 class _Server(uvicorn.Server):
     def __init__(self, app: Any) -> None:
         super().__init__(
-            uvicorn.Config(app, log_config=None, access_log=False, server_header=False, timeout_graceful_shutdown=3)
+            uvicorn.Config(
+                app,
+                http=BoundedProtocol,
+                log_config=None,
+                access_log=False,
+                server_header=False,
+                timeout_graceful_shutdown=3,
+            )
         )
 
     @contextmanager

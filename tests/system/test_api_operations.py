@@ -6,6 +6,7 @@ import sys
 import pytest
 import redis
 
+from ladderline_streams import limits
 from ladderline_streams.client import Client, ServiceError
 from tests.servers import RedisServer, Service, free_port, ladderline, wait_until
 from tests.system.remote_pool import RemotePool, game, league, names
@@ -43,6 +44,19 @@ def reading(cluster, guarded):
 def test_starting_the_api_loads_neither_numba_nor_faust():
     code = "import sys, ladderline_streams.service; print({'numba', 'faust'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_games_are_refused_for_now_when_no_worker_keeps_up(tmp_path, valkey, kafka, prefix):
+    service = Service(tmp_path, "api", "--redis", valkey.url, "--kafka", kafka, "--prefix", prefix, "--partitions", 1)
+    try:
+        service.start(wait=False)
+        wait_until(lambda: not service.ready() and "listening" in service.log)
+        assert service.http.get("/readyz").json()["error"] == "no worker has started"
+        service.post([game("ana", "bo", pool=f"pool-{n}") for n in range(limits.BACKLOG_RECORDS + 1)])
+        refused = service.http.post("/v1/games", json=game("ana", "bo"))
+        assert (refused.status_code, refused.headers["retry-after"]) == (429, "1")
+    finally:
+        service.__exit__()
 
 
 def test_every_route_but_the_probes_needs_its_token(guarded):
@@ -124,9 +138,12 @@ def test_while_redis_is_away_callers_are_told_to_come_back(cluster, guarded, rea
         assert "cy" in names(next(content for event, content in events if event == "ratings")["players"])
 
 
-def test_stopping_ends_open_streams_in_good_order(reading):
-    with RemotePool(reading, "default").events() as events:
+def test_an_emptied_redis_is_not_taken_for_a_dropped_pool_and_stopping_ends_streams(cluster, guarded, reading):
+    with RemotePool(guarded, "default").events() as events:
         assert next(events)[0] == "hello"
-        assert reading.stop() == 0
+        assert guarded.stop() == 0
         # A stream that was cut would raise here.
         assert "dropped" not in [event for event, _ in events]
+    assert reading.pool()
+    cluster.client.flushall()
+    assert [reading.http.get("/v1/pools/default").status_code for _ in range(2)] == [503, 503]

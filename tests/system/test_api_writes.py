@@ -1,8 +1,10 @@
 """Posting games, asking for refits and dropping pools, and the limits on requests."""
 
+import http.client
 import json
 import re
 import resource
+import socket
 import sys
 from contextlib import contextmanager
 from pathlib import Path
@@ -169,3 +171,45 @@ def test_answers_are_counted_by_route_and_carry_a_strict_policy(api, pool):
     for path in ("/static/%2e%2e/limits.py", "/static/%00", "/docs"):
         missing = api.http.get(path)
         assert missing.status_code == 404 and "error" in missing.json()
+
+
+def test_large_bodies_held_together_are_limited(api, pool):
+    held = []
+    try:
+        for _ in range(limits.HELD_BYTES // limits.REQUEST_BYTES):
+            held.append(sender := http.client.HTTPConnection("127.0.0.1", api.port))
+            sender.request(
+                "POST", "/v1/games", b" " * (limits.REQUEST_BYTES - 1), {"Content-Length": limits.REQUEST_BYTES}
+            )
+        wait_until(lambda: post(api, b"[     ]").status_code == 429)
+        assert post(api, GOOD % pool.name).headers["retry-after"] == "1"
+    finally:
+        for sender in held:
+            sender.close()
+    wait_until(lambda: post(api, GOOD % pool.name).status_code == 202)
+
+
+def test_openapi_gives_each_json_answer_its_shape(api):
+    document = api.get("/openapi.json")
+    answers = [
+        each for ways in document["paths"].values() for way in ways.values() for each in way["responses"].values()
+    ]
+    shapes = [
+        each["content"]["application/json"]["schema"] for each in answers if "application/json" in each["content"]
+    ]
+    assert len(shapes) > 100 and all("$ref" in shape for shape in shapes)
+    assert set(re.findall(r"#/components/schemas/(\w+)", json.dumps(document))) <= set(
+        document["components"]["schemas"]
+    )
+
+
+def test_a_wrong_method_is_told_all_the_right_ones(api, pool):
+    for route, allowed in (("", "DELETE, GET"), ("/predict", "GET, POST"), ("/refit", "POST")):
+        response = api.http.put(pool.path + route)
+        assert (response.status_code, response.headers["allow"]) == (405, allowed)
+
+
+def test_endless_headers_are_cut_off(api):
+    with socket.create_connection(("127.0.0.1", api.port), timeout=30) as connection:
+        connection.sendall(b"GET /healthz HTTP/1.1\r\nX-Filler: " + b"a" * limits.HEADER_BYTES)
+        assert connection.recv(12) == b"HTTP/1.1 400"

@@ -6,11 +6,13 @@ from typing import Any
 import orjson
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from ladderline.errors import InputError, LadderlineError
 from ladderline_streams.api import schemas
+from ladderline_streams.api.envelope import route_of
 from ladderline_streams.connections import ServiceError
 from ladderline_streams.gateway import Busy, NoSuchPool
 from ladderline_streams.store.connection import REDIS_ERRORS
@@ -34,9 +36,7 @@ _MEANINGS = {
 }
 
 
-class Json(Response):
-    media_type = "application/json"
-
+class Json(JSONResponse):
     def render(self, content: Any) -> bytes:
         return orjson.dumps(content)
 
@@ -58,7 +58,7 @@ def handle_errors(app: FastAPI) -> None:
         app.add_exception_handler(kind, _refuse)
 
 
-async def _refuse(_: Request, error: Exception) -> Response:
+async def _refuse(request: Request, error: Exception) -> Response:
     headers: dict[str, str] = {}
     if isinstance(error, HTTPException):
         status, cause, headers = error.status_code, error.detail, dict(error.headers or {})
@@ -73,6 +73,9 @@ async def _refuse(_: Request, error: Exception) -> Response:
         status, cause = 408, "the connection closed before the body ended"
     else:
         status, cause = 500, "an unexpected error, which is in the service's log"
+    if status == 405 and (ways := request.app.openapi()["paths"].get(route_of(request.scope))):
+        # The router names only the first of a path's routes.
+        headers["Allow"] = ", ".join(sorted(ways)).upper()
     if status in (429, 503):
         headers["Retry-After"] = str(_RETRY_AFTER_S)
     return Json({"error": cause}, status, headers)

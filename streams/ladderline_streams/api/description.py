@@ -25,4 +25,7 @@ def describe(app: FastAPI) -> dict[str, Any]:
         document["paths"][path]["post"]["requestBody"] = {"required": True, "content": content}
     lines = {"schema": {"type": "string", "description": "One event on each line."}}
     document["paths"]["/v1/games"]["post"]["requestBody"]["content"]["application/x-ndjson"] = lines
+    too_long = {"description": "The address is over 64 KiB.", "content": {"text/plain": {}}}
+    for route in ("players", "friends", "predict"):
+        document["paths"][f"/v1/pools/{{pool}}/{route}"]["get"]["responses"]["400"] = too_long
     return document

@@ -28,7 +28,7 @@ class Envelope:
         async def send_wrapped(message: Message) -> None:
             if message["type"] == "http.response.start":
                 message["headers"] = [*message.get("headers", ()), *_HEADERS]
-                route = _route(scope)
+                route = route_of(scope)
                 metrics.HTTP_REQUESTS.labels(route, message["status"]).inc()
                 metrics.HTTP_SECONDS.labels(route).observe(time.perf_counter() - began)
             await send(message)
@@ -36,10 +36,10 @@ class Envelope:
         try:
             await self._app(scope, receive, send_wrapped)
         except Exception:
-            metrics.HTTP_REQUESTS.labels(_route(scope), 500).inc()
+            metrics.HTTP_REQUESTS.labels(route_of(scope), 500).inc()
             raise
 
 
-def _route(scope: Scope) -> str:
+def route_of(scope: Scope) -> str:
     """The pattern, not the path, so that callers cannot make up labels."""
     return getattr(scope.get("route"), "path", "other")

@@ -98,7 +98,8 @@ class Feed:
             else:
                 self._heard.clear()
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._heard.wait(), _LOOK_UP_S)
+                    async with asyncio.timeout(_LOOK_UP_S):
+                        await self._heard.wait()
             if time.monotonic() >= heartbeat_at:
                 await self._beat()
                 heartbeat_at = time.monotonic() + _HEARTBEAT_S

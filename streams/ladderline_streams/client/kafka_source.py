@@ -10,9 +10,11 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from ladderline_streams.client.replica import Replica
 from ladderline_streams.connections import KafkaAccess, ServiceError
-from ladderline_streams.transport.kafka_consumers import consumer, reading
+from ladderline_streams.transport.kafka_clients import poll
+from ladderline_streams.transport.kafka_consumers import ask, consumer, reading
 
 _QUIET_S = 10.0
+_MESSAGES_AT_ONCE = 5000
 
 
 class KafkaSource:
@@ -36,7 +38,7 @@ class KafkaSource:
                         show(replica)
                     elif time.monotonic() - heard_at > _QUIET_S:
                         # The consumer waits for lost brokers in silence; a question does not.
-                        await asyncio.wait_for(client.end_offsets(list(client.assignment())), _QUIET_S)
+                        await self._ends(client)
                     else:
                         continue
                     heard_at = time.monotonic()
@@ -45,15 +47,18 @@ class KafkaSource:
         """Returns the offsets at which the topics end now."""
         topics = {self._ratings, self._snapshots}
         # Subscribing to a topic that is not there could create it, with the wrong settings.
-        if missing := topics - await client.topics():
+        if missing := topics - await ask(self._access, client.topics()):
             raise ServiceError(f"there is no topic {min(missing)}: start the service first, and check the prefix")
         client.subscribe(list(topics))
         while {where.topic for where in client.assignment()} != topics:
             await asyncio.sleep(0.02)
-        return await client.end_offsets(list(client.assignment()))
+        return await self._ends(client)
+
+    async def _ends(self, client: AIOKafkaConsumer) -> dict[TopicPartition, int]:
+        return await ask(self._access, client.end_offsets(list(client.assignment())))
 
     async def _take(self, client: AIOKafkaConsumer, replica: Replica) -> bool:
-        fetched = await client.getmany(timeout_ms=200)
+        fetched = await poll(client, 0.2, _MESSAGES_AT_ONCE)
         for messages in fetched.values():
             for message in messages:
                 if (message.key or b"").startswith(self._key_start):

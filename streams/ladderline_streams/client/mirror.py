@@ -15,6 +15,7 @@ from ladderline_streams.connections import ServiceError
 log = logging.getLogger(__name__)
 _AGAIN_S = 0.2
 _LONGEST_PAUSE_S = 3.0
+_LONGEST_STOP_S = 5.0
 
 
 class Source(Protocol):
@@ -87,9 +88,11 @@ class Mirror:
             raise self._failure
 
     def close(self) -> None:
-        with suppress(RuntimeError):
-            self._loop.call_soon_threadsafe(self._task.cancel)
-        self._thread.join()
+        # The clients of Kafka and of HTTP can swallow a cancellation.
+        while self._thread.is_alive():
+            with suppress(RuntimeError):
+                self._loop.call_soon_threadsafe(self._task.cancel)
+            self._thread.join(_LONGEST_STOP_S)
 
     def _run(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop), suppress(asyncio.CancelledError):

@@ -41,7 +41,9 @@ end
 local function answer() BODY end
 local format, summary = redis.call('HGET', partition, 'format'), redis.call('HGET', state, 'summary')
 if summary then return {{format, summary, answer()}} end
-return {{format, false, redis.call('EXISTS', state) == 1 or redis.call('GET', alive) == 'behind'}}
+local owner = redis.call('GET', alive)
+local emptied = not owner and redis.call('HEXISTS', partition, 'offset') == 0
+return {{format, false, emptied or owner == 'behind' or redis.call('EXISTS', state) == 1}}
 """
 
 
@@ -144,9 +146,10 @@ class Reader:
         if summary is not None:
             return _decode_summary(summary), answer
         if answer[0]:
-            raise ServiceError(f"the worker is still catching up, and has not reached the pool {pool!r}")
-        # Redis may have been filled anew, from a journal with another number of partitions.
-        self._partitions = None
+            # Redis may be being filled anew, from a journal with another number of partitions.
+            self._partitions = await progress.stored_partitions(self.redis, self.prefix) or self._partitions
+            raise ServiceError(f"no worker has caught up with the pool {pool!r} yet")
+        await self.partitions()
         raise NoSuchPool(pool)
 
     async def status(self, pool: str) -> Status:

@@ -51,9 +51,9 @@ class Subscriptions:
                         await self._connection.unsubscribe(channel)
 
     async def close(self) -> None:
-        if self._listening is not None:
-            self._listening.cancel()
-            await asyncio.wait([self._listening])
+        # redis-py can swallow a cancellation.
+        while (listening := self._listening) is not None and listening.cancel():
+            await asyncio.wait([listening], timeout=0.1)
 
     async def _subscribe(self, channel: bytes, subscriber: _Subscriber) -> None:
         async with self._turn:

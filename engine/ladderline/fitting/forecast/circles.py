@@ -25,14 +25,21 @@ def circles(a: Any, b: Any, pool: Any) -> tuple[int, int]:
 
 
 @piece
-def meet(player: Any, circle: int, slope: float, curvature: float, terms: Any, pool: Any) -> None:
-    """A one-state Kalman step for the player's circle, if the opponent's `circle` is another."""
+def inform(player: Any, circle: int, curvature: float, terms: Any, pool: Any) -> None:
+    """The first half of a one-state Kalman step for the player's circle, if the opponent's `circle` is another."""
     own = int(player.circle)
     if own != 0 and own != circle:
         idle, known = max(pool.day - pool.circle_day[own], 0.0), pool.circle_information[own]
         known = known / (1 + known * terms.circle_drift**2 * idle) + curvature
         pool.circle_information[own], pool.circle_day[own] = known, pool.day
-        pool.circle_level[own] += slope / (known + 0.1 / terms.circle_drift)
+
+
+@piece
+def shift(player: Any, circle: int, slope: float, terms: Any, pool: Any) -> None:
+    """The second half."""
+    own = int(player.circle)
+    if own != 0 and own != circle:
+        pool.circle_level[own] += slope / (pool.circle_information[own] + 0.1 / terms.circle_drift)
 
 
 @piece

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ladderline.fitting.forecast.calibration import SIGNALS, calibrate
-from ladderline.fitting.forecast.circles import circles, join, meet, vote
+from ladderline.fitting.forecast.circles import circles, inform, join, shift, vote
 from ladderline.fitting.forecast.evidence import (
     Evidence,
     draw_threshold,
@@ -203,11 +203,11 @@ def _teach(
         advantage, opposition = (game.advantage, match.level_b) if weight > 0 else (-game.advantage, match.level_a)
         slope, curvature = weight * evidence.slope, weight**2 * evidence.curvature
         learn(player, Lesson(slope, curvature, advantage, opposition, evidence.drawishness, game.week), terms, pool)
+        inform(player, circle_b if weight > 0 else circle_a, curvature, terms, pool)
         player.origin = match.origin
     for entry in range(game.first, game.last):
         weight = _weight(game, entry)
-        slope, curvature = weight * evidence.slope, weight**2 * evidence.curvature
-        meet(players[members[entry]], circle_b if weight > 0 else circle_a, slope, curvature, terms, pool)
+        shift(players[members[entry]], circle_b if weight > 0 else circle_a, weight * evidence.slope, terms, pool)
     for entry in range(game.first, game.last):
         vote(players[members[entry]], circle_b if entry < game.middle else circle_a, pool)
     pool.mean += ((match.level_a + match.level_b) / 2 - pool.mean) / min(pool.games, _MEAN_GAMES)

@@ -119,7 +119,7 @@ class Forecast(Model):
         terms, time = self._terms, games.time[first:trained]
         # The terms were fitted to forecasts that knew the day's earlier games. These do not, and must be less sure.
         if ((np.diff(time) > 0) & (np.diff(time // DAY_MS) == 0)).any():
-            terms = recalibrate(signals[: trained - first], games.result[first:trained], terms)
+            terms = recalibrate(signals[: trained - first], games.result[first:trained], time // DAY_MS, terms)
         return calibrate(signals[start - first :], terms.view(TERMS))
 
     def _with(self, terms: np.ndarray) -> Self:

@@ -37,7 +37,7 @@ FILTER = {
     "season_deviation": Prior(0.03, 1.2),
     "home_deviation": Prior(0.06, 1.0),
     "circle_drift": Prior(0.003, 1.2),
-    "lapse": Prior(0.01, 1.0),
+    "lapse": Prior(0.02, 1.0),
     "effect_drift": Prior(0.001, 1.0),
     "draw_days": Prior(1000.0, 1.0),
     "draw_scoring": _weight(0.3),

@@ -1,4 +1,4 @@
-"""The filter's strengths as ratings, noted as a pass goes along."""
+"""The filter's levels as ratings, noted as a pass goes along. Form and season pass, and are no part of a rating."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -55,7 +55,7 @@ class Trail:
         self, players: np.ndarray, records: Records, idle_days: np.ndarray | float
     ) -> tuple[np.ndarray, np.ndarray]:
         pool = records.pool[0]
-        strength = players["level"] + players["form"] + pool["circle_level"][players["circle"].astype(np.int64)]
-        variance = players["level_variance"] + 2 * players["covariance"] + players["form_variance"]
+        strength = players["level"] + pool["circle_level"][players["circle"].astype(np.int64)]
+        variance = players["level_variance"] + records.terms["drift"] ** 2 * idle_days
         centre = 0.0 if self._games.seeds else pool["mean"]
-        return CENTRE + ELO * (strength - centre), ELO * np.sqrt(variance + records.terms["drift"] ** 2 * idle_days)
+        return CENTRE + ELO * (strength - centre), ELO * np.sqrt(variance)

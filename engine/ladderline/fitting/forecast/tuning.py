@@ -10,12 +10,13 @@ from ladderline.fitting.forecast.calibration import calibrate
 from ladderline.fitting.forecast.filtering import EACH_INSTANT, read_signals
 from ladderline.fitting.forecast.sampling import sample_careers
 from ladderline.fitting.forecast.state import State
-from ladderline.fitting.forecast.terms import FILTER, REACH, TERMS, position_of, terms_at
+from ladderline.fitting.forecast.terms import FILTER, PRIORS, REACH, TERMS, position_of, terms_at
 from ladderline.games import Games
 
 FEWEST_GAMES = 50
 MOST_GAMES = 80_000
 """A larger pool is tuned on a sample of about this many games."""
+_OPENING_GAMES = 10
 _MOST_STEPS = 10
 _LONGEST_STEP = 1.5
 _NUDGE = 1e-4
@@ -39,11 +40,11 @@ def tune(games: Games, terms: np.ndarray) -> np.ndarray:
     return _tune(*sample_careers(games, found, MOST_GAMES))
 
 
-def recalibrate(signals: np.ndarray, result: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """`terms` with only those of the calibration fitted again, to these signals."""
+def recalibrate(signals: np.ndarray, result: np.ndarray, days: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """`terms` with only those of the calibration fitted again, to signals that were read day by day."""
     if len(result) < FEWEST_GAMES:
         return terms
-    search = _Search(lambda _: signals, result, passes=False)
+    search = _Search(lambda _: signals, result, days, passes=False)
     return np.concatenate((terms[: len(FILTER)], terms_at(search.descend(position_of(terms)))[len(FILTER) :]))
 
 
@@ -56,18 +57,23 @@ def _tune(games: Games, start: State) -> np.ndarray:
         # The order of games that share an instant can betray their results, as when a final is listed first.
         return read_signals(stream, state.records(), EACH_INSTANT)
 
-    return terms_at(_Search(signals, games.result).descend(position_of(start.terms)))
+    return terms_at(_Search(signals, games.result, games.time).descend(position_of(start.terms)))
 
 
 class _Search:
     """Fisher scoring on the predictive log-loss. A position is each term's distance from its default, in spreads."""
 
-    def __init__(self, signals: Callable[[np.ndarray], np.ndarray], result: np.ndarray, passes: bool = True) -> None:
+    def __init__(
+        self, signals: Callable[[np.ndarray], np.ndarray], result: np.ndarray, spans: np.ndarray, passes: bool = True
+    ) -> None:
+        """`spans` numbers the stretch of time that each game was forecast from the start of."""
         self._signals = signals
         self._happened = 3 * np.arange(len(result)) + (A_WINS - result)
         # Early games count for less: everyone was new then, and the pool may have changed since.
         self._weights = np.minimum(np.linspace(0.1, 1.5, len(result)), 1.0)
-        self._telling = np.arange(len(TERMS)) >= (0 if passes else len(FILTER))
+        # The first were forecast blind. Terms fitted to them would add the advantage and the draw rate a second time.
+        self._weights[spans <= spans[:_OPENING_GAMES].max()] = 0.0
+        self._telling = np.arange(len(PRIORS)) >= (0 if passes else len(FILTER))
 
     def descend(self, position: np.ndarray) -> np.ndarray:
         """The best position found. The search is bounded, and every step that it takes is an improvement."""

@@ -1,0 +1,1 @@
+"""The forecast beside other rating packages, each predicting every day from earlier days."""

@@ -35,3 +35,11 @@ def start_logging(style: str, level: str = "info") -> None:
     # The clients log every retry, several times a second. Ladderline reports what came of them.
     for name in ("aiokafka", "redis", "faust", "mode"):
         logging.getLogger(name).setLevel(logging.INFO if level == "debug" else logging.CRITICAL)
+    if level != "debug":
+        logging.getLogger("asyncio").addFilter(_is_not_from_a_discarded_client)
+
+
+def _is_not_from_a_discarded_client(record: logging.LogRecord) -> bool:
+    """A Kafka client that failed leaves futures and tasks behind, and asyncio logs each of them with a traceback."""
+    failure = type(record.exc_info[1]).__module__ if record.exc_info else ""
+    return not failure.startswith("aiokafka") and "aiokafka" not in record.getMessage()

@@ -127,7 +127,7 @@ class Owner:
 
     def _other_journal(self) -> JournalError:
         return JournalError(
-            f"Redis holds ratings that partition {self.number} of this journal does not account for, so the journal was "
+            f"Redis holds ratings that partition {self.number} of this journal does not account for, so it was "
             "replaced or cut short: restore it, or run `ladderline replay` to discard those ratings and rebuild from it"
         )
 

@@ -1,0 +1,172 @@
+"""Things that go wrong. Each takes a deployment under load, and returns the seconds that it needed to recover.
+
+The clock starts at the fault if the service must get over it alone, and otherwise when the server is started again or
+let go. It stops when a game sent after that moment shows in every pool. An outage lasts until the service has noticed,
+and `hold_s` longer.
+"""
+
+import os
+import shutil
+import signal
+import subprocess
+import time
+from contextlib import contextmanager, suppress
+
+from tests.servers import wait_until
+from tests.system.deployment import DEADLINE_S
+
+DURABLE = ("--appendonly", "yes", "--maxmemory-policy", "noeviction")
+"""Options for a Redis that is to be killed. Its file is written once a second."""
+
+
+def kill_worker(site):
+    victim = _next_victim(site)
+    victim.kill()
+    return max(_recovery_s(site), _rejoin(site, victim))
+
+
+def stop_worker(site):
+    leaver = _next_victim(site)
+    assert leaver.stop() == 0
+    return max(_recovery_s(site), _rejoin(site, leaver))
+
+
+def kill_all_workers(site):
+    for worker in site.workers:
+        worker.kill()
+    return _recovery_s(site, *(lambda each=each: each.start(wait=False) for each in site.workers))
+
+
+def freeze_worker(site, hold_s=0):
+    sleeper, refusals = _next_victim(site), 'ladderline_fenced_total{cause="replaced"}'
+    before = sleeper.metric(refusals)
+    with _frozen(sleeper.process.pid):
+        seconds = _recovery_s(site)
+        time.sleep(hold_s)
+    wait_until(lambda: sleeper.metric(refusals) > before, DEADLINE_S, "Redis to refuse the worker that slept")
+    return max(seconds, _recovery_s(site))
+
+
+def kill_refit_process(site):
+    """In the middle of an order, which must be carried out all the same."""
+    pool, doomed = site.pools[0], set()
+    version = site.api.pool(pool)["version"]
+
+    def caught_at_work():
+        for pid in {pid for worker in site.workers for pid in children(worker)} - doomed:
+            _signal(pid, signal.SIGSTOP)
+            doomed.add(pid)
+        return doomed and site.redis.client.keys(f"{{{site.prefix}:*:refit:fence")
+
+    try:
+        caught_at_work()
+        site.api.http.post(f"/v1/pools/{pool}/refit").raise_for_status()
+        wait_until(caught_at_work, DEADLINE_S, "a refit to begin")
+    finally:
+        for pid in doomed:
+            _signal(pid, signal.SIGKILL)
+    seconds = _recovery_s(site)
+    wait_until(lambda: (site.api.pool(pool)["refit"] or {}).get("version", -1) > version, DEADLINE_S, "the refit")
+    return seconds
+
+
+def kill_broker(site, broker, hold_s=0):
+    broker.kill()
+    _outage(site, hold_s)
+    return _recovery_s(site, broker.start)
+
+
+def kill_redis(site, hold_s=0, server=None):
+    server = server or site.redis
+    server.kill()
+    _outage(site, hold_s, [site.api])
+    return _recovery_s(site, server.start)
+
+
+def freeze_redis(site, hold_s=0):
+    """Connections stay open and nothing answers, as when the network has gone."""
+    with _frozen(site.redis.process.pid):
+        _outage(site, hold_s)
+    return _recovery_s(site)
+
+
+def fill_redis(site, hold_s=0):
+    site.redis.client.config_set("maxmemory", 1)
+    try:
+        _outage(site, hold_s)
+        assert site.api.pool(site.pools[0]), "reads need no memory"
+    finally:
+        site.redis.client.config_set("maxmemory", 0)
+    return _recovery_s(site)
+
+
+def empty_redis(site, server=None):
+    (server or site.redis).client.flushall()
+    return _recovery_s(site)
+
+
+def restore_older_redis(site):
+    server, files = site.redis, site.redis.folder / "appendonlydir"
+    server.client.save()
+    site.load.burst(500)
+    site.wait_until_current()
+    server.kill()
+    shutil.rmtree(files)
+    files.mkdir()
+    (server.folder / "dump.rdb").rename(files / "appendonly.aof.1.base.rdb")
+    (files / "appendonly.aof.manifest").write_text("file appendonly.aof.1.base.rdb seq 1 type b\n")
+    server.start()
+    assert server.client.dbsize() > 0
+    return _recovery_s(site)
+
+
+def children(service):
+    listed = subprocess.run(["pgrep", "-P", str(service.process.pid)], capture_output=True, check=False)
+    return [int(pid) for pid in listed.stdout.split()]
+
+
+def _next_victim(site):
+    """Each worker in turn, once it has partitions to lose."""
+    site.workers.append(victim := site.workers.pop(0))
+    wait_until(lambda: _owns_something(victim) and site.ready(), DEADLINE_S, "the worker to own a partition")
+    return victim
+
+
+def _owns_something(worker):
+    return "owns partitions" in worker.log and worker.log.rpartition("owns partitions [")[2][:1].isdigit()
+
+
+def _rejoin(site, worker):
+    worker.start()
+    return _recovery_s(site)
+
+
+def _outage(site, hold_s, affected=None):
+    services = (site.api, *site.workers)
+    wait_until(
+        lambda: not any(each.ready() for each in affected or services), DEADLINE_S, "the service to report the outage"
+    )
+    time.sleep(hold_s)
+    assert all(each.http.get("/healthz").is_success for each in services), "waiting is healthy"
+
+
+def _recovery_s(site, *remedies):
+    began = time.monotonic()
+    for remedy in remedies:
+        remedy()
+    site.wait_until_current()
+    return time.monotonic() - began
+
+
+@contextmanager
+def _frozen(pid):
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.kill(pid, signal.SIGCONT)
+
+
+def _signal(pid, number):
+    with suppress(ProcessLookupError):
+        os.kill(pid, number)

@@ -1,0 +1,63 @@
+"""Redis fails in one way after another, under load. The server is Redis itself where that is installed, not Valkey."""
+
+import shutil
+
+import pytest
+
+from tests.servers import RedisServer, ladderline, wait_until
+from tests.system import faults
+from tests.system.deployment import Deployment
+
+
+@pytest.fixture(scope="module")
+def site(kafka, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("redis")
+    server = RedisServer(folder / "redis", *faults.DURABLE, binary=shutil.which("redis-server"))
+    with server, Deployment(folder, kafka, server) as site:
+        yield site
+
+
+@pytest.mark.parametrize("outage", [faults.kill_redis, faults.freeze_redis, faults.fill_redis])
+def test_the_service_waits_out_an_outage_and_says_that_it_is_not_ready(site, outage):
+    with site.under_load():
+        outage(site)
+
+
+@pytest.mark.parametrize("loss", [faults.empty_redis, faults.restore_older_redis])
+def test_lost_data_is_rebuilt_from_the_journal_and_no_subscriber_is_left_stale(site, loss):
+    with site.under_load():
+        site.api.refit(site.pools[0])
+        loss(site)
+
+
+def test_replay_repairs_damage_while_the_workers_run(site):
+    with site.under_load():
+        assert site.redis.client.delete(*site.redis.client.keys(f"*:pool:{site.pools[1]}:*"))
+        replayed = ladderline("replay", *site.route)
+        assert replayed.returncode == 0, replayed.stderr
+
+
+def test_a_dropped_pool_leaves_redis_and_the_topics_and_stays_dropped_through_a_rebuild(site):
+    load, subscriber = site.load, site.subscriber
+
+    def traces():
+        subscriber.catch_up()
+        heard = [key for key in (*subscriber.ratings, *subscriber.manifests) if key.startswith("doomed")]
+        return heard + site.redis.client.keys("*:pool:doomed:*")
+
+    with site.under_load():
+        site.api.post([load.game("doomed", f"old-{number}", "p0") for number in range(50)])
+        site.api.refit("doomed")
+        wait_until(lambda: traces() and "doomed" in subscriber.manifests)
+        assert site.api.http.delete("/v1/pools/doomed").status_code == 200
+        wait_until(lambda: not traces())
+        assert site.api.pool("doomed") == {}
+        load.send(load.game("doomed", "new", "p0"))
+        faults.empty_redis(site)
+    assert site.api.pool("doomed")["games"] == 1
+
+
+def test_after_all_that_the_stream_equals_the_batch(site):
+    with site.under_load():
+        pass
+    assert site.differences_from_batch() == []

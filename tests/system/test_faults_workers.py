@@ -1,0 +1,63 @@
+"""Workers, the refit process and the broker fail one after another, under load."""
+
+import pytest
+
+from deploy.kafka.broker import Broker, BrokerError
+from tests.datasets import unavailable
+from tests.servers import RedisServer
+from tests.system import faults
+from tests.system.deployment import Deployment
+
+
+@pytest.fixture(scope="module")
+def broker(tmp_path_factory):
+    try:
+        broker = Broker(tmp_path_factory.mktemp("doomed-kafka"))
+    except BrokerError as error:
+        unavailable(f"no Kafka broker to kill: {error}")
+    broker.start()
+    yield broker
+    broker.kill()
+
+
+@pytest.fixture(scope="module")
+def site(broker, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("workers")
+    with (
+        RedisServer(folder / "redis") as redis,
+        Deployment(folder, broker.address, redis, session_timeout="3s") as site,
+    ):
+        yield site
+
+
+def test_a_killed_worker_is_replaced_and_later_joins_again(site):
+    with site.under_load():
+        faults.kill_worker(site)
+
+
+def test_a_worker_that_leaves_hands_over_its_partitions(site):
+    with site.under_load():
+        faults.stop_worker(site)
+
+
+def test_a_worker_frozen_past_its_timeout_has_its_writes_refused(site):
+    with site.under_load():
+        faults.freeze_worker(site)
+
+
+def test_a_refit_is_finished_although_its_process_is_killed(site):
+    with site.under_load():
+        faults.kill_refit_process(site)
+
+
+def test_the_service_waits_for_a_killed_broker(site, broker):
+    with site.under_load():
+        faults.kill_broker(site, broker)
+
+
+def test_after_all_that_the_stream_equals_the_batch(site):
+    with site.under_load():
+        pass
+    assert site.differences_from_batch() == []
+    assert site.audit().problems == []
+    assert site.spectator.boards > 0

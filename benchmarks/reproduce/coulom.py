@@ -11,7 +11,6 @@ from ladderline.catalogue import build_model
 from ladderline.files import read_games
 from ladderline.fitting import scores
 from ladderline.games import Games
-from ladderline.models.whr import Whr
 from ladderline.times import DAY_MS, parse_time
 
 MODELS = {"Elo": "elo", "Glicko": "glicko", "Bayeselo": "bayeselo", "Decayed history": "decayed", "WHR": "whr"}
@@ -41,7 +40,7 @@ def compare(games: Games, test_from: str) -> dict[str, Row]:
     params = {"TrueSkill": trueskill.tune(training)}
     chances = {"TrueSkill": trueskill.forecasts(games, **params["TrueSkill"])}
     for label, name in MODELS.items():
-        model = _best_whr(training) if name == "whr" else build_model(name, {}).tuned(training)
+        model = build_model(name, {}).tuned_to_predict(training)
         params[label], chances[label] = model.fit(training).params, model.forecasts(games, int(games.time[0]))
 
     hits = {label: scores.favourite_scores(each, games.result) for label, each in chances.items()}
@@ -58,16 +57,6 @@ def compare(games: Games, test_from: str) -> dict[str, Row]:
         )
         for label in GO_TEST_RATES
     }
-
-
-def _best_whr(training: Games) -> Whr:
-    """EM leaves the prior alone, but Coulom tunes it: take the one that predicts the newest training games best."""
-
-    def loss(model: Whr) -> float:
-        chances = model.forecasts(training, int(training.time[len(training) * 2 // 3]))
-        return float(scores.log_losses(chances, training.result[-len(chances) :]).mean())
-
-    return min((Whr(prior=prior).tuned(training) for prior in (1, 2, 4, 8, 16)), key=loss)
 
 
 def report(data: Path, images: Path) -> None:

@@ -82,7 +82,8 @@ def evaluate(games: Games, models: Models, test_from: Any) -> Evaluation:
     start_ms = first_tested(games, test_from)
     # If testing starts at noon, the morning's results must not reach the afternoon's predictions through tuning.
     training = games.take(games.time < start_ms // DAY_MS * DAY_MS)
-    predictions = {name: model.tuned(training).forecasts(games, start_ms) for name, model in _named(models).items()}
+    tuned = {name: model.tuned_to_predict(training) for name, model in _named(models).items()}
+    predictions = {name: model.forecasts(games, start_ms) for name, model in tuned.items()}
     return Evaluation(games.take(games.time >= start_ms), predictions, len(training))
 
 

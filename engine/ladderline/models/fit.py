@@ -152,6 +152,10 @@ class Model(ABC):
     def tuned(self, games: Games) -> Self:
         """A copy whose free parameters are fitted to these games. Its fits' `notes` say why any stayed put."""
 
+    def tuned_to_predict(self, games: Games) -> Self:
+        """As `tuned`, and also choosing what only predictions can judge. `games` is sorted by time."""
+        return self.tuned(games)
+
     @abstractmethod
     def forecasts(self, games: Games, start_ms: int) -> np.ndarray:
         """p_a, p_draw and p_b for each game from `start_ms` on, made from earlier UTC days only.

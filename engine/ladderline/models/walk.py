@@ -10,11 +10,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ladderline.events import Game, parse_event
 from ladderline.games import Games
 from ladderline.kernels import lean, piece
 from ladderline.models.fit import Curves, Fit, Model, Point, Prediction, Side
 from ladderline.models.groups import NO_GROUP, find_groups
+from ladderline.models.sides import fixture
 from ladderline.parameters import number
 from ladderline.periods import Period
 from ladderline.scale import CENTRE, ELO
@@ -138,9 +138,7 @@ class WalkFit(Fit):
         handicap: float = 0.0,
         covariates: Mapping[str, float] | None = None,
     ) -> Prediction:
-        fields = {"a": a, "b": b, "result": "a", "advantage": advantage, "handicap": handicap, "covariates": covariates}
-        game = parse_event(fields, 0)
-        assert isinstance(game, Game)
+        game = fixture(a, b, advantage, handicap, covariates)
         effects = self.params.get("effects", {})
         difference = game.handicap + game.advantage * self.params.get("advantage", 0.0)
         difference += sum(effects.get(name, 0.0) * value for name, value in (game.covariates or {}).items())

@@ -1,16 +1,18 @@
 """The WHR model: fitting, tuning and forecasting over a whole history."""
 
+import copy
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import expit
 
 from ladderline.errors import InputError
 from ladderline.fitting.em import fit_drift
+from ladderline.fitting.scores import log_losses
 from ladderline.games import Games
 from ladderline.models.categories import Categories
 from ladderline.models.effects import LARGEST_ADVANTAGE, Effects, offsets_under
@@ -27,6 +29,7 @@ from ladderline.scale import CENTRE, ELO
 
 DEFAULT_W2 = 14.0
 DEFAULT_PRIOR = 1.0
+_TRIED_PRIORS = (1.0, 2.0, 4.0, 8.0, 16.0)
 _TUNED_W2 = (0.01, 10_000.0)
 _TUNING_TOLERANCE = 0.5 / ELO
 _GROWTH_BETWEEN_REFITS = 1.03
@@ -52,6 +55,7 @@ class Whr(WalkModel):
     ) -> None:
         super().__init__({"w2": w2}, {"w2": DEFAULT_W2})
         self.prior = DEFAULT_PRIOR if prior is None else number("whr.prior", prior, 0.01, 1000.0)
+        self._prior_pinned = prior is not None
         self.categories = Categories(
             margins=() if margins is None else cut_points("whr.margins", margins),
             half=draws is not None and choice("whr.draws", draws, ("ordinal", "half")) == "half",
@@ -92,6 +96,21 @@ class Whr(WalkModel):
             seeds=np.array(seeds),
             advantage_pinned=self.advantage is not None,
         )
+
+    def tuned_to_predict(self, games: Games) -> Self:
+        """EM leaves the prior alone. As Coulom does, take the one that best predicts the newest third of the games."""
+        if self._prior_pinned or self.obstacle(games):
+            return self.tuned(games)
+        best, least, model = self, math.inf, self
+        for prior in _TRIED_PRIORS:
+            model = copy.copy(model)
+            model.prior = prior
+            model = model.tuned(games)
+            forecast = model.forecasts(games, int(games.time[len(games) * 2 // 3]))
+            if (loss := float(log_losses(forecast, games.result[-len(forecast) :]).mean())) >= least:
+                break
+            best, least = model, loss
+        return best
 
     def forecasts(self, games: Games, start_ms: int) -> np.ndarray:
         """By the incremental step, with a full fit at the start and whenever the history has grown by 3%."""

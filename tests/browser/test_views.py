@@ -78,6 +78,10 @@ def test_a_player_is_found_and_read_by_keyboard_alone(page, visit, service):
     expect(page.locator(".readout")).to_contain_text(f"Jan 2024{first['rating']:.0f} ±{first['deviation']:.0f}")
     line, band = chart.locator("canvas").evaluate(PAINTED)
     assert band > 10 * line > 2000
+    for key in ("Tab", "ArrowLeft", "Shift+Tab", "Home"):
+        page.keyboard.press(key)
+    expect(page.get_by_role("radio", name="3M")).to_be_checked()
+    expect(page.locator(".readout")).to_contain_text("Apr 2024")
     page.keyboard.press("Escape")
     expect(board_row(page, player).get_by_role("link")).to_be_focused()
 

@@ -18,6 +18,7 @@ function Page() {
   const [attempt, setAttempt] = useState(0);
   const { state, tick } = useConnection(route.pool, paused, attempt);
   const locked = state === "locked" || state === "refused";
+  const shown = locked ? "locked" : paused ? "paused" : state;
   useWayfinding(route, locked);
   const changeToken = (token, remember) => {
     keepToken(token, remember);
@@ -30,30 +31,27 @@ function Page() {
   };
   return html`
     <a class="skip" href="#main" onClick=${skip}>Skip to content</a>
-    <${Header} route=${route} state=${locked ? "locked" : paused ? "paused" : state} onPause=${() => setPaused(!paused)} />
+    <${Header} route=${route} state=${shown} onPause=${() => setPaused(!paused)} />
     <main id="main" tabindex="-1">
-      <div role="status">
-        ${
-          state === "offline" &&
-          !paused &&
-          html`
-          <${Notice} kind="bad" title="The service is not answering.">What you see may be out of date. The page keeps trying.<//>
-        `
-        }
-      </div>
+      <div role="status">${shown === "offline" && html`<${Offline} />`}</div>
       <${Tick.Provider} value=${tick}>
-        ${locked ? html`<${Unlock} refused=${state === "refused"} onToken=${changeToken} />` : html`<${View} route=${route} />`}
+        ${locked && html`<${Unlock} refused=${state === "refused"} onToken=${changeToken} />`}
+        ${!locked && (route.pool ? html`<${Pool} key=${route.pool} route=${route} />` : html`<${Pools} />`)}
       <//>
     </main>
     <footer>
       <a href="openapi.json">HTTP API</a>
-      ${hasToken() && !locked && html`<button class="plain" onClick=${() => changeToken(null)}>Forget the token</button>`}
+      <button class="plain" hidden=${locked || !hasToken()} onClick=${() => changeToken(null)}>Forget the token</button>
     </footer>
   `;
 }
 
-function View({ route }) {
-  return route.pool ? html`<${Pool} key=${route.pool} route=${route} />` : html`<${Pools} />`;
+function Offline() {
+  return html`
+    <${Notice} kind="bad" title="The service is not answering.">
+      What you see may be out of date. The page keeps trying.
+    <//>
+  `;
 }
 
 render(html`<${Page} />`, document.getElementById("page"));

@@ -19,6 +19,7 @@ export function Calibration({ bins }) {
     <line class="grid" x1=${x(0.5)} x2=${x(1)} y1=${y(tenths / 10)} y2=${y(tenths / 10)} />
     <text x=${x(0.5) - 8} y=${y(tenths / 10) + 4} text-anchor="end">${10 * tenths}%</text>
   `;
+  const tick = (tenths) => html`<text x=${x(tenths / 10)} y=${floor + 18} text-anchor="middle">${10 * tenths}%</text>`;
   const mark = (bin) => html`
     <g class="bin">
       <title>${describe(bin)}</title>
@@ -30,7 +31,7 @@ export function Calibration({ bins }) {
     <div class="calibration" ref=${frame}>
       <svg width=${width} height=${HEIGHT} role="img" aria-label="Calibration plot. ${bins.map(describe).join(" ")}">
         ${upToTen(lowest).map(level)}
-        ${upToTen(5).map((tenths) => html`<text x=${x(tenths / 10)} y=${floor + 18} text-anchor="middle">${10 * tenths}%</text>`)}
+        ${upToTen(5).map(tick)}
         <text x=${x(0.75)} y=${HEIGHT - 6} text-anchor="middle">Forecast score</text>
         <text transform="translate(12 ${(floor + y(1)) / 2}) rotate(-90)" text-anchor="middle">Actual score</text>
         <line class="diagonal" x1=${x(0.5)} y1=${y(0.5)} x2=${x(1)} y2=${y(1)} />

@@ -11,6 +11,7 @@ import { Plot } from "./plot.js";
 
 const SPANS_DAYS = { "1M": 30, "3M": 91, "1Y": 365, "5Y": 1826, "20Y": 7305 };
 const OFFERED_SPANS = 3;
+const FEWEST_POINTS = 4;
 
 export function Curves({ pool, model, players, height }) {
   const names = players.map((each) => each.player);
@@ -22,14 +23,19 @@ export function Curves({ pool, model, players, height }) {
   return html`<${Chart} answers=${data} height=${height} stale=${stale} />`;
 }
 
+/** Those that hold a few points, and are clearly less than the whole. */
+function usefulSpans(rows) {
+  const daysBack = (row) => (rows.at(-1).time - row.time) / DAY_MS;
+  const [least, most] = [daysBack(rows.at(-FEWEST_POINTS) ?? rows[0]), daysBack(rows[0]) / 1.5];
+  const useful = Object.keys(SPANS_DAYS).filter((name) => least <= SPANS_DAYS[name] && SPANS_DAYS[name] < most);
+  return useful.slice(-OFFERED_SPANS);
+}
+
 function Chart({ answers, height, stale }) {
   const [chosenSpan, setSpan] = useState("All");
   const [pointed, setPointed] = useState(null);
   const whole = useMemo(() => align(answers.map((each) => each.history)), [answers]);
-  const lengthDays = (whole.at(-1).time - whole[0].time) / DAY_MS;
-  const spans = Object.keys(SPANS_DAYS)
-    .filter((name) => 1.5 * SPANS_DAYS[name] < lengthDays)
-    .slice(-OFFERED_SPANS);
+  const spans = usefulSpans(whole);
   const span = spans.includes(chosenSpan) ? chosenSpan : "All";
   const from = whole.at(-1).time - (SPANS_DAYS[span] ?? Infinity) * DAY_MS;
   const rows = useMemo(() => whole.filter((row) => row.time >= from), [whole, from]);
@@ -53,22 +59,23 @@ function Chart({ answers, height, stale }) {
         <span class="when">${when}</span>
         ${answers.map(
           (each, side) => html`
-          <span class="key side-${"ab"[side]}">${answers.length > 1 && html`<${Name} of=${each.player} />`}<b>${readings[side]}</b></span>
+          <span class="key side-${"ab"[side]}">
+            ${answers.length > 1 && html`<${Name} of=${each.player} />`}<b>${readings[side]}</b>
+          </span>
         `,
         )}
       </div>
-      <div class="plot" tabindex="0" role="slider" aria-label="Rating over time" aria-valuemin="0" aria-valuemax=${last} aria-valuenow=${at}
+      <div class="plot" tabindex="0" role="slider" aria-label="Rating over time"
+        aria-valuemin="0" aria-valuemax=${last} aria-valuenow=${at}
         aria-valuetext="${when}: ${spoken}" onKeyDown=${press} onBlur=${() => setPointed(null)}>
         <${Plot} rows=${rows} height=${height} pointed=${latest ? null : at} onPoint=${setPointed} />
       </div>
       <figcaption>
         <span>${whole.length > 1 ? "Smoothed, with a 95% band" : "One point so far, with its 95% band"}</span>
-        ${
-          spans.length > 0 &&
-          html`
-          <${Choice} label="Time span" options=${[...spans, "All"].map((name) => [name, name])} value=${span} onChoose=${setSpan} />
-        `
-        }
+        ${spans.length > 0 && html`
+          <${Choice} label="Time span" options=${[...spans, "All"].map((name) => [name, name])}
+            value=${span} onChoose=${setSpan} />
+        `}
       </figcaption>
     </figure>
   `;

@@ -13,22 +13,18 @@ export function Header({ route, state, onPause }) {
     <header class="top">
       <div class="bar">
         <nav class="trail" aria-label="Pools">
-          <${Link} class="brand" to=${{}} title="All pools"><img src="static/icon.svg" alt="" /><span>Ladderline</span><//>
+          <${Link} class="brand" to=${{}} title="All pools">
+            <img src="static/icon.svg" alt="" /><span>Ladderline</span>
+          <//>
           ${route.pool && html`<${Link} class="crumb" to=${{}}>All pools<//>`}
         </nav>
-        ${
-          route.pool &&
-          state !== "locked" &&
-          html`
+        ${route.pool && state !== "locked" && html`
           <${Search} key=${route.pool} route=${route} label="Find a player" shortcut="/" onChoose=${open} />
-        `
-        }
-        ${
-          state !== "locked" &&
-          html`
-          <button class="connection ${state}" title=${action} aria-label="${STATES[state]}. ${action}" onClick=${onPause}>${STATES[state]}</button>
-        `
-        }
+        `}
+        ${state !== "locked" && html`
+          <button class="connection ${state}" title=${action} aria-label="${STATES[state]}. ${action}"
+            onClick=${onPause}>${STATES[state]}</button>
+        `}
       </div>
     </header>
   `;

@@ -6,7 +6,9 @@ import { html } from "../html.js";
 /** `bdi` keeps a right-to-left name from turning its neighbours round. */
 export const Name = ({ of }) => html`<bdi class="name" title=${of}>${of}</bdi>`;
 
-export const When = ({ time }) => (time ? html`<time datetime=${time} title=${moment(time)}>${ago(time)}</time>` : "–");
+export function When({ time }) {
+  return time ? html`<time datetime=${time} title=${moment(time)}>${ago(time)}</time>` : "–";
+}
 
 const STANDINGS = {
   provisional: "Too few games, or too uncertain, to be ranked",

@@ -50,12 +50,15 @@ export function Search({ route, label, chosen = "", shortcut, onChoose }) {
   `;
   return html`
     <div class="search">
-      <input ref=${input} type="text" role="combobox" placeholder=${label} aria-label=${label} autocomplete="off" autocapitalize="off" spellcheck=${false} enterkeyhint="search"
+      <input ref=${input} type="text" role="combobox" placeholder=${label} aria-label=${label}
+        autocomplete="off" autocapitalize="off" spellcheck=${false} enterkeyhint="search"
         aria-autocomplete="list" aria-controls=${list} aria-expanded=${players.length > 0} aria-keyshortcuts=${shortcut}
         aria-activedescendant=${players[active] && `${list}-${active}`}
-        value=${typed ?? chosen} onInput=${(event) => type(event.target.value)} onKeyDown=${press} onFocus=${(event) => event.target.select()} onBlur=${() => type(null)} />
+        value=${typed ?? chosen} onInput=${(event) => type(event.target.value)} onKeyDown=${press}
+        onFocus=${(event) => event.target.select()} onBlur=${() => type(null)} />
       ${shortcut && html`<kbd aria-hidden="true">${shortcut}</kbd>`}
-      <ul id=${list} class="popup" role="listbox" aria-label="Players" hidden=${!players.length} onMouseDown=${(event) => event.preventDefault()}>
+      <ul id=${list} class="popup" role="listbox" aria-label="Players" hidden=${!players.length}
+        onMouseDown=${(event) => event.preventDefault()}>
         ${players.map(option)}
       </ul>
       <div role="status">${q && !stale && !players.length && html`<p class="popup">No player by that name.</p>`}</div>

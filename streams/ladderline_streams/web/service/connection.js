@@ -11,8 +11,8 @@ const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 5000;
 
 /**
- * Returns `state`, which is connecting, live, offline, locked (a token is needed) or refused (not that one), and `tick`,
- * which grows when there may be news. A change of `attempt` connects afresh.
+ * Returns `state`, which is connecting, live, offline, locked (a token is needed) or refused (not that one),
+ * and `tick`, which grows when there may be news. A change of `attempt` connects afresh.
  */
 export function useConnection(pool, paused, attempt) {
   const [state, setState] = useState("connecting");

@@ -19,7 +19,8 @@ export class BoardTable extends Component {
     const row = (entry) => {
       if (!this.#firstRatings.has(entry.player)) this.#firstRatings.set(entry.player, entry.rating);
       const change = entry.rating - this.#firstRatings.get(entry.player);
-      return html`<${Row} key=${entry.player} route=${route} entry=${entry} change=${change} selected=${entry.player === selected} />`;
+      const shown = { route, entry, change, selected: entry.player === selected };
+      return html`<${Row} key=${entry.player} ...${shown} />`;
     };
     return html`
       <table>

@@ -38,39 +38,38 @@ export function Board({ route, status, model, board, selected }) {
     <section class="card board" aria-label="Leaderboard" aria-busy=${board.stale}>
       <div class="toolbar">
         <${ModelChoice} route=${route} status=${status} model=${model} />
-        <label class="check"><input type="checkbox" checked=${Boolean(route.all)} onChange=${toggle} /> Provisional and idle</label>
+        <label class="check">
+          <input type="checkbox" checked=${Boolean(route.all)} onChange=${toggle} /> Provisional and idle
+        </label>
       </div>
-      ${
-        page?.nobodyRanked &&
-        page.total > 0 &&
-        html`
+      ${page?.nobodyRanked && page.total > 0 && html`
         <${Notice} title="Nobody is ranked yet, so everyone is shown.">
-          A rank takes ${counted(status.board.min_games, "game")}, a recent one among them, and a deviation of ${status.board.max_deviation} or less.
+          A rank takes ${counted(status.board.min_games, "game")}, a recent one among them,
+          and a deviation of ${status.board.max_deviation} or less.
         <//>
-      `
-      }
+      `}
       ${!page && html`<${Awaited} error=${board.error} />`}
       ${page?.total === 0 && html`<p class="empty">No players to show.</p>`}
-      ${
-        page?.total > 0 &&
-        html`
+      ${page?.total > 0 && html`
         <${BoardTable} key=${board.for} route=${route} entries=${page.entries} selected=${selected} />
         <${Pager} route=${route} page=${page} />
-      `
-      }
+      `}
     </section>
   `;
 }
 
 function Pager({ route, page }) {
+  const turn = (cursor) => go({ ...route, around: null, cursor });
   // A disabled button would drop the focus, and a live update can disable one.
   const button = (label, possible, cursor) => html`
-    <button class="button" aria-disabled=${!possible} onClick=${() => possible && go({ ...route, around: null, cursor })}>${label}</button>
+    <button class="button" aria-disabled=${!possible} onClick=${() => possible && turn(cursor)}>${label}</button>
   `;
   return html`
     <nav class="pager" aria-label="Pages">
       <span>${count(page.entries[0].rank)}–${count(page.entries.at(-1).rank)} of ${count(page.total)}</span>
-      ${button("Top", page.previous, null)} ${button("Previous", page.previous, page.previous)} ${button("Next", page.next, page.next)}
+      ${button("Top", page.previous, null)}
+      ${button("Previous", page.previous, page.previous)}
+      ${button("Next", page.next, page.next)}
     </nav>
   `;
 }

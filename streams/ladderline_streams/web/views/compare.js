@@ -14,9 +14,10 @@ const OTHER_SIDE = { a: "b", b: "a" };
 
 export function Compare({ route, status, model }) {
   const { a, b } = route;
+  const choose = (side) => (name) => go({ ...route, [side]: name });
   const picker = (side, label) => html`
     <div class="side-${side}">
-      <${Search} route=${route} label=${label} chosen=${route[side]} onChoose=${(name) => go({ ...route, [side]: name })} />
+      <${Search} route=${route} label=${label} chosen=${route[side]} onChoose=${choose(side)} />
     </div>
   `;
   const swap = () => go({ ...route, a: b, b: a, advantage: OTHER_SIDE[route.advantage] });
@@ -29,7 +30,8 @@ export function Compare({ route, status, model }) {
           <button class="button" onClick=${swap}>Swap</button>
           ${picker("b", "Second player")}
         </div>
-        ${both ? html`<${Forecast} route=${route} status=${status} />` : html`<${Suggestions} key=${a ?? b} route=${route} />`}
+        ${both && html`<${Forecast} route=${route} status=${status} />`}
+        ${!both && html`<${Suggestions} key=${a ?? b} route=${route} />`}
       </section>
       ${both && html`<${Records} route=${route} status=${status} model=${model} />`}
     </div>
@@ -60,15 +62,13 @@ function Forecast({ route, status }) {
     <div class="odds-bar" aria-hidden="true">
       ${outcomes.map(([kind, chance]) => html`<span class=${kind} style=${{ flexGrow: 100 * chance }} />`)}
     </div>
-    ${
-      (advantage || status.params.whr?.advantage !== undefined) &&
-      html`
+    ${(advantage || status.params.whr?.advantage !== undefined) && html`
       <div class="advantage">
         <span aria-hidden="true">At home, or moving first</span>
-        <${Choice} label="At home, or moving first" options=${sides} value=${advantage ?? ""} onChoose=${(side) => go({ ...route, advantage: side })} />
+        <${Choice} label="At home, or moving first" options=${sides} value=${advantage ?? ""}
+          onChoose=${(side) => go({ ...route, advantage: side })} />
       </div>
-    `
-    }
+    `}
   `;
 }
 
@@ -105,8 +105,15 @@ function Records({ route, status, model }) {
   const row = (label, value) =>
     html`<tr><th scope="row">${label}</th>${players.map((each) => html`<td>${value(each)}</td>`)}</tr>`;
   const rating = (each) => each && html`<b>${points(each.rating)}</b> <small>±${points(each.deviation)}</small>`;
+  const rank = (each) => (each.rank ? count(each.rank) : html`<${Standing} of=${each} />`);
+  const remarks = [
+    players.some((each) => !each.games) && "A player with no games here is rated as a newcomer.",
+    status.disconnected && "Some groups in this pool have never met. Across two of them, ratings say little.",
+  ];
   const heading = ({ player }, at) => html`
-    <th class="side-${"ab"[at]}"><${Link} to=${within(route, { player, around: player })}><${Name} of=${player} /><//></th>
+    <th class="side-${"ab"[at]}">
+      <${Link} to=${within(route, { player, around: player })}><${Name} of=${player} /><//>
+    </th>
   `;
   return html`
     <section class="card" aria-busy=${stale}>
@@ -121,14 +128,13 @@ function Records({ route, status, model }) {
       <table class="figures">
         <thead><tr><td></td>${players.map(heading)}</tr></thead>
         <tbody>
-          ${row(`${MODEL_NAMES[model]} rank`, (each) => (each.rank ? count(each.rank) : html`<${Standing} of=${each} />`))}
+          ${row(`${MODEL_NAMES[model]} rank`, rank)}
           ${status.models.map((name) => row(MODEL_NAMES[name], (each) => rating(each[name])))}
           ${row("Games", (each) => count(each.games))}
           ${row("Last game", (each) => html`<${When} time=${each.last_played} />`)}
         </tbody>
       </table>
-      ${players.some((each) => !each.games) && html`<p class="remark">A player with no games here is rated as a newcomer.</p>`}
-      ${status.disconnected && html`<p class="remark">Some groups in this pool have never met. Across two of them, ratings say little.</p>`}
+      ${remarks.map((text) => text && html`<p class="remark">${text}</p>`)}
     </section>
   `;
 }

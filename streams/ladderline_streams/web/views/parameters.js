@@ -1,6 +1,6 @@
-// Each model's parameters, spelt as in `--set`.
+// The rating models' parameters, spelt as in `--set`. The forecast's are working state, and mean little to a reader.
 
-import { counted, figure, MODEL_NAMES } from "../format.js";
+import { counted, figure } from "../format.js";
 import { html } from "../html.js";
 import { Facts } from "../parts/labels.js";
 
@@ -20,26 +20,22 @@ const MEANINGS = {
 export function Parameters({ params, settings }) {
   const isPinned = (name) => (settings[name] ?? "auto") !== "auto";
   const facts = (model) =>
-    Object.entries(params[model]).map(([name, value]) => [
+    Object.entries(params[model] ?? {}).map(([name, value]) => [
       `${model}.${name}`,
       html`${isPinned(`${model}.${name}`) && html`<span class="badge">pinned</span>`} ${written(value)}`,
       MEANINGS[name],
     ]);
-  const main = ["whr", "glicko"].filter((model) => model in params);
-  const folded = (model) => html`
-    <details key=${model}>
-      <summary>${MODEL_NAMES[model] ?? "Forecast"} parameters</summary>
-      <${Facts} of=${facts(model)} layout="rows code" />
-    </details>
-  `;
   return html`
     <section class="card">
       <h2>Parameters</h2>
       <p class="remark">Refits fit these to the games. One that you set is pinned.</p>
-      <${Facts} of=${main.flatMap(facts)} layout="rows code" />
-      ${Object.keys(params)
-        .filter((model) => !main.includes(model))
-        .map(folded)}
+      <${Facts} of=${["whr", "glicko"].flatMap(facts)} layout="rows code" />
+      ${params.kalman && html`
+        <details>
+          <summary>Kalman parameters</summary>
+          <${Facts} of=${facts("kalman")} layout="rows code" />
+        </details>
+      `}
     </section>
   `;
 }

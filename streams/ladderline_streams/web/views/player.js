@@ -15,15 +15,18 @@ export function Player({ route, status, model, name }) {
   const { data, error, stale } = useAnswer(route.pool, "players", { id: name, model });
   const player = data?.players[0];
   const board = { ...route, player: null };
+  const press = (event) => event.key === "Escape" && go(board);
   return html`
-    <section class="card player" tabindex="-1" aria-label=${name} aria-busy=${stale} onKeyDown=${(event) => event.key === "Escape" && go(board)}>
+    <section class="card player" tabindex="-1" aria-label=${name} aria-busy=${stale} onKeyDown=${press}>
       <${Link} class="back" to=${board}>← Leaderboard<//>
       <div class="title">
         <h2><${Name} of=${player?.player ?? name} />${player?.games > 0 && html`<${Standing} of=${player} />`}</h2>
         <${Link} class="button" to=${within(route, { view: "compare", a: name })}>Compare<//>
       </div>
       <${ModelChoice} route=${route} status=${status} model=${model} />
-      ${player?.[model] ? html`<${Record} route=${route} model=${model} player=${player} />` : html`<${Awaited} error=${error} />`}
+      ${player?.[model]
+        ? html`<${Record} route=${route} model=${model} player=${player} />`
+        : html`<${Awaited} error=${error} />`}
     </section>
   `;
 }

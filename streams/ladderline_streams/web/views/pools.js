@@ -16,22 +16,23 @@ export function Pools() {
   if (!data) return html`<${Awaited} error=${error} />`;
   if (!data.pools.length) return html`<${FirstSteps} />`;
   const matching = data.pools.filter(({ pool }) => pool.toLowerCase().includes(filter.trim().toLowerCase()));
+  const beyond = matching.length - SHOWN_POOLS;
   return html`
     <div class="heading">
       <div>
         <h1>Pools</h1>
         <p>A pool is a set of players who meet each other, such as a game mode or a league.</p>
       </div>
-      ${
-        data.pools.length >= FILTER_FROM_POOLS &&
-        html`
-        <input type="search" aria-label="Filter pools" placeholder="Filter pools" onInput=${(event) => setFilter(event.target.value)} />
-      `
-      }
+      ${data.pools.length >= FILTER_FROM_POOLS && html`
+        <input type="search" aria-label="Filter pools" placeholder="Filter pools"
+          onInput=${(event) => setFilter(event.target.value)} />
+      `}
     </div>
-    <ul class="pools">${matching.slice(0, SHOWN_POOLS).map((each) => html`<${PoolCard} key=${each.pool} ...${each} />`)}</ul>
+    <ul class="pools">
+      ${matching.slice(0, SHOWN_POOLS).map((each) => html`<${PoolCard} key=${each.pool} ...${each} />`)}
+    </ul>
     ${!matching.length && html`<p class="empty">No pool by that name.</p>`}
-    ${matching.length > SHOWN_POOLS && html`<p class="empty">Filter by name to find the other ${count(matching.length - SHOWN_POOLS)}.</p>`}
+    ${beyond > 0 && html`<p class="empty">Filter by name to find the other ${count(beyond)}.</p>`}
   `;
 }
 

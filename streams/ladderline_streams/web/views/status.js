@@ -15,12 +15,12 @@ export function Status({ status }) {
     <div class="columns">
       <div>
         <${TrackRecord} ...${status.forecast} />
+        <${Restatement} ...${status} />
         <${Rules} ...${status} />
       </div>
       <div>
         <${Refit} ...${status} />
         <${Parameters} ...${status} />
-        <${Restatement} ...${status} />
       </div>
     </div>
   `;
@@ -61,7 +61,9 @@ function Refit({ refit }) {
     <section class="card">
       <h2>Last refit</h2>
       <p class="remark">A refit smooths the whole history and tunes the parameters.</p>
-      ${facts ? html`<${Facts} of=${facts} layout="tiles" />` : html`<p class="empty">None yet. Ratings already follow each game.</p>`}
+      ${facts
+        ? html`<${Facts} of=${facts} layout="tiles" />`
+        : html`<p class="empty">None yet. Ratings already follow each game.</p>`}
       ${refit?.notes.length > 0 && html`<ul class="notes">${refit.notes.map((note) => html`<li>${note}</li>`)}</ul>`}
     </section>
   `;
@@ -77,8 +79,13 @@ function TrackRecord({ games, log_loss: loss, calibration: bins }) {
   return html`
     <section class="card">
       <h2>Forecast calibration</h2>
-      <p class="remark">How favourites scored against what was forecast, a draw counting half. On the diagonal, the two agree. Bars are 95% intervals.</p>
-      ${facts ? html`<${Facts} of=${facts} layout="tiles" /><${Calibration} bins=${bins} />` : html`<p class="empty">No game has been forecast yet.</p>`}
+      <p class="remark">
+        How favourites scored against what was forecast, a draw counting half. On the diagonal, the two agree.
+        Bars are 95% intervals.
+      </p>
+      ${facts
+        ? html`<${Facts} of=${facts} layout="tiles" /><${Calibration} bins=${bins} />`
+        : html`<p class="empty">No game has been forecast yet.</p>`}
     </section>
   `;
 }

@@ -14,7 +14,9 @@ export function Unlock({ refused, onToken }) {
     <form class="card narrow" onSubmit=${submit}>
       <h1>These ratings are private</h1>
       <p>Enter the service's read token to see them.</p>
-      <label class="field">Read token <input ref=${input} name="token" type="password" autocomplete="current-password" required /></label>
+      <label class="field">
+        Read token <input ref=${input} name="token" type="password" autocomplete="current-password" required />
+      </label>
       <p class="refused" role="alert">${refused && "The service did not accept that token."}</p>
       <label class="check"><input name="remember" type="checkbox" /> Remember it on this device</label>
       <button class="button primary">Show ratings</button>

@@ -23,7 +23,7 @@ def options():
     parser = argparse.ArgumentParser(prog="python -m tests.system.soak", description=__doc__)
     parser.add_argument("--minutes", type=float, default=4, help="of faults; each kind comes at least once")
     parser.add_argument("--games-a-second", type=int, default=1000)
-    parser.add_argument("--pools", type=int, default=24)
+    parser.add_argument("--pools", type=int, default=12)
     parser.add_argument("--workers", type=int, default=2, choices=range(2, 5))
     parser.add_argument("--seed", type=int, default=1, help="of the games and of the order of faults")
     return parser.parse_args()

@@ -1,7 +1,9 @@
-"""Ways in which the Kafka and Redis clients, or an agent, could fail without a word."""
+"""Ways in which the Kafka and Redis clients, an agent or a refit could fail without a word."""
 
 import asyncio
 import socket
+from contextlib import aclosing
+from dataclasses import replace
 
 import pytest
 
@@ -10,6 +12,7 @@ from ladderline_streams.agents.worker import _App
 from ladderline_streams.connections import KafkaAccess, ServiceError
 from ladderline_streams.store.connection import connect
 from ladderline_streams.transport.kafka import KafkaTransport
+from tests.streams.simulator import Run
 from tests.system.topics import consume
 
 
@@ -84,3 +87,22 @@ async def test_work_that_an_agent_did_not_finish_never_passes_for_done(tmp_path)
             await desk.hand("games")
     finally:
         await app.stop()
+
+
+async def test_a_refit_whose_last_writes_redis_has_lost_does_not_go_live(valkey):
+    async with aclosing(await connect(valkey.url)) as redis:
+        run = Run(0, redis, valkey.url)
+        run.crash_at = lambda write, after: False
+        for step in (run.send, run.catch_up):
+            await run.survive(step)
+        steps = run._steps(pool := next(iter(run.tenure.pools)))
+
+        async def compute_then_lose_the_end(order):
+            reply = await steps.compute(order)
+            await redis.delete(steps.writer.keys.refitted("curves"))
+            await redis.hdel(steps.writer.keys.refitted("fence"), "complete")
+            return reply
+
+        with pytest.raises(ServiceError, match="gone from Redis"):
+            await replace(steps, compute=compute_then_lose_the_end).refit()
+        assert run.tenure.pools[pool].refit is None

@@ -60,7 +60,7 @@ class RefitSteps:
         tenure, keys, pool = self.tenure, self.writer.keys, self.writer.pool
         fence, announcement, refit = tenure.writer.fence, pool.announcement, pool.refit
         assert announcement is not None and refit is not None
-        if not await staging.holds(fence, keys, refit):
+        if not await staging.holds(fence, keys, refit.stage):
             stage = await staging.open_stage(fence, keys)
             await self._computed(stage, refit.covers, refit.params, tune=False, voided=refit.voided)
         checkpoint = await staging.read_staged_checkpoint(fence.redis, keys, announcement)
@@ -116,6 +116,10 @@ class RefitSteps:
         reply = await self.compute(Order(*where, stage, covers, params, tune, voided))
         if reply.error is not None:
             raise ServiceError(reply.error) if reply.passing else Unfit(reply)
+        # Redis can lose the other process's last writes and none of this one's. After a write from here, it cannot.
+        await self.tenure.writer.fence.check()
+        if not await staging.holds(self.tenure.writer.fence, keys, stage):
+            raise ServiceError("the staged refit has gone from Redis")
         return reply
 
     async def _catch_up(self, successor: Successor, edition: Edition) -> None:

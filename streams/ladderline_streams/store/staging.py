@@ -9,7 +9,7 @@ import orjson
 from ladderline_streams.pool.curves import pack_blocks
 from ladderline_streams.pool.edition import Edition
 from ladderline_streams.pool.history import History
-from ladderline_streams.pool.records import Checkpoint, Entry, RefitDone
+from ladderline_streams.pool.records import Checkpoint, Entry
 from ladderline_streams.pool.refit import Refit
 from ladderline_streams.store.blobs import blob_commands, cut, read_blob
 from ladderline_streams.store.connection import Client, patiently
@@ -35,10 +35,10 @@ async def fill_stage(redis: Client, keys: PoolKeys, token: str, history: History
     await Fence(redis, keys.refitted("fence"), token).write_each(_stage_commands(keys, history, refit))
 
 
-async def holds(owner: Fence, keys: PoolKeys, refit: RefitDone) -> bool:
-    """Whether the stage is the one that this record announced, and is whole."""
+async def holds(owner: Fence, keys: PoolKeys, stage: str) -> bool:
+    """Whether the stage is the one with this token, and is whole."""
     token, complete = await owner.read("HMGET", keys.refitted("fence"), "token", "complete")
-    return token == refit.stage.encode() and complete is not None
+    return token == stage.encode() and complete is not None
 
 
 async def read_staged(redis: Client, keys: PoolKeys, part: str) -> bytes:

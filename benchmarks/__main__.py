@@ -1,4 +1,4 @@
-"""`make bench`: every speed and memory figure of docs/performance.md. Run it on a machine that is doing nothing else."""
+"""`make bench`: every speed and memory figure of docs/performance.md. Run it on an otherwise idle machine."""
 
 import argparse
 import tempfile

@@ -1,4 +1,4 @@
-"""The guarantees under seeded chaos. To repeat a failure: LADDERLINE_TEST_SEEDS=17 pytest tests/streams/test_simulation.py"""
+"""The guarantees under seeded chaos. LADDERLINE_TEST_SEEDS=17, or =0-999, chooses the seeds."""
 
 import os
 from contextlib import aclosing

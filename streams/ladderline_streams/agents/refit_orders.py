@@ -24,6 +24,7 @@ class Order(msgspec.Struct, frozen=True):
     params: dict[str, Any]
     tune: bool
     voided: tuple[int, int]
+    tuned_on: int = 0
 
 
 class Reply(msgspec.Struct, frozen=True):

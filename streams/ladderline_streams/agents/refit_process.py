@@ -50,7 +50,7 @@ async def _compute(order: Order, redis: Client) -> Refit:
     if history is None or history.version != order.covers:
         raise ServiceError("the pool changed in Redis while it was being read")
     del checkpoint, log
-    result = refit(history, order.params, tune=order.tune, voided=order.voided)
+    result = refit(history, order.params, tune=order.tune, voided=order.voided, tuned_on=order.tuned_on)
     await fill_stage(redis, keys, order.stage, history, result)
     return result
 

@@ -87,10 +87,12 @@ class RefitSteps:
             stage = await staging.open_stage(tenure.writer.fence, keys)
             successor = pool.successor = Successor(stage, pool.history.version)
             settings, params = pool.history.settings, _starting_params(pool)
+            same_method = pool.edition.ratings.basis.method == settings.method
+            tuned_on = pool.refit.report["games"] if pool.refit and same_method else 0
             earlier = pool.refit.voided if pool.refit else (0, 0)
             voided = (earlier[1], len(pool.history.ledger.undone))
         # 2. The other process computes and stages it.
-        reply = await self._computed(stage, successor.covers, params, tune=True, voided=voided)
+        reply = await self._computed(stage, successor.covers, params, tune=True, voided=voided, tuned_on=tuned_on)
         packed = await staging.read_staged(tenure.writer.fence.redis, keys, "ratings")
         await tenure.writer.fence.check()
         if not packed:
@@ -109,11 +111,11 @@ class RefitSteps:
         return reply.seconds
 
     async def _computed(
-        self, stage: str, covers: int, params: dict[str, Any], *, tune: bool, voided: tuple[int, int]
+        self, stage: str, covers: int, params: dict[str, Any], *, tune: bool, voided: tuple[int, int], tuned_on: int = 0
     ) -> Reply:
         keys = self.writer.keys
         where = keys.partition.prefix, keys.partition.number, keys.name
-        reply = await self.compute(Order(*where, stage, covers, params, tune, voided))
+        reply = await self.compute(Order(*where, stage, covers, params, tune, voided, tuned_on))
         if reply.error is not None:
             raise ServiceError(reply.error) if reply.passing else Unfit(reply)
         # Redis can lose the other process's last writes and none of this one's. After a write from here, it cannot.

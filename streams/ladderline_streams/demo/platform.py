@@ -26,7 +26,7 @@ class SimulatedPool:
 
     def __init__(self, name: str, seed: int) -> None:
         self.name = name
-        games: Games = simulate(days=2 * _PAST_DAYS, seed=seed, w2=60.0, **_POOLS[name]).games.by_time()
+        games: Games = simulate(days=2 * _PAST_DAYS, seed=seed, w2=200.0, **_POOLS[name]).games.by_time()
         handles = [f"{colour}-{animal}" for colour, animal in product(_COLOURS.split(), _ANIMALS.split())]
         chosen = np.random.default_rng(seed).permutation(len(handles))[: len(games.players)]
         self._half = len(games) // 2

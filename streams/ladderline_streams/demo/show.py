@@ -31,7 +31,7 @@ def run_demo(port: int | None, seconds: float | None) -> None:
     console = Console(highlight=False, markup=False, soft_wrap=True)
 
     async def show(address: str) -> None:
-        console.print(f"Ladderline demo: open {address} in a browser. Ctrl-C stops it.", style="bold")
+        console.print(f"Ladderline demo: open {address}/?pool=blitz in a browser. Ctrl-C stops it.", style="bold")
         async with httpx.AsyncClient(base_url=address, timeout=60, trust_env=False) as http:
             pools = await asyncio.to_thread(simulated_pools)
             while (await http.get("/readyz")).status_code != 200:

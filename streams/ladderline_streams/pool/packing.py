@@ -35,7 +35,7 @@ def unpack(data: bytes, what: str) -> tuple[Any, dict[str, np.ndarray]]:
 
 
 def _byte_planes(array: np.ndarray) -> bytes:
-    """All first bytes, then all second bytes, and so on: the high bytes of similar numbers compress to nearly nothing."""
+    """All first bytes, then all second bytes, and so on: the high bytes of similar numbers then compress well."""
     return np.ascontiguousarray(array).reshape(-1).view(np.uint8).reshape(-1, array.itemsize).T.tobytes()
 
 

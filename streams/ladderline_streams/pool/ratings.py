@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from ladderline.models.glicko import Glicko, LiveGlicko
-from ladderline.models.whr import LiveWhr
 
 from ladderline.fitting.forecast import STATE_WIDTH, LiveForecast
 from ladderline.games import NEVER, Games
 from ladderline.growing import with_room
+from ladderline.models.glicko import Glicko, LiveGlicko
+from ladderline.models.whr import LiveWhr
 from ladderline_streams.pool import packing
 from ladderline_streams.pool.history import News
 from ladderline_streams.pool.rows import HIDDEN, ROW, SEEDED
@@ -30,10 +30,15 @@ class Moved(NamedTuple):
 class Basis:
     """What the last refit fixed."""
 
-    period: str
+    method: dict[str, Any]
+    """See `PoolSettings.method`."""
     params: dict[str, Any]
     newcomer: dict[str, tuple[float, float]]
     idle_days: int
+
+    @property
+    def period(self) -> str:
+        return self.method["period"]
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """A refit: every model over a pool's whole history, through the same code as `ladderline rate`."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,8 +12,7 @@ from ladderline.fitting.forecast import LiveForecast
 from ladderline.fitting.retune import retune
 from ladderline.games import NEVER, Games
 from ladderline.models.fit import Fit
-from ladderline.models.glicko import LiveGlicko
-from ladderline.models.groups import count_groups
+from ladderline.models.glicko import Glicko, LiveGlicko
 from ladderline.models.whr import LiveWhr
 from ladderline_streams.pool.boards import usual_idle_days
 from ladderline_streams.pool.history import History
@@ -20,6 +20,8 @@ from ladderline_streams.pool.ratings import Basis, Counts, Ratings, marked_flags
 from ladderline_streams.pool.tally import Tally
 
 RESTATEMENT_PLAYERS = 1000
+_ALWAYS_TUNED_BELOW = 2000
+_TUNING_STEP = 1.01
 
 
 @dataclass(frozen=True)
@@ -31,43 +33,61 @@ class Refit:
     restatement: dict[str, Any] | None
 
 
-def refit(history: History, params: dict[str, Any], *, tune: bool, voided: tuple[int, int] = (0, 0)) -> Refit:
-    """With `tune`, free parameters are fitted, starting from `params`. Without, the refit that gave `params` is redone."""
-    games, settings = history.ledger.games(), history.settings
+def refit(
+    history: History, params: dict[str, Any], *, tune: bool, voided: tuple[int, int] = (0, 0), tuned_on: int = 0
+) -> Refit:
+    """With `tune`, free parameters are fitted from `params`. Without, the refit that gave `params` is done again.
+
+    `tuned_on` is the number of games at the refit that gave `params`, if the settings have not changed since.
+    """
+    games = history.ledger.games()
     models = {name: _model(history, name, params) for name in ("glicko", "whr", "forecast")}
-    if tune:
-        models = {
-            name: each.tuned(games) if name == "forecast" else retune(each, games) for name, each in models.items()
-        }
+    if tune and _worth_tuning(len(games), tuned_on):
+        models = {name: _tuned(model, games) for name, model in models.items()}
     fits = {name: model.fit(games) for name, model in models.items()}
-    report: dict[str, Any] = {"games": len(games), "groups": count_groups(games)}
-    if len(games) and (settings.kalman if tune else "kalman" in params):
+    report: dict[str, Any] = {"games": len(games), "groups": fits["whr"].groups}
+    if len(games) and (history.settings.kalman if tune else "kalman" in params):
         try:
             kalman = _model(history, "kalman", params)
             fits["kalman"] = (kalman.tuned(games) if tune else kalman).fit(games)
         except LadderlineError as error:
             # The other models must go on, or a league that outgrew this one would never have a void restated.
             report["kalman_error"] = str(error)
-    report["notes"] = [f"{name}: {note}" for name, fit in fits.items() for note in fit.notes]
+    report["notes"] = list(dict.fromkeys(note for fit in fits.values() for note in fit.notes))
+    ratings = _live_ratings(history, games, models["glicko"], fits)
+    del fits["forecast"]
+    restatement = _restatement(history, games, models["whr"], fits["whr"], voided, report["notes"])
+    return Refit(ratings, fits, report, restatement)
+
+
+def _worth_tuning(games: int, tuned_on: int) -> bool:
+    """Tuning is most of a refit's cost, so a pool is tuned once for each step of 1% in its size."""
+    if min(games, tuned_on) < _ALWAYS_TUNED_BELOW:
+        return True
+    return int(math.log(games, _TUNING_STEP)) != int(math.log(tuned_on, _TUNING_STEP))
+
+
+def _tuned(model: Any, games: Games) -> Any:
+    return model.tuned(games) if model.name == "forecast" else retune(model, games)
+
+
+def _live_ratings(history: History, games: Games, glicko: Glicko, fits: dict[str, Any]) -> Ratings:
+    params = {name: fit.params for name, fit in fits.items()}
+    # The rest of the forecast's are its state, which the live model keeps.
+    params["forecast"] = {name: params["forecast"][name] for name in ("format", "terms")}
+    newcomer = {name: (float(fit.newcomer[0]), float(fit.newcomer[1])) for name, fit in fits.items()}
     tally = Tally.empty().with_room(len(games.players))
     tally.add(games)
-    ratings = Ratings(
-        Basis(
-            settings.period,
-            {name: fit.params for name, fit in fits.items()},
-            {name: (float(fit.newcomer[0]), float(fit.newcomer[1])) for name, fit in fits.items()},
-            usual_idle_days(games),
-        ),
+    return Ratings(
+        Basis(history.settings.method, params, newcomer, usual_idle_days(games)),
         Counts(len(games.players), len(games), int(games.time.max(initial=NEVER)), history.closed_until_ms),
-        LiveGlicko.start(models["glicko"], games, history.closed_until_ms),
+        LiveGlicko.start(glicko, games, history.closed_until_ms),
         LiveWhr.start(fits["whr"], games),
-        LiveForecast.start(fits.pop("forecast"), games),
+        LiveForecast.start(fits["forecast"], games),
         tally,
         marked_flags(games),
         np.column_stack((fits["kalman"].ratings, fits["kalman"].deviations)) if "kalman" in fits else np.zeros((0, 2)),
     )
-    restatement = _restatement(history, games, models["whr"], fits["whr"], voided, report["notes"])
-    return Refit(ratings, fits, report, restatement)
 
 
 def _model(history: History, name: str, params: dict[str, Any]) -> Any:

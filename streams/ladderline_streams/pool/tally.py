@@ -14,7 +14,7 @@ class Tally(NamedTuple):
     played: np.ndarray
     last_played: np.ndarray
     recent: np.ndarray
-    """By player, newest first: minute since 1970, first opponent, and 4 × the opponents' number + the player's result."""
+    """By player, newest first: minute since 1970, first opponent, and 4 × opponents + the player's result."""
 
     @classmethod
     def empty(cls) -> "Tally":

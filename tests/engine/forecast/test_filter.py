@@ -63,7 +63,7 @@ def test_fisher_scoring_finds_what_a_general_optimiser_finds():
     state = State.before(games, read_terms({}))
     signals = read_signals(state.stream(games), state.records(), EACH_INSTANT)
     signals["lead"] *= 2
-    search = tuning._Search(lambda _: signals, games.result, games.time, passes=False)
+    search = tuning._Search(lambda _: signals, games.result, games.time, tuning._IN_CALIBRATION)
 
     def loss(free):
         return search._loss(np.r_[np.zeros(len(FILTER)), free], signals)
@@ -114,4 +114,11 @@ def test_tuning_on_a_sample_gains_nearly_as_much_as_on_all(monkeypatch):
 
     untuned, on_all = loss(Forecast()), loss(Forecast().tuned(games.before(start)))
     monkeypatch.setattr(tuning, "MOST_GAMES", 12_000)
+    monkeypatch.setattr(tuning, "SAMPLE_GAMES", 12_000)
     assert untuned - loss(Forecast().tuned(games.before(start))) > 0.8 * (untuned - on_all) > 0.003
+
+
+def test_terms_from_a_sample_are_dropped_if_the_whole_pool_does_not_bear_them_out(monkeypatch):
+    monkeypatch.setattr(tuning, "MOST_GAMES", 2000)
+    monkeypatch.setattr(tuning, "_tune", lambda *_: read_terms({"drift": 1.0}))
+    assert Forecast().fit(simulate(100, 5000).games).params["terms"]["drift"] == pytest.approx(PRIORS["drift"].default)

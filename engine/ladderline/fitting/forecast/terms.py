@@ -22,7 +22,7 @@ def _weight(spread: float) -> Prior:
 FILTER = {
     "entry_deviation": Prior(1.0, 0.6),
     "entry_matching": _weight(0.3),
-    "matching": _weight(0.05),
+    "matching": _weight(0.015),
     "growth": _weight(0.6),
     "growth_games": Prior(15.0, 1.0),
     "drift": Prior(0.015, 1.0),

@@ -11,11 +11,16 @@ from ladderline.fitting.forecast.filtering import EACH_INSTANT, read_signals
 from ladderline.fitting.forecast.sampling import sample_careers
 from ladderline.fitting.forecast.state import State
 from ladderline.fitting.forecast.terms import FILTER, PRIORS, REACH, TERMS, position_of, terms_at
+from ladderline.fitting.scores import log_losses
 from ladderline.games import Games
 
 FEWEST_GAMES = 50
-MOST_GAMES = 80_000
-"""A larger pool is tuned on a sample of about this many games."""
+MOST_GAMES = 150_000
+SAMPLE_GAMES = 60_000
+"""A pool of more than `MOST_GAMES` is tuned on a sample of about this many."""
+_LARGE_GAIN = 0.002
+_IN_CALIBRATION = np.arange(len(PRIORS)) >= len(FILTER)
+_SHOWN_BY_A_SAMPLE = ~np.isin(list(PRIORS), ["matching", "circle_drift"])
 _OPENING_GAMES = 10
 _MOST_STEPS = 10
 _LONGEST_STEP = 1.5
@@ -32,23 +37,37 @@ def tune(games: Games, terms: np.ndarray) -> np.ndarray:
     if len(games) < FEWEST_GAMES:
         return terms
     if len(games) <= MOST_GAMES:
-        return _tune(games, State.before(games, terms))
-    # A sample holds opponents as the present terms rated them, so after a long move it is drawn again.
-    found = _tune(*sample_careers(games, terms, MOST_GAMES // 2))
-    if np.abs(position_of(found) - position_of(terms)).max() < 0.5:
-        return found
-    return _tune(*sample_careers(games, found, MOST_GAMES))
+        return _tune(games, State.before(games, terms), np.ones(len(PRIORS), np.bool_))
+    # A sample holds opponents as the present terms rated them, and so cannot show what new terms do to the pool as a
+    # whole. They are taken only if a pass over all games bears them out, and after a large gain it is drawn again.
+    terms, loss = _try_on_all(games, terms)
+    for _ in range(2):
+        found, found_loss = _try_on_all(games, _tune(*sample_careers(games, terms, SAMPLE_GAMES), _SHOWN_BY_A_SAMPLE))
+        gain = loss - found_loss
+        if gain > 0:
+            terms, loss = found, found_loss
+        if not gain > _LARGE_GAIN:
+            break
+    return terms
 
 
-def recalibrate(signals: np.ndarray, result: np.ndarray, days: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """`terms` with only those of the calibration fitted again, to signals that were read day by day."""
+def recalibrate(signals: np.ndarray, result: np.ndarray, spans: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """`terms` with only those of the calibration fitted again. `spans` is as `_Search` takes it."""
     if len(result) < FEWEST_GAMES:
         return terms
-    search = _Search(lambda _: signals, result, days, passes=False)
-    return np.concatenate((terms[: len(FILTER)], terms_at(search.descend(position_of(terms)))[len(FILTER) :]))
+    return _Search(lambda _: signals, result, spans, _IN_CALIBRATION).descend(terms)
 
 
-def _tune(games: Games, start: State) -> np.ndarray:
+def _try_on_all(games: Games, terms: np.ndarray) -> tuple[np.ndarray, float]:
+    """`terms` recalibrated to the latest games of a pass over all, and their log-loss there."""
+    state = State.before(games, terms)
+    signals = read_signals(state.stream(games), state.records(), EACH_INSTANT, MOST_GAMES)
+    result = games.result[-MOST_GAMES:]
+    terms = recalibrate(signals, result, games.time[-MOST_GAMES:], terms)
+    return terms, float(log_losses(calibrate(signals, terms.view(TERMS)), result).mean())
+
+
+def _tune(games: Games, start: State, free: np.ndarray) -> np.ndarray:
     stream = start.stream(games)
 
     def signals(terms: np.ndarray) -> np.ndarray:
@@ -57,14 +76,14 @@ def _tune(games: Games, start: State) -> np.ndarray:
         # The order of games that share an instant can betray their results, as when a final is listed first.
         return read_signals(stream, state.records(), EACH_INSTANT)
 
-    return terms_at(_Search(signals, games.result, games.time).descend(position_of(start.terms)))
+    return _Search(signals, games.result, games.time, free).descend(start.terms)
 
 
 class _Search:
     """Fisher scoring on the predictive log-loss. A position is each term's distance from its default, in spreads."""
 
     def __init__(
-        self, signals: Callable[[np.ndarray], np.ndarray], result: np.ndarray, spans: np.ndarray, passes: bool = True
+        self, signals: Callable[[np.ndarray], np.ndarray], result: np.ndarray, spans: np.ndarray, free: np.ndarray
     ) -> None:
         """`spans` numbers the stretch of time that each game was forecast from the start of."""
         self._signals = signals
@@ -73,11 +92,11 @@ class _Search:
         self._weights = np.minimum(np.linspace(0.1, 1.5, len(result)), 1.0)
         # The first were forecast blind. Terms fitted to them would add the advantage and the draw rate a second time.
         self._weights[spans <= spans[:_OPENING_GAMES].max()] = 0.0
-        self._telling = np.arange(len(PRIORS)) >= (0 if passes else len(FILTER))
+        self._free, self._telling = free, free.copy()
 
-    def descend(self, position: np.ndarray) -> np.ndarray:
-        """The best position found. The search is bounded, and every step that it takes is an improvement."""
-        signals = self._signals(terms_at(position))
+    def descend(self, terms: np.ndarray) -> np.ndarray:
+        """The best terms found. The search is bounded, and every step that it takes is an improvement."""
+        position, signals = position_of(terms), self._signals(terms)
         loss = self._loss(position, signals)
         for taken in range(_MOST_STEPS):
             step, information = self._step(position, signals)
@@ -93,7 +112,7 @@ class _Search:
                     break
             if not gain > _ENOUGH_GAIN:
                 break
-        return position
+        return terms_at(position)
 
     def _loss(self, position: np.ndarray, signals: np.ndarray) -> float:
         penalty = (_FREEDOM + 1) / 2 * np.log1p(position**2 / (_FREEDOM * _CORE**2)).sum()
@@ -108,7 +127,9 @@ class _Search:
             nudged = position + _NUDGE * (np.arange(len(position)) == term)
             moved = _roots(nudged, self._signals(terms_at(nudged)) if term < len(FILTER) else signals)
             jacobian[term] = (moved - roots) * (2 / _NUDGE)
-        gradient = jacobian[:, self._happened] @ (self._weights / roots[self._happened]) - holding * position
+        gradient = (
+            jacobian[:, self._happened] @ (self._weights / roots[self._happened]) - holding * position * self._free
+        )
         jacobian *= np.repeat(np.sqrt(self._weights), 3)
         information = jacobian @ jacobian.T
         step = np.linalg.solve(information + np.diag(holding), gradient)

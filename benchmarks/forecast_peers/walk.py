@@ -63,7 +63,16 @@ def main(name: str, question: str, answer: str) -> None:
     games, tested = Table(*(columns[field] for field in Table._fields)), columns["tested"]
     training, players = games.take(~tested), int(games.pairs.max()) + 1
     values = tune(PEERS[name], training, players)
-    logits = walk(PEERS[name](training, players, values), games, smoothing=True)
+    for attempts_left in reversed(range(4)):
+        try:
+            logits = walk(PEERS[name](training, players, values), games, smoothing=True)
+            break
+        except ArithmeticError:
+            # Glicko-2's volatility can run away under values that suited the training years.
+            if not attempts_left:
+                raise
+            print(f"{name} overflowed with {values}; going halfway back to the starting values", file=sys.stderr)
+            values = {key: (value * PEERS[name].start[key]) ** 0.5 for key, value in values.items()}
     np.save(answer, chances(calibrate(logits, training)[0], logits, games)[tested])
     tuned = ", ".join(f"{key} {value:.3g}" for key, value in values.items())
     print(f"{name}: {tuned}; {time.process_time():.0f} s of CPU", file=sys.stderr)

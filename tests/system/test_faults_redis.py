@@ -31,10 +31,15 @@ def test_lost_data_is_rebuilt_from_the_journal_and_no_subscriber_is_left_stale(s
 
 
 def test_replay_repairs_damage_while_the_workers_run(site):
+    def found():
+        return site.api.get(f"/v1/pools/{site.pools[1]}/search", q="probe")["players"]
+
     with site.under_load():
-        assert site.redis.client.delete(*site.redis.client.keys(f"*:pool:{site.pools[1]}:*"))
+        site.redis.client.delete(*site.redis.client.keys(f"*:pool:{site.pools[1]}:search"))
+        assert not found()
         replayed = ladderline("replay", *site.route)
         assert replayed.returncode == 0, replayed.stderr
+    assert found()
 
 
 def test_a_dropped_pool_leaves_redis_and_the_topics_and_stays_dropped_through_a_rebuild(site):

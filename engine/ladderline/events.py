@@ -20,6 +20,7 @@ _RESULTS = {name: code for code, name in enumerate(RESULT_NAMES)}
 _ADVANTAGES = {"a": 1, "b": -1}
 _POOL = re.compile(r"[A-Za-z0-9_.-]{1,64}")
 _JSON_STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
+_OPEN_ARRAY, _OPEN_OBJECT = b"[{"
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
@@ -71,11 +72,10 @@ def decode_json(raw: bytes | None) -> Any:
     """Decode one message, within the limits on size and nesting."""
     if not raw:
         raise EventError("", "the message is empty")
-    if len(raw) > 2 * limits.NESTING:
-        if len(raw) > limits.EVENT_BYTES:
-            raise EventError("", f"the event has {len(raw)} bytes; the limit is {limits.EVENT_BYTES}")
-        if raw.count(b"[") + raw.count(b"{") > limits.NESTING:
-            check_nesting(raw)
+    if len(raw) > limits.EVENT_BYTES:
+        raise EventError("", f"the event has {len(raw)} bytes; the limit is {limits.EVENT_BYTES}")
+    if (_OPEN_ARRAY in raw or raw.rfind(_OPEN_OBJECT) > 0) and raw.count(b"[") + raw.count(b"{") > limits.NESTING:
+        check_nesting(raw)
     try:
         return orjson.loads(raw)
     except orjson.JSONDecodeError as error:
@@ -103,7 +103,7 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
         pool = check_pool(named if type(named) is str else "")
     if (time := get("time")) is None:
         time = received_ms
-    elif (time := _parse_text_time(time) if type(time) is str else parse_time(time)) > received_ms + limits.AHEAD_MS:
+    elif (time := parse_time(time)) > received_ms + limits.AHEAD_MS:
         raise EventError("time", f"{format_time(time)} is more than a day ahead")
     if (kind := get("type")) is not None and kind != "game":
         return _mark(kind, fields, pool, time)
@@ -115,7 +115,7 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
         game_id = _name(game_id, "id")
     result, scores = _outcome(get("result"), get("score_a"), get("score_b"))
     advantage, handicap, covariates = get("advantage"), get("handicap"), get("covariates")
-    return Game(
+    values = (
         pool,
         game_id,
         time,
@@ -127,6 +127,8 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
         0.0 if handicap is None else _number(handicap, "handicap", -limits.HANDICAP_SIZE, limits.HANDICAP_SIZE),
         None if covariates is None else _covariates(covariates),
     )
+    # Twice as fast as Game(*values), and this runs for every game.
+    return tuple.__new__(Game, values)
 
 
 def event_fields(event: Event) -> dict[str, Any]:
@@ -161,10 +163,6 @@ def parse_advantage(value: Any) -> int:
     if not isinstance(value, str) or value not in _ADVANTAGES:
         raise EventError("advantage", 'must be "a" or "b", or absent for a neutral game')
     return _ADVANTAGES[value]
-
-
-# Games of one batch often share a time.
-_parse_text_time = lru_cache(maxsize=256)(parse_time)
 
 
 def _name(value: Any, field: str) -> str:

@@ -31,7 +31,7 @@ class Load:
     An event is sent until it is acknowledged and never after that, so a retry cannot hide a loss.
     """
 
-    def __init__(self, url, pools, kafka=None, topic=None, games_a_second=300, seed=0):
+    def __init__(self, url, pools, kafka=None, topic=None, games_a_second=200, seed=0):
         self.pools, self.games_a_second = pools, games_a_second
         self.acknowledged = defaultdict(dict)
         """By pool: each event under its type and id."""

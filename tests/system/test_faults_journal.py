@@ -6,7 +6,7 @@ import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewPartitions
 
-from ladderline_streams.connections import KafkaAccess
+from ladderline_streams.connections import KafkaAccess, ServiceError
 from ladderline_streams.transport.kafka import KafkaTransport
 from tests.servers import Service, ladderline, wait_until
 
@@ -52,14 +52,20 @@ def site(kafka, prefix, valkey, tmp_path):
 @pytest.mark.parametrize(
     ("topic", "name", "value", "right"),
     [
-        ("journal", "retention.ms", "86400000", "-1"),
+        ("journal", "retention.bytes", "1000000000", "-1"),
         ("journal", "cleanup.policy", "compact", "delete"),
         ("ratings", "cleanup.policy", "delete", "compact"),
     ],
 )
-def test_a_topic_that_would_lose_data_is_refused(site, prefix, topic, name, value, right):
+def test_a_topic_that_would_lose_data_is_refused(site, kafka, prefix, topic, name, value, right):
     site.configure(f"{prefix}.{topic}", name, value)
-    assert f"--topic {prefix}.{topic} --add-config {name}={right}" in site.refusal("worker")
+    with pytest.raises(ServiceError, match=f"--topic {prefix}.{topic} --add-config {name}={right}"):
+        asyncio.run(KafkaTransport.open(KafkaAccess(kafka, prefix)))
+
+
+def test_a_worker_does_not_start_on_a_journal_that_expires(site):
+    site.configure(site.journal, "retention.ms", "86400000")
+    assert f"--topic {site.journal} --add-config retention.ms=-1" in site.refusal("worker")
 
 
 def test_added_partitions_are_refused_and_the_remedy_works_and_a_cut_journal_is_noticed(site, valkey):

@@ -39,6 +39,7 @@ class _ChannelsOnly(BootStrategy):
 
 class _App(faust.App):
     BootStrategy = _ChannelsOnly
+    logger = logging.getLogger("faust.app")
 
     async def _wait_for_table_recovery_completed(self) -> bool:
         """There are no tables, and timers start only after this."""

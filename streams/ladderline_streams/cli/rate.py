@@ -70,9 +70,6 @@ def rate(
     for note in fitted.notes:
         warn(note)
     ranked = _chosen(fitted, player or (), top)
-    if history and ranked:
-        # A model that keeps no history must say so before half the output is written.
-        fitted.history(ranked[0][1].player)
     if plot is not None:
         shown = ranked[: _PLOTTED_BY_CHOICE if player or top else _PLOTTED]
         plot_curves(fitted, [rating.player for _, rating in shown], plot)

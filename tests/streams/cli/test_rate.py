@@ -50,9 +50,8 @@ def test_every_model_rates_a_file_and_an_empty_one(run, model):
     assert rated(run, "none.csv", "--model", model, "--fit")["ratings"] == []
 
 
-def test_a_model_with_no_history_says_so_before_any_output(run):
-    status, out, err = run("rate", BUNDESLIGA, "--model", "forecast", "--history", "--format", "json")
-    assert (status, out) == (2, "") and "keeps no history" in err
+def test_the_forecast_has_a_history_too(run):
+    assert all(each["history"] for each in rated(run, BUNDESLIGA, "--model", "forecast", "--history")["ratings"])
 
 
 def test_fit_moves_only_what_is_not_pinned(run):

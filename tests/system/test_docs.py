@@ -1,0 +1,87 @@
+"""The examples in the README and the docs run, and their links lead somewhere."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from ladderline.events import parse_event
+from ladderline.times import parse_time
+from ladderline_streams.settings import load_rules
+from tests.datasets import ROOT
+from tests.servers import Service, clean_environment
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ADDRESS = "http://127.0.0.1:8080"
+# These run for ever or for minutes, install something, or need outside servers or data. Other tests cover them.
+NOT_RUN = re.compile(
+    r"^(make|pip|docker|source|python -m benchmarks|ladderline (serve|demo|worker|api|replay))\b|--kafka"
+)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def having(language):
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
+    )
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    with Service(tmp_path_factory.mktemp("docs")) as service:
+        yield service
+
+
+def run(command, folder, service):
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = clean_environment(PATH=path, LADDERLINE_URL=service.url)
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=400)
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+
+
+@having("python")
+def test_the_python_examples_run(page, service, tmp_path):
+    run([sys.executable, "-c", "\n".join(blocks(page, "python")).replace(ADDRESS, service.url)], tmp_path, service)
+
+
+@having("sh")
+def test_the_shell_examples_run(page, service, tmp_path):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").replace(ADDRESS, service.url).splitlines()
+    script = "\n".join(
+        [
+            'curl() { command curl --fail --retry 9 --retry-all-errors "$@"; }',
+            *(line for line in lines if not NOT_RUN.search(line)),
+        ]
+    )
+    run(["bash", "-euxo", "pipefail", "-c", script], tmp_path, service)
+
+
+def test_the_example_events_are_valid():
+    text = (ROOT / "docs/events.md").read_text()
+    examples = re.findall(r'\{"(?:id": "g|type": "(?:void|seed|hide))[^\n`]*\}', text)
+    assert len({type(parse_event(json.loads(each), parse_time("2030-01-01"))) for each in examples}) == 5
+
+
+def test_the_example_settings_load(tmp_path):
+    (tmp_path / "settings.toml").write_text(blocks(ROOT / "docs/settings.md", "toml")[0])
+    rules = load_rules(tmp_path / "settings.toml")
+    assert (rules.for_pool("blitz").period, rules.for_pool("league").kalman) == ("1h", True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]

@@ -1,0 +1,100 @@
+"""What earlier releases stored opens whole, and what a later one stored is refused.
+
+`data-folder-1` was left by an embedded service: its journal, and in Redis a checkpoint, a log, rows, boards, curves and
+a snapshot. `expected.json` holds that service's last answers.
+"""
+
+import base64
+import json
+import shutil
+
+import pytest
+
+from ladderline.errors import FormatError
+from ladderline_streams.pool import packing, records
+from ladderline_streams.pool.partition import Partition
+from ladderline_streams.store.keys import FORMAT, PartitionKeys
+from tests.datasets import ROOT
+from tests.servers import Service, ladderline
+from tests.system.topics import verified_snapshot
+
+FROZEN = ROOT / "tests/frozen"
+
+
+def approximately(expected):
+    if isinstance(expected, dict):
+        return {name: approximately(value) for name, value in expected.items()}
+    if isinstance(expected, list):
+        return [approximately(each) for each in expected]
+    return pytest.approx(expected, abs=0.02) if isinstance(expected, float) else expected
+
+
+def restricted(found, expected):
+    """`found` without the fields that later releases have added."""
+    if isinstance(expected, dict):
+        return {name: restricted(found[name], value) for name, value in expected.items()}
+    return [restricted(*pair) for pair in zip(found, expected, strict=True)] if isinstance(expected, list) else found
+
+
+def assert_answers(service, expected):
+    for route, answer in expected["answers"].items():
+        assert restricted(service.http.get(route).json(), answer) == approximately(answer), route
+    assert [json.loads(line) for line in service.http.get(expected["export"]).text.splitlines()] == expected["events"]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(FROZEN / "data-folder-1", tmp_path / "ladderline-data")
+
+
+def test_a_data_folder_opens_whole_and_its_journal_rebuilds_the_same(folder):
+    expected = json.loads((folder / "expected.json").read_text())
+    with Service(folder.parent) as service:
+        assert_answers(service, expected)
+        assert verified_snapshot(service.http.get("/v1/pools/club/snapshot").content.splitlines(), "club")
+    rebuilt = ladderline("replay", "--data-dir", folder)
+    assert rebuilt.returncode == 0, rebuilt.stderr
+    with Service(folder.parent) as service:
+        assert_answers(service, expected)
+        games = service.pool("club")["games"]
+        service.post([*expected["events"], {"pool": "club", "a": "ana", "b": "bo", "result": "a"}])
+        service.refit("club")
+        assert service.pool("club")["games"] == games + 1
+
+
+def test_every_kind_of_journal_record_is_read():
+    frozen = [json.loads(line) for line in (FROZEN / "journal-1.jsonl").read_text().splitlines()]
+    partition = Partition("ladderline", 0)
+    for offset, line in enumerate(frozen):
+        record = records.decode(data := base64.b64decode(line["base64"]))
+        assert type(record).__name__ == line["kind"]
+        partition.apply(records.Entry(offset, data), record)
+        assert sum(len(pool.history.ledger.games()) for pool in partition.pools.values()) == line["games_after"]
+    kinds = {"Layout", "RulesChange", "Events", "Tick", "RefitRequest", "RefitDone", "Drop"}
+    assert {line["kind"] for line in frozen} == kinds
+    (conflict,) = map(json.loads, partition.pending.rejections)
+    assert (conflict["partition"], conflict["offset"]) == (5, 77)
+
+
+def test_a_newer_journal_record_or_checkpoint_is_refused():
+    record = bytearray(records.encode(records.Drop("club")))
+    record[2] += 1
+    with pytest.raises(FormatError, match="upgrade Ladderline"):
+        records.decode(bytes(record))
+    with pytest.raises(FormatError, match="upgrade Ladderline"):
+        packing.unpack(bytes([packing.FORMAT + 1]) + packing.pack({}, {})[1:], "a checkpoint")
+
+
+def test_a_newer_data_folder_is_refused_untouched(folder):
+    (folder / "format").write_text("99\n")
+    started = ladderline("serve", "--port", 0, "--data-dir", folder)
+    assert started.returncode == 1 and "format version 99" in started.stderr
+    assert not (folder / "valkey.log").exists()
+
+
+def test_newer_contents_of_redis_are_refused_untouched(valkey):
+    state = {b"format": b"%d" % (FORMAT + 1), b"offset": b"0"}
+    valkey.client.hset(PartitionKeys("ladderline", 0)("state"), mapping=state)
+    started = ladderline("serve", "--port", 0, "--redis", valkey.url)
+    assert started.returncode == 1 and "upgrade Ladderline" in started.stderr
+    assert valkey.client.hgetall(PartitionKeys("ladderline", 0)("state")) == state

@@ -1,15 +1,21 @@
 """The one way in which hot loops are compiled."""
 
+import hashlib
 import logging
 import os
 import stat
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core import config, event
+from numba.core.caching import FunctionCache
+
+from ladderline import __version__
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -39,16 +45,65 @@ def piece(function: F) -> F:
 def _compiled(function: F, **options: Any) -> F:
     options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(F, njit(cache=True, **options)(function))
+        return _cached(function, options)
     except RuntimeError:
         # Numba could write neither to NUMBA_CACHE_DIR, nor beside the source, nor under the home folder.
         folder = _private_folder()
     settings: Any = config
     usual, settings.CACHE_DIR = settings.CACHE_DIR, folder
     try:
-        return cast(F, njit(cache=bool(folder), **options)(function))
+        return _cached(function, options) if folder else cast(F, njit(**options)(function))
     finally:
         settings.CACHE_DIR = usual
+
+
+def _cached(function: F, options: dict[str, Any]) -> F:
+    dispatcher: Any = njit(**options)(function)
+    if not config.DISABLE_JIT:  # type: ignore[attr-defined]
+        dispatcher._cache = _SharedCache(function)
+    return cast(F, dispatcher)
+
+
+class _SharedCache(FunctionCache):
+    """Numba's cache, made safe for upgrades and for processes that start side by side.
+
+    Numba looks only at a kernel's own file, though the kernel holds code from others. And of two processes that save
+    two signatures at once, one can overwrite the other's code.
+    """
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        files: Any = self._cache_file
+        files._source_stamp = (files._source_stamp, _all_kernels_digest())
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with _locked(self.cache_path):
+            return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with _locked(self.cache_path):
+            super().save_overload(sig, data)
+
+
+@cache
+def _all_kernels_digest() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return hashlib.sha256(
+        b"".join([__version__.encode(), *(each for each in sources if b"kernels import" in each)])
+    ).hexdigest()
+
+
+@contextmanager
+def _locked(folder: str) -> Iterator[None]:
+    with ExitStack() as held:
+        # Where the folder cannot be locked, the cache works as Numba's own does.
+        with suppress(OSError, ImportError):
+            import fcntl
+
+            handle = os.open(folder, os.O_RDONLY)
+            held.callback(os.close, handle)
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
 
 
 def _private_folder() -> str:

@@ -1,10 +1,13 @@
 """A kernel is compiled once, and says so once, also where neither its folder nor the home folder can be written to."""
 
 import os
+import shutil
 import subprocess
 import sys
 
 import pytest
+
+from tests.datasets import ROOT
 
 MODULE = """
 import logging
@@ -46,3 +49,16 @@ def test_a_folder_that_others_can_write_to_is_not_trusted_with_code(start, tmp_p
     done = start()
     assert done.stdout == "42 1.0 0\n" and "set NUMBA_CACHE_DIR" in done.stderr
     assert list(folder.iterdir()) == []
+
+
+def test_a_kernel_is_compiled_again_when_another_of_the_engines_has_changed(tmp_path):
+    engine = shutil.copytree(ROOT / "engine", tmp_path / "engine", ignore=shutil.ignore_patterns("__pycache__"))
+    (engine / "ladderline/outer.py").write_text(
+        "from ladderline.inner import inner\nfrom ladderline.kernels import kernel\n@kernel\ndef outer(): return inner()"
+    )
+    for answer in ("1", "22"):
+        (engine / "ladderline/inner.py").write_text(
+            f"from ladderline.kernels import kernel\n@kernel\ndef inner(): return {answer}"
+        )
+        command = [sys.executable, "-c", "from ladderline.outer import outer; print(outer())"]
+        assert subprocess.check_output(command, cwd=engine, text=True).strip() == answer

@@ -14,6 +14,8 @@ from benchmarks.speed.load import fill_journal, game_id, journal_records, recent
 from ladderline_streams.store.connection import connect
 
 PLAYERS, HELD, RATE, QUIET_S, SETTLE_S = 100_000, 1_000_000, 1000, 15.0, 3.0
+LINGER_MS = 5
+"""The default of librdkafka and of Kafka's own producer. It counts towards the delay."""
 
 
 def measure(bench: Bench) -> None:
@@ -60,7 +62,7 @@ class _Probe:
     async def _send(self) -> None:
         """Each game is timed from when it was due, so a stalled sender cannot hide a delay."""
         random, topic = np.random.default_rng(0), self._stack.access.topic("games")
-        async with AIOKafkaProducer(bootstrap_servers=self._stack.access.hosts) as producer:
+        async with AIOKafkaProducer(bootstrap_servers=self._stack.access.hosts, linger_ms=LINGER_MS) as producer:
             began = time.perf_counter()
             while True:
                 while (due := began + len(self._due) / RATE) <= time.perf_counter():
@@ -69,7 +71,7 @@ class _Probe:
                     event = {"id": game_id(HELD + len(self._due)), **sides, "result": "ab"[step % 2]}
                     self._due.append(due)
                     await producer.send(topic, orjson.dumps(event), partition=0)
-                await asyncio.sleep(0.001)
+                await asyncio.sleep(0.002)
 
     async def _watch(self) -> None:
         keys = self._stack.keys("default")

@@ -14,6 +14,8 @@ from pathlib import Path
 
 POM = Path(__file__).resolve().with_name("pom.xml")
 CACHE = POM.parents[2] / ".cache"
+# The optimising compiler would take most of a core for the first minutes, and this broker shares its machine.
+JVM_OPTIONS = ["-Xms512m", "-Xmx1g", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
 
 
 class BrokerError(Exception):
@@ -56,7 +58,7 @@ class Broker:
         self.folder, self.port = folder, port or free_port()
         self.address = f"127.0.0.1:{self.port}"
         self.process: subprocess.Popen[bytes] | None = None
-        self._java = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-cp", f"{fetch_jars()}/*"]
+        self._java = ["java", *JVM_OPTIONS, "-cp", f"{fetch_jars()}/*"]
         self._java.append("-Dorg.slf4j.simpleLogger.defaultLogLevel=warn")
         self._properties = folder / "server.properties"
         folder.mkdir(parents=True, exist_ok=True)

@@ -19,7 +19,7 @@ class GameLog:
         self._count = 0
         self._sides = np.zeros(1, np.int32)
         self._members = np.zeros(0, np.int32)
-        self._columns = {
+        self._columns: dict[str, np.ndarray] = {
             "time": np.zeros(0, np.int64),
             "result": np.zeros(0, np.int8),
             "advantage": np.zeros(0, np.int8),

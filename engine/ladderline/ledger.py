@@ -116,7 +116,7 @@ class Ledger:
         new = rows > np.maximum.accumulate(np.concatenate(([first - 1], rows[:-1])))
         members = self.number_players(batch.names, batch.per_entry(new))
         taken, refused = np.flatnonzero(new), []
-        arrived = Games(*_columns_of(batch), members=members, players=self.players)
+        arrived = _numbered(batch, members, self.players)
         kept = arrived if len(taken) == len(batch) else arrived.take(taken)
         self.append(kept, kept.members)
         if len(taken) < len(batch):
@@ -168,8 +168,9 @@ class Ledger:
         self.undone.extend(rows.tolist())
 
 
-def _columns_of(batch: Batch) -> tuple:
-    return batch.time, batch.sides, batch.result, batch.advantage, batch.scores, batch.handicap, batch.covariates
+def _numbered(batch: Batch, members: np.ndarray, players: list[str]) -> Games:
+    columns = batch.time, batch.sides, batch.result, batch.advantage, batch.scores, batch.handicap, batch.covariates
+    return Games(*columns, members, players)
 
 
 def _differ(resent: Games, stored: Games) -> np.ndarray:

@@ -1,7 +1,7 @@
 """An exact index of millions of strings, held in three arrays."""
 
 import secrets
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -64,7 +64,7 @@ def _look_up(
     for position in range(len(where)):
         begin, end, tag = ends[position], ends[position + 1], tags[position]
         slot = tag & mask
-        number = -1
+        number: Any = -1
         while slots[slot] != 0 and number < 0:
             if np.int64(slots[slot] >> np.uint64(32)) == tag:
                 number = np.int64(slots[slot] & np.uint64(0xFFFFFFFF)) - 1

@@ -1,12 +1,14 @@
-"""Two shapes of long-running work."""
+"""Shapes of long-running work."""
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Coroutine
-from typing import Any
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
+from typing import Any, TypeVar
 
 from ladderline_streams.connections import ServiceError
 
+T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 
@@ -32,3 +34,13 @@ async def persistently(what: str, attempt: Callable[[], Awaitable[None]]) -> Non
             log.warning("%s will try again: %s", what, error)
         await asyncio.sleep(wait_s)
         wait_s = min(2 * wait_s, 2.0)
+
+
+async def giving_way(pieces: Iterable[T], urgent: Callable[[], bool]) -> AsyncIterator[T]:
+    """Yield each piece. While `urgent()`, rest for twice the processor time that making it took."""
+    began = time.thread_time()
+    for piece in pieces:
+        made = time.thread_time() - began
+        yield piece
+        await asyncio.sleep(2 * made if urgent() else 0)
+        began = time.thread_time()

@@ -1,6 +1,5 @@
 """Publication: what commits left pending goes to the ratings, snapshots and rejected topics."""
 
-import asyncio
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,9 +13,10 @@ from ladderline_streams.pool.rows import Summary, describe
 from ladderline_streams.pool.snapshots import snapshot_keys, snapshot_messages
 from ladderline_streams.store.partition_writer import Owed
 from ladderline_streams.store.pool_writer import PoolWriter
+from ladderline_streams.tasks import giving_way
 from ladderline_streams.transport.contract import Message, Outlet
 
-_SLICE_PLAYERS = 500
+_SLICE_PLAYERS = 250
 
 
 class Round(NamedTuple):
@@ -45,10 +45,10 @@ async def publish(work: Round) -> None:
     async with outlet.round():
         await _send_owed(outlet, owed)
         for pool in due:
-            for messages in _rating_messages(pool):
+            async for messages in giving_way(_rating_messages(pool), tenure.is_live):
                 await outlet.send("ratings", messages)
             if pool.whole is not None:
-                await _send_snapshot(outlet, pool, pool.whole)
+                await _send_snapshot(work, pool, pool.whole)
     async with tenure.lock:
         versions = {pool.writer: pool.summary.version for pool in due}
         await tenure.writer.mark_published(len(owed), versions, [pool.writer for pool in due if pool.whole is not None])
@@ -87,10 +87,9 @@ def _rating_messages(pool: _Due) -> Iterator[list[Message]]:
         yield list(zip(keys, map(orjson.dumps, players), strict=True))
 
 
-async def _send_snapshot(outlet: Outlet, pool: _Due, rows: np.ndarray) -> None:
+async def _send_snapshot(work: Round, pool: _Due, rows: np.ndarray) -> None:
     stored = []
-    for key, value in snapshot_messages(rows, pool.names, pool.summary):
-        await outlet.send("snapshots", [(key.encode(), value)])
+    async for key, value in giving_way(snapshot_messages(rows, pool.names, pool.summary), work.tenure.is_live):
+        await work.outlet.send("snapshots", [(key.encode(), value)])
         stored.append(compress(value))
-        await asyncio.sleep(0)
     await pool.writer.stage_snapshot(pool.summary.version, stored)

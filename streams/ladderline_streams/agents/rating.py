@@ -15,6 +15,8 @@ from ladderline_streams.store.partition_writer import PartitionWriter
 
 _COMMIT_AT_PLAYERS = limits.COMMIT_PLAYERS // 2
 _TURN_S = 0.005
+_LIVE_LAG = 20
+_LIVE_WITHIN_S = 0.05
 
 
 @dataclass(eq=False)
@@ -29,6 +31,7 @@ class Tenure:
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
     """Held while memory is ahead of Redis."""
     committed: asyncio.Event = field(default_factory=asyncio.Event)
+    committed_at: float = 0.0
     began: float = field(default_factory=time.monotonic)
     last_games: dict[str, float] = field(default_factory=dict)
     """When each pool last had events, on the monotonic clock."""
@@ -51,6 +54,10 @@ class Tenure:
         """Whether all that was in the journal at the claim has been applied."""
         return self.offset + 1 >= self.start_end
 
+    def is_live(self) -> bool:
+        """Whether games are being rated as they come, so that players would feel a delay."""
+        return self.lag <= _LIVE_LAG and time.monotonic() - self.committed_at < _LIVE_WITHIN_S
+
     def quiet_s(self, pool: str) -> float:
         return time.monotonic() - self.last_games.get(pool, self.began)
 
@@ -67,6 +74,7 @@ class Tenure:
             metrics.GAMES.inc(await self.writer.commit(last, also))
         if refused:
             metrics.REJECTED.labels("pool").inc(refused)
+        self.committed_at = time.monotonic()
         self.committed.set()
 
 

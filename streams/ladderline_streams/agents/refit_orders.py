@@ -52,7 +52,8 @@ class RefitProcess:
                 stdout=asyncio.subprocess.PIPE,
                 env={**os.environ, REDIS_VARIABLE: self._redis_url},
                 limit=_REPLY_BYTES,
-                start_new_session=True,
+                # Out of reach of Ctrl-C. A new session would also be scheduled as a group, whatever its niceness.
+                preexec_fn=os.setpgrp,
             )
         return self._process
 

@@ -24,7 +24,7 @@ from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.store.loading import read_pool
 from ladderline_streams.store.staging import fill_stage
 
-_NICENESS = 10
+_NICENESS = 7
 
 
 async def answer(order: Order, redis_url: str) -> Reply:

@@ -22,7 +22,8 @@ from ladderline_streams.store.pool_writer import PoolWriter
 from ladderline_streams.transport.contract import Transport
 
 log = logging.getLogger(__name__)
-_PATCH_ROUNDS = 6
+_PATCH_ROUNDS = 12
+_FEW_RECORDS = 20
 _FEW_PLAYERS = 500
 
 
@@ -125,13 +126,16 @@ class RefitSteps:
         return reply
 
     async def _catch_up(self, successor: Successor, edition: Edition) -> None:
+        """Each round takes the records that came during the last. Staged rows are patched a few hundred at a time."""
         for _ in range(_PATCH_ROUNDS):
-            for _ in range(len(successor.waiting)):
+            waiting = len(successor.waiting)
+            for _ in range(waiting):
                 successor.catch_up(1)
                 await asyncio.sleep(0)
-            changes = edition.changes()
-            await self.writer.patch_stage(edition, changes)
-            if len(changes.rows) <= _FEW_PLAYERS:
+                if len(edition.moved) > _FEW_PLAYERS and self.tenure.is_live():
+                    await self.writer.patch_stage(edition, edition.changes())
+            await self.writer.patch_stage(edition, edition.changes())
+            if waiting <= _FEW_RECORDS:
                 return
 
 

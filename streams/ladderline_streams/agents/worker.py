@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+import sys
 import tempfile
 import threading
 from collections.abc import Callable
@@ -98,6 +99,8 @@ class Worker:
             # Games live in arrays. The collector would only rescan the modules, and each batch's short-lived tuples.
             gc.freeze()
             gc.set_threshold(100_000)
+            # While a thread loads a refit, the event loop waits this long for the interpreter after each system call.
+            sys.setswitchinterval(0.0005)
             await until_one_ends(
                 persistently("the worker", lambda: self._transport.follow_ownership(self._assign)),
                 persistently("the intake", lambda: self._transport.follow_games(self._intake.hand)),

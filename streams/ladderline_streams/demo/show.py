@@ -24,6 +24,7 @@ _REFIT_EVERY_S = 15.0
 _STEP_S = 0.2
 _GAMES_A_STEP = 4
 _USUAL_PORT = 8080
+_A_YEAR_S = 365 * 86_400
 _PRINT_EVERY_S = 4.0
 
 
@@ -39,7 +40,7 @@ def run_demo(port: int | None, seconds: float | None) -> None:
             for pool in pools:
                 (await http.post("/v1/games", json=(past := pool.past()))).raise_for_status()
                 console.print(f"Loaded {len(past):,} simulated past games into the pool {pool.name}.")
-            ending = asyncio.Event().wait() if seconds is None else asyncio.sleep(seconds)
+            ending = asyncio.sleep(_A_YEAR_S if seconds is None else seconds)
             await until_one_ends(_play(http, pools), _narrate(http, pools[0].name, console), ending)
 
     with tempfile.TemporaryDirectory(prefix="ladderline-demo-") as folder:

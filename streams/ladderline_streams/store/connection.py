@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import hiredis
 from redis import exceptions
 from redis.asyncio import BlockingConnectionPool, Redis, RedisCluster
 from redis.asyncio.retry import Retry
@@ -41,6 +42,13 @@ def _heeding_cancellation() -> Iterator[None]:
             raise asyncio.CancelledError
 
 
+class _PackedInC:
+    """redis-py converts each word of a command in Python first, which for a commit costs more than all the rest."""
+
+    def pack_command(self, name: str | bytes, *words: Any) -> list[bytes]:
+        return [hiredis.pack_command((*name.split(), *words))]
+
+
 class _Server(Redis):
     async def execute_command(self, *words: Any, **options: Any) -> Any:
         with _heeding_cancellation():
@@ -64,6 +72,7 @@ async def connect(url: str) -> Client:
         pool = BlockingConnectionPool.from_url(url, max_connections=256, retry=Retry(NoBackoff(), 0), **_OPTIONS)
     except ValueError:
         raise InputError("--redis takes an address such as redis://127.0.0.1:6379, rediss://… or unix://…") from None
+    pool.connection_class = type("Connection", (_PackedInC, pool.connection_class), {})
     client = _Server.from_pool(pool)
     try:
         info = await _info_once_loaded(client)

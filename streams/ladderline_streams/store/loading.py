@@ -16,7 +16,7 @@ class StoredPool(NamedTuple):
 
 
 async def read_pool(redis: Client, keys: PoolKeys, *, until: int | None = None, ratings: bool = True) -> StoredPool:
-    """The live checkpoint, and the log from there up to the offset `until`. It starts again if a refit comes between."""
+    """The live checkpoint, and the log from there to the offset `until`. It starts again if a refit intervenes."""
     while True:
         version, announcement = await redis.hmget(keys("state"), ["refit_version", "refit"])
         try:

@@ -1,6 +1,6 @@
 """One pool's share of a commit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import msgspec
 import numpy as np
@@ -108,10 +108,7 @@ class PoolWriter:
         ]
 
     async def _write_parts(
-        self,
-        key_of: Callable[[str], str],
-        edition: Edition,
-        parts: dict[str, np.ndarray | None] | dict[str, np.ndarray],
+        self, key_of: Callable[[str], str], edition: Edition, parts: Mapping[str, np.ndarray | None]
     ) -> None:
         for part, players in parts.items():
             await self._fence.write_each(

@@ -36,7 +36,7 @@ async def stored_offset(redis: Client, keys: PartitionKeys) -> int:
 
 
 async def partition_state(redis: Client, keys: PartitionKeys) -> str:
-    """`ready`; `behind` while its worker catches up after a start or a rebuild; `unowned` if none has written lately."""
+    """`ready`; `behind` while its worker catches up after a start or a rebuild; `unowned` if none is writing."""
     return (await redis.get(keys("alive")) or b"unowned").decode()
 
 

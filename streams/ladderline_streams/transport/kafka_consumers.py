@@ -20,6 +20,8 @@ from ladderline_streams.transport.kafka_headers import tolerate_header_names
 log = logging.getLogger(__name__)
 _JOURNAL_FETCH_BYTES = 8 << 20
 _COMMIT_EVERY_S = 0.2
+_GATHER_S, _FEW_MESSAGES = 0.012, 200
+"""Small batches are taken no oftener than this. A record costs the worker and the broker as much as 200 games do."""
 _REQUEST_MS = 20_000
 
 
@@ -141,8 +143,11 @@ async def read_games_topic(
                 except UnicodeDecodeError:
                     tolerate_header_names()
                     raise ServiceError("a message on the games topic has a header name that is not UTF-8") from None
-                if fetched:
-                    await take([message for messages in fetched.values() for message in messages])
+                if taken := [message for messages in fetched.values() for message in messages]:
+                    next_at = time.monotonic() + _GATHER_S
+                    await take(taken)
+                    if len(taken) < _FEW_MESSAGES:
+                        await asyncio.sleep(next_at - time.monotonic())
                 if time.monotonic() >= commit_at:
                     committed = await _commit_positions(client, committed)
                     commit_at = time.monotonic() + _COMMIT_EVERY_S

@@ -54,7 +54,8 @@ def test_a_folder_that_others_can_write_to_is_not_trusted_with_code(start, tmp_p
 def test_a_kernel_is_compiled_again_when_another_of_the_engines_has_changed(tmp_path):
     engine = shutil.copytree(ROOT / "engine", tmp_path / "engine", ignore=shutil.ignore_patterns("__pycache__"))
     (engine / "ladderline/outer.py").write_text(
-        "from ladderline.inner import inner\nfrom ladderline.kernels import kernel\n@kernel\ndef outer(): return inner()"
+        "from ladderline.inner import inner\nfrom ladderline.kernels import kernel\n"
+        "@kernel\ndef outer(): return inner()"
     )
     for answer in ("1", "22"):
         (engine / "ladderline/inner.py").write_text(

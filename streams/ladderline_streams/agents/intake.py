@@ -7,6 +7,7 @@ from ladderline.errors import EventError
 from ladderline.events import Event, Game, decode_json, parse_event
 from ladderline.times import now_ms
 from ladderline_streams import metrics
+from ladderline_streams.agents.plain_games import plain_records
 from ladderline_streams.gateway import journal_records
 from ladderline_streams.pool.records import Position, encode_events
 from ladderline_streams.pool.rejections import rejection
@@ -20,6 +21,13 @@ class Sorted(NamedTuple):
 
 
 def sort_messages(messages: Sequence[Any], clock_ms: int) -> Sorted:
+    stamps = [message.timestamp or 0 for message in messages]
+    if min(stamps) > 0 and (plain := plain_records(messages, min(max(stamps), clock_ms), clock_ms)) is not None:
+        return Sorted(plain, [])
+    return validate_messages(messages, clock_ms)
+
+
+def validate_messages(messages: Sequence[Any], clock_ms: int) -> Sorted:
     events: list[Event] = []
     positions: list[Position] = []
     rejections: list[bytes] = []

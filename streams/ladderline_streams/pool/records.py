@@ -65,7 +65,9 @@ class Events(_Record, tag="events", frozen=True):
     position_steps: bytes | None
 
     @classmethod
-    def of(cls, pool: str, received_ms: int, batch: Batch, positions: Sequence[Position] | None = None) -> "Events":
+    def of(
+        cls, pool: str, received_ms: int, batch: Batch, positions: Sequence[Position] | np.ndarray | None = None
+    ) -> "Events":
         return cls(
             pool,
             received_ms,
@@ -79,7 +81,7 @@ class Events(_Record, tag="events", frozen=True):
             batch.ids,
             batch.names,
             encode_marks(batch.marks),
-            _steps(np.array(positions, np.int64)) if positions else None,
+            None if positions is None or not len(positions) else _steps(np.array(positions, np.int64)),
         )
 
     def __len__(self) -> int:

@@ -1,0 +1,94 @@
+"""A shortcut for the commonest messages: plain one-on-one games, turned into columns with no Python work for each.
+
+It takes a strict subset of what `parse_event` takes, and must give the same records. It never rejects: a batch with
+anything else in it is declined whole, and goes through the validator.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from itertools import repeat
+from operator import attrgetter, eq, floordiv, sub
+from typing import Annotated, Any, Literal
+
+import msgspec
+import numpy as np
+
+from ladderline import limits as event_limits
+from ladderline.batch import Batch, pack_strings
+from ladderline.events import DEFAULT_POOL, RESULT_NAMES, check_pool, parse_advantage
+from ladderline_streams import limits
+from ladderline_streams.pool import records
+
+_Name = Annotated[str, msgspec.Meta(min_length=1, max_length=event_limits.NAME_CHARACTERS)]
+_Number = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
+_EPOCH, _MILLISECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(milliseconds=1)
+_ADVANTAGES = {name: parse_advantage(name) for name in (None, "a", "b")}
+
+
+class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    id: _Name | _Number
+    time: str
+    a: _Name | _Number
+    b: _Name | _Number
+    result: Literal["a", "b", "draw"]
+    pool: str = DEFAULT_POOL
+    advantage: Literal["a", "b"] | None = None
+
+
+_DECODE = msgspec.json.Decoder(_Plain).decode
+
+
+def plain_records(messages: Sequence[Any], received_ms: int, clock_ms: int) -> dict[str, list[bytes]] | None:
+    """One journal record for each pool, or None if the batch needs the validator."""
+    values = _column(messages, "value")
+    try:
+        if len(values) > limits.RECORD_EVENTS or max(map(len, values)) > event_limits.EVENT_BYTES:
+            return None
+        games = list(map(_DECODE, values))
+        positions = np.array([_column(messages, "partition"), _column(messages, "offset")]).T
+        found = {}
+        for pool, rows in _rows_by_pool(games).items():
+            batch = _batch(list(map(games.__getitem__, rows)), clock_ms)
+            found[check_pool(pool)] = [records.encode(records.Events.of(pool, received_ms, batch, positions[rows]))]
+    except (ValueError, TypeError):
+        return None
+    return found if all(len(data) <= limits.RECORD_BYTES for (data,) in found.values()) else None
+
+
+def _column(items: Sequence[Any], field: str) -> list[Any]:
+    return list(map(attrgetter(field), items))
+
+
+def _rows_by_pool(games: list[_Plain]) -> dict[str, Any]:
+    pools = _column(games, "pool")
+    if len(set(pools)) == 1:
+        return {pools[0]: range(len(games))}
+    rows = defaultdict(list)
+    for row, pool in enumerate(pools):
+        rows[pool].append(row)
+    return rows
+
+
+def _batch(games: list[_Plain], clock_ms: int) -> Batch:
+    ids, a, b = (list(map(str, _column(games, field))) for field in ("id", "a", "b"))
+    names = a + b
+    names[::2], names[1::2] = a, b
+    # A time with no zone cannot be subtracted from the epoch, so it is declined here.
+    since_epoch = map(sub, map(datetime.fromisoformat, _column(games, "time")), repeat(_EPOCH))
+    time = np.fromiter(map(floordiv, since_epoch, repeat(_MILLISECOND)), np.int64, len(games))
+    latest_ms = clock_ms + event_limits.AHEAD_MS
+    if any(map(eq, a, b)) or any(map(str.isspace, ids + names)) or time.min() < 0 or time.max() > latest_ms:
+        raise ValueError("not plain")
+    return Batch(
+        time=time,
+        sides=np.arange(len(names) + 1, dtype=np.int32),
+        result=np.fromiter(map(RESULT_NAMES.index, _column(games, "result")), np.int8, len(games)),
+        advantage=np.fromiter(map(_ADVANTAGES.get, _column(games, "advantage")), np.int8, len(games)),
+        scores=None,
+        handicap=None,
+        covariates={},
+        ids=pack_strings(ids),
+        names=pack_strings(names),
+        marks=[],
+    )

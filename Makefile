@@ -5,6 +5,8 @@ DATA ?= ../shared/data
 
 VENV := .venv
 BIN := $(VENV)/bin
+# Packages are installed without bytecode, which is quicker. Each process would take seconds longer if none were kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint kafka soak bench reproduce clean
 

@@ -32,8 +32,10 @@ def count_groups(games: Games) -> int:
 def _join(parent: np.ndarray, sides: np.ndarray, members: np.ndarray) -> None:
     """Union-find in which a parent never has a higher number than its child; then number the roots."""
     for game in range(len(sides) // 2):
-        joined = NO_GROUP
-        for entry in range(sides[2 * game], sides[2 * game + 2]):
+        first, last, joined = sides[2 * game], sides[2 * game + 2], NO_GROUP
+        if last - first == 2 and parent[members[first]] == parent[members[first + 1]] != NO_GROUP:
+            continue
+        for entry in range(first, last):
             root = members[entry]
             if parent[root] == NO_GROUP:
                 parent[root] = root

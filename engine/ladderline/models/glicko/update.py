@@ -81,7 +81,7 @@ def advance(
     `points` receives each player's rating after each run. `forecasts` receives each game's log-odds by equation 16 in
     its first row, and the factor g in them in its second.
     """
-    touched = np.empty(min(len(table), len(results.members)), np.int32)
+    touched = np.empty(min(len(table), len(results.members)) + 1, np.uint32)
     return Outcome(*_advance(table, results, runs, drift, unfinished, touched, points, forecasts))
 
 
@@ -103,7 +103,10 @@ def _advance(
             _forecast(table, results, runs, run, drift, forecasts)
         members = results.members[results.sides[2 * first] : results.sides[2 * last]]
         count = _open(table, members, runs.period[run], drift, touched)
-        _add_games(table, results, first, last, False)
+        if len(members) == 2 * (last - first):
+            _add_pairs(table, members, results.result[first:last], results.offset[first:last])
+        else:
+            _add_games(table, results, first, last, False)
         guarded = False
         for index in range(count):
             guarded |= _own_step(table[touched[index]], drift)
@@ -134,15 +137,16 @@ def _open(table: np.ndarray, members: np.ndarray, period: int, drift: Drift, tou
     """List each player once, and start the sums of those for whom the period is new."""
     count = 0
     for entry in range(len(members)):
-        row = table[members[entry]]
-        if not row["listed"]:
-            row["listed"] = True
-            touched[count] = members[entry]
-            count += 1
-            if period > row["period"]:
-                row["prior_mean"], row["prior_variance"] = row["mean"], _aged(row, period, drift)
-                row["won"] = row["expected"] = row["weight"] = row["information"] = row["echo"] = 0.0
-                row["period"], row["count"], row["in_team"] = period, 0, False
+        # Whether a player is listed is too hard to guess for a branch. So `touched` has one place to spare.
+        touched[count] = player = np.uint32(members[entry])
+        count += not table[player]["listed"]
+        table[player]["listed"] = True
+    for index in range(count):
+        row = table[touched[index]]
+        if period > row["period"]:
+            row["prior_mean"], row["prior_variance"] = row["mean"], _aged(row, period, drift)
+            row["won"] = row["expected"] = row["weight"] = row["information"] = row["echo"] = 0.0
+            row["period"], row["count"], row["in_team"] = period, 0, False
     return count
 
 
@@ -152,6 +156,28 @@ def _share(entry: int, first: int, middle: int, last: int) -> float:
     if last - first == 2:
         return 1.0 if entry < middle else -1.0
     return 1.0 / (middle - first) if entry < middle else -1.0 / (last - middle)
+
+
+@lean
+def _add_pairs(table: np.ndarray, members: np.ndarray, result: np.ndarray, offset: np.ndarray) -> None:
+    """The sums of equations 9 and 10 as the paper has them, for games of one against one."""
+    for game in range(len(result)):
+        a, b = table[np.uint32(members[2 * game])], table[np.uint32(members[2 * game + 1])]
+        difference = offset[game] + a["prior_mean"] - b["prior_mean"]
+        g_a, g_b = attenuation(b["prior_variance"]), attenuation(a["prior_variance"])
+        expected_a, expected_b = logistic(g_a * difference), logistic(-g_b * difference)
+        _count(a, g_a, 0.5 * result[game], expected_a)
+        _count(b, g_b, 1.0 - 0.5 * result[game], expected_b)
+
+
+@piece
+def _count(row: np.void, weight: float, score: float, expected: float) -> None:
+    row["won"] += weight * score
+    row["expected"] += weight * expected
+    row["weight"] += weight
+    row["information"] += weight * weight * expected * (1.0 - expected)
+    row["count"] += 1
+    row["games"] += 1
 
 
 @lean
@@ -170,17 +196,11 @@ def _add_games(table: np.ndarray, results: Results, first_game: int, last_game: 
             row, share = table[members[entry]], _share(entry, first, middle, last)
             g = attenuation(variance - share * share * row["prior_variance"])
             expected = logistic(g * difference if share > 0.0 else -g * difference)
-            curvature, weight = g * g * expected * (1.0 - expected), abs(share) * g
             if echo:
-                row["echo"] += curvature * share * (moved - share * row["own_step"])
-                continue
-            row["won"] += weight * 0.5 * (result[game] if share > 0.0 else 2 - result[game])
-            row["expected"] += weight * expected
-            row["weight"] += weight
-            row["information"] += curvature * share * share
-            row["count"] += 1
-            row["games"] += 1
-            row["in_team"] |= last - first > 2
+                row["echo"] += g * g * expected * (1.0 - expected) * share * (moved - share * row["own_step"])
+            else:
+                _count(row, abs(share) * g, 0.5 * (result[game] if share > 0.0 else 2 - result[game]), expected)
+                row["in_team"] |= last - first > 2
 
 
 @piece

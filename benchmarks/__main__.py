@@ -7,7 +7,17 @@ from pathlib import Path
 
 from benchmarks.speed.bench import Bench, hardware
 
-MEASURES = ("throughput", "latency", "against_peers", "scaling", "large_pool", "reads", "workers", "cold_start")
+MEASURES = (
+    "throughput",
+    "latency",
+    "against_peers",
+    "incremental",
+    "scaling",
+    "large_pool",
+    "reads",
+    "workers",
+    "cold_start",
+)
 
 
 def main() -> None:

@@ -42,8 +42,11 @@ def _compare(bench: Bench, model: Model, games: Games, peer: list[Path], toleran
         theirs.append(outcome["seconds"])
         ours.append(float(np.median([timed(lambda: model.fit(games)) for _ in range(5)])))
     report(f"{model.name}, Ladderline", ours, " s", 4)
-    report(f"{model.name}, peer (largest difference {outcome['distance']:.2g} Elo)", theirs, " s", 3)
-    report(f"{model.name}, ratio", ratios(theirs, ours), "x")
+    print(f"{model.name}, largest difference from the peer: {outcome['distance']:.2g} Elo")
+    for mode in theirs[0]:
+        seconds = [each[mode] for each in theirs]
+        report(f"{model.name}, peer ({mode})", seconds, " s", 3)
+        report(f"{model.name}, ratio ({mode})", ratios(seconds, ours), "x")
 
 
 def _script(name: str) -> Path:

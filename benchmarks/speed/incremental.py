@@ -2,17 +2,14 @@
 
 Both start from the exact maximum and take the same games with no refit. Coulom's scheme (section 4.2) steps a game's
 two players over their whole histories, before the forecast and after the result, and everyone every 1,000 games.
-
-    python -m benchmarks.incremental --data FOLDER
 """
 
-import argparse
 import time
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.speed.bench import Bench
 from ladderline.files import read_games
 from ladderline.games import Games
 from ladderline.kernels import kernel
@@ -118,15 +115,7 @@ def cost(players: int) -> None:
     print(f"state: {sum(array.nbytes for array in live.arrays().values()) / players:.0f} bytes a player")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.incremental", description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="the folder that holds atp_2000_2024.csv")
-    parser.add_argument("--players", type=int, default=100_000, help="the size of the pool in which steps are timed")
-    arguments = parser.parse_args()
-    compare("tennis", read_games(arguments.data / "atp_2000_2024.csv").by_time(), 10_000)
+def measure(bench: Bench) -> None:
+    compare("tennis", read_games(bench.data / "atp_2000_2024.csv").by_time(), 10_000)
     compare("simulated", simulate(2000, 50_000, 200, skew=1.5).games, 10_000)
-    cost(arguments.players)
-
-
-if __name__ == "__main__":
-    main()
+    cost(100_000)

@@ -1,6 +1,9 @@
 """A pool of ten million games in a real worker: the cost of one more game, memory, a refit and a restart."""
 
 import time
+from dataclasses import replace
+
+import numpy as np
 
 from benchmarks.speed.bench import PATIENCE_S, Bench, Stack, memory_bytes, ratios, report, timed
 from benchmarks.speed.load import fill_journal, journal_records, recent_games
@@ -44,18 +47,19 @@ def _load(stack: Stack, games: Games, pool: str, count: int) -> int:
 
 
 def _one_more(stack: Stack, games: Games, round_: int) -> list[float]:
-    """Microseconds a game from the journal to committed and published, in records of 100 games."""
+    """Microseconds a game from the journal to committed and published, in records of 100 games.
+
+    The games are dated like the pool's newest, since closing a period costs by the player and not by the game.
+    """
     costs = []
     for pool, held in (("small", GAMES // 10), ("large", GAMES)):
-        rows, seconds = range(held + round_ * EXTRA, held + (round_ + 1) * EXTRA), 0.0
-        for first in range(rows.start, rows.stop, EXTRA // 3):
-            part = range(first, first + EXTRA // 3)
-            encoded = list(journal_records(games, pool, part, EXTRA_RECORD))
-            began = time.perf_counter()
-            fill_journal(stack.access, pool, encoded)
-            stack.wait_until_published(pool, part.stop)
-            seconds += time.perf_counter() - began
-        costs.append(1e6 * seconds / EXTRA)
+        rows = range(held + round_ * EXTRA, held + (round_ + 1) * EXTRA)
+        today = replace(games, time=np.minimum(games.time, games.time[held - 1]))
+        encoded = list(journal_records(today, pool, rows, EXTRA_RECORD))
+        began = time.perf_counter()
+        fill_journal(stack.access, pool, encoded)
+        stack.wait_until_published(pool, rows.stop)
+        costs.append(1e6 * (time.perf_counter() - began) / EXTRA)
     return costs
 
 

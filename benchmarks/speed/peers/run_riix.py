@@ -17,4 +17,4 @@ for method in ("iterative", "batched"):
     began = time.perf_counter()
     model.fit_dataset(dataset)
     seconds[method] = time.perf_counter() - began
-print(json.dumps({"seconds": min(seconds.values()), "distance": float(np.abs(model.ratings - given["ratings"]).max())}))
+print(json.dumps({"seconds": seconds, "distance": float(np.abs(model.ratings - given["ratings"]).max())}))

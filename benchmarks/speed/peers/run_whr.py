@@ -18,4 +18,4 @@ while distance > 1.0 and sweeps < 5000:
     seconds, sweeps = seconds + time.perf_counter() - began, sweeps + 5
     curves = [point[1] for player in range(given["pairs"].max() + 1) for point in base.ratings_for_player(str(player))]
     distance = float(np.abs(np.array(curves) + 1500 - given["maximum"]).max())
-print(json.dumps({"seconds": seconds, "sweeps": sweeps, "distance": distance}))
+print(json.dumps({"seconds": {"sweeps": seconds}, "distance": distance}))

@@ -5,6 +5,8 @@ POOLS_PER_PARTITION = 1000
 PLAYERS_PER_POOL = 1 << 26
 """A board's scores have this much room for a player's number."""
 
+INTAKE_MESSAGES = 10_000
+"""Taken from the games topic at a time. Under a backlog, records are then large even if pools are many."""
 RECORD_EVENTS = 2500
 RECORD_PLAYERS = 5000
 RECORD_BYTES = 900_000
@@ -14,7 +16,7 @@ REJECTED_BYTES = 512 * 1024
 
 COMMIT_PLAYERS = 15_000
 """A commit changes at most this many entries of one key in place. With more, the key is staged and swapped in."""
-STAGE_PLAYERS = 1000
+STAGE_PLAYERS = 500
 """Entries in one staged write."""
 BACKLOG_RECORDS = 2000
 """With this many journal records waiting on a partition, HTTP stops taking games for it."""

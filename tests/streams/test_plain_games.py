@@ -50,6 +50,14 @@ def test_plain_games_take_the_shortcut_to_the_same_records(games):
     assert plain_records(batch, NOW_MS - 5, NOW_MS) == validate_messages(batch, NOW_MS).records
 
 
+def test_a_long_run_is_cut_where_the_validator_cuts_it():
+    game = {"time": "2026-02-01T10:00:00Z", "a": "ana", "b": "bo", "result": "a"}
+    batch = messages(encoded({**game, "id": row, "pool": "north" if row % 10 else "south"} for row in range(6000)))
+    found = plain_records(batch, NOW_MS - 5, NOW_MS)
+    assert {pool: len(run) for pool, run in found.items()} == {"north": 3, "south": 1}
+    assert found == validate_messages(batch, NOW_MS).records
+
+
 @settings(max_examples=5)
 @given(st.lists(PLAIN, min_size=2, max_size=3))
 def test_one_odd_field_is_treated_as_the_validator_treats_it(games):

@@ -40,20 +40,23 @@ _DECODE = msgspec.json.Decoder(_Plain).decode
 
 
 def plain_records(messages: Sequence[Any], received_ms: int, clock_ms: int) -> dict[str, list[bytes]] | None:
-    """One journal record for each pool, or None if the batch needs the validator."""
+    """Each pool's journal records, or None if the batch needs the validator."""
     values = _column(messages, "value")
     try:
-        if len(values) > limits.RECORD_EVENTS or max(map(len, values)) > event_limits.EVENT_BYTES:
+        if max(map(len, values)) > event_limits.EVENT_BYTES:
             return None
         games = list(map(_DECODE, values))
         positions = np.array([_column(messages, "partition"), _column(messages, "offset")]).T
-        found = {}
-        for pool, rows in _rows_by_pool(games).items():
-            batch = _batch(list(map(games.__getitem__, rows)), clock_ms)
-            found[check_pool(pool)] = [records.encode(records.Events.of(pool, received_ms, batch, positions[rows]))]
+        found: dict[str, list[bytes]] = {}
+        for pool, own in _rows_by_pool(games).items():
+            run = found[check_pool(pool)] = []
+            for first in range(0, len(own), limits.RECORD_EVENTS):
+                rows = own[first : first + limits.RECORD_EVENTS]
+                batch = _batch(list(map(games.__getitem__, rows)), clock_ms)
+                run.append(records.encode(records.Events.of(pool, received_ms, batch, positions[rows])))
     except (ValueError, TypeError):
         return None
-    return found if all(len(data) <= limits.RECORD_BYTES for (data,) in found.values()) else None
+    return found if all(len(data) <= limits.RECORD_BYTES for run in found.values() for data in run) else None
 
 
 def _column(items: Sequence[Any], field: str) -> list[Any]:

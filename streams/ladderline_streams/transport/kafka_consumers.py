@@ -139,7 +139,7 @@ async def read_games_topic(
             commit_at = 0.0
             while True:
                 try:
-                    fetched = await poll(client, 0.1, limits.RECORD_EVENTS)
+                    fetched = await poll(client, 0.1, limits.INTAKE_MESSAGES)
                 except UnicodeDecodeError:
                     tolerate_header_names()
                     raise ServiceError("a message on the games topic has a header name that is not UTF-8") from None

@@ -21,6 +21,7 @@ from ladderline_streams.agents.publish import Round, publish
 from ladderline_streams.agents.rating import Delivery, Tenure, rate
 from ladderline_streams.agents.refit_process import answer
 from ladderline_streams.agents.refit_steps import RefitSteps
+from ladderline_streams.connections import ServiceError
 from ladderline_streams.pool import boards, records
 from ladderline_streams.pool.records import Drop, Entry, RefitRequest, RulesChange, Tick
 from ladderline_streams.pool.rows import ROW, Summary, counted, describe
@@ -149,7 +150,10 @@ class Run:
         if self.tenure.recovered and self.tenure.pools:
             pool = self.random.choice(sorted(self.tenure.pools))
             steps = self._steps(pool, busy=True)
-            await (steps.restore() if self.tenure.pools[pool].owed else steps.refit())
+            try:
+                await (steps.restore() if self.tenure.pools[pool].owed else steps.refit())
+            except ServiceError:
+                assert not steps.is_current
             await steps.tidy()
 
     async def tick(self):
@@ -281,22 +285,24 @@ class Run:
     def _steps(self, pool, busy=False):
         async def append(partition, name, data):
             if busy:
-                await self._meanwhile()
+                await self.meanwhile()
             self._maybe_crash(after=False)
             self.journal.append(data)
             self._maybe_crash(after=True)
             return len(self.journal) - 1
 
         async def compute(order):
-            reply = await answer(order, self.redis_url)
-            assert reply.error is None, reply.error
             if busy:
-                await self._meanwhile()
+                await self.meanwhile()
+            reply = await answer(order, self.redis_url)
+            assert reply.error is None or reply.passing, reply.error
+            if busy:
+                await self.meanwhile()
             return reply
 
         return RefitSteps(self.tenure, self.tenure.writer.pools[pool], SimpleNamespace(append=append), compute)
 
-    async def _meanwhile(self):
+    async def meanwhile(self):
         for step in self.random.choices([self.send, self.deliver, self.tick, self.publish], [4, 4, 1, 1], k=3):
             await step()
 

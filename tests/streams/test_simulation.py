@@ -53,3 +53,19 @@ async def test_a_crash_at_any_one_write_changes_nothing(after, redis, server, mo
         if not run.crashes:
             break
     assert write > 10
+
+
+@pytest.mark.parametrize("seed", range(3))
+async def test_records_that_come_at_every_stage_of_a_refit_count_once(seed, redis, server):
+    run = Run(seed, redis, server.url)
+    run.crash_at = lambda write, after: False
+
+    async def games_arrive():
+        for step in [run.send] * 6 + [run.catch_up]:
+            await run.survive(step)
+
+    run.meanwhile = games_arrive
+    await games_arrive()
+    await run.refit()
+    assert any(pool.refit for pool in run.tenure.pools.values())
+    await run.finish()

@@ -32,6 +32,8 @@ class Reply(msgspec.Struct, frozen=True):
     """Without the time taken by compiling, which happens once."""
     params: dict[str, Any] = {}
     report: dict[str, Any] = {}
+    reached: int = -1
+    """The version of the staged rows and boards."""
     error: str | None = None
     passing: bool = False
     """Whether the error lay in the surroundings, so that another try may succeed."""

@@ -22,7 +22,7 @@ from ladderline_streams.store.connection import REDIS_ERRORS, Client, connect
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.store.loading import read_pool
-from ladderline_streams.store.staging import fill_stage
+from ladderline_streams.store.stage_writer import fill_stage
 
 _NICENESS = 7
 
@@ -32,17 +32,18 @@ async def answer(order: Order, redis_url: str) -> Reply:
     try:
         with event.install_timer("numba:compile", compiling.append):
             async with aclosing(await connect(redis_url)) as redis:
-                result = await _compute(order, redis)
+                result, reached = await _compute(order, redis)
     except (ServiceError, Fenced, *REDIS_ERRORS) as error:
         return Reply(0.0, error=str(error), passing=True)
     except Exception as error:
         if not isinstance(error, LadderlineError):
             traceback.print_exc()
         return Reply(time.monotonic() - began, error=str(error) or type(error).__name__)
-    return Reply(max(time.monotonic() - began - sum(compiling), 0.0), result.ratings.basis.params, result.report)
+    seconds = max(time.monotonic() - began - sum(compiling), 0.0)
+    return Reply(seconds, result.ratings.basis.params, result.report, reached)
 
 
-async def _compute(order: Order, redis: Client) -> Refit:
+async def _compute(order: Order, redis: Client) -> tuple[Refit, int]:
     """Read the pool from Redis, refit it, and stage the result there."""
     keys = PartitionKeys(order.prefix, order.partition).pool(order.pool)
     checkpoint, log = await read_pool(redis, keys, until=order.covers, ratings=False)
@@ -51,8 +52,8 @@ async def _compute(order: Order, redis: Client) -> Refit:
         raise ServiceError("the pool changed in Redis while it was being read")
     del checkpoint, log
     result = refit(history, order.params, tune=order.tune, voided=order.voided, tuned_on=order.tuned_on)
-    await fill_stage(redis, keys, order.stage, history, result)
-    return result
+    # A refit that is only being done again is brought up to date by the worker, which loads the whole pool from it.
+    return result, await fill_stage(redis, keys, order.stage, history, result, follow=order.tune)
 
 
 def _listen(orders: "queue.Queue[bytes]") -> None:

@@ -24,7 +24,7 @@ from ladderline_streams.transport.contract import Transport
 log = logging.getLogger(__name__)
 _PATCH_ROUNDS = 12
 _FEW_RECORDS = 20
-_FEW_PLAYERS = 500
+_FEW_PLAYERS = 250
 
 
 class Unfit(Exception):
@@ -92,14 +92,16 @@ class RefitSteps:
             tuned_on = pool.refit.report["games"] if pool.refit and same_method else 0
             earlier = pool.refit.voided if pool.refit else (0, 0)
             voided = (earlier[1], len(pool.history.ledger.undone))
-        # 2. The other process computes and stages it.
+        # 2. The other process computes and stages it, with most of the records that came meanwhile.
         reply = await self._computed(stage, successor.covers, params, tune=True, voided=voided, tuned_on=tuned_on)
-        packed = await staging.read_staged(tenure.writer.fence.redis, keys, "ratings")
+        successor.skip_to(reply.reached)
+        part = "followed" if reply.reached > successor.covers else "ratings"
+        packed = await staging.read_staged(tenure.writer.fence.redis, keys, part)
         await tenure.writer.fence.check()
         if not packed:
             raise ServiceError("the staged refit has gone from Redis")
         edition = await asyncio.to_thread(lambda: Edition(pool.name, Ratings.unpack(packed), settings))
-        # 3. Catch it up between live commits, so that going live has little left to write.
+        # 3. Give it the rest between live commits, so that going live has little left to write.
         successor.edition = edition
         await self._catch_up(successor, edition)
         # 4. Announce it. The rating agent adopts it on reading the record.

@@ -22,6 +22,9 @@ class Changes(NamedTuple):
     rows: np.ndarray
     boards: dict[str, np.ndarray]
 
+    def by_part(self) -> dict[str, np.ndarray]:
+        return {"rows": self.rows, **self.boards}
+
 
 class PlayerSet:
     """Player numbers, collected at a cost that does not depend on the size of the pool."""

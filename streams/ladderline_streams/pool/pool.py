@@ -24,6 +24,10 @@ class Successor:
     waiting: deque[News] = field(default_factory=deque)
     edition: Edition | None = None
 
+    def skip_to(self, version: int) -> None:
+        while self.waiting and self.waiting[0].offset <= version:
+            self.waiting.popleft()
+
     def catch_up(self, most_records: int | None = None) -> None:
         assert self.edition is not None
         for _ in range(len(self.waiting) if most_records is None else min(most_records, len(self.waiting))):

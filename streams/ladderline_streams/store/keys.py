@@ -59,7 +59,7 @@ class PoolKeys:
         return f"{self.partition.prefix}:changes:{self.name}"
 
     def refit_keys(self) -> list[str]:
-        return [self.refitted(part) for part in (*REFITTED, "restatement", "fence")]
+        return [self.refitted(part) for part in (*REFITTED, "restatement", "followed", "fence")]
 
     def all(self) -> list[str]:
         own = [self(part) for part in (*REFITTED, "state", "log", "names", "search", "restatement", "snapshot")]

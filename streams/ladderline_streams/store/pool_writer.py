@@ -60,7 +60,7 @@ class PoolWriter:
 
     async def patch_stage(self, edition: Edition, changes: Changes) -> None:
         """Bring a staged refit up to date with the records since. Nobody reads it yet, so this needs no atomicity."""
-        await self._write_parts(self.keys.refitted, edition, _by_part(changes))
+        await self._write_parts(self.keys.refitted, edition, changes.by_part())
 
     async def report_failure(self, covers: int, error: str) -> None:
         """Show in the pool's status that a refit failed. The next good one clears it."""
@@ -82,7 +82,7 @@ class PoolWriter:
     async def _update(self, changes: Changes) -> list[Command]:
         keys, edition = self.keys, self.pool.edition
         commands: list[Command] = []
-        for part, players in _by_part(changes).items():
+        for part, players in changes.by_part().items():
             if len(players) <= limits.COMMIT_PLAYERS:
                 commands += part_commands(keys(part), part, edition, self.pool.history.ledger.players, players)
             else:
@@ -96,12 +96,12 @@ class PoolWriter:
         if self._stage_is_patched:
             await self.patch_stage(pool.edition, changes)
         else:
-            await self._write_parts(keys.refitted, pool.edition, dict.fromkeys(_by_part(changes)))
+            await self._write_parts(keys.refitted, pool.edition, dict.fromkeys(changes.by_part()))
             self._stage_is_patched = True
         reported = ["restatement"] if await self._fence.read("EXISTS", keys.refitted("restatement")) else []
         return [
             *(("SWAP", keys.refitted(part), keys(part)) for part in (*REFITTED, *reported)),
-            ("UNLINK", keys.refitted("fence")),
+            ("UNLINK", keys.refitted("fence"), keys.refitted("followed")),
             ("XTRIM", keys("log"), "MINID", pool.covers + 1),
             ("HSET", keys("state"), "refit_version", pool.announcement.offset, "refit", pool.announcement.data),
             ("HDEL", keys("state"), "rebuilding", "refit_failure"),
@@ -114,7 +114,3 @@ class PoolWriter:
             await self._fence.write_each(
                 part_commands(key_of(part), part, edition, self.pool.history.ledger.players, players)
             )
-
-
-def _by_part(changes: Changes) -> dict[str, np.ndarray]:
-    return {"rows": changes.rows, **changes.boards}

@@ -20,7 +20,7 @@ from ladderline_streams.settings import Rules
 from ladderline_streams.tasks import until_one_ends
 
 _RULES = Rules({"period": "10s", "grace": "1s"})
-_REFIT_EVERY_S = 15.0
+_REFIT_EVERY_S = 10.0
 _STEP_S = 0.2
 _GAMES_A_STEP = 4
 _USUAL_PORT = 8080

@@ -9,12 +9,6 @@ import random
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
-import msgspec
-import numpy as np
-import orjson
-
-from ladderline import Games
-from ladderline.catalogue import build_model
 from ladderline.events import Game, Hide, Seed, VoidGame, VoidPlayer
 from ladderline.times import DAY_MS
 from ladderline_streams.agents.publish import Round, publish
@@ -22,12 +16,12 @@ from ladderline_streams.agents.rating import Delivery, Tenure, rate
 from ladderline_streams.agents.refit_process import answer
 from ladderline_streams.agents.refit_steps import RefitSteps
 from ladderline_streams.connections import ServiceError
-from ladderline_streams.pool import boards, records
+from ladderline_streams.pool import records
 from ladderline_streams.pool.records import Drop, Entry, RefitRequest, RulesChange, Tick
-from ladderline_streams.pool.rows import ROW, Summary, counted, describe
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.store.partition_writer import PartitionWriter
+from tests.streams.simulator_checks import check_equals_batch, check_redis_shows_memory, check_topics, stored_state
 
 POOLS = ("north", "south")
 START_MS = 1_700_000_000_000
@@ -58,6 +52,8 @@ class Topics:
 
 
 class Run:
+    pins = PINS
+
     def __init__(self, seed, redis, redis_url):
         self.random = random.Random(seed)
         self.redis, self.redis_url, self.keys = redis, redis_url, PartitionKeys(f"seed-{seed}", 0)
@@ -89,22 +85,22 @@ class Run:
         """With no more crashes: catch up, check the live state, refit, and check against the batch result."""
         self.crash_at = lambda write, after: False
         await self.survive(self.catch_up)
-        await self.check_redis_shows_memory()
-        live = await self.stored_state()
+        await check_redis_shows_memory(self)
+        live = await stored_state(self)
         await self.restart()
-        await self.check_redis_shows_memory()
-        assert await self.stored_state() == live
+        await check_redis_shows_memory(self)
+        assert await stored_state(self) == live
         await self.publish()
-        await self.check_topics()
+        await check_topics(self)
         for pool in self.tenure.pools:
             self._append(RefitRequest(pool))
         await self.catch_up()
         for pool in list(self.tenure.pools):
             await self._steps(pool).refit()
-            await self.check_equals_batch(pool)
-        await self.check_redis_shows_memory()
+            await check_equals_batch(self, pool)
+        await check_redis_shows_memory(self)
         await self.publish()
-        await self.check_topics()
+        await check_topics(self)
         assert set(self.tenure.pools) == {pool for pool, events in self.sent.items() if events}
 
     async def survive(self, step):
@@ -193,64 +189,6 @@ class Run:
         old, self.tenure = self.tenure, None
         await self._expect_refusal(old)
 
-    # Checks
-
-    async def stored(self, pool):
-        keys = self.keys.pool(pool)
-        summary = msgspec.json.decode(await self.redis.hget(keys("state"), "summary"), type=Summary)
-        found = await self.redis.hgetall(keys("rows"))
-        rows = np.frombuffer(b"".join(found.values()), ROW)
-        return summary, rows, [name.decode() for name in found]
-
-    async def stored_state(self):
-        return {pool: await self._described(pool, aged=True) for pool in self.tenure.pools}
-
-    async def check_redis_shows_memory(self):
-        """Redis, written a difference at a time, equals rows and boards computed afresh from the live models."""
-        for name, pool in self.tenure.pools.items():
-            summary, players = pool.summary(), pool.history.ledger.players
-            rows = pool.edition.ratings.rows(np.arange(len(players)))
-            assert msgspec.json.encode(summary) == await self.redis.hget(self.keys.pool(name)("state"), "summary")
-            fresh = {each["player"]: each for each in describe(rows, players, summary, aged=True)}
-            assert await self._described(name, aged=True) == fresh
-            settled = pool.edition.ratings.glicko.settled(np.arange(len(players)))[0]
-            np.testing.assert_allclose(
-                [fresh[each]["glicko_settled"]["rating"] for each in players], settled, atol=2e-3
-            )
-            for model, scores in zip(summary.models, boards.scores(rows, summary).T, strict=True):
-                board = await self.redis.zrange(self.keys.pool(name)(model), 0, -1, withscores=True)
-                assert {member.decode(): score for member, score in board} == dict(zip(players, scores, strict=True))
-
-    async def check_topics(self):
-        expected = {}
-        for pool in self.tenure.pools:
-            expected |= {f"{pool}/{name}": each for name, each in (await self._described(pool, aged=False)).items()}
-        kept = {key.decode(): orjson.loads(value) for key, value in self.topics.kept["ratings"].items() if value}
-        assert kept == expected
-        for name, pool in self.tenure.pools.items():
-            if pool.snapshot_at >= 0:
-                assert (
-                    orjson.loads(self.topics.kept["snapshots"][f"{name}/manifest".encode()])["version"]
-                    >= pool.snapshot_at
-                )
-        originals = [orjson.loads(orjson.loads(each)["original"]) for each in self.topics.kept["rejected"]]
-        assert {(each["pool"], each["id"]) for each in originals} == self.conflicts
-
-    async def check_equals_batch(self, pool):
-        summary, rows, names = await self.stored(pool)
-        shown = {each["player"]: each for each in describe(rows, names, summary, aged=True)}
-        games = Games.from_events(self._shuffled(self.sent[pool]))
-        assert (summary.games, summary.restating) == (len(games), False)
-        for model in ("glicko", "whr"):
-            fit = build_model(model, PINS, self.period).with_params(summary.params[model]).fit(games)
-            assert summary.players == int(counted(rows).sum())
-            for name in names:
-                expected, found = fit.rating(name), shown[name]
-                assert found["games"] == expected.games
-                np.testing.assert_allclose(
-                    list(found[model].values()), expected[1:3], atol=0.02, err_msg=f"{model} {name}"
-                )
-
     # The world
 
     def _event(self, pool):
@@ -275,9 +213,6 @@ class Run:
 
     def _games(self, pool):
         return [event for event in self.sent[pool] if isinstance(event, Game)]
-
-    def _shuffled(self, events):
-        return self.random.sample(events, len(events))
 
     def _append(self, record):
         self.journal.append(records.encode(record))
@@ -348,7 +283,3 @@ class Run:
 
     async def _all_keys(self):
         return await self.redis.keys(self.keys("*"))
-
-    async def _described(self, pool, aged):
-        summary, rows, names = await self.stored(pool)
-        return {each["player"]: each for each in describe(rows, names, summary, aged=aged)}

@@ -14,6 +14,7 @@ MEASURES = (
     "incremental",
     "scaling",
     "large_pool",
+    "journal",
     "reads",
     "workers",
     "cold_start",

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -17,10 +18,10 @@ def measure(bench: Bench) -> None:
     games = recent_games(PLAYERS, GAMES + bench.repeats * EXTRA, DAYS)
     with bench.stack() as stack, stack.service() as service:
         empty = memory_bytes(service.process.pid)
+        report("worker memory with no pool", empty / 1e6, " MB", 0)
         _load(stack, games, "small", GAMES // 10)
-        journal_bytes = _load(stack, games, "large", GAMES)
+        _load(stack, games, "large", GAMES)
         held = GAMES + GAMES // 10
-        report("journal", journal_bytes / GAMES, " bytes a game")
         _memory(stack, service, empty, held, "before any refit")
         service.refit("small")
         report("first refit at 10 million games, until live", timed(lambda: service.refit("large")), " s")
@@ -31,6 +32,9 @@ def measure(bench: Bench) -> None:
         report("one more game, pool of 10 million", large, " us")
         report("ratio", ratios(large, small), "x", 2)
         report("next refit at 10 million games, until live", timed(lambda: service.refit("large")), " s")
+        children = Path(f"/proc/{service.process.pid}/task/{service.process.pid}/children").read_text().split()
+        peak = max(memory_bytes(child, "VmHWM") for child in children)
+        report("refit process, peak memory", peak / GAMES, " bytes a game", 0)
         service.stop()
         began = time.perf_counter()
         service.start(wait=False)
@@ -39,11 +43,9 @@ def measure(bench: Bench) -> None:
         _memory(stack, service, empty, held, "after a restart")
 
 
-def _load(stack: Stack, games: Games, pool: str, count: int) -> int:
-    encoded = list(journal_records(games, pool, range(count)))
-    fill_journal(stack.access, pool, encoded)
+def _load(stack: Stack, games: Games, pool: str, count: int) -> None:
+    fill_journal(stack.access, pool, list(journal_records(games, pool, range(count))))
     stack.wait_until_published(pool, count)
-    return sum(map(len, encoded))
 
 
 def _one_more(stack: Stack, games: Games, round_: int) -> list[float]:

@@ -1,7 +1,7 @@
 """Simulated games, put on the games topic or straight into the journal."""
 
 import asyncio
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -52,13 +52,15 @@ async def produce(producer: Producer, topic: str, values: Sequence[bytes]) -> No
             await producer.send_all(topic, partition, ((None, each) for each in share))
 
 
-def journal_records(games: Games, pool: str, rows: range, size: int = limits.RECORD_EVENTS) -> Iterator[bytes]:
+def journal_records(
+    games: Games, pool: str, rows: range, size: int = limits.RECORD_EVENTS, id_of: Callable[[int], str] = game_id
+) -> Iterator[bytes]:
     """What the intake would make of these games."""
     for first in range(rows.start, rows.stop, size):
         chosen = np.arange(first, min(first + size, rows.stop))
         columns, entries = games.select(chosen)
         names = pack_strings(games.players[each] for each in games.members[entries].tolist())
-        batch = Batch(**columns, ids=pack_strings(map(game_id, chosen.tolist())), names=names, marks=[])
+        batch = Batch(**columns, ids=pack_strings(map(id_of, chosen.tolist())), names=names, marks=[])
         yield records.encode(records.Events.of(pool, now_ms(), batch, [(0, row) for row in chosen.tolist()]))
 
 

@@ -2,8 +2,11 @@
 
 import multiprocessing
 from collections.abc import Callable
+from multiprocessing.pool import Pool
 from pathlib import Path
 from typing import Any
+
+from numba import config
 
 from benchmarks.speed.bench import Bench, memory_bytes, ratios, report, timed
 from ladderline import read_games
@@ -17,12 +20,19 @@ FILE_GAMES = 2_000_000
 
 def measure(bench: Bench) -> None:
     _pair(bench, "WHR fit", GAMES, _fit, [10, 1])
+    with _apart() as apart:
+        one, every = ([apart.apply(_fit, [10, threads])[0] for _ in range(bench.repeats)] for threads in (1, None))
+    report("WHR fit of a tenth of the games, time on one core against all", ratios(one, every), "x", 2)
     files = [_write(bench.folder / f"games-{count}.csv", count) for count in (FILE_GAMES // 10, FILE_GAMES)]
     _pair(bench, "reading CSV", FILE_GAMES, _read, files)
 
 
+def _apart() -> Pool:
+    return multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1)
+
+
 def _pair(bench: Bench, what: str, games: int, work: Callable[[Any], tuple[float, ...]], sizes: list[Any]) -> None:
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as apart:
+    with _apart() as apart:
         runs = [[apart.apply(work, [size]) for size in sizes] for _ in range(bench.repeats)]
     small, large = (list(zip(*column, strict=True)) for column in zip(*runs, strict=True))
     report(f"{what}, {games:,} games", large[0], " s")
@@ -35,7 +45,9 @@ def _simulated(games: int) -> Games:
     return simulate(players=PLAYERS * games // GAMES, games=games, days=DAYS, seed=1, w2=60.0, skew=1.5).games
 
 
-def _fit(divisor: int) -> tuple[float, ...]:
+def _fit(divisor: int, threads: int | None = None) -> tuple[float, ...]:
+    if threads:
+        vars(config)["NUMBA_NUM_THREADS"] = threads
     model, games = Whr(w2=60, prior=1), _simulated(GAMES // divisor)
     model.fit(_simulated(10_000))
     return _cost(lambda: model.fit(games))

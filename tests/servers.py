@@ -17,12 +17,14 @@ from deploy.kafka.broker import free_port
 LADDERLINE = [sys.executable, "-m", "ladderline_streams"]
 
 
-def wait_until(condition, deadline_s=60, what=None):
+def wait_until(condition, deadline_s=60, what=None, longest_pause_s=0.3):
     """Returns the first true value of `condition()`."""
-    deadline = time.monotonic() + deadline_s
+    began = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"still waiting after {deadline_s} s for {what or condition}"
-        time.sleep(0.03)
+        waited_s = time.monotonic() - began
+        assert waited_s < deadline_s, f"still waiting after {deadline_s} s for {what or condition}"
+        # Asking takes processor time from what is being waited for.
+        time.sleep(min(0.03 + waited_s / 20, longest_pause_s))
     return value
 
 

@@ -43,7 +43,7 @@ class Stack:
             summary, version = self.redis.client.hmget(self.keys(pool)("state"), "summary", "published")
             return summary is not None and f'"version":{int(version or -1)},"games":{games},'.encode() in summary
 
-        wait_until(published, PATIENCE_S)
+        wait_until(published, PATIENCE_S, longest_pause_s=0.02)
 
 
 class Bench:

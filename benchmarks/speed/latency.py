@@ -1,13 +1,14 @@
 """From send to visible rating at 1,000 games a second, in a quiet spell and while a refit runs."""
 
 import asyncio
+import random
 import time
 from contextlib import aclosing
 
 import httpx
 import numpy as np
 import orjson
-from aiokafka import AIOKafkaProducer
+from confluent_kafka import Producer
 
 from benchmarks.speed.bench import PATIENCE_S, Bench, Stack, report
 from benchmarks.speed.load import fill_journal, game_id, journal_records, recent_games
@@ -61,17 +62,21 @@ class _Probe:
 
     async def _send(self) -> None:
         """Each game is timed from when it was due, so a stalled sender cannot hide a delay."""
-        random, topic = np.random.default_rng(0), self._stack.access.topic("games")
-        async with AIOKafkaProducer(bootstrap_servers=self._stack.access.hosts, linger_ms=LINGER_MS) as producer:
-            began = time.perf_counter()
+        lots, topic = random.Random(0), self._stack.access.topic("games")
+        producer = Producer({"bootstrap.servers": self._stack.access.hosts, "linger.ms": LINGER_MS, "acks": "all"})
+        began = time.perf_counter()
+        try:
             while True:
                 while (due := began + len(self._due) / RATE) <= time.perf_counter():
-                    a, step = random.integers(1, PLAYERS, 2).tolist()
+                    a, step = lots.randrange(PLAYERS), lots.randrange(1, PLAYERS)
                     sides = {"a": f"player-{a}", "b": f"player-{(a + step) % PLAYERS}"}
                     event = {"id": game_id(HELD + len(self._due)), **sides, "result": "ab"[step % 2]}
                     self._due.append(due)
-                    await producer.send(topic, orjson.dumps(event), partition=0)
+                    producer.produce(topic, orjson.dumps(event), partition=0)
+                producer.poll(0)
                 await asyncio.sleep(0.002)
+        finally:
+            producer.flush()
 
     async def _watch(self) -> None:
         keys = self._stack.keys("default")

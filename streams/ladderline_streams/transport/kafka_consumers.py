@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
-from contextlib import AbstractContextManager, asynccontextmanager, suppress
+from contextlib import AbstractContextManager, asynccontextmanager, nullcontext, suppress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
@@ -20,7 +20,7 @@ from ladderline_streams.transport.kafka_headers import tolerate_header_names
 log = logging.getLogger(__name__)
 _JOURNAL_FETCH_BYTES = 8 << 20
 _COMMIT_EVERY_S = 0.2
-_GATHER_S, _FEW_MESSAGES = 0.012, 200
+_GATHER_S, _FEW_MESSAGES = 0.010, 200
 """Small batches are taken no oftener than this. A record costs the worker and the broker as much as 200 games do."""
 _REQUEST_MS = 20_000
 
@@ -144,13 +144,21 @@ async def read_games_topic(
                     tolerate_header_names()
                     raise ServiceError("a message on the games topic has a header name that is not UTF-8") from None
                 if taken := [message for messages in fetched.values() for message in messages]:
-                    next_at = time.monotonic() + _GATHER_S
-                    await take(taken)
-                    if len(taken) < _FEW_MESSAGES:
-                        await asyncio.sleep(next_at - time.monotonic())
+                    async with _gathering(client) if len(taken) < _FEW_MESSAGES else nullcontext():
+                        await take(taken)
                 if time.monotonic() >= commit_at:
                     committed = await _commit_positions(client, committed)
                     commit_at = time.monotonic() + _COMMIT_EVERY_S
+
+
+@asynccontextmanager
+async def _gathering(client: AIOKafkaConsumer) -> AsyncIterator[None]:
+    """Lets messages gather on the broker. A fetch made now would bring the first, and the rest would wait twice."""
+    until = time.monotonic() + _GATHER_S
+    client.pause(*client.assignment())
+    yield
+    await asyncio.sleep(until - time.monotonic())
+    client.resume(*client.paused())
 
 
 async def _commit_positions(

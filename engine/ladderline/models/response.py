@@ -40,7 +40,7 @@ def link(kind: int, x: float) -> tuple[float, float]:
 @kernel
 def attenuation(variance: float) -> float:
     """Glickman's g: the factor that shrinks a difference known only up to this variance."""
-    return 1.0 / math.sqrt(1.0 + 3.0 * variance / math.pi**2)
+    return 1.0 / math.sqrt(1.0 + variance * (3.0 / math.pi**2))
 
 
 @kernel

@@ -214,6 +214,8 @@ def _strain(row: np.void, drift: Drift) -> float:
         return 1.0
     most_information = 0.25 * row["count"]
     persistence = max(row["count"] * (1.0 / _MANY_GAMES), 0.5 * drift.variance * most_information)
+    if persistence <= 1.0:
+        return 0.0
     return min(max(min(0.25 * row["prior_variance"] * most_information, persistence) - 1.0, 0.0) * 2.0, 1.0)
 
 

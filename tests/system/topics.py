@@ -22,10 +22,11 @@ def consume(address, topic):
     """Every committed message that is on the topic now."""
 
     async def read():
-        async with AIOKafkaConsumer(topic, bootstrap_servers=address, isolation_level="read_committed") as consumer:
+        # Not `seek_to_beginning`, which can lose a race with the consumer's own first seek to the end.
+        options = {"isolation_level": "read_committed", "auto_offset_reset": "earliest"}
+        async with AIOKafkaConsumer(topic, bootstrap_servers=address, **options) as consumer:
             partitions = [TopicPartition(topic, each) for each in consumer.partitions_for_topic(topic)]
             ends, messages = await consumer.end_offsets(partitions), []
-            await consumer.seek_to_beginning()
             while any([await consumer.position(where) < end for where, end in ends.items()]):
                 for batch in (await consumer.getmany(timeout_ms=100)).values():
                     messages += batch

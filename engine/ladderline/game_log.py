@@ -29,9 +29,13 @@ class GameLog:
     def __len__(self) -> int:
         return self._count
 
+    @property
+    def places(self) -> int:
+        """On the sides of all games together."""
+        return int(self._sides[2 * self._count])
+
     def append(self, games: Columns, members: np.ndarray) -> None:
-        first, last = self._count, self._count + len(games)
-        used = int(self._sides[2 * first])
+        first, last, used = self._count, self._count + len(games), self.places
         self._sides = with_room(self._sides, 2 * last + 1)
         self._sides[2 * first : 2 * last + 1] = games.sides + used
         self._members = with_room(self._members, used + len(members))

@@ -4,6 +4,8 @@ REQUEST_BYTES = 16 * 1024 * 1024
 POOLS_PER_PARTITION = 1000
 PLAYERS_PER_POOL = 1 << 26
 """A board's scores have this much room for a player's number."""
+PLACES_PER_POOL = 2_000_000_000
+"""Places on the sides of all a pool's games. The game table counts them in 32 bits."""
 
 INTAKE_MESSAGES = 10_000
 """Taken from the games topic at a time. Under a backlog, records are then large even if pools are many."""

@@ -7,11 +7,12 @@ from ladderline_streams import limits
 from ladderline_streams.pool import records
 from ladderline_streams.pool.pool import Pool
 from ladderline_streams.pool.records import Configure, Drop, Entry, Events, Record, RulesChange
-from ladderline_streams.pool.rejections import refusals, rejection
+from ladderline_streams.pool.rejections import refusals, refused_marks, rejection
 from ladderline_streams.settings import Rules
 
 TOO_MANY_POOLS = f"pool: a journal partition may have {limits.POOLS_PER_PARTITION} pools at most"
 TOO_MANY_PLAYERS = f"pool: it has reached the limit of {limits.PLAYERS_PER_POOL} players"
+TOO_MANY_GAMES = f"pool: its games have reached the limit of {limits.PLACES_PER_POOL} places on their sides"
 
 
 class Dropped(NamedTuple):
@@ -55,6 +56,7 @@ class Partition:
                 self.pending.dropped.append(Dropped(record.pool, dropped.history.ledger.names.packed()))
         elif isinstance(record, Events) and (reason := self._no_room_for(record)):
             self._refuse(record, [(row, reason) for row in range(len(record))])
+            self.pending.rejections.extend(refused_marks(record, reason, self.prefix, self.number, self.offset))
         elif (pool := self.pools.get(record.pool)) is not None:
             self._apply_to(pool, entry, record)
         elif isinstance(record, Events):
@@ -77,7 +79,10 @@ class Partition:
     def _no_room_for(self, record: Events) -> str | None:
         if (pool := self.pools.get(record.pool)) is None:
             return TOO_MANY_POOLS if len(self.pools) >= limits.POOLS_PER_PARTITION else None
-        full = len(pool.history.ledger.players) + limits.RECORD_PLAYERS + limits.RECORD_EVENTS > limits.PLAYERS_PER_POOL
+        ledger = pool.history.ledger
+        if len(record) and ledger.log.places >= limits.PLACES_PER_POOL:
+            return TOO_MANY_GAMES
+        full = len(ledger.players) + limits.RECORD_PLAYERS + limits.RECORD_EVENTS > limits.PLAYERS_PER_POOL
         return TOO_MANY_PLAYERS if full else None
 
     def _apply_to(self, pool: Pool, entry: Entry, record: Record) -> None:

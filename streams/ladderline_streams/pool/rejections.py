@@ -7,7 +7,7 @@ import orjson
 
 from ladderline.events import event_fields
 from ladderline_streams import limits
-from ladderline_streams.pool.records import Events
+from ladderline_streams.pool.records import Events, decode_marks
 
 _TEXT_BYTES = 16 * 1024
 
@@ -35,3 +35,9 @@ def refusals(
     for (row, reason), game in zip(refused, games, strict=True):
         source = (f"{prefix}.games", *positions[row]) if positions else (f"{prefix}.journal", partition, offset)
         yield rejection(reason, *source, orjson.dumps(event_fields(game)))
+
+
+def refused_marks(record: Events, reason: str, prefix: str, partition: int, offset: int) -> Iterator[bytes]:
+    """For the voids, seeds and hides of a record that was refused whole. Only their place in the journal is known."""
+    for mark in decode_marks(record.pool, record.marks):
+        yield rejection(reason, f"{prefix}.journal", partition, offset, orjson.dumps(event_fields(mark)))

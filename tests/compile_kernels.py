@@ -4,4 +4,5 @@ from ladderline_streams.pool.refit import refit
 from ladderline_streams.pool.warm_up import warm_up
 
 if __name__ == "__main__":
-    refit(warm_up(days=30), {}, tune=True)
+    for fit in refit(warm_up(days=30), {}, tune=True).fits.values():
+        fit.curves()

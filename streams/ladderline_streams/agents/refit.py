@@ -43,9 +43,6 @@ class RefitAgent:
         self._running: dict[tuple[Tenure, str], asyncio.Task[None]] = {}
         self._timings: WeakKeyDictionary[PoolWriter, Timing] = WeakKeyDictionary()
 
-    async def start(self) -> None:
-        await self._idle[-1].start()
-
     async def stop(self) -> None:
         for task in self._running.values():
             task.cancel()

@@ -46,7 +46,7 @@ class RefitProcess:
         self._redis_url = redis_url
         self._process: asyncio.subprocess.Process | None = None
 
-    async def start(self) -> asyncio.subprocess.Process:
+    async def _started(self) -> asyncio.subprocess.Process:
         if self._process is None or self._process.returncode is not None:
             self._process = await asyncio.create_subprocess_exec(
                 *PROGRAM,
@@ -60,7 +60,7 @@ class RefitProcess:
         return self._process
 
     async def run(self, order: Order) -> Reply:
-        process = await self.start()
+        process = await self._started()
         assert process.stdin is not None and process.stdout is not None
         try:
             process.stdin.write(msgspec.json.encode(order) + b"\n")

@@ -17,7 +17,6 @@ from ladderline_streams.agents.refit_orders import REDIS_VARIABLE, Order, Reply
 from ladderline_streams.connections import ServiceError
 from ladderline_streams.pool.pool import replay_history
 from ladderline_streams.pool.refit import Refit, refit
-from ladderline_streams.pool.warm_up import warm_up
 from ladderline_streams.store.connection import REDIS_ERRORS, Client, connect
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.keys import PartitionKeys
@@ -68,8 +67,6 @@ def main() -> None:
     orders: queue.Queue[bytes] = queue.Queue(maxsize=1)
     threading.Thread(target=_listen, args=(orders,), daemon=True).start()
     replies, sys.stdout = sys.stdout.buffer, sys.stderr
-    for fit in refit(warm_up(days=30), {}, tune=True).fits.values():
-        fit.curves()
     while True:
         order = msgspec.json.decode(orders.get(), type=Order)
         replies.write(msgspec.json.encode(asyncio.run(answer(order, os.environ[REDIS_VARIABLE]))) + b"\n")

@@ -92,7 +92,6 @@ class Worker:
     async def run(self) -> None:
         """Until cancelled, or until something fails that waiting cannot cure."""
         try:
-            await self._refits.start()
             await _in_daemon_thread(warm_up)
             await self._app.start()
             self._app.flow_control.resume()

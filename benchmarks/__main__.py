@@ -5,7 +5,7 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-from benchmarks.speed.bench import Bench, hardware
+from benchmarks.speed.bench import Bench, hardware, noting_stolen_time
 
 MEASURES = (
     "throughput",
@@ -33,7 +33,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, Bench(Path(folder), arguments.data, arguments.repeats) as bench:
         for name in arguments.measures or MEASURES:
             print(f"\n== {name}", flush=True)
-            import_module(f"benchmarks.speed.{name}").measure(bench)
+            with noting_stolen_time():
+                import_module(f"benchmarks.speed.{name}").measure(bench)
 
 
 if __name__ == "__main__":

@@ -94,6 +94,20 @@ def memory_bytes(pid: int | str, field: str = "VmRSS") -> int:
     return 1024 * int(re.findall(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[0])
 
 
+@contextmanager
+def noting_stolen_time() -> Iterator[None]:
+    """Prints how much of the time that a virtual machine wanted its host gave to others, which slows every figure."""
+
+    def ticks() -> tuple[int, int]:
+        user, nice, system, _, _, irq, softirq, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+        return user + nice + system + irq + softirq + stolen, stolen
+
+    before = ticks()
+    yield
+    wanted, stolen = (now - then for now, then in zip(ticks(), before, strict=True))
+    report("processor time withheld by the host", 100 * stolen / max(wanted, 1), "%", 0)
+
+
 def hardware() -> str:
     processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
     memory_gib = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30

@@ -13,6 +13,8 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(VENV)/.product
 	@exec $(BIN)/ladderline demo
 
+# The tests fill every core as it is, so further threads for linear algebra would only spin.
+test: export OPENBLAS_NUM_THREADS = 1
 test: $(VENV)/.dev
 	$(BIN)/python -m tests.compile_kernels
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder --durations=15 $(PYTEST_ARGS)

@@ -1,7 +1,5 @@
 """Workers, the refit process and the broker fail one after another, under load."""
 
-import os
-
 import pytest
 
 from deploy.kafka.broker import Broker, BrokerError
@@ -13,18 +11,15 @@ from tests.system.deployment import Deployment
 
 @pytest.fixture(scope="module")
 def broker(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        # A broker that lives for a minute never earns back the optimising compiler's work.
-        patch.setenv("JAVA_TOOL_OPTIONS", os.environ.get("JAVA_TOOL_OPTIONS", "") + " -XX:TieredStopAtLevel=1")
-        try:
-            # The controller waits out this session before it lets a killed broker back.
-            settings = {"broker.session.timeout.ms": "3000", "broker.heartbeat.interval.ms": "500"}
-            broker = Broker(tmp_path_factory.mktemp("doomed-kafka"), settings=settings)
-        except BrokerError as error:
-            unavailable(f"no Kafka broker to kill: {error}")
-        broker.start()
-        yield broker
-        broker.kill()
+    try:
+        # The controller waits out this timeout before it lets a killed broker back.
+        settings = {"broker.session.timeout.ms": "3000", "broker.heartbeat.interval.ms": "500"}
+        broker = Broker(tmp_path_factory.mktemp("doomed-kafka"), settings=settings)
+    except BrokerError as error:
+        unavailable(f"no Kafka broker to kill: {error}")
+    broker.start()
+    yield broker
+    broker.kill()
 
 
 @pytest.fixture(scope="module")

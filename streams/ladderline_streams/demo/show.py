@@ -40,6 +40,7 @@ def run_demo(port: int | None, seconds: float | None) -> None:
             for pool in pools:
                 (await http.post("/v1/games", json=(past := pool.past()))).raise_for_status()
                 console.print(f"Loaded {len(past):,} simulated past games into the pool {pool.name}.")
+                (await http.post(f"/v1/pools/{pool.name}/refit")).raise_for_status()
             ending = asyncio.sleep(_A_YEAR_S if seconds is None else seconds)
             await until_one_ends(_play(http, pools), _narrate(http, pools[0].name, console), ending)
 

@@ -94,11 +94,6 @@ class Games(Columns):
     def games_played(self) -> np.ndarray:
         return np.bincount(self.members, minlength=len(self.players))
 
-    def last_played(self) -> np.ndarray:
-        last = np.full(len(self.players), NEVER, np.int64)
-        np.maximum.at(last, self.members, self.per_entry(self.time))
-        return last
-
     def event(self, row: int, pool: str = DEFAULT_POOL, game_id: str | None = None) -> Game:
         first, middle, last = self.sides[2 * row : 2 * row + 3]
         names = [self.players[player] for player in self.members[first:last]]

@@ -69,14 +69,17 @@ class Fit(ABC):
     @staticmethod
     def facts(games: Games) -> dict[str, Any]:
         """The fields that follow from the games alone."""
-        played = games.games_played()
+        # Clients import this module, and need not load Numba.
+        from ladderline.models.activity import Activity
+
+        played, last_played = Activity.of(games)
         listed = played > 0
         listed[list(games.seeds)] = True
         listed[list(games.hidden)] = False
         return {
             "players": games.players,
             "games_played": played,
-            "last_played": games.last_played(),
+            "last_played": last_played,
             "listed": listed,
             "games": len(games),
             "as_of": int(games.time.max()) if len(games) else 0,

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ladderline.games import Games
+from ladderline.models.activity import Activity
 from ladderline.models.baselines.baseline import Baseline, BaselineFit, Range, Standing
 from ladderline.models.baselines.maximum import Prior, maximise
 from ladderline.models.baselines.stepping import Careers, step_through
@@ -36,9 +37,10 @@ class Static(Baseline):
         weights = np.exp((table.day - table.day[-1:]) / self.params.get("tau", math.inf))
         natural, precisions = maximise(table, weights, prior)
         ratings, deviations = CENTRE + ELO * natural, ELO / np.sqrt(precisions)
-        played = games.games_played() > 0
+        activity = Activity.of(games)
+        played = activity.games_played > 0
         start = np.concatenate(([0], np.cumsum(played)))
-        points = Curves(start, games.last_played()[played], ratings[played], deviations[played])
+        points = Curves(start, activity.last_played[played], ratings[played], deviations[played])
         differences = side_differences(games, natural[games.members]) + table.offset
         return Standing(ratings, deviations, (CENTRE, ELO * math.sqrt(2.0 / prior.games)), points), differences
 

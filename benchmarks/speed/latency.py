@@ -1,4 +1,4 @@
-"""From send to visible rating at 1,000 games a second, in a quiet spell and while a refit runs."""
+"""From send to visible rating at 1,000 games a second and at a peak, in a quiet spell and while a refit runs."""
 
 import asyncio
 import random
@@ -12,31 +12,37 @@ from confluent_kafka import Producer
 
 from benchmarks.speed.bench import PATIENCE_S, Bench, Stack, report
 from benchmarks.speed.load import fill_journal, game_id, journal_records, recent_games
+from ladderline.games import Games
 from ladderline_streams.store.connection import connect
 
-PLAYERS, HELD, RATE, QUIET_S, SETTLE_S = 100_000, 1_000_000, 1000, 15.0, 3.0
+PLAYERS, HELD, RATES, QUIET_S, SETTLE_S = 100_000, 1_000_000, (1000, 3000), 15.0, 3.0
 LINGER_MS = 5
 """The default of librdkafka and of Kafka's own producer. It counts towards the delay."""
 
 
 def measure(bench: Bench) -> None:
     games = recent_games(PLAYERS, HELD, days=30)
+    for rate in RATES:
+        for name, runs in _delays(bench, games, rate).items():
+            for label, share in (("median", 0.5), ("p99", 0.99), ("longest", 1.0)):
+                delays_ms = [1000 * float(np.quantile(each, share)) for each in runs]
+                report(f"{rate:,} games/s, {name}, {label}", delays_ms, " ms")
+
+
+def _delays(bench: Bench, games: Games, rate: int) -> dict[str, list[np.ndarray]]:
     with bench.stack() as stack, stack.service() as service:
         fill_journal(stack.access, "default", list(journal_records(games, "default", range(HELD))))
         stack.wait_until_published("default", HELD)
         service.refit()
         stack.wait_until_published("default", HELD)
-        spells = asyncio.run(_Probe(stack, service.url).run(bench.repeats))
-    for name, runs in spells.items():
-        for label, share in (("median", 0.5), ("p99", 0.99), ("longest", 1.0)):
-            report(f"{name}, {label}", [1000 * float(np.quantile(each, share)) for each in runs], " ms")
+        return asyncio.run(_Probe(stack, service.url, rate).run(bench.repeats))
 
 
 class _Probe:
     """Games go to one partition, so when Redis shows n more games, the first n sent are visible."""
 
-    def __init__(self, stack: Stack, url: str) -> None:
-        self._stack, self._url = stack, url
+    def __init__(self, stack: Stack, url: str, rate: int) -> None:
+        self._stack, self._url, self._rate = stack, url, rate
         self._due: list[float] = []
         self._seen: list[float] = []
 
@@ -67,7 +73,7 @@ class _Probe:
         began = time.perf_counter()
         try:
             while True:
-                while (due := began + len(self._due) / RATE) <= time.perf_counter():
+                while (due := began + len(self._due) / self._rate) <= time.perf_counter():
                     a, step = lots.randrange(PLAYERS), lots.randrange(1, PLAYERS)
                     sides = {"a": f"player-{a}", "b": f"player-{(a + step) % PLAYERS}"}
                     event = {"id": game_id(HELD + len(self._due)), **sides, "result": "ab"[step % 2]}

@@ -53,8 +53,8 @@ def prefix():
 
 
 @pytest.fixture
-def valkey(tmp_path):
-    with RedisServer(tmp_path / "valkey") as server:
+def redis_server(tmp_path):
+    with RedisServer(tmp_path / "redis") as server:
         yield server
 
 

@@ -5,6 +5,7 @@ import platform
 import re
 import secrets
 import statistics
+import subprocess
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ from deploy.kafka.broker import Broker
 from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.store.keys import PoolKeys
 from ladderline_streams.transport.kafka_topics import DEFAULT_PARTITIONS
-from tests.servers import RedisServer, Service, wait_until
+from tests.servers import REDIS_BINARY, RedisServer, Service, wait_until
 
 PATIENCE_S = 1800
 
@@ -111,4 +112,5 @@ def noting_stolen_time() -> Iterator[None]:
 def hardware() -> str:
     processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
     memory_gib = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
-    return f"{processor[0]}, {os.cpu_count()} cores, {memory_gib:.0f} GiB, Python {platform.python_version()}"
+    server = subprocess.check_output([REDIS_BINARY, "--version"], text=True).strip()
+    return f"{processor[0]}, {os.cpu_count()} cores, {memory_gib:.0f} GiB, Python {platform.python_version()}\n{server}"

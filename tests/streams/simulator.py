@@ -1,6 +1,6 @@
 """A seeded run of one partition through random events, refits, crashes and losses of Redis.
 
-It drives the real state machine and commit protocol against a real Valkey server. Only the scheduling is its own: which
+It drives the real state machine and commit protocol against a real Redis server. Only the scheduling is its own: which
 step comes next, and at which write the worker dies.
 """
 

@@ -16,7 +16,7 @@ SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    with RedisServer(tmp_path_factory.mktemp("valkey")) as server:
+    with RedisServer(tmp_path_factory.mktemp("redis")) as server:
         yield server
 
 

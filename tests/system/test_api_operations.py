@@ -46,8 +46,10 @@ def test_starting_the_api_loads_neither_numba_nor_faust():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
 
 
-def test_games_are_refused_for_now_when_no_worker_keeps_up(tmp_path, valkey, kafka, prefix):
-    service = Service(tmp_path, "api", "--redis", valkey.url, "--kafka", kafka, "--prefix", prefix, "--partitions", 1)
+def test_games_are_refused_for_now_when_no_worker_keeps_up(tmp_path, redis_server, kafka, prefix):
+    service = Service(
+        tmp_path, "api", "--redis", redis_server.url, "--kafka", kafka, "--prefix", prefix, "--partitions", 1
+    )
     try:
         service.start(wait=False)
         wait_until(lambda: not service.ready() and "listening" in service.log)

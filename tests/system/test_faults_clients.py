@@ -61,8 +61,8 @@ async def test_closing_a_reader_whose_broker_is_gone_leaves_nothing_running_and_
     assert [task for task in asyncio.all_tasks() - before if "Fetcher" in repr(task)] == []
 
 
-async def test_a_command_to_redis_never_swallows_a_cancellation(valkey):
-    redis = await connect(valkey.url)
+async def test_a_command_to_redis_never_swallows_a_cancellation(redis_server):
+    redis = await connect(redis_server.url)
     for turns in range(12):
         task = asyncio.create_task(redis.ping())
         for _ in range(turns):
@@ -89,9 +89,9 @@ async def test_work_that_an_agent_did_not_finish_never_passes_for_done(tmp_path)
         await app.stop()
 
 
-async def test_a_refit_whose_last_writes_redis_has_lost_does_not_go_live(valkey):
-    async with aclosing(await connect(valkey.url)) as redis:
-        run = Run(0, redis, valkey.url)
+async def test_a_refit_whose_last_writes_redis_has_lost_does_not_go_live(redis_server):
+    async with aclosing(await connect(redis_server.url)) as redis:
+        run = Run(0, redis, redis_server.url)
         run.crash_at = lambda write, after: False
         for step in (run.send, run.catch_up):
             await run.survive(step)

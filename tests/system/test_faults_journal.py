@@ -41,12 +41,12 @@ class Site:
 
 
 @pytest.fixture
-def site(kafka, prefix, valkey, tmp_path):
+def site(kafka, prefix, redis_server, tmp_path):
     async def create_topics():
         await (await KafkaTransport.open(KafkaAccess(kafka, prefix), 2)).close()
 
     asyncio.run(create_topics())
-    return Site(kafka, prefix, valkey, tmp_path)
+    return Site(kafka, prefix, redis_server, tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_a_worker_does_not_start_on_a_journal_that_expires(site):
     assert f"--topic {site.journal} --add-config retention.ms=-1" in site.refusal("worker")
 
 
-def test_added_partitions_are_refused_and_the_remedy_works_and_a_cut_journal_is_noticed(site, valkey):
+def test_added_partitions_are_refused_and_the_remedy_works_and_a_cut_journal_is_noticed(site, redis_server):
     site.alter(site.admin.create_partitions([NewPartitions(site.journal, 5)]))
     wait_until(lambda: site.partitions() == 5)
     assert "start with --partitions 2" in site.refusal("worker")
@@ -80,8 +80,8 @@ def test_added_partitions_are_refused_and_the_remedy_works_and_a_cut_journal_is_
         for pool in pools:
             service.wait_for_games(1, pool)
     site.alter(site.admin.delete_records([TopicPartition(site.journal, 1, 1)]))
-    keys = valkey.client.dbsize()
+    keys = redis_server.client.dbsize()
     assert "lost its oldest records" in site.refusal("replay")
-    assert valkey.client.dbsize() >= keys - 2, "only the heartbeats may go"
-    valkey.client.flushall()
+    assert redis_server.client.dbsize() >= keys - 2, "only the heartbeats may go"
+    redis_server.client.flushall()
     assert "restore the journal" in site.refusal("worker")

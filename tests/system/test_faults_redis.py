@@ -1,6 +1,4 @@
-"""Redis fails in one way after another, under load. The server is Redis itself where that is installed, not Valkey."""
-
-import shutil
+"""Redis fails in one way after another, under load."""
 
 import pytest
 
@@ -12,8 +10,7 @@ from tests.system.deployment import Deployment
 @pytest.fixture(scope="module")
 def site(kafka, tmp_path_factory):
     folder = tmp_path_factory.mktemp("redis")
-    server = RedisServer(folder / "redis", *faults.DURABLE, binary=shutil.which("redis-server"))
-    with server, Deployment(folder, kafka, server) as site:
+    with RedisServer(folder / "redis", *faults.DURABLE) as server, Deployment(folder, kafka, server) as site:
         yield site
 
 

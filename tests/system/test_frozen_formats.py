@@ -92,9 +92,9 @@ def test_a_newer_data_folder_is_refused_untouched(folder):
     assert not (folder / "valkey.log").exists()
 
 
-def test_newer_contents_of_redis_are_refused_untouched(valkey):
+def test_newer_contents_of_redis_are_refused_untouched(redis_server):
     state = {b"format": b"%d" % (FORMAT + 1), b"offset": b"0"}
-    valkey.client.hset(PartitionKeys("ladderline", 0)("state"), mapping=state)
-    started = ladderline("serve", "--port", 0, "--redis", valkey.url)
+    redis_server.client.hset(PartitionKeys("ladderline", 0)("state"), mapping=state)
+    started = ladderline("serve", "--port", 0, "--redis", redis_server.url)
     assert started.returncode == 1 and "upgrade Ladderline" in started.stderr
-    assert valkey.client.hgetall(PartitionKeys("ladderline", 0)("state")) == state
+    assert redis_server.client.hgetall(PartitionKeys("ladderline", 0)("state")) == state

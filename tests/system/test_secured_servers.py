@@ -60,7 +60,7 @@ def redis_address(keys):
     """Valkey's wheel is built without TLS, so this is the system's Redis."""
     port, cert = free_port(), keys / "cert.pem"
     tls = ["--tls-port", port, "--tls-cert-file", cert, "--tls-key-file", keys / "key.pem", "--tls-auth-clients", "no"]
-    with RedisServer(keys / "redis", *tls, "--requirepass", PASSWORD, binary="redis-server"):
+    with RedisServer(keys / "redis", *tls, "--requirepass", PASSWORD):
         yield f"127.0.0.1:{port}"
 
 

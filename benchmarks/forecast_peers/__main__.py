@@ -11,7 +11,7 @@ import numpy as np
 
 import ladderline
 from benchmarks.environments import CACHE, ROOT, peer_environment
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline.times import DAY_MS, parse_time
 
 REQUIREMENTS = ("kickscore==0.2.0", "openskill==6.2.0", "riix==0.0.6", "trueskillthroughtime==1.1.0")

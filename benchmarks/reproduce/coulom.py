@@ -7,10 +7,10 @@ import numpy as np
 
 from benchmarks.reproduce import trueskill
 from benchmarks.reproduce.output import COLOURS, panels, print_table
-from ladderline.catalogue import build_model
 from ladderline.files import read_games
-from ladderline.fitting import scores
-from ladderline.games import Games
+from ladderline.games.table import Games
+from ladderline.models.registry import build_model
+from ladderline.models.shared import scores
 from ladderline.times import DAY_MS, parse_time
 
 MODELS = {"Elo": "elo", "Glicko": "glicko", "Bayeselo": "bayeselo", "Decayed history": "decayed", "WHR": "whr"}

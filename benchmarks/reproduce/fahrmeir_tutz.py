@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from benchmarks.reproduce.output import COLOURS, panels, print_table
 from ladderline.files import read_games
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline.models.baselines import Reward
 from ladderline.models.kalman import Kalman, KalmanFit
 from ladderline.periods import Period
@@ -116,8 +116,8 @@ def _report_three_players(images: Path) -> None:
     low, middle, high = np.quantile(variances, [0.1, 0.5, 0.9])
     print(f"\nVariances: paper .008 and .009; here the median is {middle:.4f}, and 80% lie in {low:.4f} to {high:.4f}")
 
-    means = {name: np.mean([trial[name] for trial in trials], axis=0) for name in list(trials[0])[: len(REWARDS)]}
-    _plot_players(images / "three-players-mean.png", means)
+    services = {name: np.mean([trial[name] for trial in trials], axis=0) for name in list(trials[0])[: len(REWARDS)]}
+    _plot_players(images / "three-players-mean.png", services)
     _plot_players(images / "three-players.png", {name: each for name, each in trials[0].items() if name[-2:] != " 1"})
 
 

@@ -7,8 +7,8 @@ from scipy.special import expit, ndtri
 
 from benchmarks.reproduce.output import COLOURS, panels, print_table
 from ladderline.files import read_games
-from ladderline.games import Games
-from ladderline.models.fit import Fit, Rating
+from ladderline.games.table import Games
+from ladderline.models.base import Fit, Rating
 from ladderline.models.glicko import Glicko
 from ladderline.models.whr import Whr
 from ladderline.periods import Period
@@ -58,16 +58,16 @@ def update_coverage(opponents: int, trials: int) -> np.ndarray:
     nodes, weights = np.polynomial.hermite_e.hermegauss(15)
     masses = np.empty((trials, 2))
     for trial in range(trials):
-        means = np.append(CENTRE, random.normal(CENTRE, 100.0, opponents))
+        services = np.append(CENTRE, random.normal(CENTRE, 100.0, opponents))
         deviations = np.append(100.0, 50.0 * 8.0 / random.chisquare(10, opponents))
-        strengths = random.normal(means, deviations)
+        strengths = random.normal(services, deviations)
         won = random.random(opponents) < expit((strengths[0] - strengths[1:]) / ELO)
         zeros = np.zeros(opponents)
         games = Games.from_pairs(zeros, zeros, np.arange(1, players), 2 * won, [str(n) for n in range(players)])
-        games.seeds = dict(enumerate(zip(means, deviations, strict=True)))
+        games.seeds = dict(enumerate(zip(services, deviations, strict=True)))
         fit = Glicko().fit(games)
 
-        leads = grid[:, None, None] - means[1:, None] - deviations[1:, None] * nodes
+        leads = grid[:, None, None] - services[1:, None] - deviations[1:, None] * nodes
         wins = expit(leads / ELO) @ (weights / weights.sum())
         density = np.where(won, wins, 1.0 - wins).prod(axis=1) * np.exp(-0.5 * ((grid - CENTRE) / 100.0) ** 2)
         below = (np.cumsum(density) - density / 2.0) / density.sum()

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from ladderline.fitting import scores
-from ladderline.fitting.nelder_mead import minimise_positive
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline.kernels import kernel
+from ladderline.models.shared import scores
+from ladderline.optimise.nelder_mead import minimise_positive
 from ladderline.times import DAY_MS
 
 

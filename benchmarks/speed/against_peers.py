@@ -9,8 +9,8 @@ import numpy as np
 from benchmarks.environments import peer_environment
 from benchmarks.speed.bench import Bench, ratios, report, timed
 from ladderline import read_games
-from ladderline.games import Games
-from ladderline.models.fit import Model
+from ladderline.games.table import Games
+from ladderline.models.base import Model
 from ladderline.models.glicko import Glicko
 from ladderline.models.whr import Whr
 from ladderline.periods import Period

@@ -16,7 +16,7 @@ from typing import Any, Self
 from deploy.kafka.broker import Broker
 from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.store.keys import PoolKeys
-from ladderline_streams.transport.kafka_topics import DEFAULT_PARTITIONS
+from ladderline_streams.transport.kafka.topics import DEFAULT_PARTITIONS
 from tests.servers import REDIS_BINARY, RedisServer, Service, wait_until
 
 PATIENCE_S = 1800

@@ -11,10 +11,10 @@ import numpy as np
 
 from benchmarks.speed.bench import Bench
 from ladderline.files import read_games
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline.kernels import kernel
-from ladderline.models.response import logistic
-from ladderline.models.walk import by_player
+from ladderline.models.shared.response import logistic
+from ladderline.models.shared.walk import by_player
 from ladderline.models.whr import LiveWhr, Whr, WhrFit
 from ladderline.scale import CENTRE, ELO
 from ladderline.simulate import simulate
@@ -41,7 +41,7 @@ def whole_step(histories: Histories, player: int, w2: float) -> float:
     entries = order[start[player] : start[player] + known[player]]
     if not len(entries):
         return 0.0
-    means, gains = np.empty(len(entries)), np.empty(len(entries))
+    services, gains = np.empty(len(entries)), np.empty(len(entries))
     p = logistic(rating[entries[0]])
     variance = 0.5 / (p * (1.0 - p))
     mean = rating[entries[0]] + variance * (1.0 - 2.0 * p)
@@ -50,10 +50,10 @@ def whole_step(histories: Histories, player: int, w2: float) -> float:
         p = logistic(rating[entry] - rating[entry ^ 1])
         gains[index], variance = variance / drifted, drifted / (1.0 + drifted * p * (1.0 - p))
         mean += variance * (score[entry] - p - p * (1.0 - p) * (mean - rating[entry]))
-        means[index] = mean
+        services[index] = mean
     rating[entries[-1]] = mean
     for index in range(len(entries) - 2, -1, -1):
-        rating[entries[index]] = means[index] + gains[index + 1] * (rating[entries[index + 1]] - means[index])
+        rating[entries[index]] = services[index] + gains[index + 1] * (rating[entries[index + 1]] - services[index])
     return mean
 
 
@@ -81,10 +81,10 @@ def windowed(games: Games, fit: WhrFit) -> tuple[np.ndarray, np.ndarray]:
     live, log_odds = LiveWhr.start(fit, games.take(np.arange(fit.games))), []
     for row in range(fit.games, len(games)):
         game = games.take(np.array([row]))
-        a, b = live.values(game.members)[0]
+        a, b = live.ratings(game.members)[0]
         log_odds.append((a - b) / ELO)
         live.add(game)
-    return np.array(log_odds), live.values(np.arange(len(games.players)))[0]
+    return np.array(log_odds), live.ratings(np.arange(len(games.players)))[0]
 
 
 def compare(name: str, games: Games, streamed: int) -> None:
@@ -112,7 +112,7 @@ def cost(players: int) -> None:
             live.add(batch)
         each_us = 1e6 * (time.process_time() - began) / (size * len(batches))
         print(f"{players:,} players, batches of {size}: {each_us:.1f} µs a game")
-    print(f"state: {sum(array.nbytes for array in live.arrays().values()) / players:.0f} bytes a player")
+    print(f"state: {sum(array.nbytes for array in live.pack().arrays.values()) / players:.0f} bytes a player")
 
 
 def measure(bench: Bench) -> None:

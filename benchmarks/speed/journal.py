@@ -6,8 +6,8 @@ import uuid
 
 from benchmarks.speed.bench import Bench, Stack, report
 from benchmarks.speed.load import journal_records, recent_games
-from ladderline_streams.transport.kafka_producer import Producer
-from ladderline_streams.transport.kafka_topics import prepare_topics
+from ladderline_streams.transport.kafka.producer import Producer
+from ladderline_streams.transport.kafka.topics import prepare_topics
 
 PLAYERS, RECORDS, SIZES = 100_000, 200, (1, 12, 2500)
 

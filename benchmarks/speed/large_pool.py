@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.speed.bench import PATIENCE_S, Bench, Stack, memory_bytes, ratios, report, timed
 from benchmarks.speed.load import fill_journal, journal_records, recent_games
-from ladderline.games import Games
+from ladderline.games.table import Games
 from tests.servers import Service, wait_until
 
 PLAYERS, GAMES, DAYS, EXTRA, EXTRA_RECORD = 100_000, 10_000_000, 1000, 30_000, 100

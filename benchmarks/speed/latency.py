@@ -12,7 +12,7 @@ from confluent_kafka import Producer
 
 from benchmarks.speed.bench import PATIENCE_S, Bench, Stack, report
 from benchmarks.speed.load import fill_journal, game_id, journal_records, recent_games
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline_streams.store.connection import connect
 
 PLAYERS, HELD, RATES, QUIET_S, SETTLE_S = 100_000, 1_000_000, (1000, 3000), 15.0, 3.0

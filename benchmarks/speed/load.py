@@ -7,17 +7,17 @@ from dataclasses import replace
 import numpy as np
 import orjson
 
-from ladderline.batch import Batch, pack_strings
-from ladderline.events import RESULT_NAMES
-from ladderline.games import Games
+from ladderline.games.batch import Batch, pack_strings
+from ladderline.games.events import RESULT_NAMES
+from ladderline.games.table import Games
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS, now_ms
 from ladderline_streams import limits
 from ladderline_streams.connections import KafkaAccess
-from ladderline_streams.pool import records
-from ladderline_streams.routing import partition_of
-from ladderline_streams.transport.kafka_producer import Producer
-from ladderline_streams.transport.kafka_topics import DEFAULT_PARTITIONS
+from ladderline_streams.journal import records
+from ladderline_streams.journal.routing import partition_of
+from ladderline_streams.transport.kafka.producer import Producer
+from ladderline_streams.transport.kafka.topics import DEFAULT_PARTITIONS
 
 
 def recent_games(players: int, games: int, days: int = 1, skew: float = 0.0) -> Games:
@@ -60,8 +60,8 @@ def journal_records(
         chosen = np.arange(first, min(first + size, rows.stop))
         columns, entries = games.select(chosen)
         names = pack_strings(games.players[each] for each in games.members[entries].tolist())
-        batch = Batch(**columns, ids=pack_strings(map(id_of, chosen.tolist())), names=names, marks=[])
-        yield records.encode(records.Events.of(pool, now_ms(), batch, [(0, row) for row in chosen.tolist()]))
+        batch = Batch(**columns, ids=pack_strings(map(id_of, chosen.tolist())), names=names, corrections=[])
+        yield records.encode(records.EventBatch.of(pool, now_ms(), batch, [(0, row) for row in chosen.tolist()]))
 
 
 def fill_journal(access: KafkaAccess, pool: str, encoded: Sequence[bytes]) -> None:

@@ -10,7 +10,7 @@ from numba import config
 
 from benchmarks.speed.bench import Bench, memory_bytes, ratios, report, timed
 from ladderline import read_games
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline.models.whr import Whr
 from ladderline.simulate import simulate
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.speed.bench import PATIENCE_S, Bench, Stack, ratios, report
 from benchmarks.speed.load import messages, produce, recent_games
-from ladderline_streams.transport.kafka_producer import Producer
+from ladderline_streams.transport.kafka.producer import Producer
 
 PLAYERS, GAMES, IDLE_GAMES = 100_000, 1_000_000, 200_000
 

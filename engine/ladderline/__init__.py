@@ -8,16 +8,16 @@ __version__ = "0.1.0"
 # Loaded on first use, so that importing the package does not load Numba.
 _HOMES = {
     "ConvergenceError": "ladderline.errors",
-    "Fit": "ladderline.models.fit",
-    "Forecast": "ladderline.fitting.forecast",
-    "Games": "ladderline.games",
+    "Fit": "ladderline.models.base",
+    "Forecast": "ladderline.models.forecast",
+    "Games": "ladderline.games.table",
     "Glicko": "ladderline.models.glicko",
     "InputError": "ladderline.errors",
     "Kalman": "ladderline.models.kalman",
     "Period": "ladderline.periods",
     "Whr": "ladderline.models.whr",
-    "evaluate": "ladderline.fitting.evaluation",
-    "load_fit": "ladderline.models.saved",
+    "evaluate": "ladderline.evaluation.walk_forward",
+    "load_fit": "ladderline.models.registry",
     "read_games": "ladderline.files",
 }
 __all__ = sorted(_HOMES)

@@ -1,8 +1,10 @@
 """The one way in which hot loops are compiled."""
 
 import hashlib
+import inspect
 import logging
 import os
+import re
 import stat
 import tempfile
 from collections.abc import Callable, Iterator
@@ -21,24 +23,26 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 logger = logging.getLogger(__name__)
 
+_IMPORT = re.compile(r"^\s*(?:from|import) (ladderline(?:\.\w+)*)\b(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+
 
 def kernel(function: F) -> F:
     """Compile on first use, cache on disk, and run without the interpreter lock."""
     return _compiled(function)
 
 
-def inlined(function: F) -> F:
-    """A small piece of a kernel, copied into its callers so that passing it arrays costs nothing."""
+def kernel_inline_early(function: F) -> F:
+    """A small part of a `kernel`. Numba copies it into its callers, so that passing it arrays costs nothing."""
     return _compiled(function, inline="always")
 
 
-def lean(function: F) -> F:
+def kernel_no_alloc(function: F) -> F:
     """A kernel that makes no arrays, and so need not count references to those that it passes on."""
     return _compiled(function, _nrt=False, no_cfunc_wrapper=True, forceinline=False)
 
 
-def piece(function: F) -> F:
-    """A small part of a lean kernel. LLVM copies it into its callers, which compiles faster than `inlined`."""
+def kernel_inline(function: F) -> F:
+    """A small part of a `kernel_no_alloc`. LLVM copies it into its callers, which is the quicker way to compile."""
     return _compiled(function, _nrt=False, no_cfunc_wrapper=True, forceinline=True)
 
 
@@ -74,7 +78,7 @@ class _SharedCache(FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         files: Any = self._cache_file
-        files._source_stamp = (files._source_stamp, _all_kernels_digest())
+        files._source_stamp = (files._source_stamp, _sources_digest(Path(inspect.getfile(function))))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with _locked(self.cache_path):
@@ -86,11 +90,24 @@ class _SharedCache(FunctionCache):
 
 
 @cache
-def _all_kernels_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(
-        b"".join([__version__.encode(), *(each for each in sources if b"kernels import" in each)])
-    ).hexdigest()
+def _sources_digest(path: Path) -> str:
+    """Of a file and all that it imports from this package, directly or not: any of it may be compiled in."""
+    found = [path]
+    for each in found:
+        found += [imported for imported in _read_source(each)[1] if imported not in found]
+    return hashlib.sha256(b"".join([__version__.encode(), *(_read_source(each)[0] for each in found)])).hexdigest()
+
+
+@cache
+def _read_source(path: Path) -> tuple[bytes, list[Path]]:
+    """A file's hash, and the files of this package that it imports. A pattern finds them far sooner than `ast`."""
+    source, root = path.read_bytes(), Path(__file__).parent
+    imported: list[Path] = []
+    for module, names in _IMPORT.findall(source.decode()):
+        home = root.joinpath(*module.split(".")[1:])
+        modules = [home, home / "__init__", *(home / name for name in re.findall(r"\w+", names))]
+        imported += [file for each in modules if (file := each.with_suffix(".py")).is_file()]
+    return hashlib.sha256(source).digest(), list(dict.fromkeys(imported))
 
 
 @contextmanager

@@ -1,7 +1,8 @@
 """Checks for parameters, which may come as Python values or as the text of `--set NAME=VALUE`."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
 from typing import Any
 
 from ladderline.errors import InputError
@@ -41,3 +42,10 @@ def cut_points(name: str, value: Any) -> tuple[float, ...]:
     if len(points) > _MOST_CUT_POINTS or sorted(set(points)) != list(points):
         raise InputError(f"{name} must be up to {_MOST_CUT_POINTS} rising numbers such as 2,4, not {value!r}")
     return points
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
+    names = list(known)
+    close = get_close_matches(name, names, 1) or [each for each in names if each.endswith(f".{name}")]
+    hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(names)}"
+    return InputError(f"there is no {what} {name!r}: {hint}")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ladderline import limits
 from ladderline.errors import EventError, InputError
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline.parameters import flag, number
 from ladderline.scale import CENTRE, ELO
 from ladderline.times import DAY_MS, parse_time

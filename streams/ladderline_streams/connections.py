@@ -6,13 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ladderline.errors import InputError, LadderlineError
+from ladderline.errors import InputError
+from ladderline_streams.errors import ServiceError
 
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
-
-
-class ServiceError(LadderlineError):
-    """Kafka, Redis, a port, a data folder or the HTTP API cannot be used."""
 
 
 @dataclass(frozen=True)

@@ -4,32 +4,18 @@ import asyncio
 import secrets
 from collections.abc import Sequence
 
-from ladderline.errors import LadderlineError
-from ladderline.events import Event, Game
+from ladderline.games.events import Event, Game
 from ladderline_streams import limits
-from ladderline_streams.connections import ServiceError
-from ladderline_streams.pool import records
-from ladderline_streams.pool.records import Drop, Record, RefitRequest
-from ladderline_streams.routing import partition_of
+from ladderline_streams.errors import Busy, NoSuchPool, RefitFailed
+from ladderline_streams.journal import records
+from ladderline_streams.journal.records import Drop, Record, RefitRequest
+from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.store import progress
-from ladderline_streams.store.connection import REDIS_ERRORS, Client, patiently
+from ladderline_streams.store.connection import REDIS_ERRORS, Client, retry_redis
 from ladderline_streams.store.keys import PartitionKeys, PoolKeys
 from ladderline_streams.transport.contract import Transport
 
 _POLL_S = 0.03
-
-
-class Busy(ServiceError):
-    """The workers have fallen behind. Nothing was taken."""
-
-
-class RefitFailed(LadderlineError):
-    pass
-
-
-class NoSuchPool(LadderlineError):
-    def __init__(self, pool: str) -> None:
-        super().__init__(f"there is no pool {pool!r}: a pool is created by its first event")
 
 
 async def journal_records(transport: Transport, by_pool: dict[str, list[bytes]]) -> dict[int, int]:
@@ -88,7 +74,7 @@ class Gateway:
         keys = PoolKeys.of(self.transport.prefix, self.transport.partitions, pool)
         while True:
             await self.wait_until_committed(pool, offset)
-            state = await patiently(lambda: progress.refit_progress(self._redis, keys))
+            state = await retry_redis(lambda: progress.refit_progress(self._redis, keys))
             if state.covers >= offset:
                 return
             if state.failure is not None and state.failure["covers"] >= offset:
@@ -104,7 +90,7 @@ class Gateway:
 
     async def wait_until_committed(self, pool: str, offset: int) -> None:
         keys = PartitionKeys(self.transport.prefix, partition_of(pool, self.transport.partitions))
-        while await patiently(lambda: progress.stored_offset(self._redis, keys)) < offset:
+        while await retry_redis(lambda: progress.stored_offset(self._redis, keys)) < offset:
             await asyncio.sleep(_POLL_S)
 
     async def _append(self, record: Record) -> int:

@@ -18,7 +18,7 @@ REJECTED_BYTES = 512 * 1024
 
 COMMIT_PLAYERS = 15_000
 """A commit changes at most this many entries of one key in place. With more, the key is staged and swapped in."""
-STAGE_PLAYERS = 500
+WRITE_PLAYERS = 500
 """Entries in one staged write."""
 BACKLOG_RECORDS = 2000
 """With this many journal records waiting on a partition, HTTP stops taking games for it."""
@@ -27,7 +27,7 @@ HEADER_BYTES = 256 * 1024
 REQUEST_EVENTS = 250_000
 LISTED_ERRORS = 100
 """A request is not read past this many invalid events."""
-QUESTION_BYTES = 2 * 1024 * 1024
+QUERY_BYTES = 2 * 1024 * 1024
 """The body of a look-up or of a request for predictions."""
 HELD_BYTES = 4 * REQUEST_BYTES
 """Bodies of all the requests that one process is working on."""

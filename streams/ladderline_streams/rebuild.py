@@ -6,13 +6,13 @@ import math
 
 from ladderline.errors import InputError
 from ladderline_streams.service import Connected, Servers, Work, connected
-from ladderline_streams.store.connection import patiently
+from ladderline_streams.store.connection import retry_redis
 from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.store.partition_writer import forget
 from ladderline_streams.store.progress import partition_state, stored_offset
 from ladderline_streams.tasks import until_one_ends
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 async def rebuild(servers: Servers) -> None:
@@ -28,7 +28,7 @@ async def rebuild(servers: Servers) -> None:
         for keys in partitions:
             await forget(parts.redis, keys)
         await until_one_ends(parts.worker(Work(refit_every_s=math.inf)).run(), _rebuilt(parts, partitions, ends))
-        log.info("rebuilt %d partitions from %d journal records", len(partitions), sum(ends))
+        logger.info("rebuilt %d partitions from %d journal records", len(partitions), sum(ends))
 
 
 async def _rebuilt(parts: Connected, partitions: list[PartitionKeys], ends: list[int]) -> None:
@@ -38,5 +38,5 @@ async def _rebuilt(parts: Connected, partitions: list[PartitionKeys], ends: list
                 return False
         return True
 
-    while not await patiently(all_done):
+    while not await retry_redis(all_done):
         await asyncio.sleep(0.1)

@@ -12,11 +12,12 @@ import httpx
 import orjson
 
 from ladderline.errors import EventError, InputError
-from ladderline.events import parse_event
+from ladderline.games.events import parse_event
 from ladderline.times import now_ms
 from ladderline_streams import limits
-from ladderline_streams.connections import KafkaAccess, ServiceError
-from ladderline_streams.routing import partition_of
+from ladderline_streams.connections import KafkaAccess
+from ladderline_streams.errors import ServiceError
+from ladderline_streams.journal.routing import partition_of
 
 T = TypeVar("T")
 _BUSY = (429, 502, 503, 504)
@@ -89,8 +90,8 @@ class KafkaSender:
     """Writes to the games topic. A pool's events share a partition, so that they arrive in the order sent."""
 
     def __init__(self, access: KafkaAccess) -> None:
-        from ladderline_streams.transport.kafka_producer import Producer
-        from ladderline_streams.transport.kafka_topics import prepare_games_topic
+        from ladderline_streams.transport.kafka.producer import Producer
+        from ladderline_streams.transport.kafka.topics import prepare_games_topic
 
         self._topic = access.topic("games")
         self._producer = Producer(access)

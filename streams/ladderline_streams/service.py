@@ -18,21 +18,22 @@ from ladderline.errors import InputError
 from ladderline_streams.api.app import create_app, create_probe_app
 from ladderline_streams.api.context import Access, Context
 from ladderline_streams.api.protocol import BoundedProtocol
-from ladderline_streams.connections import KafkaAccess, ServiceError
+from ladderline_streams.connections import KafkaAccess
+from ladderline_streams.errors import ServiceError
 from ladderline_streams.gateway import Gateway
-from ladderline_streams.settings import Rules
+from ladderline_streams.settings import Settings
 from ladderline_streams.store.connection import Client, connect
-from ladderline_streams.store.streams import break_lease
+from ladderline_streams.store.embedded_keys import break_lease
 from ladderline_streams.tasks import until_one_ends
 from ladderline_streams.transport.contract import Transport
-from ladderline_streams.transport.embedded import EmbeddedTransport
-from ladderline_streams.transport.kafka import KafkaTransport
-from ladderline_streams.transport.valkey_server import embedded_valkey
+from ladderline_streams.transport.embedded.transport import EmbeddedTransport
+from ladderline_streams.transport.embedded.valkey_server import embedded_valkey
+from ladderline_streams.transport.kafka.transport import KafkaTransport
 
 if TYPE_CHECKING:
     from ladderline_streams.agents.worker import Worker
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Servers:
 
 @dataclass(frozen=True)
 class Work:
-    rules: Rules = field(default_factory=Rules)
+    settings: Settings = field(default_factory=Settings)
     refit_every_s: float = 600.0
 
 
@@ -73,7 +74,7 @@ class Connected:
         # An API on its own never loads Faust or the models.
         from ladderline_streams.agents.worker import Worker
 
-        return Worker(self.transport, self.redis, self.redis_url, work.rules, work.refit_every_s)
+        return Worker(self.transport, self.redis, self.redis_url, work.settings, work.refit_every_s)
 
 
 @asynccontextmanager
@@ -116,7 +117,7 @@ async def serve(
             address = _address(listener)
             if worker is not None:
                 await worker.prepare()
-            log.info("listening on %s", address)
+            logger.info("listening on %s", address)
             await until_one_ends(
                 server.run_on(listener), *([worker.run()] if worker else []), *([beside(address)] if beside else [])
             )

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ladderline.catalogue import check_parameters
 from ladderline.errors import InputError
-from ladderline.events import check_pool
+from ladderline.games.events import check_pool
+from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL, check_parameters
 from ladderline.parameters import choice, number
 from ladderline.periods import Period
 
@@ -18,7 +18,7 @@ AUTO = "auto"
 _DEFAULTS: dict[str, Any] = {
     "period": "1d",
     "grace": "60s",
-    "model": "whr",
+    "model": SKILL_MODEL,
     "board.min_games": 10,
     "board.max_deviation": 150.0,
     "board.idle": AUTO,
@@ -31,8 +31,8 @@ class PoolSettings:
 
     period: str
     grace_ms: int
-    kalman: bool
-    """Whether refits also run the Kalman smoother."""
+    optional_models: tuple[str, ...]
+    """Those that the pool runs besides the ones that every pool does."""
     min_games: int
     max_deviation: float
     idle_ms: int | None
@@ -44,11 +44,12 @@ class PoolSettings:
     def of(cls, given: Mapping[str, Any]) -> "PoolSettings":
         values = {name: value for name, value in given.items() if value != AUTO}
         own = {name: values.pop(name, default) for name, default in _DEFAULTS.items()}
-        model = choice("model", own["model"], ("whr", "glicko", "kalman"))
+        model = choice("model", own["model"], [name for name, spec in LIVE_MODELS.items() if spec.boards])
+        named = {model, *(name.partition(".")[0] for name in values)}
         return cls(
             period=str(length("period", own["period"])),
             grace_ms=0 if str(own["grace"]) in ("0", "0s") else length("grace", own["grace"]).length_ms,
-            kalman=model == "kalman" or any(name.startswith("kalman.") for name in values),
+            optional_models=tuple(name for name, spec in LIVE_MODELS.items() if spec.optional and name in named),
             min_games=int(number("board.min_games", own["board.min_games"], 0, 1e9)),
             max_deviation=number("board.max_deviation", own["board.max_deviation"], 1, 1e9),
             idle_ms=None if own["board.idle"] == AUTO else length("board.idle", own["board.idle"]).length_ms,
@@ -58,11 +59,11 @@ class PoolSettings:
     @property
     def method(self) -> dict[str, Any]:
         """All that ratings depend on. A change to it restates the pool."""
-        return {"period": self.period, "kalman": self.kalman, "values": self.values}
+        return {"period": self.period, **dict.fromkeys(self.optional_models, True), "values": self.values}
 
 
 @dataclass(frozen=True)
-class Rules:
+class Settings:
     """The settings of every pool: defaults, and what single pools set over them."""
 
     defaults: dict[str, Any] = field(default_factory=dict)
@@ -78,31 +79,39 @@ class Rules:
         return PoolSettings.of(self.values_for(pool))
 
 
-def load_rules(config: Path | None = None, sets: Sequence[str] | None = None, period: str | None = None) -> Rules:
+def load_settings(config: Path | None = None, sets: Sequence[str] | None = None, period: str | None = None) -> Settings:
     """A pool's own table wins over `--set` and `--period`, which win over the file's defaults."""
-    rules = _read_file(config) if config is not None else Rules()
+    settings = _read_file(config) if config is not None else Settings()
     given = {} if period is None else {"period": period}
     for assignment in sets or ():
         name, equals, value = assignment.partition("=")
         if not equals:
             raise InputError(f"--set takes NAME=VALUE, such as whr.w2=14, not {assignment!r}")
         given[name.strip()] = value.strip()
-    _check(given)
-    return Rules({**rules.defaults, **given}, rules.pools)
+    check_values(given)
+    settings = Settings({**settings.defaults, **given}, settings.pools)
+    # Settings that are each valid can clash, so what every pool ends up with is checked as a whole.
+    check_values(settings.defaults)
+    for pool in settings.pools:
+        try:
+            check_values(settings.values_for(pool))
+        except InputError as error:
+            raise InputError(f"the settings of the pool {pool}, with the defaults: {error}") from None
+    return settings
 
 
-def _read_file(path: Path) -> Rules:
+def _read_file(path: Path) -> Settings:
     try:
         tables = tomllib.loads(path.read_text("utf-8-sig"))
         pools = {check_pool(name): dict(_flat(table)) for name, table in _table(tables.pop("pools", {})).items()}
         defaults = dict(_flat(tables.pop("defaults", {}))) | dict(_flat(tables))
         for values in (defaults, *pools.values()):
-            _check(values)
+            check_values(values)
     except OSError as error:
         raise InputError(f"cannot read the settings file {path}: {error.strerror}") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, InputError) as error:
         raise InputError(f"{path}: {error}") from None
-    return Rules(defaults, pools)
+    return Settings(defaults, pools)
 
 
 def _table(value: Any) -> dict[str, Any]:
@@ -119,7 +128,7 @@ def _flat(table: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield prefix + name, value
 
 
-def _check(values: Mapping[str, Any]) -> None:
+def check_values(values: Mapping[str, Any]) -> None:
     check_parameters({name: None if value == AUTO else value for name, value in values.items()}, _DEFAULTS)
     PoolSettings.of(values)
 

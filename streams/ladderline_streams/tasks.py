@@ -6,10 +6,10 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
 from typing import Any, TypeVar
 
-from ladderline_streams.connections import ServiceError
+from ladderline_streams.errors import ServiceError
 
 T = TypeVar("T")
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 async def until_one_ends(*work: Coroutine[Any, Any, None]) -> None:
@@ -24,19 +24,19 @@ async def until_one_ends(*work: Coroutine[Any, Any, None]) -> None:
     done.pop().result()
 
 
-async def persistently(what: str, attempt: Callable[[], Awaitable[None]]) -> None:
+async def retry_service(what: str, attempt: Callable[[], Awaitable[None]]) -> None:
     """Try until it ends without a ServiceError."""
     wait_s = 0.1
     while True:
         try:
             return await attempt()
         except ServiceError as error:
-            log.warning("%s will try again: %s", what, error)
+            logger.warning("%s will try again: %s", what, error)
         await asyncio.sleep(wait_s)
         wait_s = min(2 * wait_s, 2.0)
 
 
-async def giving_way(pieces: Iterable[T], urgent: Callable[[], bool]) -> AsyncIterator[T]:
+async def throttled(pieces: Iterable[T], urgent: Callable[[], bool]) -> AsyncIterator[T]:
     """Yield each piece. While `urgent()`, rest for twice the processor time that making it took."""
     began = time.thread_time()
     for piece in pieces:

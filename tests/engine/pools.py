@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ladderline.files import read_games
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline.times import DAY_MS, parse_time
 from tests.datasets import dataset
 

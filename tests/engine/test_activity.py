@@ -1,6 +1,6 @@
 from ladderline import Games
-from ladderline.games import NEVER
-from ladderline.models.activity import Activity
+from ladderline.games.activity import Activity
+from ladderline.games.table import NEVER
 from ladderline.times import parse_time
 
 

@@ -6,9 +6,9 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from ladderline import Games, InputError, Whr, load_fit
-from ladderline.catalogue import build_model
-from ladderline.fitting.scores import log_losses
 from ladderline.models.baselines import Bayeselo, DecayedHistory, Elo, Reward
+from ladderline.models.registry import build_model
+from ladderline.models.shared.scores import log_losses
 from ladderline.scale import ELO
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS

@@ -1,7 +1,7 @@
 import numpy as np
 
-from ladderline.batch import Batch, cut_into_batches
-from ladderline.events import Game, Hide
+from ladderline.games.batch import Batch, cut_into_batches
+from ladderline.games.events import Game, Hide
 
 GAMES = [
     Game("p", "1", -5, ("x",), ("李",), 2),
@@ -14,7 +14,7 @@ MARK = Hide("p", 1, "x", True)
 def test_a_batch_gives_its_games_back_and_keeps_marks_apart():
     batch = Batch.of([GAMES[0], MARK, *GAMES[1:]])
     assert list(batch.games("p", range(len(batch)))) == GAMES
-    assert batch.marks == [MARK]
+    assert batch.corrections == [MARK]
 
 
 def test_chosen_games_come_in_the_order_asked():
@@ -28,7 +28,7 @@ def test_columns_that_no_game_uses_take_no_room():
 
 def test_a_batch_may_have_no_games():
     batch = Batch.of([MARK])
-    assert (len(batch), batch.ids, batch.names, batch.marks) == (0, b"", b"", [MARK])
+    assert (len(batch), batch.ids, batch.names, batch.corrections) == (0, b"", b"", [MARK])
 
 
 def test_a_run_is_cut_by_its_length_and_by_its_covariates():

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ladderline import Glicko, InputError, evaluate
-from ladderline.fitting import scores
-from ladderline.fitting.evaluation import Evaluation
+from ladderline.evaluation.walk_forward import Evaluation
+from ladderline.models.shared import scores
 from ladderline.simulate import simulate
 
 CHANCES = np.array([[0.62, 0.2, 0.18], [0.13, 0.2, 0.67], [0.5, 0.44, 0.06], [0.4, 0.2, 0.4]])

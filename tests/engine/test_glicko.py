@@ -36,8 +36,8 @@ def plain_glicko(games, sigma0, nu, period_days=1, advantage=0.0):
         for player, (gradient, information) in sums.items():
             variance = 1 / (1 / state[player][1] + information)
             state[player] = state[player][0] + variance * gradient, variance
-    means, variances = np.array([state[player] for player in range(len(games.players))]).T
-    return means, np.sqrt(variances)
+    services, variances = np.array([state[player] for player in range(len(games.players))]).T
+    return services, np.sqrt(variances)
 
 
 def test_the_worked_example_comes_back():

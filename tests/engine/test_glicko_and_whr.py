@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from ladderline import Games, Glicko, InputError, Whr
-from ladderline.fitting import retune as retuning
-from ladderline.fitting.retune import retune
+from ladderline.evaluation import retune as retuning
+from ladderline.evaluation.retune import retune
 from ladderline.scale import ELO
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS

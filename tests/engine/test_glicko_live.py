@@ -5,14 +5,19 @@ import pytest
 
 from ladderline import Glicko
 from ladderline.errors import FormatError
-from ladderline.games import NEVER
+from ladderline.games.table import NEVER
 from ladderline.models.glicko import LiveGlicko
+from ladderline.models.live import Packed
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
 from tests.engine.pools import A_WINS, B_WINS, START, batches, everyone, mixed_pool, part, pool, same_arrays, stored
 
 MODEL = Glicko(200, 20, advantage=30)
 TODAY = START // DAY_MS
+
+
+def started(model, games, closed_until_ms):
+    return LiveGlicko.start(model.fit(games), games, closed_until_ms)
 
 
 def unaged(fit):
@@ -25,12 +30,12 @@ def unaged(fit):
 @pytest.mark.parametrize("team_size", [1, 3])
 def test_a_stream_in_order_equals_the_batch_fit_and_reports_every_change(size, team_size):
     games = replace(mixed_pool(0, players=20, days=6, team_size=team_size), covariates={})
-    live, players = LiveGlicko.start(MODEL, part(games, 0, 0), NEVER), everyone(games)
+    live, players = started(MODEL, part(games, 0, 0), NEVER), everyone(games)
     mirror = np.array([live.live(players), live.settled(players)])
     for batch in batches(games, size):
         changes = live.add(batch, closed_until := int(batch.time.max()) - DAY_MS // 2)
-        mirror[0][:, changes.live], mirror[1][:, changes.settled] = (
-            live.live(changes.live),
+        mirror[0][:, changes.players], mirror[1][:, changes.settled] = (
+            live.live(changes.players),
             live.settled(changes.settled),
         )
         np.testing.assert_allclose(mirror, [live.live(players), live.settled(players)], atol=1e-8, rtol=0)
@@ -44,7 +49,7 @@ def test_a_stream_in_order_equals_the_batch_fit_and_reports_every_change(size, t
 
 def test_a_start_with_several_open_periods_equals_the_batch_fit():
     games = mixed_pool(1)
-    live = LiveGlicko.start(Glicko(), games, START + 17 * DAY_MS)
+    live = started(Glicko(), games, START + 17 * DAY_MS)
     assert live.open_periods() == [TODAY + 17, TODAY + 18, TODAY + 19]
     assert live.params == Glicko().fit(games).params
     assert np.array_equal(live.live(everyone(games))[0], Glicko().fit(games).ratings)
@@ -52,28 +57,28 @@ def test_a_start_with_several_open_periods_equals_the_batch_fit():
 
 def test_settled_values_change_at_the_boundary_and_only_there():
     games, players = simulate(200, 3000, 1, start=START).games, np.arange(200)
-    live = LiveGlicko.start(MODEL, part(games, 0, 0), NEVER)
+    live = started(MODEL, part(games, 0, 0), NEVER)
     for batch in batches(games, 100):
         assert len(live.add(batch, int(batch.time.max())).settled) == 0
     assert live.add(part(games, 0, 0), START + DAY_MS - 1).closed == 0
     assert (live.settled(players)[0] == 1500).all()
     assert (live.settled_period(players) == NEVER).all()
     changes = live.add(part(games, 0, 0), START + DAY_MS)
-    assert (changes.closed, len(changes.settled), len(changes.live), live.open_periods()) == (1, 200, 0, [])
+    assert (changes.closed, len(changes.settled), len(changes.players), live.open_periods()) == (1, 200, 0, [])
     assert np.array_equal(live.settled(players)[0], MODEL.fit(games).ratings)
 
 
 def test_a_late_game_counts_at_once_in_the_oldest_open_period():
     games = pool((5, "x", "y", A_WINS, 1), (0, "x", "z", B_WINS, 2))
-    live = LiveGlicko.start(MODEL, part(games, 0, 1), START + 5 * DAY_MS)
+    live = started(MODEL, part(games, 0, 1), START + 5 * DAY_MS)
     changes = live.add(part(games, 1), START + 5 * DAY_MS)
-    assert (changes.late, changes.live.tolist(), live.open_periods()) == (2, [0, 2], [TODAY + 5])
+    assert (changes.late, changes.players.tolist(), live.open_periods()) == (2, [0, 2], [TODAY + 5])
     np.testing.assert_allclose(live.live(everyone(games)), unaged(MODEL.fit(replace(games, time=games.time * 0))))
 
 
 def test_a_busy_pools_games_for_the_older_open_period_settle_exactly():
     games = simulate(50, 3000, 2, start=START).games
-    live = LiveGlicko.start(MODEL, part(games, 0, 0), NEVER)
+    live = started(MODEL, part(games, 0, 0), NEVER)
     for batch in batches(games.take(np.random.default_rng(0).permutation(len(games))), 20):
         live.add(batch, START)
     live.add(part(games, 0, 0), START + DAY_MS)
@@ -82,7 +87,7 @@ def test_a_busy_pools_games_for_the_older_open_period_settle_exactly():
 
 def test_the_live_value_of_two_busy_rivals_is_guarded_too():
     games = pool(*[(day, "x", "y", result, 1) for day in range(2) for result in [2, 2, 0, 2, 2] * 600])
-    live = LiveGlicko.start(Glicko(350, 35), part(games, 0, 0), NEVER)
+    live = started(Glicko(350, 35), part(games, 0, 0), NEVER)
     for batch in batches(games, 50):
         live.add(batch, int(batch.time.max()))
     assert -np.diff(live.live(everyone(games))[0]) == pytest.approx(241, rel=0.15)
@@ -91,18 +96,18 @@ def test_the_live_value_of_two_busy_rivals_is_guarded_too():
 def test_a_restart_changes_nothing():
     games = mixed_pool(2, games=500, days=3)
     games = games.take(np.argsort(games.time + np.random.default_rng(0).normal(0, DAY_MS / 3, len(games))))
-    steady, restarted = (LiveGlicko.start(Glicko(), part(games, 0, 50), START) for _ in range(2))
+    steady, restarted = (started(Glicko(), part(games, 0, 50), START) for _ in range(2))
     for batch in batches(part(games, 50), 9):
-        restarted = LiveGlicko.restore(Glicko(), stored(restarted.arrays()))
+        restarted = LiveGlicko.restore(Packed(None, stored(restarted.pack().arrays)), Glicko().period)
         changes = [each.add(batch, int(batch.time.max()) - 2 * DAY_MS) for each in (steady, restarted)]
         assert all(map(np.array_equal, *changes))
-        assert same_arrays(steady.arrays(), restarted.arrays())
+        assert same_arrays(steady.pack().arrays, restarted.pack().arrays)
     with pytest.raises(FormatError, match="upgrade"):
-        LiveGlicko.restore(Glicko(), steady.arrays() | {"header": np.array([99, 0])})
+        LiveGlicko.restore(Packed(None, steady.pack().arrays | {"header": np.array([99, 0])}), Glicko().period)
 
 
 def test_a_seed_reaches_only_a_player_with_no_games():
-    live = LiveGlicko.start(MODEL, pool((0, "x", "y", A_WINS, 1)), NEVER)
+    live = started(MODEL, pool((0, "x", "y", A_WINS, 1)), NEVER)
     before = live.live([0])[0][0]
     live.seed(np.array([0, 40]), np.array([900.0, 2100.0]), np.array([50.0, 60.0]))
     np.testing.assert_allclose(live.live([0, 40, 9999])[0], [before, 2100, 1500])

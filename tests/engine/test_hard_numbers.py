@@ -8,10 +8,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ladderline import Games, Glicko, Whr, limits, load_fit
-from ladderline.fitting.retune import retune
-from ladderline.games import NEVER
+from ladderline.evaluation.retune import retune
 from ladderline.models.glicko import LiveGlicko
-from ladderline.models.groups import count_groups, find_groups
+from ladderline.models.shared.groups import count_groups, find_groups
 from ladderline.models.whr import LiveWhr
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
@@ -47,9 +46,9 @@ def test_a_million_games_in_a_day_converge_and_leave_a_small_live_state():
     live = LiveWhr.start(Whr().fit(pool()), pool())
     for batch in batches(games.take(np.random.default_rng(0).permutation(len(games))), 10_000):
         live.add(batch)
-    x, y = live.values(everyone(games))[0]
+    x, y = live.ratings(everyone(games))[0]
     assert x - y == pytest.approx(70.44, abs=0.5)
-    assert sum(array.nbytes for array in live.arrays().values()) < 2000
+    assert sum(array.nbytes for array in live.pack().arrays.values()) < 2000
 
 
 def test_exactly_two_rated_days():
@@ -156,11 +155,11 @@ def test_no_valid_event_gives_a_rating_that_is_not_finite(seed):
     glicko = Glicko(period=either("1s", "1d", "100y"), beginners=either(0, 10))
     whr = Whr(either(0, 14, 10_000), **either({}, {"draws": "half"}, {"margins": "2,9"}, {"outliers": 0.05}))
     known = part(games, 0, either(0, len(games) // 2))
-    live_glicko, live_whr = LiveGlicko.start(glicko, known, NEVER), LiveWhr.start(whr.fit(known), known)
+    live_glicko, live_whr = LiveGlicko.start(glicko.fit(known), known), LiveWhr.start(whr.fit(known), known)
     for batch in batches(part(games, len(known)), either(7, 1000)):
         live_glicko.add(batch, int(batch.time.max()) - DAY_MS)
         live_whr.add(batch)
-    assert np.isfinite([*live_glicko.live(everyone(games)), *live_whr.values(everyone(games))]).all()
+    assert np.isfinite([*live_glicko.live(everyone(games)), *live_whr.ratings(everyone(games))]).all()
     for model in (glicko, whr):
         fit = model.fit(games)
         assert np.isfinite([fit.ratings, fit.deviations]).all()

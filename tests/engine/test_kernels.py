@@ -63,3 +63,15 @@ def test_a_kernel_is_compiled_again_when_another_of_the_engines_has_changed(tmp_
         )
         command = [sys.executable, "-c", "from ladderline.outer import outer; print(outer())"]
         assert subprocess.check_output(command, cwd=engine, text=True).strip() == answer
+
+
+def test_a_kernel_is_compiled_again_when_a_constant_that_it_reads_has_changed(tmp_path):
+    engine = shutil.copytree(ROOT / "engine", tmp_path / "engine", ignore=shutil.ignore_patterns("__pycache__"))
+    (engine / "ladderline/middle.py").write_text("from ladderline import (\n    sizes,\n)\nTWICE = 2 * sizes.SIZE")
+    (engine / "ladderline/outer.py").write_text(
+        "from ladderline.middle import TWICE\nfrom ladderline.kernels import kernel\n@kernel\ndef outer(): return TWICE"
+    )
+    for size in (1, 22):
+        (engine / "ladderline/sizes.py").write_text(f"SIZE = {size}")
+        command = [sys.executable, "-c", "from ladderline.outer import outer; print(outer())"]
+        assert int(subprocess.check_output(command, cwd=engine, text=True)) == 2 * size

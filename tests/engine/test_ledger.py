@@ -4,8 +4,8 @@ from itertools import pairwise
 import pytest
 
 from ladderline import Games, InputError, limits
-from ladderline.events import Game, Hide, Seed, VoidGame, VoidPlayer
-from ladderline.ledger import CONFLICT, TOO_MANY_COVARIATES, Ledger
+from ladderline.games.events import Game, Hide, Seed, VoidGame, VoidPlayer
+from ladderline.games.ledger import CONFLICT, TOO_MANY_COVARIATES, Ledger
 
 GAME = Game("default", "1", 10, ("x", "y"), ("z",), 2, scores=(2.0, 1.0))
 
@@ -40,9 +40,12 @@ def random_events(chance):
         events.append(Game("default", str(number), chance.randrange(50), tuple(a), (b,), chance.randrange(3), *details))
     for time in chance.sample(range(50), 16):
         player = chance.choice(players[:4])
-        marks = [VoidGame("default", time, str(chance.randrange(70))), VoidPlayer("default", time, player)]
-        marks += [Seed("default", time, player, 1500.0 + time, 50.0), Hide("default", time, player, time % 2 == 0)]
-        events.append(chance.choice(marks))
+        corrections = [VoidGame("default", time, str(chance.randrange(70))), VoidPlayer("default", time, player)]
+        corrections += [
+            Seed("default", time, player, 1500.0 + time, 50.0),
+            Hide("default", time, player, time % 2 == 0),
+        ]
+        events.append(chance.choice(corrections))
     return events
 
 
@@ -68,7 +71,7 @@ def test_what_counts_does_not_depend_on_order_repeats_or_batches(seed):
 def test_a_voided_game_never_counts(order):
     events = {"game": GAME, "void": VoidGame("default", 0, "1")}
     ledger, refused = ledger_of(*([events[name]] for name in order.split()))
-    assert (len(ledger.games()), refused, len(ledger.marks)) == (0, [], 1)
+    assert (len(ledger.games()), refused, len(ledger.corrections)) == (0, [], 1)
 
 
 def test_a_void_of_a_player_reaches_up_to_its_time_and_no_further():

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from ladderline.models.categories import Categories, likelihood
-from ladderline.models.response import fit_draw_rate, outcome_probabilities, split_draws
+from ladderline.models.shared.categories import Categories, likelihood
+from ladderline.models.shared.response import fit_draw_rate, outcome_probabilities, split_draws
 
 
 @pytest.mark.parametrize("difference", [-3.0, 0.0, 0.7])

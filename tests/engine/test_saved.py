@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from ladderline import InputError, Whr, load_fit
-from ladderline.catalogue import MODELS, build_model
 from ladderline.errors import FormatError
-from ladderline.models import saved
+from ladderline.models import fit_file
+from ladderline.models.registry import MODELS, build_model
 from ladderline.simulate import simulate
 from tests.engine.pools import pool
 
@@ -36,7 +36,7 @@ def test_a_fit_saved_in_format_1_still_opens(model):
 
 def test_a_newer_format_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(saved, "FORMAT", saved.FORMAT + 1)
+        patch.setattr(fit_file, "FORMAT", fit_file.FORMAT + 1)
         Whr().fit(pool()).save(tmp_path / "fit")
     with pytest.raises(FormatError, match="upgrade"):
         load_fit(tmp_path / "fit")

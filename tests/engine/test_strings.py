@@ -2,9 +2,9 @@ import random
 
 import numpy as np
 
-from ladderline import strings
-from ladderline.batch import pack_strings, unpack_strings
-from ladderline.strings import StringIndex
+from ladderline.games import string_index
+from ladderline.games.batch import pack_strings, unpack_strings
+from ladderline.games.string_index import StringIndex
 
 
 def test_the_index_numbers_strings_as_a_dictionary_does_while_it_grows():
@@ -24,9 +24,9 @@ def test_the_index_numbers_strings_as_a_dictionary_does_while_it_grows():
 
 
 def test_strings_with_the_same_hash_stay_apart(monkeypatch):
-    monkeypatch.setattr(strings, "_SALT", np.uint64(1))
+    monkeypatch.setattr(string_index, "_SALT", np.uint64(1))
     words = [f"g-{number}" for number in range(400_000)]
-    tags, _ = strings._hash_all(np.frombuffer(pack_strings(words), np.uint8), len(words), strings._SALT)
+    tags, _ = string_index._hash_all(np.frombuffer(pack_strings(words), np.uint8), len(words), string_index._SALT)
     values, counts = np.unique(tags, return_counts=True)
     alike = [words[row] for row in np.flatnonzero(np.isin(tags, values[counts > 1]))]
     assert len(alike) >= 2

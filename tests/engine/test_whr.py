@@ -7,8 +7,8 @@ import pytest
 from scipy.special import expit
 
 from ladderline import ConvergenceError, InputError, Whr
-from ladderline.models.effects import Effects
-from ladderline.models.whr import layout, newton
+from ladderline.models.shared.effects import Effects
+from ladderline.models.whr import newton
 from ladderline.scale import ELO
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
@@ -23,9 +23,9 @@ def derivatives(function, x, size=1e-5):
 
 def plain_log_posterior(model, games, posterior, x):
     """The model written out game by game, without the weak priors on cut points and effects."""
-    nodes, effects = posterior.layout.nodes, Effects.of(games, model.advantage)
+    nodes, effects = posterior.node_index.nodes, Effects.of(games, model.advantage)
     days = games.time // DAY_MS
-    rating = dict(zip(zip(nodes.player, posterior.layout.days[nodes.day], strict=True), x, strict=False))
+    rating = dict(zip(zip(nodes.player, posterior.node_index.days[nodes.day], strict=True), x, strict=False))
     cuts = np.cumsum(x[posterior.gaps])
     cuts, total, seen = np.concatenate(([-np.inf], -cuts[::-1], cuts, [np.inf])), 0.0, {}
     for row, offset in enumerate(effects.offsets(x[posterior.effects])):
@@ -181,7 +181,7 @@ def test_a_few_thrown_games_do_not_wreck_a_rating_when_outliers_are_expected():
 def test_the_result_does_not_depend_on_threads_or_lanes(monkeypatch):
     games = simulate(60, 4000, 50, draws=0.2, advantage=30, team_size=2).games
     one_lane = Whr().fit(games)
-    monkeypatch.setattr(layout, "_ENTRIES_IN_A_PIECE", 100)
+    monkeypatch.setattr("ladderline.models.whr.nodes._ENTRIES_IN_A_PIECE", 100)
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)
     one_thread = Whr().fit(games)
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 4)

@@ -9,15 +9,16 @@ import random
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
-from ladderline.events import Game, Hide, Seed, VoidGame, VoidPlayer
+from ladderline.games.events import Game, Hide, Seed, VoidGame, VoidPlayer
 from ladderline.times import DAY_MS
-from ladderline_streams.agents.publish import Round, publish
-from ladderline_streams.agents.rating import Delivery, Tenure, rate
-from ladderline_streams.agents.refit_process import answer
-from ladderline_streams.agents.refit_steps import RefitSteps
-from ladderline_streams.connections import ServiceError
-from ladderline_streams.pool import records
-from ladderline_streams.pool.records import Drop, Entry, RefitRequest, RulesChange, Tick
+from ladderline_streams.agents.publish import PublishJob, publish
+from ladderline_streams.agents.rating import RatingJob, rate
+from ladderline_streams.claim import PartitionClaim
+from ladderline_streams.errors import ServiceError
+from ladderline_streams.journal import records
+from ladderline_streams.journal.records import Drop, Entry, RefitRequest, SettingsChange, Tick
+from ladderline_streams.refit.steps import RefitSteps
+from ladderline_streams.refit.subprocess_main import answer
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.store.partition_writer import PartitionWriter
@@ -60,9 +61,9 @@ class Run:
         self.journal, self.topics, self.backup = [], Topics(), {}
         self.sent = {pool: [] for pool in POOLS}
         self.conflicts, self.crashes, self.writes = set(), 0, 0
-        self.clock_ms, self.period, self.tenure = START_MS, "1d", None
+        self.clock_ms, self.period, self.claim = START_MS, "1d", None
         self.crash_at = lambda write, after: self.random.random() < 0.03
-        self._append(RulesChange("", PINS, {}))
+        self._append(SettingsChange("", PINS, {}))
 
     async def play(self, steps):
         choices = {
@@ -92,20 +93,20 @@ class Run:
         assert await stored_state(self) == live
         await self.publish()
         await check_topics(self)
-        for pool in self.tenure.pools:
+        for pool in self.claim.pools:
             self._append(RefitRequest(pool))
         await self.catch_up()
-        for pool in list(self.tenure.pools):
+        for pool in list(self.claim.pools):
             await self._steps(pool).refit()
             await check_equals_batch(self, pool)
         await check_redis_shows_memory(self)
         await self.publish()
         await check_topics(self)
-        assert set(self.tenure.pools) == {pool for pool, events in self.sent.items() if events}
+        assert set(self.claim.pools) == {pool for pool, events in self.sent.items() if events}
 
     async def survive(self, step):
         try:
-            if self.tenure is None:
+            if self.claim is None:
                 await self.restart()
             await step()
         except Crash:
@@ -129,25 +130,25 @@ class Run:
             self.journal.append(data)
 
     async def deliver(self, most=None):
-        first = self.tenure.offset + 1
+        first = self.claim.offset + 1
         if entries := list(enumerate(self.journal))[first : first + (most or self.random.randint(1, 6))]:
-            await rate(Delivery(self.tenure, [Entry(*each) for each in entries]))
+            await rate(RatingJob(self.claim, [Entry(*each) for each in entries]))
 
     async def catch_up(self):
         await self.deliver(len(self.journal))
-        for pool in [name for name, each in self.tenure.pools.items() if each.owed]:
+        for pool in [name for name, each in self.claim.pools.items() if each.rebuilding]:
             await self._steps(pool).restore()
 
     async def publish(self):
-        if self.tenure.recovered:
-            await publish(Round(self.tenure, self.topics))
+        if self.claim.recovered:
+            await publish(PublishJob(self.claim, self.topics))
 
     async def refit(self):
-        if self.tenure.recovered and self.tenure.pools:
-            pool = self.random.choice(sorted(self.tenure.pools))
+        if self.claim.recovered and self.claim.pools:
+            pool = self.random.choice(sorted(self.claim.pools))
             steps = self._steps(pool, busy=True)
             try:
-                await (steps.restore() if self.tenure.pools[pool].owed else steps.refit())
+                await (steps.restore() if self.claim.pools[pool].rebuilding else steps.refit())
             except ServiceError:
                 assert not steps.is_current
             await steps.tidy()
@@ -157,7 +158,9 @@ class Run:
 
     async def reconfigure(self):
         self.period = self.random.choice(["1d", "1w", "6h"])
-        self._append(RulesChange("", {**PINS, "period": self.period, "board.min_games": self.random.randint(1, 5)}, {}))
+        self._append(
+            SettingsChange("", {**PINS, "period": self.period, "board.min_games": self.random.randint(1, 5)}, {})
+        )
 
     async def drop(self):
         pool = self.random.choice(POOLS)
@@ -168,13 +171,13 @@ class Run:
         await self._bury()
         writer = PartitionWriter(self.redis, self.keys)
         self._make_mortal(writer.fence)
-        await writer.claim(1)
-        self.tenure = Tenure(writer, len(self.journal), len(self.journal))
-        self.tenure.reach = self._reach
+        partition = await writer.claim(1)
+        self.claim = PartitionClaim(partition, writer, len(self.journal), len(self.journal))
+        self.claim.reach = self._reach
 
     async def replace_owner(self):
         """The old owner wakes after a new one has claimed the partition."""
-        old, self.tenure = self.tenure, None
+        old, self.claim = self.claim, None
         await self.restart()
         await self._expect_refusal(old)
 
@@ -182,11 +185,11 @@ class Run:
         self.backup = {key: await self.redis.dump(key) for key in await self._all_keys()}
 
     async def roll_back(self):
-        await self.tenure.writer.beat(ready=True)
+        await self.claim.writer.beat(ready=True)
         await self.redis.delete(*await self._all_keys())
         for key, dump in self.backup.items() if self.random.random() < 0.7 else ():
             await self.redis.restore(key, 0, dump)
-        old, self.tenure = self.tenure, None
+        old, self.claim = self.claim, None
         await self._expect_refusal(old)
 
     # The world
@@ -235,14 +238,14 @@ class Run:
                 await self.meanwhile()
             return reply
 
-        return RefitSteps(self.tenure, self.tenure.writer.pools[pool], SimpleNamespace(append=append), compute)
+        return RefitSteps(self.claim, self.claim.writer.pools[pool], SimpleNamespace(append=append), compute)
 
     async def meanwhile(self):
         for step in self.random.choices([self.send, self.deliver, self.tick, self.publish], [4, 4, 1, 1], k=3):
             await step()
 
     async def _reach(self, offset):
-        while self.tenure.offset < offset:
+        while self.claim.offset < offset:
             await self.deliver()
 
     def _maybe_crash(self, after):
@@ -269,9 +272,9 @@ class Run:
         fence.write, fence.write_each = mortal_write, mortal_write_each
 
     async def _bury(self):
-        if self.tenure is not None:
-            self.tenure.writer.fence.release()
-        self.tenure = None
+        if self.claim is not None:
+            self.claim.writer.fence.release()
+        self.claim = None
         await asyncio.sleep(0)
 
     async def _expect_refusal(self, old):

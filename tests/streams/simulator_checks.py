@@ -5,32 +5,32 @@ import numpy as np
 import orjson
 
 from ladderline import Games
-from ladderline.catalogue import build_model
+from ladderline.models.registry import build_model
 from ladderline_streams.pool import boards
-from ladderline_streams.pool.rows import ROW, Summary, counted, describe
+from ladderline_streams.pool.rows import Summary, counted, describe
 
 
 async def _stored(run, pool):
     keys = run.keys.pool(pool)
     summary = msgspec.json.decode(await run.redis.hget(keys("state"), "summary"), type=Summary)
     found = await run.redis.hgetall(keys("rows"))
-    rows = np.frombuffer(b"".join(found.values()), ROW)
+    rows = np.frombuffer(b"".join(found.values()), summary.row_type)
     return summary, rows, [name.decode() for name in found]
 
 
 async def stored_state(run):
-    return {pool: await _described(run, pool, aged=True) for pool in run.tenure.pools}
+    return {pool: await _described(run, pool, aged=True) for pool in run.claim.pools}
 
 
 async def check_redis_shows_memory(run):
     """Redis, written a difference at a time, equals rows and boards computed afresh from the live models."""
-    for name, pool in run.tenure.pools.items():
+    for name, pool in run.claim.pools.items():
         summary, players = pool.summary(), pool.history.ledger.players
-        rows = pool.edition.ratings.rows(np.arange(len(players)))
+        rows = pool.view.ratings.rows(np.arange(len(players)))
         assert msgspec.json.encode(summary) == await run.redis.hget(run.keys.pool(name)("state"), "summary")
         fresh = {each["player"]: each for each in describe(rows, players, summary, aged=True)}
         assert await _described(run, name, aged=True) == fresh
-        settled = pool.edition.ratings.glicko.settled(np.arange(len(players)))[0]
+        settled = pool.view.ratings.models["glicko"].settled(np.arange(len(players)))[0]
         np.testing.assert_allclose([fresh[each]["glicko_settled"]["rating"] for each in players], settled, atol=2e-3)
         for model, scores in zip(summary.models, boards.scores(rows, summary).T, strict=True):
             board = await run.redis.zrange(run.keys.pool(name)(model), 0, -1, withscores=True)
@@ -39,11 +39,11 @@ async def check_redis_shows_memory(run):
 
 async def check_topics(run):
     expected = {}
-    for pool in run.tenure.pools:
+    for pool in run.claim.pools:
         expected |= {f"{pool}/{name}": each for name, each in (await _described(run, pool, aged=False)).items()}
     kept = {key.decode(): orjson.loads(value) for key, value in run.topics.kept["ratings"].items() if value}
     assert kept == expected
-    for name, pool in run.tenure.pools.items():
+    for name, pool in run.claim.pools.items():
         if pool.snapshot_at >= 0:
             assert (
                 orjson.loads(run.topics.kept["snapshots"][f"{name}/manifest".encode()])["version"] >= pool.snapshot_at

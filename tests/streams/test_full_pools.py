@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from ladderline.events import event_fields, parse_event
+from ladderline.games.events import event_fields, parse_event
 from ladderline_streams import limits
-from ladderline_streams.pool import records
+from ladderline_streams.journal import records
 from ladderline_streams.pool.partition import Partition
 
 NOW_MS = 1_700_000_000_000

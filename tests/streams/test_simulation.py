@@ -32,7 +32,7 @@ async def test_a_chaotic_run_ends_equal_to_the_batch_result(seed, redis, server,
     if seed % 2:
         # Small limits send ordinary commits down the staged path too.
         monkeypatch.setattr(limits, "COMMIT_PLAYERS", 4)
-        monkeypatch.setattr(limits, "STAGE_PLAYERS", 4)
+        monkeypatch.setattr(limits, "WRITE_PLAYERS", 4)
     run = Run(seed, redis, server.url)
     await run.play(steps=40)
     await run.finish()
@@ -67,5 +67,5 @@ async def test_records_that_come_at_every_stage_of_a_refit_count_once(seed, redi
     run.meanwhile = games_arrive
     await games_arrive()
     await run.refit()
-    assert any(pool.refit for pool in run.tenure.pools.values())
+    assert any(pool.refit for pool in run.claim.pools.values())
     await run.finish()

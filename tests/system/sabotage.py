@@ -12,13 +12,13 @@ def program(flaw):
 
 
 def deduplication():
-    from ladderline.batch import pack_strings, unpack_strings
-    from ladderline.ledger import Ledger
+    from ladderline.games.batch import pack_strings, unpack_strings
+    from ladderline.games.ledger import Ledger
 
     add = Ledger.add
 
     def add_again(ledger, batch):
-        ids = [f"{each}~{len(ledger.log) + row}" for row, each in enumerate(unpack_strings(batch.ids))]
+        ids = [f"{each}~{len(ledger.table) + row}" for row, each in enumerate(unpack_strings(batch.ids))]
         return add(ledger, replace(batch, ids=pack_strings(ids)))
 
     Ledger.add = add_again
@@ -35,22 +35,22 @@ def fencing():
 
 def convergence():
     from ladderline.models.whr import newton
-    from ladderline_streams.agents import refit_process
+    from ladderline_streams.refit import subprocess_main
 
-    refit, usual = refit_process.refit, newton.MOST_STEPS
+    refit, usual = subprocess_main.refit, newton.MOST_STEPS
 
     def short_of_steps(history, *arguments, **options):
-        newton.MOST_STEPS = 0 if STUBBORN in history.ledger.players and not history.ledger.undone else usual
+        newton.MOST_STEPS = 0 if STUBBORN in history.ledger.players and not history.ledger.voided_rows else usual
         return refit(history, *arguments, **options)
 
-    refit_process.refit = short_of_steps
+    subprocess_main.refit = short_of_steps
 
 
 if __name__ == "__main__":
     flaw = sys.argv.pop(1)
     {each.__name__: each for each in (deduplication, fencing, convergence)}[flaw]()
-    from ladderline_streams.agents import refit_orders, refit_process
     from ladderline_streams.cli.main import main
+    from ladderline_streams.refit import subprocess_client, subprocess_main
 
-    refit_orders.PROGRAM = program(flaw)
-    (main if sys.argv[1:] else refit_process.main)()
+    subprocess_client.PROGRAM = program(flaw)
+    (main if sys.argv[1:] else subprocess_main.main)()

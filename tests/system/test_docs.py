@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from ladderline.events import parse_event
+from ladderline.games.events import parse_event
 from ladderline.times import parse_time
-from ladderline_streams.settings import load_rules
+from ladderline_streams.settings import load_settings
 from tests.datasets import ROOT
 from tests.servers import Service, clean_environment
 
@@ -73,8 +73,8 @@ def test_the_example_events_are_valid():
 
 def test_the_example_settings_load(tmp_path):
     (tmp_path / "settings.toml").write_text(blocks(ROOT / "docs/settings.md", "toml")[0])
-    rules = load_rules(tmp_path / "settings.toml")
-    assert (rules.for_pool("blitz").period, rules.for_pool("league").kalman) == ("1h", True)
+    settings = load_settings(tmp_path / "settings.toml")
+    assert (settings.for_pool("blitz").period, settings.for_pool("league").kalman) == ("1h", True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

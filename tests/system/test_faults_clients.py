@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import pytest
 
-from ladderline_streams.agents.desk import Desk
+from ladderline_streams.agents.queue import AgentQueue
 from ladderline_streams.agents.worker import _App
-from ladderline_streams.connections import KafkaAccess, ServiceError
+from ladderline_streams.connections import KafkaAccess
+from ladderline_streams.errors import ServiceError
 from ladderline_streams.store.connection import connect
-from ladderline_streams.transport.kafka import KafkaTransport
+from ladderline_streams.transport.kafka.transport import KafkaTransport
 from tests.streams.simulator import Run
 from tests.system.topics import consume
 
@@ -24,11 +25,11 @@ async def transport(kafka, prefix):
 
 
 async def test_a_replaced_publisher_cannot_finish_its_round_or_start_another(transport, kafka, prefix):
-    async with transport.outlet(0) as old:
+    async with transport.publisher(0) as old:
         with pytest.raises(ServiceError):
             async with old.round():
                 await old.send("ratings", [(b"pool/ana", b"stale")])
-                async with transport.outlet(0) as new, new.round():
+                async with transport.publisher(0) as new, new.round():
                     await new.send("ratings", [(b"pool/ana", b"fresh")])
         with pytest.raises(ServiceError):
             async with old.round():
@@ -79,12 +80,12 @@ async def test_work_that_an_agent_did_not_finish_never_passes_for_done(tmp_path)
         raise asyncio.CancelledError
 
     app = _App("test", web_enabled=False, datadir=str(tmp_path), loop=asyncio.get_running_loop())
-    desk = Desk(app, "intake", interrupted)
+    desk = AgentQueue(app, "intake", interrupted)
     await app.start()
     app.flow_control.resume()
     try:
         with pytest.raises(ServiceError):
-            await desk.hand("games")
+            await desk.submit("games")
     finally:
         await app.stop()
 
@@ -95,7 +96,7 @@ async def test_a_refit_whose_last_writes_redis_has_lost_does_not_go_live(redis_s
         run.crash_at = lambda write, after: False
         for step in (run.send, run.catch_up):
             await run.survive(step)
-        steps = run._steps(pool := next(iter(run.tenure.pools)))
+        steps = run._steps(pool := next(iter(run.claim.pools)))
 
         async def compute_then_lose_the_end(order):
             reply = await steps.compute(order)
@@ -105,4 +106,4 @@ async def test_a_refit_whose_last_writes_redis_has_lost_does_not_go_live(redis_s
 
         with pytest.raises(ServiceError, match="gone from Redis"):
             await replace(steps, compute=compute_then_lose_the_end).refit()
-        assert run.tenure.pools[pool].refit is None
+        assert run.claim.pools[pool].refit is None

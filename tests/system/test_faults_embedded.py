@@ -6,7 +6,7 @@ import signal
 import pytest
 import redis
 
-from ladderline_streams.transport.valkey_server import _socket_path
+from ladderline_streams.transport.embedded.valkey_server import _socket_path
 from tests.servers import ladderline, wait_until
 from tests.system.deployment import Deployment
 

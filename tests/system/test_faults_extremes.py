@@ -8,16 +8,16 @@ import pytest
 
 from ladderline import limits
 from ladderline.errors import ConvergenceError
-from ladderline.events import parse_event
+from ladderline.games.events import parse_event
 from ladderline.times import DAY_MS, format_time
-from ladderline_streams.pool import records
-from ladderline_streams.pool.edition import Edition
+from ladderline_streams.journal import records
+from ladderline_streams.journal.records import Entry, RefitDone, SettingsChange, Tick
 from ladderline_streams.pool.partition import Partition
-from ladderline_streams.pool.pool import Successor
+from ladderline_streams.pool.pool import PendingRefit
 from ladderline_streams.pool.ratings import Ratings
-from ladderline_streams.pool.records import Entry, RefitDone, RulesChange, Tick
-from ladderline_streams.pool.refit import refit
 from ladderline_streams.pool.rows import describe
+from ladderline_streams.pool.view import RatingsView
+from ladderline_streams.refit.compute import refit
 
 NOW_MS = 1_700_000_000_000
 SEEDS = 24
@@ -34,7 +34,7 @@ class Extremist:
 
     def events(self):
         for _ in range(self.random.choice([1, 3, 30])):
-            fields = self._mark() if "marks" in self.ways and self.random.random() < 0.3 else self._game()
+            fields = self._correction() if "marks" in self.ways and self.random.random() < 0.3 else self._game()
             for _ in range(self.random.choice([1, 1, 60]) if "runs" in self.ways and "a" in fields else 1):
                 self._number += 1
                 yield parse_event(
@@ -65,7 +65,7 @@ class Extremist:
             game["covariates"] = {f"c{name}": self._size(limits.COVARIATE_SIZE) for name in names}
         return game
 
-    def _mark(self):
+    def _correction(self):
         chance, player = self.random, self.random.randrange(self._players)
         prior = {"rating": chance.choice(limits.SEED_RATINGS), "deviation": chance.choice(limits.SEED_DEVIATIONS)}
         seed, void = (
@@ -84,25 +84,27 @@ class Driver:
     def apply(self, data):
         self.partition.apply(Entry(self.partition.offset + 1, data), records.decode(data))
         for pool in self.partition.pools.values():
-            pool.edition.changes()
+            pool.view.changes()
             assert_finite(pool)
 
     def refit(self, tune):
         pool = self.partition.pools["default"]
-        voided = (0, len(pool.history.ledger.undone))
+        voided = (0, len(pool.history.ledger.voided_rows))
         try:
             result = refit(pool.history, pool.refit.params if pool.refit else {}, tune=tune, voided=voided)
         except ConvergenceError:
             # The one way in which a refit may fail. The pool goes on with the ratings that it has.
             return
-        edition = Edition(pool.name, Ratings.unpack(result.ratings.pack()), pool.history.settings)
-        pool.successor = Successor("stage", pool.history.version, edition=edition)
-        done = RefitDone(pool.name, pool.history.version, result.ratings.basis.params, voided, "stage", result.report)
+        view = RatingsView(pool.name, Ratings.unpack(result.ratings.pack()), pool.history.settings)
+        pool.pending_refit = PendingRefit("stage", pool.history.version, view=view)
+        done = RefitDone(
+            pool.name, pool.history.version, result.ratings.refit_params.params, voided, "stage", result.report
+        )
         self.apply(records.encode(done))
 
 
 def assert_finite(pool):
-    rows, summary = pool.edition.rows, pool.summary()
+    rows, summary = pool.view.rows, pool.summary()
     for field in rows.dtype.names:
         assert np.isfinite(rows[field]).all(), field
     for player in describe(rows, pool.history.ledger.players, summary, aged=True):
@@ -115,7 +117,7 @@ def assert_finite(pool):
 def test_ratings_stay_finite_through_extreme_events_and_refits(seed):
     extremist, driver = Extremist(seed), Driver()
     period = extremist.random.choice(["1s", "1d", "1d", "1y"])
-    driver.apply(records.encode(RulesChange("", {"period": period}, {})))
+    driver.apply(records.encode(SettingsChange("", {"period": period}, {})))
     for step in range(8):
         for data in records.encode_events(list(extremist.events()), NOW_MS)["default"]:
             driver.apply(data)

@@ -6,8 +6,9 @@ import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewPartitions
 
-from ladderline_streams.connections import KafkaAccess, ServiceError
-from ladderline_streams.transport.kafka import KafkaTransport
+from ladderline_streams.connections import KafkaAccess
+from ladderline_streams.errors import ServiceError
+from ladderline_streams.transport.kafka.transport import KafkaTransport
 from tests.servers import Service, ladderline, wait_until
 
 

@@ -8,9 +8,9 @@ from itertools import count
 import pytest
 
 from ladderline_streams import limits
-from ladderline_streams.agents.refit_schedule import PATIENCE_S, Reason, Timing
-from ladderline_streams.routing import partition_of
-from ladderline_streams.transport.embedded import PARTITIONS
+from ladderline_streams.journal.routing import partition_of
+from ladderline_streams.refit.schedule import PATIENCE_S, Reason, Timing
+from ladderline_streams.transport.embedded.transport import PARTITIONS
 from tests.servers import Service, wait_until
 from tests.system import sabotage
 

@@ -11,7 +11,8 @@ import shutil
 import pytest
 
 from ladderline.errors import FormatError
-from ladderline_streams.pool import packing, records
+from ladderline_streams import packing
+from ladderline_streams.journal import records
 from ladderline_streams.pool.partition import Partition
 from ladderline_streams.store.keys import FORMAT, PartitionKeys
 from tests.datasets import ROOT
@@ -19,6 +20,7 @@ from tests.servers import Service, ladderline
 from tests.system.topics import verified_snapshot
 
 FROZEN = ROOT / "tests/frozen"
+RENAMED = {"Layout": "PartitionCount", "RulesChange": "SettingsChange", "Events": "EventBatch"}
 
 
 def approximately(expected):
@@ -67,7 +69,7 @@ def test_every_kind_of_journal_record_is_read():
     partition = Partition("ladderline", 0)
     for offset, line in enumerate(frozen):
         record = records.decode(data := base64.b64decode(line["base64"]))
-        assert type(record).__name__ == line["kind"]
+        assert type(record).__name__ == RENAMED.get(line["kind"], line["kind"])
         partition.apply(records.Entry(offset, data), record)
         assert sum(len(pool.history.ledger.games()) for pool in partition.pools.values()) == line["games_after"]
     kinds = {"Layout", "RulesChange", "Events", "Tick", "RefitRequest", "RefitDone", "Drop"}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ladderline
-from ladderline.events import event_fields
+from ladderline.games.events import event_fields
 from tests.datasets import dataset
 from tests.servers import Service
 

@@ -4,9 +4,8 @@ import io
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ladderline.catalogue import unknown
 from ladderline.errors import InputError
-from ladderline.parameters import choice
+from ladderline.parameters import choice, unknown
 
 GAME_FIELDS = ("id", "pool", "time", "a", "b", "result", "score_a", "score_b", "advantage", "handicap", "covariates")
 MARK_FIELDS = ("type", "player", "rating", "deviation", "hidden")

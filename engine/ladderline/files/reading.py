@@ -9,9 +9,7 @@ from itertools import chain, islice
 from typing import Any
 
 from ladderline import limits
-from ladderline.catalogue import unknown
 from ladderline.errors import EventError, InputError
-from ladderline.events import DEFAULT_POOL, Event, Game, check_pool, parse_event
 from ladderline.files.formats import open_table
 from ladderline.files.formats.frame import frame_table
 from ladderline.files.layout import Layout, LayoutError
@@ -20,8 +18,10 @@ from ladderline.files.row_ids import Occurrences, fingerprint
 from ladderline.files.rows import RowReader
 from ladderline.files.source import open_source
 from ladderline.files.table import Header, Table
-from ladderline.games import Games
-from ladderline.ledger import CONFLICT, Ledger
+from ladderline.games.events import DEFAULT_POOL, Event, Game, check_pool, parse_event
+from ladderline.games.ledger import CONFLICT, Ledger
+from ladderline.games.table import Games
+from ladderline.parameters import unknown
 from ladderline.times import now_ms
 
 logger = logging.getLogger(__name__)
@@ -158,9 +158,9 @@ class _Reading:
                     raise InputError(f"{table.name} names more than {limits.FILE_POOLS} pools")
                 self._ledgers[pool] = Ledger()
             ledger = self._ledgers[pool]
-            before = len(ledger.log)
+            before = len(ledger.table)
             refused |= {id(game): reason for game, reason in ledger.add_events(own)}
-            self._tally["repeated"] += sum(type(event) is Game for event in own) - (len(ledger.log) - before)
+            self._tally["repeated"] += sum(type(event) is Game for event in own) - (len(ledger.table) - before)
         if not refused:
             return events
         self._tally["repeated"] -= len(refused)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import orjson
 
-from ladderline.batch import pack_strings
-from ladderline.events import Game
-from ladderline.growing import with_room
-from ladderline.strings import StringIndex
+from ladderline.arrays import with_room
+from ladderline.games.batch import pack_strings
+from ladderline.games.events import Game
+from ladderline.games.string_index import StringIndex
 
 
 def fingerprint(game: Game, dated: bool, labels: dict[str, int], cells: Sequence[Any]) -> str:

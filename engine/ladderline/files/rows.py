@@ -6,13 +6,13 @@ from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
 from ladderline.errors import EventError
-from ladderline.events import decode_json
 from ladderline.files.dates import read_clock
 from ladderline.files.layout import Layout, LayoutError, recognise, simplify
 from ladderline.files.names import read_name
 from ladderline.files.options import MARK_FIELDS, ReadOptions
 from ladderline.files.spellings import GAPS, Outcome, Spellings, read_truth
 from ladderline.files.table import Header, Table
+from ladderline.games.events import decode_json
 from ladderline.times import DAY_MS, format_time
 
 Parsed = TypeVar("Parsed")

@@ -7,9 +7,9 @@ from typing import Any, TextIO
 
 import orjson
 
-from ladderline.events import Event, event_fields
 from ladderline.files.names import write_json, write_name
 from ladderline.files.options import GAME_FIELDS, MARK_FIELDS
+from ladderline.games.events import Event, event_fields
 from ladderline.parameters import choice
 from ladderline.times import format_time, parse_time
 

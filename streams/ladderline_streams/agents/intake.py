@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ladderline.errors import EventError
-from ladderline.events import Event, Game, decode_json, parse_event
+from ladderline.games.events import Event, Game, decode_json, parse_event
 from ladderline.times import now_ms
 from ladderline_streams import metrics
 from ladderline_streams.agents.plain_games import plain_records
 from ladderline_streams.gateway import journal_records
-from ladderline_streams.pool.records import Position, encode_events
-from ladderline_streams.pool.rejections import rejection
-from ladderline_streams.tasks import persistently
+from ladderline_streams.journal.records import Position, encode_events
+from ladderline_streams.journal.rejections import rejection
+from ladderline_streams.tasks import retry_service
 from ladderline_streams.transport.contract import Transport
 
 
@@ -61,5 +61,5 @@ async def take_in(transport: Transport, messages: Sequence[Any]) -> None:
         if rejections:
             await transport.reject(rejections)
 
-    await persistently("the intake", write)
+    await retry_service("the intake", write)
     metrics.REJECTED.labels("intake").inc(len(rejections))

@@ -15,10 +15,10 @@ import msgspec
 import numpy as np
 
 from ladderline import limits as event_limits
-from ladderline.batch import Batch, pack_strings
-from ladderline.events import DEFAULT_POOL, RESULT_NAMES, check_pool, parse_advantage
+from ladderline.games.batch import Batch, pack_strings
+from ladderline.games.events import DEFAULT_POOL, RESULT_NAMES, check_pool, parse_advantage
 from ladderline_streams import limits
-from ladderline_streams.pool import records
+from ladderline_streams.journal import records
 
 _Name = Annotated[str, msgspec.Meta(min_length=1, max_length=event_limits.NAME_CHARACTERS)]
 _Number = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
@@ -53,7 +53,7 @@ def plain_records(messages: Sequence[Any], received_ms: int, clock_ms: int) -> d
             for first in range(0, len(own), limits.RECORD_EVENTS):
                 rows = own[first : first + limits.RECORD_EVENTS]
                 batch = _batch(list(map(games.__getitem__, rows)), clock_ms)
-                run.append(records.encode(records.Events.of(pool, received_ms, batch, positions[rows])))
+                run.append(records.encode(records.EventBatch.of(pool, received_ms, batch, positions[rows])))
     except (ValueError, TypeError):
         return None
     return found if all(len(data) <= limits.RECORD_BYTES for run in found.values() for data in run) else None
@@ -93,5 +93,5 @@ def _batch(games: list[_Plain], clock_ms: int) -> Batch:
         covariates={},
         ids=pack_strings(ids),
         names=pack_strings(names),
-        marks=[],
+        corrections=[],
     )

@@ -14,20 +14,21 @@ import faust
 from faust.app.base import BootStrategy
 
 from ladderline_streams import metrics
-from ladderline_streams.agents.desk import Desk
 from ladderline_streams.agents.intake import take_in
-from ladderline_streams.agents.ownership import Means, Owner, rules_record
+from ladderline_streams.agents.owner import Owner, WorkerServices, settings_record
 from ladderline_streams.agents.publish import publish
-from ladderline_streams.agents.rating import Tenure, rate
+from ladderline_streams.agents.queue import AgentQueue
+from ladderline_streams.agents.rating import rate
 from ladderline_streams.agents.refit import RefitAgent
-from ladderline_streams.pool import records
+from ladderline_streams.claim import PartitionClaim
+from ladderline_streams.journal import records
 from ladderline_streams.pool.warm_up import warm_up
-from ladderline_streams.settings import Rules
+from ladderline_streams.settings import Settings
 from ladderline_streams.store.connection import Client
-from ladderline_streams.tasks import persistently, until_one_ends
+from ladderline_streams.tasks import retry_service, until_one_ends
 from ladderline_streams.transport.contract import Transport
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 _SCHEDULE_S = 0.1
 _METRICS_S = 1.0
 
@@ -48,18 +49,20 @@ class _App(faust.App):
 
 
 class Worker:
-    def __init__(self, transport: Transport, redis: Client, redis_url: str, rules: Rules, refit_every_s: float) -> None:
-        self._transport, self._rules = transport, rules
+    def __init__(
+        self, transport: Transport, redis: Client, redis_url: str, settings: Settings, refit_every_s: float
+    ) -> None:
+        self._transport, self._settings = transport, settings
         self._scratch = tempfile.TemporaryDirectory(prefix="ladderline-")
         self._app = app = _App(
             "ladderline", web_enabled=False, datadir=self._scratch.name, loop=asyncio.get_running_loop()
         )
-        self._intake = Desk(app, "intake", partial(take_in, transport))
+        self._intake = AgentQueue(app, "intake", partial(take_in, transport))
         rating, publishing = (
-            Desk(app, "rating", rate, transport.partitions),
-            Desk(app, "publish", publish, transport.partitions),
+            AgentQueue(app, "rating", rate, transport.partitions),
+            AgentQueue(app, "publish", publish, transport.partitions),
         )
-        self._means = Means(transport, redis, rules, rating, publishing)
+        self._services = WorkerServices(transport, redis, settings, rating, publishing)
         self._refits = RefitAgent(app, transport, redis_url, refit_every_s)
         self._owners: dict[int, tuple[Owner, asyncio.Task[None]]] | None = None
         self._leaving: set[asyncio.Task[None]] = set()
@@ -84,10 +87,10 @@ class Worker:
 
     async def prepare(self) -> None:
         """Give a new journal its settings before any game can reach it."""
-        if self._rules:
+        if self._settings:
             for partition in range(self._transport.partitions):
                 if await self._transport.end(partition) <= (partition == 0):
-                    await self._transport.append(partition, "", records.encode(rules_record(self._rules)))
+                    await self._transport.append(partition, "", records.encode(settings_record(self._settings)))
 
     async def run(self) -> None:
         """Until cancelled, or until something fails that waiting cannot cure."""
@@ -101,8 +104,8 @@ class Worker:
             # While a thread loads a refit, the event loop waits this long for the interpreter after each system call.
             sys.setswitchinterval(0.0005)
             await until_one_ends(
-                persistently("the worker", lambda: self._transport.follow_ownership(self._assign)),
-                persistently("the intake", lambda: self._transport.follow_games(self._intake.hand)),
+                retry_service("the worker", lambda: self._transport.follow_ownership(self._assign)),
+                retry_service("the intake", lambda: self._transport.follow_games(self._intake.submit)),
                 self._watch(),
             )
         finally:
@@ -117,14 +120,14 @@ class Worker:
     def _assign(self, partitions: set[int]) -> None:
         owners = self._owners = self._owners or {}
         if partitions != owners.keys():
-            log.info("this worker owns partitions %s", sorted(partitions))
+            logger.info("this worker owns partitions %s", sorted(partitions))
         for number in owners.keys() - partitions:
             _, task = owners.pop(number)
             task.cancel()
             self._leaving.add(task)
             metrics.JOURNAL_LAG.labels(str(number)).set(0)
         for number in partitions - owners.keys():
-            owner = Owner(self._means, number)
+            owner = Owner(self._services, number)
             owners[number] = owner, asyncio.create_task(owner.run())
             owners[number][1].add_done_callback(self._owner_ended)
 
@@ -139,17 +142,17 @@ class Worker:
         if not self._failure.done():
             self._failure.set_exception(error)
 
-    def _tenures(self) -> list[Tenure]:
-        return [owner.tenure for owner in self.owners if owner.tenure is not None]
+    def _claims(self) -> list[PartitionClaim]:
+        return [owner.claim for owner in self.owners if owner.claim is not None]
 
     async def _schedule_refits(self, _: object) -> None:
         try:
-            self._refits.schedule(self._tenures())
+            self._refits.schedule(self._claims())
         except Exception as error:
             self._fail(error)
 
     async def _measure(self, _: object) -> None:
-        held, self._held = self._held, {tenure.began for tenure in self._tenures()}
+        held, self._held = self._held, {claim.began for claim in self._claims()}
         if self._released:
             # A tenure that ended in an exception is part of a cycle, and the collector seldom runs by itself.
             gc.collect()
@@ -157,8 +160,8 @@ class Worker:
         metrics.READY.set(self.ready)
         metrics.REFIT_AGE.clear()
         metrics.FORECAST_LOSS.clear()
-        for tenure in self._tenures():
-            for name, writer in tenure.writer.pools.items():
+        for claim in self._claims():
+            for name, writer in claim.writer.pools.items():
                 metrics.REFIT_AGE.labels(name).set(self._refits.stale_s(writer))
                 if (loss := writer.summary.forecast.get("log_loss")) is not None:
                     metrics.FORECAST_LOSS.labels(name).set(loss)

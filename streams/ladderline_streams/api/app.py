@@ -9,16 +9,16 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 
 from ladderline import __version__
-from ladderline_streams.api import downloads, events, health, leaderboards, matchmaking, players, pools, writes
+from ladderline_streams.api import downloads, health, leaderboards, matchmaking, players, pools, sse, writes
 from ladderline_streams.api.access import guards
-from ladderline_streams.api.answers import Json, handle_errors, refusals
 from ladderline_streams.api.bodies import Bodies
 from ladderline_streams.api.context import Context
 from ladderline_streams.api.description import describe
-from ladderline_streams.api.envelope import Envelope
 from ladderline_streams.api.feeds import Feeds
 from ladderline_streams.api.forecasting import Forecaster
+from ladderline_streams.api.middleware import ResponseMiddleware
 from ladderline_streams.api.page import add_page
+from ladderline_streams.api.responses import Json, handle_errors, refusals
 from ladderline_streams.store.reader import Reader
 
 
@@ -28,7 +28,7 @@ def create_app(context: Context) -> FastAPI:
     state.takes_games = context.gateway is not None
     state.bodies, state.downloads, state.forecaster = Bodies(), downloads.Downloads(), Forecaster()
     state.feeds = Feeds(state.reader, context.stopping)
-    for module in (writes, leaderboards, players, matchmaking, pools, events, downloads, health):
+    for module in (writes, leaderboards, players, matchmaking, pools, sse, downloads, health):
         guarded = guards(context.access, writing=module is writes)
         app.include_router(module.router, dependencies=guarded, responses=refusals(401, 403, 503))
     description = cache(lambda: describe(app))
@@ -38,7 +38,7 @@ def create_app(context: Context) -> FastAPI:
 
     app.add_route("/openapi.json", openapi)
     add_page(app)
-    app.add_middleware(Envelope)
+    app.add_middleware(ResponseMiddleware)
     return app
 
 

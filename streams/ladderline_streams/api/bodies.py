@@ -10,10 +10,10 @@ import orjson
 from fastapi import HTTPException, Request
 
 from ladderline.errors import EventError, InputError
-from ladderline.events import Event, check_nesting, decode_json, parse_event
+from ladderline.games.events import Event, check_nesting, decode_json, parse_event
 from ladderline.limits import EVENT_BYTES, NESTING
 from ladderline_streams import limits
-from ladderline_streams.gateway import Busy
+from ladderline_streams.errors import Busy
 
 _BODY_S = 60
 EVENTS_AT_A_TIME = 500
@@ -66,9 +66,9 @@ class Bodies:
             self._held -= size
 
 
-async def read_question(request: Request) -> Any:
+async def read_json(request: Request) -> Any:
     """A JSON body, whatever its Content-Type."""
-    async with request.app.state.bodies.read(request, limits.QUESTION_BYTES) as body:
+    async with request.app.state.bodies.read(request, limits.QUERY_BYTES) as body:
         check_nesting(body)
         try:
             return orjson.loads(body)

@@ -5,13 +5,13 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
-from ladderline_streams.api import questions
+from ladderline_streams.api import requests
 
 _REFERENCE = "#/components/schemas/{model}"
 _BODIES: dict[str, Any] = {
-    "/v1/games": questions.Events,
-    "/v1/pools/{pool}/players": questions.Lookup,
-    "/v1/pools/{pool}/predict": questions.Pairings,
+    "/v1/games": requests.Events,
+    "/v1/pools/{pool}/players": requests.Lookup,
+    "/v1/pools/{pool}/predict": requests.Pairings,
 }
 
 

@@ -10,12 +10,11 @@ from typing import Any
 from fastapi import APIRouter, HTTPException, Request, Response
 
 from ladderline_streams import limits
-from ladderline_streams.api.answers import refusals
 from ladderline_streams.api.parameters import PoolName, reader_of
+from ladderline_streams.api.responses import refusals
 from ladderline_streams.api.streaming import LINES, Streamed, streamed
-from ladderline_streams.connections import ServiceError
-from ladderline_streams.gateway import Busy
-from ladderline_streams.pool.packing import decompress
+from ladderline_streams.errors import Busy, ServiceError
+from ladderline_streams.packing import decompress
 from ladderline_streams.store.loading import StoredPool
 from ladderline_streams.store.reader import Reader, Status
 
@@ -74,10 +73,10 @@ async def _published(reader: Reader, pool: str) -> None:
     """A refit's snapshot follows the refit itself by a moment. Whoever has seen the one should get the other."""
 
     def behind(status: Status) -> bool:
-        return (-1 if status.snapshot_version is None else status.snapshot_version) < owed
+        return (-1 if status.snapshot_version is None else status.snapshot_version) < wanted
 
     status, deadline = await reader.status(pool), time.monotonic() + _PUBLICATION_S
-    owed = status.summary.refit_version
+    wanted = status.summary.refit_version
     while behind(status) and time.monotonic() < deadline:
         await asyncio.sleep(0.05)
         status = await reader.status(pool)

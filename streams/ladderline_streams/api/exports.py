@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import orjson
 
-from ladderline.events import event_fields
+from ladderline.games.events import event_fields
+from ladderline.models.registry import SKILL_MODEL
 from ladderline_streams.api import views
-from ladderline_streams.connections import ServiceError
+from ladderline_streams.errors import ServiceError
 from ladderline_streams.pool import boards, rows
 from ladderline_streams.pool.pool import Pool, replay_history
 from ladderline_streams.store.loading import StoredPool
@@ -25,18 +26,18 @@ def games(stored: StoredPool) -> Iterator[bytes]:
 
 def ratings(stored: StoredPool) -> Iterator[bytes]:
     pool = Pool.restore(*stored)
-    if pool.owed:
+    if pool.rebuilding:
         raise ServiceError(f"the pool {pool.name!r} is being rebuilt")
-    edition, summary, names = pool.edition, pool.summary(), pool.history.ledger.players
-    scores = edition.scores("whr")
+    view, summary, names = pool.view, pool.summary(), pool.history.ledger.players
+    scores = view.scores(SKILL_MODEL)
     order = np.argsort(-(scores % boards.BAND))
-    order = order[rows.counted(edition.rows)[order]]
+    order = order[rows.counted(view.rows)[order]]
     ranked = scores[order] // boards.BAND == boards.RANKED
     ranks = np.cumsum(ranked) * ranked
 
     def described(first: int) -> list[dict[str, Any]]:
         some, their_ranks = (each[first : first + _LINES_AT_A_TIME] for each in (order, ranks))
-        return views.players(Players(summary, [names[at] for at in some], edition.gather(some), their_ranks.tolist()))
+        return views.players(Players(summary, [names[at] for at in some], view.gather(some), their_ranks.tolist()))
 
     return _lines(chain.from_iterable(map(described, range(0, len(order), _LINES_AT_A_TIME))))
 

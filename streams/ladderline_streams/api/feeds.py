@@ -13,15 +13,14 @@ import orjson
 from ladderline.errors import LadderlineError
 from ladderline_streams import limits, metrics
 from ladderline_streams.api import views
-from ladderline_streams.connections import ServiceError
-from ladderline_streams.gateway import Busy, NoSuchPool
+from ladderline_streams.errors import Busy, NoSuchPool, ServiceError
 from ladderline_streams.pool import rows
 from ladderline_streams.store.connection import REDIS_ERRORS
 from ladderline_streams.store.notices import Notice
 from ladderline_streams.store.reader import Players, Reader
 from ladderline_streams.store.reader_notices import Subscriptions
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _MERGE_S = 0.05
 _LOOK_UP_S = 0.5
@@ -208,7 +207,7 @@ class Feeds:
         except NoSuchPool:
             feed.tell(frame("dropped", {"pool": pool}))
         except (LadderlineError, *REDIS_ERRORS) as error:
-            log.warning("pool %s: its event streams end: %s", pool, error)
+            logger.warning("pool %s: its event streams end: %s", pool, error)
         finally:
             if self._feeds.get(pool) is feed:
                 del self._feeds[pool]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ladderline.errors import LadderlineError
-from ladderline.events import Game
+from ladderline.games.events import Game
 from ladderline_streams.store.connection import REDIS_ERRORS
 from ladderline_streams.store.reader import Players, Reader
 
@@ -22,7 +22,7 @@ class Forecaster:
         self._compiled = False
 
     async def warm_up(self, reader: Reader) -> None:
-        await asyncio.to_thread(import_module, "ladderline.fitting.forecast")
+        await asyncio.to_thread(import_module, "ladderline.models.forecast")
         with suppress(LadderlineError, *REDIS_ERRORS):
             for status in (await reader.statuses())[:1]:
                 await self.predict(await reader.players(status.summary.pool, ["a", "b"]), [0], [1])
@@ -55,7 +55,7 @@ class Forecaster:
 
 
 def _predict(found: Players, a: Sequence[int], b: Sequence[int], conditions: dict[str, Any]) -> np.ndarray:
-    from ladderline.fitting.forecast import STATE_WIDTH, newcomer_state, predict_states
+    from ladderline.models.forecast import STATE_WIDTH, newcomer_state, predict_states
 
     params = found.summary.forecast_params
     states = np.where(

@@ -9,8 +9,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from ladderline.errors import FormatError, LadderlineError
 from ladderline_streams.api import schemas
-from ladderline_streams.api.answers import Json
 from ladderline_streams.api.parameters import context_of, reader_of
+from ladderline_streams.api.responses import Json
 from ladderline_streams.store import progress
 from ladderline_streams.store.connection import REDIS_ERRORS, Client
 from ladderline_streams.store.keys import PartitionKeys

@@ -6,10 +6,11 @@ import numpy as np
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from ladderline.errors import InputError
+from ladderline.models.registry import SKILL_MODEL
 from ladderline_streams import limits
 from ladderline_streams.api import schemas, views
-from ladderline_streams.api.answers import Json, refusals
 from ladderline_streams.api.parameters import Everyone, Model, Name, PoolName, check_model, reader_of
+from ladderline_streams.api.responses import Json, refusals
 from ladderline_streams.pool import boards
 from ladderline_streams.store.reader import Players
 from ladderline_streams.store.reader_boards import Cursor, read_page
@@ -21,7 +22,7 @@ router = APIRouter(prefix="/v1/pools/{pool}", tags=["leaderboards"], responses=r
 async def leaderboard(
     request: Request,
     pool: PoolName,
-    model: Model = "whr",
+    model: Model = SKILL_MODEL,
     limit: Annotated[int, Query(ge=1, le=limits.PAGE_ENTRIES)] = 50,
     cursor: Annotated[str | None, Query(max_length=32, description="An earlier `next` or `previous`.")] = None,
     around: Annotated[Name | None, Query(description="Centre the page on this player.")] = None,
@@ -42,7 +43,7 @@ async def friends(
     request: Request,
     pool: PoolName,
     names: Annotated[list[Name], Query(alias="id", min_length=1, max_length=limits.PAGE_ENTRIES)],
-    model: Model = "whr",
+    model: Model = SKILL_MODEL,
 ) -> Response:
     """A board of chosen players, ranked among themselves. Hidden and unknown players are left out."""
     found = await reader_of(request).players(pool, list(dict.fromkeys(names)))

@@ -7,14 +7,15 @@ import numpy as np
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from ladderline.errors import EventError, InputError
-from ladderline.events import Game, parse_event
+from ladderline.games.events import Game, parse_event
 from ladderline.limits import HANDICAP_SIZE, SIDE_PLAYERS
+from ladderline.models.registry import SKILL_MODEL
 from ladderline.scale import ELO
 from ladderline_streams import limits
-from ladderline_streams.api import questions, schemas, views
-from ladderline_streams.api.answers import Json, refusals
-from ladderline_streams.api.bodies import EVENTS_AT_A_TIME, read_question
+from ladderline_streams.api import requests, schemas, views
+from ladderline_streams.api.bodies import EVENTS_AT_A_TIME, read_json
 from ladderline_streams.api.parameters import Name, PoolName, reader_of
+from ladderline_streams.api.responses import Json, refusals
 from ladderline_streams.pool import boards
 from ladderline_streams.pool.rows import Summary
 from ladderline_streams.store.reader_boards import read_neighbours
@@ -23,7 +24,7 @@ router = APIRouter(prefix="/v1/pools/{pool}", tags=["matchmaking"], responses=re
 Side = Annotated[list[Name], Query(min_length=1, max_length=SIDE_PLAYERS, description="Repeat it for a team.")]
 _CANDIDATES_EACH_WAY = 100
 _AIMS = 4
-_PAIRING_FIELDS = tuple(questions.Pairing.model_fields)
+_PAIRING_FIELDS = tuple(requests.Pairing.model_fields)
 
 
 @router.get("/predict", response_model=schemas.Prediction)
@@ -44,7 +45,7 @@ async def predict(
 @router.post("/predict", response_model=schemas.Predictions, responses=refusals(408, 413, 415, 429))
 async def predict_many(request: Request, pool: PoolName) -> Response:
     """Forecasts for many games, in the order asked for and all of one version."""
-    body = await read_question(request)
+    body = await read_json(request)
     if not isinstance(pairings := body.get("games") if isinstance(body, dict) else body, list):
         raise InputError('the body must be like {"games": [{"a": "ana", "b": "bo"}]}')
     if len(pairings) > limits.PREDICTED_GAMES:
@@ -70,7 +71,9 @@ async def opponents(
     """Active players near this one in rating, most even game first. The player may be provisional or unknown."""
     reader = reader_of(request)
     asking = await reader.players(pool, [player])
-    position = int(boards.scores(asking.rows, asking.summary)[0, asking.summary.models.index("whr")]) % boards.BAND
+    position = (
+        int(boards.scores(asking.rows, asking.summary)[0, asking.summary.models.index(SKILL_MODEL)]) % boards.BAND
+    )
     for _ in range(_AIMS):
         near = await read_neighbours(reader, pool, player, position, _CANDIDATES_EACH_WAY)
         active = np.flatnonzero(~boards.idle(near.rows, near.summary) & [name != player for name in near.names])
@@ -82,7 +85,7 @@ async def opponents(
         thousandths = round(1000 * ELO * float(edge[np.abs(edge).argmin()]))
         position = min(max(position + thousandths * limits.PLAYERS_PER_POOL, 0), boards.BAND - 1)
     best = np.argsort(np.abs(chances[:, 0] - chances[:, 2]), kind="stable")[:limit]
-    lines = zip(views.entries(near.take(active[best]), "whr"), _named(chances[best]), strict=True)
+    lines = zip(views.entries(near.take(active[best]), SKILL_MODEL), _named(chances[best]), strict=True)
     return Json(views.versioned(near.summary, player=player, opponents=[entry | odds for entry, odds in lines]))
 
 

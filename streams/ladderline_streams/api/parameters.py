@@ -1,21 +1,25 @@
 """What routes are handed: the parts of the running API, and the parameters that many of them share."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from fastapi import HTTPException, Path, Query, Request
 from pydantic import StringConstraints
 
 from ladderline.limits import NAME_CHARACTERS
+from ladderline.models.registry import boards
 from ladderline_streams.api.context import Context
 from ladderline_streams.gateway import Gateway
 from ladderline_streams.pool.rows import Summary
 from ladderline_streams.store.reader import Reader
 
-ModelName = Literal["whr", "glicko", "glicko_settled", "kalman"]
+if TYPE_CHECKING:
+    ModelName = str
+else:
+    ModelName = Literal[tuple(boards())]
 Name = Annotated[str, StringConstraints(min_length=1, max_length=NAME_CHARACTERS)]
 POOL_PATTERN = r"^[A-Za-z0-9_.-]{1,64}$"
 PoolName = Annotated[str, Path(pattern=POOL_PATTERN, examples=["default"])]
-Model = Annotated[ModelName, Query(description="`glicko` is the live value; `kalman` only where the pool runs it.")]
+Model = Annotated[ModelName, Query(description="One of the pool's `models`.")]
 Everyone = Annotated[bool, Query(alias="all", description="Also provisional and idle players.")]
 
 
@@ -35,5 +39,6 @@ def gateway_of(request: Request) -> Gateway:
 
 def check_model(summary: Summary, model: str) -> None:
     if model not in summary.models:
-        cause = (summary.refit or {}).get("kalman_error") or "it runs in the refits of a pool set to model=kalman"
+        name = boards()[model][0].name
+        cause = (summary.refit or {}).get(f"{name}_error") or f"it runs in the refits of a pool set to model={name}"
         raise HTTPException(404, f"the pool {summary.pool!r} has no {model} ratings: {cause}")

@@ -7,13 +7,14 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import ValidationError
 
 from ladderline.errors import InputError
+from ladderline.models.registry import SKILL_MODEL, boards
 from ladderline.periods import Period
-from ladderline.times import DAY_MS, format_time
+from ladderline.times import format_time
 from ladderline_streams import limits
-from ladderline_streams.api import questions, schemas, views
-from ladderline_streams.api.answers import Json, first_problem, refusals
-from ladderline_streams.api.bodies import read_question
+from ladderline_streams.api import requests, schemas, views
+from ladderline_streams.api.bodies import read_json
 from ladderline_streams.api.parameters import Model, Name, PoolName, check_model, reader_of
+from ladderline_streams.api.responses import Json, first_problem, refusals
 from ladderline_streams.pool import rows
 from ladderline_streams.store.reader import Players
 
@@ -27,17 +28,17 @@ async def look_up(
     request: Request,
     pool: PoolName,
     names: Annotated[list[Name], Query(alias="id", min_length=1, max_length=limits.LOOKUP_PLAYERS)],
-    model: Model = "whr",
+    model: Model = SKILL_MODEL,
 ) -> Response:
     """Players in the order asked for. An unknown one gets the newcomer's prior and `games: 0`."""
     return _listed(await reader_of(request).players(pool, names, model), model)
 
 
 @router.post("/players", response_model=schemas.Players, responses=refusals(408, 413, 415, 429))
-async def look_up_many(request: Request, pool: PoolName, model: Model = "whr") -> Response:
+async def look_up_many(request: Request, pool: PoolName, model: Model = SKILL_MODEL) -> Response:
     """The same, for more players than an address can hold."""
     try:
-        question = questions.Lookup.model_validate(await read_question(request), strict=True)
+        question = requests.Lookup.model_validate(await read_json(request), strict=True)
     except ValidationError as error:
         raise InputError(first_problem(error.errors())) from None
     return await look_up(request, pool, [str(name) for name in question.ids], model)
@@ -49,7 +50,7 @@ async def search(
     pool: PoolName,
     q: Annotated[Name, Query(description="The start of a name, or of one of its last three words, in any case.")],
     limit: Annotated[int, Query(ge=1, le=100)] = 10,
-    model: Model = "whr",
+    model: Model = SKILL_MODEL,
 ) -> Response:
     """Players by name, also provisional and idle ones: a full match first, then those with the most games."""
     found = await reader_of(request).search(pool, q, _SEARCHED_ENTRIES, model)
@@ -77,24 +78,23 @@ async def recent_games(request: Request, pool: PoolName, player: Name) -> Respon
 
 
 @router.get("/history", response_model=schemas.History)
-async def history(request: Request, pool: PoolName, player: Name, model: Model = "whr") -> Response:
+async def history(request: Request, pool: PoolName, player: Name, model: Model = SKILL_MODEL) -> Response:
     """The smoothed curve from the last refit, oldest first, ending in the live value if that has moved since."""
-    found, curve = await reader_of(request).curve(pool, player, model.removesuffix("_settled"))
+    spec, board = boards()[model]
+    found, curve = await reader_of(request).curve(pool, player, spec.name)
     check_model(found.summary, model)
     points = [{"time": format_time(time), "rating": rating, "deviation": spread} for time, rating, spread in curve]
     row = found.rows[0]
-    if model in ("whr", "glicko") and row["games"] and row["version"] > found.summary.refit_covers:
-        time = _point_time(int(row["last_played"]), model, found.summary.period)
-        rating, deviation = (each.item() for each in rows.values(found.rows, found.summary, model, None))
+    if spec.live and not board.settles and row["games"] and row["version"] > found.summary.refit_covers:
+        time = _point_time(int(row["last_played"]), found.summary.period if board.step == "period" else "1d")
+        live = {name: each.item() for name, each in rows.values(found.rows, found.summary, model, None).items()}
         points = [point for point, (at, _, _) in zip(points, curve, strict=True) if at < time]
-        points.append({"time": format_time(time), "rating": rating, "deviation": deviation, "live": True})
+        points.append({"time": format_time(time), **live, "live": True})
     return Json(views.versioned(found.summary, player=player, model=model, history=points))
 
 
-def _point_time(played_ms: int, model: str, period: str) -> int:
+def _point_time(played_ms: int, period: str) -> int:
     """Where a refit would put the point: at the start of the day, or of the period."""
-    if model == "whr":
-        return played_ms // DAY_MS * DAY_MS
     periods = Period.parse(period)
     return int(periods.start(periods.index(played_ms)))
 

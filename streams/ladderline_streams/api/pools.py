@@ -5,15 +5,26 @@ from typing import Annotated
 import orjson
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
+from ladderline.models.registry import SKILL_MODEL, boards
 from ladderline_streams import limits
 from ladderline_streams.api import schemas, views
-from ladderline_streams.api.answers import Json, refusals
 from ladderline_streams.api.parameters import PoolName, context_of, reader_of
-from ladderline_streams.store.streams import newest_rejections
-from ladderline_streams.transport.kafka import KafkaTransport
+from ladderline_streams.api.responses import Json, refusals
+from ladderline_streams.store.embedded_keys import newest_rejections
+from ladderline_streams.transport.kafka.transport import KafkaTransport
 
 router = APIRouter(prefix="/v1", tags=["pools"])
-_NO_VOIDS: dict[str, object] = {"covers": None, "voided_games": 0, "model": "whr", "players": []}
+_NO_VOIDS: dict[str, object] = {"covers": None, "voided_games": 0, "model": SKILL_MODEL, "players": []}
+
+
+@router.get("/models", response_model=schemas.Models)
+async def list_models() -> Response:
+    """Every value that `model` can take. A pool's `models` are those that it has."""
+    described = [
+        {"name": name, "label": board.label, "description": board.description, "model": spec.name}
+        for name, (spec, board) in boards().items()
+    ]
+    return Json({"default": SKILL_MODEL, "models": described})
 
 
 @router.get("/pools", response_model=schemas.Pools)

@@ -2,7 +2,10 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
+
+from ladderline.models.registry import LIVE_MODELS, boards
+from ladderline.models.specs import Board, LiveSpec
 
 
 class Shape(BaseModel):
@@ -64,7 +67,7 @@ class PoolHeadline(Versioned):
     players: int
     period: str
     settled_until: str | None
-    """The start of the oldest Glicko period that is still open."""
+    """The start of the oldest rating period that is still open."""
     params: dict[str, dict[str, Any]]
     """By model."""
     restating: bool
@@ -78,13 +81,18 @@ class BoardRules(Shape):
     idle_days: float
 
 
-class LastRefit(Shape):
+class _LastRefit(Shape):
     version: int
     finished: str
     seconds: float
     games: int
     notes: list[str]
-    kalman_error: str | None = None
+
+
+_MODEL_ERRORS: dict[str, Any] = {
+    f"{name}_error": (str | None, None) for name, each in LIVE_MODELS.items() if each.optional
+}
+LastRefit: Any = create_model("LastRefit", __base__=_LastRefit, **_MODEL_ERRORS)
 
 
 class RefitFailure(Shape):
@@ -110,6 +118,19 @@ class PoolStatus(PoolHeadline):
 
 class Pools(Shape):
     pools: list[PoolStatus]
+
+
+class ModelDescription(Shape):
+    name: str
+    label: str
+    description: str
+    model: str
+    """The key of its parameters in a pool's `params`."""
+
+
+class Models(Shape):
+    default: str
+    models: list[ModelDescription]
 
 
 class Requested(Shape):
@@ -145,21 +166,29 @@ class Leaderboard(Versioned):
     previous: str | None
 
 
-class Player(Shape):
+class _Player(Shape):
     pool: str
     player: str
     version: int
     games: int
     last_played: str | None
-    whr: Rating
-    glicko: Rating
-    glicko_settled: Rating
-    kalman: Rating | None = None
     rank: int | None
     """On the default board of `model`; null for a player who is not on it."""
     provisional: bool
     idle: bool
     hidden: bool
+
+
+def _board_field(spec: LiveSpec, board: Board) -> tuple[Any, Any]:
+    extras: dict[str, Any] = dict.fromkeys(board.extras, (float, ...))
+    shape = create_model(f"{board.name.title()}Rating", __base__=Rating, **extras) if extras else Rating
+    return (shape | None if spec.optional else shape), Field(
+        None if spec.optional else ..., description=board.description
+    )
+
+
+_BOARDS: dict[str, Any] = {name: _board_field(*each) for name, each in boards().items()}
+Player: Any = create_model("Player", __base__=_Player, **_BOARDS)
 
 
 class Players(Versioned):

@@ -14,7 +14,7 @@ from ladderline_streams import metrics
 from ladderline_streams.store.connection import REDIS_ERRORS
 from ladderline_streams.tasks import until_one_ends
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 LINES = "application/x-ndjson"
 _STALLED_S = 30
@@ -55,11 +55,11 @@ class Streamed(StreamingResponse):
                     stalled.cancel()
                 await asyncio.sleep(0)
         except (LadderlineError, *REDIS_ERRORS) as error:
-            log.warning("an answer was cut short: %s", error)
+            logger.warning("an answer was cut short: %s", error)
         else:
             await send({"type": "http.response.body", "body": b""})
 
     async def _until_overrun(self) -> None:
         await self._overrun.wait()
         metrics.SLOW_READERS.inc()
-        log.warning("dropped a reader who had fallen behind")
+        logger.warning("dropped a reader who had fallen behind")

@@ -39,12 +39,11 @@ def pool_status(status: Status) -> dict[str, Any]:
 
 def entries(found: Players, model: str) -> list[dict[str, Any]]:
     """Lines of a board. They have a rank if `found` has."""
-    ratings, deviations = rows.values(found.rows, found.summary, model, found.summary.as_of_ms)
+    values = rows.values(found.rows, found.summary, model, found.summary.as_of_ms)
     columns = {
         **({"rank": found.ranks} if found.ranks else {}),
         "player": found.names,
-        "rating": ratings.tolist(),
-        "deviation": deviations.tolist(),
+        **{name: column.tolist() for name, column in values.items()},
         "games": found.rows["games"].tolist(),
         "last_played": rows.last_played(found.rows),
         **_standing(found),

@@ -12,13 +12,12 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from ladderline.times import now_ms
 from ladderline_streams import limits
 from ladderline_streams.api import schemas, views
-from ladderline_streams.api.answers import Json, refusals
 from ladderline_streams.api.bodies import parse_events
 from ladderline_streams.api.parameters import PoolName, context_of, gateway_of, reader_of
-from ladderline_streams.connections import ServiceError
-from ladderline_streams.gateway import Busy
+from ladderline_streams.api.responses import Json, refusals
+from ladderline_streams.errors import Busy, ServiceError
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _JOURNAL_S = 60.0
 _PROMPT_S = 1.0
@@ -114,4 +113,4 @@ async def _attended(request: Request, work: Coroutine[Any, Any, None], timeout_s
 def _note_outcome(asking: asyncio.Task[int]) -> None:
     _unanswered.discard(asking)
     if not asking.cancelled() and (error := asking.exception()) is not None:
-        log.warning("a request for a refit did not reach the journal: %s", error)
+        logger.warning("a request for a refit did not reach the journal: %s", error)

@@ -5,8 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ladderline.catalogue import MODELS, build_model, unknown
 from ladderline.errors import InputError, LadderlineError
+from ladderline.models.registry import MODELS, build_model
+from ladderline.parameters import unknown
 from ladderline.times import to_datetime
 from ladderline_streams.cli.messages import counted, progress, warn
 from ladderline_streams.cli.options import (
@@ -24,9 +25,9 @@ from ladderline_streams.cli.output import open_output, print_json, print_rows
 from ladderline_streams.cli.service_options import grouped
 
 if TYPE_CHECKING:
-    from ladderline.fitting.evaluation import Evaluation
-    from ladderline.games import Games
-    from ladderline.models.fit import Model
+    from ladderline.evaluation.walk_forward import Evaluation
+    from ladderline.games.table import Games
+    from ladderline.models.base import Model
 
 _SCORES = ("games", "log_loss", "log_loss_half_draws", "brier", "prediction_rate", "calibration_error")
 _DIFFERENCE = ("difference", "difference_low", "difference_high")
@@ -53,8 +54,8 @@ def evaluate(
 
     Example: ladderline evaluate results.csv --test-from 2015-01-01 --model forecast,glicko
     """
-    from ladderline.fitting.evaluation import first_tested
-    from ladderline_streams.settings import load_rules
+    from ladderline.evaluation.walk_forward import first_tested
+    from ladderline_streams.settings import load_settings
 
     names = list(MODELS if model == "all" else dict.fromkeys(name.strip() for name in model.split(",")))
     for name in names:
@@ -62,9 +63,9 @@ def evaluate(
             raise unknown("model", name, [*MODELS, "all"])
     if predictions is not None and predictions.exists() and any(map(predictions.samefile, _existing(files))):
         raise InputError(f"--predictions would overwrite the results in {predictions}")
-    rules = load_rules(config, sets, period)
+    configured = load_settings(config, sets, period)
     pool, games = reading.read(files, pool)
-    start_ms, settings = first_tested(games, test_from), rules.for_pool(pool)
+    start_ms, settings = first_tested(games, test_from), configured.for_pool(pool)
     models = [build_model(name, settings.values, settings.period) for name in names]
     evaluation = _evaluate(games, models, start_ms, forgiving=model == "all")
     if not evaluation.training_games:
@@ -81,13 +82,13 @@ def _existing(files: list[str]) -> Iterator[Path]:
 
 def _evaluate(games: "Games", models: list["Model"], start_ms: int, forgiving: bool) -> "Evaluation":
     """When `forgiving`, a model after the first that cannot take these games is left out with a warning."""
-    from ladderline.fitting import evaluation
+    from ladderline.evaluation import walk_forward
 
     done = []
     for model in models:
         try:
             with progress(f"Evaluating {model.name}"):
-                done.append(evaluation.evaluate(games, model, to_datetime(start_ms)))
+                done.append(walk_forward.evaluate(games, model, to_datetime(start_ms)))
         except LadderlineError as error:
             if not (forgiving and done):
                 raise

@@ -10,7 +10,7 @@ from typing import Annotated, Any, TextIO
 import orjson
 import typer
 
-from ladderline.events import parse_event
+from ladderline.games.events import parse_event
 from ladderline.times import now_ms
 from ladderline_streams.cli.messages import counted, progress, say
 from ladderline_streams.cli.options import option
@@ -64,7 +64,7 @@ def export(
 
 def _write_ratings(file: TextIO, players: Iterator[dict[str, Any]], format: str) -> None:
     from ladderline.files import write_table
-    from ladderline_streams.pool.rows import MODELS
+    from ladderline.models.registry import boards
 
     if format == "jsonl":
         file.writelines(json_text(player) + "\n" for player in players)
@@ -75,7 +75,7 @@ def _write_ratings(file: TextIO, players: Iterator[dict[str, Any]], format: str)
     else:
         first = next(players, None)
         plain = ("rank", "player", "games", "last_played", "provisional", "idle", "hidden")
-        rated = [(model, value) for model in MODELS if model in (first or ()) for value in ("rating", "deviation")]
+        rated = [(model, value) for model in boards() if first and model in first for value in first[model]]
         rows = (
             [*(player[name] for name in plain), *(player[model][value] for model, value in rated)]
             for player in chain([first] if first else [], players)

@@ -11,7 +11,7 @@ from ladderline.errors import InputError
 from ladderline_streams.cli.messages import progress
 
 if TYPE_CHECKING:
-    from ladderline.games import Games
+    from ladderline.games.table import Games
 
 
 def option(flag: str, text: str, panel: str | None = None, **more: Any) -> Any:

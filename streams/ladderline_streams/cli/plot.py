@@ -9,7 +9,7 @@ import numpy as np
 
 from ladderline.errors import InputError
 from ladderline.files.source import import_extra
-from ladderline.models.fit import Fit
+from ladderline.models.base import Fit
 from ladderline_streams.cli.messages import inert, warn
 
 _SUFFIXES = (".png", ".svg", ".pdf")

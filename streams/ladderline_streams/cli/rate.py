@@ -6,8 +6,9 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ladderline.catalogue import MODELS, build_model, unknown
 from ladderline.errors import InputError
+from ladderline.models.registry import MODELS, build_model
+from ladderline.parameters import unknown
 from ladderline.times import to_datetime
 from ladderline_streams.cli.messages import counted, inert, progress, warn
 from ladderline_streams.cli.options import (
@@ -25,7 +26,7 @@ from ladderline_streams.cli.output import json_text, print_rows
 from ladderline_streams.cli.service_options import grouped
 
 if TYPE_CHECKING:
-    from ladderline.models.fit import Fit, Rating
+    from ladderline.models.base import Fit, Rating
 
 _PLOTTED = 8
 _PLOTTED_BY_CHOICE = 20
@@ -52,15 +53,15 @@ def rate(
     Example: ladderline rate results.csv --model glicko --period 1w --fit --top 10
     """
     from ladderline_streams.cli.plot import check_plot, plot_curves
-    from ladderline_streams.settings import load_rules
+    from ladderline_streams.settings import load_settings
 
     if model not in MODELS:
         raise unknown("model", model, MODELS)
     if plot is not None:
         check_plot(plot)
-    rules = load_rules(config, sets, period)
+    configured = load_settings(config, sets, period)
     pool, games = reading.read(files, pool)
-    settings = rules.for_pool(pool)
+    settings = configured.for_pool(pool)
     method = build_model(model, settings.values, settings.period)
     for name in (each.partition("=")[0].strip() for each in sets or ()):
         if name.partition(".")[0] in MODELS.keys() - {model}:

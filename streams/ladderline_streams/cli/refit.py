@@ -38,5 +38,8 @@ def refit(
     else:
         print(f"asked for a refit of {answer['pool']}")
     if wait:
-        for note in filter(None, [*answer["refit"]["notes"], answer["refit"].get("kalman_error")]):
+        for note in [
+            *answer["refit"]["notes"],
+            *(text for key, text in answer["refit"].items() if key.endswith("_error")),
+        ]:
             warn(note)

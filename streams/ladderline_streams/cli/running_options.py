@@ -51,10 +51,10 @@ class WorkOptions:
 
     def work(self) -> "Work":
         from ladderline_streams.service import Work
-        from ladderline_streams.settings import load_rules
+        from ladderline_streams.settings import load_settings
 
         return Work(
-            load_rules(self.config, self.set, self.period), _length_ms("--refit-every", self.refit_every) / 1000
+            load_settings(self.config, self.set, self.period), _length_ms("--refit-every", self.refit_every) / 1000
         )
 
 

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from ladderline.errors import InputError
-from ladderline.events import DEFAULT_POOL, Game, check_pool
+from ladderline.games.events import DEFAULT_POOL, Game, check_pool
 from ladderline.times import DAY_MS, format_time, now_ms
 from ladderline_streams.cli.messages import progress
 from ladderline_streams.cli.options import option
 from ladderline_streams.cli.output import open_output
 
 if TYPE_CHECKING:
-    from ladderline.games import Games
+    from ladderline.games.table import Games
 
 _PROGRESS_EVERY = 10_000
 

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 from ladderline.errors import LadderlineError
-from ladderline.events import check_pool
+from ladderline.games.events import check_pool
 from ladderline_streams.cli.messages import counted
 from ladderline_streams.cli.options import Format, OutputFormat, option
 from ladderline_streams.cli.output import print_json, print_rows

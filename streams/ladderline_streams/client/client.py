@@ -10,12 +10,13 @@ import httpx
 import orjson
 
 from ladderline.errors import InputError
-from ladderline.events import DEFAULT_POOL, check_pool
-from ladderline.models.fit import Prediction, Side
+from ladderline.games.events import DEFAULT_POOL, check_pool
+from ladderline.models.base import Prediction, Side
 from ladderline_streams import limits
 from ladderline_streams.client.http_source import HttpSource
 from ladderline_streams.client.mirror import Mirror, Source
-from ladderline_streams.connections import KafkaAccess, ServiceError
+from ladderline_streams.connections import KafkaAccess
+from ladderline_streams.errors import ServiceError
 from ladderline_streams.senders import HttpSender, KafkaSender
 
 # With names of the greatest length, this many still fit into one request.
@@ -154,7 +155,7 @@ def _within_limits(pairings: Iterable[dict[str, Any]]) -> Iterator[list[dict[str
         its_size = len(orjson.dumps(pairing, option=orjson.OPT_SERIALIZE_NUMPY)) + 1
         sides = (pairing.get("a"), pairing.get("b"))
         its_places = sum(len(side) if isinstance(side, Sequence) and not isinstance(side, str) else 1 for side in sides)
-        full = size + its_size > limits.QUESTION_BYTES - len('{"games":[]}') or len(run) == limits.PREDICTED_GAMES
+        full = size + its_size > limits.QUERY_BYTES - len('{"games":[]}') or len(run) == limits.PREDICTED_GAMES
         if run and (full or places + its_places > limits.PREDICTED_PLAYERS):
             yield run
             run, size, places = [], 0, 0

@@ -8,7 +8,7 @@ import httpx
 import orjson
 
 from ladderline_streams.client.replica import Replica
-from ladderline_streams.connections import ServiceError
+from ladderline_streams.errors import ServiceError
 from ladderline_streams.senders import HttpApi
 
 # The service sends a heartbeat every ten seconds, and may wait for a snapshot for thirty.

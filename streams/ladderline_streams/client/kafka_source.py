@@ -9,9 +9,10 @@ import orjson
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from ladderline_streams.client.replica import Replica
-from ladderline_streams.connections import KafkaAccess, ServiceError
-from ladderline_streams.transport.kafka_clients import poll
-from ladderline_streams.transport.kafka_consumers import ask, consumer, reading
+from ladderline_streams.connections import KafkaAccess
+from ladderline_streams.errors import ServiceError
+from ladderline_streams.transport.kafka.clients import poll
+from ladderline_streams.transport.kafka.consumers import ask, consumer, reading
 
 _QUIET_S = 10.0
 _MESSAGES_AT_ONCE = 5000

@@ -7,12 +7,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Protocol, Self
 
-from ladderline.models.fit import Rating
+from ladderline.models.base import Rating
 from ladderline.times import parse_time
 from ladderline_streams.client.replica import Replica
-from ladderline_streams.connections import ServiceError
+from ladderline_streams.errors import ServiceError
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 _AGAIN_S = 0.2
 _LONGEST_PAUSE_S = 3.0
 _LONGEST_STOP_S = 5.0
@@ -110,13 +110,13 @@ class Mirror:
                     if not self._shown:
                         raise
                     if self.connected:
-                        log.warning("the mirror will try again: %s", error)
+                        logger.warning("the mirror will try again: %s", error)
                     pause_s = _AGAIN_S if self.connected else min(2 * pause_s, _LONGEST_PAUSE_S)
                     self._disconnect()
                 await asyncio.sleep(pause_s)
         except Exception as error:
             if self._shown:
-                log.error("the mirror has stopped: %s", error)
+                logger.error("the mirror has stopped: %s", error)
             self._failure = error
         finally:
             self._disconnect()

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import orjson
 
 from ladderline.errors import check_format
-from ladderline.models.fit import Rating
+from ladderline.models.base import Rating
+from ladderline.models.registry import boards
 from ladderline.parameters import choice
 from ladderline.periods import Period
-from ladderline.times import DAY_MS, parse_time, to_datetime
+from ladderline.times import parse_time, to_datetime
 from ladderline_streams.pool.snapshots import FORMAT
-
-MODELS = ("whr", "glicko", "kalman")
 
 
 class Known(NamedTuple):
@@ -24,13 +23,17 @@ class Known(NamedTuple):
     aged_to_ms: int | None
     """The instant as of which the deviations stand."""
     hidden: bool
-    values: tuple[tuple[float, float] | None, ...]
-    """By model."""
+    values: dict[str, tuple[float, ...]]
+    """By model: the rating, the deviation and the board's extras."""
 
     @classmethod
     def of(cls, message: Mapping[str, Any], aged_to_ms: int | None = None) -> "Known":
         last_ms = _instant(message["last_played"])
-        values = tuple((each["rating"], each["deviation"]) if (each := message.get(name)) else None for name in MODELS)
+        values = {
+            name: (each["rating"], each.get("deviation", 0.0), *map(each.get, board.extras))
+            for name, (_, board) in boards().items()
+            if not board.settles and (each := message.get(name))
+        }
         aged_to_ms = last_ms if aged_to_ms is None or last_ms is None else aged_to_ms
         return cls(message["version"], message["games"], last_ms, aged_to_ms, message.get("hidden", False), values)
 
@@ -68,11 +71,12 @@ class Replica:
 
     def rating(self, player: str, model: str, at_ms: int | None) -> Rating | None:
         known = self.known(player)
-        if known is None or (value := known.values[MODELS.index(choice("model", model, MODELS))]) is None:
+        choice("model", model, [name for name, (_, board) in boards().items() if not board.settles])
+        if known is None or (value := known.values.get(model)) is None:
             return None
-        rating, deviation = value
-        if known.aged_to_ms is not None and at_ms is not None:
-            deviation = math.sqrt(deviation**2 + self._added_variance(model, known.aged_to_ms, at_ms))
+        rating, deviation, *extras = value
+        if known.aged_to_ms is not None and at_ms is not None and deviation:
+            deviation = math.sqrt(deviation**2 + self._added_variance(model, extras, known.aged_to_ms, at_ms))
         last_played = None if known.last_played_ms is None else to_datetime(known.last_played_ms)
         return Rating(player, rating, deviation, known.games, last_played)
 
@@ -114,13 +118,14 @@ class Replica:
     def forget_snapshot(self) -> None:
         self._snapshot, self.headline, self.snapshot_version = {}, {}, -1
 
-    def _added_variance(self, model: str, since_ms: int, until_ms: int) -> float:
-        if model == "kalman" or not (params := self.headline.get("params")) or until_ms <= since_ms:
+    def _added_variance(self, model: str, extras: list[float], since_ms: int, until_ms: int) -> float:
+        spec, board = boards()[model]
+        params = self.headline.get("params", {}).get(spec.name)
+        if board.drift is None or params is None or until_ms <= since_ms:
             return 0.0
-        if model == "whr":
-            return params["whr"]["w2"] * (until_ms // DAY_MS - since_ms // DAY_MS)
-        period = Period.parse(self.headline["period"])
-        return params["glicko"]["nu"] ** 2 * int(period.index(until_ms) - period.index(since_ms))
+        period = Period.parse(self.headline["period"] if board.step == "period" else "1d")
+        steps = int(period.index(until_ms) - period.index(since_ms))
+        return board.drift(params, dict(zip(board.extras, extras, strict=True))) * steps
 
 
 def _instant(text: str | None) -> int | None:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ladderline.events import event_fields
-from ladderline.games import Games
+from ladderline.games.events import event_fields
+from ladderline.games.table import Games
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS, now_ms
 

@@ -16,10 +16,10 @@ from rich.table import Table
 
 from ladderline_streams import service
 from ladderline_streams.demo.platform import SimulatedPool, simulated_pools
-from ladderline_streams.settings import Rules
+from ladderline_streams.settings import Settings
 from ladderline_streams.tasks import until_one_ends
 
-_RULES = Rules({"period": "10s", "grace": "1s"})
+_SETTINGS = Settings({"period": "10s", "grace": "1s"})
 _REFIT_EVERY_S = 10.0
 _STEP_S = 0.2
 _GAMES_A_STEP = 4
@@ -46,7 +46,7 @@ def run_demo(port: int | None, seconds: float | None) -> None:
 
     with tempfile.TemporaryDirectory(prefix="ladderline-demo-") as folder:
         http = service.Http(port=_default_port() if port is None else port)
-        servers, work = service.Servers(Path(folder)), service.Work(_RULES, _REFIT_EVERY_S)
+        servers, work = service.Servers(Path(folder)), service.Work(_SETTINGS, _REFIT_EVERY_S)
         service.run_until_signal(lambda: service.serve(servers, work, http, show))
     console.print("The demo has stopped.")
 
@@ -80,7 +80,7 @@ async def _narrate(http: httpx.AsyncClient, pool: str, console: Console) -> None
             if not all(answer.is_success for answer in answers):
                 continue
             status, board = (answer.json() for answer in answers)
-            for line in _news(before or status, status):
+            for line in _changes(before or status, status):
                 console.print(line, style="cyan")
             before = status
             if live is not None:
@@ -90,15 +90,14 @@ async def _narrate(http: httpx.AsyncClient, pool: str, console: Console) -> None
                 print_at = time.monotonic() + _PRINT_EVERY_S
 
 
-def _news(before: dict[str, Any], status: dict[str, Any]) -> list[str]:
+def _changes(before: dict[str, Any], status: dict[str, Any]) -> list[str]:
     lines = []
     if status["settled_until"] != before["settled_until"]:
-        lines.append(f"Period closed: Glicko ratings are settled up to {status['settled_until']}.")
+        lines.append(f"Period closed: ratings are settled up to {status['settled_until']}.")
     if status["refit"] != before["refit"]:
-        glicko, whr = status["params"]["glicko"], status["params"]["whr"]
         lines.append(
-            f"Refit: {status['refit']['games']:,} games smoothed in {status['refit']['seconds']:.1f} s; "
-            f"sigma0 {glicko['sigma0']:.0f}, nu {glicko['nu']:.2g}, w2 {whr['w2']:.1f}. Snapshot published."
+            f"Refit: {status['refit']['games']:,} games smoothed in {status['refit']['seconds']:.1f} s. "
+            "Snapshot published."
         )
     return lines
 

@@ -7,10 +7,11 @@ plain range queries, and moving between bands is one ZADD.
 
 import numpy as np
 
-from ladderline.games import Games
+from ladderline.games.table import Games
+from ladderline.models.registry import SKILL_MODEL
 from ladderline.times import DAY_MS
 from ladderline_streams.limits import PLAYERS_PER_POOL
-from ladderline_streams.pool.rows import HIDDEN, SEEDED, Summary, counted, values
+from ladderline_streams.pool.rows import HIDDEN, SEEDED, Summary, counted, ratings, values
 
 ABSENT, UNRANKED, RANKED = 0, 1, 2
 """Hidden or without games; provisional or idle; on the default board."""
@@ -22,8 +23,8 @@ _IDLE_DAYS = (30, 365)
 def scores(rows: np.ndarray, summary: Summary) -> np.ndarray:
     """One column for each of the pool's models."""
     base = bands(rows, summary) * BAND + (PLAYERS_PER_POOL - 1 - rows["number"].astype(np.int64))
-    ratings = np.column_stack([values(rows, summary, model, None)[0] for model in summary.models])
-    thousandths = np.rint(ratings * 1000).clip(-_RATING_ZERO, _RATING_ZERO - 1).astype(np.int64)
+    by_model = np.column_stack([ratings(rows, summary, model) for model in summary.models])
+    thousandths = np.rint(by_model * 1000).clip(-_RATING_ZERO, _RATING_ZERO - 1).astype(np.int64)
     return base[:, None] + (thousandths + _RATING_ZERO) * PLAYERS_PER_POOL
 
 
@@ -35,7 +36,7 @@ def bands(rows: np.ndarray, summary: Summary) -> np.ndarray:
 def provisional(rows: np.ndarray, summary: Summary) -> np.ndarray:
     """Too few games, or too uncertain. A seed stands in for the games."""
     few = (rows["games"] < summary.board["min_games"]) & (rows["flags"] & SEEDED == 0)
-    return few | (values(rows, summary, "whr", clock_ms(summary))[1] > summary.board["max_deviation"])
+    return few | (values(rows, summary, SKILL_MODEL, clock_ms(summary))["deviation"] > summary.board["max_deviation"])
 
 
 def idle(rows: np.ndarray, summary: Summary) -> np.ndarray:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ladderline.models.fit import Curves
-from ladderline_streams.pool import packing
+from ladderline.models.base import Curves
+from ladderline_streams import packing
 
 BLOCK_PLAYERS = 32
 _UNITS_IN_A_POINT = 100

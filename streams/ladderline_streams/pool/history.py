@@ -5,24 +5,34 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ladderline.batch import pack_strings
-from ladderline.events import Hide, Seed
-from ladderline.games import NEVER, Games
-from ladderline.ledger import Ledger
+from ladderline.games.batch import pack_strings
+from ladderline.games.events import Hide, Seed
+from ladderline.games.ledger import Ledger
+from ladderline.games.table import NEVER, Games
+from ladderline.models.base import Model
+from ladderline.models.registry import build_model
 from ladderline.periods import Period
-from ladderline_streams.pool import packing
-from ladderline_streams.pool.records import Configure, Events, Record, RefitRequest, Tick, decode_marks, encode_marks
+from ladderline_streams import packing
+from ladderline_streams.journal.records import (
+    Configure,
+    EventBatch,
+    Record,
+    RefitRequest,
+    Tick,
+    decode_corrections,
+    encode_corrections,
+)
 from ladderline_streams.settings import PoolSettings
 
 _COUNTERS = ("born", "version", "changed_at", "restate_at", "requested_at", "closed_until_ms")
 
 
-class News(NamedTuple):
+class RatingInput(NamedTuple):
     """What one record means for the ratings. It stays valid while the history moves on."""
 
     offset: int
     games: Games
-    undone: Games | None
+    voided: Games | None
     """Games that counted before this record and no longer do."""
     seeds: dict[int, Seed]
     hides: dict[int, Hide]
@@ -32,7 +42,7 @@ class News(NamedTuple):
 class Outcome(NamedTuple):
     effective: bool
     """False for a record that changed nothing, such as a batch of resends. It need not be logged."""
-    news: News | None = None
+    rating_input: RatingInput | None = None
     refused: list[tuple[int, str]] = []  # noqa: RUF012
 
 
@@ -47,9 +57,14 @@ class History:
         self.closed_until_ms = int(NEVER)
         self._configure(values)
 
+    def model(self, name: str, params: dict[str, Any]) -> Model:
+        """The model as the settings pin it, with its free parameters at those of an earlier refit, if any."""
+        model = build_model(name, self.settings.values, self.settings.period)
+        return model.with_params(params[name]) if name in params else model
+
     def apply(self, offset: int, record: Record) -> Outcome:
         outcome = Outcome(True)
-        if isinstance(record, Events):
+        if isinstance(record, EventBatch):
             outcome = self._add(offset, record)
         elif isinstance(record, Tick):
             outcome = self._tick(offset, record)
@@ -65,15 +80,15 @@ class History:
         return outcome
 
     def pack(self) -> bytes:
-        ledger, games = self.ledger, self.ledger.log.view()
+        ledger, games = self.ledger, self.ledger.table.view()
         header = {name: getattr(self, name) for name in ("pool", "values", *_COUNTERS)}
-        header |= {"marks": encode_marks(ledger.marks), "covariates": list(games.covariates)}
+        header |= {"marks": encode_corrections(ledger.corrections), "covariates": list(games.covariates)}
         arrays = {
             "ids": np.frombuffer(ledger.ids.packed(), np.uint8),
             "names": np.frombuffer(ledger.names.packed(), np.uint8),
             "time_steps": np.diff(games.time, prepend=0),
             "sizes": np.diff(games.sides).astype(np.uint8),
-            "undone": np.array(ledger.undone, np.int64),
+            "undone": np.array(ledger.voided_rows, np.int64),
         }
         for name in ("members", "result", "advantage", "scores", "handicap"):
             if (column := getattr(games, name)) is not None:
@@ -101,8 +116,8 @@ class History:
             players=ledger.players,
         )
         ledger.append(games, games.members)
-        ledger.add_marks(decode_marks(history.pool, header["marks"]))
-        ledger.undone[:] = arrays["undone"].tolist()
+        ledger.add_corrections(decode_corrections(history.pool, header["marks"]))
+        ledger.voided_rows[:] = arrays["undone"].tolist()
         return history
 
     def _configure(self, values: dict[str, Any]) -> None:
@@ -110,42 +125,53 @@ class History:
         self.settings = PoolSettings.of(values)
         self._period = Period.parse(self.settings.period)
 
-    def _add(self, offset: int, record: Events) -> Outcome:
+    def _add(self, offset: int, record: EventBatch) -> Outcome:
         ledger = self.ledger
-        rows, undone, marks, players = len(ledger.log), len(ledger.undone), len(ledger.marks), len(ledger.players)
+        rows, voided_rows, corrections, players = (
+            len(ledger.table),
+            len(ledger.voided_rows),
+            len(ledger.corrections),
+            len(ledger.players),
+        )
         refused = ledger.add(record.batch()).refused
-        if len(ledger.log) == rows and len(ledger.marks) == marks:
+        if len(ledger.table) == rows and len(ledger.corrections) == corrections:
             return Outcome(False, None, refused)
         games = self._games_from(rows)
         if (voided := ledger.voided[rows:]).any():
             games = games.take(~voided)
-        earlier = np.array([row for row in ledger.undone[undone:] if row < rows], np.int64)
-        seeds, hides = self._by_player(Seed, marks), self._by_player(Hide, marks)
+        earlier = np.array([row for row in ledger.voided_rows[voided_rows:] if row < rows], np.int64)
+        seeds, hides = self._by_player(Seed, corrections), self._by_player(Hide, corrections)
         if len(earlier) or any(player < players for player in seeds) or self._holds_late_game(games):
             self.restate_at = offset
         if len(games):
             watermark_ms = min(int(games.time.max()), record.received_ms) - self.settings.grace_ms
             self.closed_until_ms = max(self.closed_until_ms, watermark_ms)
         self.changed_at = offset
-        taken_back = ledger.log.view().take(earlier) if len(earlier) else None
-        return Outcome(True, News(offset, games, taken_back, seeds, hides, self.closed_until_ms), refused)
+        taken_back = ledger.table.view().take(earlier) if len(earlier) else None
+        return Outcome(True, RatingInput(offset, games, taken_back, seeds, hides, self.closed_until_ms), refused)
 
     def _tick(self, offset: int, tick: Tick) -> Outcome:
         if tick.until_ms <= self.closed_until_ms:
             return Outcome(False)
         self.closed_until_ms = tick.until_ms
-        return Outcome(True, News(offset, self._games_from(len(self.ledger.log)), None, {}, {}, tick.until_ms))
+        return Outcome(True, RatingInput(offset, self._games_from(len(self.ledger.table)), None, {}, {}, tick.until_ms))
 
     def _games_from(self, row: int) -> Games:
         # The live models need only the number of players, and it must be the number as of this record.
-        return replace(self.ledger.log.view(row), players=cast(list[str], range(len(self.ledger.players))))
+        return replace(self.ledger.table.view(row), players=cast(list[str], range(len(self.ledger.players))))
 
-    def _by_player(self, kind: type, first_mark: int) -> dict[int, Any]:
-        marks: list[Any] = [mark for mark in self.ledger.marks[first_mark:] if type(mark) is kind]
-        if not marks:
+    def _by_player(self, kind: type, first_correction: int) -> dict[int, Any]:
+        corrections: list[Any] = [
+            correction for correction in self.ledger.corrections[first_correction:] if type(correction) is kind
+        ]
+        if not corrections:
             return {}
         return dict(
-            zip(self.ledger.names.find(pack_strings(mark.player for mark in marks)).tolist(), marks, strict=True)
+            zip(
+                self.ledger.names.find(pack_strings(correction.player for correction in corrections)).tolist(),
+                corrections,
+                strict=True,
+            )
         )
 
     def _holds_late_game(self, games: Games) -> bool:

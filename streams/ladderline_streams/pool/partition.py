@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ladderline_streams import limits
-from ladderline_streams.pool import records
+from ladderline_streams.journal import records
+from ladderline_streams.journal.records import Configure, Drop, Entry, EventBatch, Record, SettingsChange
+from ladderline_streams.journal.rejections import refusals, refused_corrections, rejection
 from ladderline_streams.pool.pool import Pool
-from ladderline_streams.pool.records import Configure, Drop, Entry, Events, Record, RulesChange
-from ladderline_streams.pool.rejections import refusals, refused_marks, rejection
-from ladderline_streams.settings import Rules
+from ladderline_streams.settings import Settings
 
 TOO_MANY_POOLS = f"pool: a journal partition may have {limits.POOLS_PER_PARTITION} pools at most"
 TOO_MANY_PLAYERS = f"pool: it has reached the limit of {limits.PLAYERS_PER_POOL} players"
@@ -26,16 +26,16 @@ class Pending:
     logs: dict[str, list[Entry]] = field(default_factory=dict)
     rejections: list[bytes] = field(default_factory=list)
     dropped: list[Dropped] = field(default_factory=list)
-    rules: bytes | None = None
+    settings: bytes | None = None
     games: int = 0
 
 
 class Partition:
-    def __init__(self, prefix: str, number: int, offset: int = -1, rules: RulesChange | None = None) -> None:
+    def __init__(self, prefix: str, number: int, offset: int = -1, settings: SettingsChange | None = None) -> None:
         self.prefix, self.number = prefix, number
         self.offset = offset
         """The last record applied."""
-        self.rules = rules
+        self.settings = settings
         self.pools: dict[str, Pool] = {}
         self.pending = Pending()
 
@@ -45,8 +45,8 @@ class Partition:
 
     def apply(self, entry: Entry, record: Record) -> None:
         self.offset = entry.offset
-        if isinstance(record, RulesChange):
-            self.rules, self.pending.rules = record, entry.data
+        if isinstance(record, SettingsChange):
+            self.settings, self.pending.settings = record, entry.data
             for each in self.pools.values():
                 if (configure := self._configuration(each.name)).values != each.history.values:
                     self._apply_to(each, Entry(entry.offset, records.encode(configure)), configure)
@@ -54,12 +54,12 @@ class Partition:
             if (dropped := self.pools.pop(record.pool, None)) is not None:
                 self.pending.logs.pop(record.pool, None)
                 self.pending.dropped.append(Dropped(record.pool, dropped.history.ledger.names.packed()))
-        elif isinstance(record, Events) and (reason := self._no_room_for(record)):
+        elif isinstance(record, EventBatch) and (reason := self._no_room_for(record)):
             self._refuse(record, [(row, reason) for row in range(len(record))])
-            self.pending.rejections.extend(refused_marks(record, reason, self.prefix, self.number, self.offset))
+            self.pending.rejections.extend(refused_corrections(record, reason, self.prefix, self.number, self.offset))
         elif (pool := self.pools.get(record.pool)) is not None:
             self._apply_to(pool, entry, record)
-        elif isinstance(record, Events):
+        elif isinstance(record, EventBatch):
             self._apply_to(self._create(record.pool), entry, record)
 
     def set_aside(self, entry: Entry, reason: str) -> None:
@@ -67,8 +67,8 @@ class Partition:
         self.pending.rejections.append(rejection(reason, f"{self.prefix}.journal", self.number, *entry))
 
     def _configuration(self, pool: str) -> Configure:
-        rules = Rules() if self.rules is None else Rules(self.rules.defaults, self.rules.pools)
-        return Configure(pool, rules.values_for(pool))
+        settings = Settings() if self.settings is None else Settings(self.settings.defaults, self.settings.pools)
+        return Configure(pool, settings.values_for(pool))
 
     def _create(self, name: str) -> Pool:
         configure = self._configuration(name)
@@ -76,23 +76,23 @@ class Partition:
         self.pending.logs[name] = [Entry(self.offset, records.encode(configure))]
         return self.pools[name]
 
-    def _no_room_for(self, record: Events) -> str | None:
+    def _no_room_for(self, record: EventBatch) -> str | None:
         if (pool := self.pools.get(record.pool)) is None:
             return TOO_MANY_POOLS if len(self.pools) >= limits.POOLS_PER_PARTITION else None
         ledger = pool.history.ledger
-        if len(record) and ledger.log.places >= limits.PLACES_PER_POOL:
+        if len(record) and ledger.table.places >= limits.PLACES_PER_POOL:
             return TOO_MANY_GAMES
         full = len(ledger.players) + limits.RECORD_PLAYERS + limits.RECORD_EVENTS > limits.PLAYERS_PER_POOL
         return TOO_MANY_PLAYERS if full else None
 
     def _apply_to(self, pool: Pool, entry: Entry, record: Record) -> None:
-        held = len(pool.history.ledger.log)
+        held = len(pool.history.ledger.table)
         effective, refused = pool.apply(entry, record)
-        self.pending.games += len(pool.history.ledger.log) - held
+        self.pending.games += len(pool.history.ledger.table) - held
         if effective:
             self.pending.logs.setdefault(pool.name, []).append(entry)
-        if refused and isinstance(record, Events):
+        if refused and isinstance(record, EventBatch):
             self._refuse(record, refused)
 
-    def _refuse(self, record: Events, refused: list[tuple[int, str]]) -> None:
+    def _refuse(self, record: EventBatch, refused: list[tuple[int, str]]) -> None:
         self.pending.rejections.extend(refusals(record, refused, self.prefix, self.number, self.offset))

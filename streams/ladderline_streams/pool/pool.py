@@ -3,35 +3,36 @@
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 from msgspec.structs import replace
 
-from ladderline_streams.pool import records
-from ladderline_streams.pool.edition import Edition
-from ladderline_streams.pool.history import History, News
+from ladderline.models.registry import FORECAST_MODEL, LIVE_MODELS
+from ladderline_streams.journal import records
+from ladderline_streams.journal.records import Checkpoint, Configure, Entry, Record, RefitDone
+from ladderline_streams.pool.history import History, RatingInput
 from ladderline_streams.pool.ratings import Ratings
-from ladderline_streams.pool.records import Checkpoint, Configure, Entry, Record, RefitDone
-from ladderline_streams.pool.refit import refit
 from ladderline_streams.pool.rows import Summary
+from ladderline_streams.pool.view import RatingsView
 
 
 @dataclass(eq=False)
-class Successor:
+class PendingRefit:
     """A refit that this worker has started. It is fed every later record, so that adopting it is only a swap."""
 
     stage: str
     covers: int
-    waiting: deque[News] = field(default_factory=deque)
-    edition: Edition | None = None
+    waiting: deque[RatingInput] = field(default_factory=deque)
+    view: RatingsView | None = None
 
     def skip_to(self, version: int) -> None:
         while self.waiting and self.waiting[0].offset <= version:
             self.waiting.popleft()
 
     def catch_up(self, most_records: int | None = None) -> None:
-        assert self.edition is not None
+        assert self.view is not None
         for _ in range(len(self.waiting) if most_records is None else min(most_records, len(self.waiting))):
-            self.edition.absorb(self.waiting.popleft())
+            self.view.absorb(self.waiting.popleft())
 
 
 class Pool:
@@ -39,9 +40,9 @@ class Pool:
 
     def __init__(self, history: History, ratings: Ratings, announcement: Entry | None = None) -> None:
         self.name, self.history = history.pool, history
-        self.edition = Edition(self.name, ratings, history.settings)
-        self.successor: Successor | None = None
-        self.owed = False
+        self.view = RatingsView(self.name, ratings, history.settings)
+        self.pending_refit: PendingRefit | None = None
+        self.rebuilding = False
         """The newest refit's arrays are not at hand. Until they are, records go to the history alone."""
         self.announcement: Entry | None = None
         self.refit: RefitDone | None = None
@@ -51,7 +52,10 @@ class Pool:
     @classmethod
     def born(cls, name: str, offset: int, configure: Configure) -> "Pool":
         history = History(name, offset, configure.values)
-        return cls(history, refit(history, {}, tune=False).ratings)
+        games, optional = history.ledger.games(), history.settings.optional_models
+        running = [spec for spec in LIVE_MODELS.values() if not spec.optional or (spec.live and spec.name in optional)]
+        fits = {spec.name: history.model(spec.name, {}).fit(games) for spec in running}
+        return cls(history, Ratings.start(history, games, fits))
 
     @classmethod
     def restore(cls, checkpoint: Checkpoint | None, log: Iterable[Entry]) -> "Pool":
@@ -66,7 +70,7 @@ class Pool:
             elif isinstance(record, Configure):
                 pool = cls.born(record.pool, entry.offset, record)
         assert pool is not None, "a pool's log starts with its settings"
-        pool.edition.changes()
+        pool.view.changes()
         return pool
 
     @property
@@ -80,7 +84,7 @@ class Pool:
     @property
     def snapshot_at(self) -> int:
         """The offset of the last record that calls for a snapshot."""
-        return max(self.refit_version, self.edition.closed_at)
+        return max(self.refit_version, self.view.closed_at)
 
     def apply(self, entry: Entry, record: Record) -> tuple[bool, list[tuple[int, str]]]:
         """Returns whether the record belongs in the log, and the games that it refused."""
@@ -88,35 +92,36 @@ class Pool:
             if record.covers <= self.covers or record.covers < self.history.born:
                 return False, []
             self._adopt(entry, record)
-        effective, news, refused = self.history.apply(entry.offset, record)
-        self.edition.settings = self.history.settings
-        if news is not None and not self.owed:
-            self.edition.absorb(news)
-            if self.successor is not None:
-                self.successor.waiting.append(news)
+        effective, rating_input, refused = self.history.apply(entry.offset, record)
+        self.view.settings = self.history.settings
+        if rating_input is not None and not self.rebuilding:
+            self.view.absorb(rating_input)
+            if self.pending_refit is not None:
+                self.pending_refit.waiting.append(rating_input)
         return effective, refused
 
     def summary(self) -> Summary:
         history = self.history
+        forecast: Any = self.view.ratings.models[FORECAST_MODEL]
         return replace(
-            self.edition.summary(),
+            self.view.summary(),
             version=history.version,
             refit_version=self.refit_version,
             refit_covers=self.covers,
             restating=history.restate_at > self.covers,
             settings=history.values,
             refit=None if self.refit is None else self.refit.report,
-            forecast=self.edition.ratings.forecast.report(),
-            forecast_params=self.edition.ratings.forecast.params,
+            forecast=forecast.report(),
+            forecast_params=forecast.params,
         )
 
     def _adopt(self, entry: Entry, record: RefitDone) -> None:
-        successor, self.successor = self.successor, None
-        if successor is not None and successor.stage == record.stage and successor.edition is not None:
-            successor.catch_up()
-            self.edition = successor.edition
+        pending_refit, self.pending_refit = self.pending_refit, None
+        if pending_refit is not None and pending_refit.stage == record.stage and pending_refit.view is not None:
+            pending_refit.catch_up()
+            self.view = pending_refit.view
         else:
-            self.owed = True
+            self.rebuilding = True
         self._announce(entry)
 
     def _announce(self, entry: Entry) -> None:

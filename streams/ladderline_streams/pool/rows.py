@@ -1,40 +1,35 @@
 """A player's row and a pool's summary as Redis holds them, and the values that readers work out from the two."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from ladderline.games import NEVER
+from ladderline.games.table import NEVER
+from ladderline.models.registry import LIVE_MODELS, boards
+from ladderline.models.specs import Board
 from ladderline.periods import Period
 from ladderline.times import DAY_MS, format_time
 
 RECENT = 8
-FORECAST_WIDTH = 16
 HIDDEN, SEEDED = 1, 2
-MODELS = ("whr", "glicko", "glicko_settled", "kalman")
 
-ROW = np.dtype(
-    [
-        ("version", "<i8"),
-        ("number", "<i4"),
-        ("games", "<i4"),
-        ("last_played", "<i8"),
-        ("flags", "u1"),
-        # A rating and a deviation in Elo, as of the player's last game or the period named beside them.
-        ("whr", "<f4", 2),
-        ("glicko", "<f4", 2),
-        ("glicko_period", "<i8"),
-        ("glicko_settled", "<f4", 2),
-        ("glicko_settled_period", "<i8"),
-        ("kalman", "<f4", 2),
-        ("forecast", "<f4", FORECAST_WIDTH),
-        ("recent_minute", "<i4", RECENT),
-        ("recent_opponent", "<i4", RECENT),
-        ("recent_code", "<u2", RECENT),
-    ]
-)
+_PAIR = ("rating", "deviation")
+_HEAD = [("version", "<i8"), ("number", "<i4"), ("games", "<i4"), ("last_played", "<i8"), ("flags", "u1")]
+_RECENT = [("recent_minute", "<i4", RECENT), ("recent_opponent", "<i4", RECENT), ("recent_code", "<u2", RECENT)]
+_IN_EVERY_ROW = 4
+"""This many of the registry's models have their fields in every row, whether the pool runs them or not."""
+
+
+@cache
+def row_type(models: tuple[str, ...] = ()) -> np.dtype:
+    """The row of a pool that runs these models. All rows start with the fields of `row_type()`."""
+    specs = list(LIVE_MODELS.values())
+    first = [field for spec in specs[:_IN_EVERY_ROW] for field in spec.fields]
+    later = [field for spec in specs[_IN_EVERY_ROW:] if spec.name in models for field in spec.fields]
+    return np.dtype([*_HEAD, *first, *_RECENT, *later])
 
 
 class Summary(msgspec.Struct, frozen=True):
@@ -48,19 +43,19 @@ class Summary(msgspec.Struct, frozen=True):
     """The pool's clock: the time of its newest game."""
     period: str
     first_open: int
-    """The number of the oldest Glicko period that is still open."""
+    """The number of the oldest rating period that is still open."""
     refit_version: int
     """The version at which the last refit went live, or -1. A refit renews every row, so none is older."""
     refit_covers: int
     restating: bool
     params: dict[str, Any]
-    """By model: `glicko`, `whr`, `forecast`, and `kalman` where it runs."""
+    """By model, for those that the pool runs."""
     newcomer: dict[str, tuple[float, float]]
     settings: dict[str, Any]
     board: dict[str, Any]
     """`min_games`, `max_deviation` and `idle_days` as they apply now."""
     refit: dict[str, Any] | None
-    """`finished_ms`, `seconds`, `games`, `groups` (that never met each other), `notes`, and `kalman_error` if any."""
+    """`finished_ms`, `seconds`, `games`, `groups` (that never met each other), `notes`, and any `MODEL_error`."""
     forecast: dict[str, Any]
     """Log-loss and calibration of recent forecasts."""
     forecast_params: dict[str, Any]
@@ -68,31 +63,52 @@ class Summary(msgspec.Struct, frozen=True):
 
     @property
     def models(self) -> tuple[str, ...]:
-        return MODELS if "kalman" in self.params else MODELS[:-1]
+        """The names of the pool's boards."""
+        return _board_names(tuple(self.params))
+
+    @property
+    def row_type(self) -> np.dtype:
+        return row_type(tuple(self.params))
 
 
-def values(rows: np.ndarray, summary: Summary, model: str, as_of_ms: int | None) -> tuple[np.ndarray, np.ndarray]:
-    """Ratings and deviations to a thousandth, the deviations aged to `as_of_ms` unless that is None."""
-    pairs, since = rows[model].astype(np.float64), rows["glicko_period"]
-    if model == "glicko_settled":
-        # Closing a period settles the live value of those who played in it, so their rows need not be written again.
-        closed = since < summary.first_open
-        pairs[closed] = rows["glicko"][closed]
-        since = np.where(closed, since, rows["glicko_settled_period"])
-    deviation = pairs[:, 1]
-    if as_of_ms is not None and model != "kalman":
-        if model == "whr":
-            now, since, variance = as_of_ms // DAY_MS, rows["last_played"] // DAY_MS, summary.params["whr"]["w2"]
+@cache
+def _board_names(models: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name for name, (spec, _) in boards().items() if spec.name in models)
+
+
+def ratings(rows: np.ndarray, summary: Summary, model: str) -> np.ndarray:
+    """To a thousandth."""
+    return _field(rows, summary, boards()[model][1], "")[:, 0].astype(np.float64).round(3)
+
+
+def values(rows: np.ndarray, summary: Summary, model: str, as_of_ms: int | None) -> dict[str, np.ndarray]:
+    """`rating`, `deviation` and the board's extras. Deviations are aged to `as_of_ms`, unless that is None."""
+    spec, board = boards()[model]
+    rating, deviation = _field(rows, summary, board, "").astype(np.float64).T
+    extras = {name: _field(rows, summary, board, f"_{name}").astype(np.float64).round(8) for name in board.extras}
+    if as_of_ms is not None and board.drift is not None:
+        if board.step == "day":
+            now, since = as_of_ms // DAY_MS, rows["last_played"] // DAY_MS
         else:
-            now, variance = int(Period.parse(summary.period).index(as_of_ms)), summary.params["glicko"]["nu"] ** 2
-            now = min(now, summary.first_open - 1) if model == "glicko_settled" else now
-        idle = np.where((rows["games"] > 0) & (since != NEVER), np.maximum(now - since, 0), 0)
-        deviation = np.sqrt(deviation**2 + variance * idle)
-    return pairs[:, 0].round(3), deviation.round(3)
+            now, since = int(Period.parse(summary.period).index(as_of_ms)), _field(rows, summary, board, "_period")
+            now = min(now, summary.first_open - 1) if board.settles else now
+        ageing = (rows["games"] > 0) & (since != NEVER) & (deviation > 0)
+        idle = np.where(ageing, np.maximum(now - since, 0), 0)
+        deviation = np.sqrt(deviation**2 + board.drift(summary.params[spec.name], extras) * idle)
+    return {"rating": rating.round(3), "deviation": deviation.round(3), **extras}
+
+
+def _field(rows: np.ndarray, summary: Summary, board: Board, suffix: str) -> np.ndarray:
+    found = rows[board.name + suffix]
+    if board.settles is not None:
+        # Closing a period settles the live value of those who played in it, so their rows need not be written again.
+        found, closed = found.copy(), rows[f"{board.settles}_period"] < summary.first_open
+        found[closed] = rows[board.settles + suffix][closed]
+    return found
 
 
 def describe(rows: np.ndarray, names: Sequence[str], summary: Summary, *, aged: bool) -> list[dict[str, Any]]:
-    """Players as JSON objects. Not aged, they are messages of the ratings topic, which has no settled Glicko value."""
+    """Players as JSON objects. Not aged, they are messages of the ratings topic, which has no settled values."""
     pool = summary.pool
     versions = np.maximum(rows["version"], summary.refit_version).tolist()
     players = [
@@ -100,10 +116,13 @@ def describe(rows: np.ndarray, names: Sequence[str], summary: Summary, *, aged: 
         for name, version, games, last in zip(names, versions, rows["games"].tolist(), last_played(rows), strict=True)
     ]
     for model in summary.models:
-        if aged or model != "glicko_settled":
-            ratings, deviations = values(rows, summary, model, summary.as_of_ms if aged else None)
-            for player, rating, deviation in zip(players, ratings.tolist(), deviations.tolist(), strict=True):
+        if aged or boards()[model][1].settles is None:
+            columns = values(rows, summary, model, summary.as_of_ms if aged else None)
+            for player, rating, deviation in zip(players, *(columns.pop(each).tolist() for each in _PAIR), strict=True):
                 player[model] = {"rating": rating, "deviation": deviation}
+            for name, column in columns.items():
+                for player, value in zip(players, column.tolist(), strict=True):
+                    player[model][name] = value
     for position in np.flatnonzero(rows["flags"] & HIDDEN).tolist():
         players[position]["hidden"] = True
     return players

@@ -1,11 +1,11 @@
 """A tiny pool, played through so that kernels are compiled before a real game waits for them."""
 
-from ladderline.events import A_WINS, Game, Seed
+from ladderline.games.events import A_WINS, Game, Seed
 from ladderline.times import DAY_MS
-from ladderline_streams.pool import records
+from ladderline_streams.journal import records
+from ladderline_streams.journal.records import Entry
 from ladderline_streams.pool.history import History
 from ladderline_streams.pool.partition import Partition
-from ladderline_streams.pool.records import Entry
 
 
 def warm_up(days: int = 3) -> History:
@@ -26,6 +26,6 @@ def warm_up(days: int = 3) -> History:
         (data,) = records.encode_events([Seed("pool", time, f"s{day}", 1500.0, 100.0), *games], time)["pool"]
         partition.apply(Entry(day, data), records.decode(data))
     pool = partition.pools["pool"]
-    pool.edition.changes()
+    pool.view.changes()
     pool.summary()
     return pool.history

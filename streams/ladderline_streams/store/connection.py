@@ -15,10 +15,10 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from ladderline.errors import InputError
-from ladderline_streams.connections import ServiceError
+from ladderline_streams.errors import ServiceError
 
 T = TypeVar("T")
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 Client = Any
 """A client of one server or of a cluster. Their commands agree, but their declared types do not."""
@@ -99,7 +99,7 @@ def is_passing(error: BaseException) -> bool:
     return isinstance(error, REDIS_ERRORS)
 
 
-async def patiently(attempt: Callable[[], Awaitable[T]]) -> T:
+async def retry_redis(attempt: Callable[[], Awaitable[T]]) -> T:
     """Repeat something that is safe to repeat until Redis takes it."""
     wait_s = 0.0
     while True:
@@ -109,7 +109,7 @@ async def patiently(attempt: Callable[[], Awaitable[T]]) -> T:
             if not is_passing(error):
                 raise
             if not wait_s:
-                log.warning("waiting for Redis: %s", error)
+                logger.warning("waiting for Redis: %s", error)
             wait_s = min(2 * wait_s + 0.02, 0.5)
             await asyncio.sleep(wait_s)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ladderline_streams import metrics
-from ladderline_streams.store.connection import Client, Script, patiently
+from ladderline_streams.store.connection import Client, Script, retry_redis
 
 Command = Sequence[Any]
 """A Redis command of under 7,900 words (Lua unpacks no more), or `SWAP staged live`."""
@@ -59,7 +59,7 @@ class Fence:
         self._refusal = Fenced(replaced=True)
 
     async def read(self, *command: Any) -> Any:
-        return await patiently(lambda: self.redis.execute_command(*command))
+        return await retry_redis(lambda: self.redis.execute_command(*command))
 
     async def write(self, commands: Iterable[Command]) -> None:
         """All or nothing. It waits while Redis is away or full; the sequence number makes a repeat harmless."""
@@ -98,7 +98,7 @@ class Fence:
 
         async with self._turn:
             try:
-                if (verdict := await patiently(attempt)) != b"ok":
+                if (verdict := await retry_redis(attempt)) != b"ok":
                     metrics.FENCED.labels(verdict.decode()).inc()
                     raise Fenced(replaced=verdict == b"replaced")
             except BaseException as error:

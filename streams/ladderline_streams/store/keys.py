@@ -2,19 +2,24 @@
 
 from dataclasses import dataclass
 
-from ladderline_streams.pool.rows import MODELS
-from ladderline_streams.routing import partition_of
+from ladderline.models.registry import boards
+from ladderline_streams.journal.routing import partition_of
 
 FORMAT = 1
 """The version of this layout and of the rows and summaries in it."""
 
-SHOWN = ("rows", *MODELS)
-"""The parts of a pool that commits keep up to date: a hash of rows by player, and a sorted set for each board."""
-REFITTED = (*SHOWN, "history", "ratings", "curves")
-"""The parts that a refit replaces."""
+
+def shown_parts() -> tuple[str, ...]:
+    """The parts of a pool that commits keep up to date: a hash of rows by player, and a sorted set for each board."""
+    return ("rows", *boards())
 
 
-def layout_key(prefix: str) -> str:
+def refitted_parts() -> tuple[str, ...]:
+    """The parts that a refit replaces."""
+    return (*shown_parts(), "history", "ratings", "curves")
+
+
+def partition_count_key(prefix: str) -> str:
     """The number of journal partitions, for readers that have only Redis."""
     return f"{prefix}:partitions"
 
@@ -42,10 +47,10 @@ class PoolKeys:
         return cls(PartitionKeys(prefix, partition_of(name, partitions)), name)
 
     def __call__(self, part: str) -> str:
-        """One of `REFITTED`, or `state`, `log`, `names`, `search`, `restatement` or `snapshot`."""
+        """One of `refitted_parts`, or `state`, `log`, `names`, `search`, `restatement` or `snapshot`."""
         return self.partition(f"pool:{self.name}:{part}")
 
-    def staged(self, part: str) -> str:
+    def scratch(self, part: str) -> str:
         """Where the pool's own worker builds a part that is too big for one commit."""
         return self(f"staged:{part}")
 
@@ -59,8 +64,8 @@ class PoolKeys:
         return f"{self.partition.prefix}:changes:{self.name}"
 
     def refit_keys(self) -> list[str]:
-        return [self.refitted(part) for part in (*REFITTED, "restatement", "followed", "fence")]
+        return [self.refitted(part) for part in (*refitted_parts(), "restatement", "followed", "fence")]
 
     def all(self) -> list[str]:
-        own = [self(part) for part in (*REFITTED, "state", "log", "names", "search", "restatement", "snapshot")]
-        return [*own, *self.refit_keys(), *(self.staged(part) for part in (*SHOWN, "snapshot"))]
+        own = [self(part) for part in (*refitted_parts(), "state", "log", "names", "search", "restatement", "snapshot")]
+        return [*own, *self.refit_keys(), *(self.scratch(part) for part in (*shown_parts(), "snapshot"))]

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ladderline_streams.pool.records import Checkpoint, Entry
+from ladderline_streams.journal.records import Checkpoint, Entry
 from ladderline_streams.store.blobs import Replaced, read_blob
 from ladderline_streams.store.connection import Client
 from ladderline_streams.store.keys import PoolKeys

@@ -8,14 +8,14 @@ import orjson
 
 from ladderline.times import now_ms
 from ladderline_streams import limits
-from ladderline_streams.pool.edition import Changes, Edition, PlayerSet
+from ladderline_streams.journal.records import Entry
 from ladderline_streams.pool.pool import Pool
-from ladderline_streams.pool.records import Entry
+from ladderline_streams.pool.view import Changes, PlayerSet, RatingsView
 from ladderline_streams.store import notices
 from ladderline_streams.store.blobs import blob_commands
+from ladderline_streams.store.commands import name_commands, part_commands
 from ladderline_streams.store.fence import Command, Fence
-from ladderline_streams.store.keys import REFITTED, PoolKeys
-from ladderline_streams.store.shown import name_commands, part_commands
+from ladderline_streams.store.keys import PoolKeys, refitted_parts
 
 
 class PoolWriter:
@@ -27,7 +27,7 @@ class PoolWriter:
         """As committed; so are the edition's rows whenever no commit is under way."""
         self.published = published
         self.unpublished = PlayerSet()
-        self.unpublished.add(np.flatnonzero(pool.edition.rows["version"] > published))
+        self.unpublished.add(np.flatnonzero(pool.view.rows["version"] > published))
         self._stage_is_patched = True
 
     def reload(self, pool: Pool) -> None:
@@ -40,9 +40,9 @@ class PoolWriter:
         keys, pool = self.keys, self.pool
         commands: list[Command] = [("XADD", keys("log"), f"{offset}-*", "r", data) for offset, data in entries]
         commands.append(("SADD", keys.partition("pools"), pool.name))
-        if pool.owed:
+        if pool.rebuilding:
             return [*commands, ("HSET", keys("state"), "rebuilding", 1)]
-        changes, before, self.summary = pool.edition.changes(), self.summary, pool.summary()
+        changes, before, self.summary = pool.view.changes(), self.summary, pool.summary()
         commands += await self._new_names()
         refitted = self.summary.refit_version != before.refit_version
         commands += await (self._adopt(changes) if refitted else self._update(changes))
@@ -50,7 +50,7 @@ class PoolWriter:
         names = pool.history.ledger.players
         listed = not refitted and len(changes.rows) <= notices.MOST_PLAYERS
         moved = [names[player] for player in changes.rows.tolist()] if listed else None
-        closed = pool.edition.closed_at > before.version
+        closed = pool.view.closed_at > before.version
         notice = notices.Notice(self.summary.version, before.version, moved, refitted, closed)
         return [
             *commands,
@@ -58,9 +58,9 @@ class PoolWriter:
             ("PUBLISH", keys.channel, notices.encode_notice(notice)),
         ]
 
-    async def patch_stage(self, edition: Edition, changes: Changes) -> None:
+    async def patch_stage(self, view: RatingsView, changes: Changes) -> None:
         """Bring a staged refit up to date with the records since. Nobody reads it yet, so this needs no atomicity."""
-        await self._write_parts(self.keys.refitted, edition, changes.by_part())
+        await self._write_parts(self.keys.refitted, view, changes.by_part())
 
     async def report_failure(self, covers: int, error: str) -> None:
         """Show in the pool's status that a refit failed. The next good one clears it."""
@@ -68,39 +68,39 @@ class PoolWriter:
         await self._fence.write([("HSET", self.keys("state"), "refit_failure", failure)])
 
     async def stage_snapshot(self, version: int, messages: list[bytes]) -> None:
-        await self._fence.write_each(blob_commands(self.keys.staged("snapshot"), version, messages))
+        await self._fence.write_each(blob_commands(self.keys.scratch("snapshot"), version, messages))
 
     async def _new_names(self) -> list[Command]:
-        first, self._named = self._named, len(self.pool.edition.rows)
+        first, self._named = self._named, len(self.pool.view.rows)
         commands = name_commands(self.keys, self.pool.history.ledger.players, first, self._named)
-        if self._named - first <= limits.STAGE_PLAYERS:
+        if self._named - first <= limits.WRITE_PLAYERS:
             return list(commands)
         # A name with no row is never shown, so these may go ahead of the commit.
         await self._fence.write_each(commands)
         return []
 
     async def _update(self, changes: Changes) -> list[Command]:
-        keys, edition = self.keys, self.pool.edition
+        keys, view = self.keys, self.pool.view
         commands: list[Command] = []
         for part, players in changes.by_part().items():
             if len(players) <= limits.COMMIT_PLAYERS:
-                commands += part_commands(keys(part), part, edition, self.pool.history.ledger.players, players)
+                commands += part_commands(keys(part), part, view, self.pool.history.ledger.players, players)
             else:
-                await self._write_parts(keys.staged, edition, {part: None})
-                commands.append(("SWAP", keys.staged(part), keys(part)))
+                await self._write_parts(keys.scratch, view, {part: None})
+                commands.append(("SWAP", keys.scratch(part), keys(part)))
         return commands
 
     async def _adopt(self, changes: Changes) -> list[Command]:
         keys, pool = self.keys, self.pool
         assert pool.announcement is not None
         if self._stage_is_patched:
-            await self.patch_stage(pool.edition, changes)
+            await self.patch_stage(pool.view, changes)
         else:
-            await self._write_parts(keys.refitted, pool.edition, dict.fromkeys(changes.by_part()))
+            await self._write_parts(keys.refitted, pool.view, dict.fromkeys(changes.by_part()))
             self._stage_is_patched = True
         reported = ["restatement"] if await self._fence.read("EXISTS", keys.refitted("restatement")) else []
         return [
-            *(("SWAP", keys.refitted(part), keys(part)) for part in (*REFITTED, *reported)),
+            *(("SWAP", keys.refitted(part), keys(part)) for part in (*refitted_parts(), *reported)),
             ("UNLINK", keys.refitted("fence"), keys.refitted("followed")),
             ("XTRIM", keys("log"), "MINID", pool.covers + 1),
             ("HSET", keys("state"), "refit_version", pool.announcement.offset, "refit", pool.announcement.data),
@@ -108,9 +108,9 @@ class PoolWriter:
         ]
 
     async def _write_parts(
-        self, key_of: Callable[[str], str], edition: Edition, parts: Mapping[str, np.ndarray | None]
+        self, key_of: Callable[[str], str], view: RatingsView, parts: Mapping[str, np.ndarray | None]
     ) -> None:
         for part, players in parts.items():
             await self._fence.write_each(
-                part_commands(key_of(part), part, edition, self.pool.history.ledger.players, players)
+                part_commands(key_of(part), part, view, self.pool.history.ledger.players, players)
             )

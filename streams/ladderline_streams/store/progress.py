@@ -6,7 +6,7 @@ import orjson
 
 from ladderline.errors import check_format
 from ladderline_streams.store.connection import Client, Script
-from ladderline_streams.store.keys import FORMAT, PartitionKeys, PoolKeys, layout_key
+from ladderline_streams.store.keys import FORMAT, PartitionKeys, PoolKeys, partition_count_key
 
 _REFIT = Script("""#!lua flags=no-writes
 return {redis.call('HGET', KEYS[1], 'offset'), redis.call('EXISTS', KEYS[2]),
@@ -24,7 +24,7 @@ class RefitProgress(NamedTuple):
 
 async def stored_partitions(redis: Client, prefix: str) -> int | None:
     """None until a worker has started."""
-    count = await redis.get(layout_key(prefix))
+    count = await redis.get(partition_count_key(prefix))
     return None if count is None else int(count)
 
 

@@ -10,17 +10,17 @@ import numpy as np
 import orjson
 
 from ladderline.errors import check_format
-from ladderline_streams.connections import ServiceError
-from ladderline_streams.gateway import NoSuchPool
+from ladderline.models.registry import boards
+from ladderline_streams.errors import NoSuchPool, ServiceError
 from ladderline_streams.pool import curves
 from ladderline_streams.pool.boards import BAND, RANKED
-from ladderline_streams.pool.rows import ROW, Summary
+from ladderline_streams.pool.rows import Summary, row_type
 from ladderline_streams.store import progress
 from ladderline_streams.store.blobs import Replaced, read_blob
+from ladderline_streams.store.commands import SEARCH_END, search_text
 from ladderline_streams.store.connection import Client, Script
 from ladderline_streams.store.keys import FORMAT, PartitionKeys, PoolKeys
 from ladderline_streams.store.loading import StoredPool, read_pool
-from ladderline_streams.store.shown import SEARCH_END, search_text
 
 _SCAN_PLAYERS = 1000
 
@@ -72,11 +72,11 @@ for at = 3, #ARGV, 2 do
 end
 return names, players(names, KEYS[5])
 """)
-_NUMBER_AT = ROW.fields["number"][1]  # type: ignore[index]
-_OPPONENTS_AT = ROW.fields["recent_opponent"][1]  # type: ignore[index]
+_NUMBER_AT = row_type().fields["number"][1]  # type: ignore[index]
+_OPPONENTS_AT = row_type().fields["recent_opponent"][1]  # type: ignore[index]
 _RECENT = pool_script(f"""
 local row, opponents = redis.call('HGET', rows, ARGV[1]), {{}}
-for slot = 1, row and {ROW["recent_opponent"].shape[0]} or 0 do
+for slot = 1, row and {row_type()["recent_opponent"].shape[0]} or 0 do
   opponents[slot] = redis.call('HGET', KEYS[5], (struct.unpack('<i4', row, {_OPPONENTS_AT} + 4 * slot - 3))) or ''
 end
 return row or '', opponents
@@ -111,7 +111,7 @@ class Players(NamedTuple):
         cls, summary: Summary, names: Sequence[str | bytes], packed: Sequence[bytes], ranks: Sequence[int] = ()
     ) -> "Players":
         newcomer = b"" if all(packed) else _newcomer_row(summary)
-        rows = np.frombuffer(b"".join(row or newcomer for row in packed), ROW)
+        rows = np.frombuffer(b"".join(row or newcomer for row in packed), summary.row_type)
         return cls(summary, [name.decode() if isinstance(name, bytes) else name for name in names], rows, ranks)
 
     def take(self, positions: np.ndarray) -> "Players":
@@ -233,8 +233,8 @@ def _decode_summary(data: bytes) -> Summary:
 
 
 def _newcomer_row(summary: Summary) -> bytes:
-    row = np.zeros(1, ROW)
+    row = np.zeros(1, summary.row_type)
     row["number"] = -1
     for model in summary.models:
-        row[model] = summary.newcomer[model.removesuffix("_settled")]
+        row[model] = summary.newcomer[boards()[model][0].name]
     return row.tobytes()

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ladderline.models.registry import SKILL_MODEL
 from ladderline_streams.pool.boards import BAND, UNRANKED
 from ladderline_streams.store.reader import Players, Reader, pool_script
 
@@ -104,6 +105,6 @@ async def read_page(
 
 
 async def read_neighbours(reader: Reader, pool: str, player: str, position: int, each_way: int) -> Players:
-    """The player, and then those of each band who stand next above and below a position of the WHR board."""
-    summary, (names, packed) = await reader.run(_NEIGHBOURS, pool, ["whr"], ["all", each_way, player, position])
+    """The player, and then those of each band who stand next above and below a position of the skill board."""
+    summary, (names, packed) = await reader.run(_NEIGHBOURS, pool, [SKILL_MODEL], ["all", each_way, player, position])
     return Players.of(summary, names, packed)

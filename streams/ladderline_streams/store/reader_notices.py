@@ -6,12 +6,12 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
 
-from ladderline_streams.connections import ServiceError
+from ladderline_streams.errors import ServiceError
 from ladderline_streams.store.connection import REDIS_ERRORS, Client
 from ladderline_streams.store.keys import PoolKeys
 from ladderline_streams.store.notices import Notice, decode_notice
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 _CONFIRM_S = 5.0
 
 
@@ -76,7 +76,7 @@ class Subscriptions:
                 elif message["type"] == "message":
                     subscriber.hear(decode_notice(message["data"]))
         except REDIS_ERRORS as error:
-            log.warning("lost the subscription to Redis: %s", error)
+            logger.warning("lost the subscription to Redis: %s", error)
         finally:
             orphans, self._subscribers, self._connection, self._listening = self._subscribers, {}, None, None
             for subscriber in orphans.values():

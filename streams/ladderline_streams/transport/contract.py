@@ -5,7 +5,7 @@ from contextlib import AbstractAsyncContextManager
 from typing import Any, Protocol
 
 from ladderline.errors import LadderlineError
-from ladderline_streams.pool.records import Entry
+from ladderline_streams.journal.records import Entry
 
 Message = tuple[bytes | None, bytes | None]
 """Key and value."""
@@ -23,7 +23,7 @@ class JournalReader(Protocol):
         """The next records, or none if none comes in time."""
 
 
-class Outlet(Protocol):
+class Publisher(Protocol):
     """One partition's way to the public topics. Opening it fences every earlier one."""
 
     carries_ratings: bool
@@ -52,7 +52,7 @@ class Transport(Protocol):
 
     def reader(self, partition: int, offset: int) -> AbstractAsyncContextManager[JournalReader]: ...
 
-    def outlet(self, partition: int) -> AbstractAsyncContextManager[Outlet]: ...
+    def publisher(self, partition: int) -> AbstractAsyncContextManager[Publisher]: ...
 
     async def follow_ownership(self, assign: Callable[[set[int]], None]) -> None:
         """Run for ever, calling `assign` with this worker's partitions whenever they change."""

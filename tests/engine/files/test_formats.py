@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from ladderline import Games, InputError, read_games
-from ladderline.events import parse_event
+from ladderline.games.events import parse_event
 from ladderline.times import format_time, now_ms
 
 HEADER = ["date", "white", "black", "result"]

@@ -8,7 +8,7 @@ import random
 import pytest
 
 from ladderline import InputError
-from ladderline.events import event_fields, parse_event
+from ladderline.games.events import event_fields, parse_event
 from ladderline.times import now_ms
 from tests.engine.files.test_formats import FORMATS
 from tests.engine.files.test_spellings import SAVINGS

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ladderline import InputError, read_games
-from ladderline.events import RESULT_NAMES
+from ladderline.games.events import RESULT_NAMES
 from tests.datasets import dataset
 
 

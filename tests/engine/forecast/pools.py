@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
 

@@ -6,13 +6,13 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from ladderline import Forecast, Games
-from ladderline.fitting import scores
-from ladderline.fitting.forecast import tuning
-from ladderline.fitting.forecast.calibration import SIGNALS, calibrate
-from ladderline.fitting.forecast.filtering import EACH_GAME, EACH_INSTANT, read_signals
-from ladderline.fitting.forecast.sampling import sample_careers
-from ladderline.fitting.forecast.state import State
-from ladderline.fitting.forecast.terms import FILTER, PRIORS, TERMS, position_of, read_terms, terms_at
+from ladderline.models.forecast import tuning
+from ladderline.models.forecast.calibration import SIGNALS, calibrate
+from ladderline.models.forecast.filtering import EACH_GAME, EACH_INSTANT, read_signals
+from ladderline.models.forecast.sampling import sample_careers
+from ladderline.models.forecast.state import State
+from ladderline.models.forecast.terms import FILTER, PRIORS, TERMS, position_of, read_terms, terms_at
+from ladderline.models.shared import scores
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
 from tests.engine.forecast.pools import day_at, rich
@@ -22,21 +22,21 @@ OFF = ("beginner_drift", "game_drift", "pull", "season_deviation", "circle_drift
 
 def plain_leads(games, drift, form_deviation, form_days):
     """A textbook Kalman filter for each player's level and form, with Glickman's attenuated logistic as the reading."""
-    means, last = np.zeros((len(games.players), 2)), {}
-    covariances, leads = np.array([np.diag([1.0, form_deviation**2])] * len(means)), []
+    services, last = np.zeros((len(games.players), 2)), {}
+    covariances, leads = np.array([np.diag([1.0, form_deviation**2])] * len(services)), []
     for day, pair, result in zip(games.time / DAY_MS, games.members.reshape(-1, 2), games.result, strict=True):
         for player in pair:
             gap = day - last.get(player, day)
             kept = np.exp(-gap / form_days)
             move, last[player] = np.diag([1.0, kept]), day
             noise = np.diag([drift**2 * gap, form_deviation**2 * (1 - kept**2)])
-            means[player], covariances[player] = move @ means[player], move @ covariances[player] @ move + noise
-        leads.append(means[pair[0]].sum() - means[pair[1]].sum())
+            services[player], covariances[player] = move @ services[player], move @ covariances[player] @ move + noise
+        leads.append(services[pair[0]].sum() - services[pair[1]].sum())
         shrink = 1 / np.sqrt(1 + 3 * covariances[pair].sum() / np.pi**2)
         chance = expit(shrink * leads[-1])
         for player, sign in zip(pair, (1, -1), strict=True):
             gain = covariances[player].sum(axis=1) * shrink
-            means[player] += sign * gain * (result / 2 - chance)
+            services[player] += sign * gain * (result / 2 - chance)
             covariances[player] -= np.outer(gain, gain) * chance * (1 - chance)
     return leads
 

@@ -8,9 +8,11 @@ from hypothesis import strategies as st
 
 from ladderline import Forecast, Games, InputError, limits, load_fit
 from ladderline.errors import FormatError
-from ladderline.fitting import scores
-from ladderline.fitting.forecast import STATE_WIDTH, LiveForecast, newcomer_state, predict_states
-from ladderline.fitting.forecast.terms import PRIORS, REACH, terms_at
+from ladderline.models.forecast import STATE_WIDTH, LiveForecast, newcomer_state, predict_states
+from ladderline.models.forecast.terms import PRIORS, REACH, terms_at
+from ladderline.models.live import Packed
+from ladderline.models.shared import scores
+from ladderline.periods import Period
 from tests.engine.forecast.pools import by_day, day_at, rich
 
 
@@ -49,9 +51,9 @@ def test_batches_of_any_size_reach_the_state_of_one_fit():
     games = rich()
     live = live_after(games, 0)
     for rows in np.split(np.arange(len(games)), [0, 1, 2, 50, 51, 900]):
-        assert live.add(games.take(rows[::-1])).tolist() == sorted(set(games.take(rows).members))
+        assert live.add(games.take(rows[::-1])).players.tolist() == sorted(set(games.take(rows).members))
     fit = Forecast().with_params({}).fit(games)
-    assert np.array_equal(live.arrays()["players"], fit.states)
+    assert np.array_equal(live.pack().arrays["players"], fit.states)
     assert live.params == fit.params
     assert live.report() == LiveForecast.start(fit, games).report()
 
@@ -61,13 +63,13 @@ def test_a_restored_state_carries_on_bit_for_bit():
     live = live_after(replace(games, covariates={}), 1900)
     params = live.params
     live.add(games.take(np.arange(1900, 2130)))
-    restored = LiveForecast.restore(params, live.arrays())
+    restored = LiveForecast.restore(Packed(params, live.pack().arrays), Period(1, "d"))
     for rows in np.array_split(np.arange(2130, 3000), 40):
         for each in (live, restored):
             each.add(games.take(rows))
         assert restored.report() == live.report()
     assert restored.params == live.params
-    assert all(np.array_equal(values, live.arrays()[name]) for name, values in restored.arrays().items())
+    assert all(np.array_equal(values, live.pack().arrays[name]) for name, values in restored.pack().arrays.items())
 
 
 def test_the_report_scores_the_forecasts_made_before_each_game():
@@ -95,7 +97,7 @@ def test_an_unknown_player_is_a_newcomer_and_a_seed_counts_only_before_any_game(
     before = live.states([0, 1000])
     assert before.shape == (2, STATE_WIDTH) and np.array_equal(before[1], newcomer_state(live.params))
     live.seed(np.array([0, 1000]), np.array([2200.0, 2200.0]), np.array([50.0, 50.0]))
-    restored = LiveForecast.restore(live.params, live.arrays())
+    restored = LiveForecast.restore(live.pack(), Period(1, "d"))
     assert np.array_equal(restored.states([0]), before[:1])
     assert predict_states(live.params, restored.states([1000]), before[1:])[0, 0] > 0.85
 
@@ -157,5 +159,5 @@ def test_extreme_games_under_extreme_terms_leave_everything_finite(records, seed
         live.add(batch)
     states, fit = live.states(np.arange(len(games.players))), model.fit(many)
     chances = predict_states(live.params, states, states[::-1])
-    assert all(np.isfinite(values).all() for values in (*live.arrays().values(), fit.ratings, fit.deviations))
+    assert all(np.isfinite(values).all() for values in (*live.pack().arrays.values(), fit.ratings, fit.deviations))
     assert (chances > 0).all() and chances.sum(axis=1) == pytest.approx(1)

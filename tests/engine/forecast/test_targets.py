@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ladderline import evaluate, read_games
-from ladderline.fitting import scores
+from ladderline.models.shared import scores
 from tests.datasets import dataset
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline.models.kalman import Kalman, filtering
 from ladderline.models.kalman.em import gather
 from ladderline.models.kalman.scoring import score

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from ladderline import ConvergenceError, Games, InputError, Kalman, load_fit, read_games
-from ladderline.catalogue import build_model
 from ladderline.models.kalman import em
+from ladderline.models.registry import build_model
 from ladderline.scale import ELO
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS

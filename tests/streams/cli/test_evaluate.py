@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from ladderline.catalogue import MODELS
+from ladderline.models.registry import MODELS
 from tests.datasets import ROOT
 
 BUNDESLIGA = ROOT / "examples" / "bundesliga.csv"

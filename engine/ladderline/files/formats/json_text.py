@@ -7,10 +7,10 @@ from typing import Any, TextIO
 
 from ladderline import limits
 from ladderline.errors import EventError, InputError
-from ladderline.events import decode_json
 from ladderline.files.source import Source
 from ladderline.files.table import Row, Table
 from ladderline.files.text import guess_encoding, numbered_lines, open_text
+from ladderline.games.events import decode_json
 
 _LISTS = ("games", "events", "matches", "results", "data")
 _WRAPPER = re.compile(rf'"({"|".join(_LISTS)})"\s*:\s*\[\s*[{{\]]', re.IGNORECASE)

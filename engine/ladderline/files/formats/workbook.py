@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from ladderline import limits
-from ladderline.catalogue import unknown
 from ladderline.errors import InputError, LadderlineError
 from ladderline.files.options import ReadOptions
 from ladderline.files.source import Source, import_extra
 from ladderline.files.table import Heading, Row, Table, find_header, plain_cell
+from ladderline.parameters import unknown
 
 _MOST_ROWS = 1 << 20
 

@@ -12,10 +12,10 @@ from scipy.special import expit
 
 from ladderline import limits
 from ladderline.errors import ConvergenceError
-from ladderline.games import Games
-from ladderline.models.fit import Curves, Fit, Model, Prediction, Side
-from ladderline.models.response import fit_draw_rate, split_draws
-from ladderline.models.sides import fixture
+from ladderline.games.table import Games
+from ladderline.models.base import Curves, Fit, Model, Prediction, Side
+from ladderline.models.shared.response import fit_draw_rate, split_draws
+from ladderline.models.shared.sides import fixture
 from ladderline.parameters import number
 from ladderline.scale import ELO
 from ladderline.times import DAY_MS

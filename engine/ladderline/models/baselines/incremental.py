@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline.kernels import kernel
+from ladderline.models.base import Curves
 from ladderline.models.baselines.baseline import Baseline, BaselineFit, Range, Standing
 from ladderline.models.baselines.table import Table, difference, seeds
-from ladderline.models.fit import Curves
-from ladderline.models.response import logistic
+from ladderline.models.shared.response import logistic
 from ladderline.periods import Period
 from ladderline.scale import CENTRE, ELO
 

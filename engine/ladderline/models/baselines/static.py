@@ -5,14 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ladderline.games import Games
-from ladderline.models.activity import Activity
+from ladderline.games.activity import Activity
+from ladderline.games.table import Games
+from ladderline.models.base import Curves
 from ladderline.models.baselines.baseline import Baseline, BaselineFit, Range, Standing
 from ladderline.models.baselines.maximum import Prior, maximise
 from ladderline.models.baselines.stepping import Careers, step_through
 from ladderline.models.baselines.table import Table, seeds
-from ladderline.models.fit import Curves
-from ladderline.models.response import side_differences
+from ladderline.models.shared.response import side_differences
 from ladderline.scale import CENTRE, ELO
 from ladderline.times import DAY_MS
 

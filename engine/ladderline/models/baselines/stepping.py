@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline.kernels import kernel
 from ladderline.models.baselines.maximum import Prior
 from ladderline.models.baselines.table import Table, difference
-from ladderline.models.response import logistic
+from ladderline.models.shared.response import logistic
 
 _GAMES_PER_SWEEP = 1000
 # A sweep costs as much as the history is long, so in a long one it waits until the history has grown by this share.

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ladderline.games import Games
-from ladderline.kernels import inlined
-from ladderline.models.arrays import for_kernel
-from ladderline.models.response import offsets
-from ladderline.models.sides import seat_weights
-from ladderline.models.walk import seed_priors
+from ladderline.arrays import for_kernel
+from ladderline.games.table import Games
+from ladderline.kernels import kernel_inline_early
+from ladderline.models.shared.response import offsets
+from ladderline.models.shared.sides import seat_weights
+from ladderline.models.shared.walk import seed_priors
 from ladderline.scale import ELO
 from ladderline.times import DAY_MS
 
@@ -41,7 +41,7 @@ def seeds(games: Games) -> tuple[np.ndarray, np.ndarray]:
     return mean, precision
 
 
-@inlined
+@kernel_inline_early
 def difference(table: Table, ratings: np.ndarray, game: int) -> float:
     total = table.offset[game]
     for seat in range(table.start[game], table.start[game + 1]):

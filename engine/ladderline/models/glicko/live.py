@@ -1,42 +1,32 @@
 """Glicko on a stream: live values that follow each game, and settled ones that change when a period closes."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ladderline.arrays import read_field, table_columns, table_from_columns, with_rows
 from ladderline.errors import check_format
-from ladderline.game_log import GameLog
-from ladderline.games import NEVER, Games
-from ladderline.models.arrays import read_field, table_columns, table_from_columns, with_rows
-from ladderline.models.effects import offsets_under
-from ladderline.models.glicko.model import Glicko
+from ladderline.games.growing_table import GrowingTable
+from ladderline.games.table import NEVER, Games
+from ladderline.models.glicko.model import GlickoFit
 from ladderline.models.glicko.runs import period_runs
 from ladderline.models.glicko.update import ROW, STANDING, Drift, Results, Runs, advance, newcomer_row
-from ladderline.models.walk import seed_priors, to_elo, to_natural
+from ladderline.models.live import NOBODY, Changes, LiveModel, Packed
+from ladderline.models.shared.effects import offsets_under
+from ladderline.models.shared.walk import seed_priors, to_elo, to_natural
 from ladderline.periods import Period
 from ladderline.scale import ELO
 
 FORMAT = 1
 _SETTLED = np.dtype(STANDING)
-_NOBODY = np.zeros(0, np.int32)
 _UNNOTICED = 1e-9 / ELO
 _CHEAP_REPLAY = 256
 """Replaying the open games is affordable when they are at most this many, plus eight for each game of the batch."""
 
 
-class GlickoChanges(NamedTuple):
-    live: np.ndarray
-    settled: np.ndarray
-    late: int
-    """Games that belonged to a closed period."""
-    closed: int
-    """Periods holding games that closed."""
-
-
-class LiveGlicko:
+class LiveGlicko(LiveModel):
     """New games are added to their players' sums and kept until their period closes, when it is counted afresh.
 
     Settled values are therefore exactly the batch fit's if no game was late. So are live ones, except in a busy pool
@@ -50,16 +40,16 @@ class LiveGlicko:
         self._blank_settled = _standing(self._blank, np.zeros(1, np.int32))
         self._live, self._settled = self._blank[:0], self._blank_settled[:0]
         self._players = 0
-        self._log = GameLog(())
+        self._open_games = GrowingTable(())
         self._open: set[int] = set()
         self._closed_until_ms = NEVER
         self._first_open = NEVER
         self._seen = (0, 0, 0)
 
     @classmethod
-    def start(cls, model: Glicko, games: Games, closed_until_ms: int) -> "LiveGlicko":
+    def start(cls, fit: GlickoFit, games: Games, closed_until_ms: int = NEVER) -> "LiveGlicko":
         games = games.by_time()
-        state = cls(model.period, model.params(games))
+        state = cls(Period.parse(fit.period), fit.params)
         state._grow(len(games.players))
         state._set_priors(*seed_priors(games.seeds))
         state._close_until(closed_until_ms)
@@ -74,31 +64,41 @@ class LiveGlicko:
         mean, variance = to_natural(ratings, deviations)
         self._set_priors(players[new], mean[new], variance[new])
 
-    def add(self, games: Games, closed_until_ms: int) -> GlickoChanges:
+    def add(self, games: Games, closed_until_ms: int = NEVER) -> Changes:
         """Count a batch, then close the periods that end by `closed_until_ms`. Late games join the oldest open one."""
         self._grow(len(games.players))
         late, periods = 0, []
         if len(games):
             games, runs, late = self._placed(games)
             periods = runs.period.tolist()
-            self._log.append(games, games.members)
+            self._open_games.append(games, games.members)
         in_order = not (periods and self._open) or periods[0] >= max(self._open)
         self._open.update(periods)
         self._close_until(closed_until_ms)
         closing = sum(period < self._first_open for period in self._open)
         if not closing and not periods:
-            return GlickoChanges(_NOBODY, _NOBODY, 0, 0)
+            return Changes()
         played = _distinct(games.members)
         if not closing:
             guarded = self._count(games, runs, unfinished=True)
-            if (in_order and not guarded) or len(self._log) > _CHEAP_REPLAY + 8 * len(games):
-                return GlickoChanges(played, _NOBODY, late, 0)
-        held = self._log.view()
+            if (in_order and not guarded) or len(self._open_games) > _CHEAP_REPLAY + 8 * len(games):
+                return Changes(played, NOBODY, late, 0)
+        held = self._open_games.view()
         players = _distinct(held.members)
         before = _standing(self._live, players)
         settled = self._replay(held.by_time(), players)
         changed = players[_differ(before, _standing(self._live, players))]
-        return GlickoChanges(np.union1d(changed, played), settled, late, closing)
+        # Readers infer a settled value from the live one, except for players who also have games in an open period.
+        still_open = settled[self.live_period(settled) >= self._first_open]
+        return Changes(np.union1d(np.union1d(changed, played), still_open), settled, late, closing)
+
+    def values(self, players: np.ndarray) -> dict[str, np.ndarray]:
+        return {
+            "glicko": np.column_stack(self.live(players)),
+            "glicko_period": self.live_period(players),
+            "glicko_settled": np.column_stack(self.settled(players)),
+            "glicko_settled_period": self.settled_period(players),
+        }
 
     def live(self, players: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Ratings and deviations in Elo if the open periods closed now, as of each player's last period."""
@@ -116,12 +116,12 @@ class LiveGlicko:
     def open_periods(self) -> list[int]:
         return sorted(self._open)
 
-    def arrays(self) -> dict[str, np.ndarray]:
+    def pack(self) -> Packed:
         """The whole state: a settled row for each player, a live row for each in an open period, and the open games."""
-        held = self._log.view()
+        held = self._open_games.view()
         playing = _distinct(held.members)
         run_starts = np.flatnonzero(np.diff(held.time, prepend=NEVER))
-        return {
+        arrays = {
             "header": np.array([FORMAT, self._closed_until_ms], np.int64),
             "params": np.frombuffer(json.dumps(self.params).encode(), np.uint8),
             **table_columns("settled", self._settled[: self._players]),
@@ -133,12 +133,14 @@ class LiveGlicko:
             "open.result": held.result.copy(),
             "open.offset": np.zeros(0) if held.handicap is None else held.handicap.copy(),
         }
+        return Packed(None, arrays)
 
     @classmethod
-    def restore(cls, model: Glicko, arrays: Mapping[str, np.ndarray]) -> "LiveGlicko":
+    def restore(cls, packed: Packed, period: Period) -> "LiveGlicko":
+        arrays = packed.arrays
         version, closed_until_ms = arrays["header"].tolist()
         check_format("the live Glicko state", version, FORMAT)
-        state = cls(model.period, json.loads(arrays["params"].tobytes()))
+        state = cls(period, json.loads(arrays["params"].tobytes()))
         state._close_until(closed_until_ms)
         settled = table_from_columns("settled", arrays, _SETTLED)
         state._grow(len(settled))
@@ -190,8 +192,8 @@ class LiveGlicko:
         return settled
 
     def _hold(self, games: Games) -> None:
-        self._log = GameLog(())
-        self._log.append(games, games.members)
+        self._open_games = GrowingTable(())
+        self._open_games.append(games, games.members)
         self._open = set(self.period.index(np.unique(games.time)).tolist())
 
     def _close_until(self, closed_until_ms: int) -> None:

@@ -7,15 +7,15 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ladderline.fitting.nelder_mead import minimise_positive
-from ladderline.games import NEVER, Games
-from ladderline.models.arrays import with_rows
-from ladderline.models.effects import LARGEST_ADVANTAGE, PRIOR_PRECISION, Effects, offsets_under
+from ladderline.arrays import with_rows
+from ladderline.games.table import NEVER, Games
 from ladderline.models.glicko.runs import daily_runs, period_runs
 from ladderline.models.glicko.smoother import SMOOTHERS, smooth
 from ladderline.models.glicko.update import POINT, Drift, Results, Runs, advance, newcomer_row
-from ladderline.models.response import attenuation, fit_draw_rate, split_draws
-from ladderline.models.walk import WalkFit, WalkModel, Walks, seed_priors, to_elo
+from ladderline.models.shared.effects import LARGEST_ADVANTAGE, PRIOR_PRECISION, Effects, offsets_under
+from ladderline.models.shared.response import attenuation, fit_draw_rate, split_draws
+from ladderline.models.shared.walk import WalkFit, WalkModel, Walks, seed_priors, to_elo
+from ladderline.optimise.nelder_mead import minimise_positive
 from ladderline.parameters import choice, number
 from ladderline.periods import Period
 from ladderline.scale import CENTRE, ELO
@@ -48,7 +48,7 @@ class GlickoFit(WalkFit):
         return split_draws(expit(attenuation(variance) * difference), self.params.get("draw_rate", 0.0))
 
 
-class _History(NamedTuple):
+class _Prepared(NamedTuple):
     """Games sorted by time, made ready for many passes of the filter."""
 
     games: Games
@@ -140,9 +140,9 @@ class Glicko(WalkModel):
             model = self.with_params(minimise_positive(loss, {name: model.values[name] for name in self.free}, bounds))
         return model.values
 
-    def _history(self, games: Games) -> _History:
+    def _history(self, games: Games) -> _Prepared:
         games = games.by_time()
-        return _History(games, period_runs(games.time, self.period), Effects.of(games, self.advantage))
+        return _Prepared(games, period_runs(games.time, self.period), Effects.of(games, self.advantage))
 
     def _priors(self, games: Games) -> np.ndarray:
         blank = newcomer_row((self.sigma0 / ELO) ** 2)
@@ -156,12 +156,12 @@ class Glicko(WalkModel):
         advance(self._priors(games), Results.of(games, offset), runs, self.drift, forecasts=forecasts)
         return forecasts
 
-    def _discrepancy(self, history: _History, offset: np.ndarray) -> float:
+    def _discrepancy(self, history: _Prepared, offset: np.ndarray) -> float:
         log_odds, _ = self._log_odds(history.games, history.runs, offset)
         softplus = np.maximum(log_odds, 0.0) + np.log1p(np.exp(-np.abs(log_odds)))
         return float((softplus - 0.5 * history.games.result * log_odds).sum())
 
-    def _effect_sizes(self, history: _History) -> np.ndarray:
+    def _effect_sizes(self, history: _Prepared) -> np.ndarray:
         """A logistic regression of results on the effects' columns, beside the ratings from before each period."""
         games, runs, effects = history
         sizes = np.zeros(len(effects.names))
@@ -174,7 +174,7 @@ class Glicko(WalkModel):
             sizes += np.linalg.solve(information, gradient - PRIOR_PRECISION * sizes).clip(-2.0, 2.0)
         return sizes
 
-    def _params(self, history: _History) -> dict[str, Any]:
+    def _params(self, history: _Prepared) -> dict[str, Any]:
         games, runs, effects = history
         sizes = self._effect_sizes(history)
         params: dict[str, Any] = self.values | effects.params(sizes)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ladderline.kernels import lean
-from ladderline.models.walk import Walks, by_player
+from ladderline.kernels import kernel_no_alloc
+from ladderline.models.shared.walk import Walks, by_player
 
 SMOOTHERS = ("rts", "printed")
 
@@ -17,7 +17,7 @@ def smooth(points: np.ndarray, players: int, smoother: str) -> Walks:
     return walks
 
 
-@lean
+@kernel_no_alloc
 def _smooth(walks: Walks, prior_variance: np.ndarray, printed: bool) -> None:
     """Rauch–Tung–Striebel; or equation 14 as printed, which counts the earlier games a second time."""
     start, _, mean, variance, covariance = walks

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ladderline.games import NEVER, Games
-from ladderline.kernels import lean, piece
-from ladderline.models.arrays import for_kernel
-from ladderline.models.response import attenuation, logistic
-from ladderline.models.walk import pace
+from ladderline.arrays import for_kernel
+from ladderline.games.table import NEVER, Games
+from ladderline.kernels import kernel_inline, kernel_no_alloc
+from ladderline.models.shared.response import attenuation, logistic
+from ladderline.models.shared.walk import pace
 
 STANDING = [("mean", "f8"), ("variance", "f8"), ("period", "i8"), ("games", "i8")]
 _SUMS = ["prior_mean", "prior_variance", "won", "expected", "weight", "information", "echo", "own_step"]
@@ -85,7 +85,7 @@ def advance(
     return Outcome(*_advance(table, results, runs, drift, unfinished, touched, points, forecasts))
 
 
-@lean
+@kernel_no_alloc
 def _advance(
     table: np.ndarray,
     results: Results,
@@ -124,7 +124,7 @@ def _advance(
     return written, any_guarded
 
 
-@piece
+@kernel_inline
 def _aged(row: np.void, period: int, drift: Drift) -> float:
     """Equation 7. A prior holds at the player's first game, so it does not age."""
     if row["period"] == NEVER or period <= row["period"]:
@@ -132,7 +132,7 @@ def _aged(row: np.void, period: int, drift: Drift) -> float:
     return row["variance"] + drift.variance * (period - row["period"]) * pace(drift.beginners, float(row["games"]))
 
 
-@lean
+@kernel_no_alloc
 def _open(table: np.ndarray, members: np.ndarray, period: int, drift: Drift, touched: np.ndarray) -> int:
     """List each player once, and start the sums of those for whom the period is new."""
     count = 0
@@ -150,7 +150,7 @@ def _open(table: np.ndarray, members: np.ndarray, period: int, drift: Drift, tou
     return count
 
 
-@piece
+@kernel_inline
 def _share(entry: int, first: int, middle: int, last: int) -> float:
     """What one player's rating counts for in side A's mean less side B's."""
     if last - first == 2:
@@ -158,7 +158,7 @@ def _share(entry: int, first: int, middle: int, last: int) -> float:
     return 1.0 / (middle - first) if entry < middle else -1.0 / (last - middle)
 
 
-@lean
+@kernel_no_alloc
 def _add_pairs(table: np.ndarray, members: np.ndarray, result: np.ndarray, offset: np.ndarray) -> None:
     """The sums of equations 9 and 10 as the paper has them, for games of one against one."""
     for game in range(len(result)):
@@ -170,7 +170,7 @@ def _add_pairs(table: np.ndarray, members: np.ndarray, result: np.ndarray, offse
         _count(b, g_b, 1.0 - 0.5 * result[game], expected_b)
 
 
-@piece
+@kernel_inline
 def _count(row: np.void, weight: float, score: float, expected: float) -> None:
     row["won"] += weight * score
     row["expected"] += weight * expected
@@ -180,7 +180,7 @@ def _count(row: np.void, weight: float, score: float, expected: float) -> None:
     row["games"] += 1
 
 
-@lean
+@kernel_no_alloc
 def _add_games(table: np.ndarray, results: Results, first_game: int, last_game: int, echo: bool) -> None:
     """The sums of equations 9 and 10; or, once `own_step` is known, how far the others' steps move each gradient."""
     sides, members, result, offset = results
@@ -203,7 +203,7 @@ def _add_games(table: np.ndarray, results: Results, first_game: int, last_game: 
                 row["in_team"] |= last - first > 2
 
 
-@piece
+@kernel_inline
 def _strain(row: np.void, drift: Drift) -> float:
     """How much of the guard applies, from 0 to 1.
 
@@ -219,7 +219,7 @@ def _strain(row: np.void, drift: Drift) -> float:
     return min(max(min(0.25 * row["prior_variance"] * most_information, persistence) - 1.0, 0.0) * 2.0, 1.0)
 
 
-@piece
+@kernel_inline
 def _own_step(row: np.void, drift: Drift) -> bool:
     """Equations 9 and 10. A guarded step goes little further than the player's score itself suggests."""
     row["variance"] = row["prior_variance"] / (1.0 + row["prior_variance"] * row["information"])
@@ -235,7 +235,7 @@ def _own_step(row: np.void, drift: Drift) -> bool:
     return strain > 0.0
 
 
-@piece
+@kernel_inline
 def _settle(row: np.void, drift: Drift) -> None:
     """A guarded player shares the gap with those whose own steps close it too."""
     step = row["own_step"]
@@ -244,7 +244,7 @@ def _settle(row: np.void, drift: Drift) -> None:
     row["mean"], row["listed"] = row["prior_mean"] + step, False
 
 
-@lean
+@kernel_no_alloc
 def _forecast(table: np.ndarray, results: Results, runs: Runs, run: int, drift: Drift, forecasts: np.ndarray) -> None:
     sides, members, _, offset = results
     for game in range(runs.first[run], runs.forecast_to[run]):

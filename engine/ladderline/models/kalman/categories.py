@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ladderline.kernels import kernel
-from ladderline.models.response import COX, attenuation, link
+from ladderline.models.shared.response import COX, attenuation, link
 
 COX_MEDIAN = math.log(math.log(2.0))
 NEUTRAL, HOME = 0, 1

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ladderline.games import Games
-from ladderline.models.arrays import for_kernel
+from ladderline.arrays import for_kernel
+from ladderline.games.table import Games
 from ladderline.models.kalman.states import States
-from ladderline.models.response import graded, grades, offsets
-from ladderline.models.sides import seat_weights
+from ladderline.models.shared.response import graded, grades, offsets
+from ladderline.models.shared.sides import seat_weights
 
 
 class Rows(NamedTuple):

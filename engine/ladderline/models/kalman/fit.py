@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ladderline.games import Games
-from ladderline.models.fit import Curves, Fit, Prediction, Side
+from ladderline.games.table import Games
+from ladderline.models.base import Curves, Fit, Prediction, Side
 from ladderline.models.kalman.categories import COX_MEDIAN, HOME, NEUTRAL, Categories, chances, thresholds
 from ladderline.models.kalman.filtering import Filter
 from ladderline.models.kalman.smoothing import Paths, smooth
 from ladderline.models.kalman.states import States
 from ladderline.models.kalman.tables import drift_tables, reference_states
-from ladderline.models.response import COX, LINKS
-from ladderline.models.sides import fixture
-from ladderline.models.walk import seed_priors, to_elo
+from ladderline.models.shared.response import COX, LINKS
+from ladderline.models.shared.sides import fixture
+from ladderline.models.shared.walk import seed_priors, to_elo
 from ladderline.periods import Period
 from ladderline.scale import CENTRE, ELO
 

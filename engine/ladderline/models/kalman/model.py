@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from ladderline.errors import InputError
-from ladderline.games import Games
-from ladderline.models.fit import Model
+from ladderline.games.table import Games
+from ladderline.models.base import Model
 from ladderline.models.kalman import size, tables
 from ladderline.models.kalman.categories import Categories, chances
 from ladderline.models.kalman.design import Design, run_starts
@@ -19,7 +19,7 @@ from ladderline.models.kalman.fit import KalmanFit
 from ladderline.models.kalman.states import States
 from ladderline.models.kalman.transition import TRANSITIONS, Transition
 from ladderline.models.kalman.tuning import Tuner
-from ladderline.models.response import LINKS
+from ladderline.models.shared.response import LINKS
 from ladderline.parameters import choice, cut_points, number
 from ladderline.periods import Period
 from ladderline.times import DAY_MS

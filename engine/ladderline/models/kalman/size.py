@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ladderline.errors import InputError
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline.models.kalman.design import run_starts
 from ladderline.models.kalman.states import States
 from ladderline.periods import Period

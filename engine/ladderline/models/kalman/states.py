@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline.models.kalman.categories import Categories
 
 _SMALLEST_UNIT = 1e-9

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline.models.kalman.filtering import Hyperparameters
 from ladderline.models.kalman.states import States
-from ladderline.models.walk import seed_priors
+from ladderline.models.shared.walk import seed_priors
 
 DRIFT_TABLES = {
     "abilities": "variances",

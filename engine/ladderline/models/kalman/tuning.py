@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ladderline.games import Games
+from ladderline.games.table import Games
 from ladderline.models.kalman import tables
 from ladderline.models.kalman.design import Design
 from ladderline.models.kalman.em import Evidence, Group, converged_em, gather, paper_em, typical

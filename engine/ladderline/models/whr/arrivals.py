@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ladderline.kernels import lean, piece
-from ladderline.models.categories import likelihood
-from ladderline.models.effects import PRIOR_PRECISION, SMALLEST_SCALE
+from ladderline.kernels import kernel_inline, kernel_no_alloc
+from ladderline.models.shared.categories import likelihood
+from ladderline.models.shared.effects import PRIOR_PRECISION, SMALLEST_SCALE
 from ladderline.models.whr.window import NO_TERM, WINDOW, Windows, fold, step
 from ladderline.scale import CENTRE, ELO
 from ladderline.times import DAY_MS
@@ -40,7 +40,7 @@ class Learning(NamedTuple):
     """Gains the gradients at the near and the far cut, and the number of games, from before each game counted."""
 
 
-@lean
+@kernel_no_alloc
 def add_games(windows: Windows, games: Arrivals, learning: Learning, changed: np.ndarray) -> int:
     """Enter the games, step their players and sweep a few others. Lists in `changed` those with new values."""
     pools, players, slots, terms, categories, _, _ = windows
@@ -76,12 +76,12 @@ def add_games(windows: Windows, games: Arrivals, learning: Learning, changed: np
     return _sweep(windows, len(games.time), changed, count)
 
 
-@piece
+@kernel_inline
 def _side(entry: int, first: int, middle: int, last: int) -> int:
     return middle - first if entry < middle else middle - last
 
 
-@piece
+@kernel_inline
 def _place(players: np.ndarray, slots: np.ndarray, terms: np.ndarray, number: int, day: int) -> tuple[int, float]:
     """Where a term of this day belongs in the window, and the player's rating there."""
     index = players[number]["size"]
@@ -92,7 +92,7 @@ def _place(players: np.ndarray, slots: np.ndarray, terms: np.ndarray, number: in
     return index, slots[number, max(index - 1, 0)]["rating"]
 
 
-@piece
+@kernel_inline
 def _learn(learning: Learning, columns: np.ndarray, game: int, code: int, category: np.void, difference: float) -> None:
     """An online Newton step for each effect, and the sums from which the cut points take theirs."""
     found = likelihood(category, difference)
@@ -107,7 +107,7 @@ def _learn(learning: Learning, columns: np.ndarray, game: int, code: int, catego
         effect["size"] += value * (found.near_gradient + found.far_gradient) / information
 
 
-@lean
+@kernel_no_alloc
 def _repeated(
     players: np.ndarray, slots: np.ndarray, terms: np.ndarray, a: int, b: int, day: int, code: int, difference: float
 ) -> int:
@@ -125,7 +125,7 @@ def _repeated(
     return NO_TERM
 
 
-@piece
+@kernel_inline
 def _new_term(pool: np.void, terms: np.ndarray, day: int, code: int, difference: float, members: int) -> int:
     number = pool["free"]
     if number == NO_TERM:
@@ -139,14 +139,14 @@ def _new_term(pool: np.void, terms: np.ndarray, day: int, code: int, difference:
     return number
 
 
-@piece
+@kernel_inline
 def _release(pool: np.void, term: np.void, number: int) -> None:
     term["members"] -= 1
     if not term["members"]:
         term["day"], pool["free"] = pool["free"], number
 
 
-@lean
+@kernel_no_alloc
 def _enter(windows: Windows, number: int, term: int, day: int, side: int) -> None:
     """Put a term into a window. A full one first folds its oldest."""
     pools, players, slots, terms, categories, _, _ = windows
@@ -168,7 +168,7 @@ def _enter(windows: Windows, number: int, term: int, day: int, side: int) -> Non
     player["unstepped"] += 1
 
 
-@piece
+@kernel_inline
 def _report(player: np.void, last: np.void, variance: float, least_change: float) -> bool:
     rating, deviation = CENTRE + ELO * last["rating"], ELO * math.sqrt(variance)
     if max(abs(rating - player["rating"]), abs(deviation - player["deviation"])) < least_change:
@@ -177,7 +177,7 @@ def _report(player: np.void, last: np.void, variance: float, least_change: float
     return True
 
 
-@lean
+@kernel_no_alloc
 def _step_listed(windows: Windows, changed: np.ndarray, count: int) -> None:
     """Step each player once, and again in turn those who moved so far that one step cannot have been enough."""
     for round_number in range(_MOST_ROUNDS):
@@ -190,7 +190,7 @@ def _step_listed(windows: Windows, changed: np.ndarray, count: int) -> None:
                 _report(player, windows.slots[number, player["size"] - 1], variance, 0.0)
 
 
-@lean
+@kernel_no_alloc
 def _sweep(windows: Windows, games: int, changed: np.ndarray, count: int) -> int:
     pool, players = windows.pool[0], windows.players
     due = pool["credit"] + games * SWEEPS_PER_GAME
@@ -209,7 +209,7 @@ def _sweep(windows: Windows, games: int, changed: np.ndarray, count: int) -> int
     return count
 
 
-@lean
+@kernel_no_alloc
 def add_history(windows: Windows, games: Arrivals, curves: tuple, cursors: np.ndarray) -> None:
     """Enter games, sorted by time, at the ratings of a full fit: `curves` is its days and ratings.
 

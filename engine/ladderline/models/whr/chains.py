@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ladderline.kernels import lean
+from ladderline.kernels import kernel_no_alloc
 
 
 class Chains(NamedTuple):
@@ -22,7 +22,7 @@ class Chains(NamedTuple):
     """How far a node follows a move of the next one; 0 if there is none."""
 
 
-@lean
+@kernel_no_alloc
 def wiener(first: int, last: int, chains: Chains, x: np.ndarray, out: np.ndarray) -> float:
     """Set `out` to the Wiener prior's precision matrix times x, and return x times that."""
     previous, _, stiffness, _, _ = chains
@@ -35,7 +35,7 @@ def wiener(first: int, last: int, chains: Chains, x: np.ndarray, out: np.ndarray
     return energy
 
 
-@lean
+@kernel_no_alloc
 def factor(first: int, last: int, chains: Chains) -> None:
     """Turn `pivot` from each node's own curvature into its inverse pivot, and fill `gain`.
 
@@ -51,7 +51,7 @@ def factor(first: int, last: int, chains: Chains) -> None:
         gain[node] = pivot[node] * ahead
 
 
-@lean
+@kernel_no_alloc
 def solve(first: int, last: int, chains: Chains, right: np.ndarray, x: np.ndarray) -> None:
     """Appendix B.1. What x holds beforehand does not matter, so long as it is finite."""
     previous, following, stiffness, pivot, gain = chains
@@ -61,7 +61,7 @@ def solve(first: int, last: int, chains: Chains, right: np.ndarray, x: np.ndarra
         x[node] += gain[node] * x[following[node]]
 
 
-@lean
+@kernel_no_alloc
 def invert(first: int, last: int, chains: Chains, variance: np.ndarray, covariance: np.ndarray) -> float:
     """Appendix B.2: each node's variance, and its covariance with the next. `variance` starts as `pivot`.
 

@@ -6,24 +6,24 @@ player at a time finds such moves very slowly. Here they are solved for exactly,
 
 import numpy as np
 
-from ladderline.kernels import lean
-from ladderline.models.threads import Threads
-from ladderline.models.whr.layout import Layout, Nodes
+from ladderline.kernels import kernel_no_alloc
+from ladderline.models.shared.threads import Threads
+from ladderline.models.whr.nodes import NodeIndex, Nodes
 
 _KNOTS = 32
 
 
 class Level:
-    def __init__(self, layout: Layout, firsts: np.ndarray, threads: Threads) -> None:
-        self._day, self._lanes, self._threads = layout.nodes.day, layout.lanes, threads
+    def __init__(self, node_index: NodeIndex, firsts: np.ndarray, threads: Threads) -> None:
+        self._day, self._lanes, self._threads = node_index.nodes.day, node_index.lanes, threads
         self._first_days = self._day[firsts]
         nodes_by_day = np.cumsum(np.bincount(self._day))
         knots = np.unique(np.searchsorted(nodes_by_day, np.linspace(0, nodes_by_day[-1], _KNOTS)))
-        position = np.interp(layout.days, layout.days[knots], np.arange(len(knots)))
+        position = np.interp(node_index.days, node_index.days[knots], np.arange(len(knots)))
         self._knot, self._beyond = position.astype(np.int64), position % 1.0
         self._size = len(knots) + 1
         self._wiener = np.zeros((self._size, self._size))
-        _add_wiener(layout.nodes, self._knot, self._beyond, self._wiener)
+        _add_wiener(node_index.nodes, self._knot, self._beyond, self._wiener)
         self._inverse: np.ndarray = self._wiener
 
     def factor(self, w2: float, prior_curvature: np.ndarray) -> None:
@@ -51,7 +51,7 @@ class Level:
         return by_day
 
 
-@lean
+@kernel_no_alloc
 def _add_wiener(nodes: Nodes, knot: np.ndarray, beyond: np.ndarray, matrix: np.ndarray) -> None:
     for node in range(len(nodes.day)):
         if nodes.previous[node] != node:
@@ -66,7 +66,7 @@ def _add_wiener(nodes: Nodes, knot: np.ndarray, beyond: np.ndarray, matrix: np.n
                     matrix[knots[row], knots[column]] += nodes.closeness[node] * shares[row] * shares[column]
 
 
-@lean
+@kernel_no_alloc
 def _sum_by_day(first: int, last: int, day: np.ndarray, values: np.ndarray, by_day: np.ndarray) -> None:
     total = 0.0
     for node in range(first, last):
@@ -75,7 +75,7 @@ def _sum_by_day(first: int, last: int, day: np.ndarray, values: np.ndarray, by_d
             by_day[day[node]], total = total, 0.0
 
 
-@lean
+@kernel_no_alloc
 def _raise(first: int, last: int, day: np.ndarray, by_day: np.ndarray, x: np.ndarray) -> None:
     for node in range(first, last):
         x[node] += by_day[day[node]]

@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from ladderline.arrays import for_kernel, read_field, table_columns, table_from_columns, with_room, with_rows
 from ladderline.errors import check_format
-from ladderline.games import Games
-from ladderline.growing import with_room
-from ladderline.models.arrays import for_kernel, read_field, table_columns, table_from_columns, with_rows
-from ladderline.models.effects import offsets_under
-from ladderline.models.walk import to_elo, to_natural
+from ladderline.games.table import NEVER, Games
+from ladderline.models.live import Changes, LiveModel, Packed
+from ladderline.models.shared.effects import offsets_under
+from ladderline.models.shared.walk import to_elo, to_natural
 from ladderline.models.whr.arrivals import SWEEPS_PER_GAME, Arrivals, add_games, add_history
 from ladderline.models.whr.live_response import LiveResponse
 from ladderline.models.whr.result import WhrFit
 from ladderline.models.whr.window import NO_DAY, NO_TERM, PLAYER, POOL, SLOT, TERM, WINDOW, Windows
+from ladderline.periods import Period
 from ladderline.scale import CENTRE, ELO
 
 FORMAT = 1
-_NOBODY = np.zeros(0, np.int32)
 
 
-class LiveWhr:
+class LiveWhr(LiveModel):
     """Starts at the exact maximum and stays near it. Its size follows the number of players, not of games."""
 
     def __init__(self, params: Mapping[str, Any], response: LiveResponse) -> None:
@@ -39,7 +39,7 @@ class LiveWhr:
         self._players, self._terms_used = pool["players"], pool["terms"]
 
     @classmethod
-    def start(cls, fit: WhrFit, games: Games) -> "LiveWhr":
+    def start(cls, fit: WhrFit, games: Games, closed_until_ms: int = NEVER) -> "LiveWhr":
         """`games` are those that `fit` was made from."""
         games, walks = games.by_time(), fit.walks
         state = cls(fit.params, LiveResponse.start(fit, games))
@@ -66,28 +66,31 @@ class LiveWhr:
         mean, variance = to_natural(ratings, deviations)
         self._set_priors(players[new], mean[new], variance[new])
 
-    def add(self, games: Games) -> np.ndarray:
-        """Count a batch of games, each on its own day. Returns the players whose values changed, in no order."""
+    def add(self, games: Games, closed_until_ms: int = NEVER) -> Changes:
+        """Count a batch of games, each on its own day."""
         count = len(games)
         if not count:
-            return _NOBODY
+            return Changes()
         self._grow(len(games.players), count)
         offset, columns = self._response.columns(games)
         changed = np.empty(len(games.members) + int(count * SWEEPS_PER_GAME) + 1, np.int32)
         found = add_games(self._windows, self._arrivals(games, offset, columns), self._response.learning, changed)
         self._response.move_cuts()
-        return changed[:found]
+        return Changes(changed[:found])
 
-    def values(self, players: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def values(self, players: np.ndarray) -> dict[str, np.ndarray]:
+        return {"whr": np.column_stack(self.ratings(players))}
+
+    def ratings(self, players: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Ratings and deviations in Elo, on the last day that each played."""
         table = self._windows.players
         return read_field(table, "rating", players, self._blank), read_field(table, "deviation", players, self._blank)
 
-    def arrays(self) -> dict[str, np.ndarray]:
+    def pack(self) -> Packed:
         """The whole state, without the empty slots."""
         pool, players, slots, terms, *_ = self._windows
         players = players[: self._players[0]]
-        return {
+        arrays = {
             "format": np.array([FORMAT]),
             **table_columns("pool", pool),
             **table_columns("players", players),
@@ -95,9 +98,11 @@ class LiveWhr:
             **table_columns("terms", terms[: self._terms_used[0]]),
             **self._response.arrays(),
         }
+        return Packed(self.params, arrays)
 
     @classmethod
-    def restore(cls, params: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "LiveWhr":
+    def restore(cls, packed: Packed, period: Period) -> "LiveWhr":
+        params, arrays = packed
         check_format("the live WHR state", int(arrays["format"][0]), FORMAT)
         state = cls(params, LiveResponse.restore(params, arrays))
         players, terms = table_from_columns("players", arrays, PLAYER), table_from_columns("terms", arrays, TERM)

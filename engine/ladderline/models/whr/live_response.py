@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ladderline.games import Games
-from ladderline.models.arrays import table_columns, table_from_columns
-from ladderline.models.categories import Categories
-from ladderline.models.effects import effect_columns
+from ladderline.arrays import table_columns, table_from_columns
+from ladderline.games.table import Games
+from ladderline.models.shared.categories import Categories
+from ladderline.models.shared.effects import effect_columns
 from ladderline.models.whr.arrivals import EFFECT, Learning
 from ladderline.models.whr.result import WhrFit
 from ladderline.scale import ELO

@@ -11,19 +11,19 @@ import numpy as np
 from scipy.special import expit
 
 from ladderline.errors import InputError
-from ladderline.fitting.em import fit_drift
-from ladderline.fitting.scores import log_losses
-from ladderline.games import Games
-from ladderline.models.categories import Categories
-from ladderline.models.effects import LARGEST_ADVANTAGE, Effects, offsets_under
-from ladderline.models.response import fit_draw_rate, side_differences
-from ladderline.models.threads import threads_for
-from ladderline.models.walk import WalkModel, Walks, by_player, seed_priors, to_elo
-from ladderline.models.whr.layout import lay_out
+from ladderline.games.table import Games
+from ladderline.models.shared.categories import Categories
+from ladderline.models.shared.effects import LARGEST_ADVANTAGE, Effects, offsets_under
+from ladderline.models.shared.response import fit_draw_rate, side_differences
+from ladderline.models.shared.scores import log_losses
+from ladderline.models.shared.threads import threads_for
+from ladderline.models.shared.walk import WalkModel, Walks, by_player, seed_priors, to_elo
 from ladderline.models.whr.live import LiveWhr
 from ladderline.models.whr.newton import maximise
+from ladderline.models.whr.nodes import index_nodes
 from ladderline.models.whr.posterior import Posterior
 from ladderline.models.whr.result import DAY, WhrFit, chances
+from ladderline.optimise.em import fit_drift
 from ladderline.parameters import choice, cut_points, number
 from ladderline.scale import CENTRE, ELO
 
@@ -123,7 +123,7 @@ class Whr(WalkModel):
                 known = games.take(np.arange(begin))
                 live, refit_at = LiveWhr.start(self.fit(known), known), begin * _GROWTH_BETWEEN_REFITS + 20
             today, params = games.take(np.arange(begin, end)), live.params
-            ratings = (live.values(today.members)[0] - CENTRE) / ELO
+            ratings = (live.ratings(today.members)[0] - CENTRE) / ELO
             forecasts.append(chances(params, side_differences(today, ratings) + offsets_under(params, today)))
             live.add(today)
         return np.concatenate(forecasts)[games.time[first:] >= start_ms]
@@ -141,9 +141,9 @@ class Whr(WalkModel):
 
     @contextmanager
     def _posterior(self, games: Games, effects: Effects) -> Iterator[Posterior]:
-        layout = lay_out(games, self.beginners)
-        with threads_for(len(layout.lanes) - 1) as threads:
-            posterior = Posterior(games, layout, self.categories, effects, self.prior, threads)
+        node_index = index_nodes(games, self.beginners)
+        with threads_for(len(node_index.lanes) - 1) as threads:
+            posterior = Posterior(games, node_index, self.categories, effects, self.prior, threads)
             posterior.set_w2(self.w2)
             yield posterior
 
@@ -157,12 +157,12 @@ class Whr(WalkModel):
         with self._posterior(games, effects) as posterior:
             x = maximise(posterior, posterior.start())
             variance, covariance, _ = posterior.uncertainty()
-        layout, gaps, sizes = posterior.layout, x[posterior.gaps], x[posterior.effects]
+        node_index, gaps, sizes = posterior.node_index, x[posterior.gaps], x[posterior.effects]
         del posterior
         learned = self.categories.params(gaps) | effects.params(sizes)
         if self.categories.half and (games.result == 1).any():
-            differences = side_differences(games, x[layout.entries]) + effects.offsets(sizes)
+            differences = side_differences(games, x[node_index.entries]) + effects.offsets(sizes)
             learned["draw_rate"] = fit_draw_rate(expit(differences), games.result)
-        start, order = by_player(layout.nodes.player, len(games.players))
-        days = layout.days[layout.nodes.day[order]]
+        start, order = by_player(node_index.nodes.player, len(games.players))
+        days = node_index.days[node_index.nodes.day[order]]
         return Walks(start, days, x[order], variance[order], covariance[order]), learned

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ladderline.errors import ConvergenceError
-from ladderline.kernels import lean
+from ladderline.kernels import kernel_no_alloc
 from ladderline.models.whr.posterior import Posterior
 from ladderline.scale import ELO
 
@@ -76,7 +76,7 @@ def _newton_step(
     return False
 
 
-@lean
+@kernel_no_alloc
 def _dot(first: int, last: int, a: np.ndarray, b: np.ndarray) -> float:
     """Unlike BLAS, this adds in an order that does not depend on the number of threads."""
     a, b, total = a[first:last], b[first:last], 0.0
@@ -85,7 +85,7 @@ def _dot(first: int, last: int, a: np.ndarray, b: np.ndarray) -> float:
     return total
 
 
-@lean
+@kernel_no_alloc
 def _combine(first: int, last: int, keep: float, out: np.ndarray, add: float, other: np.ndarray) -> None:
     out, other = out[first:last], other[first:last]
     for index in range(len(out)):

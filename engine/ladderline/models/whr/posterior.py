@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ladderline.games import Games
-from ladderline.models.arrays import for_kernel
-from ladderline.models.categories import Categories
-from ladderline.models.effects import PRIOR_PRECISION, Effects
-from ladderline.models.threads import Threads
-from ladderline.models.walk import seed_priors
+from ladderline.arrays import for_kernel
+from ladderline.games.table import Games
+from ladderline.models.shared.categories import Categories
+from ladderline.models.shared.effects import PRIOR_PRECISION, Effects
+from ladderline.models.shared.threads import Threads
+from ladderline.models.shared.walk import seed_priors
 from ladderline.models.whr import chains, terms
-from ladderline.models.whr.layout import Layout
 from ladderline.models.whr.level import Level
+from ladderline.models.whr.nodes import NodeIndex
 from ladderline.scale import ELO
 
 SMALLEST_W2 = 1e-6
@@ -34,17 +34,23 @@ class Posterior:
     """`games` is sorted by time and not empty. Call `set_w2` before use."""
 
     def __init__(
-        self, games: Games, layout: Layout, categories: Categories, effects: Effects, prior: float, threads: Threads
+        self,
+        games: Games,
+        node_index: NodeIndex,
+        categories: Categories,
+        effects: Effects,
+        prior: float,
+        threads: Threads,
     ) -> None:
-        self.layout, self.categories, self.threads = layout, categories, threads
-        self._prior, nodes = prior, layout.nodes
+        self.node_index, self.categories, self.threads = node_index, categories, threads
+        self._prior, nodes = prior, node_index.nodes
         count = len(nodes.day)
         self.ratings, self.gaps = slice(count), slice(count, count + categories.draw)
         self.effects = slice(self.gaps.stop, self.gaps.stop + len(effects.names))
-        self.blocks = np.append(layout.lanes[:-1], self.effects.stop)
+        self.blocks = np.append(node_index.lanes[:-1], self.effects.stop)
         sides = for_kernel(games.sides[:0] if games.one_on_one else games.sides, np.int32)
         codes, curvature = for_kernel(categories.codes(games), np.int8), np.empty((len(games), 2), np.float32)
-        self._terms = terms.Terms(sides, layout.entries, codes, effects.known, effects.columns, curvature)
+        self._terms = terms.Terms(sides, node_index.entries, codes, effects.known, effects.columns, curvature)
         self._chains = chains.Chains(nodes.previous, nodes.following, *np.empty((3, count)))
         self._counts = np.bincount(codes, minlength=len(categories.widths))
         self._free = np.ones(categories.draw, np.bool_)
@@ -54,11 +60,11 @@ class Posterior:
         seeded, mean, variance = seed_priors(games.seeds)
         seed_mean[seeded], seed_precision[seeded] = mean, 1.0 / variance
         self._seed_mean, self._seed_precision = seed_mean, seed_precision[nodes.player[self._firsts]]
-        self._level = Level(layout, self._firsts, threads)
+        self._level = Level(node_index, self._firsts, threads)
 
     def set_w2(self, w2: float) -> None:
         self._w2 = max(w2, SMALLEST_W2) / ELO**2
-        np.divide(self.layout.nodes.closeness, self._w2, out=self._chains.stiffness)
+        np.divide(self.node_index.nodes.closeness, self._w2, out=self._chains.stiffness)
 
     def start(self) -> np.ndarray:
         """Everyone at their prior, and the cut points that would suit games between equals."""
@@ -66,7 +72,7 @@ class Posterior:
         by_size = np.append(counts[draw], counts[draw + 1 :] + counts[draw - 1 :: -1])
         cuts = 2.0 * np.arctanh(np.cumsum(by_size)[:-1] / by_size.sum())
         gaps = np.diff(cuts, prepend=0.0) * self._free
-        ratings = self._seed_mean[self.layout.nodes.player]
+        ratings = self._seed_mean[self.node_index.nodes.player]
         return np.concatenate((ratings, gaps, np.zeros(self.effects.stop - self.effects.start)))
 
     def move(self, x: np.ndarray, step: np.ndarray, length: float, out: np.ndarray) -> None:
@@ -78,7 +84,7 @@ class Posterior:
 
     def linearise(self, x: np.ndarray, gradient: np.ndarray) -> float:
         """Return the value at x and set `gradient` to the gradient. The Hessian is taken there too."""
-        lanes, diagonal = self.layout.lanes, self._chains.pivot
+        lanes, diagonal = self.node_index.lanes, self._chains.pivot
         self._energy = sum(self.threads.run(chains.wiener, lanes, self._chains, x, gradient))
         np.negative(gradient, out=gradient)
         diagonal[:] = 0.0
@@ -93,7 +99,7 @@ class Posterior:
 
     def multiply(self, step: np.ndarray, out: np.ndarray) -> None:
         """Minus the Hessian, times a step."""
-        self.threads.run(chains.wiener, self.layout.lanes, self._chains, step, out)
+        self.threads.run(chains.wiener, self.node_index.lanes, self._chains, step, out)
         out[self._firsts] += self._prior_curvature * step[self._firsts]
         ends = self.categories.ends @ step[self.gaps] if self._free.any() else _STILL
         _, sums = self._over_games(terms.multiply, ends, (step, step[self.effects]), out)
@@ -103,7 +109,7 @@ class Posterior:
 
     def precondition(self, right: np.ndarray, out: np.ndarray) -> None:
         """Solve roughly: each player alone, as the paper does, and the pool's level."""
-        self.threads.run(chains.solve, self.layout.lanes, self._chains, right, out)
+        self.threads.run(chains.solve, self.node_index.lanes, self._chains, right, out)
         self._level.correct(right, out)
         out[self.gaps] = self._gap_inverse @ right[self.gaps]
         out[self.effects] = right[self.effects] / self._effect_curvature
@@ -111,7 +117,7 @@ class Posterior:
     def uncertainty(self) -> tuple[np.ndarray, np.ndarray, float]:
         """Variances and covariances with opponents held fixed (section 3.3), and how many changes games determine."""
         variance, covariance = self._chains.pivot.copy(), np.empty_like(self._chains.pivot)
-        determined = self.threads.run(chains.invert, self.layout.lanes, self._chains, variance, covariance)
+        determined = self.threads.run(chains.invert, self.node_index.lanes, self._chains, variance, covariance)
         return variance, covariance, sum(determined)
 
     def squared_changes(self) -> float:
@@ -123,7 +129,7 @@ class Posterior:
             sums = terms.Sums(np.zeros((len(self._counts), 5)), np.zeros((self._terms.columns.shape[1], 2)))
             return function(first, last, self._terms, *arguments, sums) or 0.0, sums
 
-        values, sums = zip(*self.threads.run(piece, self.layout.pieces), strict=True)
+        values, sums = zip(*self.threads.run(piece, self.node_index.pieces), strict=True)
         return sum(values), terms.Sums(*(np.sum(parts, axis=0) for parts in zip(*sums, strict=True)))
 
     def _add_first_priors(self, x: np.ndarray, gradient: np.ndarray) -> float:
@@ -131,7 +137,7 @@ class Posterior:
         rating, precision = x[self._firsts], self._seed_precision
         virtual, away = (
             self._prior * (precision == 0.0),
-            rating - self._seed_mean[self.layout.nodes.player[self._firsts]],
+            rating - self._seed_mean[self.node_index.nodes.player[self._firsts]],
         )
         p = expit(rating)
         gradient[self._firsts] += virtual * (1.0 - 2.0 * p) - precision * away

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import expit
 
-from ladderline.models.response import attenuation, split_draws
-from ladderline.models.walk import WalkFit, Walks
+from ladderline.models.shared.response import attenuation, split_draws
+from ladderline.models.shared.walk import WalkFit, Walks
 from ladderline.periods import Period
 from ladderline.scale import ELO
 

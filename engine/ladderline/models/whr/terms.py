@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ladderline.kernels import lean, piece
-from ladderline.models.categories import likelihood
+from ladderline.kernels import kernel_inline, kernel_no_alloc
+from ladderline.models.shared.categories import likelihood
 
 NEAR_GRADIENT, FAR_GRADIENT, NEAR_CURVATURE, FAR_CURVATURE, TRUST = range(5)
 
@@ -30,7 +30,7 @@ class Sums(NamedTuple):
     by_effect: np.ndarray
 
 
-@piece
+@kernel_inline
 def _team_difference(sides: np.ndarray, entries: np.ndarray, game: int, x: np.ndarray) -> float:
     first, middle, last = sides[2 * game], sides[2 * game + 1], sides[2 * game + 2]
     a = b = 0.0
@@ -41,7 +41,7 @@ def _team_difference(sides: np.ndarray, entries: np.ndarray, game: int, x: np.nd
     return a / (middle - first) - b / (last - middle)
 
 
-@lean
+@kernel_no_alloc
 def linearise(first: int, last: int, terms: Terms, table: np.ndarray, point: tuple, out: tuple, sums: Sums) -> float:
     """The log-likelihood at `point` (ratings, effects). `out` gains the nodes' gradients and curvatures."""
     sides, entries, category, offset, columns, curvature = terms
@@ -79,7 +79,7 @@ def linearise(first: int, last: int, terms: Terms, table: np.ndarray, point: tup
     return value
 
 
-@lean
+@kernel_no_alloc
 def multiply(first: int, last: int, terms: Terms, ends: np.ndarray, step: tuple, out: np.ndarray, sums: Sums) -> None:
     """Add minus the Hessian times a step in (ratings, effects) and in each category's two `ends`."""
     sides, entries, category, _, columns, curvature = terms

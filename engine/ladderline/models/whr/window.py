@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ladderline.kernels import lean, piece
-from ladderline.models.categories import likelihood
-from ladderline.models.response import logistic
-from ladderline.models.walk import pace
+from ladderline.kernels import kernel_inline, kernel_no_alloc
+from ladderline.models.shared.categories import likelihood
+from ladderline.models.shared.response import logistic
+from ladderline.models.shared.walk import pace
 
 WINDOW = 16
 NO_TERM = -1
@@ -63,7 +63,7 @@ class Belief(NamedTuple):
     games: float
 
 
-@piece
+@kernel_inline
 def recall(pool: np.void, player: np.void, first_rating: float) -> Belief:
     """The player's message. The virtual games become one by their slope and curvature at the first rating."""
     if player["variance"]:
@@ -73,7 +73,7 @@ def recall(pool: np.void, player: np.void, first_rating: float) -> Belief:
     return Belief(first_rating + variance * pool["prior"] * (1.0 - 2.0 * p), variance, NO_DAY, 0.0)
 
 
-@piece
+@kernel_inline
 def parabola(term: np.void, slot: np.void, category: np.void) -> tuple[float, float]:
     """A term's gradient in the rating of one of its members, and minus its second derivative."""
     found, share = likelihood(category, np.float64(term["difference"])), 1.0 / slot["side"]
@@ -83,7 +83,7 @@ def parabola(term: np.void, slot: np.void, category: np.void) -> tuple[float, fl
     )
 
 
-@piece
+@kernel_inline
 def observe(pool: np.void, belief: Belief, term: np.void, slot: np.void, slopes: tuple) -> tuple[Belief, float]:
     """Carry a belief to a term's day and add the term's parabola. Returns the variance gained on the way too."""
     (gradient, curvature), days = slopes, term["day"] - belief.day
@@ -97,7 +97,7 @@ def observe(pool: np.void, belief: Belief, term: np.void, slot: np.void, slopes:
     return Belief(mean, variance, max(belief.day, term["day"]), belief.games + term["games"]), drift
 
 
-@lean
+@kernel_no_alloc
 def fold(pool: np.void, player: np.void, term: np.void, slot: np.void, category: np.void) -> None:
     """Make a term part of the player's message."""
     before = recall(pool, player, np.float64(slot["rating"]))
@@ -105,7 +105,7 @@ def fold(pool: np.void, player: np.void, term: np.void, slot: np.void, category:
     player["mean"], player["variance"], player["anchor"], player["folded"] = belief
 
 
-@lean
+@kernel_no_alloc
 def step(windows: Windows, number: int) -> tuple[float, float]:
     """One bounded Newton step on a player's window. Returns the largest move, and the variance on the last day.
 

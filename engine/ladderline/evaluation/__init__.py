@@ -1,0 +1,1 @@
+"""How well models predict, and whether a refit takes new parameters."""

@@ -1,0 +1,61 @@
+"""Tuning for a running pool: new parameters are taken only when they are worth the jolt to players' ratings."""
+
+import math
+import zlib
+from typing import TypeVar
+
+import numpy as np
+
+from ladderline.games.table import Games
+from ladderline.models.shared.walk import WalkModel
+from ladderline.times import DAY_MS
+
+M = TypeVar("M", bound=WalkModel)
+
+SMALLEST_CHANGE = 0.05
+MOST_GAMES = 500_000
+_HELD_OUT_SHARE = 0.1
+_STANDARD_ERRORS = 2.0
+"""Held-out games count against new parameters only by a margin that chance does not explain."""
+_FEWEST_PLAYERS_TO_THIN = 2000
+
+
+def retune(model: M, games: Games) -> M:
+    """`model.tuned(games)`, or the present values if that changes none by 5% or forecasts recent games worse.
+
+    A pool of more than MOST_GAMES is tuned on a sample, so the time taken is bounded.
+    """
+    if not model.free:
+        return model
+    games = _sample(games).by_time()
+    if reason := model.obstacle(games):
+        return model.kept(reason)
+    tuned = model.tuned(games)
+    if all(abs(tuned.values[name] - value) <= SMALLEST_CHANGE * value for name, value in model.values.items()):
+        return model.with_params({})
+    start_ms = int(games.time[int(len(games) * (1.0 - _HELD_OUT_SHARE))]) // DAY_MS * DAY_MS
+    earlier = games.take(games.time < start_ms)
+    if model.obstacle(earlier):
+        return tuned
+    excess = _losses(tuned.tuned(earlier), games, start_ms) - _losses(model, games, start_ms)
+    if excess.mean() > _STANDARD_ERRORS * excess.std() / math.sqrt(len(excess)):
+        return model.kept("the tuned values forecast recent games worse")
+    return tuned
+
+
+def _losses(model: WalkModel, games: Games, start_ms: int) -> np.ndarray:
+    """Each game's log-loss from `start_ms` on, with a draw as half a win."""
+    p_a, p_draw, _ = model.forecasts(games, start_ms).T
+    expected, score = (p_a + p_draw / 2.0).clip(1e-12, 1.0 - 1e-12), games.result[games.time >= start_ms] / 2.0
+    return -score * np.log(expected) - (1.0 - score) * np.log1p(-expected)
+
+
+def _sample(games: Games) -> Games:
+    """The games among some of the players, which keeps whole careers; or failing that, the newest games."""
+    if len(games) > MOST_GAMES and games.one_on_one and len(games.players) >= _FEWEST_PLAYERS_TO_THIN:
+        lots = np.fromiter((zlib.crc32(name.encode()) for name in games.players), np.uint32, len(games.players))
+        drawn = np.maximum(lots[games.members[::2]], lots[games.members[1::2]])
+        games = games.take(drawn <= np.partition(drawn, MOST_GAMES - 1)[MOST_GAMES - 1])
+    if len(games) > MOST_GAMES:
+        games = games.take(np.argsort(games.time, kind="stable")[-MOST_GAMES:])
+    return games

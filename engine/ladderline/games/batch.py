@@ -1,0 +1,98 @@
+"""Valid events of one pool, turned into columns."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from ladderline.games.columns import Columns
+from ladderline.games.events import Correction, Event, Game
+
+SEPARATOR = b"\xff"
+"""Ends each of a run of packed strings. It never occurs in UTF-8."""
+
+
+def pack_strings(strings: Iterable[str]) -> bytes:
+    return SEPARATOR.join(chain(map(str.encode, strings), (b"",)))
+
+
+def unpack_strings(packed: bytes) -> list[str]:
+    return [piece.decode() for piece in packed.split(SEPARATOR)[:-1]]
+
+
+@dataclass(eq=False)
+class Batch(Columns):
+    """Games whose ids and players are still text, and the voids, seeds and hides that came with them."""
+
+    ids: bytes
+    names: bytes
+    corrections: list[Correction]
+
+    @classmethod
+    def of(cls, events: Sequence[Event]) -> "Batch":
+        """Every game must have an id."""
+        games = [event for event in events if type(event) is Game]
+        corrections = [] if len(games) == len(events) else [event for event in events if not isinstance(event, Game)]
+        _, ids, time, a, b, result, advantage, scores, handicap, covariates = (
+            zip(*games, strict=True) if games else [()] * len(Game._fields)
+        )
+        teams = list(chain.from_iterable(zip(a, b, strict=True)))
+        sides = np.zeros(len(teams) + 1, np.int32)
+        np.cumsum(np.fromiter(map(len, teams), np.int32, len(teams)), out=sides[1:])
+        return cls(
+            time=np.array(time, np.int64),
+            sides=sides,
+            result=np.array(result, np.int8),
+            advantage=np.array(advantage, np.int8),
+            scores=np.array([pair or (np.nan, np.nan) for pair in scores], np.float64) if any(scores) else None,
+            handicap=np.array(handicap, np.float64) if any(handicap) else None,
+            covariates=_covariate_columns(covariates),
+            ids=pack_strings(ids),
+            names=pack_strings(chain.from_iterable(teams)),
+            corrections=corrections,
+        )
+
+    def take(self, rows: np.ndarray) -> "Batch":
+        """These games, and all the marks."""
+        columns, entries = self.select(rows)
+        ids, names = _pick(self.ids, rows), _pick(self.names, entries)
+        return Batch(**columns, ids=ids, names=names, corrections=self.corrections)
+
+    def games(self, pool: str, rows: Iterable[int]) -> Iterator[Game]:
+        ids, names = unpack_strings(self.ids), unpack_strings(self.names)
+        for row in rows:
+            first, middle, last = self.sides[2 * row : 2 * row + 3]
+            a, b = tuple(names[first:middle]), tuple(names[middle:last])
+            yield Game(pool, ids[row], int(self.time[row]), a, b, *self.details(row))
+
+
+def _pick(packed: bytes, positions: np.ndarray) -> bytes:
+    pieces = packed.split(SEPARATOR)
+    return SEPARATOR.join([*map(pieces.__getitem__, positions.tolist()), b""])
+
+
+def _covariate_columns(given: Sequence[dict[str, float] | None]) -> dict[str, np.ndarray]:
+    columns: dict[str, np.ndarray] = {}
+    if any(given):
+        for row, covariates in enumerate(given):
+            for name, value in (covariates or {}).items():
+                if name not in columns:
+                    columns[name] = np.zeros(len(given))
+                columns[name][row] = value
+    return columns
+
+
+def cut_into_batches(events: Sequence[Event], most_events: int, most_covariates: int) -> Iterator[slice]:
+    """Cut a run of events so that no piece has more events, or more covariate columns, than allowed."""
+    for start in range(0, len(events), most_events):
+        stop = min(start + most_events, len(events))
+        names: set[str] = set()
+        first = start
+        for row in [row for row in range(start, stop) if type(events[row][-1]) is dict]:
+            given = events[row][-1].keys()  # type: ignore[union-attr]
+            if len(names | given) > most_covariates:
+                yield slice(first, row)
+                first, names = row, set()
+            names |= given
+        yield slice(first, stop)

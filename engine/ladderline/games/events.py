@@ -1,0 +1,258 @@
+"""What comes in: the one validator for events from Kafka, HTTP, files and Python."""
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import orjson
+
+from ladderline import limits
+from ladderline.errors import EventError
+from ladderline.times import format_time, parse_time
+
+DEFAULT_POOL = "default"
+DEFAULT_SEED_DEVIATION = 100.0
+B_WINS, DRAW, A_WINS = 0, 1, 2
+RESULT_NAMES = ("b", "draw", "a")
+_RESULTS = {name: code for code, name in enumerate(RESULT_NAMES)}
+_ADVANTAGES = {"a": 1, "b": -1}
+_POOL = re.compile(r"[A-Za-z0-9_.-]{1,64}")
+_JSON_STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
+_OPEN_ARRAY, _OPEN_OBJECT = b"[{"
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+
+class Game(NamedTuple):
+    pool: str
+    id: str | None
+    time: int
+    a: tuple[str, ...]
+    b: tuple[str, ...]
+    result: int
+    advantage: int = 0
+    scores: tuple[float, float] | None = None
+    handicap: float = 0.0
+    covariates: dict[str, float] | None = None
+
+
+class VoidGame(NamedTuple):
+    pool: str
+    time: int
+    id: str
+
+
+class VoidPlayer(NamedTuple):
+    pool: str
+    time: int
+    player: str
+
+
+class Seed(NamedTuple):
+    pool: str
+    time: int
+    player: str
+    rating: float
+    deviation: float
+
+
+class Hide(NamedTuple):
+    pool: str
+    time: int
+    player: str
+    hidden: bool
+
+
+Correction = VoidGame | VoidPlayer | Seed | Hide
+Event = Game | Correction
+
+
+def decode_json(raw: bytes | None) -> Any:
+    """Decode one message, within the limits on size and nesting."""
+    if not raw:
+        raise EventError("", "the message is empty")
+    if len(raw) > limits.EVENT_BYTES:
+        raise EventError("", f"the event has {len(raw)} bytes; the limit is {limits.EVENT_BYTES}")
+    if (_OPEN_ARRAY in raw or raw.rfind(_OPEN_OBJECT) > 0) and raw.count(b"[") + raw.count(b"{") > limits.NESTING:
+        check_nesting(raw)
+    try:
+        return orjson.loads(raw)
+    except orjson.JSONDecodeError as error:
+        try:
+            raw.decode()
+        except UnicodeDecodeError:
+            raise EventError("", "not UTF-8 text") from None
+        raise EventError("", f"not JSON: {error.msg} at character {error.pos}") from None
+
+
+def check_nesting(raw: bytes) -> None:
+    depth = 0
+    for bracket in _JSON_STRING.sub(b"", raw).translate(None, _NOT_BRACKETS):
+        depth += 1 if bracket in b"[{" else -1
+        if depth > limits.NESTING:
+            raise EventError("", f"nested more than {limits.NESTING} deep")
+
+
+def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Event:
+    """Validate one decoded event. `pool` is used when it names none. A null field counts as absent."""
+    if type(fields) is not dict and not isinstance(fields, Mapping):
+        raise EventError("", "an event must be a JSON object")
+    get = fields.get
+    if (named := get("pool")) is not None:
+        pool = check_pool(named if type(named) is str else "")
+    if (time := get("time")) is None:
+        time = received_ms
+    elif (time := parse_time(time)) > received_ms + limits.AHEAD_MS:
+        raise EventError("time", f"{format_time(time)} is more than a day ahead")
+    if (kind := get("type")) is not None and kind != "game":
+        return _correction(kind, fields, pool, time)
+
+    a, b = _side(get("a"), "a"), _side(get("b"), "b")
+    if a == b or (len(a) + len(b) > 2 and not set(a).isdisjoint(b)):
+        raise EventError("b", f"{min(set(a) & set(b))!r} is on both sides")
+    if (game_id := get("id")) is not None:
+        game_id = _name(game_id, "id")
+    result, scores = _outcome(get("result"), get("score_a"), get("score_b"))
+    advantage, handicap, covariates = get("advantage"), get("handicap"), get("covariates")
+    values = (
+        pool,
+        game_id,
+        time,
+        a,
+        b,
+        result,
+        0 if advantage is None else parse_advantage(advantage),
+        scores,
+        0.0 if handicap is None else _number(handicap, "handicap", -limits.HANDICAP_SIZE, limits.HANDICAP_SIZE),
+        None if covariates is None else _covariates(covariates),
+    )
+    # Twice as fast as Game(*values), and this runs for every game.
+    return tuple.__new__(Game, values)
+
+
+def event_fields(event: Event) -> dict[str, Any]:
+    """The JSON object that `parse_event` reads back as this event."""
+    fields = {name: value for name, value in event._asdict().items() if value is not None}
+    fields["time"] = format_time(event.time)
+    if not isinstance(event, Game):
+        return {"type": "void" if isinstance(event, VoidGame | VoidPlayer) else type(event).__name__.lower(), **fields}
+    for name, side in (("a", event.a), ("b", event.b)):
+        fields[name] = side[0] if len(side) == 1 else list(side)
+    fields["result"] = RESULT_NAMES[event.result]
+    if fields.pop("advantage"):
+        fields["advantage"] = "a" if event.advantage > 0 else "b"
+    if not event.handicap:
+        del fields["handicap"]
+    if event.scores is not None:
+        fields["score_a"], fields["score_b"] = fields.pop("scores")
+    return fields
+
+
+@lru_cache(maxsize=4096)
+def check_pool(name: str) -> str:
+    if not _POOL.fullmatch(name):
+        raise EventError("pool", "must be 1 to 64 letters, digits, '_', '.' or '-'")
+    return name
+
+
+def parse_advantage(value: Any) -> int:
+    """+1 for side A, -1 for side B, 0 for a neutral game."""
+    if value is None:
+        return 0
+    if not isinstance(value, str) or value not in _ADVANTAGES:
+        raise EventError("advantage", 'must be "a" or "b", or absent for a neutral game')
+    return _ADVANTAGES[value]
+
+
+def _name(value: Any, field: str) -> str:
+    if type(value) is not str:
+        if value is None:
+            raise EventError(field, "is missing")
+        if isinstance(value, bool) or not isinstance(value, str | Integral):
+            raise EventError(field, "must be a string, or an integer of at most 64 bits")
+        value = str(value)
+    if not value or value.isspace():
+        raise EventError(field, "is empty")
+    if len(value) > limits.NAME_CHARACTERS:
+        raise EventError(field, f"has {len(value)} characters; the limit is {limits.NAME_CHARACTERS}")
+    if not value.isascii():
+        try:
+            value.encode()
+        except UnicodeEncodeError:
+            raise EventError(field, "is not valid Unicode") from None
+    return value
+
+
+def _side(value: Any, field: str) -> tuple[str, ...]:
+    if type(value) is str or not isinstance(value, list | tuple):
+        return (_name(value, field),)
+    if not 0 < len(value) <= limits.SIDE_PLAYERS:
+        raise EventError(field, f"has {len(value)} players; a side has 1 to {limits.SIDE_PLAYERS}")
+    side = tuple(_name(player, field) for player in value)
+    if len(set(side)) < len(side):
+        raise EventError(field, "names a player twice")
+    return side
+
+
+def _number(value: Any, field: str, lowest: float, highest: float) -> float:
+    if type(value) not in (int, float) and (isinstance(value, bool) or not isinstance(value, Real)):
+        raise EventError(field, "is missing" if value is None else "must be a number")
+    if not lowest <= value <= highest:
+        raise EventError(field, f"must be a number from {lowest:g} to {highest:g}")
+    return float(value)
+
+
+def _outcome(result: Any, score_a: Any, score_b: Any) -> tuple[int, tuple[float, float] | None]:
+    code = _RESULTS.get(result) if isinstance(result, str) else None
+    if code is None and result is not None:
+        raise EventError("result", 'must be "a", "b" or "draw"')
+    if score_a is None and score_b is None:
+        if code is None:
+            raise EventError("result", "is missing: give result, or score_a and score_b")
+        return code, None
+    score_a = _number(score_a, "score_a", -limits.SCORE_SIZE, limits.SCORE_SIZE)
+    score_b = _number(score_b, "score_b", -limits.SCORE_SIZE, limits.SCORE_SIZE)
+    scored = A_WINS if score_a > score_b else B_WINS if score_a < score_b else DRAW
+    if code is not None and code != scored:
+        raise EventError("result", f"{result!r} disagrees with the score {score_a:g}-{score_b:g}")
+    return scored, (score_a, score_b)
+
+
+def _covariates(value: Any) -> dict[str, float] | None:
+    if not isinstance(value, Mapping):
+        raise EventError("covariates", "must be an object of numbers")
+    if len(value) > limits.COVARIATES:
+        raise EventError("covariates", f"has {len(value)} entries; the limit is {limits.COVARIATES}")
+    covariates = {}
+    for key, number in value.items():
+        name = _name(key, "covariates")
+        if len(name) > limits.COVARIATE_NAME_CHARACTERS:
+            raise EventError("covariates", f"a name may have {limits.COVARIATE_NAME_CHARACTERS} characters at most")
+        covariates[name] = _number(number, f"covariates.{name}", -limits.COVARIATE_SIZE, limits.COVARIATE_SIZE)
+    return covariates or None
+
+
+def _correction(kind: Any, fields: Mapping[str, Any], pool: str, time: int) -> Correction:
+    get = fields.get
+    if kind == "void":
+        if (get("id") is None) == (get("player") is None):
+            raise EventError("id", "a void names either a game's id or a player")
+        if get("id") is not None:
+            return VoidGame(pool, time, _name(get("id"), "id"))
+        return VoidPlayer(pool, time, _name(get("player"), "player"))
+    if kind == "seed":
+        deviation = DEFAULT_SEED_DEVIATION if get("deviation") is None else get("deviation")
+        return Seed(
+            pool,
+            time,
+            _name(get("player"), "player"),
+            _number(get("rating"), "rating", *limits.SEED_RATINGS),
+            _number(deviation, "deviation", *limits.SEED_DEVIATIONS),
+        )
+    if kind == "hide":
+        hidden = True if get("hidden") is None else get("hidden")
+        if not isinstance(hidden, bool):
+            raise EventError("hidden", "must be true or false")
+        return Hide(pool, time, _name(get("player"), "player"), hidden)
+    raise EventError("type", 'must be "game", "void", "seed" or "hide"')

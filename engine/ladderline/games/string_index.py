@@ -1,0 +1,112 @@
+"""An exact index of millions of strings, held in three arrays."""
+
+import secrets
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ladderline.arrays import with_room
+from ladderline.games.batch import SEPARATOR
+from ladderline.kernels import kernel
+
+_END = SEPARATOR[0]
+# A secret salt stops anyone choosing ids that collide. Numbers follow the order of arrival, so no result depends on it.
+_SALT = np.uint64(secrets.randbits(64))
+
+
+class _Table(NamedTuple):
+    text: np.ndarray
+    starts: np.ndarray
+    slots: np.ndarray
+    """Open addressing. 0 is empty; else the top 32 bits of the hash, then the string's number plus one."""
+
+
+class StringIndex:
+    """Numbers strings from 0 in the order in which they are first added. Strings come packed (see `pack_strings`)."""
+
+    def __init__(self, packed: bytes = b"") -> None:
+        self._table = _Table(np.zeros(0, np.uint8), np.zeros(1, np.int64), np.zeros(16, np.uint64))
+        self._count = 0
+        if packed:
+            self.add(packed)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def add(self, packed: bytes, where: np.ndarray | None = None) -> np.ndarray:
+        """The number of each string. An unknown one is added, unless `where` is false for it: then it gets -1."""
+        if where is None:
+            where = np.ones(packed.count(SEPARATOR), np.bool_)
+        text, starts, slots = self._table
+        most = self._count + int(np.count_nonzero(where))
+        if 10 * most > 7 * len(slots):
+            slots = _rehashed(slots, 1 << (10 * most // 7).bit_length())
+        self._table = _Table(with_room(text, starts[self._count] + len(packed)), with_room(starts, most + 1), slots)
+        numbers = np.empty(len(where), np.int32)
+        self._count = _look_up(self._table, self._count, np.frombuffer(packed, np.uint8), where, numbers, _SALT)
+        return numbers
+
+    def find(self, packed: bytes) -> np.ndarray:
+        return self.add(packed, np.zeros(packed.count(SEPARATOR), np.bool_))
+
+    def packed(self, first: int = 0, last: int | None = None) -> bytes:
+        starts = self._table.starts
+        return self._table.text[starts[first] : starts[self._count if last is None else last]].tobytes()
+
+
+@kernel
+def _look_up(
+    table: _Table, count: int, packed: np.ndarray, where: np.ndarray, numbers: np.ndarray, salt: np.uint64
+) -> int:
+    text, starts, slots = table
+    mask = len(slots) - 1
+    tags, ends = _hash_all(packed, len(where), salt)
+    for position in range(len(where)):
+        begin, end, tag = ends[position], ends[position + 1], tags[position]
+        slot = tag & mask
+        number: Any = -1
+        while slots[slot] != 0 and number < 0:
+            if np.int64(slots[slot] >> np.uint64(32)) == tag:
+                number = np.int64(slots[slot] & np.uint64(0xFFFFFFFF)) - 1
+                # Both strings end in the separator, so a difference shows before either runs out.
+                for step in range(end - begin):
+                    if text[starts[number] + step] != packed[begin + step]:
+                        number = -1
+                        break
+            slot = (slot + 1) & mask
+        if number < 0 and where[position]:
+            number, count = count, count + 1
+            for step in range(end - begin):
+                text[starts[number] + step] = packed[begin + step]
+            starts[count] = starts[number] + end - begin
+            slots[slot] = (np.uint64(tag) << np.uint64(32)) | np.uint64(count)
+        numbers[position] = number
+    return count
+
+
+@kernel
+def _hash_all(packed: np.ndarray, count: int, salt: np.uint64) -> tuple[np.ndarray, np.ndarray]:
+    """A 32-bit hash of each string, and where each starts. Done apart so that the table's cache misses overlap."""
+    tags, ends = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
+    mixed, position = salt, 0
+    for at in range(len(packed)):
+        mixed = (mixed ^ np.uint64(packed[at])) * np.uint64(0x9E3779B97F4A7C15)
+        mixed ^= mixed >> np.uint64(29)
+        if packed[at] == _END:
+            tags[position] = np.int64(mixed >> np.uint64(32))
+            position += 1
+            ends[position] = at + 1
+            mixed = salt
+    return tags, ends
+
+
+@kernel
+def _rehashed(slots: np.ndarray, size: int) -> np.ndarray:
+    larger = np.zeros(size, np.uint64)
+    for entry in slots:
+        if entry != 0:
+            slot = np.int64(entry >> np.uint64(32)) & (size - 1)
+            while larger[slot] != 0:
+                slot = (slot + 1) & (size - 1)
+            larger[slot] = entry
+    return larger

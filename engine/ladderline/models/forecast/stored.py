@@ -1,0 +1,74 @@
+"""Forecasts from stored states alone, for readers that hold no pool."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ladderline.errors import InputError
+from ladderline.models.forecast.filtering import NO_LEARNING, forecast
+from ladderline.models.forecast.state import PLAYER, STATE_WIDTH, State, Stream, blank
+from ladderline.times import DAY_MS
+
+
+def newcomer_state(params: Mapping[str, Any]) -> np.ndarray:
+    """The state of a player who is not known. It stays right as the pool's newcomer level moves."""
+    return np.zeros(STATE_WIDTH, np.float32)
+
+
+def predict_states(
+    params: Mapping[str, Any],
+    states_a: np.ndarray,
+    states_b: np.ndarray,
+    *,
+    sizes_a: ArrayLike | None = None,
+    sizes_b: ArrayLike | None = None,
+    advantage: ArrayLike = 0,
+    handicap: ArrayLike = 0.0,
+    covariates: Mapping[str, ArrayLike] | None = None,
+    time_ms: ArrayLike | None = None,
+) -> np.ndarray:
+    """A row of p_a, p_draw and p_b for each game.
+
+    `states_a` has a row for each player of side A, game after game, and `sizes_a` says how many belong to each game
+    (default: one). The other arguments are one value, or one for each game: `advantage` is +1, -1 or 0 and `handicap`
+    is in Elo. A covariate that the pool has never seen has no effect. `time_ms` defaults to when the pool's next games
+    are due: its newest game plus its usual pause.
+    """
+    sides, members = _line_ups(len(states_a), len(states_b), sizes_a, sizes_b)
+    count = len(sides) // 2
+    players = blank(PLAYER, len(members))
+    players[:, :STATE_WIDTH] = np.concatenate((states_a, states_b))
+    state = State.from_params(params, players)
+    if time_ms is None:
+        time_ms = round((params["pool"]["day"] + params["pool"]["pace"]) * DAY_MS)
+    causes = np.zeros((count, len(state.covariates)))
+    for column, name in enumerate(state.covariates):
+        causes[:, column] = (covariates or {}).get(name, 0.0)
+    stream = Stream(
+        time=np.full(count, time_ms, np.int64),
+        sides=sides,
+        members=members,
+        result=np.zeros(count, np.int8),
+        advantage=np.full(count, advantage, np.int8),
+        scores=np.zeros((0, 2)),
+        handicap=np.full(count, handicap, np.float64),
+        covariates=causes,
+    )
+    return forecast(stream, state.records(), NO_LEARNING)
+
+
+def _line_ups(
+    rows_a: int, rows_b: int, sizes_a: ArrayLike | None, sizes_b: ArrayLike | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """A game table's `sides` and `members`, where side B's rows are numbered after all of side A's."""
+    a = np.ones(rows_a, np.int64) if sizes_a is None else np.asarray(sizes_a, np.int64)
+    b = np.ones(rows_b, np.int64) if sizes_b is None else np.asarray(sizes_b, np.int64)
+    if len(a) != len(b) or (a.sum(), b.sum()) != (rows_a, rows_b) or (np.minimum(a, b) < 1).any():
+        raise InputError("every game needs at least one player on each side, and a state for each player")
+    sizes = np.column_stack((a, b)).ravel()
+    on_side_a = np.repeat(np.arange(len(sizes)) % 2 == 0, sizes)
+    members = np.empty(rows_a + rows_b, np.int32)
+    members[on_side_a], members[~on_side_a] = np.arange(rows_a), np.arange(rows_a, rows_a + rows_b)
+    return np.concatenate(([0], np.cumsum(sizes))).astype(np.int32), members

@@ -1,0 +1,1 @@
+"""What several methods use: sides, the response, effects, random walks and scores."""

@@ -1,0 +1,1 @@
+"""General searches for a model's parameters."""

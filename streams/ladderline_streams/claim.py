@@ -1,0 +1,75 @@
+"""A worker's claim on one partition: its state machine, the writer that commits it, and how far both have got."""
+
+import asyncio
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from ladderline_streams import metrics
+from ladderline_streams.journal.records import Entry
+from ladderline_streams.pool.partition import Partition
+from ladderline_streams.pool.pool import Pool
+from ladderline_streams.store.partition_writer import PartitionWriter
+
+_LIVE_LAG = 20
+_LIVE_WITHIN_S = 0.05
+
+
+@dataclass(eq=False)
+class PartitionClaim:
+    """One claim on one partition, from loading it until a write is refused or the partition moves."""
+
+    partition: Partition
+    writer: PartitionWriter
+    start_end: int = 0
+    """The end of the journal when the claim was made."""
+    end: int = 0
+    """The end of the journal as last seen."""
+    lock: asyncio.Lock = field(default_factory=asyncio.Lock)
+    """Held while memory is ahead of Redis."""
+    committed: asyncio.Event = field(default_factory=asyncio.Event)
+    committed_at: float = 0.0
+    began: float = field(default_factory=time.monotonic)
+    last_games: dict[str, float] = field(default_factory=dict)
+    """When each pool last had events, on the monotonic clock."""
+
+    @property
+    def pools(self) -> dict[str, Pool]:
+        return self.partition.pools
+
+    @property
+    def offset(self) -> int:
+        """The last record committed, if the lock is free."""
+        return self.writer.resume.offset
+
+    @property
+    def lag(self) -> int:
+        return max(self.end - 1 - self.offset, 0)
+
+    @property
+    def recovered(self) -> bool:
+        """Whether all that was in the journal at the claim has been applied."""
+        return self.offset + 1 >= self.start_end
+
+    def is_live(self) -> bool:
+        """Whether games are being rated as they come, so that players would feel a delay."""
+        return self.lag <= _LIVE_LAG and time.monotonic() - self.committed_at < _LIVE_WITHIN_S
+
+    def quiet_s(self, pool: str) -> float:
+        return time.monotonic() - self.last_games.get(pool, self.began)
+
+    async def reach(self, offset: int) -> None:
+        """Wait until the record at `offset` is committed."""
+        while self.offset < offset:
+            await asyncio.sleep(0.01)
+        async with self.lock:
+            pass
+
+    async def commit(self, last: Entry | None, also: Iterable[str] = ()) -> None:
+        refused = len(self.partition.pending.rejections)
+        with metrics.COMMIT_SECONDS.time():
+            metrics.GAMES.inc(await self.writer.commit(self.partition, last, also))
+        if refused:
+            metrics.REJECTED.labels("pool").inc(refused)
+        self.committed_at = time.monotonic()
+        self.committed.set()

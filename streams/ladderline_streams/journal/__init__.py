@@ -1,0 +1,1 @@
+"""What the journal holds, and which partition a pool lives on."""

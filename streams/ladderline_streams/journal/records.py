@@ -1,0 +1,221 @@
+"""What the journal holds, and its encoding: the bytes `LL`, a format version, a compression flag, then MessagePack."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import cramjam
+import msgspec
+import numpy as np
+
+from ladderline.errors import check_format
+from ladderline.games.batch import Batch, cut_into_batches
+from ladderline.games.events import Correction, Event, Game, Hide, Seed, VoidGame, VoidPlayer
+from ladderline.limits import COVARIATES
+from ladderline_streams import limits
+from ladderline_streams.packing import compress, decompress
+
+FORMAT = 1
+_MAGIC = b"LL"
+_COMPRESS_FROM_BYTES = 400
+_CORRECTIONS: dict[str, Any] = {"void_game": VoidGame, "void_player": VoidPlayer, "seed": Seed, "hide": Hide}
+_CORRECTION_NAMES = {kind: name for name, kind in _CORRECTIONS.items()}
+
+Position = tuple[int, int]
+"""Partition and offset on the games topic."""
+
+
+class Entry(NamedTuple):
+    """An encoded record and its offset in the journal."""
+
+    offset: int
+    data: bytes
+
+
+class Checkpoint(NamedTuple):
+    """A pool as of the offset that a refit covers, and the record that announced that refit."""
+
+    history: bytes
+    ratings: bytes
+    announcement: Entry
+
+
+class ForeignRecord(ValueError):
+    """Something other than Ladderline wrote this to the journal."""
+
+
+class _Record(msgspec.Struct, array_like=True, frozen=True):
+    pool: str
+
+
+class EventBatch(_Record, tag="events", frozen=True):
+    """A batch of valid events. Columns are little-endian; `sizes` has one byte for each side."""
+
+    received_ms: int
+    time_steps: bytes
+    sizes: bytes
+    result: bytes
+    advantage: bytes
+    scores: bytes | None
+    handicap: bytes | None
+    covariates: dict[str, bytes]
+    ids: bytes
+    names: bytes
+    corrections: list[list[Any]]
+    position_steps: bytes | None
+
+    @classmethod
+    def of(
+        cls, pool: str, received_ms: int, batch: Batch, positions: Sequence[Position] | np.ndarray | None = None
+    ) -> "EventBatch":
+        return cls(
+            pool,
+            received_ms,
+            _steps(batch.time),
+            (batch.sides[1:] - batch.sides[:-1]).astype(np.uint8).tobytes(),
+            batch.result.tobytes(),
+            batch.advantage.tobytes(),
+            None if batch.scores is None else batch.scores.tobytes(),
+            None if batch.handicap is None else batch.handicap.tobytes(),
+            {name: values.tobytes() for name, values in batch.covariates.items()},
+            batch.ids,
+            batch.names,
+            encode_corrections(batch.corrections),
+            None if positions is None or not len(positions) else _steps(np.array(positions, np.int64)),
+        )
+
+    def __len__(self) -> int:
+        return len(self.result)
+
+    def batch(self) -> Batch:
+        return Batch(
+            time=np.frombuffer(self.time_steps, "<i8").cumsum(),
+            sides=np.frombuffer(b"\0" + self.sizes, np.uint8).cumsum(dtype=np.int32),
+            result=np.frombuffer(self.result, np.int8),
+            advantage=np.frombuffer(self.advantage, np.int8),
+            scores=None if self.scores is None else np.frombuffer(self.scores, "<f8").reshape(-1, 2),
+            handicap=None if self.handicap is None else np.frombuffer(self.handicap, "<f8"),
+            covariates={name: np.frombuffer(values, "<f8") for name, values in self.covariates.items()},
+            ids=self.ids,
+            names=self.names,
+            corrections=decode_corrections(self.pool, self.corrections),
+        )
+
+    def positions(self) -> list[Position] | None:
+        """Where each game stood on the games topic. None for games that came over HTTP."""
+        if self.position_steps is None:
+            return None
+        return np.frombuffer(self.position_steps, "<i8").reshape(-1, 2).cumsum(axis=0).tolist()
+
+
+class Tick(_Record, tag="tick", frozen=True):
+    """Closes a quiet pool's periods up to this instant."""
+
+    until_ms: int
+
+
+class SettingsChange(_Record, tag="rules", frozen=True):
+    """New settings for all pools of a partition. Its `pool` is empty."""
+
+    defaults: dict[str, Any]
+    pools: dict[str, dict[str, Any]]
+
+
+class PartitionCount(_Record, tag="layout", frozen=True):
+    """The first record of partition 0: how many partitions pools are spread over. Its `pool` is empty."""
+
+    partitions: int
+
+
+class Configure(_Record, tag="configure", frozen=True):
+    """One pool's share of the rules. It occurs in the pool's log in Redis, never in the journal."""
+
+    values: dict[str, Any]
+
+
+class RefitRequest(_Record, tag="request", frozen=True):
+    pass
+
+
+class RefitDone(_Record, tag="refit", frozen=True):
+    """All that is needed to compute a refit again from the records up to `covers`."""
+
+    covers: int
+    params: dict[str, Any]
+    voided: tuple[int, int]
+    """The stretch of the pool's voided games whose effect the restatement report gives."""
+    stage: str
+    """The token of the staged arrays in Redis, which are only a cache."""
+    report: dict[str, Any]
+
+
+class Drop(_Record, tag="drop", frozen=True):
+    pass
+
+
+Record = EventBatch | Tick | SettingsChange | PartitionCount | Configure | RefitRequest | RefitDone | Drop
+_DECODER = msgspec.msgpack.Decoder(Record)
+
+
+def encode(record: Record) -> bytes:
+    body = msgspec.msgpack.encode(record)
+    squeeze = len(body) >= _COMPRESS_FROM_BYTES
+    return _MAGIC + bytes([FORMAT, squeeze]) + (compress(body) if squeeze else body)
+
+
+def decode(data: bytes) -> Record:
+    if len(data) < 4 or data[:2] != _MAGIC:
+        raise ForeignRecord("not a journal record: only Ladderline may write to the journal")
+    check_format("a journal record", data[2], FORMAT)
+    try:
+        return _DECODER.decode(decompress(data[4:]) if data[3] else data[4:])
+    except (msgspec.DecodeError, cramjam.DecompressionError) as error:
+        raise ForeignRecord(f"damaged journal record: {error}") from None
+
+
+def encode_events(
+    events: Sequence[Event], received_ms: int, positions: Sequence[Position] | None = None
+) -> dict[str, list[bytes]]:
+    """Each pool's events as journal records, in order. Every game must have an id."""
+    rows: dict[str, Any] = defaultdict(list)
+    if len(pools := {event[0] for event in events}) == 1:
+        rows[pools.pop()] = None
+    else:
+        for row, event in enumerate(events):
+            rows[event[0]].append(row)
+    records = {}
+    for pool, chosen in rows.items():
+        own = events if chosen is None else [events[row] for row in chosen]
+        places = positions if chosen is None or positions is None else [positions[row] for row in chosen]
+        pieces = cut_into_batches(own, limits.RECORD_EVENTS, COVARIATES)
+        records[pool] = [data for cut in pieces for data in _fitting(own[cut], received_ms, places and places[cut])]
+    return records
+
+
+def encode_corrections(corrections: Iterable[Correction]) -> list[list[Any]]:
+    return [[_CORRECTION_NAMES[type(correction)], *correction[1:]] for correction in corrections]
+
+
+def decode_corrections(pool: str, corrections: Iterable[list[Any]]) -> list[Correction]:
+    return [_CORRECTIONS[kind](pool, *fields) for kind, *fields in corrections]
+
+
+def _fitting(events: Sequence[Event], received_ms: int, positions: Sequence[Position] | None) -> Iterator[bytes]:
+    """One record, or more if long names or large teams make it too big."""
+    batch = Batch.of(events)
+    of_games = positions
+    if positions and batch.corrections:
+        of_games = [place for place, event in zip(positions, events, strict=True) if type(event) is Game]
+    if batch.sides[-1] <= limits.RECORD_PLAYERS:
+        data = encode(EventBatch.of(events[0].pool, received_ms, batch, of_games))
+        if len(data) <= limits.RECORD_BYTES:
+            yield data
+            return
+    for half in (slice(len(events) // 2), slice(len(events) // 2, None)):
+        yield from _fitting(events[half], received_ms, positions and positions[half])
+
+
+def _steps(values: np.ndarray) -> bytes:
+    steps = values.copy()
+    steps[1:] -= values[:-1]
+    return steps.tobytes()

@@ -1,0 +1,148 @@
+"""Ratings together with what readers have been shown of them, so that only the difference is written."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ladderline.arrays import with_room
+from ladderline.games.table import NEVER
+from ladderline.times import DAY_MS
+from ladderline_streams.pool import boards
+from ladderline_streams.pool.history import RatingInput
+from ladderline_streams.pool.ratings import Ratings
+from ladderline_streams.pool.rows import Summary, counted
+from ladderline_streams.settings import PoolSettings
+
+_SLICE_PLAYERS = 50_000
+
+
+class Changes(NamedTuple):
+    """The players whose rows must be written, and by model those whose scores must."""
+
+    rows: np.ndarray
+    boards: dict[str, np.ndarray]
+
+    def by_part(self) -> dict[str, np.ndarray]:
+        return {"rows": self.rows, **self.boards}
+
+
+class PlayerSet:
+    """Player numbers, collected at a cost that does not depend on the size of the pool."""
+
+    def __init__(self) -> None:
+        self._member = np.zeros(0, np.bool_)
+        self._parts: list[np.ndarray] = []
+        self._count = 0
+
+    def __len__(self) -> int:
+        """At least the number of members: repeats within one call to `add` are counted."""
+        return self._count
+
+    def add(self, players: np.ndarray) -> None:
+        if len(players):
+            self._member = with_room(self._member, int(players.max()) + 1)
+            if len(fresh := players[~self._member[players]]):
+                self._member[fresh] = True
+                self._parts.append(fresh)
+                self._count += len(fresh)
+
+    def take(self) -> np.ndarray:
+        """The members in order, leaving the set empty."""
+        players = np.sort(np.concatenate([np.zeros(0, np.int64), *self._parts]))
+        self._member[players] = False
+        self._parts, self._count = [], 0
+        return players[np.diff(players, prepend=-1) != 0]
+
+
+class RatingsView:
+    """One refit's ratings from then on. It starts out as if all its rows and scores had been written."""
+
+    def __init__(self, pool: str, ratings: Ratings, settings: PoolSettings) -> None:
+        self.pool, self.ratings, self.settings = pool, ratings, settings
+        self.closed_at = -1
+        """The offset of the last record that closed a period."""
+        self.moved, self._settled = PlayerSet(), PlayerSet()
+        self._rows, self._shown, self._counted = np.zeros(0, ratings.row_type), 0, 0
+        self._scores = np.zeros((0, len(self.summary().models)), np.int64)
+        self._ranked_by: Any = None
+        self.moved.add(np.arange(ratings.counts.players))
+        self.changes()
+
+    @property
+    def rows(self) -> np.ndarray:
+        """As of the last call to `changes`, like `scores`."""
+        return self._rows[: self._shown]
+
+    def scores(self, model: str) -> np.ndarray:
+        return self._scores[: self._shown, self._models.index(model)]
+
+    def absorb(self, rating_input: RatingInput) -> None:
+        moved = self.ratings.absorb(rating_input)
+        self.moved.add(moved.rows)
+        self._settled.add(moved.settled)
+        if moved.closed:
+            self.closed_at = rating_input.offset
+
+    def changes(self) -> Changes:
+        """Bring `rows` and `scores` up to date, and say which differ from before."""
+        players, self._shown = self.moved.take(), self.ratings.counts.players
+        self._rows, self._scores = with_room(self._rows, self._shown), with_room(self._scores, self._shown)
+        for some in _slices(players):
+            rows = self.ratings.rows(some)
+            self._counted += int(counted(rows).sum()) - int(counted(_gather(self._rows, some)).sum())
+            _whole(self._rows)[some] = _whole(rows)
+        summary = self.summary()
+        self._models = summary.models
+        self._settled.add(players)
+        rescored = self._settled.take()
+        if (ranked_by := (summary.board, boards.clock_ms(summary))) != self._ranked_by:
+            self._ranked_by, rescored = ranked_by, np.arange(self._shown)
+        differ = np.zeros((len(rescored), len(summary.models)), np.bool_)
+        for first, some in zip(range(0, len(rescored), _SLICE_PLAYERS), _slices(rescored), strict=True):
+            scores = boards.scores(_gather(self._rows, some), summary)
+            differ[first : first + len(some)] = scores != self._scores[some]
+            self._scores[some] = scores
+        return Changes(players, {model: rescored[differ[:, column]] for column, model in enumerate(summary.models)})
+
+    def gather(self, players: np.ndarray) -> np.ndarray:
+        return _gather(self._rows, players)
+
+    def summary(self) -> Summary:
+        """Without what only the pool knows: its version, and how it stands with refits."""
+        refit_params, counts, settings = self.ratings.refit_params, self.ratings.counts, self.settings
+        return Summary(
+            pool=self.pool,
+            version=-1,
+            games=counts.games,
+            players=self._counted,
+            as_of_ms=None if counts.as_of_ms == NEVER else counts.as_of_ms,
+            period=refit_params.period,
+            first_open=self.ratings.first_open,
+            refit_version=-1,
+            refit_covers=-1,
+            restating=False,
+            params=refit_params.params,
+            newcomer=refit_params.newcomer,
+            settings={},
+            board={
+                "min_games": settings.min_games,
+                "max_deviation": settings.max_deviation,
+                "idle_days": refit_params.idle_days if settings.idle_ms is None else settings.idle_ms / DAY_MS,
+            },
+            refit=None,
+            forecast={},
+            forecast_params={},
+        )
+
+
+def _slices(players: np.ndarray) -> list[np.ndarray]:
+    return [players[first : first + _SLICE_PLAYERS] for first in range(0, len(players), _SLICE_PLAYERS)]
+
+
+def _whole(rows: np.ndarray) -> np.ndarray:
+    """Rows as opaque items, which NumPy copies many times faster than it does field by field."""
+    return rows.view(f"V{rows.itemsize}")
+
+
+def _gather(rows: np.ndarray, players: np.ndarray) -> np.ndarray:
+    return _whole(rows)[players].view(rows.dtype)

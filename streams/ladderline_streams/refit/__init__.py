@@ -1,0 +1,1 @@
+"""A refit, from the decision to start one until it is live."""

@@ -1,0 +1,55 @@
+"""The refit process's side of a stage: filling it."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import orjson
+
+from ladderline_streams.journal import records
+from ladderline_streams.pool.curves import pack_blocks
+from ladderline_streams.pool.history import History
+from ladderline_streams.pool.view import RatingsView
+from ladderline_streams.refit.compute import Refit
+from ladderline_streams.store.blobs import blob_commands, cut
+from ladderline_streams.store.commands import part_commands
+from ladderline_streams.store.connection import Client
+from ladderline_streams.store.fence import Command, Fence
+from ladderline_streams.store.keys import PoolKeys
+from ladderline_streams.store.loading import read_log
+
+_BLOCKS_IN_A_WRITE = 32
+_FOLLOWING_ROUNDS = 3
+
+
+async def fill_stage(redis: Client, keys: PoolKeys, token: str, history: History, refit: Refit, follow: bool) -> int:
+    """Returns the version that the staged rows and boards have reached.
+
+    With `follow`, they take in the records logged since the refit began, which spares the worker that work. The ratings
+    that go with them are then staged as `followed`. `history` and `refit` are used up.
+    """
+    fence, covers = Fence(redis, keys.refitted("fence"), token), history.version
+    await fence.write_each(_checkpoint_commands(keys, history, refit))
+    view = RatingsView(history.pool, refit.ratings, history.settings)
+    for round_ in range(_FOLLOWING_ROUNDS if follow else 1):
+        for entry in await read_log(redis, keys, history.version + 1) if follow else ():
+            if (rating_input := history.apply(entry.offset, records.decode(entry.data)).rating_input) is not None:
+                view.absorb(rating_input)
+        for part, players in view.changes().by_part().items():
+            chosen = players if round_ else None
+            await fence.write_each(part_commands(keys.refitted(part), part, view, history.ledger.players, chosen))
+    if history.version > covers:
+        await fence.write_each(blob_commands(keys.refitted("followed"), history.version, cut(refit.ratings.pack())))
+    await fence.write([("HSET", keys.refitted("fence"), "complete", 1)])
+    return history.version
+
+
+def _checkpoint_commands(keys: PoolKeys, history: History, refit: Refit) -> Iterator[Command]:
+    """All that stands as of the version that the refit covers."""
+    yield from blob_commands(keys.refitted("history"), history.version, cut(history.pack()))
+    yield from blob_commands(keys.refitted("ratings"), history.version, cut(refit.ratings.pack()))
+    for model, fit in refit.fits.items():
+        blocks = pack_blocks(model, fit.curves())
+        while words := [word for block in islice(blocks, _BLOCKS_IN_A_WRITE) for word in block]:
+            yield ("HSET", keys.refitted("curves"), *words)
+    if refit.restatement is not None:
+        yield ("SET", keys.refitted("restatement"), orjson.dumps({"covers": history.version, **refit.restatement}))

@@ -1,0 +1,150 @@
+"""The steps by which a refit is computed, staged and made live."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ladderline.models.registry import LIVE_MODELS
+from ladderline.times import now_ms
+from ladderline_streams.claim import PartitionClaim
+from ladderline_streams.errors import ServiceError
+from ladderline_streams.journal import records
+from ladderline_streams.journal.records import RefitDone
+from ladderline_streams.pool.pool import PendingRefit, Pool
+from ladderline_streams.pool.ratings import Ratings
+from ladderline_streams.pool.view import RatingsView
+from ladderline_streams.refit import staging
+from ladderline_streams.refit.subprocess_client import RefitJob, RefitResult
+from ladderline_streams.store.connection import retry_redis
+from ladderline_streams.store.loading import read_log
+from ladderline_streams.store.pool_writer import PoolWriter
+from ladderline_streams.transport.contract import Transport
+
+logger = logging.getLogger(__name__)
+_PATCH_ROUNDS = 12
+_FEW_RECORDS = 20
+_FEW_PLAYERS = 250
+
+
+class FitFailed(Exception):
+    """The computation itself failed, so the same games would fail again."""
+
+    def __init__(self, reply: RefitResult) -> None:
+        super().__init__(reply.error)
+        self.seconds = reply.seconds
+
+
+@dataclass(frozen=True)
+class RefitSteps:
+    """For one pool. Commits go on between any two steps, and the pool may be dropped meanwhile."""
+
+    claim: PartitionClaim
+    writer: PoolWriter
+    transport: Transport
+    compute: Callable[[RefitJob], Awaitable[RefitResult]]
+
+    @property
+    def is_current(self) -> bool:
+        return self.claim.writer.pools.get(self.writer.keys.name) is self.writer
+
+    async def refit(self) -> float:
+        """Returns the seconds that computing took, once the refit is live."""
+        pool = self.writer.pool
+        try:
+            return await self._refit(pool)
+        finally:
+            pool.pending_refit = None
+
+    async def restore(self) -> None:
+        """Make live a refit that the journal announces but this worker did not prepare, computing it if need be."""
+        claim, keys, pool = self.claim, self.writer.keys, self.writer.pool
+        fence, announcement, refit = claim.writer.fence, pool.announcement, pool.refit
+        assert announcement is not None and refit is not None
+        if not await staging.holds(fence, keys, refit.stage):
+            stage = await staging.open_stage(fence, keys)
+            await self._computed(stage, refit.covers, refit.params, tune=False, voided=refit.voided)
+        checkpoint = await staging.read_staged_checkpoint(fence.redis, keys, announcement)
+        async with claim.lock:
+            if self.is_current and pool.announcement is announcement:
+                entries = await retry_redis(lambda: read_log(fence.redis, keys, refit.covers + 1))
+                await fence.check()
+                claim.pools[pool.name] = await asyncio.to_thread(Pool.restore, checkpoint, entries)
+                self.writer.reload(claim.pools[pool.name])
+                await claim.commit(None, also=[pool.name])
+                logger.info("pool %s: restored the refit of version %d", pool.name, announcement.offset)
+
+    async def tidy(self) -> None:
+        """Remove a stage that did not go live, unless the pool may yet need it."""
+        if not (self.is_current and self.writer.pool.rebuilding):
+            await staging.clear_stage(self.claim.writer.fence, self.writer.keys)
+
+    async def _refit(self, pool: Pool) -> float:
+        claim, keys = self.claim, self.writer.keys
+        # 1. Fix what it covers. From here on the pool keeps every record for the successor too.
+        async with claim.lock:
+            if not self.is_current or pool.rebuilding:
+                return 0.0
+            stage = await staging.open_stage(claim.writer.fence, keys)
+            pending_refit = pool.pending_refit = PendingRefit(stage, pool.history.version)
+            settings, params = pool.history.settings, _starting_params(pool)
+            same_method = pool.view.ratings.refit_params.method == settings.method
+            tuned_on = pool.refit.report["games"] if pool.refit and same_method else 0
+            earlier = pool.refit.voided if pool.refit else (0, 0)
+            voided = (earlier[1], len(pool.history.ledger.voided_rows))
+        # 2. The other process computes and stages it, with most of the records that came meanwhile.
+        reply = await self._computed(stage, pending_refit.covers, params, tune=True, voided=voided, tuned_on=tuned_on)
+        pending_refit.skip_to(reply.reached)
+        part = "followed" if reply.reached > pending_refit.covers else "ratings"
+        packed = await staging.read_staged(claim.writer.fence.redis, keys, part)
+        await claim.writer.fence.check()
+        if not packed:
+            raise ServiceError("the staged refit has gone from Redis")
+        view = await asyncio.to_thread(lambda: RatingsView(pool.name, Ratings.unpack(packed), settings))
+        # 3. Give it the rest between live commits, so that going live has little left to write.
+        pending_refit.view = view
+        await self._catch_up(pending_refit, view)
+        # 4. Announce it. The rating agent adopts it on reading the record.
+        if self.is_current and pool.pending_refit is pending_refit:
+            report = {**reply.report, "finished_ms": now_ms(), "seconds": round(reply.seconds, 3)}
+            reported = voided if voided[0] < voided[1] else earlier
+            record = records.encode(RefitDone(pool.name, pending_refit.covers, reply.params, reported, stage, report))
+            await claim.reach(await self.transport.append(keys.partition.number, pool.name, record))
+            logger.info("pool %s: refitted %d games in %.1f s", pool.name, report["games"], reply.seconds)
+        return reply.seconds
+
+    async def _computed(
+        self, stage: str, covers: int, params: dict[str, Any], *, tune: bool, voided: tuple[int, int], tuned_on: int = 0
+    ) -> RefitResult:
+        keys = self.writer.keys
+        where = keys.partition.prefix, keys.partition.number, keys.name
+        reply = await self.compute(RefitJob(*where, stage, covers, params, tune, voided, tuned_on))
+        if reply.error is not None:
+            raise ServiceError(reply.error) if reply.passing else FitFailed(reply)
+        # Redis can lose the other process's last writes and none of this one's. After a write from here, it cannot.
+        await self.claim.writer.fence.check()
+        if not await staging.holds(self.claim.writer.fence, keys, stage):
+            raise ServiceError("the staged refit has gone from Redis")
+        return reply
+
+    async def _catch_up(self, pending_refit: PendingRefit, view: RatingsView) -> None:
+        """Each round takes the records that came during the last. Staged rows are patched a few hundred at a time."""
+        for _ in range(_PATCH_ROUNDS):
+            waiting = len(pending_refit.waiting)
+            for _ in range(waiting):
+                pending_refit.catch_up(1)
+                await asyncio.sleep(0)
+                if len(view.moved) > _FEW_PLAYERS and self.claim.is_live():
+                    await self.writer.patch_stage(view, view.changes())
+            await self.writer.patch_stage(view, view.changes())
+            if waiting <= _FEW_RECORDS:
+                return
+
+
+def _starting_params(pool: Pool) -> dict[str, Any]:
+    """The last refit's, except those that a new period has made meaningless."""
+    params = pool.refit.params if pool.refit else {}
+    if pool.view.ratings.refit_params.period == pool.history.settings.period:
+        return params
+    return {model: each for model, each in params.items() if not LIVE_MODELS[model].periodic}

@@ -1,0 +1,80 @@
+"""The refit process as the worker sees it: one JSON line goes in, and one comes back."""
+
+import asyncio
+import os
+import sys
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+from ladderline_streams.errors import ServiceError
+
+REDIS_VARIABLE = "LADDERLINE_REDIS"
+PROGRAM = (sys.executable, "-P", "-m", "ladderline_streams.refit.subprocess_main")
+_REPLY_BYTES = 64 << 20
+
+
+class RefitJob(msgspec.Struct, frozen=True):
+    prefix: str
+    partition: int
+    pool: str
+    stage: str
+    covers: int
+    params: dict[str, Any]
+    tune: bool
+    voided: tuple[int, int]
+    tuned_on: int = 0
+
+
+class RefitResult(msgspec.Struct, frozen=True):
+    seconds: float
+    """Without the time taken by compiling, which happens once."""
+    params: dict[str, Any] = {}
+    report: dict[str, Any] = {}
+    reached: int = -1
+    """The version of the staged rows and boards."""
+    error: str | None = None
+    passing: bool = False
+    """Whether the error lay in the surroundings, so that another try may succeed."""
+
+
+class RefitProcess:
+    """Started when needed, and again after it has died. It exits by itself when the worker does."""
+
+    def __init__(self, redis_url: str) -> None:
+        self._redis_url = redis_url
+        self._process: asyncio.subprocess.Process | None = None
+
+    async def _started(self) -> asyncio.subprocess.Process:
+        if self._process is None or self._process.returncode is not None:
+            self._process = await asyncio.create_subprocess_exec(
+                *PROGRAM,
+                stdin=asyncio.subprocess.PIPE,
+                stdout=asyncio.subprocess.PIPE,
+                env={**os.environ, REDIS_VARIABLE: self._redis_url},
+                limit=_REPLY_BYTES,
+                # Out of reach of Ctrl-C. A new session would also be scheduled as a group, whatever its niceness.
+                preexec_fn=os.setpgrp,
+            )
+        return self._process
+
+    async def run(self, order: RefitJob) -> RefitResult:
+        process = await self._started()
+        assert process.stdin is not None and process.stdout is not None
+        try:
+            process.stdin.write(msgspec.json.encode(order) + b"\n")
+            return msgspec.json.decode(await process.stdout.readline(), type=RefitResult)
+        except (OSError, RuntimeError, msgspec.DecodeError):
+            await self.stop()
+            raise ServiceError(f"the refit process ended with status {process.returncode}; is memory short?") from None
+        except asyncio.CancelledError:
+            await self.stop()
+            raise
+
+    async def stop(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            with suppress(ProcessLookupError):
+                process.kill()
+            await process.wait()

@@ -1,0 +1,64 @@
+"""The Redis keys that stand in for Kafka in embedded mode: the journal, the workers' group and the rejected topic."""
+
+from collections.abc import Iterable
+
+from ladderline_streams import limits
+from ladderline_streams.journal.records import Entry
+from ladderline_streams.store.connection import Client, Script
+from ladderline_streams.store.keys import PartitionKeys
+
+LEASE_MS = 5000
+_REJECTED_KEPT = 10_000
+_READ_RECORDS = limits.BACKLOG_RECORDS // 8
+
+_HOLD = Script("""#!lua flags=allow-oom
+local holder = redis.call('GET', KEYS[1])
+if holder and holder ~= ARGV[1] then return 0 end
+redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
+return 1
+""")
+
+
+class JournalStream:
+    """A record's offset is the sequence part of its id, less one."""
+
+    def __init__(self, redis: Client, keys: PartitionKeys) -> None:
+        self._redis, self._key = redis, keys("journal")
+
+    async def append(self, record: bytes) -> int:
+        return _offset(await self._redis.xadd(self._key, {"r": record}, id="0-*"))
+
+    async def end(self) -> int:
+        return await self._redis.xlen(self._key)
+
+    async def read(self, offset: int, wait_s: float) -> list[Entry]:
+        found = await self._redis.xread({self._key: f"0-{offset}"}, _READ_RECORDS, max(1, int(wait_s * 1000)))
+        return [Entry(_offset(name), fields[b"r"]) for _, entries in found for name, fields in entries]
+
+
+async def hold_lease(redis: Client, prefix: str, holder: str, for_ms: int = LEASE_MS) -> bool:
+    """Take or renew the right to be the one worker, unless another has it."""
+    return bool(await _HOLD(redis, [_lease_key(prefix)], [holder, for_ms]))
+
+
+async def break_lease(redis: Client, prefix: str) -> None:
+    await redis.delete(_lease_key(prefix))
+
+
+async def keep_rejections(redis: Client, prefix: str, messages: Iterable[bytes]) -> None:
+    async with redis.pipeline(transaction=False) as pipeline:
+        for message in messages:
+            pipeline.xadd(f"{prefix}:rejected", {"r": message}, maxlen=_REJECTED_KEPT)
+        await pipeline.execute()
+
+
+async def newest_rejections(redis: Client, prefix: str, limit: int) -> list[bytes]:
+    return [fields[b"r"] for _, fields in await redis.xrevrange(f"{prefix}:rejected", count=limit)]
+
+
+def _lease_key(prefix: str) -> str:
+    return f"{prefix}:worker"
+
+
+def _offset(stream_id: bytes) -> int:
+    return int(stream_id.partition(b"-")[2]) - 1

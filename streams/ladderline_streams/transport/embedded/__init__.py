@@ -1,0 +1,1 @@
+"""The transport without Kafka, and the Valkey server that it runs."""

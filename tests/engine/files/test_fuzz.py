@@ -1,6 +1,5 @@
 """Damaged files either read as valid events or are refused with an InputError."""
 
-import contextlib
 import json
 import os
 import random
@@ -79,26 +78,35 @@ COLUMNS += "covariates.k covariates. type player rating hidden"
 
 
 def check(read, content, **options):
-    with contextlib.suppress(InputError):
-        for event in read(content, "sample", **options):
-            assert parse_event(event_fields(event), now_ms()) == event
+    """How many events were read, each of them valid."""
+    try:
+        events = read(content, "sample", **options)
+    except InputError:
+        return 0
+    for event in events:
+        assert parse_event(event_fields(event), now_ms()) == event
+    return len(events)
 
 
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_damaged_bytes_never_crash_a_reader(read, sample):
-    whole = SAMPLES[sample]()
+    whole, counts = SAMPLES[sample](), []
+    assert check(read, whole) >= 2
     for seed in range(ROUNDS):
         chance = random.Random(seed)
         content = bytearray(whole.encode() if isinstance(whole, str) else whole)
         for _ in range(chance.randint(1, 3)):
             at, piece = chance.randrange(len(content)), chance.choice([*PIECES, chance.randbytes(1), b""])
             content[at : at + chance.choice([0, len(piece), len(piece), 9])] = piece
-        check(read, bytes(content), skip_invalid=seed % 2 == 0)
+        counts.append(check(read, bytes(content), skip_invalid=seed % 2 == 0))
+    assert 0 in counts
+    # A checksum lets hardly any damage through.
+    assert any(counts) or sample in ("gzip", "xlsx")
 
 
 @pytest.mark.parametrize("sides", ["a b", "home away", "winner loser"])
 def test_odd_cells_never_crash_a_reader(read, sides):
-    a, b = sides.split()
+    (a, b), from_json, from_text = sides.split(), 0, 0
     for seed in range(ROUNDS):
         chance = random.Random(seed)
         header = list(dict.fromkeys([a, b, "result", *chance.sample(COLUMNS.split(), 3)]))
@@ -106,6 +114,9 @@ def test_odd_cells_never_crash_a_reader(read, sides):
         rows = [
             [usual.get(name) if chance.random() < 0.6 else chance.choice(CELLS) for name in header] for _ in range(30)
         ]
-        check(read, "\n".join(json.dumps(dict(zip(header, row, strict=True))) for row in rows), skip_invalid=True)
+        from_json += check(
+            read, "\n".join(json.dumps(dict(zip(header, row, strict=True))) for row in rows), skip_invalid=True
+        )
         text = "\n".join("\t".join("" if cell is None else str(cell) for cell in row) for row in [header, *rows])
-        check(read, text.encode(errors="replace"), skip_invalid=True)
+        from_text += check(read, text.encode(errors="replace"), skip_invalid=True)
+    assert min(from_json, from_text) >= ROUNDS

@@ -8,6 +8,7 @@ from hypothesis import settings
 
 from deploy.kafka.broker import Broker, BrokerError
 from tests.datasets import unavailable
+from tests.release.installed import Release, in_history
 from tests.servers import RedisServer
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -56,6 +57,18 @@ def prefix():
 def redis_server(tmp_path):
     with RedisServer(tmp_path / "redis") as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def release():
+    """The released commit, ready to run. Tests that name it are left out where git does not have that commit."""
+    return Release()
+
+
+def pytest_collection_modifyitems(config, items):
+    if not in_history():
+        config.hook.pytest_deselected(items=[item for item in items if "release" in item.fixturenames])
+        items[:] = [item for item in items if "release" not in item.fixturenames]
 
 
 @pytest.hookimpl(wrapper=True)

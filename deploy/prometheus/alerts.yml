@@ -13,6 +13,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} is waiting for Kafka or Redis, or is still rebuilding. Its log says which."
+      - alert: LadderlinePoolQuarantined
+        expr: max by (pool, cause) (ladderline_quarantined) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Pool {{ $labels.pool }} rates nothing, and its events wait in the journal: {{ $labels.cause }}"
       - alert: LadderlineIntakeBehind
         expr: sum(ladderline_intake_lag_messages) > 100000
         for: 10m

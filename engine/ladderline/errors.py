@@ -29,9 +29,13 @@ class FormatError(LadderlineError):
     """Stored data is damaged, or was written by a newer release."""
 
 
+class NewerFormatError(FormatError):
+    """Stored data was written by a newer release, which is no fault of the data."""
+
+
 def check_format(what: str, found: int, known: int) -> None:
     """Refuse stored data whose format version is newer than `known`."""
     if found > known:
-        raise FormatError(
+        raise NewerFormatError(
             f"{what} has format version {found}, but this release reads up to {known}: upgrade Ladderline"
         )

@@ -1,15 +1,22 @@
 """A worker's claim on one partition: its state machine, the writer that commits it, and how far both have got."""
 
 import asyncio
+import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from ladderline_streams import metrics
+from ladderline.errors import LadderlineError
+from ladderline_streams import limits, metrics
+from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.records import Entry
 from ladderline_streams.pool.partition import Partition
 from ladderline_streams.pool.pool import Pool
+from ladderline_streams.pool.quarantine import describe_error
 from ladderline_streams.store.partition_writer import PartitionWriter
+from ladderline_streams.tasks import computed
+
+logger = logging.getLogger(__name__)
 
 _LIVE_LAG = 20
 _LIVE_WITHIN_S = 0.05
@@ -55,21 +62,33 @@ class PartitionClaim:
         """Whether games are being rated as they come, so that players would feel a delay."""
         return self.lag <= _LIVE_LAG and time.monotonic() - self.committed_at < _LIVE_WITHIN_S
 
+    def holds_large(self, names: Iterable[str]) -> bool:
+        return any((pool := self.pools.get(name)) is not None and pool.is_large for name in names)
+
     def quiet_s(self, pool: str) -> float:
         return time.monotonic() - self.last_games.get(pool, self.began)
 
     async def reach(self, offset: int) -> None:
         """Wait until the record at `offset` is committed."""
+        asked_at = time.monotonic()
         while self.offset < offset:
+            if time.monotonic() - max(asked_at, self.committed_at) > limits.STALLED_S:
+                raise ServiceError(f"the rating agent has committed nothing for {limits.STALLED_S:g} seconds")
             await asyncio.sleep(0.01)
         async with self.lock:
             pass
 
-    async def commit(self, last: Entry | None, also: Iterable[str] = ()) -> None:
-        refused = len(self.partition.pending.rejections)
+    async def commit(self, last: Entry | None, also: Sequence[str] = ()) -> None:
+        """The lock must be held. `also` names pools that have changed without a record."""
         with metrics.COMMIT_SECONDS.time():
-            metrics.GAMES.inc(await self.writer.commit(self.partition, last, also))
-        if refused:
-            metrics.REJECTED.labels("pool").inc(refused)
+            slow = self.holds_large([*self.partition.pending.logs, *also])
+            pending = await computed(lambda: self.partition.take_pending(also), slow=slow)
+            await self.writer.commit(self.partition, pending, last)
+        metrics.GAMES.inc(pending.games.total())
+        if pending.rejections:
+            metrics.REJECTED.labels("pool").inc(len(pending.rejections))
+        for name, error in pending.failures.items():
+            unexpected = None if isinstance(error, LadderlineError) else error
+            logger.error("pool %s is quarantined: %s", name, describe_error(error), exc_info=unexpected)
         self.committed_at = time.monotonic()
         self.committed.set()

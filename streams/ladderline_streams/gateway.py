@@ -50,7 +50,7 @@ def _encode(events: Sequence[Event], received_ms: int) -> dict[str, list[bytes]]
 
 
 class Gateway:
-    """Failures that a client should retry come out as ServiceError. Waits have no deadline of their own."""
+    """Failures that a client should retry come out as ServiceError. The caller puts a deadline on each wait."""
 
     def __init__(self, transport: Transport, redis: Client) -> None:
         self.transport, self._redis = transport, redis
@@ -79,6 +79,8 @@ class Gateway:
                 return
             if state.failure is not None and state.failure["covers"] >= offset:
                 raise RefitFailed(f"the refit failed, and the last good ratings stay: {state.failure['error']}")
+            if state.quarantine is not None and state.quarantine.tried_at >= offset:
+                raise RefitFailed(f"the pool is quarantined, and the last good ratings stay: {state.quarantine.error}")
             if state.offset >= offset and not state.exists:
                 raise NoSuchPool(pool)
             await asyncio.sleep(_POLL_S)

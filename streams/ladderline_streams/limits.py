@@ -23,6 +23,20 @@ WRITE_PLAYERS = 500
 BACKLOG_RECORDS = 2000
 """With this many journal records waiting on a partition, HTTP stops taking games for it."""
 
+REFIT_WAITING_RECORDS = 20_000
+"""Records that a pool keeps in memory for a refit that is on its way."""
+OUTBOX_ITEMS = 50_000
+"""With this many rejections waiting to be published, a partition applies no more records."""
+FEED_NOTICES = 2000
+"""Notices that one pool's event streams have yet to pass on. Beyond them, listeners are told of a gap."""
+
+REDIS_WAIT_S = 300.0
+"""How long one command waits for a Redis that is away or full. A worker then claims its partition afresh."""
+STALLED_S = 900.0
+"""How long a wait for the rating agent goes on while it commits nothing."""
+REFIT_BASE_S, REFIT_PLACE_S = 600.0, 0.0002
+"""A refit is ended after the first, plus the second for each place on the sides of its games."""
+
 HEADER_BYTES = 256 * 1024
 REQUEST_EVENTS = 250_000
 LISTED_ERRORS = 100

@@ -15,6 +15,7 @@ REFIT_SECONDS = Histogram("ladderline_refit_seconds", "Time taken by a refit.", 
 REFIT_FAILURES = Counter("ladderline_refit_failures", "Refits that failed.")
 REFIT_AGE = Gauge("ladderline_refit_age_seconds", "How long a pool has had changes that no refit covers.", ["pool"])
 FORECAST_LOSS = Gauge("ladderline_forecast_log_loss", "Log-loss of a pool's recent forecasts.", ["pool"])
+QUARANTINED = Gauge("ladderline_quarantined", "1 for a pool that is quarantined, with the cause.", ["pool", "cause"])
 READY = Gauge("ladderline_worker_ready", "1 while the worker is committing and has nothing to rebuild.")
 
 HTTP_REQUESTS = Counter("ladderline_http_requests", "Requests answered.", ["route", "status"])

@@ -3,8 +3,10 @@
 import asyncio
 import logging
 import math
+import time
 
 from ladderline.errors import InputError
+from ladderline_streams.errors import ServiceError
 from ladderline_streams.service import Connected, Servers, Work, connected
 from ladderline_streams.store.connection import retry_redis
 from ladderline_streams.store.keys import PartitionKeys
@@ -13,6 +15,9 @@ from ladderline_streams.store.progress import partition_state, stored_offset
 from ladderline_streams.tasks import until_one_ends
 
 logger = logging.getLogger(__name__)
+
+_STALLED_S = 6 * 3600.0
+"""Computing the last refit of a very large pool again moves no offset."""
 
 
 async def rebuild(servers: Servers) -> None:
@@ -38,5 +43,13 @@ async def _rebuilt(parts: Connected, partitions: list[PartitionKeys], ends: list
                 return False
         return True
 
+    async def offsets() -> list[int]:
+        return [await stored_offset(parts.redis, keys) for keys in partitions]
+
+    reached, moved_at = None, time.monotonic()
     while not await retry_redis(all_done):
+        if (now := await retry_redis(offsets)) != reached:
+            reached, moved_at = now, time.monotonic()
+        elif time.monotonic() - moved_at > _STALLED_S:
+            raise ServiceError(f"the rebuild has not moved for {_STALLED_S:g} seconds: see the workers' logs")
         await asyncio.sleep(0.1)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from ladderline_streams.errors import ServiceError
@@ -11,9 +12,12 @@ from ladderline_streams.errors import ServiceError
 T = TypeVar("T")
 logger = logging.getLogger(__name__)
 
+# Apart from asyncio's own threads, which loading a pool or an export can hold for minutes.
+_THREADS = ThreadPoolExecutor(8, "ladderline-rating")
+
 
 async def until_one_ends(*work: Coroutine[Any, Any, None]) -> None:
-    """Run side by side. The first to return or raise ends them all, and its outcome is this one's."""
+    """Run side by side. The first to return or raise ends them all, and no error is lost to a return."""
     tasks = [asyncio.create_task(each) for each in work]
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -21,7 +25,16 @@ async def until_one_ends(*work: Coroutine[Any, Any, None]) -> None:
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
-    done.pop().result()
+    for task in sorted(tasks, key=lambda each: each not in done):
+        if not task.cancelled():
+            task.result()
+    for task in done:
+        task.result()
+
+
+async def computed(work: Callable[[], T], *, slow: bool) -> T:
+    """Do `work`, in a thread if it may be `slow`, so that no turn of the event loop grows with a pool."""
+    return await asyncio.get_running_loop().run_in_executor(_THREADS, work) if slow else work()
 
 
 async def retry_service(what: str, attempt: Callable[[], Awaitable[None]]) -> None:

@@ -97,7 +97,7 @@ class Run:
             self._append(RefitRequest(pool))
         await self.catch_up()
         for pool in list(self.claim.pools):
-            await self._steps(pool).refit()
+            await self.steps(pool).refit()
             await check_equals_batch(self, pool)
         await check_redis_shows_memory(self)
         await self.publish()
@@ -137,7 +137,7 @@ class Run:
     async def catch_up(self):
         await self.deliver(len(self.journal))
         for pool in [name for name, each in self.claim.pools.items() if each.rebuilding]:
-            await self._steps(pool).restore()
+            await self.steps(pool).restore()
 
     async def publish(self):
         if self.claim.recovered:
@@ -146,7 +146,7 @@ class Run:
     async def refit(self):
         if self.claim.recovered and self.claim.pools:
             pool = self.random.choice(sorted(self.claim.pools))
-            steps = self._steps(pool, busy=True)
+            steps = self.steps(pool, busy=True)
             try:
                 await (steps.restore() if self.claim.pools[pool].rebuilding else steps.refit())
             except ServiceError:
@@ -220,7 +220,7 @@ class Run:
     def _append(self, record):
         self.journal.append(records.encode(record))
 
-    def _steps(self, pool, busy=False):
+    def steps(self, pool, busy=False):
         async def append(partition, name, data):
             if busy:
                 await self.meanwhile()

@@ -1,7 +1,9 @@
 """`python sabotage.py FLAW ARGUMENTS…` is `ladderline ARGUMENTS…` with a flaw patched in, also in its refit process."""
 
 import sys
+import time
 from dataclasses import replace
+from pathlib import Path
 
 STUBBORN = "stubborn"
 """With the flaw `convergence`, a pool with a player of this name cannot be fitted."""
@@ -46,9 +48,44 @@ def convergence():
     subprocess_main.refit = short_of_steps
 
 
+def poison():
+    """A record that brings a stubborn player raises halfway, for as long as the working folder has a file `poison`."""
+    from ladderline_streams.pool.history import History
+
+    apply = History.apply
+
+    def apply_and_raise(history, offset, record):
+        outcome = apply(history, offset, record)
+        if STUBBORN in history.ledger.players and Path("poison").exists():
+            raise IndexError("poisoned")
+        return outcome
+
+    History.apply = apply_and_raise
+
+
+def endless_refit():
+    from ladderline_streams import limits
+    from ladderline_streams.refit import subprocess_main
+
+    refit, limits.REFIT_BASE_S = subprocess_main.refit, 20.0
+
+    def stall(history, *arguments, **options):
+        time.sleep(3600 * (STUBBORN in history.ledger.players))
+        return refit(history, *arguments, **options)
+
+    subprocess_main.refit = stall
+
+
+def unchecked_settings():
+    """As the first release, which let settings that clash into the journal."""
+    from ladderline_streams import settings
+
+    settings.check_values = lambda values: None
+
+
 if __name__ == "__main__":
     flaw = sys.argv.pop(1)
-    {each.__name__: each for each in (deduplication, fencing, convergence)}[flaw]()
+    globals()[flaw]()
     from ladderline_streams.cli.main import main
     from ladderline_streams.refit import subprocess_client, subprocess_main
 

@@ -7,8 +7,9 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from zlib import crc32
 
-from ladderline_streams import metrics
+from ladderline_streams import limits, metrics
 from ladderline_streams.agents.publish import PublishJob
+from ladderline_streams.agents.quarantine import resume as resume_pool
 from ladderline_streams.agents.queue import AgentQueue
 from ladderline_streams.agents.rating import RatingJob
 from ladderline_streams.agents.ticks import send_ticks
@@ -28,6 +29,7 @@ from ladderline_streams.transport.contract import JournalError, JournalReader, P
 logger = logging.getLogger(__name__)
 _BEAT_S = 1.0
 _TICK_S = 0.25
+_QUARANTINE_RETRY_S = 60.0
 _RECLAIM_S = 0.5
 _PUBLISH_REST_S = 0.2
 _PUBLISH_WHILE_BEHIND_S = 5.0
@@ -71,7 +73,9 @@ class Owner:
     @property
     def _whole(self) -> bool:
         return (
-            self.claim is not None and self._settled and not any(pool.rebuilding for pool in self.claim.pools.values())
+            self.claim is not None
+            and self._settled
+            and not any(pool.rebuilding for pool in self.claim.partition.active())
         )
 
     async def run(self) -> None:
@@ -90,7 +94,7 @@ class Owner:
         # A worker that slept through its replacement must not take the partition back.
         await transport.confirm_ownership(self.number, 1 + await retry_redis(lambda: stored_offset(redis, writer.keys)))
         try:
-            # The outlet is fenced first: whoever publishes has then loaded all that any earlier owner could publish.
+            # The publisher is fenced first: whoever publishes has then loaded all that any earlier owner could publish.
             async with transport.publisher(self.number) as publisher:
                 partition = await writer.claim(transport.partitions)
                 if (end := await transport.end(self.number)) <= writer.resume.offset:
@@ -98,11 +102,14 @@ class Owner:
                 async with transport.reader(self.number, max(writer.resume.offset, 0)) as reader:
                     self.claim = claim = PartitionClaim(partition, writer, end, end)
                     self._turned_at = time.monotonic()
+                    if partition.pending.failures:
+                        await claim.commit(None)
                     await until_one_ends(
                         self._feed(claim, reader),
                         self._publish(claim, publisher),
                         self._beat(claim),
                         self._tick(claim),
+                        self._retry_quarantined(claim),
                     )
         finally:
             writer.fence.release()
@@ -112,6 +119,8 @@ class Owner:
         resume: Resume | None = claim.writer.resume if claim.offset >= 0 else None
         lag = metrics.JOURNAL_LAG.labels(str(self.number))
         while True:
+            while len(claim.writer.outbox) > limits.OUTBOX_ITEMS:
+                await asyncio.sleep(_PUBLISH_REST_S)
             entries = await reader.read(1.0)
             if entries and resume is not None:
                 entries, resume = self._after(resume, entries), None
@@ -135,6 +144,10 @@ class Owner:
         )
 
     async def _publish(self, claim: PartitionClaim, publisher: Publisher) -> None:
+        while not claim.recovered:
+            if len(claim.writer.outbox) > limits.OUTBOX_ITEMS:
+                await self._services.publishing.submit(PublishJob(claim, publisher, outbox_only=True))
+            await asyncio.sleep(0.02)
         await self._settle(claim)
         while True:
             claim.committed.clear()
@@ -153,6 +166,8 @@ class Owner:
         if settings and claim.partition.settings != (record := settings_record(settings)):
             logger.info("partition %d: the settings have changed", self.number)
             await claim.reach(await self._services.transport.append(self.number, "", records.encode(record)))
+        for name in list(claim.partition.quarantined):
+            await resume_pool(self._services.transport, claim, name)
         self._settled = True
         await self._beat_once(claim)
 
@@ -175,6 +190,17 @@ class Owner:
                 logger.warning("partition %d: no tick could be sent: %s", self.number, error)
 
         await _every(_TICK_S, tick)
+
+    async def _retry_quarantined(self, claim: PartitionClaim) -> None:
+        """When something has changed for a pool, and now and then in case what ailed it has passed."""
+        partition, retry_all_at = claim.partition, time.monotonic() + _QUARANTINE_RETRY_S
+        while True:
+            await asyncio.sleep(_TICK_S)
+            if time.monotonic() > retry_all_at:
+                partition.worth_retrying.update(partition.quarantined)
+                retry_all_at = time.monotonic() + _QUARANTINE_RETRY_S
+            for name in list(partition.worth_retrying) if self._settled else ():
+                await resume_pool(self._services.transport, claim, name)
 
 
 async def _every(seconds: float, step: Callable[[], Awaitable[None]]) -> None:

@@ -1,5 +1,6 @@
 """Publication: what commits left pending goes to the ratings, snapshots and rejected topics."""
 
+import asyncio
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from ladderline_streams.pool.rows import Summary, describe
 from ladderline_streams.pool.snapshots import snapshot_keys, snapshot_messages
 from ladderline_streams.store.partition_writer import OutboxItem
 from ladderline_streams.store.pool_writer import PoolWriter
-from ladderline_streams.tasks import throttled
+from ladderline_streams.tasks import computed, throttled
 from ladderline_streams.transport.contract import Message, Publisher
 
 _SLICE_PLAYERS = 250
@@ -22,6 +23,8 @@ _SLICE_PLAYERS = 250
 class PublishJob(NamedTuple):
     claim: PartitionClaim
     publisher: Publisher
+    outbox_only: bool = False
+    """While a partition catches up, its ratings are older than those already published."""
 
 
 class _Due(NamedTuple):
@@ -36,10 +39,12 @@ class _Due(NamedTuple):
 
 async def publish(work: PublishJob) -> None:
     """A crash before the last step repeats the round; nothing skips it."""
-    claim, publisher = work
+    claim, publisher, outbox_only = work
     async with claim.lock:
         outbox = list(claim.writer.outbox)
-        due = [_due(each, publisher) for each in claim.writer.pools.values() if _has_changes(each)]
+        changed = [] if outbox_only else [each for each in claim.writer.pools.values() if _has_changes(each)]
+        slow = any(each.pool.is_large for each in changed)
+        due = await computed(lambda: [_due(each, publisher) for each in changed], slow=slow)
     if not outbox and not due:
         return
     async with publisher.round():
@@ -75,8 +80,10 @@ async def _send_outbox(publisher: Publisher, outbox: list[OutboxItem]) -> None:
         await publisher.send("rejected", rejections)
     for dropped in outbox:
         if dropped.pool is not None and publisher.carries_ratings:
-            names = unpack_strings(decompress(dropped.data))
-            await publisher.send("ratings", ((f"{dropped.pool}/{name}".encode(), None) for name in names))
+            names = await asyncio.to_thread(unpack_strings, decompress(dropped.data))
+            for first in range(0, len(names), 20 * _SLICE_PLAYERS):
+                some = names[first : first + 20 * _SLICE_PLAYERS]
+                await publisher.send("ratings", ((f"{dropped.pool}/{name}".encode(), None) for name in some))
             await publisher.send("snapshots", ((key.encode(), None) for key in snapshot_keys(dropped.pool, len(names))))
 
 

@@ -2,16 +2,21 @@
 
 import asyncio
 import time
-from collections import Counter
+from collections import Counter, deque
+from functools import partial
 from typing import NamedTuple
 
 from ladderline_streams import limits
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Drop, Entry, EventBatch, ForeignRecord, Record, RefitDone
+from ladderline_streams.tasks import computed
 
 _COMMIT_AT_PLAYERS = limits.COMMIT_PLAYERS // 2
-_TURN_S = 0.005
+_TURN_S, _THREAD_TURN_S = 0.005, 0.1
+_LARGE_RECORD_BYTES = 20_000
+
+Decoded = tuple[Entry, Record | ForeignRecord]
 
 
 class RatingJob(NamedTuple):
@@ -19,46 +24,86 @@ class RatingJob(NamedTuple):
     entries: list[Entry]
 
 
-async def rate(delivery: RatingJob) -> None:
+async def rate(job: RatingJob) -> None:
     """Records are applied one by one, so the result does not depend on how many share a commit."""
-    claim, entries = delivery
-    decoded = [_decode(entry) for entry in entries]
+    claim = job.claim
     async with claim.lock:
-        partition, flooded = claim.partition, _flooded(claim, decoded)
-        moved, turn_ends = 0, time.monotonic() + _TURN_S
-        for entry, record in zip(entries, decoded, strict=True):
-            if isinstance(record, ForeignRecord):
-                partition.set_aside(entry, str(record))
-            else:
-                before = _moved(claim, record.pool)
-                partition.apply(entry, record)
-                moved += 0 if record.pool in flooded else _moved(claim, record.pool) - before
-                if isinstance(record, EventBatch):
-                    claim.last_games[record.pool] = time.monotonic()
-            # A commit holds at most one drop or refit, as its last record, since each replaces a pool's keys.
-            if moved > _COMMIT_AT_PLAYERS or isinstance(record, Drop | RefitDone) or entry is entries[-1]:
-                await claim.commit(entry)
-                moved = 0
-            elif time.monotonic() > turn_ends:
-                await asyncio.sleep(0)
-                turn_ends = time.monotonic() + _TURN_S
+        run = _Run(claim, [(entry, decode(entry)) for entry in job.entries])
+        await run.apply_all()
+        await run.commit()
 
 
-def _decode(entry: Entry) -> Record | ForeignRecord:
+def decode(entry: Entry) -> Record | ForeignRecord:
     try:
         return records.decode(entry.data)
     except ForeignRecord as error:
         return error
 
 
+class _Run:
+    """Records on their way to as few commits as they allow."""
+
+    def __init__(self, claim: PartitionClaim, decoded: list[Decoded]) -> None:
+        self._claim, self._waiting = claim, deque(decoded)
+        self._flooded = _flooded(claim, decoded)
+        self._last: Entry | None = None
+        self._moved = 0
+
+    async def apply_all(self) -> None:
+        while self._waiting:
+            slow = self._is_slow(*self._waiting[0])
+            if await computed(partial(self._apply_some, slow), slow=slow):
+                await self.commit()
+            elif self._waiting:
+                await asyncio.sleep(0)
+
+    async def commit(self) -> None:
+        if self._last is not None:
+            await self._claim.commit(self._last)
+            self._last, self._moved = None, 0
+
+    def _is_slow(self, entry: Entry, record: Record | ForeignRecord) -> bool:
+        if isinstance(record, ForeignRecord):
+            return False
+        names = [record.pool] if record.pool else list(self._claim.pools)
+        return len(entry.data) > _LARGE_RECORD_BYTES or self._claim.holds_large(names)
+
+    def _apply_some(self, in_thread: bool) -> bool:
+        """One turn's worth. Returns whether a commit must come next."""
+        turn_ends = time.monotonic() + (_THREAD_TURN_S if in_thread else _TURN_S)
+        while True:
+            entry, record = self._waiting.popleft()
+            self._apply(entry, record)
+            # A commit holds at most one drop or refit, as its last record, since each replaces a pool's keys.
+            if self._moved > _COMMIT_AT_PLAYERS or isinstance(record, Drop | RefitDone):
+                return True
+            if (
+                not self._waiting
+                or time.monotonic() > turn_ends
+                or (not in_thread and self._is_slow(*self._waiting[0]))
+            ):
+                return False
+
+    def _apply(self, entry: Entry, record: Record | ForeignRecord) -> None:
+        claim, self._last = self._claim, entry
+        if isinstance(record, ForeignRecord):
+            claim.partition.set_aside(entry, str(record))
+            return
+        before = _moved(claim, record.pool)
+        claim.partition.apply(entry, record)
+        self._moved += 0 if record.pool in self._flooded else _moved(claim, record.pool) - before
+        if isinstance(record, EventBatch):
+            claim.last_games[record.pool] = time.monotonic()
+
+
 def _moved(claim: PartitionClaim, name: str) -> int:
     return len(claim.pools[name].view.moved) if name in claim.pools else 0
 
 
-def _flooded(claim: PartitionClaim, decoded: list[Record | ForeignRecord]) -> set[str]:
+def _flooded(claim: PartitionClaim, decoded: list[Decoded]) -> set[str]:
     """Pools with so many games waiting that writing every player once is cheaper than a run of commits."""
     games: Counter[str] = Counter()
-    for record in decoded:
+    for _, record in decoded:
         if isinstance(record, EventBatch):
             games[record.pool] += len(record)
     players = {name: len(claim.pools[name].history.ledger.players) if name in claim.pools else 0 for name in games}

@@ -15,10 +15,12 @@ from ladderline_streams import metrics
 from ladderline_streams.agents.queue import AgentQueue
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.errors import ServiceError
+from ladderline_streams.pool.quarantine import describe_error
 from ladderline_streams.refit.schedule import Reason, Timing
 from ladderline_streams.refit.steps import FitFailed, RefitSteps
 from ladderline_streams.refit.subprocess_client import RefitProcess
 from ladderline_streams.store.blobs import Replaced
+from ladderline_streams.store.connection import REDIS_ERRORS
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.pool_writer import PoolWriter
 from ladderline_streams.transport.contract import Transport
@@ -70,6 +72,8 @@ class RefitAgent:
         # Waiting until a partition has caught up is what makes a rebuild compute only the last refit.
         for claim in filter(lambda each: each.recovered, claims):
             for name, writer in claim.writer.pools.items():
+                if name in claim.partition.quarantined:
+                    continue
                 if (timing := self._timings.get(writer)) is None:
                     ago_ms = now_ms() - writer.pool.refit.report["finished_ms"] if writer.pool.refit else 0
                     timing = self._timings[writer] = Timing(now - max(ago_ms, 0) / 1000)
@@ -80,8 +84,8 @@ class RefitAgent:
     async def _work(self, job: Job) -> None:
         process = self._idle.pop()
         try:
-            # A refused write also ends the tenure, at its next heartbeat.
-            with suppress(Fenced):
+            # A refused write also ends the claim, at its next heartbeat.
+            with suppress(Fenced, ServiceError):
                 await _attempt(RefitSteps(job.claim, job.writer, self._transport, process.run), job.timing)
         finally:
             self._idle.append(process)
@@ -106,6 +110,13 @@ async def _attempt(steps: RefitSteps, timing: Timing) -> None:
         logger.warning("pool %s: the refit will be tried again: %s", pool.name, setback)
         if timing.set_back(time.monotonic()):
             await _failed(steps, timing, -1, str(setback))
+    except (Fenced, *REDIS_ERRORS):
+        raise
+    except Exception as error:
+        logger.exception("pool %s: taking in the refit raised", pool.name)
+        timing.worked(time.monotonic(), 0.0)
+        timing.retry_at = time.monotonic() + _RESTORE_AGAIN_S
+        await _failed(steps, timing, covers, describe_error(error))
     await steps.tidy()
 
 

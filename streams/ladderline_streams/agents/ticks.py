@@ -10,7 +10,7 @@ from ladderline_streams.transport.contract import Transport
 
 async def send_ticks(transport: Transport, claim: PartitionClaim) -> None:
     asked_ms = now_ms()
-    if not (quiet := [name for name, pool in claim.pools.items() if _due_until(claim, pool, asked_ms) is not None]):
+    if not (quiet := [pool.name for pool in claim.partition.active() if _due_until(claim, pool, asked_ms) is not None]):
         return
     # A pool may only look quiet because its games are still on their way.
     partition = claim.writer.keys.number

@@ -31,6 +31,7 @@ from ladderline_streams.transport.contract import Transport
 logger = logging.getLogger(__name__)
 _SCHEDULE_S = 0.1
 _METRICS_S = 1.0
+_CAUSE_CHARACTERS = 200
 
 
 class _ChannelsOnly(BootStrategy):
@@ -154,13 +155,16 @@ class Worker:
     async def _measure(self, _: object) -> None:
         held, self._held = self._held, {claim.began for claim in self._claims()}
         if self._released:
-            # A tenure that ended in an exception is part of a cycle, and the collector seldom runs by itself.
+            # A claim that ended in an exception is part of a cycle, and the collector seldom runs by itself.
             gc.collect()
         self._released = bool(held - self._held)
         metrics.READY.set(self.ready)
         metrics.REFIT_AGE.clear()
         metrics.FORECAST_LOSS.clear()
+        metrics.QUARANTINED.clear()
         for claim in self._claims():
+            for name, quarantine in list(claim.partition.quarantined.items()):
+                metrics.QUARANTINED.labels(name, quarantine.error[:_CAUSE_CHARACTERS]).set(1)
             for name, writer in claim.writer.pools.items():
                 metrics.REFIT_AGE.labels(name).set(self._refits.stale_s(writer))
                 if (loss := writer.summary.forecast.get("log_loss")) is not None:

@@ -77,7 +77,7 @@ class Feed:
         self._reader, self._pool = reader, pool
         self.listeners: set[Listener] = set()
         self.subscribed = asyncio.Event()
-        self._notices: list[Notice | None] = []
+        self._notices: deque[Notice | None] = deque(maxlen=limits.FEED_NOTICES)
         self._heard = asyncio.Event()
         self._version = self._stored_version = -1
 
@@ -115,7 +115,8 @@ class Feed:
         self.tell(b": alive\n\n")
 
     async def _pass_on(self) -> None:
-        notices, self._notices = self._notices, []
+        notices = list(self._notices)
+        self._notices.clear()
         complete, names, causes = self._version, set[str](), set[str]()
         for notice in notices:
             if notice is None:

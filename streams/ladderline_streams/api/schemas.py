@@ -100,6 +100,12 @@ class RefitFailure(Shape):
     error: str
 
 
+class Quarantined(Shape):
+    error: str
+    since: int
+    """The journal offset from which the pool's events wait."""
+
+
 class PoolStatus(PoolHeadline):
     settings: dict[str, Any]
     """What has been set for the pool, spelt as in `--set`."""
@@ -108,6 +114,8 @@ class PoolStatus(PoolHeadline):
     refit_failure: RefitFailure | None
     """Present until a refit succeeds. The last good ratings stay meanwhile."""
     rebuilding: bool
+    quarantined: Quarantined | None
+    """A record raised. The last good ratings stay, and the pool resumes once the cause is mended."""
     groups: int | None
     """How many groups of players had never met each other, at the last refit."""
     disconnected: bool

@@ -30,6 +30,7 @@ def pool_status(status: Status) -> dict[str, Any]:
         "refit": refit or None,
         "refit_failure": failure and {"time": format_time(failure["at_ms"]), "error": failure["error"]},
         "rebuilding": status.rebuilding,
+        "quarantined": status.quarantine and {"error": status.quarantine.error, "since": status.quarantine.since},
         "groups": groups,
         "disconnected": (groups or 0) > 1,
         "snapshot_version": status.snapshot_version,

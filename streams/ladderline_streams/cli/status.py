@@ -46,6 +46,8 @@ def status(
 
 def _row(pool: dict[str, Any]) -> tuple[Any, ...]:
     states = [state for state in ("rebuilding", "restating", "disconnected") if pool[state]]
+    if pool.get("quarantined"):
+        states.append(f"quarantined: {pool['quarantined']['error']}")
     if pool["refit_failure"]:
         states.append(f"refit failed: {pool['refit_failure']['error']}")
     refitted = pool["refit"]["finished"][:19] + "Z" if pool["refit"] else None

@@ -21,6 +21,8 @@ from ladderline_streams.senders import HttpSender, KafkaSender
 
 # With names of the greatest length, this many still fit into one request.
 _NAMES_AT_ONCE = 1000
+_REFIT_S = 3600
+"""How long the service waits for a refit before it answers."""
 
 
 class Client:
@@ -97,7 +99,7 @@ class Client:
 
     def refit(self, *, wait: bool = True) -> dict[str, Any]:
         """With `wait`, returns the pool's status once a refit that covers everything sent so far is live."""
-        timeout = httpx.Timeout(None if wait else self._patience_s, connect=5)
+        timeout = httpx.Timeout(self._patience_s + _REFIT_S * wait, connect=5)
         return self.api.request("POST", f"{self._path}/refit", params={"wait": wait}, timeout=timeout).json()
 
     def drop(self) -> None:

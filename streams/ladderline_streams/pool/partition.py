@@ -1,14 +1,21 @@
 """The pools of one journal partition, and all that their next commit must hold."""
 
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
+from ladderline.errors import InputError, NewerFormatError
 from ladderline_streams import limits
 from ladderline_streams.journal import records
-from ladderline_streams.journal.records import Configure, Drop, Entry, EventBatch, Record, SettingsChange
+from ladderline_streams.journal.records import Configure, Drop, Entry, EventBatch, Record, RefitRequest, SettingsChange
 from ladderline_streams.journal.rejections import refusals, refused_corrections, rejection
-from ladderline_streams.pool.pool import Pool
-from ladderline_streams.settings import Settings
+from ladderline_streams.pool.pool import Pool, PoolUpdate
+from ladderline_streams.pool.quarantine import Quarantine, describe_error
+from ladderline_streams.settings import Settings, check_values
 
 TOO_MANY_POOLS = f"pool: a journal partition may have {limits.POOLS_PER_PARTITION} pools at most"
 TOO_MANY_PLAYERS = f"pool: it has reached the limit of {limits.PLAYERS_PER_POOL} players"
@@ -17,82 +24,156 @@ TOO_MANY_GAMES = f"pool: its games have reached the limit of {limits.PLACES_PER_
 
 class Dropped(NamedTuple):
     pool: str
-    names: bytes
-    """Its players, packed, whose messages must be taken off the ratings topic."""
+    names: bytes | None
+    """Its players, packed, whose messages must be taken off the ratings topic. None if it was not in memory."""
 
 
 @dataclass
 class Pending:
     logs: dict[str, list[Entry]] = field(default_factory=dict)
+    updates: dict[str, PoolUpdate] = field(default_factory=dict)
     rejections: list[bytes] = field(default_factory=list)
     dropped: list[Dropped] = field(default_factory=list)
+    quarantines: set[str] = field(default_factory=set)
+    """Pools whose quarantine began, moved on or ended."""
+    failures: dict[str, Exception] = field(default_factory=dict)
     settings: bytes | None = None
-    games: int = 0
+    games: Counter[str] = field(default_factory=Counter)
 
 
 class Partition:
+    """Whatever a pool raises puts that pool into quarantine, and goes no further."""
+
     def __init__(self, prefix: str, number: int, offset: int = -1, settings: SettingsChange | None = None) -> None:
         self.prefix, self.number = prefix, number
         self.offset = offset
         """The last record applied."""
         self.settings = settings
         self.pools: dict[str, Pool] = {}
+        self.quarantined: dict[str, Quarantine] = {}
+        """A pool is in both tables while it works off the records that waited."""
+        self.worth_retrying: set[str] = set()
+        """Quarantined pools for which something has changed since they last failed."""
         self.pending = Pending()
 
-    def take_pending(self) -> Pending:
-        pending, self.pending = self.pending, Pending()
-        return pending
+    def active(self) -> list[Pool]:
+        """The pools that have seen every record so far."""
+        return [pool for pool in list(self.pools.values()) if pool.name not in self.quarantined]
 
     def apply(self, entry: Entry, record: Record) -> None:
         self.offset = entry.offset
         if isinstance(record, SettingsChange):
             self.settings, self.pending.settings = record, entry.data
-            for each in self.pools.values():
-                if (configure := self._configuration(each.name)).values != each.history.values:
-                    self._apply_to(each, Entry(entry.offset, records.encode(configure)), configure)
+            self.worth_retrying |= self.quarantined.keys()
+            for pool in self.active():
+                self._apply_to(pool.name, entry, record)
         elif isinstance(record, Drop):
-            if (dropped := self.pools.pop(record.pool, None)) is not None:
-                self.pending.logs.pop(record.pool, None)
-                self.pending.dropped.append(Dropped(record.pool, dropped.history.ledger.names.packed()))
-        elif isinstance(record, EventBatch) and (reason := self._no_room_for(record)):
-            self._refuse(record, [(row, reason) for row in range(len(record))])
-            self.pending.rejections.extend(refused_corrections(record, reason, self.prefix, self.number, self.offset))
-        elif (pool := self.pools.get(record.pool)) is not None:
-            self._apply_to(pool, entry, record)
-        elif isinstance(record, EventBatch):
-            self._apply_to(self._create(record.pool), entry, record)
+            self._drop(record.pool)
+        elif record.pool not in self.quarantined:
+            self._apply_to(record.pool, entry, record)
+        elif isinstance(record, RefitRequest):
+            self.worth_retrying.add(record.pool)
+
+    def apply_waiting(self, name: str, entry: Entry, record: Record | None) -> bool:
+        """Give a quarantined pool the next record of the journal, whoever it is for. Returns whether that went well."""
+        concerned = record is not None and (record.pool == name or isinstance(record, SettingsChange))
+        if record is not None and concerned and not self._apply_to(name, entry, record):
+            return False
+        self.pending.quarantines.add(name)
+        if entry.offset < self.offset:
+            self.quarantined[name] = replace(self.quarantined[name], since=entry.offset + 1)
+        else:
+            del self.quarantined[name]
+        return True
+
+    def quarantine(self, name: str, offset: int, error: Exception) -> None:
+        """Forget the pool, which may be half changed, and all of it that is not yet committed."""
+        if isinstance(error, NewerFormatError):
+            raise error
+        pending, before = self.pending, self.quarantined.get(name)
+        since = min([offset, *(entry.offset for entry in pending.logs.pop(name, [])[:1])])
+        values = self._configuration(name, self.settings).values if before is None else before.values
+        for table in (self.pools, pending.updates, pending.games):
+            table.pop(name, None)
+        self.quarantined[name] = Quarantine(since, describe_error(error), self.offset, values)
+        pending.quarantines.add(name)
+        pending.failures[name] = error
+
+    def take_pending(self, also: Iterable[str] = ()) -> Pending:
+        """All that the next commit must hold, with the rows that have changed in each pool."""
+        for name in dict.fromkeys([*self.pending.logs, *also]):
+            try:
+                self.pending.updates[name] = self.pools[name].update()
+            except Exception as error:
+                waiting = self.quarantined.get(name)
+                self.quarantine(name, self.offset + 1 if waiting is None else waiting.since, error)
+        pending, self.pending = self.pending, Pending()
+        return pending
 
     def set_aside(self, entry: Entry, reason: str) -> None:
         self.offset = entry.offset
         self.pending.rejections.append(rejection(reason, f"{self.prefix}.journal", self.number, *entry))
 
-    def _configuration(self, pool: str) -> Configure:
-        settings = Settings() if self.settings is None else Settings(self.settings.defaults, self.settings.pools)
-        return Configure(pool, settings.values_for(pool))
+    def _apply_to(self, name: str, entry: Entry, record: Record) -> bool:
+        try:
+            if isinstance(record, SettingsChange):
+                record = self._configuration(name, record)
+                if name in self.pools and record.values != self.pools[name].history.values:
+                    self._apply(self.pools[name], Entry(entry.offset, records.encode(record)), record)
+            elif isinstance(record, EventBatch) and (reason := self._no_room_for(record)):
+                self._refuse(entry, record, [(row, reason) for row in range(len(record))])
+                self.pending.rejections += refused_corrections(record, reason, self.prefix, self.number, entry.offset)
+            elif name in self.pools:
+                self._apply(self.pools[name], entry, record)
+            elif isinstance(record, EventBatch):
+                self._apply(self._create(name, entry.offset), entry, record)
+        except Exception as error:
+            self.quarantine(name, entry.offset, error)
+            return False
+        return True
 
-    def _create(self, name: str) -> Pool:
-        configure = self._configuration(name)
-        self.pools[name] = Pool.born(name, self.offset, configure)
-        self.pending.logs[name] = [Entry(self.offset, records.encode(configure))]
+    def _apply(self, pool: Pool, entry: Entry, record: Record) -> None:
+        held = len(pool.history.ledger.table)
+        effective, refused = pool.apply(entry, record)
+        self.pending.games[pool.name] += len(pool.history.ledger.table) - held
+        if effective:
+            self.pending.logs.setdefault(pool.name, []).append(entry)
+        if refused and isinstance(record, EventBatch):
+            self._refuse(entry, record, refused)
+
+    def _create(self, name: str, offset: int) -> Pool:
+        configure = self._configuration(name, self.settings)
+        if name in self.quarantined:
+            # It starts with the settings of that moment, unless those are what it could not start with.
+            with suppress(InputError):
+                check_values(self.quarantined[name].values)
+                configure = Configure(name, self.quarantined[name].values)
+        self.pools[name] = Pool.born(name, offset, configure)
+        self.pending.logs[name] = [Entry(offset, records.encode(configure))]
         return self.pools[name]
+
+    def _drop(self, name: str) -> None:
+        pool, quarantine = self.pools.pop(name, None), self.quarantined.pop(name, None)
+        if quarantine is not None:
+            self.pending.quarantines.add(name)
+        if pool is not None or quarantine is not None:
+            self.pending.logs.pop(name, None)
+            self.pending.dropped.append(Dropped(name, None if pool is None else pool.history.ledger.names.packed()))
+
+    def _configuration(self, pool: str, change: SettingsChange | None) -> Configure:
+        settings = Settings() if change is None else Settings(change.defaults, change.pools)
+        return Configure(pool, settings.values_for(pool))
 
     def _no_room_for(self, record: EventBatch) -> str | None:
         if (pool := self.pools.get(record.pool)) is None:
-            return TOO_MANY_POOLS if len(self.pools) >= limits.POOLS_PER_PARTITION else None
+            others = (self.pools.keys() | self.quarantined.keys()) - {record.pool}
+            full = len(others) >= limits.POOLS_PER_PARTITION and record.pool not in self.quarantined
+            return TOO_MANY_POOLS if full else None
         ledger = pool.history.ledger
         if len(record) and ledger.table.places >= limits.PLACES_PER_POOL:
             return TOO_MANY_GAMES
         full = len(ledger.players) + limits.RECORD_PLAYERS + limits.RECORD_EVENTS > limits.PLAYERS_PER_POOL
         return TOO_MANY_PLAYERS if full else None
 
-    def _apply_to(self, pool: Pool, entry: Entry, record: Record) -> None:
-        held = len(pool.history.ledger.table)
-        effective, refused = pool.apply(entry, record)
-        self.pending.games += len(pool.history.ledger.table) - held
-        if effective:
-            self.pending.logs.setdefault(pool.name, []).append(entry)
-        if refused and isinstance(record, EventBatch):
-            self._refuse(record, refused)
-
-    def _refuse(self, record: EventBatch, refused: list[tuple[int, str]]) -> None:
-        self.pending.rejections.extend(refusals(record, refused, self.prefix, self.number, self.offset))
+    def _refuse(self, entry: Entry, record: EventBatch, refused: list[tuple[int, str]]) -> None:
+        self.pending.rejections.extend(refusals(record, refused, self.prefix, self.number, entry.offset))

@@ -1,38 +1,28 @@
 """One pool: its history, the ratings that are live, and the refit that is on its way."""
 
-from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
 from ladderline.models.registry import FORECAST_MODEL, LIVE_MODELS
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Checkpoint, Configure, Entry, Record, RefitDone
-from ladderline_streams.pool.history import History, RatingInput
+from ladderline_streams.pool.history import History
+from ladderline_streams.pool.pending_refit import PendingRefit
 from ladderline_streams.pool.ratings import Ratings
 from ladderline_streams.pool.rows import Summary
-from ladderline_streams.pool.view import RatingsView
+from ladderline_streams.pool.view import Changes, RatingsView
+
+_LARGE = 20_000
 
 
-@dataclass(eq=False)
-class PendingRefit:
-    """A refit that this worker has started. It is fed every later record, so that adopting it is only a swap."""
+class PoolUpdate(NamedTuple):
+    """What a commit shows of a pool. While it is being rebuilt, there is nothing new to show."""
 
-    stage: str
-    covers: int
-    waiting: deque[RatingInput] = field(default_factory=deque)
-    view: RatingsView | None = None
-
-    def skip_to(self, version: int) -> None:
-        while self.waiting and self.waiting[0].offset <= version:
-            self.waiting.popleft()
-
-    def catch_up(self, most_records: int | None = None) -> None:
-        assert self.view is not None
-        for _ in range(len(self.waiting) if most_records is None else min(most_records, len(self.waiting))):
-            self.view.absorb(self.waiting.popleft())
+    pool: "Pool"
+    changes: Changes | None
+    summary: Summary
 
 
 class Pool:
@@ -74,6 +64,11 @@ class Pool:
         return pool
 
     @property
+    def is_large(self) -> bool:
+        """Whether a single record can take long: one that voids a player, closes a period or makes an array grow."""
+        return self.history.ledger.table.places + len(self.history.ledger.players) > _LARGE
+
+    @property
     def covers(self) -> int:
         return -1 if self.refit is None else self.refit.covers
 
@@ -97,8 +92,12 @@ class Pool:
         if rating_input is not None and not self.rebuilding:
             self.view.absorb(rating_input)
             if self.pending_refit is not None:
-                self.pending_refit.waiting.append(rating_input)
+                self.pending_refit.add(rating_input)
         return effective, refused
+
+    def update(self) -> PoolUpdate:
+        changes = None if self.rebuilding else self.view.changes()
+        return PoolUpdate(self, changes, self.summary())
 
     def summary(self) -> Summary:
         history = self.history
@@ -116,10 +115,10 @@ class Pool:
         )
 
     def _adopt(self, entry: Entry, record: RefitDone) -> None:
-        pending_refit, self.pending_refit = self.pending_refit, None
-        if pending_refit is not None and pending_refit.stage == record.stage and pending_refit.view is not None:
-            pending_refit.catch_up()
-            self.view = pending_refit.view
+        pending, self.pending_refit = self.pending_refit, None
+        if pending and pending.stage == record.stage and pending.view is not None and pending.is_whole:
+            pending.catch_up()
+            self.view = pending.view
         else:
             self.rebuilding = True
         self._announce(entry)

@@ -11,7 +11,7 @@ from ladderline_streams.pool.history import History
 from ladderline_streams.pool.view import RatingsView
 from ladderline_streams.refit.compute import Refit
 from ladderline_streams.store.blobs import blob_commands, cut
-from ladderline_streams.store.commands import part_commands
+from ladderline_streams.store.commands import everyone, part_commands
 from ladderline_streams.store.connection import Client
 from ladderline_streams.store.fence import Command, Fence
 from ladderline_streams.store.keys import PoolKeys
@@ -35,7 +35,7 @@ async def fill_stage(redis: Client, keys: PoolKeys, token: str, history: History
             if (rating_input := history.apply(entry.offset, records.decode(entry.data)).rating_input) is not None:
                 view.absorb(rating_input)
         for part, players in view.changes().by_part().items():
-            chosen = players if round_ else None
+            chosen = players if round_ else everyone(view, part)
             await fence.write_each(part_commands(keys.refitted(part), part, view, history.ledger.players, chosen))
     if history.version > covers:
         await fence.write_each(blob_commands(keys.refitted("followed"), history.version, cut(refit.ratings.pack())))

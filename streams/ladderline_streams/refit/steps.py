@@ -4,15 +4,18 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ladderline.models.registry import LIVE_MODELS
 from ladderline.times import now_ms
+from ladderline_streams import limits
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import RefitDone
-from ladderline_streams.pool.pool import PendingRefit, Pool
+from ladderline_streams.pool.pending_refit import PendingRefit
+from ladderline_streams.pool.pool import Pool
 from ladderline_streams.pool.ratings import Ratings
 from ladderline_streams.pool.view import RatingsView
 from ladderline_streams.refit import staging
@@ -20,6 +23,7 @@ from ladderline_streams.refit.subprocess_client import RefitJob, RefitResult
 from ladderline_streams.store.connection import retry_redis
 from ladderline_streams.store.loading import read_log
 from ladderline_streams.store.pool_writer import PoolWriter
+from ladderline_streams.tasks import computed
 from ladderline_streams.transport.contract import Transport
 
 logger = logging.getLogger(__name__)
@@ -82,7 +86,7 @@ class RefitSteps:
 
     async def _refit(self, pool: Pool) -> float:
         claim, keys = self.claim, self.writer.keys
-        # 1. Fix what it covers. From here on the pool keeps every record for the successor too.
+        # 1. Fix what it covers. From here on the pool keeps every record for the refit too.
         async with claim.lock:
             if not self.is_current or pool.rebuilding:
                 return 0.0
@@ -95,7 +99,8 @@ class RefitSteps:
             voided = (earlier[1], len(pool.history.ledger.voided_rows))
         # 2. The other process computes and stages it, with most of the records that came meanwhile.
         reply = await self._computed(stage, pending_refit.covers, params, tune=True, voided=voided, tuned_on=tuned_on)
-        pending_refit.skip_to(reply.reached)
+        async with claim.lock:
+            pending_refit.skip_to(reply.reached)
         part = "followed" if reply.reached > pending_refit.covers else "ratings"
         packed = await staging.read_staged(claim.writer.fence.redis, keys, part)
         await claim.writer.fence.check()
@@ -106,6 +111,8 @@ class RefitSteps:
         pending_refit.view = view
         await self._catch_up(pending_refit, view)
         # 4. Announce it. The rating agent adopts it on reading the record.
+        if not pending_refit.is_whole:
+            raise ServiceError("more records came during the refit than could be kept for it")
         if self.is_current and pool.pending_refit is pending_refit:
             report = {**reply.report, "finished_ms": now_ms(), "seconds": round(reply.seconds, 3)}
             reported = voided if voided[0] < voided[1] else earlier
@@ -119,7 +126,12 @@ class RefitSteps:
     ) -> RefitResult:
         keys = self.writer.keys
         where = keys.partition.prefix, keys.partition.number, keys.name
-        reply = await self.compute(RefitJob(*where, stage, covers, params, tune, voided, tuned_on))
+        allowed_s = limits.REFIT_BASE_S + limits.REFIT_PLACE_S * self.writer.pool.history.ledger.table.places
+        try:
+            async with asyncio.timeout(allowed_s):
+                reply = await self.compute(RefitJob(*where, stage, covers, params, tune, voided, tuned_on))
+        except TimeoutError:
+            reply = RefitResult(allowed_s, error=f"it had not finished after {allowed_s:.0f} seconds, and was ended")
         if reply.error is not None:
             raise ServiceError(reply.error) if reply.passing else FitFailed(reply)
         # Redis can lose the other process's last writes and none of this one's. After a write from here, it cannot.
@@ -130,14 +142,15 @@ class RefitSteps:
 
     async def _catch_up(self, pending_refit: PendingRefit, view: RatingsView) -> None:
         """Each round takes the records that came during the last. Staged rows are patched a few hundred at a time."""
+        slow = self.writer.pool.is_large
         for _ in range(_PATCH_ROUNDS):
             waiting = len(pending_refit.waiting)
             for _ in range(waiting):
-                pending_refit.catch_up(1)
+                await computed(partial(pending_refit.catch_up, 1), slow=slow)
                 await asyncio.sleep(0)
                 if len(view.moved) > _FEW_PLAYERS and self.claim.is_live():
-                    await self.writer.patch_stage(view, view.changes())
-            await self.writer.patch_stage(view, view.changes())
+                    await self.writer.patch_stage(view, await computed(view.changes, slow=slow))
+            await self.writer.patch_stage(view, await computed(view.changes, slow=slow))
             if waiting <= _FEW_RECORDS:
                 return
 

@@ -5,6 +5,9 @@ from collections.abc import Iterable, Iterator
 from ladderline_streams.store.connection import Client
 from ladderline_streams.store.fence import Command
 
+READ_TRIES = 20
+"""How often a reader starts again on a value that was replaced."""
+
 _CHUNK_BYTES = 1 << 20
 
 

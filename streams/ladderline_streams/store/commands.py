@@ -1,4 +1,4 @@
-"""Commands that write an edition's rows, boards and names, a slice of players at a time."""
+"""Commands that write a pool's rows, boards and names, a slice of players at a time."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -20,14 +20,15 @@ SEARCH_END = b"\xff"
 """In the search index, it parts the folded text from the name."""
 
 
+def everyone(view: "RatingsView", part: str) -> np.ndarray:
+    """All players, in the order in which a part is built fastest."""
+    return np.arange(len(view.rows)) if part == "rows" else np.argsort(view.scores(part))[::-1]
+
+
 def part_commands(
-    key: str, part: str, view: "RatingsView", names: Sequence[str], players: np.ndarray | None = None
+    key: str, part: str, view: "RatingsView", names: Sequence[str], players: np.ndarray
 ) -> Iterator[Command]:
-    """Write these players' entries of `rows` or of a board; with none given, the whole of it afresh."""
-    if players is None:
-        yield ("UNLINK", key)
-        # A sorted set is built fastest in order.
-        players = np.arange(len(view.rows)) if part == "rows" else np.argsort(view.scores(part))[::-1]
+    """Write these players' entries of `rows` or of a board."""
     for first in range(0, len(players), limits.WRITE_PLAYERS):
         some = players[first : first + limits.WRITE_PLAYERS]
         chosen = [names[player].encode() for player in some.tolist()]

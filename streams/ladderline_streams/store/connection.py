@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import logging
 import re
+import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -15,6 +16,7 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from ladderline.errors import InputError
+from ladderline_streams import limits
 from ladderline_streams.errors import ServiceError
 
 T = TypeVar("T")
@@ -27,6 +29,7 @@ REDIS_ERRORS = (exceptions.RedisError, exceptions.RedisClusterException, OSError
 _PASSING_REPLIES = ("BUSY", "MISCONF", "NOREPLICAS", "OOM")
 _OPTIONS: dict[str, Any] = {"protocol": 2, "socket_timeout": 15, "socket_connect_timeout": 3}
 _OLDEST_VERSION = 7
+LOADING_S = 3600.0
 
 
 @contextmanager
@@ -100,14 +103,16 @@ def is_passing(error: BaseException) -> bool:
 
 
 async def retry_redis(attempt: Callable[[], Awaitable[T]]) -> T:
-    """Repeat something that is safe to repeat until Redis takes it."""
-    wait_s = 0.0
+    """Repeat something that is safe to repeat until Redis takes it, or raise ServiceError after a long wait."""
+    wait_s, deadline = 0.0, time.monotonic() + limits.REDIS_WAIT_S
     while True:
         try:
             return await attempt()
         except REDIS_ERRORS as error:
             if not is_passing(error):
                 raise
+            if time.monotonic() > deadline:
+                raise ServiceError(f"Redis has not answered for {limits.REDIS_WAIT_S:g} seconds: {error}") from None
             if not wait_s:
                 logger.warning("waiting for Redis: %s", error)
             wait_s = min(2 * wait_s + 0.02, 0.5)
@@ -129,7 +134,10 @@ class Script:
 
 
 async def _info_once_loaded(client: Client) -> dict[str, Any]:
+    deadline = time.monotonic() + LOADING_S
     while (info := await client.info()).get("loading"):
+        if time.monotonic() > deadline:
+            raise ServiceError(f"it is still loading its data after {LOADING_S:g} seconds")
         await asyncio.sleep(0.1)
     return info
 

@@ -30,7 +30,7 @@ class PartitionKeys:
     number: int
 
     def __call__(self, part: str) -> str:
-        """`state` (fence, offset, rules), `alive`, `pools`, `outbox`; in embedded mode also `journal`."""
+        """`state`, `alive`, `pools`, `outbox`, `quarantined`; in embedded mode also `journal`."""
         return f"{{{self.prefix}:{self.number}}}:{part}"
 
     def pool(self, name: str) -> "PoolKeys":

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.records import Checkpoint, Entry
-from ladderline_streams.store.blobs import Replaced, read_blob
+from ladderline_streams.store.blobs import READ_TRIES, Replaced, read_blob
 from ladderline_streams.store.connection import Client
 from ladderline_streams.store.keys import PoolKeys
 
@@ -17,7 +18,7 @@ class StoredPool(NamedTuple):
 
 async def read_pool(redis: Client, keys: PoolKeys, *, until: int | None = None, ratings: bool = True) -> StoredPool:
     """The live checkpoint, and the log from there to the offset `until`. It starts again if a refit intervenes."""
-    while True:
+    for _ in range(READ_TRIES):
         version, announcement = await redis.hmget(keys("state"), ["refit_version", "refit"])
         try:
             history = b"".join(await read_blob(redis, keys("history")))
@@ -27,6 +28,7 @@ async def read_pool(redis: Client, keys: PoolKeys, *, until: int | None = None, 
         log = await read_log(redis, keys, 0, until)
         if await redis.hget(keys("state"), "refit_version") == version:
             return StoredPool(version and Checkpoint(history, fitted, Entry(int(version), announcement)), log)
+    raise ServiceError(f"the pool {keys.name!r} is refitted faster than it can be read")
 
 
 async def read_log(redis: Client, keys: PoolKeys, first: int, last: int | None = None) -> list[Entry]:

@@ -2,17 +2,18 @@
 
 import asyncio
 import secrets
-from collections.abc import Iterable
 from typing import NamedTuple
 from zlib import crc32
 
 import msgspec
 
+from ladderline.games.batch import SEPARATOR
 from ladderline_streams.journal import records
-from ladderline_streams.journal.records import Entry, SettingsChange
+from ladderline_streams.journal.records import Configure, Entry, SettingsChange
 from ladderline_streams.packing import compress
-from ladderline_streams.pool.partition import Partition
+from ladderline_streams.pool.partition import Partition, Pending
 from ladderline_streams.pool.pool import Pool
+from ladderline_streams.pool.quarantine import Quarantine
 from ladderline_streams.store.connection import Client, retry_redis
 from ladderline_streams.store.fence import Command, Fence
 from ladderline_streams.store.keys import FORMAT, PartitionKeys, partition_count_key
@@ -67,7 +68,11 @@ class PartitionWriter:
         if offset is None or torn is not None:
             wipe = [("UNLINK", *keys.pool(name).all()) for name in names]
             await fence.write(
-                [*wipe, ("UNLINK", keys("pools"), keys("outbox")), ("HDEL", keys("state"), "offset", "rules")]
+                [
+                    *wipe,
+                    ("UNLINK", *map(keys, ("pools", "outbox", "quarantined"))),
+                    ("HDEL", keys("state"), "offset", "rules"),
+                ]
             )
             return partition
         self.resume = Resume(int(offset), int(checksum))
@@ -76,28 +81,55 @@ class PartitionWriter:
             partition.settings = change
         outbox = await fence.read("LRANGE", keys("outbox"), 0, -1)
         self.outbox = [msgspec.msgpack.decode(each, type=OutboxItem) for each in outbox]
-        for name in names:
-            partition.pools[name] = await self._load(name)
+        stored = await fence.read("HGETALL", keys("quarantined"))
+        partition.quarantined = {
+            name.decode(): msgspec.json.decode(each, type=Quarantine) for name, each in stored.items()
+        }
+        for name in sorted(set(names) - partition.quarantined.keys()):
+            if (writer := await self.load(partition, name)) is not None:
+                partition.pools[name], self.pools[name] = writer.pool, writer
         await fence.check()
         return partition
 
-    async def commit(self, partition: Partition, last: Entry | None, also: Iterable[str] = ()) -> int:
-        """Make all records applied so far visible, in one write with their offset. Returns the games among them."""
-        keys, pending = self.keys, partition.take_pending()
+    async def load(self, partition: Partition, name: str) -> PoolWriter | None:
+        """A pool as last committed. None if it never was, or if it raises, which quarantines it."""
+        keys = self.keys.pool(name)
+        stored = await retry_redis(lambda: read_pool(self.fence.redis, keys))
+        named = await self.fence.read("HLEN", keys("names"))
+        published = await self.fence.read("HGET", keys("state"), "published")
+        await self.fence.check()
+        waiting = partition.quarantined.get(name)
+        if waiting is not None and stored.checkpoint is None and not stored.log:
+            return None
+        try:
+            return await asyncio.to_thread(
+                lambda: PoolWriter(self.fence, keys, Pool.restore(*stored), named, int(published or -1))
+            )
+        except Exception as error:
+            if waiting is partition.quarantined.get(name):
+                partition.quarantine(name, partition.offset + 1 if waiting is None else waiting.since, error)
+            return None
+
+    async def commit(self, partition: Partition, pending: Pending, last: Entry | None) -> None:
+        """Make all records applied so far visible, in one write with their offset."""
+        keys = self.keys
         commands: list[Command] = []
         outbox = [OutboxItem(data) for data in pending.rejections]
-        # 1. Dropped pools leave.
+        # 1. Dropped and quarantined pools leave.
         for name, players in pending.dropped:
             self.pools.pop(name, None)
             notice = encode_notice(Notice(partition.offset, -1, None, False, False, dropped=True))
             commands += [("UNLINK", *keys.pool(name).all()), ("SREM", keys("pools"), name)]
             commands.append(("PUBLISH", keys.pool(name).channel, notice))
-            outbox.append(OutboxItem(compress(players), name))
-        # 2. Each changed pool stages what is large, and adds its log entries, rows, boards and summary.
-        for name in dict.fromkeys([*pending.logs, *also]):
+            players = await self._stored_names(name) if players is None else players
+            outbox.append(OutboxItem(await asyncio.to_thread(compress, players), name))
+        for name in pending.quarantines:
+            commands += self._quarantine_commands(partition, name)
+        # 2. Each changed pool writes ahead what is large, and adds its log entries, rows, boards and summary.
+        for name, update in pending.updates.items():
             if name not in self.pools:
-                self.pools[name] = PoolWriter(self.fence, keys.pool(name), partition.pools[name])
-            commands += await self.pools[name].commands(pending.logs.get(name, ()))
+                self.pools[name] = PoolWriter.new(self.fence, keys.pool(name), update.pool)
+            commands += await self.pools[name].commands(pending.logs.get(name, ()), update)
         # 3. What must be published, and where to resume.
         commands += [("RPUSH", keys("outbox"), msgspec.msgpack.encode(each)) for each in outbox]
         if pending.settings is not None:
@@ -108,7 +140,6 @@ class PartitionWriter:
         # 4. The one write. If it is refused, this object is of no further use.
         await self.fence.write(commands)
         self.outbox += outbox
-        return pending.games
 
     async def mark_published(self, outbox: int, versions: dict[PoolWriter, int], snapshots: list[PoolWriter]) -> None:
         """Record a round of publication: this many of the outbox, these pools' versions, and their staged snapshots."""
@@ -129,14 +160,26 @@ class PartitionWriter:
         """Tell readers that the partition has a working owner. Being fenced, it also notices lost data."""
         await self.fence.write([("SET", self.keys("alive"), "ready" if ready else "behind", "PX", ALIVE_MS)])
 
-    async def _load(self, name: str) -> Pool:
-        keys = self.keys.pool(name)
-        stored = await retry_redis(lambda: read_pool(self.fence.redis, keys))
-        named, published = (
-            await self.fence.read("HLEN", keys("names")),
-            await self.fence.read("HGET", keys("state"), "published"),
-        )
-        await self.fence.check()
-        pool = await asyncio.to_thread(Pool.restore, *stored)
-        self.pools[name] = PoolWriter(self.fence, keys, pool, named, int(published or -1))
-        return pool
+    def _quarantine_commands(self, partition: Partition, name: str) -> list[Command]:
+        keys, state = self.keys, self.keys.pool(name)("state")
+        if name not in partition.pools:
+            self.pools.pop(name, None)
+        if (quarantine := partition.quarantined.get(name)) is None:
+            return [("HDEL", keys("quarantined"), name), ("HDEL", state, "quarantined")]
+        data = msgspec.json.encode(quarantine)
+        # A pool that failed at its first record still has a status, in which the cause can be read.
+        empty = Pool.born(name, -1, Configure(name, {})).summary()
+        return [
+            ("HSET", keys("quarantined"), name, data),
+            ("HSET", state, "quarantined", data),
+            ("HSETNX", state, "summary", msgspec.json.encode(empty)),
+            ("SADD", keys("pools"), name),
+        ]
+
+    async def _stored_names(self, pool: str) -> bytes:
+        cursor, names = 0, set[bytes]()
+        while True:
+            cursor, found = await self.fence.read("HSCAN", self.keys.pool(pool)("names"), cursor, "COUNT", 5000)
+            names.update(found.values())
+            if not cursor:
+                return SEPARATOR.join([*names, b""])

@@ -1,6 +1,8 @@
 """One pool's share of a commit."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Self
 
 import msgspec
 import numpy as np
@@ -9,13 +11,14 @@ import orjson
 from ladderline.times import now_ms
 from ladderline_streams import limits
 from ladderline_streams.journal.records import Entry
-from ladderline_streams.pool.pool import Pool
+from ladderline_streams.pool.pool import Pool, PoolUpdate
 from ladderline_streams.pool.view import Changes, PlayerSet, RatingsView
 from ladderline_streams.store import notices
 from ladderline_streams.store.blobs import blob_commands
-from ladderline_streams.store.commands import name_commands, part_commands
+from ladderline_streams.store.commands import everyone, name_commands, part_commands
 from ladderline_streams.store.fence import Command, Fence
 from ladderline_streams.store.keys import PoolKeys, refitted_parts
+from ladderline_streams.tasks import computed
 
 
 class PoolWriter:
@@ -30,19 +33,26 @@ class PoolWriter:
         self.unpublished.add(np.flatnonzero(pool.view.rows["version"] > published))
         self._stage_is_patched = True
 
+    @classmethod
+    def new(cls, fence: Fence, keys: PoolKeys, pool: Pool) -> Self:
+        """For a pool of which Redis holds nothing yet."""
+        writer = cls(fence, keys, pool)
+        writer.summary = msgspec.structs.replace(writer.summary, refit_version=-1)
+        return writer
+
     def reload(self, pool: Pool) -> None:
         """Carry on with the pool as loaded from a staged refit. The next commit makes that refit live."""
         self.pool, self._stage_is_patched = pool, False
         self.summary = msgspec.structs.replace(self.summary, refit_version=-1)
 
-    async def commands(self, entries: Sequence[Entry]) -> list[Command]:
-        """Stage whatever is too large, and return what the commit itself must do."""
+    async def commands(self, entries: Sequence[Entry], update: PoolUpdate) -> list[Command]:
+        """Write ahead whatever is too large, and return what the commit itself must do."""
         keys, pool = self.keys, self.pool
         commands: list[Command] = [("XADD", keys("log"), f"{offset}-*", "r", data) for offset, data in entries]
         commands.append(("SADD", keys.partition("pools"), pool.name))
-        if pool.rebuilding:
+        if (changes := update.changes) is None:
             return [*commands, ("HSET", keys("state"), "rebuilding", 1)]
-        changes, before, self.summary = pool.view.changes(), self.summary, pool.summary()
+        before, self.summary = self.summary, update.summary
         commands += await self._new_names()
         refitted = self.summary.refit_version != before.refit_version
         commands += await (self._adopt(changes) if refitted else self._update(changes))
@@ -111,6 +121,9 @@ class PoolWriter:
         self, key_of: Callable[[str], str], view: RatingsView, parts: Mapping[str, np.ndarray | None]
     ) -> None:
         for part, players in parts.items():
+            if players is None:
+                await self._fence.write([("UNLINK", key_of(part))])
+                players = await computed(partial(everyone, view, part), slow=self.pool.is_large)
             await self._fence.write_each(
                 part_commands(key_of(part), part, view, self.pool.history.ledger.players, players)
             )

@@ -2,15 +2,17 @@
 
 from typing import Any, NamedTuple
 
+import msgspec
 import orjson
 
 from ladderline.errors import check_format
+from ladderline_streams.pool.quarantine import Quarantine
 from ladderline_streams.store.connection import Client, Script
 from ladderline_streams.store.keys import FORMAT, PartitionKeys, PoolKeys, partition_count_key
 
 _REFIT = Script("""#!lua flags=no-writes
 return {redis.call('HGET', KEYS[1], 'offset'), redis.call('EXISTS', KEYS[2]),
-        unpack(redis.call('HMGET', KEYS[2], 'summary', 'refit_failure'))}
+        unpack(redis.call('HMGET', KEYS[2], 'summary', 'refit_failure', 'quarantined'))}
 """)
 
 
@@ -20,6 +22,7 @@ class RefitProgress(NamedTuple):
     covers: int
     failure: dict[str, Any] | None
     """`covers`, `error` and `at_ms` of a refit that failed since the last good one."""
+    quarantine: Quarantine | None
 
 
 async def stored_partitions(redis: Client, prefix: str) -> int | None:
@@ -41,6 +44,7 @@ async def partition_state(redis: Client, keys: PartitionKeys) -> str:
 
 
 async def refit_progress(redis: Client, keys: PoolKeys) -> RefitProgress:
-    offset, exists, summary, failure = await _REFIT(redis, [keys.partition("state"), keys("state")])
+    offset, exists, summary, failure, quarantine = await _REFIT(redis, [keys.partition("state"), keys("state")])
     covers = -1 if summary is None else orjson.loads(summary)["refit_covers"]
-    return RefitProgress(int(offset or -1), bool(exists), covers, failure and orjson.loads(failure))
+    quarantine = quarantine and msgspec.json.decode(quarantine, type=Quarantine)
+    return RefitProgress(int(offset or -1), bool(exists), covers, failure and orjson.loads(failure), quarantine)

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -14,9 +15,10 @@ from ladderline.models.registry import boards
 from ladderline_streams.errors import NoSuchPool, ServiceError
 from ladderline_streams.pool import curves
 from ladderline_streams.pool.boards import BAND, RANKED
+from ladderline_streams.pool.quarantine import Quarantine
 from ladderline_streams.pool.rows import Summary, row_type
 from ladderline_streams.store import progress
-from ladderline_streams.store.blobs import Replaced, read_blob
+from ladderline_streams.store.blobs import READ_TRIES, Replaced, read_blob
 from ladderline_streams.store.commands import SEARCH_END, search_text
 from ladderline_streams.store.connection import Client, Script
 from ladderline_streams.store.keys import FORMAT, PartitionKeys, PoolKeys
@@ -53,8 +55,8 @@ def pool_script(body: str) -> Script:
 
 
 _STATUS = pool_script("""
-local failure, rebuilding = unpack(redis.call('HMGET', state, 'refit_failure', 'rebuilding'))
-return failure, rebuilding, redis.call('HGET', KEYS[5], 'version')
+local failure, rebuilding, quarantine = unpack(redis.call('HMGET', state, 'refit_failure', 'rebuilding', 'quarantined'))
+return failure, rebuilding, quarantine, redis.call('HGET', KEYS[5], 'version')
 """)
 _PLAYERS = pool_script("return players(ARGV, KEYS[5])")
 _NUMBERED = pool_script("""
@@ -95,6 +97,7 @@ class Status(NamedTuple):
     refit_failure: dict[str, Any] | None
     rebuilding: bool
     snapshot_version: int | None
+    quarantine: Quarantine | None
 
 
 class Players(NamedTuple):
@@ -153,8 +156,12 @@ class Reader:
         raise NoSuchPool(pool)
 
     async def status(self, pool: str) -> Status:
-        summary, (failure, rebuilding, snapshot) = await self.run(_STATUS, pool, ["snapshot"])
-        return Status(summary, failure and orjson.loads(failure), bool(rebuilding), snapshot and int(snapshot))
+        summary, (failure, rebuilding, quarantine, snapshot) = await self.run(_STATUS, pool, ["snapshot"])
+        failure, quarantine = (
+            failure and orjson.loads(failure),
+            quarantine and msgspec.json.decode(quarantine, type=Quarantine),
+        )
+        return Status(summary, failure, bool(rebuilding), snapshot and int(snapshot), quarantine)
 
     async def statuses(self) -> list[Status]:
         """Of every pool, by name."""
@@ -213,11 +220,10 @@ class Reader:
     async def snapshot(self, pool: str) -> list[bytes]:
         """The newest snapshot's compressed messages, all of one version."""
         key = (await self.keys(pool))("snapshot")
-        while True:
-            try:
+        for _ in range(READ_TRIES):
+            with suppress(Replaced):
                 return await read_blob(self.redis, key)
-            except Replaced:
-                continue
+        raise ServiceError(f"the snapshot of the pool {pool!r} is replaced faster than it can be read")
 
     async def stored(self, pool: str, *, ratings: bool) -> StoredPool:
         await self.status(pool)

@@ -1,0 +1,41 @@
+"""A refit that is on its way, and the records that it has yet to take in."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from ladderline_streams import limits
+from ladderline_streams.pool.history import RatingInput
+from ladderline_streams.pool.view import RatingsView
+
+
+@dataclass(eq=False)
+class PendingRefit:
+    """A refit that this worker has started. It is fed every later record, so that adopting it is only a swap."""
+
+    stage: str
+    covers: int
+    waiting: deque[RatingInput] = field(default_factory=deque)
+    view: RatingsView | None = None
+    forgotten: int = -1
+    """The last record that there was no room for. The refit process reads those from the log, if it gets that far."""
+    reached: int = -1
+    """The version at which `view` started."""
+
+    @property
+    def is_whole(self) -> bool:
+        return self.forgotten <= self.reached
+
+    def add(self, rating_input: RatingInput) -> None:
+        if len(self.waiting) >= limits.REFIT_WAITING_RECORDS:
+            self.forgotten = self.waiting.popleft().offset
+        self.waiting.append(rating_input)
+
+    def skip_to(self, version: int) -> None:
+        self.reached = version
+        while self.waiting and self.waiting[0].offset <= version:
+            self.waiting.popleft()
+
+    def catch_up(self, most_records: int | None = None) -> None:
+        assert self.view is not None
+        for _ in range(len(self.waiting) if most_records is None else min(most_records, len(self.waiting))):
+            self.view.absorb(self.waiting.popleft())

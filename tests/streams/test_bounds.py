@@ -1,0 +1,77 @@
+"""No error is lost, no queue grows without end, and long work leaves the event loop free."""
+
+import asyncio
+import threading
+from contextlib import aclosing
+
+import pytest
+
+from ladderline_streams import limits
+from ladderline_streams.errors import ServiceError
+from ladderline_streams.pool import pool
+from ladderline_streams.store.connection import connect, retry_redis
+from ladderline_streams.tasks import until_one_ends
+from tests.streams.simulator import Run
+
+
+@pytest.fixture
+async def run(redis_server):
+    async with aclosing(await connect(redis_server.url)) as redis:
+        run = Run(0, redis, redis_server.url)
+        run.crash_at = lambda write, after: False
+        await run.restart()
+        yield run
+
+
+@pytest.mark.parametrize("order", [1, -1])
+async def test_an_error_is_raised_though_another_task_returns_in_the_same_turn(order):
+    async def returns():
+        pass
+
+    async def raises():
+        raise KeyError
+
+    with pytest.raises(KeyError):
+        await until_one_ends(*[*(returns() for _ in range(30)), raises()][::order])
+
+
+async def test_the_wait_for_a_redis_that_is_away_ends(redis_server, monkeypatch):
+    monkeypatch.setattr(limits, "REDIS_WAIT_S", 0.1)
+    async with aclosing(await connect(redis_server.url)) as redis:
+        redis_server.kill()
+        with pytest.raises(ServiceError, match="has not answered"):
+            await retry_redis(redis.ping)
+
+
+async def test_a_refit_keeps_few_records_and_is_still_exact(run, monkeypatch):
+    monkeypatch.setattr(limits, "REFIT_WAITING_RECORDS", 2)
+    held = []
+
+    async def games_arrive():
+        for step in [run.send] * 12 + [run.catch_up]:
+            await step()
+        held.extend(len(each.pending_refit.waiting) for each in run.claim.pools.values() if each.pending_refit)
+
+    await games_arrive()
+    run.meanwhile = games_arrive
+    with pytest.raises(ServiceError, match="more records came"):
+        await run.steps("north", busy=True).refit()
+    assert max(held) == 2
+    await run.finish()
+
+
+async def test_a_large_pool_is_never_worked_on_in_the_event_loop(run, monkeypatch):
+    for step in [run.send] * 8 + [run.catch_up]:
+        await step()
+    monkeypatch.setattr(pool, "_LARGE", 0)
+    threads = set()
+
+    def noted(method):
+        return lambda *arguments: threads.add(threading.current_thread()) or method(*arguments)
+
+    for owner, name in ((pool.History, "apply"), (pool.RatingsView, "absorb"), (pool.RatingsView, "changes")):
+        monkeypatch.setattr(owner, name, noted(getattr(owner, name)))
+    for step in [run.send] * 20 + [run.tick, run.catch_up, run.publish]:
+        await step()
+    await asyncio.sleep(0)
+    assert threads and threading.current_thread() not in threads

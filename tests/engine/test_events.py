@@ -127,7 +127,7 @@ def test_an_invalid_event_is_refused_with_its_field_and_reason(change, field, re
         (b'{"handicap": NaN}', "not JSON"),
         (b'{"a": "\xff"}', "not UTF-8"),
         (b"[" * 10_000 + b"]" * 10_000, "nested more than 32 deep"),
-        (b" " * limits.EVENT_BYTES + b"{}", "the limit is 262144"),
+        (b" " * limits.EVENT_BYTES + b"{}", "the limit is 4194304"),
         (b"[1]", "must be a JSON object"),
     ],
     ids=lambda value: str(value)[:20],

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -34,10 +35,20 @@ class Batch(Columns):
         """Every game must have an id."""
         games = [event for event in events if type(event) is Game]
         corrections = [] if len(games) == len(events) else [event for event in events if not isinstance(event, Game)]
-        _, ids, time, a, b, result, advantage, scores, handicap, covariates = (
+        _, ids, time, a, b, result, advantage, scores, handicap, covariates, others, _, weight, shares = (
             zip(*games, strict=True) if games else [()] * len(Game._fields)
         )
-        teams = list(chain.from_iterable(zip(a, b, strict=True)))
+        extras: dict[str, Any] = {}
+        if any(others):
+            teams = list(chain.from_iterable(game.sides for game in games))
+            extras["first_side"] = np.cumsum([0, *(2 + len(more) for more in others)], dtype=np.int32)
+            extras["ranks"] = np.fromiter(chain.from_iterable(game.side_ranks for game in games), np.int32, len(teams))
+        else:
+            teams = list(chain.from_iterable(zip(a, b, strict=True)))
+        if weight.count(1.0) < len(games):
+            extras["weight"] = np.array(weight, np.float64)
+        if any(shares):
+            extras["shares"] = np.fromiter(chain.from_iterable(map(_shares, games)), np.float64)
         sides = np.zeros(len(teams) + 1, np.int32)
         np.cumsum(np.fromiter(map(len, teams), np.int32, len(teams)), out=sides[1:])
         return cls(
@@ -51,6 +62,7 @@ class Batch(Columns):
             ids=pack_strings(ids),
             names=pack_strings(chain.from_iterable(teams)),
             corrections=corrections,
+            **extras,
         )
 
     def take(self, rows: np.ndarray) -> "Batch":
@@ -62,9 +74,12 @@ class Batch(Columns):
     def games(self, pool: str, rows: Iterable[int]) -> Iterator[Game]:
         ids, names = unpack_strings(self.ids), unpack_strings(self.names)
         for row in rows:
-            first, middle, last = self.sides[2 * row : 2 * row + 3]
-            a, b = tuple(names[first:middle]), tuple(names[middle:last])
-            yield Game(pool, ids[row], int(self.time[row]), a, b, *self.details(row))
+            yield self.as_event(row, pool, ids[row], names[self.entries_of(row)])
+
+
+def _shares(game: Game) -> list[float]:
+    given = game.shares or {}
+    return [given.get(player, 1.0) for side in game.sides for player in side]
 
 
 def _pick(packed: bytes, positions: np.ndarray) -> bytes:
@@ -89,8 +104,11 @@ def cut_into_batches(events: Sequence[Event], most_events: int, most_covariates:
         stop = min(start + most_events, len(events))
         names: set[str] = set()
         first = start
-        for row in [row for row in range(start, stop) if type(events[row][-1]) is dict]:
-            given = events[row][-1].keys()  # type: ignore[union-attr]
+        for row, given in [
+            (row, event.covariates.keys())
+            for row, event in enumerate(events[start:stop], start)
+            if type(event) is Game and event.covariates
+        ]:
             if len(names | given) > most_covariates:
                 yield slice(first, row)
                 first, names = row, set()

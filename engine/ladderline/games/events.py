@@ -1,8 +1,10 @@
 """What comes in: the one validator for events from Kafka, HTTP, files and Python."""
 
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import chain
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -16,6 +18,8 @@ DEFAULT_POOL = "default"
 DEFAULT_SEED_DEVIATION = 100.0
 B_WINS, DRAW, A_WINS = 0, 1, 2
 RESULT_NAMES = ("b", "draw", "a")
+RANKS_OF_TWO = ((2, 1), (1, 1), (1, 2))
+"""By result."""
 _RESULTS = {name: code for code, name in enumerate(RESULT_NAMES)}
 _ADVANTAGES = {"a": 1, "b": -1}
 _POOL = re.compile(r"[A-Za-z0-9_.-]{1,64}")
@@ -25,16 +29,35 @@ _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
 class Game(NamedTuple):
+    """Sides are in the order in which they were sent. A game of more than two is a ranked game."""
+
     pool: str
     id: str | None
     time: int
     a: tuple[str, ...]
     b: tuple[str, ...]
     result: int
+    """Between `a` and `b`, in a ranked game too."""
     advantage: int = 0
     scores: tuple[float, float] | None = None
     handicap: float = 0.0
     covariates: dict[str, float] | None = None
+    others: tuple[tuple[str, ...], ...] = ()
+    """The sides past the second."""
+    ranks: tuple[int, ...] | None = None
+    """For each side of a ranked game, one more than the number of sides ahead of it. None for two sides."""
+    weight: float = 1.0
+    shares: dict[str, float] | None = None
+    """By player, for those whose share is below 1."""
+
+    @property
+    def sides(self) -> tuple[tuple[str, ...], ...]:
+        return (self.a, self.b, *self.others)
+
+    @property
+    def side_ranks(self) -> tuple[int, ...]:
+        """As `ranks`, for a game of two sides too."""
+        return self.ranks or RANKS_OF_TWO[self.result]
 
 
 class VoidGame(NamedTuple):
@@ -55,6 +78,9 @@ class Seed(NamedTuple):
     player: str
     rating: float
     deviation: float
+    """0 for an anchor."""
+    games: int = 0
+    anchor: bool = False
 
 
 class Hide(NamedTuple):
@@ -108,13 +134,20 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
     if (kind := get("type")) is not None and kind != "game":
         return _correction(kind, fields, pool, time)
 
-    a, b = _side(get("a"), "a"), _side(get("b"), "b")
-    if a == b or (len(a) + len(b) > 2 and not set(a).isdisjoint(b)):
-        raise EventError("b", f"{min(set(a) & set(b))!r} is on both sides")
+    a, b = get("a"), get("b")
+    if a is None and b is None and get("sides") is not None:
+        sides = parse_sides(get("sides"))
+        a, b, others = sides[0], sides[1], sides[2:]
+        result, scores, ranks = _finish(fields, len(sides))
+    else:
+        a, b, others, ranks = _side(a, "a"), _side(b, "b"), (), None
+        if a == b or (len(a) + len(b) > 2 and not set(a).isdisjoint(b)):
+            raise EventError("b", f"{min(set(a) & set(b))!r} is on both sides")
+        result, scores = _outcome(get("result"), get("score_a"), get("score_b"))
     if (game_id := get("id")) is not None:
         game_id = _name(game_id, "id")
-    result, scores = _outcome(get("result"), get("score_a"), get("score_b"))
     advantage, handicap, covariates = get("advantage"), get("handicap"), get("covariates")
+    weight, shares = get("rating_weight"), get("rating_shares")
     values = (
         pool,
         game_id,
@@ -126,6 +159,10 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
         scores,
         0.0 if handicap is None else _number(handicap, "handicap", -limits.HANDICAP_SIZE, limits.HANDICAP_SIZE),
         None if covariates is None else _covariates(covariates),
+        others,
+        ranks,
+        1.0 if weight is None else _part(weight, "rating_weight", limits.RATING_WEIGHT),
+        None if shares is None else parse_shares(shares, (a, b, *others)),
     )
     # Twice as fast as Game(*values), and this runs for every game.
     return tuple.__new__(Game, values)
@@ -135,6 +172,10 @@ def event_fields(event: Event) -> dict[str, Any]:
     """The JSON object that `parse_event` reads back as this event."""
     fields = {name: value for name, value in event._asdict().items() if value is not None}
     fields["time"] = format_time(event.time)
+    if isinstance(event, Seed):
+        for name in ("deviation", "games", "anchor"):
+            if not fields[name]:
+                del fields[name]
     if not isinstance(event, Game):
         return {"type": "void" if isinstance(event, VoidGame | VoidPlayer) else type(event).__name__.lower(), **fields}
     for name, side in (("a", event.a), ("b", event.b)):
@@ -146,6 +187,15 @@ def event_fields(event: Event) -> dict[str, Any]:
         del fields["handicap"]
     if event.scores is not None:
         fields["score_a"], fields["score_b"] = fields.pop("scores")
+    del fields["others"], fields["weight"]
+    if event.ranks is not None:
+        del fields["a"], fields["b"], fields["result"], fields["ranks"]
+        fields["sides"] = [side[0] if len(side) == 1 else list(side) for side in event.sides]
+        fields["ranks"] = list(event.ranks)
+    if event.weight != 1.0:
+        fields["rating_weight"] = event.weight
+    if event.shares is not None:
+        fields["rating_shares"] = fields.pop("shares")
     return fields
 
 
@@ -163,6 +213,41 @@ def parse_advantage(value: Any) -> int:
     if not isinstance(value, str) or value not in _ADVANTAGES:
         raise EventError("advantage", 'must be "a" or "b", or absent for a neutral game')
     return _ADVANTAGES[value]
+
+
+def parse_sides(value: Any) -> tuple[tuple[str, ...], ...]:
+    """The `sides` of a game, played or to be predicted."""
+    if not isinstance(value, list | tuple):
+        raise EventError("sides", "must be a list, each entry a player or a list of players")
+    if not 2 <= len(value) <= limits.GAME_SIDES:
+        raise EventError("sides", f"has {len(value)} entries; a game has 2 to {limits.GAME_SIDES} sides")
+    count = sum([len(side) if isinstance(side, list | tuple) else 1 for side in value])
+    if count > limits.GAME_PLAYERS:
+        raise EventError("sides", f"has {count} players; the limit is {limits.GAME_PLAYERS}")
+    sides = []
+    for number, side in enumerate(value):
+        try:
+            sides.append(_side(side, "sides"))
+        except EventError:
+            _side(side, f"sides[{number}]")
+            raise
+    if len(set(chain.from_iterable(sides))) < count:
+        twice = next(player for player, times in Counter(chain.from_iterable(sides)).items() if times > 1)
+        raise EventError("sides", f"{twice!r} is on two sides")
+    return tuple(sides)
+
+
+def parse_shares(value: Any, sides: Sequence[Sequence[str]]) -> dict[str, float] | None:
+    """The `rating_shares` of a game between these sides, less those that are 1."""
+    if not isinstance(value, Mapping):
+        raise EventError("rating_shares", 'must be an object of numbers by player, such as {"bo": 0.5}')
+    players, shares = set(chain.from_iterable(sides)), {}
+    for key, number in value.items():
+        if (player := _name(key, "rating_shares")) not in players:
+            raise EventError("rating_shares", f"{player!r} is not in the game")
+        if number is not None and (share := _part(number, f"rating_shares.{player}", 1.0)) < 1.0:
+            shares[player] = share
+    return shares or None
 
 
 def _name(value: Any, field: str) -> str:
@@ -201,6 +286,64 @@ def _number(value: Any, field: str, lowest: float, highest: float) -> float:
     if not lowest <= value <= highest:
         raise EventError(field, f"must be a number from {lowest:g} to {highest:g}")
     return float(value)
+
+
+def _part(value: Any, field: str, highest: float) -> float:
+    if type(value) not in (int, float) and (isinstance(value, bool) or not isinstance(value, Real)):
+        raise EventError(field, "must be a number")
+    if not 0.0 < value <= highest:
+        raise EventError(field, f"must be a number above 0 and up to {highest:g}")
+    return max(float(value), limits.SMALLEST_PART)
+
+
+def _finish(fields: Mapping[str, Any], count: int) -> tuple[int, tuple[float, float] | None, tuple[int, ...] | None]:
+    """The result, scores and ranks of a game given as `count` sides."""
+    get = fields.get
+    ranks = None if get("ranks") is None else _ranks(_one_for_each_side(get("ranks"), "ranks", count))
+    scores = None if get("scores") is None else _one_for_each_side(get("scores"), "scores", count)
+    if scores is not None:
+        by_score = _ranks([-score for score in scores])
+        if ranks not in (None, by_score):
+            raise EventError("ranks", "disagree with the scores, of which higher is better: give one or the other")
+        ranks = by_score
+    if count > 2:
+        for name in ("result", "score_a", "score_b", "advantage", "handicap", "covariates"):
+            if get(name) not in ((None, 0, {}) if name in ("handicap", "covariates") else (None,)):
+                raise EventError(name, f"is between two sides, and this game has {count}")
+        ranks = ranks or tuple(range(1, count + 1))
+        return _result_by_rank(ranks), None, ranks
+    result, pair = get("result"), scores or (get("score_a"), get("score_b"))
+    if result is None and pair[0] is None and pair[1] is None:
+        return _result_by_rank(ranks or (1, 2)), None, None
+    code, points = _outcome(result, *pair)
+    if ranks is not None and code != _result_by_rank(ranks):
+        raise EventError("ranks", f"disagree with the result {RESULT_NAMES[code]!r}")
+    return code, points, None
+
+
+def _one_for_each_side(values: Any, field: str, count: int) -> list[float]:
+    if not isinstance(values, list | tuple):
+        raise EventError(field, "must be a list of numbers, one for each side")
+    if len(values) != count:
+        raise EventError(field, f"has {len(values)} entries for {count} sides")
+    size = limits.SCORE_SIZE
+    return [
+        float(value)
+        if type(value) in (int, float) and -size <= value <= size
+        else _number(value, f"{field}[{number}]", -size, size)
+        for number, value in enumerate(values)
+    ]
+
+
+def _ranks(values: Sequence[float]) -> tuple[int, ...]:
+    """One more than the number of lower values, for each."""
+    # Of equal keys the last stays, and that is the one with the best rank.
+    rank = dict(zip(sorted(values, reverse=True), range(len(values), 0, -1), strict=True))
+    return tuple(map(rank.__getitem__, values))
+
+
+def _result_by_rank(ranks: Sequence[int]) -> int:
+    return A_WINS if ranks[0] < ranks[1] else B_WINS if ranks[0] > ranks[1] else DRAW
 
 
 def _outcome(result: Any, score_a: Any, score_b: Any) -> tuple[int, tuple[float, float] | None]:
@@ -243,12 +386,17 @@ def _correction(kind: Any, fields: Mapping[str, Any], pool: str, time: int) -> C
         return VoidPlayer(pool, time, _name(get("player"), "player"))
     if kind == "seed":
         deviation = DEFAULT_SEED_DEVIATION if get("deviation") is None else get("deviation")
+        # Producers may have other uses for these two names, so a value of another type is an unknown field.
+        games, anchor = get("games"), get("anchor") is True
+        counted = isinstance(games, Real) and not isinstance(games, bool)
         return Seed(
             pool,
             time,
             _name(get("player"), "player"),
             _number(get("rating"), "rating", *limits.SEED_RATINGS),
-            _number(deviation, "deviation", *limits.SEED_DEVIATIONS),
+            0.0 if anchor else _number(deviation, "deviation", *limits.SEED_DEVIATIONS),
+            int(_number(games, "games", 0, limits.SEED_GAMES)) if counted else 0,
+            anchor,
         )
     if kind == "hide":
         hidden = True if get("hidden") is None else get("hidden")

@@ -1,6 +1,7 @@
 """A game table that only ever grows."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ladderline.arrays import with_room
 from ladderline.games.columns import Columns
 from ladderline.games.table import Games
 
-_FILL = {"scores": np.nan}
+_FILL = {"scores": np.nan, "weight": 1.0}
 
 
 class GrowingTable:
@@ -17,13 +18,17 @@ class GrowingTable:
     def __init__(self, players: Sequence[str]) -> None:
         self._players = players
         self._count = 0
+        self._side_count = 0
         self._sides = np.zeros(1, np.int32)
+        self._first_side: np.ndarray | None = None
+        self._ranks = np.zeros(0, np.int32)
         self._members = np.zeros(0, np.int32)
         self._columns: dict[str, np.ndarray] = {
             "time": np.zeros(0, np.int64),
             "result": np.zeros(0, np.int8),
             "advantage": np.zeros(0, np.int8),
         }
+        self._by_entry: dict[str, np.ndarray] = {}
         self.covariates: dict[str, np.ndarray] = {}
 
     def __len__(self) -> int:
@@ -32,26 +37,44 @@ class GrowingTable:
     @property
     def places(self) -> int:
         """On the sides of all games together."""
-        return int(self._sides[2 * self._count])
+        return int(self._sides[self._side_count])
 
     def append(self, games: Columns, members: np.ndarray) -> None:
         first, last, used = self._count, self._count + len(games), self.places
-        self._sides = with_room(self._sides, 2 * last + 1)
-        self._sides[2 * first : 2 * last + 1] = games.sides + used
+        sides = slice(self._side_count, self._side_count + len(games.sides) - 1)
+        if games.ranked and self._first_side is None:
+            before = self.view()
+            self._first_side, self._ranks = before.side_bounds(), before.side_ranks()
+        if self._first_side is not None:
+            self._first_side = with_room(self._first_side, last + 1)
+            self._first_side[first : last + 1] = games.side_bounds() + sides.start
+            self._ranks = with_room(self._ranks, sides.stop)
+            self._ranks[sides] = games.side_ranks()
+        self._sides = with_room(self._sides, sides.stop + 1)
+        self._sides[sides.start : sides.stop + 1] = games.sides + used
+        _write(self._by_entry, "shares", games.shares, slice(used, used + len(members)), 1.0)
         self._members = with_room(self._members, used + len(members))
         self._members[used : used + len(members)] = members
-        for name in ("time", "result", "advantage", "scores", "handicap"):
+        for name in ("time", "result", "advantage", "scores", "handicap", "weight"):
             _write(self._columns, name, getattr(games, name), slice(first, last), _FILL.get(name, 0))
         for name in [*self.covariates, *(name for name in games.covariates if name not in self.covariates)]:
             values = games.covariates.get(name)
             _write(
                 self.covariates, name, values if values is not None and values.any() else None, slice(first, last), 0
             )
-        self._count = last
+        self._count, self._side_count = last, sides.stop
 
     def view(self, first: int = 0, last: int | None = None) -> Games:
         last = self._count if last is None else last
-        sides = self._sides[2 * first : 2 * last + 1]
+        low, high = 2 * first, 2 * last
+        extras: dict[str, Any] = {}
+        if self._first_side is not None:
+            low, high = int(self._first_side[first]), int(self._first_side[last])
+            if high - low > 2 * (last - first):
+                bounds = self._first_side[first : last + 1]
+                extras = {"first_side": bounds - low if low else bounds, "ranks": self._ranks[low:high]}
+        sides = self._sides[low : high + 1]
+        extras |= {name: values[sides[0] : sides[-1]] for name, values in self._by_entry.items()}
         columns = {name: values[first:last] for name, values in self._columns.items()}
         return Games(
             time=columns["time"],
@@ -63,6 +86,8 @@ class GrowingTable:
             covariates={name: values[first:last] for name, values in self.covariates.items()},
             members=self._members[sides[0] : sides[-1]],
             players=self._players,
+            weight=columns.get("weight"),
+            **extras,
         )
 
 

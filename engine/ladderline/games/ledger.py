@@ -11,7 +11,7 @@ from ladderline import limits
 from ladderline.arrays import with_room
 from ladderline.errors import InputError
 from ladderline.games.batch import Batch, cut_into_batches, pack_strings, unpack_strings
-from ladderline.games.events import DEFAULT_POOL, Correction, Event, Game, Hide, Seed, VoidGame, VoidPlayer
+from ladderline.games.events import DEFAULT_POOL, DRAW, Correction, Event, Game, Hide, Seed, VoidGame, VoidPlayer
 from ladderline.games.growing_table import GrowingTable
 from ladderline.games.string_index import StringIndex
 from ladderline.games.table import NEVER, Games
@@ -54,7 +54,8 @@ class Ledger:
         """The games that count."""
         seeds = {player: (seed.rating, seed.deviation) for player, seed in self.seeds.items()}
         hidden = frozenset(player for player, hide in self.hides.items() if hide.hidden)
-        games = replace(self.table.view(), players=list(self.players), seeds=seeds, hidden=hidden)
+        counts = {player: seed.games for player, seed in self.seeds.items() if seed.games}
+        games = replace(self.table.view(), players=list(self.players), seeds=seeds, hidden=hidden, seeded_games=counts)
         if self.voided_rows:
             games = games.take(~self.voided)
             games.covariates = {name: values for name, values in games.covariates.items() if values.any()}
@@ -160,7 +161,7 @@ class Ledger:
         if not len(games):
             return np.zeros(0, np.bool_)
         self._void_until = with_room(self._void_until, len(self.players), NEVER)
-        return np.maximum.reduceat(self._void_until[games.members], games.sides[:-1:2]) >= games.time
+        return np.maximum.reduceat(self._void_until[games.members], games.entry_bounds()[:-1]) >= games.time
 
     def _void(self, rows: np.ndarray) -> None:
         rows = rows[~self._voided[rows]]
@@ -177,25 +178,29 @@ def games_from_events(events: Iterable[Event]) -> Games:
 
 def _numbered(batch: Batch, members: np.ndarray, players: list[str]) -> Games:
     columns = batch.time, batch.sides, batch.result, batch.advantage, batch.scores, batch.handicap, batch.covariates
-    return Games(*columns, members, players)
+    return Games(*columns, members, players, **batch.extra_arrays())
 
 
 def _differ(resent: Games, stored: Games) -> np.ndarray:
     """Whether each resent game has other players, or another result or score, than the stored one."""
-    differs = resent.result != stored.result
-    differs |= (np.diff(resent.sides) != np.diff(stored.sides)).reshape(-1, 2).any(axis=1)
+    counts = resent.side_counts()
+    differs = (counts != stored.side_counts()) | ((resent.result != stored.result) & (counts == 2))
+    differs |= np.diff(resent.entry_bounds()) != np.diff(stored.entry_bounds())
     if resent.scores is not None and stored.scores is not None:
         differs |= (np.abs(resent.scores - stored.scores) > 0).any(axis=1)
     rows = np.flatnonzero(~differs)
     if len(rows):
         resent, stored = resent.take(rows), stored.take(rows)
-        unequal = _sorted_within_sides(resent) != _sorted_within_sides(stored)
-        differs[rows] = np.logical_or.reduceat(unequal, resent.sides[:-1:2])
+        unequal = (_canonical(resent) != _canonical(stored)).any(axis=0)
+        differs[rows] = np.logical_or.reduceat(unequal, resent.entry_bounds()[:-1])
     return differs
 
 
-def _sorted_within_sides(games: Games) -> np.ndarray:
+def _canonical(games: Games) -> np.ndarray:
+    """Each entry's player, rank and lowest team-mate, as rows, in an order that does not depend on the one sent."""
     if games.one_on_one:
-        return games.members
-    side = np.repeat(np.arange(2 * len(games)), np.diff(games.sides))
-    return games.members[np.lexsort((games.members, side))]
+        pairs = games.members.reshape(-1, 2)
+        return np.where((games.result == DRAW)[:, None], np.sort(pairs), pairs).reshape(1, -1)
+    lowest = games.side_to_entries(np.minimum.reduceat(games.members, games.sides[:-1]))
+    order = np.lexsort((games.members, games.per_entry(np.arange(len(games)))))
+    return np.array((games.members, games.entry_ranks(), lowest))[:, order]

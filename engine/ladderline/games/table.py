@@ -28,8 +28,15 @@ class Games(Columns):
     """int32 player numbers, cut into sides by `sides`."""
     players: Sequence[str]
     seeds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
-    """Prior rating and deviation in Elo, by player number."""
+    """Prior rating and deviation in Elo, by player number. An anchor's deviation is 0."""
     hidden: frozenset[int] = frozenset()
+    seeded_games: Mapping[int, int] = field(default_factory=dict)
+    """The counts of games that seeds carry over, by player number. No model rates by them."""
+
+    @property
+    def anchors(self) -> frozenset[int]:
+        """The players whose rating never moves from their seed."""
+        return frozenset(player for player, (_, deviation) in self.seeds.items() if not deviation)
 
     @classmethod
     def from_records(cls, records: Iterable[Mapping[str, Any]]) -> "Games":
@@ -79,7 +86,12 @@ class Games(Columns):
         """The games chosen by numbers or by a mask. Players keep their numbers."""
         columns, entries = self.select(np.flatnonzero(rows) if rows.dtype == np.bool_ else rows)
         return Games(
-            **columns, members=self.members[entries], players=self.players, seeds=self.seeds, hidden=self.hidden
+            **columns,
+            members=self.members[entries],
+            players=self.players,
+            seeds=self.seeds,
+            hidden=self.hidden,
+            seeded_games=self.seeded_games,
         )
 
     def by_time(self) -> "Games":
@@ -93,7 +105,5 @@ class Games(Columns):
         return np.bincount(self.members, minlength=len(self.players))
 
     def event(self, row: int, pool: str = DEFAULT_POOL, game_id: str | None = None) -> Game:
-        first, middle, last = self.sides[2 * row : 2 * row + 3]
-        names = [self.players[player] for player in self.members[first:last]]
-        a, b = tuple(names[: middle - first]), tuple(names[middle - first :])
-        return Game(pool, game_id, int(self.time[row]), a, b, *self.details(row))
+        names = [self.players[player] for player in self.members[self.entries_of(row)].tolist()]
+        return self.as_event(row, pool, game_id, names)

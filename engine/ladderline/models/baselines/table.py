@@ -8,7 +8,7 @@ from ladderline.arrays import for_kernel
 from ladderline.games.table import Games
 from ladderline.kernels import kernel_inline_early
 from ladderline.models.shared.response import offsets
-from ladderline.models.shared.sides import seat_weights
+from ladderline.models.shared.sides import signed_coefficients
 from ladderline.models.shared.walk import seed_priors
 from ladderline.scale import ELO
 from ladderline.times import DAY_MS
@@ -30,7 +30,7 @@ class Table(NamedTuple):
         """From games sorted by time, and the advantage in Elo."""
         start, offset = games.sides[::2].copy(), offsets(games, advantage / ELO)
         players = for_kernel(games.members, np.int32)
-        return cls(start, players, seat_weights(games), offset, games.result / 2.0, games.time // DAY_MS)
+        return cls(start, players, signed_coefficients(games), offset, games.result / 2.0, games.time // DAY_MS)
 
 
 def seeds(games: Games) -> tuple[np.ndarray, np.ndarray]:

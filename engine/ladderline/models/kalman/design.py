@@ -10,7 +10,7 @@ from ladderline.arrays import for_kernel
 from ladderline.games.table import Games
 from ladderline.models.kalman.states import States
 from ladderline.models.shared.response import graded, grades, offsets
-from ladderline.models.shared.sides import seat_weights
+from ladderline.models.shared.sides import signed_coefficients
 
 
 class Rows(NamedTuple):
@@ -81,7 +81,9 @@ def run_starts(*keys: np.ndarray) -> np.ndarray:
 
 def _matrix(games: Games, states: States) -> sparse.csr_array:
     shape = (len(games), states.size)
-    matrix = sparse.csr_array((seat_weights(games), states.of_players(games.members), games.sides[::2].copy()), shape)
+    matrix = sparse.csr_array(
+        (signed_coefficients(games), states.of_players(games.members), games.sides[::2].copy()), shape
+    )
     for state, (name, size) in enumerate(states.covariates.items(), states.effects.start):
         rows = np.flatnonzero(games.covariates[name])
         matrix += sparse.csr_array((games.covariates[name][rows] / size, (rows, np.full(len(rows), state))), shape)

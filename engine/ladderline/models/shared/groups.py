@@ -19,7 +19,7 @@ def find_groups(games: Games) -> np.ndarray:
         seeded = np.fromiter(games.seeds, np.int64, len(games.seeds))
         seeded = seeded[games.games_played()[seeded] > 0]
         parent[seeded] = seeded.min(initial=len(parent))
-    _join(parent, for_kernel(games.sides, np.int32), for_kernel(games.members, np.int32))
+    _join(parent, for_kernel(games.entry_bounds(), np.int32), for_kernel(games.members, np.int32))
     return parent
 
 
@@ -29,10 +29,10 @@ def count_groups(games: Games) -> int:
 
 
 @kernel_no_alloc
-def _join(parent: np.ndarray, sides: np.ndarray, members: np.ndarray) -> None:
+def _join(parent: np.ndarray, bounds: np.ndarray, members: np.ndarray) -> None:
     """Union-find in which a parent never has a higher number than its child; then number the roots."""
-    for game in range(len(sides) // 2):
-        first, last, joined = sides[2 * game], sides[2 * game + 2], NO_GROUP
+    for game in range(len(bounds) - 1):
+        first, last, joined = bounds[game], bounds[game + 1], NO_GROUP
         if last - first == 2 and parent[members[first]] == parent[members[first + 1]] != NO_GROUP:
             continue
         for entry in range(first, last):

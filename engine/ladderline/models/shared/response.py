@@ -11,6 +11,7 @@ import numpy as np
 from ladderline.games.events import DRAW
 from ladderline.games.table import Games
 from ladderline.kernels import kernel
+from ladderline.models.shared.sides import a_less_b, side_values
 from ladderline.scale import ELO
 
 LOGISTIC, COX = 0, 1
@@ -118,6 +119,4 @@ def fit_draw_rate(expected: np.ndarray, result: np.ndarray) -> float:
 
 def side_differences(games: Games, values: np.ndarray) -> np.ndarray:
     """Side A's mean less side B's in each game, from one value for each of the table's members."""
-    if not games.one_on_one:
-        values = np.add.reduceat(values, games.sides[:-1]) / np.diff(games.sides)
-    return values[::2] - values[1::2]
+    return a_less_b(games, side_values(games, values))

@@ -46,6 +46,8 @@ _NAMES = {
     "neutral": "neutral neutralsite neutralvenue isneutral",
     "handicap": "handicap",
     "covariates": "covariates",
+    "rating_weight": "ratingweight",
+    "rating_shares": "ratingshares",
 } | {name: name for name in MARK_FIELDS}
 _LAST_RESORT_DATES = ("day", "year")
 _LABELS = "event tournament tourneyid tourneyname competition league season stage week round leg board site game "
@@ -96,11 +98,19 @@ def recognise(header: tuple[str, ...], chosen: Mapping[str, str]) -> Layout:
         at["date"] = at.pop("time")
     if "loser" in at and "winner" not in at and "victor" in at:
         at["winner"] = at["victor"]
-    at, winner_first = _with_sides(at, free, header, chosen)
+    labels = {name: free[name] for name in _LABELS.split() if name in free}
+    for field, name in (("game", "game"), ("rank", "rank"), ("team", "team"), ("share", "ratingshare")):
+        if name in free and field not in chosen:
+            at[field] = free[name]
+    try:
+        at, winner_first = _with_sides(at, free, header, chosen)
+    except LayoutError:
+        if {"game", "player"} <= at.keys() and {"rank", "score"} & at.keys():
+            return Layout(at, {}, labels, False, None, "", False)
+        raise
     _refuse_doubles(header, at, given.values())
     homes = {side: match[2] for side in "ba" if (match := _FAVOURED.fullmatch(simplify(header[at[side]])))}
     favoured = min(homes) if homes else "a" if "neutral" in at and not winner_first else None
-    labels = {name: free[name] for name in _LABELS.split() if name in free}
     if chosen.get("advantage") == "":
         favoured = None
     kind = homes.get("a") or homes.get("b", "")

@@ -10,7 +10,7 @@ from ladderline.parameters import choice, unknown
 GAME_FIELDS = ("id", "pool", "time", "a", "b", "result", "score_a", "score_b", "advantage", "handicap", "covariates")
 MARK_FIELDS = ("type", "player", "rating", "deviation", "hidden")
 COVARIATE_PREFIX = "covariates."
-_CHOOSABLE = (*GAME_FIELDS, "winner", "loser", "neutral")
+_CHOOSABLE = (*GAME_FIELDS, "winner", "loser", "neutral", "game", "player", "rank", "score", "team")
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from ladderline.files.formats import open_table
 from ladderline.files.formats.frame import frame_table
 from ladderline.files.layout import Layout, LayoutError
 from ladderline.files.options import ReadOptions
+from ladderline.files.player_rows import game_fields
 from ladderline.files.row_ids import Occurrences, fingerprint
 from ladderline.files.rows import RowReader
 from ladderline.files.source import open_source
@@ -113,7 +114,7 @@ class _Reading:
     def _entries(self, table: Table, reader: RowReader[_Parsed]) -> Iterator[_Entry]:
         known: Header | None = None
         layout: Layout | LayoutError
-        for number, header, cells in table.rows():
+        for number, header, cells, group in _gathered(table, reader):
             if isinstance(cells, EventError):
                 self._refuse(table, number, str(cells))
                 continue
@@ -121,7 +122,11 @@ class _Reading:
                 known, layout = header, reader.layout(header)
                 labels = layout.labels if isinstance(layout, Layout) else {}
             try:
-                parsed = reader.event(header, layout, cells)
+                if group and isinstance(layout, Layout):
+                    fields = game_fields(reader, header, layout, group)
+                    parsed = None if fields is None else self._parse(fields)
+                else:
+                    parsed = reader.event(header, layout, cells)
             except EventError as error:
                 if table.is_json or not _is_filler(header, cells):
                     self._refuse(table, number, str(error), table.is_json or error is not layout)
@@ -193,6 +198,25 @@ class _Reading:
                 "name the column 'date'",
                 table.name,
             )
+
+
+def _gathered(table: Table, reader: RowReader) -> Iterator[tuple[int, Header, Any, list]]:
+    """Each row, but the rows of a ranked game together, where the first of them stood."""
+    waiting: dict[Any, tuple[int, Header, Any, list]] = {}
+    for number, header, cells in table.rows():
+        at = layout.at if isinstance(layout := reader.layout(header), Layout) else {}
+        if not isinstance(cells, EventError) and {"game", "player"} <= at.keys() and not _is_filler(header, cells):
+            if len(cells) != len(header) and "a" not in at:
+                cells = EventError("", f"the row has {len(cells)} cells but the header has {len(header)}")
+            elif len(cells) == len(header) and ("a" not in at or (not cells[at["a"]] and cells[at["game"]])):
+                key = tuple(str(cells[at[field]]) for field in ("game", "pool", "date", "time") if field in at)
+                waiting.setdefault(key, (number, header, cells, []))[3].append(cells)
+                continue
+        if "a" in at:
+            yield from waiting.values()
+            waiting.clear()
+        yield number, header, cells, []
+    yield from waiting.values()
 
 
 def _give_ids(run: list[_Entry], events: list[Event], occurrences: Occurrences, dated: bool) -> None:

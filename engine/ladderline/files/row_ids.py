@@ -23,6 +23,8 @@ def fingerprint(game: Game, dated: bool, labels: dict[str, int], cells: Sequence
     """
     meaning: list[Any] = [game.time if dated else None, sorted(game.a), sorted(game.b)]
     meaning += game.result, game.advantage, game.scores, game.handicap, game.covariates
+    if game.others:
+        meaning[1:4] = [sorted(zip(game.side_ranks, map(sorted, game.sides), strict=True))]
     for name, at in labels.items():
         if at < len(cells) and cells[at] is not None and (label := _plain_label(str(cells[at])[:200])):
             meaning.append(f"{name}={label}")

@@ -9,7 +9,7 @@ from ladderline.errors import EventError
 from ladderline.files.dates import read_clock
 from ladderline.files.layout import Layout, LayoutError, recognise, simplify
 from ladderline.files.names import read_name
-from ladderline.files.options import MARK_FIELDS, ReadOptions
+from ladderline.files.options import ReadOptions
 from ladderline.files.spellings import GAPS, Outcome, Spellings, read_truth
 from ladderline.files.table import Header, Table
 from ladderline.games.events import decode_json
@@ -18,8 +18,9 @@ from ladderline.times import DAY_MS, format_time
 Parsed = TypeVar("Parsed")
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(T([01]\d|2[0-3]):\d\d:[0-5]\d(\.\d+)?(Z|[+-]\d\d:\d\d)?)?", re.ASCII)
-_MARK_TYPES = ("void", "seed", "hide")
 _ADVANTAGES = {"a": "a", "b": "b", "home": "a", "away": "b", "white": "a", "black": "b", "neutral": None}
+_TEXT_FIELDS = ("type", "player", "into", "name", "since")
+_TRUTH_FIELDS = ("hidden", "anchor")
 _NESTED = (list, dict, tuple)
 _EMPTY = (None, "")
 _FIRST_PLAUSIBLE_MS = 100 * DAY_MS
@@ -45,13 +46,15 @@ class RowReader(Generic[Parsed]):
             except EventError:
                 if isinstance(layout, LayoutError) or record.get("type") not in (None, "game"):
                     raise
+        if isinstance(layout, Layout) and len(cells) == len(header) and _is_correction(layout.at, cells):
+            return self._correction(header, layout, cells)
         fields = self._fields(header, layout, cells)
         return None if fields is None else self._parse(fields)
 
     def _may_be_plain(self, header: Header, layout: Layout | LayoutError) -> bool:
         if isinstance(layout, LayoutError):
-            return "type" in header or "a" in header or "b" in header
-        if "a" not in header or self._options.columns or self._options.team_separator:
+            return not {"type", "a", "b", "sides"}.isdisjoint(header)
+        if {"a", "sides"}.isdisjoint(header) or self._options.columns or self._options.team_separator:
             return False
         return "time" in header or not ("date" in layout.at or "time" in layout.at)
 
@@ -61,19 +64,21 @@ class RowReader(Generic[Parsed]):
         at = layout.at
         if len(cells) != len(header):
             cells = _fitted(cells, len(header), at)
-        if "type" in at and cells[at["type"]] in _MARK_TYPES and cells[at["a"]] in _EMPTY:
-            return self._mark(header, layout, cells)
-        a, b = self._side(cells[at["a"]]), self._side(cells[at["b"]])
+        a, b = self.side(cells[at["a"]]), self.side(cells[at["b"]])
         result, score_a, score_b = self._outcome(layout, cells, a, b)
         if result is None and score_a is None and score_b is None:
             return None
         fields = {"a": a, "b": b, "result": result, "score_a": score_a, "score_b": score_b}
         fields["advantage"] = self._advantage(layout, cells, a, b)
         if "handicap" in at:
-            fields["handicap"] = self._number(cells[at["handicap"]], "handicap")
+            fields["handicap"] = self.number(cells[at["handicap"]], "handicap")
         if layout.covariates or "covariates" in at:
             fields["covariates"] = self._covariates(layout, cells)
-        return self._with_shared_fields(fields, header, at, cells)
+        if "rating_weight" in at:
+            fields["rating_weight"] = self.number(cells[at["rating_weight"]], "rating_weight")
+        if "rating_shares" in at:
+            fields["rating_shares"] = _object(cells[at["rating_shares"]], "rating_shares")
+        return self.with_shared_fields(fields, header, at, cells)
 
     def _layout(self, header: Header) -> Layout | LayoutError:
         try:
@@ -94,7 +99,7 @@ class RowReader(Generic[Parsed]):
             if not isinstance(cells, EventError):
                 yield from (cells[position] for position in positions if position < len(cells))
 
-    def _with_shared_fields(
+    def with_shared_fields(
         self, fields: dict[str, Any], header: Header, at: dict[str, int], cells: Sequence[Any]
     ) -> dict[str, Any]:
         if "date" in at or "time" in at:
@@ -106,17 +111,28 @@ class RowReader(Generic[Parsed]):
             fields["pool"] = str(pool) if type(pool) is int and not self._table.is_json else pool
         return fields
 
-    def _mark(self, header: Header, layout: Layout, cells: Sequence[Any]) -> dict[str, Any]:
-        fields = {name: cells[layout.at[name]] for name in MARK_FIELDS if name in layout.at}
-        fields["player"] = self._text(fields.get("player"))
-        fields["hidden"] = read_truth(fields.get("hidden"), "hidden")
-        fields |= {name: self._number(fields.get(name), name) for name in ("rating", "deviation")}
-        return self._with_shared_fields(fields, header, layout.at, cells)
+    def _correction(self, header: Header, layout: Layout, cells: Sequence[Any]) -> Parsed:
+        """Any event but a game. Names and times are text, and the rest is whatever it spells."""
+        fields = {}
+        for name, cell in zip(header, cells, strict=True):
+            field = simplify(name)
+            fields[field] = self._text(cell) if field in _TEXT_FIELDS else self._value(cell, field)
+        return self._parse(self.with_shared_fields(fields, header, layout.at, cells))
+
+    def _value(self, cell: Any, field: str) -> Any:
+        if type(cell) is not str:
+            return cell
+        if field in _TRUTH_FIELDS:
+            return read_truth(cell, field)
+        try:
+            return _object(cell, field) if cell.lstrip().startswith("{") else self.number(cell, field)
+        except EventError:
+            return self._text(cell)
 
     def _text(self, cell: Any) -> Any:
         return (read_name(cell) or None) if type(cell) is str and not self._table.is_json else cell
 
-    def _side(self, cell: Any) -> Any:
+    def side(self, cell: Any) -> Any:
         if type(cell) is not str:
             return cell
         side = cell if self._table.is_json else read_name(cell)
@@ -124,7 +140,7 @@ class RowReader(Generic[Parsed]):
             return [player.strip() for player in side.split(separator)]
         return side
 
-    def _number(self, cell: Any, field: str) -> Any:
+    def number(self, cell: Any, field: str) -> Any:
         return cell if isinstance(cell, _NESTED) else self._spellings.number(cell, field)
 
     def _time(self, header: Header, at: dict[str, int], cells: Sequence[Any]) -> str | None:
@@ -160,8 +176,8 @@ class RowReader(Generic[Parsed]):
     def _outcome(self, layout: Layout, cells: Sequence[Any], a: Any, b: Any) -> Outcome:
         at, score_a, score_b = layout.at, None, None
         if "score_a" in at:
-            score_a = self._number(cells[at["score_a"]], "score_a")
-            score_b = self._number(cells[at["score_b"]], "score_b")
+            score_a = self.number(cells[at["score_a"]], "score_a")
+            score_b = self.number(cells[at["score_b"]], "score_b")
         if "draw" in at and str(cells[at["draw"]]).strip().lower() in ("true", "yes", "y", "x", "1"):
             return "draw", score_a, score_b
         if layout.winner_first:
@@ -177,13 +193,13 @@ class RowReader(Generic[Parsed]):
         return said[0], score_a, score_b
 
     def _said(self, field: str, cell: Any, layout: Layout, a: Any, b: Any) -> Outcome:
-        if field == "victor" and cell not in _EMPTY and (winner := self._side(cell)) in (a, b):
+        if field == "victor" and cell not in _EMPTY and (winner := self.side(cell)) in (a, b):
             return "a" if winner == a else "b", None, None
         if self._table.is_json and cell in ("a", "b") and not layout.kind:
             return cell, None, None
         if not isinstance(cell, _NESTED) and (said := self._spellings.outcome(cell, field, layout.kind, layout.turned)):
             return said
-        if (winner := self._side(cell)) in (a, b):
+        if (winner := self.side(cell)) in (a, b):
             return "a" if winner == a else "b", None, None
         raise EventError(
             "result", f"{str(cell)[:40]!r} is not a result: write a/b/draw, 1-0, H/D/A, 1/0.5/0 or the winner's name"
@@ -197,21 +213,29 @@ class RowReader(Generic[Parsed]):
         cell = cells[layout.at["advantage"]]
         if (word := str(cell).strip().lower()) in _ADVANTAGES or word in GAPS:
             return _ADVANTAGES.get(word)
-        return "a" if self._side(cell) == a else "b" if self._side(cell) == b else cell
+        return "a" if self.side(cell) == a else "b" if self.side(cell) == b else cell
 
     def _covariates(self, layout: Layout, cells: Sequence[Any]) -> Any:
-        given = cells[layout.at["covariates"]] if "covariates" in layout.at else None
-        if isinstance(given, str):
-            try:
-                given = decode_json(given.encode(errors="surrogatepass")) if given.strip() else None
-            except EventError as error:
-                raise EventError("covariates", error.reason) from None
+        given = _object(cells[layout.at["covariates"]], "covariates") if "covariates" in layout.at else None
         if given is not None and not isinstance(given, dict):
             return given
         if given and not self._table.is_json:
             given = {name: value for name, value in given.items() if value is not None}
-        columns = {name: self._number(cells[at], f"covariates.{name}") for name, at in layout.covariates.items()}
+        columns = {name: self.number(cells[at], f"covariates.{name}") for name, at in layout.covariates.items()}
         return (given or {}) | {name: value for name, value in columns.items() if value is not None}
+
+
+def _is_correction(at: dict[str, int], cells: Sequence[Any]) -> bool:
+    return "type" in at and cells[at["type"]] not in (*_EMPTY, "game") and cells[at["a"]] in _EMPTY
+
+
+def _object(cell: Any, field: str) -> Any:
+    try:
+        if isinstance(cell, str):
+            return decode_json(cell.encode(errors="surrogatepass")) if cell.strip() else None
+    except EventError as error:
+        raise EventError(field, error.reason) from None
+    return cell
 
 
 def _fitted(cells: Sequence[Any], width: int, at: dict[str, int]) -> Sequence[Any]:

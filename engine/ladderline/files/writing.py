@@ -1,8 +1,9 @@
 """Events and tables out, in forms that read back whole and in which a spreadsheet runs nothing."""
 
 import csv
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
+from tempfile import TemporaryFile
 from typing import Any, TextIO
 
 import orjson
@@ -14,9 +15,11 @@ from ladderline.parameters import choice
 from ladderline.times import format_time, parse_time
 
 EVENT_COLUMNS = (*GAME_FIELDS, *MARK_FIELDS)
+_PLAYER_COLUMNS = ("game", "player", "rank", "team", "rating_share")
+_TWO_SIDED_COLUMNS = {*EVENT_COLUMNS} - {"id", "pool", "time", "player"}
 
 
-def write_table(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:
+def write_table(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> int:
     """Write CSV and return the number of rows. A cell may be text, a number, a datetime, a team, a mapping or None."""
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(_cell, header))
@@ -30,10 +33,14 @@ def write_table(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any
 def write_events(
     file: TextIO, events: Iterable[Event], format: str = "jsonl", columns: Sequence[str] = EVENT_COLUMNS
 ) -> int:
-    """Write events as `jsonl`, as a `json` array, or as these `columns` of a `csv`. Returns how many there were."""
+    """Write events as `jsonl`, as a `json` array, or as `csv`. Returns how many there were.
+
+    Of the usual columns, CSV gets these `columns`. Any further field that an event has gets a column after them, and a
+    ranked game gets a row for each player.
+    """
     records = map(event_fields, events)
     if choice("format", format, ("csv", "json", "jsonl")) == "csv":
-        return write_table(file, columns, ([record.get(name) for name in columns] for record in records))
+        return _write_csv(file, records, columns)
     count = 0
     for count, record in enumerate(records, 1):
         text = orjson.dumps(record).decode()
@@ -41,6 +48,41 @@ def write_events(
     if format == "json":
         file.write("\n]\n" if count else "[]\n")
     return count
+
+
+def _write_csv(file: TextIO, records: Iterable[dict[str, Any]], columns: Sequence[str]) -> int:
+    """The header depends on every event, so the rows wait in a temporary file."""
+    used: dict[str, Any] = {}
+    count = ranked = 0
+    with TemporaryFile() as waiting:
+        for count, record in enumerate(records, 1):
+            ranked += "sides" in record
+            for row in _player_rows(record, count) if "sides" in record else [record]:
+                used |= row
+                waiting.write(orjson.dumps(row, option=orjson.OPT_APPEND_NEWLINE))
+        header = [*columns, *(name for name in used if name not in EVENT_COLUMNS)]
+        if ranked:
+            header += [name for name in _PLAYER_COLUMNS if name in used]
+        if ranked == count > 0:
+            header = ["game", *(name for name in header if name not in (*_TWO_SIDED_COLUMNS, *_PLAYER_COLUMNS))]
+            header += [name for name in _PLAYER_COLUMNS if name in used]
+        header = list(dict.fromkeys(header))
+        waiting.seek(0)
+        write_table(file, header, (map(row.get, header) for row in map(orjson.loads, waiting)))
+    return count
+
+
+def _player_rows(record: dict[str, Any], number: int) -> Iterator[dict[str, Any]]:
+    sides, ranks, shares = record.pop("sides"), record.pop("ranks"), record.pop("rating_shares", {})
+    has_teams = not all(isinstance(side, str) for side in sides)
+    for team, (side, rank) in enumerate(zip(sides, ranks, strict=True), 1):
+        for player in [side] if isinstance(side, str) else side:
+            row = record | {"game": record.get("id", number), "player": player, "rank": rank}
+            if has_teams:
+                row["team"] = team
+            if player in shares:
+                row["rating_share"] = shares[player]
+            yield row
 
 
 def _cell(value: Any) -> Any:

@@ -95,6 +95,9 @@ def first_tested(games: Games, test_from: Any) -> int:
         raise InputError(f"the date to test from: {error.reason}") from None
     if not len(games):
         raise InputError("there are no games to evaluate")
+    # Games that come with no time all get the moment at which they were read.
+    if games.time.min() == games.time.max() and games.time[0] % DAY_MS:
+        raise InputError("the games are undated: if a column holds their dates, give --column time=NAME")
     if start_ms > games.time.max():
         raise InputError(
             f"there are no games to test from {format_time(start_ms)} on: "

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from ladderline import InputError, read_games
+from ladderline import InputError, Whr, evaluate, read_games
 from ladderline.files import read_events, read_pool
 
 HEADER = "date,winner,loser\n"
@@ -54,6 +54,11 @@ def test_undated_games_in_different_files_all_count_but_one_file_twice_does_not(
     first, second = saved("winner,loser\nx,y\n", "1.csv"), saved("winner,loser\nx,y\n", "2.csv")
     assert len(read_games([first, second, first])) == 2
     assert "gave the present time to 1 game with none" in caplog.text
+
+
+def test_undated_games_cannot_be_evaluated(saved):
+    with pytest.raises(InputError, match=r"the games are undated.*--column time="):
+        evaluate(read_games(saved("winner,loser\nx,y\ny,x\n")), Whr(), "2020-01-01")
 
 
 def test_games_not_yet_played_are_skipped_with_a_count(read, caplog):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from ladderline.errors import InputError
 from ladderline.games.events import DEFAULT_POOL, Game, check_pool
@@ -37,6 +37,14 @@ def simulate(
     draws: Annotated[float, option("--draws", "The chance of a draw between equals.")] = 0.0,
     advantage: Annotated[float, option("--advantage", "Side A's edge in every game, in Elo.")] = 0.0,
     team_size: Annotated[int, option("--team-size", "Players on a side.")] = 1,
+    sides: Annotated[int, option("--sides", "Sides in a game. More than two finish in an order.")] = 2,
+    noise: Annotated[str, option("--noise", "Of a ranked game's performances: normal, logistic or gumbel.")] = "normal",
+    rosters: Annotated[
+        float, option("--rosters", "Keep standing teams: the chance that a seat goes to the team's own player.")
+    ] = 0.0,
+    matching: Annotated[
+        float | None, option("--matching", "Match by skill, with an error of this deviation in Elo.")
+    ] = None,
     scores: Annotated[bool, option("--scores", "Give each game a score.")] = False,
     pool: Annotated[str | None, option("--pool", "Name this pool in every game.")] = None,
     output: Annotated[Path | None, option("--output", "Write the games here instead of to stdout.")] = None,
@@ -53,7 +61,8 @@ def simulate(
     from ladderline.files import write_events, write_table
 
     named_pool = check_pool(pool or DEFAULT_POOL)
-    world = {"spread": spread, "w2": w2, "skew": skew, "draws": draws, "advantage": advantage}
+    world: dict[str, Any] = {"spread": spread, "w2": w2, "skew": skew, "draws": draws, "advantage": advantage}
+    world |= {"sides": sides, "noise": noise, "rosters": rosters, "matching": matching}
     made = engine.simulate(players, games, days, seed, start=start, team_size=team_size, scores=scores, **world)
     if made.start_ms + days * DAY_MS > now_ms() + DAY_MS:
         raise InputError(

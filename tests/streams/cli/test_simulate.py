@@ -23,3 +23,12 @@ def test_rating_the_games_finds_the_truth(run):
     truth = {row["player"]: float(row["rating"]) for row in csv.DictReader(Path("truth.csv").read_text().splitlines())}
     ratings = json.loads(run("rate", "games.csv", "--format", "json").out)["ratings"]
     assert np.corrcoef([(each["rating"], truth[each["player"]]) for each in ratings], rowvar=False)[0, 1] > 0.9
+
+
+@pytest.mark.parametrize("name", ["games.csv", "games.jsonl"])
+def test_ranked_games_of_standing_teams_read_back(run, name):
+    world = {"sides": 5, "team_size": 2, "rosters": 0.9, "matching": 80, "draws": 0.2, "noise": "gumbel"}
+    options = [f"--{option.replace('_', '-')}={value}" for option, value in world.items()]
+    assert run("simulate", "--games", 50, *options, "--output", name) == (0, "", "")
+    made, read = simulate(games=50, **world).games, read_games(name)
+    assert [read.event(row) for row in range(len(read))] == [made.event(row) for row in range(50)]

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from ladderline.games.table import Games
+from ladderline.models.shared.scores import sampled_losses
 from ladderline.models.shared.walk import WalkModel
 from ladderline.times import DAY_MS
 
@@ -45,9 +46,7 @@ def retune(model: M, games: Games) -> M:
 
 def _losses(model: WalkModel, games: Games, start_ms: int) -> np.ndarray:
     """Each game's log-loss from `start_ms` on, with a draw as half a win."""
-    p_a, p_draw, _ = model.forecasts(games, start_ms).T
-    expected, score = (p_a + p_draw / 2.0).clip(1e-12, 1.0 - 1e-12), games.result[games.time >= start_ms] / 2.0
-    return -score * np.log(expected) - (1.0 - score) * np.log1p(-expected)
+    return sampled_losses(model.forecasts(games, start_ms), games.take(games.time >= start_ms))
 
 
 def _sample(games: Games) -> Games:

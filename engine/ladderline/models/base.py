@@ -1,7 +1,7 @@
 """What every model offers, and what fitting one gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -15,6 +15,9 @@ from ladderline.models.fit_file import save_fit
 from ladderline.times import to_datetime
 
 Side = str | int | Sequence[str | int]
+PairChances = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""From two arrays of side numbers, p_a, p_draw and p_b for each pair: see `Model.forecasts`."""
+Forecasts = np.ndarray | PairChances
 
 
 class Rating(NamedTuple):
@@ -163,8 +166,17 @@ class Model(ABC):
         return self.tuned(games)
 
     @abstractmethod
-    def forecasts(self, games: Games, start_ms: int) -> np.ndarray:
-        """p_a, p_draw and p_b for each game from `start_ms` on, made from earlier UTC days only.
+    def forecasts(self, games: Games, start_ms: int) -> Forecasts:
+        """The chances of the games from `start_ms` on, made from earlier UTC days only. `games` is sorted by time.
 
-        `games` is sorted by time.
+        If all of those games have two sides, this is an array with a row of p_a, p_draw and p_b for each.
+
+        If any has more, it is a function `chances(first, second)`, so that a field's square is never in memory. Its
+        arguments are equally long arrays of side numbers, counted from 0 through the tested games, which are
+        `games.take(games.time >= start_ms)`. Each pair is of one game, with `first` below `second`. It returns a row
+        for each pair: the chances that `first` finishes ahead, that the two tie, and that `second` does. It is asked
+        about the games of two sides too, whose offsets it must include. A model will usually keep a value and a
+        variance for each side, and work the chances out when asked.
+
+        `shared/pairs.py` lists the pairs, and `shared/scores.py` scores either form.
         """

@@ -1,6 +1,6 @@
 """`ladderline evaluate`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -42,7 +42,7 @@ def evaluate(
         str, option("--model", f"One of {', '.join(MODELS)}; several, with commas between; or all.")
     ] = "forecast",
     predictions: Annotated[
-        Path | None, option("--predictions", "Write the first model's chances for each tested game to this CSV file.")
+        Path | None, option("--predictions", "Write the first model's chances for each tested pair to this CSV file.")
     ] = None,
     pool: PickedPool = None,
     sets: Sets = None,
@@ -71,7 +71,7 @@ def evaluate(
     if not evaluation.training_games:
         warn(f"no game comes before {test_from}, so nothing was tuned")
     if predictions is not None:
-        _write_predictions(evaluation, predictions)
+        _write_predictions(evaluation, _tested_labels(games, start_ms), predictions)
     if str(predictions) != "-":
         _print_scores(evaluation, start_ms, format)
 
@@ -96,14 +96,29 @@ def _evaluate(games: "Games", models: list["Model"], start_ms: int, forgiving: b
     return replace(done[0], predictions={name: rows for each in done for name, rows in each.predictions.items()})
 
 
-def _write_predictions(evaluation: "Evaluation", path: Path) -> None:
+def _write_predictions(evaluation: "Evaluation", labels: Sequence[str], path: Path) -> None:
     from ladderline.files.writing import write_table
 
-    events = map(evaluation.games.event, range(len(evaluation.games)))
-    chances = next(iter(evaluation.predictions.values())).tolist()
-    rows = ((to_datetime(game.time), game.a, game.b, *row) for game, row in zip(events, chances, strict=True))
+    header = ("time", "a", "b", "p_a", "p_draw", "p_b", *(("game",) if labels else ()))
     with open_output(path) as file:
-        write_table(file, ("time", "a", "b", "p_a", "p_draw", "p_b"), rows)
+        write_table(file, header, _prediction_rows(evaluation, labels))
+
+
+def _prediction_rows(evaluation: "Evaluation", labels: Sequence[str]) -> Iterator[tuple[Any, ...]]:
+    """A row for each pair of sides. `labels` name the tested games, or are empty."""
+    games, current = evaluation.games, -1
+    for pairs, chances in evaluation.pairs():
+        for row, first, second, three in zip(*(each.tolist() for each in (*pairs[:3], chances)), strict=True):
+            if row != current:
+                current, game, start = row, games.event(row), games.sides_of(row).start
+                time, sides, label = to_datetime(game.time), game.sides, labels[row : row + 1]
+            yield time, sides[first - start], sides[second - start], *three, *label
+
+
+def _tested_labels(games: "Games", start_ms: int) -> list[str]:
+    """For the `game` column, which only a file with ranked games gets: each tested game's number in the file."""
+    order = games.time.argsort(kind="stable")
+    return [str(row) for row in order[games.time[order] >= start_ms].tolist()] if games.ranked else []
 
 
 def _print_scores(evaluation: "Evaluation", start_ms: int, format: OutputFormat) -> None:

@@ -19,8 +19,8 @@ from ladderline.kernels import kernel_inline, kernel_no_alloc
 MOST_EXACT = 32
 """A field of more sides than this is put on the grid."""
 SPACING = 0.25
-LARGEST_VALUE = 120.0
-"""In natural units, 20,000 Elo. Values are held within this of zero, which bounds the grid."""
+LARGEST_VALUE = 300.0
+"""In natural units, 52,000 Elo. Values are held within this of zero, which bounds the grid."""
 GRID_POINTS = int(2 * LARGEST_VALUE / SPACING) + 8
 _STRENGTH, _MASS = 0, 1
 

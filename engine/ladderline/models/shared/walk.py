@@ -127,7 +127,8 @@ class WalkFit(Fit):
         mean = early * walks.mean[before] + late * walks.mean[after]
         variance = early**2 * walks.variance[before] + late**2 * walks.variance[after]
         variance += 2.0 * early * late * walks.covariance[before]
-        variance += (early * late * span + abs(step - inside)) * drift / ELO**2
+        # An anchor, whose deviation is 0, does not drift.
+        variance += (early * late * span + abs(step - inside)) * drift / ELO**2 * (self.deviations[index] > 0.0)
         return Point(to_datetime(instant), *map(float, to_elo(mean, variance)))
 
     def predict(
@@ -142,6 +143,7 @@ class WalkFit(Fit):
         effects = self.params.get("effects", {})
         difference = game.handicap + game.advantage * self.params.get("advantage", 0.0)
         difference += sum(effects.get(name, 0.0) * value for name, value in (game.covariates or {}).items())
+        difference += self.params.get("outnumbering", 0.0) * math.log2(len(game.a) / len(game.b))
         variance, groups = 0.0, []
         for sign, side in ((1.0, game.a), (-1.0, game.b)):
             ratings = [self.rating(player) for player in side]
@@ -189,7 +191,7 @@ class WalkModel(Model):
         """Why these games cannot settle the free parameters, if they cannot."""
         if len(games) < FEWEST_GAMES_TO_TUNE:
             return f"tuning needs {FEWEST_GAMES_TO_TUNE} games and there are {len(games)}"
-        if (games.result == 1).all():
+        if (games.side_ranks() == 1).all():
             return "every game is a draw"
         steps = self.period.index(games.time)
         first = np.full(len(games.players), steps.max())

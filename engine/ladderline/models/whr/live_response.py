@@ -9,7 +9,7 @@ import numpy as np
 from ladderline.arrays import table_columns, table_from_columns
 from ladderline.games.table import Games
 from ladderline.models.shared.categories import Categories
-from ladderline.models.shared.effects import effect_columns
+from ladderline.models.shared.effects import effect_columns, effect_params, effect_sizes
 from ladderline.models.whr.arrivals import EFFECT, Learning
 from ladderline.models.whr.result import WhrFit
 from ladderline.scale import ELO
@@ -36,7 +36,7 @@ class LiveResponse:
         categories = Categories.of(params)
         response = cls(categories, categories.gaps(params), params["advantage"] if fit.advantage_pinned else None)
         response._counts += np.bincount(categories.codes(games), minlength=len(response._counts))
-        sizes = {None: params.get("advantage", 0.0), **params.get("effects", {})}
+        sizes = effect_sizes(params)
         for name, values in effect_columns(games, response._pinned_advantage).items():
             if name in sizes and values.any():
                 information = _USUAL_CURVATURE * np.square(values).sum()
@@ -45,8 +45,7 @@ class LiveResponse:
 
     def params(self) -> dict[str, Any]:
         effects = dict(zip(self._names, (ELO * self.learning.effects["size"]).tolist(), strict=True))
-        advantage = {"advantage": effects.pop(None)} if None in effects else {}
-        return self.categories.params(self._gaps) | advantage | ({"effects": effects} if effects else {})
+        return self.categories.params(self._gaps) | effect_params(effects)
 
     def columns(self, games: Games) -> tuple[np.ndarray, np.ndarray]:
         """The games' known offsets, and their columns for the effects, which gain any that is new."""

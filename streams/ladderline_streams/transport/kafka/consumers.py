@@ -16,7 +16,7 @@ from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.records import Entry
 from ladderline_streams.transport.contract import JournalError
 from ladderline_streams.transport.kafka.clients import DEADLINE_S, failing_as, poll, stop_client
-from ladderline_streams.transport.kafka.headers import tolerate_header_names
+from ladderline_streams.transport.kafka.internals import tolerate_header_names
 
 logger = logging.getLogger(__name__)
 _JOURNAL_FETCH_BYTES = 8 << 20
@@ -114,7 +114,11 @@ class Membership(ConsumerRebalanceListener):
     async def confirm(self, partition: int, offset: int) -> None:
         """The coordinator takes an offset only from a member of the present generation."""
         # Asking during a rebalance would be refused, and aiokafka answers a refusal by starting another.
-        await self._assigned.wait()
+        try:
+            async with asyncio.timeout(DEADLINE_S):
+                await self._assigned.wait()
+        except TimeoutError:
+            raise ServiceError(f"the workers' group has not settled after {DEADLINE_S:g} seconds") from None
         assert self._client is not None
         await ask(self._access, self._client.commit({TopicPartition(self._access.topic("journal"), partition): offset}))
 
@@ -140,7 +144,7 @@ async def read_games_topic(
             commit_at = 0.0
             while True:
                 try:
-                    fetched = await poll(client, 0.1, limits.INTAKE_MESSAGES)
+                    fetched = await poll(client, 0.1, limits.INTAKE_MESSAGES, session_timeout_ms / 1000)
                 except UnicodeDecodeError:
                     tolerate_header_names()
                     raise ServiceError("a message on the games topic has a header name that is not UTF-8") from None

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
@@ -33,7 +33,7 @@ _PREFERRED = {
 
 async def prepare_topics(access: KafkaAccess, partitions: int = DEFAULT_PARTITIONS) -> dict[str, int]:
     """Returns each topic's partition count. `partitions` applies only to topics that are created here."""
-    async with _admin(access) as admin:
+    async with _preparing(access) as admin:
         counts = await _create_missing(admin, access, list(_REQUIRED), partitions)
         for name in _REQUIRED.keys() - {"games"}:
             await _check(admin, access.topic(name), _REQUIRED[name])
@@ -41,24 +41,33 @@ async def prepare_topics(access: KafkaAccess, partitions: int = DEFAULT_PARTITIO
 
 
 async def prepare_games_topic(access: KafkaAccess) -> int:
-    async with _admin(access) as admin:
+    async with _preparing(access) as admin:
         return (await _create_missing(admin, access, ["games"], DEFAULT_PARTITIONS))["games"]
 
 
 @asynccontextmanager
-async def _admin(access: KafkaAccess) -> AsyncIterator[AIOKafkaAdminClient]:
+async def admin_client(access: KafkaAccess) -> AsyncIterator[AIOKafkaAdminClient]:
     admin = AIOKafkaAdminClient(request_timeout_ms=15_000, **access.client_options())
     try:
         try:
-            await asyncio.wait_for(admin.start(), 20)
+            async with asyncio.timeout(20):
+                await admin.start()
         except (KafkaError, OSError):
             raise access.unreachable() from None
-        async with asyncio.timeout(60):
+        yield admin
+    finally:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(5):
+                await admin.close()
+
+
+@asynccontextmanager
+async def _preparing(access: KafkaAccess) -> AsyncIterator[AIOKafkaAdminClient]:
+    try:
+        async with admin_client(access) as admin, asyncio.timeout(60):
             yield admin
     except (KafkaError, OSError) as error:
         raise ServiceError(f"cannot prepare the topics on Kafka at {access.hosts}: {error!r}") from None
-    finally:
-        await admin.close()
 
 
 async def _create_missing(

@@ -6,15 +6,17 @@ from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontext
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
 
 from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import ForeignRecord, PartitionCount
 from ladderline_streams.transport.contract import JournalError, JournalReader, Message, Publisher
-from ladderline_streams.transport.kafka.clients import DEADLINE_S, committed_offset
+from ladderline_streams.transport.kafka.clients import DEADLINE_S
 from ladderline_streams.transport.kafka.consumers import KafkaJournalReader, Membership, ask, consumer, read_games_topic
+from ladderline_streams.transport.kafka.intake_progress import wait_for_intake
 from ladderline_streams.transport.kafka.producer import Producer
-from ladderline_streams.transport.kafka.topics import DEFAULT_PARTITIONS, prepare_topics
+from ladderline_streams.transport.kafka.topics import DEFAULT_PARTITIONS, admin_client, prepare_topics
 
 
 class KafkaPublisher:
@@ -25,7 +27,7 @@ class KafkaPublisher:
 
     @asynccontextmanager
     async def round(self) -> AsyncIterator[None]:
-        # A round that fails is left open. The partition's next outlet aborts it.
+        # A round that fails is left open. The partition's next publisher aborts it.
         await self._producer.begin()
         yield
         await self._producer.commit()
@@ -42,6 +44,7 @@ class KafkaTransport:
         self._membership = Membership(access, session_timeout_ms)
         self._clients = AsyncExitStack()
         self._offsets: AIOKafkaConsumer
+        self._admin: AIOKafkaAdminClient
 
     @classmethod
     async def open(
@@ -49,9 +52,9 @@ class KafkaTransport:
     ) -> "KafkaTransport":
         transport = cls(access, await prepare_topics(access, partitions or DEFAULT_PARTITIONS), session_timeout_ms)
         try:
-            # It never joins the intake's group; it only asks for that group's offsets, and for the ends of topics.
-            offsets = consumer(access, group_id=f"{access.prefix}.intake")
-            transport._offsets = await transport._clients.enter_async_context(offsets)
+            # It reads nothing; it only asks where topics begin and end.
+            transport._offsets = await transport._clients.enter_async_context(consumer(access))
+            transport._admin = await transport._clients.enter_async_context(admin_client(access))
             await transport._check_layout(partitions)
         except BaseException:
             await transport.close()
@@ -100,12 +103,8 @@ class KafkaTransport:
         await self._producer.send_all(self._access.topic("rejected"), 0, ((None, each) for each in messages))
 
     async def intake_caught_up(self) -> None:
-        topic = self._access.topic("games")
-        known = (await self._ask(self._offsets._client.fetch_all_metadata())).partitions_for_topic(topic) or ()
-        ends = await self._ask(self._offsets.end_offsets([TopicPartition(topic, each) for each in known]))
-        for where, end in ends.items():
-            while end > await self._ask(committed_offset(self._offsets, where)):
-                await asyncio.sleep(0.05)
+        # The intake stands still while its group waits for a silent member.
+        await wait_for_intake(self._access, self._admin, self._offsets, DEADLINE_S + self._session_timeout_ms / 1000)
 
     async def _ask(self, question: Awaitable[Any]) -> Any:
         return await ask(self._access, question)

@@ -1,0 +1,71 @@
+"""Every use of aiokafka's private names. Its version is pinned for them, and `test_aiokafka.py` checks each."""
+
+import asyncio
+from typing import Any
+
+from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.consumer import fetcher
+from aiokafka.record.default_records import _DefaultRecordBatchPy
+from aiokafka.record.memory_records import _MemoryRecordsPy
+
+BACKGROUND_TASKS = {
+    "_sender": ("_sender_task",),
+    "_fetcher": ("_fetch_task",),
+    "_coordinator": ("_coordination_task", "_heartbeat_task", "_commit_refresh_task", "_reset_committed_task"),
+}
+"""By the part of a client that holds them."""
+
+
+def fetch_task(client: AIOKafkaConsumer) -> asyncio.Future[None]:
+    """Nothing public tells that it has died."""
+    return client._fetcher.error_future
+
+
+def background_tasks(client: AIOKafkaConsumer | AIOKafkaProducer) -> set[asyncio.Task[Any]]:
+    """Those that `stop` leaves running when it cannot reach the broker. A client may have started only in part."""
+    tasks = set(getattr(getattr(client, "_fetcher", None), "_pending_tasks", ()))
+    for part, names in BACKGROUND_TASKS.items():
+        tasks |= {task for name in names if (task := getattr(getattr(client, part, None), name, None))}
+    return tasks
+
+
+def network(client: AIOKafkaConsumer | AIOKafkaProducer) -> AIOKafkaClient:
+    """The holder of the connections, which `stop` closes only if all else has gone well."""
+    return client.client if isinstance(client, AIOKafkaProducer) else client._client
+
+
+def tolerate_header_names() -> None:
+    """Read past a header name that is not UTF-8. Brokers take such a message, and aiokafka then fails on its batch.
+
+    From now on this process decodes each batch twice, so it is called only once such a name has been met.
+    """
+    fetcher.MemoryRecords = _TolerantRecords
+
+
+class _TolerantBytes(bytearray):
+    def __getitem__(self, index: Any) -> Any:
+        found = super().__getitem__(index)
+        return _TolerantBytes(found) if isinstance(index, slice) else found
+
+    def decode(self, encoding: str = "utf-8", errors: str = "replace") -> str:
+        return super().decode(encoding, errors)
+
+
+class _TolerantRecords(_MemoryRecordsPy):
+    def next_batch(self) -> Any:
+        raw = self._next_slice
+        trial = super().next_batch()
+        try:
+            list(trial)
+        except UnicodeDecodeError:
+            return _TolerantBatch(raw)
+        return _MemoryRecordsPy(raw).next_batch()
+
+
+class _TolerantBatch(_DefaultRecordBatchPy):
+    _buffer: bytearray
+
+    def __iter__(self) -> Any:
+        self._maybe_uncompress()
+        self._buffer = _TolerantBytes(self._buffer)
+        return self

@@ -1,13 +1,19 @@
 """The OpenAPI document."""
 
+import json
 from typing import Any
 
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
 from ladderline_streams.api import requests
+from ladderline_streams.api.context import Access
 
 _REFERENCE = "#/components/schemas/{model}"
+_TOKENS = {
+    "token": "The value of `--token`. It writes and reads.",
+    "read_token": "The value of `--read-token`. It reads, and also writes where there is no `--token`.",
+}
 _BODIES: dict[str, Any] = {
     "/v1/games": requests.Events,
     "/v1/pools/{pool}/players": requests.Lookup,
@@ -28,4 +34,29 @@ def describe(app: FastAPI) -> dict[str, Any]:
     too_long = {"description": "The address is over 64 KiB.", "content": {"text/plain": {}}}
     for route in ("players", "friends", "predict"):
         document["paths"][f"/v1/pools/{{pool}}/{route}"]["get"]["responses"]["400"] = too_long
+    for schema in document["components"]["schemas"].values():
+        _move_defaults_to_descriptions(schema)
+    _declare_tokens(document, app.state.context.access)
     return document
+
+
+def _move_defaults_to_descriptions(schema: dict[str, Any]) -> None:
+    """Generators of clients, `openapi-typescript` among them, take a field with a `default` to be always present."""
+    for field in schema.get("properties", {}).values():
+        if (default := field.pop("default", None)) is not None:
+            field["description"] = f"{field.get('description', '')} By default `{json.dumps(default)}`.".strip()
+
+
+def _declare_tokens(document: dict[str, Any], access: Access) -> None:
+    """Also where this service has none, so that a client generated from it can send them to one that has."""
+    document["components"]["securitySchemes"] = {
+        name: {"type": "http", "scheme": "bearer", "description": meaning} for name, meaning in _TOKENS.items()
+    }
+    writers = ["read_token" if access.read_token and not access.write_token else "token"]
+    for operations in document["paths"].values():
+        for operation in operations.values():
+            if "401" in operation["responses"]:
+                names = writers if "writing" in operation["tags"] else list(_TOKENS)
+                # FastAPI has marked the routes that this service guards. An empty choice means "or no token".
+                unguarded: list[dict[str, Any]] = [] if "security" in operation else [{}]
+                operation["security"] = [*({name: []} for name in names), *unguarded]

@@ -1,4 +1,4 @@
-"""The shapes of request bodies, for OpenAPI. Events and games are checked by `ladderline.events`, as everywhere."""
+"""Request bodies, for OpenAPI. Events and games are checked by `ladderline.games.events`, as everywhere."""
 
 from typing import Annotated, Literal
 

@@ -7,8 +7,6 @@ export const DAY_MS = 24 * HOUR_MS;
 /** Deviations each way that make a 95% interval. */
 export const REACH_95 = 1.96;
 
-export const MODEL_NAMES = { whr: "WHR", glicko: "Glicko", glicko_settled: "Glicko settled", kalman: "Kalman" };
-
 export const count = new Intl.NumberFormat(LOCALE).format;
 export const figure = new Intl.NumberFormat(LOCALE, { maximumSignificantDigits: 4 }).format;
 export const points = (value) => String(Math.round(value)).replace("-", "−");

@@ -6,6 +6,7 @@ import { Notice } from "./parts/labels.js";
 import { useRoute } from "./route.js";
 import { Tick } from "./service/answers.js";
 import { useConnection } from "./service/connection.js";
+import { Models, useLoadedModels } from "./service/models.js";
 import { hasToken, keepToken } from "./service/token.js";
 import { Pool } from "./views/pool.js";
 import { Pools } from "./views/pools.js";
@@ -19,6 +20,7 @@ function Page() {
   const { state, tick } = useConnection(route.pool, paused, attempt);
   const locked = state === "locked" || state === "refused";
   const shown = locked ? "locked" : paused ? "paused" : state;
+  const models = useLoadedModels(`${attempt} ${state === "live"}`);
   useWayfinding(route, locked);
   const changeToken = (token, remember) => {
     keepToken(token, remember);
@@ -30,19 +32,23 @@ function Page() {
     document.querySelector("main").focus();
   };
   return html`
-    <a class="skip" href="#main" onClick=${skip}>Skip to content</a>
-    <${Header} route=${route} state=${shown} onPause=${() => setPaused(!paused)} />
-    <main id="main" tabindex="-1">
-      <div role="status">${shown === "offline" && html`<${Offline} />`}</div>
-      <${Tick.Provider} value=${tick}>
-        ${locked && html`<${Unlock} refused=${state === "refused"} onToken=${changeToken} />`}
-        ${!locked && (route.pool ? html`<${Pool} key=${route.pool} route=${route} />` : html`<${Pools} />`)}
-      <//>
-    </main>
-    <footer>
-      <a href="openapi.json">HTTP API</a>
-      <button class="plain" hidden=${locked || !hasToken()} onClick=${() => changeToken(null)}>Forget the token</button>
-    </footer>
+    <${Models.Provider} value=${models}>
+      <a class="skip" href="#main" onClick=${skip}>Skip to content</a>
+      <${Header} route=${route} state=${shown} onPause=${() => setPaused(!paused)} />
+      <main id="main" tabindex="-1">
+        <div role="status">${shown === "offline" && html`<${Offline} />`}</div>
+        <${Tick.Provider} value=${tick}>
+          ${locked && html`<${Unlock} refused=${state === "refused"} onToken=${changeToken} />`}
+          ${!locked && (route.pool ? html`<${Pool} key=${route.pool} route=${route} />` : html`<${Pools} />`)}
+        <//>
+      </main>
+      <footer>
+        <a href="openapi.json">HTTP API</a>
+        <button class="plain" hidden=${locked || !hasToken()} onClick=${() => changeToken(null)}>
+          Forget the token
+        </button>
+      </footer>
+    <//>
   `;
 }
 

@@ -4,6 +4,7 @@ import { counted, points } from "../format.js";
 import { html, useEffect, useId, useLayoutEffect, useRef, useState } from "../html.js";
 import { useLoaded } from "../service/answers.js";
 import { get, poolPath } from "../service/api.js";
+import { useModels } from "../service/models.js";
 import { Name, Standing } from "./labels.js";
 
 const NAME_CHARACTERS = 256;
@@ -67,10 +68,12 @@ export function Search({ route, label, chosen = "", shortcut, onChoose }) {
 }
 
 function Match({ player, model }) {
+  const { defaultModel } = useModels();
+  const value = player[model] ?? player[defaultModel];
   return html`
     <${Name} of=${player.player} /><${Standing} of=${player} />
     <small>${counted(player.games, "game")}</small>
-    <b>${points(player[model]?.rating ?? player.whr.rating)}</b>
+    <b>${value && points(value.rating)}</b>
   `;
 }
 

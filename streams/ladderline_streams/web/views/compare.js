@@ -1,13 +1,14 @@
 // Two players side by side, and who would win.
 
 import { Curves } from "../charts/curves.js";
-import { count, MODEL_NAMES, percentages, points } from "../format.js";
+import { count, percentages, points } from "../format.js";
 import { html } from "../html.js";
 import { Choice, ModelChoice } from "../parts/choice.js";
 import { Awaited, Name, Standing, When } from "../parts/labels.js";
 import { Search } from "../parts/search.js";
 import { go, Link, within } from "../route.js";
 import { useAnswer } from "../service/answers.js";
+import { useModels } from "../service/models.js";
 
 const SUGGESTIONS = 6;
 const OTHER_SIDE = { a: "b", b: "a" };
@@ -39,6 +40,7 @@ export function Compare({ route, status, model }) {
 }
 
 function Forecast({ route, status }) {
+  const { defaultModel, described } = useModels();
   const { a, b } = route;
   const advantage = ["a", "b"].find((side) => side === route.advantage);
   const { data, error, stale } = useAnswer(route.pool, "predict", { a, b, advantage });
@@ -62,7 +64,7 @@ function Forecast({ route, status }) {
     <div class="odds-bar" aria-hidden="true">
       ${outcomes.map(([kind, chance]) => html`<span class=${kind} style=${{ flexGrow: 100 * chance }} />`)}
     </div>
-    ${(advantage || status.params.whr?.advantage !== undefined) && html`
+    ${(advantage || status.params[described(defaultModel).model]?.advantage !== undefined) && html`
       <div class="advantage">
         <span aria-hidden="true">At home, or moving first</span>
         <${Choice} label="At home, or moving first" options=${sides} value=${advantage ?? ""}
@@ -99,6 +101,7 @@ function Suggestions({ route }) {
 }
 
 function Records({ route, status, model }) {
+  const { described } = useModels();
   const { data, error, stale } = useAnswer(route.pool, "players", { id: [route.a, route.b], model });
   if (!data) return html`<${Awaited} error=${error} />`;
   const { players } = data;
@@ -128,8 +131,8 @@ function Records({ route, status, model }) {
       <table class="figures">
         <thead><tr><td></td>${players.map(heading)}</tr></thead>
         <tbody>
-          ${row(`${MODEL_NAMES[model]} rank`, rank)}
-          ${status.models.map((name) => row(MODEL_NAMES[name], (each) => rating(each[name])))}
+          ${row(`${described(model).label} rank`, rank)}
+          ${status.models.map((name) => row(described(name).label, (each) => rating(each[name])))}
           ${row("Games", (each) => count(each.games))}
           ${row("Last game", (each) => html`<${When} time=${each.last_played} />`)}
         </tbody>

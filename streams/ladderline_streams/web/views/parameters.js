@@ -1,10 +1,13 @@
-// The rating models' parameters, spelt as in `--set`. The forecast's are working state, and mean little to a reader.
+// The parameters of the models that have a board, spelt as in `--set`. Those of the others mean little to a reader.
 
 import { counted, figure } from "../format.js";
 import { html } from "../html.js";
 import { Facts } from "../parts/labels.js";
+import { useModels } from "../service/models.js";
 
 const LISTED_VALUES = 6;
+/** A model with more is folded away. */
+const OPEN_PARAMETERS = 10;
 const MEANINGS = {
   sigma0: "A newcomer's deviation, in Elo",
   nu: "Deviation added in each period, in Elo",
@@ -17,7 +20,10 @@ const MEANINGS = {
   margins: "Cut points of the score margin",
 };
 
-export function Parameters({ params, settings }) {
+export function Parameters({ models, params, settings }) {
+  const { described } = useModels();
+  const shown = [...new Set(models.map((board) => described(board).model))];
+  const isLong = (model) => Object.keys(params[model] ?? {}).length > OPEN_PARAMETERS;
   const isPinned = (name) => (settings[name] ?? "auto") !== "auto";
   const facts = (model) =>
     Object.entries(params[model] ?? {}).map(([name, value]) => [
@@ -29,13 +35,13 @@ export function Parameters({ params, settings }) {
     <section class="card">
       <h2>Parameters</h2>
       <p class="remark">Refits fit these to the games. One that you set is pinned.</p>
-      <${Facts} of=${["whr", "glicko"].flatMap(facts)} layout="rows code" />
-      ${params.kalman && html`
+      <${Facts} of=${shown.filter((model) => !isLong(model)).flatMap(facts)} layout="rows code" />
+      ${shown.filter(isLong).map((model) => html`
         <details>
-          <summary>Kalman parameters</summary>
-          <${Facts} of=${facts("kalman")} layout="rows code" />
+          <summary>${described(model).label} parameters</summary>
+          <${Facts} of=${facts(model)} layout="rows code" />
         </details>
-      `}
+      `)}
     </section>
   `;
 }

@@ -1,13 +1,14 @@
 // One player: their rating, their curve and their last games.
 
 import { Curves } from "../charts/curves.js";
-import { count, MODEL_NAMES, points } from "../format.js";
+import { count, points } from "../format.js";
 import { html } from "../html.js";
 import { ModelChoice } from "../parts/choice.js";
 import { useHeldWhileFocused } from "../parts/held.js";
 import { Awaited, Facts, Name, Standing, When } from "../parts/labels.js";
 import { go, Link, within } from "../route.js";
 import { useAnswer } from "../service/answers.js";
+import { useModels } from "../service/models.js";
 
 const RESULTS = { win: "Won", draw: "Drew", loss: "Lost" };
 
@@ -33,8 +34,9 @@ export function Player({ route, status, model, name }) {
 
 function Record({ route, model, player }) {
   const { rating, deviation } = player[model];
+  const { label } = useModels().described(model);
   const facts = [
-    [`${MODEL_NAMES[model]} rating`, html`${points(rating)}<small>±${points(deviation)}</small>`],
+    [`${label} rating`, html`${points(rating)}<small>±${points(deviation)}</small>`],
     ["Rank", player.rank ? count(player.rank) : "–"],
     ["Games", count(player.games)],
   ];

@@ -5,6 +5,7 @@ import { html, useRef } from "../html.js";
 import { Awaited, Name, When } from "../parts/labels.js";
 import { Link, within } from "../route.js";
 import { useAnswer } from "../service/answers.js";
+import { useModels } from "../service/models.js";
 import { Board, useBoard } from "./board.js";
 import { Compare } from "./compare.js";
 import { Player } from "./player.js";
@@ -18,10 +19,11 @@ const TABS = [
 
 export function Pool({ route }) {
   const { data: status, error } = useAnswer(route.pool);
+  const models = useModels();
   if (error?.status === 404 || error?.status === 422) return html`<${Missing} pool=${route.pool} />`;
-  if (!status) return html`<${Awaited} error=${error} />`;
+  if (!status || !models.loaded) return html`<${Awaited} error=${error ?? models.error} />`;
   const shown = TABS.find((tab) => tab.view === route.view) ?? TABS[0];
-  const model = status.models.includes(route.model) ? route.model : "whr";
+  const model = status.models.includes(route.model) ? route.model : models.defaultModel;
   const tab = (each) => html`
     <${Link} to=${within(route, { view: each.view })} aria-current=${each === shown ? "page" : undefined}>
       ${each.label}${each.View === Status && status.refit_failure && html`<span class="badge bad">refit failed</span>`}

@@ -5,6 +5,7 @@ import { count, counted, figure, moment, period, points, sentence, signed } from
 import { html } from "../html.js";
 import { Facts, Name, Notice, When } from "../parts/labels.js";
 import { useAnswer } from "../service/answers.js";
+import { useModels } from "../service/models.js";
 import { Parameters } from "./parameters.js";
 
 const RESTATED_PLAYERS = 8;
@@ -27,13 +28,19 @@ export function Status({ status }) {
 }
 
 function Warnings({ refit, refit_failure: failure, rebuilding, restating, disconnected, groups }) {
+  const { described } = useModels();
+  const failedModels = Object.entries(refit ?? {}).filter(([name, cause]) => name.endsWith("_error") && cause);
   const warnings = [
     failure && [
       "bad",
       "The last refit failed.",
       `${sentence(failure.error)} That was on ${moment(failure.time)}. The last good ratings stay in place.`,
     ],
-    refit?.kalman_error && ["bad", "The Kalman model did not run.", sentence(refit.kalman_error)],
+    ...failedModels.map(([name, cause]) => [
+      "bad",
+      `The ${described(name.replace(/_error$/, "")).label} model did not run.`,
+      sentence(cause),
+    ]),
     rebuilding && [
       "warn",
       "Rebuilding.",
@@ -95,7 +102,7 @@ function Rules(status) {
   const facts = [
     ["Provisional", `under ${counted(games, "game")}, or deviation over ${figure(deviation)}`],
     ["Idle", `after ${counted(Number(days.toPrecision(3)), "day")} without a game`],
-    ["Glicko period", period(status.period)],
+    ["Rating period", period(status.period)],
     status.settled_until && ["Settled until", moment(status.settled_until)],
     ["Version", count(status.version)],
     ["Newest snapshot", status.snapshot_version === null ? "none yet" : `version ${count(status.snapshot_version)}`],
@@ -105,6 +112,7 @@ function Rules(status) {
 
 function Restatement({ pool, refit }) {
   const { data } = useAnswer(pool, "restatement", {}, refit?.version ?? -1);
+  const { described } = useModels();
   if (!data?.voided_games) return null;
   const row = ({ player, before, after, change }) => html`
     <tr>
@@ -116,7 +124,9 @@ function Restatement({ pool, refit }) {
   return html`
     <section class="card">
       <h2>Last voids</h2>
-      <p class="remark">The largest changes in WHR rating from undoing ${counted(data.voided_games, "game")}.</p>
+      <p class="remark">
+        The largest changes in ${described(data.model).label} rating from voiding ${counted(data.voided_games, "game")}.
+      </p>
       <table class="figures"><tbody>${data.players.slice(0, RESTATED_PLAYERS).map(row)}</tbody></table>
     </section>
   `;

@@ -8,16 +8,19 @@ BIN := $(VENV)/bin
 # Packages are installed without bytecode, which is quicker. Each process would take seconds longer if none were kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint kafka soak bench reproduce clean
+.PHONY: demo test quick lint kafka soak bench reproduce clean
 
 demo: $(VENV)/.product
 	@exec $(BIN)/ladderline demo
 
 # The tests fill every core as it is, so further threads for linear algebra would only spin.
-test: export OPENBLAS_NUM_THREADS = 1
+test quick: export OPENBLAS_NUM_THREADS = 1
 test: $(VENV)/.dev
 	$(BIN)/python -m tests.compile_kernels
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder --durations=15 $(PYTEST_ARGS)
+
+quick: $(VENV)/.dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow" tests/engine tests/streams $(PYTEST_ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -65,7 +65,11 @@ def release():
     return Release()
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if {"kafka", "release", "browser"} & set(item.fixturenames):
+            item.add_marker("slow")
     if not in_history():
         config.hook.pytest_deselected(items=[item for item in items if "release" in item.fixturenames])
         items[:] = [item for item in items if "release" not in item.fixturenames]

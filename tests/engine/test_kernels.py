@@ -13,6 +13,8 @@ MODULE = """
 import logging
 from ladderline.kernels import kernel
 
+pytestmark = pytest.mark.slow
+
 @kernel
 def double(x):
     return 2 * x

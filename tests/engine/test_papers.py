@@ -9,6 +9,8 @@ from ladderline import Games, Glicko, read_games
 from ladderline.times import DAY_MS
 from tests.datasets import dataset
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("opponents", "paper"), [(4, (0.4976, 0.9480)), (50, (0.4873, 0.9413))])
 def test_glickmans_table_1_comes_back(opponents, paper):

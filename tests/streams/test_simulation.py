@@ -10,6 +10,8 @@ from ladderline_streams.store.connection import connect
 from tests.servers import RedisServer
 from tests.streams.simulator import Run
 
+pytestmark = pytest.mark.slow
+
 FIRST, _, LAST = os.environ.get("LADDERLINE_TEST_SEEDS", "0-199").partition("-")
 SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
 

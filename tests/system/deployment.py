@@ -4,6 +4,7 @@ import secrets
 import time
 from contextlib import ExitStack, contextmanager
 
+from ladderline_streams.journal.routing import partition_of
 from tests.servers import LADDERLINE, Service, wait_until
 from tests.system import checker
 from tests.system.load import Load
@@ -73,6 +74,15 @@ class Deployment:
         findings = self.audit()
         assert not findings.problems, "\n".join(findings.problems[:10])
 
+    @contextmanager
+    def surviving(self):
+        """As `under_load`, and then a refit must equal the batch result, in one pool of each journal partition."""
+        boards = self.spectator.boards
+        with self.under_load():
+            yield
+        assert self.spectator.boards > boards
+        assert self.differences_from_batch({partition_of(pool, PARTITIONS): pool for pool in self.pools}.values()) == []
+
     def audit(self, patience_s=DEADLINE_S):
         """`patience_s` is how long the topics may take to agree with Redis."""
         for step in (self.load.rest, self.wait_until_current, self.load.rest):
@@ -83,11 +93,11 @@ class Deployment:
             findings.problems += self._audit_topics(time.monotonic() + patience_s)
         return findings
 
-    def differences_from_batch(self):
+    def differences_from_batch(self, pools=None):
         problems = []
-        for pool, events in self.load.acknowledged.items():
+        for pool in pools or list(self.load.acknowledged):
             self.api.refit(pool)
-            problems += checker.differences_from_batch(self.api, pool, events)
+            problems += checker.differences_from_batch(self.api, pool, self.load.acknowledged[pool])
         return problems
 
     def _audit_topics(self, deadline):

@@ -29,7 +29,7 @@ def stored_bytes(site):
 
 
 def test_after_kill_9_it_starts_on_the_same_folder_although_the_old_valkey_still_runs(site):
-    with site.under_load():
+    with site.surviving():
         orphan = valkey_pid(site)
         site.api.kill()
         os.kill(orphan, 0)
@@ -38,16 +38,15 @@ def test_after_kill_9_it_starts_on_the_same_folder_although_the_old_valkey_still
 
 
 def test_it_survives_kill_9_of_itself_and_valkey_together(site):
-    with site.under_load():
+    with site.surviving():
         os.kill(valkey_pid(site), signal.SIGKILL)
         site.api.kill()
         site.api.start()
 
 
 def test_a_killed_valkey_is_started_again(site):
-    with site.under_load():
+    with site.surviving():
         os.kill(valkey_pid(site), signal.SIGKILL)
-    assert site.differences_from_batch() == []
 
 
 def test_redis_does_not_grow_with_refits_snapshots_restarts_or_a_replay(site):

@@ -1,4 +1,4 @@
-"""Redis fails in one way after another, under load."""
+"""Redis fails in several ways under load."""
 
 import pytest
 
@@ -16,13 +16,13 @@ def site(kafka, tmp_path_factory):
 
 @pytest.mark.parametrize("outage", [faults.kill_redis, faults.freeze_redis, faults.fill_redis])
 def test_the_service_waits_out_an_outage_and_says_that_it_is_not_ready(site, outage):
-    with site.under_load():
+    with site.surviving():
         outage(site)
 
 
 @pytest.mark.parametrize("loss", [faults.empty_redis, faults.restore_older_redis])
 def test_lost_data_is_rebuilt_from_the_journal_and_no_subscriber_is_left_stale(site, loss):
-    with site.under_load():
+    with site.surviving():
         site.api.refit(site.pools[0])
         loss(site)
 
@@ -31,7 +31,7 @@ def test_replay_repairs_damage_while_the_workers_run(site):
     def found():
         return site.api.get(f"/v1/pools/{site.pools[1]}/search", q="probe")["players"]
 
-    with site.under_load():
+    with site.surviving():
         site.redis.client.delete(*site.redis.client.keys(f"*:pool:{site.pools[1]}:search"))
         assert not found()
         replayed = ladderline("replay", *site.route)
@@ -47,7 +47,7 @@ def test_a_dropped_pool_leaves_redis_and_the_topics_and_stays_dropped_through_a_
         heard = [key for key in (*subscriber.ratings, *subscriber.manifests) if key.startswith("doomed")]
         return heard + site.redis.client.keys("*:pool:doomed:*")
 
-    with site.under_load():
+    with site.surviving():
         site.api.post([load.game("doomed", f"old-{number}", "p0") for number in range(50)])
         site.api.refit("doomed")
         wait_until(lambda: traces() and "doomed" in subscriber.manifests)
@@ -57,9 +57,3 @@ def test_a_dropped_pool_leaves_redis_and_the_topics_and_stays_dropped_through_a_
         load.send(load.game("doomed", "new", "p0"))
         faults.empty_redis(site)
     assert site.api.pool("doomed")["games"] == 1
-
-
-def test_after_all_that_the_stream_equals_the_batch(site):
-    with site.under_load():
-        pass
-    assert site.differences_from_batch() == []

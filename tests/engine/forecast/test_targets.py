@@ -7,6 +7,8 @@ from ladderline import evaluate, read_games
 from ladderline.models.shared import scores
 from tests.datasets import dataset
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("file", "games", "bound"), [("atp_2000_2024.csv", 27_510, 0.608), ("international_football.csv", 11_103, 0.857)]

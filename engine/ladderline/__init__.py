@@ -12,6 +12,7 @@ _HOMES = {
     "Forecast": "ladderline.models.forecast",
     "Games": "ladderline.games.table",
     "Glicko": "ladderline.models.glicko",
+    "Glicko2": "ladderline.models.glicko2",
     "InputError": "ladderline.errors",
     "Kalman": "ladderline.models.kalman",
     "Period": "ladderline.periods",

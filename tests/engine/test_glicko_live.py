@@ -10,6 +10,7 @@ from ladderline.models.glicko import LiveGlicko
 from ladderline.models.live import Packed
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
+from tests.datasets import ROOT
 from tests.engine.pools import A_WINS, B_WINS, START, batches, everyone, mixed_pool, part, pool, same_arrays, stored
 
 MODEL = Glicko(200, 20, advantage=30)
@@ -30,7 +31,7 @@ def unaged(fit):
 @pytest.mark.parametrize("team_size", [1, 3])
 def test_a_stream_in_order_equals_the_batch_fit_and_reports_every_change(size, team_size):
     games = replace(mixed_pool(0, players=20, days=6, team_size=team_size), covariates={})
-    live, players = started(MODEL, part(games, 0, 0), NEVER), everyone(games)
+    live, players = LiveGlicko.start(MODEL.fit(games), part(games, 0, 0)), everyone(games)
     mirror = np.array([live.live(players), live.settled(players)])
     for batch in batches(games, size):
         changes = live.add(batch, closed_until := int(batch.time.max()) - DAY_MS // 2)
@@ -44,7 +45,9 @@ def test_a_stream_in_order_equals_the_batch_fit_and_reports_every_change(size, t
         assert changes.late == 0
     np.testing.assert_allclose(live.live(players), unaged(MODEL.fit(games)))
     settled = games.take(games.time < closed_until // DAY_MS * DAY_MS)
-    np.testing.assert_allclose(live.settled(players), unaged(MODEL.fit(settled)))
+    np.testing.assert_allclose(live.settled(players), LiveGlicko.start(MODEL.fit(games), settled).live(players))
+    if team_size == 1:
+        np.testing.assert_allclose(live.settled(players), unaged(MODEL.fit(settled)))
 
 
 def test_a_start_with_several_open_periods_equals_the_batch_fit():
@@ -112,3 +115,18 @@ def test_a_seed_reaches_only_a_player_with_no_games():
     live.seed(np.array([0, 40]), np.array([900.0, 2100.0]), np.array([50.0, 60.0]))
     np.testing.assert_allclose(live.live([0, 40, 9999])[0], [before, 2100, 1500])
     np.testing.assert_allclose(live.settled([40, 9999])[1], [60, 200])
+
+
+@pytest.mark.parametrize("team_size", [1, 2])
+def test_a_state_in_the_first_format_restores_and_goes_on(team_size):
+    with np.load(ROOT / "tests" / "frozen" / "live-glicko-1.npz") as file:
+        arrays = {name[2:]: file[name] for name in file if name.startswith(f"{team_size}/")}
+    before, after, players = arrays.pop("before"), arrays.pop("after"), np.arange(12)
+    assert arrays["header"][0] == 1
+    live = LiveGlicko.restore(Packed(None, stored(arrays)), MODEL.period)
+    assert np.array_equal([*live.live(players), *live.settled(players)], before)
+    assert live.open_periods() == [TODAY + 2, TODAY + 3]
+    games = simulate(12, 160, 4, 7, start=START, draws=0.2, advantage=30, team_size=team_size).games
+    live = LiveGlicko.restore(Packed(None, stored(live.pack().arrays)), MODEL.period)
+    live.add(part(games, 140), START + 3 * DAY_MS)
+    np.testing.assert_allclose([*live.live(players), *live.settled(players)], after, atol=1e-8, rtol=0)

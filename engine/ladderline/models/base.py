@@ -110,6 +110,10 @@ class Fit(ABC):
     ) -> Prediction:
         """The chances of a game played at `as_of`, by the model's own formula."""
 
+    def extras(self) -> dict[str, np.ndarray]:
+        """Further numbers that the model keeps for each player, by name, as arrays by player number."""
+        return {}
+
     def rating(self, player: str | int) -> Rating:
         number = self.numbers.get(str(player))
         return Rating(str(player), *self.newcomer, 0, None) if number is None else self._rating(number)

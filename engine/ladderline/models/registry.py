@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ladderline.models.specs import Board, LiveSpec
 from ladderline.parameters import unknown
+from ladderline.scale import ELO
 
 if TYPE_CHECKING:
     from ladderline.models.base import Fit, Model
@@ -17,6 +18,7 @@ MODELS = {
     "forecast": "ladderline.models.forecast:Forecast",
     "whr": "ladderline.models.whr:Whr",
     "glicko": "ladderline.models.glicko:Glicko",
+    "glicko2": "ladderline.models.glicko2:Glicko2",
     "kalman": "ladderline.models.kalman:Kalman",
     "elo": "ladderline.models.baselines:Elo",
     "bayeselo": "ladderline.models.baselines:Bayeselo",
@@ -30,6 +32,14 @@ _SETTLED = _GLICKO._replace(
     name="glicko_settled", label="Glicko, settled", description="As of the last period boundary", settles="glicko"
 )
 _KALMAN = Board("kalman", "Kalman", "The ordinal smoother, as of the last refit")
+_GLICKO2 = Board(
+    "glicko2",
+    "Glicko-2",
+    "Glicko with a volatility for each player",
+    "period",
+    lambda _, extras: (ELO * extras["volatility"]) ** 2,
+    ("volatility",),
+)
 
 LIVE_MODELS = {
     spec.name: spec
@@ -38,6 +48,7 @@ LIVE_MODELS = {
         LiveSpec("glicko", "ladderline.models.glicko:LiveGlicko", (_GLICKO, _SETTLED), periodic=True),
         LiveSpec("kalman", "ladderline.models.kalman:LiveKalman", (_KALMAN,), optional=True, periodic=True, live=False),
         LiveSpec("forecast", "ladderline.models.forecast:LiveForecast", state_width=16, kept=("format", "terms")),
+        LiveSpec("glicko2", "ladderline.models.glicko2:LiveGlicko2", (_GLICKO2,), optional=True, periodic=True),
     )
 }
 """The models that a pool can run, in the order of their fields in a stored row. A new one goes last."""

@@ -1,7 +1,7 @@
 """`ladderline rate`."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -99,7 +99,7 @@ def _print_json(fit: "Fit", ratings: list["Rating"], history: bool) -> None:
     head = json_text({"model": fit.model, "games": fit.games, "as_of": as_of, "params": fit.params})
     sys.stdout.write(f'{head[:-1]},"ratings":[')
     for position, rating in enumerate(ratings):
-        entry: dict[str, Any] = rating._asdict()
+        entry: dict[str, Any] = rating._asdict() | _extras(fit, rating)
         if history:
             entry["history"] = [point._asdict() for point in fit.history(rating.player)]
         sys.stdout.write(f"{',' if position else ''}\n{json_text(entry)}")
@@ -115,5 +115,12 @@ def _print_rows(fit: "Fit", ranked: list[tuple[int | None, "Rating"]], history: 
         points = ((rating.player, *point) for _, rating in ranked for point in fit.history(rating.player))
         print_rows(format, ("player", "time", "rating", "deviation"), points)
     else:
-        header = ("rank", "player", "rating", "deviation", "games", "last_played")
-        print_rows(format, header, ((rank, *rating) for rank, rating in ranked))
+        header = ("rank", "player", "rating", "deviation", "games", "last_played", *fit.extras())
+        # A table's one decimal would show nothing of a volatility.
+        shown: Callable[[float], Any] = "{:.5f}".format if format == OutputFormat.table else float
+        rows = ((rank, *rating, *map(shown, _extras(fit, rating).values())) for rank, rating in ranked)
+        print_rows(format, header, rows)
+
+
+def _extras(fit: "Fit", rating: "Rating") -> dict[str, float]:
+    return {name: float(values[fit.numbers[rating.player]]) for name, values in fit.extras().items()}

@@ -44,7 +44,7 @@ class Effects(NamedTuple):
         columns, scales = np.empty((len(games), len(names))), np.empty(len(names))
         for column, name in enumerate(names):
             values = given[name]
-            scales[column] = OUTNUMBERING_SCALE if name == OUTNUMBERING else _usual_size(values)
+            scales[column] = OUTNUMBERING_SCALE if name == OUTNUMBERING else _usual_size(values, games.weight)
             columns[:, column] = values / scales[column]
         plain = games.handicap is None and not pinned_advantage
         known = np.zeros(len(games)) if plain else offsets(games, (pinned_advantage or 0.0) / ELO)
@@ -94,5 +94,7 @@ def size_offsets_under(params: Mapping[str, Any], games: Games) -> np.ndarray:
     return np.zeros(len(games.sides) - 1) if causes is None else causes * (params["outnumbering"] / ELO)
 
 
-def _usual_size(values: np.ndarray) -> float:
+def _usual_size(values: np.ndarray, weight: np.ndarray | None) -> float:
+    if weight is not None:
+        return max(np.sqrt(np.average(np.square(values), weights=weight * (values != 0))), SMALLEST_SCALE)
     return max(np.sqrt(np.square(values).sum() / np.count_nonzero(values)), SMALLEST_SCALE)

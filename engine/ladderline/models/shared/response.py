@@ -104,16 +104,17 @@ def split_draws(expected: np.ndarray, draw_rate: float) -> np.ndarray:
     return np.column_stack((expected - draw / 2.0, draw, 1.0 - expected - draw / 2.0)).clip(0.0, 1.0)
 
 
-def fit_draw_rate(expected: np.ndarray, result: np.ndarray) -> float:
+def fit_draw_rate(expected: np.ndarray, result: np.ndarray, weight: np.ndarray | None = None) -> float:
     """The `draw_rate` at which `split_draws` expects as many draws as there were, were one more game decisive."""
-    share = int(np.count_nonzero(result == DRAW)) / (len(result) + 1.0)
+    games = len(result) if weight is None else float(weight.sum())
+    share = (int(np.count_nonzero(result == DRAW)) if weight is None else weight[result == DRAW].sum()) / (games + 1.0)
     if not share:
         return 0.0
-    counts, edges = np.histogram(expected, 999, (0.0, 1.0))
+    counts, edges = np.histogram(expected, 999, (0.0, 1.0), weights=weight)
     centres = (edges[1:] + edges[:-1]) / 2.0
     rate = share
     for _ in range(30):
-        rate = min(rate * share * len(result) / (counts @ split_draws(centres, rate)[:, 1]), 0.999)
+        rate = min(rate * share * games / (counts @ split_draws(centres, rate)[:, 1]), 0.999)
     return float(rate)
 
 

@@ -102,6 +102,10 @@ class WalkFit(Fit):
     def _chances(self, difference: float, variance: float, apart: bool) -> np.ndarray:
         """p_a, p_draw and p_b, from natural units. `apart` says that the sides come from groups that never met."""
 
+    def _own_drift(self, player: int) -> float:
+        """The variance in Elo² that one step adds to this player's rating."""
+        return self._drift()[1]
+
     @cached_property
     def _walks(self) -> Walks:
         return self.smoothed()
@@ -112,10 +116,11 @@ class WalkFit(Fit):
 
     def rating_at(self, player: str | int, time: Any) -> Point:
         """The smoothed rating at any time: between, before or after the player's games (Coulom, appendix C)."""
-        instant, (period, drift) = parse_time(time), self._drift()
+        instant, (period, _) = parse_time(time), self._drift()
         walks, index = self._walks, self.numbers.get(str(player))
         if index is None or not self.games_played[index]:
             return Point(to_datetime(instant), *self.rating(player)[1:3])
+        drift = self._own_drift(index)
         first, last = walks.start[index], walks.start[index + 1] - 1
         step = int(period.index(instant))
         inside = min(max(step, walks.step[first]), walks.step[last])

@@ -24,6 +24,8 @@ def _smooth(walks: Walks, prior_variance: np.ndarray, printed: bool) -> None:
     for player in range(len(start) - 1):
         for later in range(start[player + 1] - 1, start[player], -1):
             point = later - 1
+            if not prior_variance[later]:
+                continue  # An anchor.
             if printed:
                 gain = variance[point] / (prior_variance[later] + variance[later])
                 variance[point] *= 1.0 - gain

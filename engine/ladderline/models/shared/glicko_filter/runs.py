@@ -1,11 +1,21 @@
 """Games in order of time, cut into the runs that the filter counts together."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ladderline.models.glicko.update import Runs
 from ladderline.periods import Period
 
 _DAY = Period(1, "d")
+
+
+class Runs(NamedTuple):
+    """Stretches of games that share a period, oldest first. Run r is games first[r]:first[r + 1]."""
+
+    first: np.ndarray
+    period: np.ndarray
+    forecast_to: np.ndarray
+    """Before run r counts, the games first[r]:forecast_to[r] are forecast, if forecasts are wanted."""
 
 
 def period_runs(time: np.ndarray, period: Period) -> Runs:

@@ -41,7 +41,9 @@ def test_the_full_fit_is_a_fixed_point_of_the_step(options):
 
 
 def test_steps_reach_the_exact_maximum_while_games_fit_the_window_in_any_order():
-    games = replace(mixed_pool(3, games=20, players=12), covariates={})
+    games = replace(mixed_pool(3, games=60, players=12), covariates={})
+    # Effects are learned as games come, so there must be none.
+    games = games.take(np.diff(games.sides)[::2] == np.diff(games.sides)[1::2])
     model = Whr(2000, draws="half", advantage=20)
     live = streamed(model, games.take(np.random.default_rng(0).permutation(len(games))), 0, 3)
     for player in np.tile(everyone(games), 60):
@@ -109,7 +111,7 @@ def test_the_state_stops_growing_once_the_windows_are_full():
         sum(array.nbytes for array in streamed(Whr(), part(games, 0, n), 0, 100).pack().arrays.values())
         for n in (2000, None)
     ]
-    assert sizes[1] < 1.1 * sizes[0] < 50 * 450
+    assert sizes[1] < 1.1 * sizes[0] < 50 * 500
 
 
 @pytest.mark.parametrize("options", OPTIONS)
@@ -118,7 +120,7 @@ def test_a_restart_changes_nothing(options):
     steady, restarted = (started(Whr(**options), part(games, 0, 3)) for _ in range(2))
     for batch in batches(part(games, 3), 9):
         restarted = LiveWhr.restore(Packed(restarted.params, stored(restarted.pack().arrays)), Whr.period)
-        assert np.array_equal(steady.add(batch), restarted.add(batch))
+        assert np.array_equal(steady.add(batch).players, restarted.add(batch).players)
         assert same_arrays(steady.pack().arrays, restarted.pack().arrays)
         assert steady.params == restarted.params
     with pytest.raises(FormatError, match="upgrade"):

@@ -123,6 +123,15 @@ def likelihood(category: np.void, difference: float) -> Likelihood:
 
 
 @kernel_inline
+def repeated(found: Likelihood, times: float) -> Likelihood:
+    """Of a game that counts so many times. `trust` becomes a number of games."""
+    value, near, far, near_curvature, far_curvature, trust = found
+    return Likelihood(
+        times * value, times * near, times * far, times * near_curvature, times * far_curvature, times * trust
+    )
+
+
+@kernel_inline
 def _clearing(excess: float) -> tuple[float, float]:
     """log F(excess) and 1 - F(excess) for the logistic F, from one exponential."""
     small = math.exp(-abs(excess))

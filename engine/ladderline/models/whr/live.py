@@ -11,15 +11,21 @@ from ladderline.errors import check_format
 from ladderline.games.table import NEVER, Games
 from ladderline.models.live import Changes, LiveModel, Packed
 from ladderline.models.shared.effects import offsets_under
+from ladderline.models.shared.sides import Comparisons, is_plain
 from ladderline.models.shared.walk import to_elo, to_natural
 from ladderline.models.whr.arrivals import SWEEPS_PER_GAME, Arrivals, add_games, add_history
+from ladderline.models.whr.entering import Curves
+from ladderline.models.whr.live_fields import Fields
 from ladderline.models.whr.live_response import LiveResponse
 from ladderline.models.whr.result import WhrFit
-from ladderline.models.whr.window import NO_DAY, NO_TERM, PLAYER, POOL, SLOT, TERM, WINDOW, Windows
+from ladderline.models.whr.window import COMPARISON, NO_COMPARISON, NO_DAY, PLAYER, POOL, SLOT, WINDOW, Windows
 from ladderline.periods import Period
 from ladderline.scale import CENTRE, ELO
 
-FORMAT = 1
+FORMAT = 2
+"""1 had no shares, ranked games or anchors."""
+_PLAIN = Fields.of(Comparisons(*np.zeros((3, 0), np.int32), *np.zeros((4, 0))))
+_STORED_AS = {"pool.comparisons": "pool.terms", "players.day": "players.anchor", "slots.comparison": "slots.term"}
 
 
 class LiveWhr(LiveModel):
@@ -29,14 +35,14 @@ class LiveWhr(LiveModel):
         self._params, self._response = dict(params), response
         self._blank = np.zeros(1, PLAYER)
         self._blank["rating"], self._blank["deviation"] = CENTRE, ELO * math.sqrt(2.0 / params["prior"])
-        self._blank["anchor"] = NO_DAY
+        self._blank["day"] = NO_DAY
         pool = np.zeros(1, POOL)
         pool["w2"], pool["prior"] = params["w2"] / ELO**2, params["prior"]
-        pool["beginners"], pool["free"] = params.get("beginners", 0.0), NO_TERM
-        slots, terms = np.zeros((0, WINDOW), SLOT), np.zeros(0, TERM)
-        room = np.zeros((WINDOW, 2)), np.zeros(WINDOW, TERM)
-        self._windows = Windows(pool, self._blank[:0], slots, terms, response.table, *room)
-        self._players, self._terms_used = pool["players"], pool["terms"]
+        pool["beginners"], pool["free"] = params.get("beginners", 0.0), NO_COMPARISON
+        slots, comparisons = np.zeros((0, WINDOW), SLOT), np.zeros(0, COMPARISON)
+        room = np.zeros((WINDOW, 2)), np.zeros(WINDOW, COMPARISON)
+        self._windows = Windows(pool, self._blank[:0], slots, comparisons, response.table, *room)
+        self._players, self._comparisons_used = pool["players"], pool["comparisons"]
 
     @classmethod
     def start(cls, fit: WhrFit, games: Games, closed_until_ms: int = NEVER) -> "LiveWhr":
@@ -44,13 +50,16 @@ class LiveWhr(LiveModel):
         games, walks = games.by_time(), fit.walks
         state = cls(fit.params, LiveResponse.start(fit, games))
         players, played = len(fit.ratings), np.flatnonzero(fit.games_played)
-        state._grow(players, min(len(games), int(np.minimum(fit.games_played, WINDOW).sum()) + 1))
+        state._grow(players, min(_most_comparisons(games), int(np.minimum(fit.games_played, WINDOW).sum()) + 1))
         state._set_priors(fit.seeded, *fit.seeds)
         arrivals = state._arrivals(games, offsets_under(fit.params, games), np.zeros((0, 0)))
-        curves = for_kernel(walks.step, np.int64), for_kernel(walks.mean, np.float64)
-        add_history(state._windows, arrivals, curves, np.column_stack((walks.start[:-1], fit.games_played)))
+        cursors = np.column_stack((walks.start[:-1], fit.games_played))
+        curves = Curves(for_kernel(walks.step, np.int64), for_kernel(walks.mean, np.float64), cursors)
+        add_history(state._windows, arrivals, _fields(games), state._response.learning, curves)
         last, table = walks.start[played + 1] - 1, state._windows.players
         table["rating"][played], table["deviation"][played] = to_elo(walks.mean[last], walks.variance[last])
+        anchors = fit.seeded[fit.seeds[1] == 0.0]
+        table["rating"][anchors] = fit.ratings[anchors]
         return state
 
     @property
@@ -59,22 +68,25 @@ class LiveWhr(LiveModel):
         return self._params | self._response.params()
 
     def seed(self, players: np.ndarray, ratings: np.ndarray, deviations: np.ndarray) -> None:
-        """Set the priors of those among `players` who have no games yet."""
+        """Set the priors of those among `players` who have no games yet. A deviation of 0 makes an anchor."""
         players = np.asarray(players, np.int64)
         self._grow(int(players.max(initial=-1)) + 1, 0)
         new = self._windows.players["size"][players] == 0
         mean, variance = to_natural(ratings, deviations)
         self._set_priors(players[new], mean[new], variance[new])
+        anchors = new & (variance == 0.0)
+        self._windows.players["rating"][players[anchors]] = np.asarray(ratings)[anchors]
 
     def add(self, games: Games, closed_until_ms: int = NEVER) -> Changes:
         """Count a batch of games, each on its own day."""
         count = len(games)
         if not count:
             return Changes()
-        self._grow(len(games.players), count)
+        self._grow(len(games.players), _most_comparisons(games))
         offset, columns = self._response.columns(games)
         changed = np.empty(len(games.members) + int(count * SWEEPS_PER_GAME) + 1, np.int32)
-        found = add_games(self._windows, self._arrivals(games, offset, columns), self._response.learning, changed)
+        arrivals = self._arrivals(games, offset, columns)
+        found = add_games(self._windows, arrivals, _fields(games), self._response.learning, changed)
         self._response.move_cuts()
         return Changes(changed[:found])
 
@@ -88,51 +100,78 @@ class LiveWhr(LiveModel):
 
     def pack(self) -> Packed:
         """The whole state, without the empty slots."""
-        pool, players, slots, terms, *_ = self._windows
+        pool, players, slots, comparisons, *_ = self._windows
         players = players[: self._players[0]]
         arrays = {
             "format": np.array([FORMAT]),
             **table_columns("pool", pool),
             **table_columns("players", players),
             **{f"slots.{field}": slots[field][: len(players)][_held(players)] for field in SLOT.names or ()},
-            **table_columns("terms", terms[: self._terms_used[0]]),
+            **table_columns("terms", comparisons[: self._comparisons_used[0]]),
             **self._response.arrays(),
         }
-        return Packed(self.params, arrays)
+        return Packed(self.params, {_STORED_AS.get(name, name): array for name, array in arrays.items()})
 
     @classmethod
     def restore(cls, packed: Packed, period: Period) -> "LiveWhr":
         params, arrays = packed
         check_format("the live WHR state", int(arrays["format"][0]), FORMAT)
+        arrays = {**arrays, **{name: arrays[stored] for name, stored in _STORED_AS.items()}}
+        if arrays["format"][0] == 1:
+            arrays |= _added_in_format_2(arrays)
         state = cls(params, LiveResponse.restore(params, arrays))
-        players, terms = table_from_columns("players", arrays, PLAYER), table_from_columns("terms", arrays, TERM)
+        players, comparisons = (
+            table_from_columns("players", arrays, PLAYER),
+            table_from_columns("terms", arrays, COMPARISON),
+        )
         slots = np.zeros((len(players), WINDOW), SLOT)
         for field in SLOT.names or ():
             slots[field][_held(players)] = arrays[f"slots.{field}"]
         state._windows.pool[:] = table_from_columns("pool", arrays, POOL)
-        state._windows = state._windows._replace(players=players, slots=slots, terms=terms)
+        state._windows = state._windows._replace(players=players, slots=slots, comparisons=comparisons)
         return state
 
     def _arrivals(self, games: Games, offset: np.ndarray, columns: np.ndarray) -> Arrivals:
-        sides, members = for_kernel(games.sides, np.int32), for_kernel(games.members, np.int32)
+        time, members = for_kernel(games.time, np.int64), for_kernel(games.members, np.int32)
         codes = for_kernel(self._response.categories.codes(games), np.int8)
-        return Arrivals(for_kernel(games.time, np.int64), sides, members, codes, offset, columns)
+        return Arrivals(time, members, codes, offset, columns, self._response.outnumbering)
 
-    def _grow(self, players: int, new_terms: int) -> None:
-        windows, terms = self._windows, int(self._terms_used[0]) + new_terms
+    def _grow(self, players: int, new_comparisons: int) -> None:
+        windows, comparisons = self._windows, int(self._comparisons_used[0]) + new_comparisons
         if players > self._players[0]:
             self._players[0] = players
-        if players > len(windows.players) or terms > len(windows.terms):
+        if players > len(windows.players) or comparisons > len(windows.comparisons):
             table = with_rows(windows.players, players, self._blank)
             slots = with_room(windows.slots.view(np.uint8), len(table)).view(SLOT)
             self._windows = windows._replace(
-                players=table, slots=slots, terms=with_rows(windows.terms, terms, np.zeros(1, TERM))
+                players=table,
+                slots=slots,
+                comparisons=with_rows(windows.comparisons, comparisons, np.zeros(1, COMPARISON)),
             )
 
     def _set_priors(self, players: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> None:
         table = self._windows.players
         table["mean"][players], table["variance"][players] = mean, variance
+        table["anchored"][players] = variance == 0.0
         table["rating"][players], table["deviation"][players] = to_elo(mean, variance)
+
+
+def _fields(games: Games) -> Fields:
+    return _PLAIN if is_plain(games) else Fields.of(Comparisons.of(games))
+
+
+def _most_comparisons(games: Games) -> int:
+    """That these games can add: one for each game of two sides, and one for each side of a ranked game."""
+    return len(games.sides) - 1 if games.ranked else len(games)
+
+
+def _added_in_format_2(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A slot used to hold the size of its player's side, negative for side B."""
+    return {
+        "slots.coefficient": 1.0 / arrays["slots.side"],
+        "terms.score": np.zeros(len(arrays["terms.day"])),
+        "players.anchored": np.zeros(len(arrays["players.size"]), np.bool_),
+    }
 
 
 def _held(players: np.ndarray) -> np.ndarray:

@@ -9,7 +9,14 @@ import numpy as np
 from ladderline.arrays import table_columns, table_from_columns
 from ladderline.games.table import Games
 from ladderline.models.shared.categories import Categories
-from ladderline.models.shared.effects import effect_columns, effect_params, effect_sizes
+from ladderline.models.shared.effects import (
+    OUTNUMBERING,
+    OUTNUMBERING_SCALE,
+    effect_columns,
+    effect_params,
+    effect_sizes,
+)
+from ladderline.models.shared.sides import size_causes
 from ladderline.models.whr.arrivals import EFFECT, Learning
 from ladderline.models.whr.result import WhrFit
 from ladderline.scale import ELO
@@ -20,7 +27,7 @@ _GAMES_BETWEEN_MOVES = 32
 
 
 class LiveResponse:
-    """`names` are the effects being learned: covariates, and None for the advantage."""
+    """`names` are the effects being learned: covariates, None for the advantage, and OUTNUMBERING."""
 
     def __init__(self, categories: Categories, gaps: np.ndarray, pinned_advantage: float | None) -> None:
         self.categories, self._gaps, self._pinned_advantage = categories, gaps, pinned_advantage
@@ -35,13 +42,24 @@ class LiveResponse:
         params = fit.params
         categories = Categories.of(params)
         response = cls(categories, categories.gaps(params), params["advantage"] if fit.advantage_pinned else None)
-        response._counts += np.bincount(categories.codes(games), minlength=len(response._counts))
+        weight = np.ones(len(games)) if games.weight is None else games.weight
+        response._counts += np.bincount(
+            categories.codes(games), weight * (games.side_counts() == 2), len(response.table)
+        )
         sizes = effect_sizes(params)
         for name, values in effect_columns(games, response._pinned_advantage).items():
-            if name in sizes and values.any():
-                information = _USUAL_CURVATURE * np.square(values).sum()
+            if name == OUTNUMBERING and name in sizes and (causes := size_causes(games)) is not None:
+                information = _USUAL_CURVATURE * (games.per_side(weight) * np.square(causes)).sum()
+                response._add_effect(name, (sizes[name] / ELO, information, OUTNUMBERING_SCALE))
+            elif name in sizes and values.any():
+                information = _USUAL_CURVATURE * (weight * np.square(values)).sum()
                 response._add_effect(name, (sizes[name] / ELO, information, np.abs(values).max()))
         return response
+
+    @property
+    def outnumbering(self) -> int:
+        """Which of the effects that is, or -1."""
+        return self._names.index(OUTNUMBERING) if OUTNUMBERING in self._names else -1
 
     def params(self) -> dict[str, Any]:
         effects = dict(zip(self._names, (ELO * self.learning.effects["size"]).tolist(), strict=True))
@@ -51,8 +69,8 @@ class LiveResponse:
         """The games' known offsets, and their columns for the effects, which gain any that is new."""
         given = effect_columns(games, self._pinned_advantage)
         for name, values in given.items():
-            if name not in self._names and np.count_nonzero(values):
-                self._add_effect(name, (0.0, 0.0, 0.0))
+            if name not in self._names and (name == OUTNUMBERING or np.count_nonzero(values)):
+                self._add_effect(name, (0.0, 0.0, OUTNUMBERING_SCALE * (name == OUTNUMBERING)))
         columns = np.zeros((len(games), len(self._names)))
         for column, name in enumerate(self._names):
             columns[:, column] = given.get(name, 0.0)

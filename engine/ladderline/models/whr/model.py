@@ -11,18 +11,21 @@ import numpy as np
 from scipy.special import expit
 
 from ladderline.errors import InputError
+from ladderline.games.events import DRAW
 from ladderline.games.table import Games
+from ladderline.models.base import Forecasts
 from ladderline.models.shared.categories import Categories
-from ladderline.models.shared.effects import LARGEST_ADVANTAGE, Effects, offsets_under
+from ladderline.models.shared.effects import LARGEST_ADVANTAGE, Effects, offsets_under, size_offsets_under
 from ladderline.models.shared.response import fit_draw_rate, side_differences
-from ladderline.models.shared.scores import log_losses
+from ladderline.models.shared.scores import log_losses, sampled_losses
+from ladderline.models.shared.sides import a_less_b, side_values
 from ladderline.models.shared.threads import threads_for
 from ladderline.models.shared.walk import WalkModel, Walks, by_player, seed_priors, to_elo
 from ladderline.models.whr.live import LiveWhr
 from ladderline.models.whr.newton import maximise
 from ladderline.models.whr.nodes import index_nodes
 from ladderline.models.whr.posterior import Posterior
-from ladderline.models.whr.result import DAY, WhrFit, chances
+from ladderline.models.whr.result import DAY, WhrFit, chances, pair_chances
 from ladderline.optimise.em import fit_drift
 from ladderline.parameters import choice, cut_points, number
 from ladderline.scale import CENTRE, ELO
@@ -83,6 +86,8 @@ class Whr(WalkModel):
         idle_days = DAY.index(facts["as_of"]) - walks.step[last]
         mean[played], variance[played] = walks.mean[last], walks.variance[last] + idle_days * self.w2 / ELO**2
         ratings, deviations = to_elo(mean, variance)
+        for anchor in games.anchors:
+            ratings[anchor], deviations[anchor] = games.seeds[anchor]
         options = {"beginners": self.beginners} if self.beginners else {}
         return WhrFit(
             **facts,
@@ -106,27 +111,40 @@ class Whr(WalkModel):
             model = copy.copy(model)
             model.prior = prior
             model = model.tuned(games)
-            forecast = model.forecasts(games, int(games.time[len(games) * 2 // 3]))
-            if (loss := float(log_losses(forecast, games.result[-len(forecast) :]).mean())) >= least:
+            start_ms = int(games.time[len(games) * 2 // 3])
+            forecast, tested = model.forecasts(games, start_ms), games.take(games.time >= start_ms)
+            losses = (
+                log_losses(forecast, tested.result)
+                if isinstance(forecast, np.ndarray)
+                else sampled_losses(forecast, tested)
+            )
+            if (loss := float(losses.mean())) >= least:
                 break
             best, least = model, loss
         return best
 
-    def forecasts(self, games: Games, start_ms: int) -> np.ndarray:
+    def forecasts(self, games: Games, start_ms: int) -> Forecasts:
         """By the incremental step, with a full fit at the start and whenever the history has grown by 3%."""
-        day = DAY.index(games.time)
+        day, sides = DAY.index(games.time), games.side_bounds()
         first = int(np.searchsorted(day, DAY.index(start_ms)))
         bounds = np.append(first + np.unique(day[first:], return_index=True)[1], len(games))
-        forecasts, refit_at = [np.zeros((0, 3))], 0.0
+        by_game, by_side, refit_at = [np.zeros((0, 3))], [np.zeros(0)], 0.0
         for begin, end in pairwise(bounds.tolist()):
-            if begin >= refit_at:
+            if sides[begin] / 2 >= refit_at:
                 known = games.take(np.arange(begin))
-                live, refit_at = LiveWhr.start(self.fit(known), known), begin * _GROWTH_BETWEEN_REFITS + 20
+                live, refit_at = LiveWhr.start(self.fit(known), known), sides[begin] / 2 * _GROWTH_BETWEEN_REFITS + 20
             today, params = games.take(np.arange(begin, end)), live.params
-            ratings = (live.ratings(today.members)[0] - CENTRE) / ELO
-            forecasts.append(chances(params, side_differences(today, ratings) + offsets_under(params, today)))
+            values = side_values(today, (live.ratings(today.members)[0] - CENTRE) / ELO)
+            by_game.append(chances(params, a_less_b(today, values) + offsets_under(params, today)))
+            if games.ranked:
+                by_side.append(values + size_offsets_under(params, today))
             live.add(today)
-        return np.concatenate(forecasts)[games.time[first:] >= start_ms]
+        tested = int(np.searchsorted(games.time, start_ms))
+        rows = np.concatenate(by_game)[tested - first :]
+        if sides[-1] - sides[tested] == 2 * len(rows):
+            return rows
+        values = np.concatenate(by_side)[sides[tested] - sides[first] :]
+        return pair_chances(rows, values, np.diff(sides[tested:]))
 
     def _tune(self, games: Games) -> dict[str, float]:
         with self._posterior(games, Effects.of(games, self.advantage)) as posterior:
@@ -160,9 +178,10 @@ class Whr(WalkModel):
         node_index, gaps, sizes = posterior.node_index, x[posterior.gaps], x[posterior.effects]
         del posterior
         learned = self.categories.params(gaps) | effects.params(sizes)
-        if self.categories.half and (games.result == 1).any():
+        if self.categories.half and (games.result[two := games.side_counts() == 2] == DRAW).any():
             differences = side_differences(games, x[node_index.entries]) + effects.offsets(sizes)
-            learned["draw_rate"] = fit_draw_rate(expit(differences), games.result)
+            weight = None if games.weight is None else games.weight[two]
+            learned["draw_rate"] = fit_draw_rate(expit(differences[two]), games.result[two], weight)
         start, order = by_player(node_index.nodes.player, len(games.players))
         days = node_index.days[node_index.nodes.day[order]]
         return Walks(start, days, x[order], variance[order], covariance[order]), learned

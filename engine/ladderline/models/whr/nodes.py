@@ -17,7 +17,7 @@ from ladderline.times import DAY_MS
 
 _MOST_PIECES = 8
 _ENTRIES_IN_A_PIECE = 250_000
-_CURSOR = np.dtype([("node", "i4"), ("day", "i4"), ("games", "i8")])
+_CURSOR = np.dtype([("node", "i4"), ("day", "i4"), ("games", "f8")])
 
 
 class Nodes(NamedTuple):
@@ -26,7 +26,7 @@ class Nodes(NamedTuple):
     """A position in the layout's `days`."""
     previous: np.ndarray
     following: np.ndarray
-    """The player's nodes before and after this one; or this one, where there is none."""
+    """The player's nodes before and after this one; or this one, where there is none. An anchor's are not joined."""
     closeness: np.ndarray
     """One over the days since the node before, slowed for a beginner; 0 if there is none."""
 
@@ -53,14 +53,19 @@ def index_nodes(games: Games, beginners: float) -> NodeIndex:
     members = for_kernel(games.members, np.int32)
     entry_day, entries = games.per_entry(day), np.empty(len(members), np.uint32)
     lanes = np.zeros(count + 1, np.int64)
+    weights = np.zeros(0) if games.weight is None else games.per_entry(games.weight)
     # The first pass only counts each lane's nodes.
     for cursors in (lanes[1:], lanes[:-1]):
         total = int(np.cumsum(lanes, out=lanes)[-1])
         player, node_day, previous, following = (np.empty(total, np.uint32) for _ in range(4))
         nodes = Nodes(player, node_day, previous, following, np.empty(total))
         filled = cursors.copy()
-        _number((members, entry_day, days), np.zeros(len(games.players), _CURSOR), filled, beginners, nodes, entries)
+        table = members, entry_day, days, weights
+        _number(table, np.zeros(len(games.players), _CURSOR), filled, beginners, nodes, entries)
         lanes[1:] = filled
+    if anchors := games.anchors:
+        alone = np.flatnonzero(np.isin(nodes.player, list(anchors)))
+        nodes.previous[alone], nodes.following[alone], nodes.closeness[alone] = alone, alone, 0.0
     pieces = np.unique(np.append(np.searchsorted(day, day[:: max(-(-len(day) // count), 1)]), len(day)))
     return NodeIndex(nodes, entries, lanes, pieces, days)
 
@@ -69,7 +74,7 @@ def index_nodes(games: Games, beginners: float) -> NodeIndex:
 def _number(
     table: tuple, cursors: np.ndarray, filled: np.ndarray, beginners: float, nodes: Nodes, entries: np.ndarray
 ) -> None:
-    members, entry_day, days = table
+    members, entry_day, days, weights = table
     for entry in range(len(members)):
         player, day = members[entry], entry_day[entry]
         cursor = cursors[player]
@@ -83,7 +88,7 @@ def _number(
                 if cursor["games"]:
                     nodes.previous[node], nodes.following[cursor["node"]] = cursor["node"], node
                     elapsed = days[day] - days[cursor["day"]]
-                    nodes.closeness[node] = 1.0 / (elapsed * pace(beginners, float(cursor["games"])))
+                    nodes.closeness[node] = 1.0 / (elapsed * pace(beginners, cursor["games"]))
             cursor["node"], cursor["day"] = node, day
-        cursor["games"] += 1
+        cursor["games"] += weights[entry] if len(weights) else 1.0
         entries[entry] = cursor["node"]

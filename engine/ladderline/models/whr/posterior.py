@@ -3,19 +3,17 @@
 The unknowns are one vector: every node's rating, then the gaps between cut points, then the effects.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy.special import expit
 
-from ladderline.arrays import for_kernel
 from ladderline.games.table import Games
 from ladderline.models.shared.categories import Categories
 from ladderline.models.shared.effects import PRIOR_PRECISION, Effects
 from ladderline.models.shared.threads import Threads
 from ladderline.models.shared.walk import seed_priors
-from ladderline.models.whr import chains, terms
+from ladderline.models.whr import chains, two_sides
 from ladderline.models.whr.level import Level
+from ladderline.models.whr.likelihood import Likelihood
 from ladderline.models.whr.nodes import NodeIndex
 from ladderline.scale import ELO
 
@@ -48,18 +46,18 @@ class Posterior:
         self.ratings, self.gaps = slice(count), slice(count, count + categories.draw)
         self.effects = slice(self.gaps.stop, self.gaps.stop + len(effects.names))
         self.blocks = np.append(node_index.lanes[:-1], self.effects.stop)
-        sides = for_kernel(games.sides[:0] if games.one_on_one else games.sides, np.int32)
-        codes, curvature = for_kernel(categories.codes(games), np.int8), np.empty((len(games), 2), np.float32)
-        self._terms = terms.Terms(sides, node_index.entries, codes, effects.known, effects.columns, curvature)
+        self._likelihood = Likelihood(games, node_index, categories, effects, threads)
         self._chains = chains.Chains(nodes.previous, nodes.following, *np.empty((3, count)))
-        self._counts = np.bincount(codes, minlength=len(categories.widths))
         self._free = np.ones(categories.draw, np.bool_)
-        self._free[0] = self._counts[categories.draw] > 0 and not categories.half
+        self._free[0] = self._likelihood.counts[categories.draw] > 0 and not categories.half
         self._firsts = np.flatnonzero(nodes.closeness == 0.0)
         seed_mean, seed_precision = np.zeros((2, len(games.players)))
         seeded, mean, variance = seed_priors(games.seeds)
-        seed_mean[seeded], seed_precision[seeded] = mean, 1.0 / variance
+        seed_mean[seeded], seed_precision[seeded] = mean, 1.0 / np.where(variance > 0.0, variance, 1.0)
         self._seed_mean, self._seed_precision = seed_mean, seed_precision[nodes.player[self._firsts]]
+        # An anchor's nodes start at the seed. They have no gradient and take no part in a step, so they stay there.
+        self._anchored = np.flatnonzero(np.isin(nodes.player[self._firsts], seeded[variance == 0.0]))
+        self._held = self._firsts[self._anchored]
         self._level = Level(node_index, self._firsts, threads)
 
     def set_w2(self, w2: float) -> None:
@@ -68,7 +66,7 @@ class Posterior:
 
     def start(self) -> np.ndarray:
         """Everyone at their prior, and the cut points that would suit games between equals."""
-        counts, draw = self._counts[:-2] + 0.1, self.categories.draw
+        counts, draw = self._likelihood.counts[:-2] + 0.1, self.categories.draw
         by_size = np.append(counts[draw], counts[draw + 1 :] + counts[draw - 1 :: -1])
         cuts = 2.0 * np.arctanh(np.cumsum(by_size)[:-1] / by_size.sum())
         gaps = np.diff(cuts, prepend=0.0) * self._free
@@ -89,12 +87,16 @@ class Posterior:
         np.negative(gradient, out=gradient)
         diagonal[:] = 0.0
         table, effects = self.categories.table(x[self.gaps]), x[self.effects]
-        value, sums = self._over_games(terms.linearise, table, (x, effects), (gradient, diagonal))
+        value, sums = self._likelihood.linearise(table, x, effects, (gradient, diagonal))
         value += self._add_first_priors(x, gradient) + self._add_gaps(x[self.gaps], sums, gradient[self.gaps])
         gradient[self.effects] = sums.by_effect[:, 0] - PRIOR_PRECISION * effects
         self._effect_curvature = sums.by_effect[:, 1] + PRIOR_PRECISION
+        gradient[self._held] = 0.0
+        # The games of an anchor resist a move of everyone else, as a prior does.
+        resistance = self._prior_curvature.copy()
+        resistance[self._anchored] = diagonal[self._held] - resistance[self._anchored]
         self.threads.run(chains.factor, lanes, self._chains)
-        self._level.factor(self._w2, self._prior_curvature)
+        self._level.factor(self._w2, resistance)
         return float(value - 0.5 * (self._energy + PRIOR_PRECISION * effects @ effects))
 
     def multiply(self, step: np.ndarray, out: np.ndarray) -> None:
@@ -102,7 +104,8 @@ class Posterior:
         self.threads.run(chains.wiener, self.node_index.lanes, self._chains, step, out)
         out[self._firsts] += self._prior_curvature * step[self._firsts]
         ends = self.categories.ends @ step[self.gaps] if self._free.any() else _STILL
-        _, sums = self._over_games(terms.multiply, ends, (step, step[self.effects]), out)
+        sums = self._likelihood.multiply(ends, step, step[self.effects], out)
+        out[self._held] = 0.0
         pull = np.einsum("ce,ecg->g", sums.by_category[:, :2], self.categories.ends)
         out[self.gaps] = (self._gap_curvature * step[self.gaps] - pull) * self._free
         out[self.effects] = sums.by_effect[:, 0] + PRIOR_PRECISION * step[self.effects]
@@ -111,6 +114,7 @@ class Posterior:
         """Solve roughly: each player alone, as the paper does, and the pool's level."""
         self.threads.run(chains.solve, self.node_index.lanes, self._chains, right, out)
         self._level.correct(right, out)
+        out[self._held] = 0.0
         out[self.gaps] = self._gap_inverse @ right[self.gaps]
         out[self.effects] = right[self.effects] / self._effect_curvature
 
@@ -118,19 +122,12 @@ class Posterior:
         """Variances and covariances with opponents held fixed (section 3.3), and how many changes games determine."""
         variance, covariance = self._chains.pivot.copy(), np.empty_like(self._chains.pivot)
         determined = self.threads.run(chains.invert, self.node_index.lanes, self._chains, variance, covariance)
+        variance[self._held] = 0.0
         return variance, covariance, sum(determined)
 
     def squared_changes(self) -> float:
         """The sum of (Δr)² / Δt over all players' consecutive days, in Elo² a day."""
         return self._energy * self._w2 * ELO**2
-
-    def _over_games(self, function: Any, *arguments: Any) -> tuple[float, terms.Sums]:
-        def piece(first: int, last: int) -> tuple[float, terms.Sums]:
-            sums = terms.Sums(np.zeros((len(self._counts), 5)), np.zeros((self._terms.columns.shape[1], 2)))
-            return function(first, last, self._terms, *arguments, sums) or 0.0, sums
-
-        values, sums = zip(*self.threads.run(piece, self.node_index.pieces), strict=True)
-        return sum(values), terms.Sums(*(np.sum(parts, axis=0) for parts in zip(*sums, strict=True)))
 
     def _add_first_priors(self, x: np.ndarray, gradient: np.ndarray) -> float:
         """The virtual wins and losses on each player's first day, or in their place the player's seed."""
@@ -146,15 +143,15 @@ class Posterior:
         size = np.abs(rating)
         return float(-(virtual * (size + 2.0 * np.log1p(np.exp(-size))) + 0.5 * precision * away**2).sum())
 
-    def _add_gaps(self, gaps: np.ndarray, sums: terms.Sums, gradient: np.ndarray) -> float:
+    def _add_gaps(self, gaps: np.ndarray, sums: two_sides.Sums, gradient: np.ndarray) -> float:
         """The gaps' gradient and curvature, and the value of their prior. A fixed gap has none of the three."""
         ends, widths, found = self.categories.ends, self.categories.widths, sums.by_category
         gaps, multiple = np.where(self._free, gaps, 1.0), widths.max(axis=0)
-        inside, slope = found[:, terms.TRUST] @ (widths > 0), 1.0 / np.expm1(multiple * gaps)
-        pull = np.einsum("ce,ecg->g", found[:, [terms.NEAR_GRADIENT, terms.FAR_GRADIENT]], ends)
+        inside, slope = found[:, two_sides.TRUST] @ (widths > 0), 1.0 / np.expm1(multiple * gaps)
+        pull = np.einsum("ce,ecg->g", found[:, [two_sides.NEAR_GRADIENT, two_sides.FAR_GRADIENT]], ends)
         gradient[:] = (inside * multiple * slope - pull + _GAP_GAMES / gaps - _GAP_PRECISION * gaps) * self._free
         self._gap_curvature = inside * multiple**2 * slope * (1.0 + slope) + _GAP_GAMES / gaps**2 + _GAP_PRECISION
-        block = np.einsum("ce,ecg,ech->gh", found[:, [terms.NEAR_CURVATURE, terms.FAR_CURVATURE]], ends, ends)
+        block = np.einsum("ce,ecg,ech->gh", found[:, [two_sides.NEAR_CURVATURE, two_sides.FAR_CURVATURE]], ends, ends)
         free = np.outer(self._free, self._free)
         self._gap_inverse = np.linalg.inv(block * free + np.diag(self._gap_curvature)) * free
         return float((_GAP_GAMES * np.log(gaps) - 0.5 * _GAP_PRECISION * gaps**2) @ self._free)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import expit
 
+from ladderline.models.base import PairChances
 from ladderline.models.shared.response import attenuation, split_draws
 from ladderline.models.shared.walk import WalkFit, Walks
 from ladderline.periods import Period
@@ -47,3 +48,16 @@ def chances(params: Mapping[str, Any], difference: np.ndarray) -> np.ndarray:
     at_random = np.array([grades, threshold > 0.0, grades])
     on_merit = np.column_stack((p_a, p_a * p_b * np.expm1(2.0 * threshold), p_b))
     return (1.0 - outliers) * on_merit + outliers * at_random / at_random.sum()
+
+
+def pair_chances(by_game: np.ndarray, by_side: np.ndarray, side_counts: np.ndarray) -> PairChances:
+    """Games of two sides by their rows of chances; ranked ones by their sides' values, with no chance of a tie."""
+    game = np.repeat(np.arange(len(side_counts)), side_counts)
+
+    def of_pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        ahead, two = expit(by_side[first] - by_side[second]), side_counts[game[first]] == 2
+        rows = np.column_stack((ahead, np.zeros(len(ahead)), 1.0 - ahead))
+        rows[two] = by_game[game[first[two]]]
+        return rows
+
+    return of_pairs

@@ -127,6 +127,15 @@ def test_status_shows_a_failed_refit_and_a_restatement_that_is_owed(page, visit,
     expect(page.locator(".notice")).to_contain_text(["The fit did not converge.", "Restating."])
 
 
+def test_a_quarantine_and_a_model_that_did_not_run_are_shown_with_their_causes(page, visit, service):
+    status = service.pool("league") | {"quarantined": {"error": "a record raised", "since": 3}}
+    status["refit"]["kalman_error"] = "too many players"
+    page.route("**/v1/pools/league", lambda route: route.fulfill(json=PoolStatus(**status).model_dump()))
+    visit(pool="league")
+    page.get_by_role("link", name="quarantined").click()
+    expect(page.locator(".notice")).to_contain_text(["A record raised.", "Kalman model did not run. Too many players."])
+
+
 def test_a_stale_or_mistyped_address_still_shows_something_useful(page, visit, service):
     visit(pool="league", model="elo", cursor="nonsense", view="other", player="nobody")
     expect(board_names(page)).to_have_text(listed(service))

@@ -24,9 +24,10 @@ export function Pool({ route }) {
   if (!status || !models.loaded) return html`<${Awaited} error=${error ?? models.error} />`;
   const shown = TABS.find((tab) => tab.view === route.view) ?? TABS[0];
   const model = status.models.includes(route.model) ? route.model : models.defaultModel;
+  const trouble = status.quarantined ? "quarantined" : status.refit_failure && "refit failed";
   const tab = (each) => html`
     <${Link} to=${within(route, { view: each.view })} aria-current=${each === shown ? "page" : undefined}>
-      ${each.label}${each.View === Status && status.refit_failure && html`<span class="badge bad">refit failed</span>`}
+      ${each.label}${each.View === Status && trouble && html`<span class="badge bad">${trouble}</span>`}
     <//>
   `;
   return html`

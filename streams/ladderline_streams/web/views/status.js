@@ -27,10 +27,15 @@ export function Status({ status }) {
   `;
 }
 
-function Warnings({ refit, refit_failure: failure, rebuilding, restating, disconnected, groups }) {
+function Warnings({ quarantined, refit, refit_failure: failure, rebuilding, restating, disconnected, groups }) {
   const { described } = useModels();
   const failedModels = Object.entries(refit ?? {}).filter(([name, cause]) => name.endsWith("_error") && cause);
   const warnings = [
+    quarantined && [
+      "bad",
+      "Quarantined.",
+      `${sentence(quarantined.error)} The last good ratings stay in place, and new events wait in the journal.`,
+    ],
     failure && [
       "bad",
       "The last refit failed.",

@@ -9,11 +9,11 @@ import pytest
 
 from tests.datasets import ROOT
 
+pytestmark = pytest.mark.slow
+
 MODULE = """
 import logging
 from ladderline.kernels import kernel
-
-pytestmark = pytest.mark.slow
 
 @kernel
 def double(x):

@@ -140,12 +140,15 @@ def test_while_redis_is_away_callers_are_told_to_come_back(cluster, guarded, rea
         assert "cy" in names(next(content for event, content in events if event == "ratings")["players"])
 
 
-def test_an_emptied_redis_is_not_taken_for_a_dropped_pool_and_stopping_ends_streams(cluster, guarded, reading):
-    with RemotePool(guarded, "default").events() as events:
-        assert next(events)[0] == "hello"
-        assert guarded.stop() == 0
-        # A stream that was cut would raise here.
-        assert "dropped" not in [event for event, _ in events]
-    assert reading.pool()
-    cluster.client.flushall()
-    assert [reading.http.get("/v1/pools/default").status_code for _ in range(2)] == [503, 503]
+def test_an_emptied_redis_is_not_taken_for_a_dropped_pool_and_stopping_ends_streams(redis_server, tmp_path):
+    route = ("--redis", redis_server.url)
+    with Service(tmp_path, "serve", *route) as writing, Service(tmp_path, "api", *route) as reading:
+        (pool := RemotePool(writing, "default")).send([game("ana", "bo")])
+        with pool.events() as events:
+            assert next(events)[0] == "hello"
+            assert writing.stop() == 0
+            # A stream that was cut would raise here.
+            assert "dropped" not in [event for event, _ in events]
+        assert reading.pool()
+        redis_server.client.flushall()
+        assert [reading.http.get("/v1/pools/default").status_code for _ in range(2)] == [503, 503]

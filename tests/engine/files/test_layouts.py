@@ -22,6 +22,7 @@ def gist(game):
         ("nfl_games.csv", 16810, 123, [6928, 316, 9566], 16718),
     ],
 )
+@pytest.mark.slow
 def test_real_files_read_whole_with_no_option(name, count, players, results, at_home, caplog):
     games = read_games(dataset(name))
     assert (len(games), len(games.players)) == (count, players)

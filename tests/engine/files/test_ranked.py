@@ -79,6 +79,7 @@ def test_a_bad_game_is_named_and_those_around_it_count(read, rows, reason):
 
 
 @pytest.mark.parametrize(("name", "count"), [("f1.csv", 1160), ("titled_tuesday.csv.gz", 598)])
+@pytest.mark.slow
 def test_real_ranked_files_read_whole_with_no_option(name, count, caplog):
     games = read_games(dataset(name))
     assert len(games) == count and len(games.sides) - 1 == len(games.members)

@@ -104,6 +104,7 @@ def test_a_sample_of_careers_is_forecast_nearly_as_in_the_whole_pool():
     assert np.corrcoef(in_whole[rows[at]][counts[at] == 1], in_sample[counts[at] == 1])[0, 1] > 0.99
 
 
+@pytest.mark.slow
 def test_tuning_on_a_sample_gains_nearly_as_much_as_on_all(monkeypatch):
     games = simulate(1500, 50_000, 300, w2=800).games
     start = day_at(games, 0.7)

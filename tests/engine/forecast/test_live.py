@@ -144,6 +144,7 @@ _GAME = st.fixed_dictionaries(
 
 @settings(max_examples=120)
 @given(st.lists(_GAME, min_size=1, max_size=6), st.integers(0, 1000), st.sampled_from([0.0, REACH]), st.booleans())
+@pytest.mark.slow
 def test_extreme_games_under_extreme_terms_leave_everything_finite(records, seed, reach, scored):
     random = np.random.default_rng(seed)
     terms = dict(zip(PRIORS, terms_at(reach * random.integers(-1, 2, len(PRIORS))).tolist(), strict=True))

@@ -92,6 +92,7 @@ def test_results_go_to_stdout_and_warnings_to_stderr():
 
 
 @pytest.mark.parametrize(("stop", "status"), [("close", 1), ("interrupt", 130)])
+@pytest.mark.slow
 def test_a_closed_pipe_and_ctrl_c_end_a_command_in_silence(stop, status):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "env": clean_environment()}
     # A test run started in the background ignores SIGINT, and its children would too.

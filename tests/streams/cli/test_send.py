@@ -6,6 +6,7 @@ from tests.servers import Service, wait_until
 GAMES = "date,winner,loser\n" + "2024-08-04,x,y\n" * 10_001
 
 
+@pytest.mark.slow
 def test_a_file_is_sent_whole_or_not_at_all_and_counts_once(run, tmp_path):
     Path("bad.csv").write_text(GAMES + "2024-08-04,x,x\n")
     Path("resaved.csv").write_text(

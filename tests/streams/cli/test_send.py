@@ -1,5 +1,7 @@
 from pathlib import Path
 
+import pytest
+
 from deploy.kafka.broker import free_port
 from tests.servers import Service, wait_until
 

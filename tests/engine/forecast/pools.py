@@ -6,8 +6,15 @@ import numpy as np
 from scipy.special import expit
 
 from ladderline.games.table import Games
+from ladderline.models.forecast.filtering import EACH_INSTANT, read_signals
+from ladderline.models.forecast.game_arrays import GameArrays
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
+
+
+def signals_of(games, state, span_ms=EACH_INSTANT):
+    arrays = GameArrays.of(games, state)
+    return read_signals(arrays, state.records(), span_ms)
 
 
 def by_day(games):

@@ -7,9 +7,10 @@ all their members. Nobody names the circles: a running majority vote over each p
 from typing import Any
 
 from ladderline.kernels import kernel_inline
+from ladderline.models.forecast.players import is_anchor
 from ladderline.models.forecast.state import CIRCLES
 
-_MOST_LOYALTY = 40.0
+_MOST_VOTES = 40.0
 
 
 @kernel_inline
@@ -25,7 +26,7 @@ def circles(a: Any, b: Any, pool: Any) -> tuple[int, int]:
 
 
 @kernel_inline
-def inform(player: Any, circle: int, curvature: float, terms: Any, pool: Any) -> None:
+def add_circle_information(player: Any, circle: int, curvature: float, terms: Any, pool: Any) -> None:
     """The first half of a one-state Kalman step for the player's circle, if the opponent's `circle` is another."""
     own = int(player.circle)
     if own != 0 and own != circle:
@@ -35,7 +36,7 @@ def inform(player: Any, circle: int, curvature: float, terms: Any, pool: Any) ->
 
 
 @kernel_inline
-def shift(player: Any, circle: int, slope: float, terms: Any, pool: Any) -> None:
+def move_circle(player: Any, circle: int, slope: float, terms: Any, pool: Any) -> None:
     """The second half."""
     own = int(player.circle)
     if own != 0 and own != circle:
@@ -43,15 +44,16 @@ def shift(player: Any, circle: int, slope: float, terms: Any, pool: Any) -> None
 
 
 @kernel_inline
-def vote(player: Any, circle: int, pool: Any) -> None:
+def vote_for_circle(player: Any, circle: int, pool: Any) -> None:
     """Count an opponent from `circle`. A player stays while a third of their opponents are of their own circle."""
-    player.loyalty = min(player.loyalty + 1, _MOST_LOYALTY) if player.circle == circle else player.loyalty - 0.5
-    if player.loyalty < 0:
-        join(player, circle, pool)
+    votes = player.circle_votes
+    player.circle_votes = min(votes + 1, _MOST_VOTES) if player.circle == circle else votes - 0.5
+    if player.circle_votes < 0 and not is_anchor(player):
+        join_circle(player, circle, pool)
 
 
 @kernel_inline
-def join(player: Any, circle: int, pool: Any) -> None:
+def join_circle(player: Any, circle: int, pool: Any) -> None:
     """Move a player without changing their strength."""
     player.level += pool.circle_level[int(player.circle)] - pool.circle_level[circle]
-    player.circle, player.loyalty = circle, 1.0
+    player.circle, player.circle_votes = circle, 1.0

@@ -6,10 +6,10 @@ import numpy as np
 
 from ladderline.games.batch import pack_strings, unpack_strings
 from ladderline.games.table import NEVER, Games
-from ladderline.models.forecast.filtering import EACH_GAME, forecast
+from ladderline.models.forecast.game_arrays import GameArrays
 from ladderline.models.forecast.model import ForecastFit
-from ladderline.models.forecast.state import STATE_WIDTH, State, terms_in
-from ladderline.models.forecast.track_record import TrackRecord
+from ladderline.models.forecast.recent_scores import RecentScores, learn_and_score
+from ladderline.models.forecast.state import PLAYER, POOL, STATE_WIDTH, State, terms_in, to_rows, widened
 from ladderline.models.live import Changes, LiveModel, Packed
 from ladderline.periods import Period
 
@@ -20,18 +20,23 @@ class LiveForecast(LiveModel):
     def __init__(self, state: State, recent: np.ndarray) -> None:
         self._state = state
         self._known = len(state.players)
-        self._track_record = TrackRecord(recent)
+        self._recent = RecentScores(recent)
 
     @classmethod
     def start(cls, fit: ForecastFit, games: Games, closed_until_ms: int = NEVER) -> Self:
         """Carry on from `fit`, which was made from `games`."""
         terms, covariates = terms_in(fit.params), list(fit.params["covariates"])
-        return cls(State(terms, fit.states.copy(), fit.pool.copy(), fit.effects.copy(), covariates), fit.recent)
+        players, pool = widened(PLAYER, fit.states), widened(POOL, fit.pool)
+        return cls(State(terms, players, pool, fit.effects.copy(), covariates), fit.recent)
 
     @classmethod
     def restore(cls, packed: Packed, period: Period) -> Self:
         params, arrays = packed
-        players, pool, effects = (arrays[name].copy() for name in ("players", "pool", "effects"))
+        players, pool, effects = (
+            widened(PLAYER, arrays["players"]),
+            widened(POOL, arrays["pool"]),
+            arrays["effects"].copy(),
+        )
         covariates = unpack_strings(arrays["covariates"].tobytes())
         return cls(State(terms_in(params), players, pool, effects, covariates), arrays["recent"])
 
@@ -42,7 +47,7 @@ class LiveForecast(LiveModel):
             "pool": state.pool.copy(),
             "effects": state.effects.copy(),
             "covariates": np.frombuffer(pack_strings(state.covariates), np.uint8),
-            "recent": self._track_record.rows(),
+            "recent": self._recent.rows(),
         }
         return Packed(self.params, arrays)
 
@@ -52,7 +57,7 @@ class LiveForecast(LiveModel):
         return self._state.params()
 
     def seed(self, players: np.ndarray, ratings: np.ndarray, deviations: np.ndarray) -> None:
-        """Set the prior, in Elo, of those of `players` who have no games yet."""
+        """Set the prior, in Elo, of those of `players` who have no games yet. A deviation of 0 anchors any player."""
         self._state.seed(players, ratings, deviations)
         self._known = max(self._known, int(players.max(initial=-1)) + 1)
 
@@ -61,9 +66,9 @@ class LiveForecast(LiveModel):
         if not len(games):
             return Changes()
         games = games.by_time() if len(games) > 1 else games
-        stream = self._state.stream(games)
+        arrays = GameArrays.of(games, self._state)
         self._known = max(self._known, len(games.players))
-        self._track_record.add(forecast(stream, self._state.records(), EACH_GAME), games.result)
+        self._recent.add(learn_and_score(arrays, self._state.records()))
         return Changes(np.unique(games.members))
 
     def values(self, players: np.ndarray) -> dict[str, np.ndarray]:
@@ -74,9 +79,9 @@ class LiveForecast(LiveModel):
         players = np.asarray(players, np.int64)
         known = players < self._known
         rows = np.zeros((len(players), STATE_WIDTH), np.float32)
-        rows[known] = self._state.players[players[known], :STATE_WIDTH]
+        rows[known] = to_rows(self._state.players[players[known]])
         return rows
 
     def report(self) -> dict[str, Any]:
         """The log-loss (None with no games) and calibration of the forecasts made just before each recent game."""
-        return self._track_record.report()
+        return self._recent.report()

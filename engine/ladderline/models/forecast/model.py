@@ -1,8 +1,10 @@
 """The forecast as a model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -11,19 +13,23 @@ import numpy as np
 from ladderline import limits
 from ladderline.games.events import parse_advantage
 from ladderline.games.table import Games
-from ladderline.models.base import Curves, Fit, Model, Prediction, Side
+from ladderline.models.base import Curves, Fit, Forecasts, Model, Prediction, Side
 from ladderline.models.forecast.calibration import calibrate
-from ladderline.models.forecast.filtering import EACH_DAY, EACH_GAME, forecast, read_signals
-from ladderline.models.forecast.state import STATE_WIDTH, State, terms_in
-from ladderline.models.forecast.stored import newcomer_state, predict_states
-from ladderline.models.forecast.terms import TERMS, read_terms
-from ladderline.models.forecast.track_record import RECENT_GAMES
-from ladderline.models.forecast.trail import Trail
-from ladderline.models.forecast.tuning import FEWEST_GAMES, MOST_GAMES, recalibrate, tune
+from ladderline.models.forecast.correction import correct
+from ladderline.models.forecast.filtering import EACH_DAY, learn, read_signals
+from ladderline.models.forecast.game_arrays import GameArrays
+from ladderline.models.forecast.history import RatingHistory
+from ladderline.models.forecast.recent_scores import COLUMNS, RECENT_GAMES, learn_and_score
+from ladderline.models.forecast.state import PLAYER, State, blank, terms_in, to_rows, widened
+from ladderline.models.forecast.stored import predict_states
+from ladderline.models.forecast.targets import Targets
+from ladderline.models.forecast.terms import read_terms
+from ladderline.models.forecast.tuning import FEWEST_GAMES, first_of_latest, has_enough, recalibrate, tune
 from ladderline.parameters import number
 from ladderline.times import DAY_MS, parse_time
 
 _LARGEST = limits.COVARIATE_SIZE
+_GAMES_AT_ONCE = 50_000
 
 
 @dataclass(eq=False, repr=False)
@@ -33,7 +39,7 @@ class ForecastFit(Fit):
     pool: np.ndarray
     effects: np.ndarray
     recent: np.ndarray
-    """The latest games' p_a, p_draw, p_b and result."""
+    """How the latest games were forecast: see `recent_scores.COLUMNS`."""
     trail: Curves
 
     def curves(self) -> Curves:
@@ -65,8 +71,11 @@ class ForecastFit(Fit):
 
     def _states(self, side: Side) -> np.ndarray:
         numbers = [self.numbers.get(str(name)) for name in ([side] if isinstance(side, str | int | Integral) else side)]
-        rows = [newcomer_state(self.params) if at is None else self.states[at, :STATE_WIDTH] for at in numbers]
-        return np.array(rows).reshape(-1, STATE_WIDTH)
+        players = blank(PLAYER, len(numbers))
+        players[[at is not None for at in numbers]] = widened(
+            PLAYER, self.states[[at for at in numbers if at is not None]]
+        )
+        return to_rows(players)
 
 
 class Forecast(Model):
@@ -89,13 +98,14 @@ class Forecast(Model):
         """Tunes first, unless this model came from `tuned` or `with_params`."""
         games = games.by_time()
         state = State.before(games, (self if self._settled else self.tuned(games))._terms)
-        stream, records, trail = state.stream(games), state.records(), Trail(games)
-        chances = [np.zeros((0, 3))]
-        for first, last in trail.stretches():
-            recent = max(last + RECENT_GAMES - len(games), 0)
-            chances.append(forecast(stream.cut(first, last), records, EACH_GAME, recent))
-            trail.note(first, last, records)
-        ratings, deviations = trail.finish(records)
+        arrays, records, history = GameArrays.of(games, state), state.records(), RatingHistory(games)
+        recent = np.zeros((0, COLUMNS), np.float32)
+        for first, last in history.stretches():
+            for part in _parts(games, first, last):
+                scored = learn_and_score(arrays.cut(*part), records, part[1] > len(games) - RECENT_GAMES)
+                recent = np.concatenate((recent, scored[-RECENT_GAMES:]))[-RECENT_GAMES:]
+            history.note(first, last, records)
+        ratings, deviations = history.finish(records)
         too_few = f"with fewer than {FEWEST_GAMES} games the forecast's terms are not fitted"
         return ForecastFit(
             **Fit.facts(games),
@@ -103,26 +113,37 @@ class Forecast(Model):
             deviations=deviations[:-1],
             newcomer=(float(ratings[-1]), float(deviations[-1])),
             params=state.params(),
-            notes=[too_few] if len(games) < FEWEST_GAMES else [],
+            notes=[] if has_enough(games) else [too_few],
             states=state.players,
             pool=state.pool,
             effects=state.effects,
-            recent=np.column_stack((np.concatenate(chances), games.result[-RECENT_GAMES:])).astype(np.float32),
-            trail=trail.curves(),
+            recent=recent,
+            trail=history.curves(),
         )
 
-    def forecasts(self, games: Games, start_ms: int) -> np.ndarray:
+    def forecasts(self, games: Games, start_ms: int) -> Forecasts:
         state = State.before(games, self._terms)
         trained, start = np.searchsorted(games.time, (start_ms // DAY_MS * DAY_MS, start_ms)).tolist()
-        first = max(trained - MOST_GAMES, 0)
-        signals = read_signals(state.stream(games), state.records(), EACH_DAY, len(games) - first)
-        terms, time = self._terms, games.time[first:trained]
+        arrays, first = GameArrays.of(games, state), first_of_latest(games, trained)
+        learn(arrays.cut(0, first), state.records())
+        read, training = arrays.cut(first, len(games)), arrays.cut(first, trained)
+        signals = read_signals(read, state.records(), EACH_DAY)
         # The terms were fitted to forecasts that knew the day's earlier games. These do not, and must be less sure.
-        if ((np.diff(time) > 0) & (np.diff(time // DAY_MS) == 0)).any():
-            terms = recalibrate(signals[: trained - first], games.result[first:trained], time // DAY_MS, terms)
-        return calibrate(signals[start - first :], terms.view(TERMS))
+        if ((np.diff(training.time) > 0) & (np.diff(training.time // DAY_MS) == 0)).any():
+            state.terms = recalibrate(signals[: training.signal_count()], Targets(training, EACH_DAY), self._terms)
+        correct(read, signals, state.records(), EACH_DAY)
+        tested, terms = signals[arrays.cut(first, start).signal_count() :], state.records().terms
+        if (games.side_counts()[start:] > 2).any():
+            return partial(calibrate, tested, terms)
+        return calibrate(tested[::2].copy() if games.ranked else tested, terms)
 
     def _with(self, terms: np.ndarray) -> Self:
         model = copy(self)
         model._terms, model._settled = terms, True
         return model
+
+
+def _parts(games: Games, first: int, last: int) -> Iterator[tuple[int, int]]:
+    """The games first:last in runs of whole instants, so that their signals need little memory."""
+    starts = np.unique(np.searchsorted(games.time, games.time[first:last:_GAMES_AT_ONCE]))
+    return pairwise([*starts.tolist(), last])

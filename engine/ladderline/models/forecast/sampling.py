@@ -2,6 +2,7 @@
 
 Games drawn at random would leave every player a beginner. So the sample follows a few players through all their games,
 and gives each of the others whom they meet the record that a pass over the whole pool had for them at that moment.
+Large fields are first cut down to some of the players, whose order among themselves is a ranked game too.
 """
 
 from dataclasses import replace
@@ -9,16 +10,56 @@ from dataclasses import replace
 import numpy as np
 
 from ladderline.games.table import Games
-from ladderline.models.forecast.filtering import EACH_INSTANT, Copies, read_signals
+from ladderline.models.forecast.filtering import Copies, learn
+from ladderline.models.forecast.game_arrays import GameArrays
 from ladderline.models.forecast.state import PLAYER, State, blank
+from ladderline.models.forecast.terms import read_terms
 
 _FEWEST_FOLLOWED = 300
+_FEWEST_SIDES_KEPT = 16
+
+
+def size_for_tuning(games: Games) -> int:
+    """The games; or their sides, if any game is ranked."""
+    return len(games.sides) - 1 if games.ranked else len(games)
+
+
+def sample_games(games: Games, terms: np.ndarray, size: int) -> tuple[Games, State]:
+    """About `size` of `games`, as `size_for_tuning` counts; and the state before them."""
+    if games.ranked:
+        games = _smaller_fields(games, size / size_for_tuning(games))
+        if size_for_tuning(games) <= 1.5 * size:
+            return games, State.before(games, terms)
+    return sample_careers(games, terms, max(size * len(games) // size_for_tuning(games), 1))
+
+
+def _smaller_fields(games: Games, share: float) -> Games:
+    """Each field with about this share of its sides. The same players stay in all, and small fields stay whole."""
+    state = State.before(games, read_terms({}))
+    state.admit(games)
+    lots = np.maximum.reduceat(state.name_hashes()[games.members], games.sides[:-1])
+    game, starts, counts = games.per_side(np.arange(len(games))), games.side_bounds()[:-1], games.side_counts()
+    wanted = np.minimum(counts, np.maximum(np.round(share * counts), _FEWEST_SIDES_KEPT)).astype(np.int32)
+    kept = np.zeros(len(game), np.bool_)
+    kept[np.lexsort((lots, game))] = np.arange(len(game)) - starts[game] < wanted[game]
+    first_side, entries = np.append(0, np.cumsum(wanted)).astype(np.int32), games.side_to_entries(kept)
+    places = (starts[game] + games.side_ranks())[kept]
+    ranks = np.searchsorted(np.sort(places), places) - first_side[game[kept]] + 1
+    return replace(
+        games,
+        first_side=first_side,
+        ranks=ranks.astype(np.int32),
+        result=(1 + np.sign(ranks[first_side[:-1] + 1] - ranks[first_side[:-1]])).astype(np.int8),
+        sides=np.append(0, np.cumsum(np.diff(games.sides)[kept])).astype(np.int32),
+        members=games.members[entries],
+        shares=None if games.shares is None else games.shares[entries],
+    )
 
 
 def sample_careers(games: Games, terms: np.ndarray, size: int) -> tuple[Games, State]:
     """At most `size` of `games`, which are sorted by time, with players numbered anew; and the state before them."""
     followed = _followed(games, size)
-    rows = np.flatnonzero(np.logical_or.reduceat(followed[games.members], games.sides[:-1:2]))[-size:]
+    rows = np.flatnonzero(np.logical_or.reduceat(followed[games.members], games.entry_bounds()[:-1]))[-size:]
     sample, entries = games.take(rows), games.select(rows)[1]
     identities = np.where(followed[sample.members], sample.members, len(followed) + np.arange(len(entries)))
     _, first_seen, members = np.unique(identities, return_index=True, return_inverse=True)
@@ -26,12 +67,11 @@ def sample_careers(games: Games, terms: np.ndarray, size: int) -> tuple[Games, S
     slots[entries[first_seen]] = np.arange(len(first_seen))
 
     whole, players = State.before(games, terms), blank(PLAYER, len(first_seen))
-    stream = whole.stream(games)
-    earlier = stream.cut(0, rows[0])
-    read_signals(earlier, whole.records(), EACH_INSTANT, last=0)
+    arrays = GameArrays.of(games, whole)
+    first = int(np.searchsorted(games.time, sample.time[0]))
+    learn(arrays.cut(0, first), whole.records())
     start = State(terms, players, whole.pool.copy(), whole.effects.copy(), list(whole.covariates))
-    copies = Copies(slots, np.frombuffer(players, PLAYER))
-    read_signals(stream.cut(rows[0], rows[-1] + 1), whole.records(), EACH_INSTANT, last=0, copies=copies)
+    learn(arrays.cut(first, len(games)), whole.records(), Copies(slots, np.frombuffer(players, PLAYER)))
     return replace(sample, members=members.astype(np.int32), players=[""] * len(players), seeds={}), start
 
 

@@ -1,19 +1,21 @@
 """What the forecast remembers: a record for each player, one for the pool, and one for each effect on a game."""
 
 from base64 import b64decode, b64encode
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+from zlib import crc32
 
 import numpy as np
 
 from ladderline.arrays import with_room
 from ladderline.errors import check_format
 from ladderline.games.table import Games
-from ladderline.models.forecast.terms import PRIORS, TERMS, read_terms
+from ladderline.models.forecast.terms import OFF_IN_FORMAT_1, PRIORS, TERMS, read_terms
 from ladderline.scale import CENTRE, ELO
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 added fields at the ends of the records, so one of format 1 is read by adding zeros."""
 STATE_WIDTH = 16
 """A forecast reads only this many of a player's numbers, the first ones."""
 UNDATED = 1e9
@@ -23,6 +25,9 @@ SEEDED_ORIGIN = 1.0
 STYLES = 4
 WEEKS = 53
 CIRCLES = 32
+LARGEST_LAPSE_HABIT = 4.0
+_HABIT_IN_ROW = 0.1
+"""A row has no place for the lapse habit, so this much of it is added to `circle`, a whole number."""
 
 PLAYER = np.dtype(
     [
@@ -31,7 +36,7 @@ PLAYER = np.dtype(
         ("career", "f8"),  # days since the first game
         ("activity", "f8"),  # recent games, fading
         ("level", "f8"),  # lasting strength, less the circle's
-        ("level_variance", "f8"),
+        ("level_variance", "f8"),  # zero marks an anchor
         ("form", "f8"),  # short-lived strength
         ("home", "f8"),  # what the advantage is worth to this player, beyond its worth to all
         ("style", "f8", STYLES),  # times the week's row of the pool's calendar, the strength that comes with the season
@@ -43,8 +48,13 @@ PLAYER = np.dtype(
         ("covariance", "f8"),  # of level and form
         ("home_information", "f8"),
         ("style_information", "f8"),
-        ("loyalty", "f8"),  # the votes that hold the player in the circle
-        ("pending", "f8"),  # zero, except while the games of one instant are put in order
+        ("circle_votes", "f8"),  # they hold the player in the circle
+        ("scratch", "f8"),  # zero, except while the games of one instant are put in order
+        ("name_hash", "f8"),  # above 0; unlike the player's number, it does not depend on the order of the games
+        ("lapse_habit", "f8"),  # added to the log-odds of a lapse in a ranked game
+        ("line_up", "f8"),  # the same for all who last played in the same team
+        ("cohesion", "f8"),  # the share of team-mates who stay the same from game to game
+        ("hidden_variance", "f8"),  # of the level, cancelled by team-mates' for as long as they stay together
     ]
 )
 _POOL_NUMBERS = (
@@ -60,6 +70,14 @@ _POOL_NUMBERS = (
     "total",  # and their mean total
     "founded",  # circles
 )
+_LATER_POOL_NUMBERS = (
+    "fields",  # games of more than two sides
+    "field_ties",  # the share of their pairs of sides that tie
+    "field_lapse",  # added to everyone's log-odds of a lapse
+    "correction",  # see correction.py
+    "field_correction",
+)
+CORRECTION_SUMS = np.dtype([("games", "f8"), ("information", "f8"), ("weighted", "f8")])
 POOL = np.dtype(
     [
         *((name, "f8") for name in _POOL_NUMBERS),
@@ -68,6 +86,9 @@ POOL = np.dtype(
         ("calendar_information", "f8", WEEKS),
         ("circle_information", "f8", CIRCLES + 1),
         ("circle_day", "f8", CIRCLES + 1),
+        *((name, "f8") for name in _LATER_POOL_NUMBERS),
+        ("correction_sums", CORRECTION_SUMS),
+        ("field_correction_sums", CORRECTION_SUMS),
     ]
 )
 _TABLES = slice(len(_POOL_NUMBERS), len(_POOL_NUMBERS) + WEEKS * STYLES + CIRCLES + 1)
@@ -75,7 +96,16 @@ _TABLES = slice(len(_POOL_NUMBERS), len(_POOL_NUMBERS) + WEEKS * STYLES + CIRCLE
 EFFECT = np.dtype([("size", "f8"), ("information", "f8"), ("mean_square", "f8"), ("games", "f8")])
 ADVANTAGE, OUTNUMBERING, FIRST_COVARIATE = 0, 1, 2
 
-_NO_SCORES, _NO_HANDICAP = np.zeros((0, 2)), np.zeros(0)
+
+def _columns(record: np.dtype, *names: str) -> list[int]:
+    """Where these fields lie in a plain row."""
+    fields: Any = record.fields
+    return [fields[name][1] // 8 for name in names]
+
+
+_NUMBER_NAMES = _POOL_NUMBERS + _LATER_POOL_NUMBERS
+_NUMBERS = np.array(_columns(POOL, *_NUMBER_NAMES))
+_CIRCLE, _LAPSE_HABIT, _NAME_HASH = _columns(PLAYER, "circle", "lapse_habit", "name_hash")
 
 
 def blank(record: np.dtype, count: int) -> np.ndarray:
@@ -83,9 +113,30 @@ def blank(record: np.dtype, count: int) -> np.ndarray:
     return np.zeros((count, record.itemsize // 8))
 
 
+def widened(record: np.dtype, stored: np.ndarray) -> np.ndarray:
+    """A copy of stored rows, or of one, with zeros for the fields that their format lacked."""
+    rows = np.zeros((*stored.shape[:-1], record.itemsize // 8))
+    rows[..., : stored.shape[-1]] = stored
+    return rows
+
+
+def to_rows(players: np.ndarray) -> np.ndarray:
+    """The `STATE_WIDTH` numbers of each player that a forecast reads."""
+    rows = players[:, :STATE_WIDTH].copy()
+    rows[:, _CIRCLE] += _HABIT_IN_ROW * players[:, _LAPSE_HABIT]
+    return rows
+
+
+def from_rows(rows: np.ndarray) -> np.ndarray:
+    players = widened(PLAYER, rows)
+    players[:, _CIRCLE] = np.rint(rows[:, _CIRCLE])
+    players[:, _LAPSE_HABIT] = (rows[:, _CIRCLE] - players[:, _CIRCLE]) / _HABIT_IN_ROW
+    return players
+
+
 def terms_in(params: Mapping[str, Any]) -> np.ndarray:
     check_format("the forecast", params.get("format", FORMAT), FORMAT)
-    return read_terms(params.get("terms", {}))
+    return read_terms((OFF_IN_FORMAT_1 if params.get("format") == 1 else {}) | params.get("terms", {}))
 
 
 def _new_pool() -> np.ndarray:
@@ -94,24 +145,6 @@ def _new_pool() -> np.ndarray:
     angle = 2 * np.pi * np.arange(WEEKS) / WEEKS
     pool.view(POOL)["calendar"] = np.column_stack([wave(n * angle) for n in (1, 2) for wave in (np.cos, np.sin)])
     return pool
-
-
-class Stream(NamedTuple):
-    """Games as the kernels read them. `scores` and `handicap` are empty where no game has any."""
-
-    time: np.ndarray
-    sides: np.ndarray
-    members: np.ndarray
-    result: np.ndarray
-    advantage: np.ndarray
-    scores: np.ndarray
-    handicap: np.ndarray
-    covariates: np.ndarray
-
-    def cut(self, first: int, last: int) -> "Stream":
-        """A stretch of the games. Entries keep their positions in `members`."""
-        time, _, _, *others = (column[first:last] for column in self)
-        return Stream(time, self.sides[2 * first : 2 * last + 1], self.members, *others)
 
 
 class Records(NamedTuple):
@@ -145,7 +178,7 @@ class State:
     def from_params(cls, params: Mapping[str, Any], players: np.ndarray) -> "State":
         """A state that can forecast, but lacks what learning needs."""
         terms, pool, effects = terms_in(params), blank(POOL, 1)[0], blank(EFFECT, len(params["effects"]))
-        pool[: _TABLES.start] = [params["pool"][name] for name in _POOL_NUMBERS]
+        pool[_NUMBERS] = [params["pool"].get(name, 0.0) for name in _NUMBER_NAMES]
         pool[_TABLES] = np.frombuffer(b64decode(params["tables"]), "<f4")
         effects[:, 0] = params["effects"]
         return cls(terms, players, pool, effects, list(params["covariates"]))
@@ -155,7 +188,7 @@ class State:
         return {
             "format": FORMAT,
             "terms": dict(zip(PRIORS, self.terms.tolist(), strict=True)),
-            "pool": dict(zip(_POOL_NUMBERS, self.pool[: _TABLES.start].tolist(), strict=True)),
+            "pool": dict(zip(_NUMBER_NAMES, self.pool[_NUMBERS].tolist(), strict=True)),
             "tables": b64encode(self.pool[_TABLES].astype("<f4").tobytes()).decode(),
             "effects": self.effects[:, 0].tolist(),
             "covariates": list(self.covariates),
@@ -170,29 +203,36 @@ class State:
         )
 
     def seed(self, players: np.ndarray, ratings: np.ndarray, deviations: np.ndarray) -> None:
-        """Set the prior, in Elo, of those of `players` who have no games. A seeded player is no beginner."""
+        """Set the prior, in Elo, of those of `players` who have no games. A seeded player is no beginner.
+
+        A deviation of 0 makes an anchor, also of one who has games.
+        """
         self.players = with_room(self.players, int(players.max(initial=-1)) + 1)
         table = self.records().players
-        unplayed = (table["games"][players] == 0) | (table["day"][players] == UNDATED)
-        players = players[unplayed]
+        taken = (table["games"][players] == 0) | (table["day"][players] == UNDATED) | (deviations == 0)
+        players = players[taken]
+        self.players[players] = 0.0
         table["day"][players] = UNDATED
         table["games"][players] = SEEDED_GAMES
         table["origin"][players] = SEEDED_ORIGIN
-        table["level"][players] = table["opposition"][players] = (ratings[unplayed] - CENTRE) / ELO
-        table["level_variance"][players] = (deviations[unplayed] / ELO) ** 2
+        table["level"][players] = table["opposition"][players] = (ratings[taken] - CENTRE) / ELO
+        table["level_variance"][players] = (deviations[taken] / ELO) ** 2
 
-    def stream(self, games: Games) -> Stream:
-        """These games for the kernels, after making room for their new players and covariates."""
+    def admit(self, games: Games) -> None:
+        """Make room for these games' new players and covariates."""
         self.players = with_room(self.players, len(games.players))
+        self._hash_names(games.members, games.players)
         for name in games.covariates:
             if name not in self.covariates and games.covariates[name].any():
                 self.covariates.append(name)
                 self.effects = np.vstack((self.effects, blank(EFFECT, 1)))
-        covariates = np.zeros((len(games), len(self.covariates)))
-        for column, name in enumerate(self.covariates):
-            covariates[:, column] = games.covariates.get(name, 0.0)
-        scores = _NO_SCORES if games.scores is None else games.scores
-        handicap = _NO_HANDICAP if games.handicap is None else games.handicap
-        columns = games.time, games.sides, games.members, games.result, games.advantage, scores, handicap, covariates
-        # A read-only or strided column would have the kernels compiled again.
-        return Stream(*[column if column.flags.carray else column.copy() for column in columns])
+
+    def name_hashes(self) -> np.ndarray:
+        return self.players[:, _NAME_HASH]
+
+    def _hash_names(self, members: np.ndarray, names: Sequence[str]) -> None:
+        hashes = self.name_hashes()
+        new = members[hashes[members] == 0]
+        if len(new):
+            new = np.unique(new) if len(new) < len(names) else np.flatnonzero(np.bincount(new))
+            hashes[new] = [1 + crc32(names[player].encode(errors="surrogatepass")) for player in new.tolist()]

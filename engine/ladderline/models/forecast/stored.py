@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ladderline.errors import InputError
-from ladderline.models.forecast.filtering import NO_LEARNING, forecast
-from ladderline.models.forecast.state import PLAYER, STATE_WIDTH, State, Stream, blank
+from ladderline.models.forecast.calibration import calibrate
+from ladderline.models.forecast.filtering import NO_LEARNING, read_signals
+from ladderline.models.forecast.game_arrays import GameArrays
+from ladderline.models.forecast.state import STATE_WIDTH, State, from_rows
 from ladderline.times import DAY_MS
 
 
@@ -38,25 +40,28 @@ def predict_states(
     """
     sides, members = _line_ups(len(states_a), len(states_b), sizes_a, sizes_b)
     count = len(sides) // 2
-    players = blank(PLAYER, len(members))
-    players[:, :STATE_WIDTH] = np.concatenate((states_a, states_b))
-    state = State.from_params(params, players)
-    if time_ms is None:
-        time_ms = round((params["pool"]["day"] + params["pool"]["pace"]) * DAY_MS)
+    state = State.from_params(params, from_rows(np.concatenate((states_a, states_b))))
     causes = np.zeros((count, len(state.covariates)))
     for column, name in enumerate(state.covariates):
         causes[:, column] = (covariates or {}).get(name, 0.0)
-    stream = Stream(
-        time=np.full(count, time_ms, np.int64),
+    games = GameArrays(
+        time=np.full(count, next_due(params) if time_ms is None else time_ms, np.int64),
         sides=sides,
         members=members,
         result=np.zeros(count, np.int8),
         advantage=np.full(count, advantage, np.int8),
-        scores=np.zeros((0, 2)),
         handicap=np.full(count, handicap, np.float64),
         covariates=causes,
     )
-    return forecast(stream, state.records(), NO_LEARNING)
+    records = state.records()
+    signals = read_signals(games, records, NO_LEARNING)
+    signals["correction"] = records.pool["correction"]
+    return calibrate(signals, records.terms)
+
+
+def next_due(params: Mapping[str, Any]) -> int:
+    """When the pool's next games are due, in milliseconds: its newest game plus its usual pause."""
+    return round((params["pool"]["day"] + params["pool"]["pace"]) * DAY_MS)
 
 
 def _line_ups(

@@ -45,6 +45,19 @@ FILTER = {
     "margin_scale": Prior(1.5, 0.4),
     "margin_noise": Prior(2.0, 0.4),
     "margin_scoring": _weight(0.3),
+    "team_overlap": Prior(1.0, 0.5),
+    "team_change": Prior(0.3, 1.0),
+    "team_matching": _weight(0.3),
+    "field_noise": Prior(0.72, 0.3),
+    "field_thin_tails": Prior(0.012, 0.7),
+    "field_skew": _weight(0.15),
+    "field_lapse": Prior(0.04, 1.0),
+    "field_lapse_depth": Prior(2.5, 0.4),
+    "field_lapse_noise": Prior(0.75, 0.4),
+    "field_lapse_by_level": _weight(0.3),
+    "field_lapse_pool_gain": Prior(0.03, 0.8),
+    "field_lapse_player_gain": Prior(0.25, 1.0),
+    "field_lapse_games": Prior(60.0, 1.0),
 }
 CALIBRATION = {
     "scale": Prior(1.0, 0.25),
@@ -63,9 +76,13 @@ CALIBRATION = {
     "draw_by_lead": _weight(0.2),
     "draw_by_level": _weight(0.2),
     "draw_by_habit": _weight(2.0),
+    "field_scale": Prior(1.0, 0.1),
+    "correction_deviation": Prior(0.15, 0.5),
 }
 PRIORS = FILTER | CALIBRATION
 TERMS = np.dtype([(name, np.float64) for name in PRIORS])
+OFF_IN_FORMAT_1 = {"team_overlap": 0.0, "correction_deviation": 0.0}
+"""Terms of format 1 were fitted without these parts, which therefore stay off until the terms are fitted again."""
 REACH = 5.0
 """How many spreads a term may move."""
 
@@ -81,6 +98,11 @@ def terms_at(position: np.ndarray) -> np.ndarray:
 def position_of(terms: np.ndarray) -> np.ndarray:
     ratio = np.divide(terms, _DEFAULT, out=np.ones(len(terms)), where=_POSITIVE)
     return np.where(_POSITIVE, np.log(ratio), terms - _DEFAULT) / _SPREAD
+
+
+def switched_on(terms: np.ndarray) -> np.ndarray:
+    """`terms`, with the default for each that is off."""
+    return np.where(_POSITIVE & (terms == 0), _DEFAULT, terms)
 
 
 def read_terms(named: Mapping[str, float]) -> np.ndarray:

@@ -14,14 +14,14 @@ from ladderline.times import DAY_MS
 _MOST_POINTS = 120
 
 
-class Trail:
+class RatingHistory:
     """Ratings as they stood, never smoothed: a point for each stretch of days in which a player had a game.
 
     Only differences matter to the filter and its level may wander, so those who play average 1500 unless seeds set it.
     """
 
     def __init__(self, games: Games) -> None:
-        self._games = games
+        self._games, self._entries = games, games.entry_bounds()
         self._points = [tuple(np.zeros(0, kind) for kind in ("i4", "i8", "f4", "f4"))]
 
     def stretches(self) -> Iterator[tuple[int, int]]:
@@ -31,7 +31,7 @@ class Trail:
 
     def note(self, first: int, last: int, records: Records) -> None:
         played = np.zeros(len(records.players), np.bool_)
-        played[self._games.members[self._games.sides[2 * first] : self._games.sides[2 * last]]] = True
+        played[self._games.members[self._entries[first] : self._entries[last]]] = True
         players = records.players[played]
         time = np.round(players["day"] * DAY_MS).astype(np.int64)
         ratings, deviations = (each.astype(np.float32) for each in self._values(players, records, 0.0))
@@ -56,6 +56,6 @@ class Trail:
     ) -> tuple[np.ndarray, np.ndarray]:
         pool = records.pool[0]
         strength = players["level"] + pool["circle_level"][players["circle"].astype(np.int64)]
-        variance = players["level_variance"] + records.terms["drift"] ** 2 * idle_days
+        variance = players["level_variance"] + records.terms["drift"] ** 2 * idle_days * (players["level_variance"] > 0)
         centre = 0.0 if self._games.seeds else pool["mean"]
         return CENTRE + ELO * (strength - centre), ELO * np.sqrt(variance)

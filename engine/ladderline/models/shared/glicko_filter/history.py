@@ -61,8 +61,13 @@ def first_table(games: Games, method: Method) -> np.ndarray:
     return table
 
 
+def has_offsets(params: Mapping[str, Any], games: Games) -> bool:
+    return games.handicap is not None or "advantage" in params or "effects" in params or "outnumbering" in params
+
+
 def results_under(params: Mapping[str, Any], games: Games) -> Results:
-    return Results.of(games, offsets_under(params, games), params.get("outnumbering", 0.0) / ELO)
+    offset = offsets_under(params, games) if has_offsets(params, games) else np.zeros(len(games))
+    return Results.of(games, offset, params.get("outnumbering", 0.0) / ELO)
 
 
 def side_forecasts(games: Games, results: Results, runs: Runs, method: Method) -> SideForecasts:

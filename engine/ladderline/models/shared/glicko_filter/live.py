@@ -12,6 +12,7 @@ from ladderline.games.growing_table import GrowingTable
 from ladderline.games.table import NEVER, Games
 from ladderline.models.live import NOBODY, Changes, LiveModel, Packed
 from ladderline.models.shared.effects import offsets_under
+from ladderline.models.shared.glicko_filter.history import has_offsets
 from ladderline.models.shared.glicko_filter.model import FilterFit, FilterModel
 from ladderline.models.shared.glicko_filter.open_games import pack_games, unpack_games
 from ladderline.models.shared.glicko_filter.rows import ROW, STANDING, newcomer_row, set_priors
@@ -23,7 +24,6 @@ from ladderline.scale import ELO
 
 FORMAT = 2
 _SETTLED = np.dtype(STANDING)
-_OFFSETS = ("advantage", "effects", "outnumbering")
 _UNNOTICED = 1e-9 / ELO
 _CHEAP_REPLAY = 256
 """Replaying the open games is affordable when they are at most this many, plus eight for each game of the batch."""
@@ -172,8 +172,7 @@ class LiveFilter(LiveModel):
 
     def _reduced(self, games: Games, time: np.ndarray) -> Games:
         """The games with no more than the filter needs. `handicap` holds the whole offset, in natural units."""
-        offset = games.handicap is not None or not self.params.keys().isdisjoint(_OFFSETS)
-        handicap = offsets_under(self.params, games) if offset else None
+        handicap = offsets_under(self.params, games) if has_offsets(self.params, games) else None
         return Games(
             time,
             games.sides,

@@ -12,11 +12,19 @@ from ladderline.games.table import NEVER
 
 STANDING = [("period", "i8"), ("mean", "f8"), ("variance", "f8"), ("drift", "f8"), ("games", "f8")]
 """What outlasts a period. `drift` is the variance that a period adds: ν², or the volatility squared."""
-_PRIOR = ["prior_drift", "prior_mean", "prior_variance"]
-_SUMS = ["won", "expected", "weight", "information", "count", "lead", "lead_squared", "lead_cubed", "echo"]
-"""`count` is the games' own weights. The others are also weighted by g and by the player's part in their side."""
+_SUMS = ["won", "expected", "weight", "information", "count", "lead", "lead_squared", "lead_cubed"]
+"""`count` is the games' own weights. The others are also weighted by g and by the player's part in their side.
+
+A row's own `g` is that of its prior variance, which an opponent in a game of one against one uses.
+"""
 ROW = np.dtype(
-    [*STANDING, *((name, "f8") for name in (*_PRIOR, *_SUMS, "own_step")), ("in_team", "?"), ("listed", "?")], True
+    [
+        *STANDING,
+        ("in_team", "?"),
+        ("listed", "?"),
+        *((name, "f8") for name in ("prior_mean", "g", *_SUMS, "prior_variance", "echo", "own_step", "prior_drift")),
+    ],
+    align=True,
 )
 POINT = np.dtype([("period", "i8"), ("mean", "f8"), ("variance", "f8"), ("prior_variance", "f8"), ("player", "i4")])
 """One player's filtered rating at the end of a period in which they played."""

@@ -30,8 +30,7 @@ def own_step(row: np.void, method: Method) -> bool:
         evidence = Evidence(gradient, row["information"], row["prior_variance"])
         row["drift"] = new_drift(row["prior_drift"], evidence, method.tau)
     prior = own_prior_variance(row, method)
-    row["variance"] = prior / (1.0 + prior * row["information"])
-    row["own_step"] = step = row["variance"] * gradient
+    row["own_step"] = step = _posterior_variance(prior, row["information"]) * gradient
     strain = _strain(row)
     if strain:
         one_game = row["weight"] / row["count"]
@@ -47,14 +46,21 @@ def own_step(row: np.void, method: Method) -> bool:
 def settle(row: np.void, method: Method) -> None:
     """A guarded player shares the gap with those whose own steps close it too. Then any overshoot is taken back."""
     step, prior, amplified = row["own_step"], own_prior_variance(row, method), 1.0
+    row["variance"] = _posterior_variance(prior, row["information"])
     if row["echo"] * step > 0.0:
         echo = _strain(row) * row["echo"] / math.copysign(max(abs(step), 1e-12), step)
         step /= 1.0 + row["variance"] * echo
         amplified += echo / max(row["information"], 1e-300)
     if may_overshoot(row, prior, step, amplified):
         step, information = corrected(row, prior, step, amplified)
-        row["variance"] = prior / (1.0 + prior * information)
+        row["variance"] = _posterior_variance(prior, information)
     row["mean"] = row["prior_mean"] + step
+
+
+@kernel_inline
+def _posterior_variance(prior: float, information: float) -> float:
+    """Equation 10."""
+    return prior / (1.0 + prior * information)
 
 
 @kernel_inline

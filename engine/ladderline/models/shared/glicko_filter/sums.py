@@ -10,6 +10,7 @@ import numpy as np
 from ladderline.arrays import for_kernel
 from ladderline.games.table import Games
 from ladderline.kernels import kernel_inline, kernel_no_alloc
+from ladderline.models.shared.glicko_filter.prefetch import prefetch_row
 from ladderline.models.shared.opponents import MOST_EXACT, against, gather, opponents_room
 from ladderline.models.shared.response import attenuation, logistic
 from ladderline.models.shared.sides import Comparisons, is_plain
@@ -66,9 +67,11 @@ _NO_SIDES = Sides(_NO_COMPARISONS, _NO_NUMBERS, _NO_VALUES, _NO_VALUES, _NO_ROOM
 @kernel_no_alloc
 def add_pairings(table: np.ndarray, pairings: Pairings, first: int, last: int) -> None:
     members, result, offset = pairings
-    for game in range(np.uint64(first), np.uint64(last)):
-        entry = game + game
-        a, b = table[np.uint32(members[entry])], table[np.uint32(members[entry + np.uint64(1)])]
+    members, result, offset = members[2 * first : 2 * last], result[first:last], offset[first:last]
+    for game in range(len(result)):
+        prefetch_row(table, members, 2 * game)
+        prefetch_row(table, members, 2 * game + 1)
+        a, b = table[np.uint32(members[2 * game])], table[np.uint32(members[2 * game + 1])]
         _add_pairing(a, b, offset[game], 0.5 * result[game], 1.0)
 
 
@@ -79,8 +82,8 @@ def echo_pairings(table: np.ndarray, pairings: Pairings, first: int, last: int) 
     for game in range(first, last):
         a, b = table[members[2 * game]], table[members[2 * game + 1]]
         lead = offset[game] + a["prior_mean"] - b["prior_mean"]
-        _echo(a, 1.0, attenuation(b["prior_variance"]), lead, -b["own_step"])
-        _echo(b, 1.0, attenuation(a["prior_variance"]), -lead, -a["own_step"])
+        _echo(a, 1.0, b["g"], lead, -b["own_step"])
+        _echo(b, 1.0, a["g"], -lead, -a["own_step"])
 
 
 @kernel_no_alloc
@@ -108,12 +111,12 @@ def add_games(table: np.ndarray, sides: Sides, first: int, last: int, echo: bool
 @kernel_inline
 def _add_pairing(a: np.void, b: np.void, offset: float, score: float, times: float) -> None:
     lead = offset + a["prior_mean"] - b["prior_mean"]
-    g_a, g_b = attenuation(b["prior_variance"]), attenuation(a["prior_variance"])
+    g_a, g_b = b["g"], a["g"]
     expected_a, expected_b = logistic(g_a * lead), logistic(-g_b * lead)
     _count(a, times, g_a, score, expected_a, expected_a * (1.0 - expected_a))
     _count(b, times, g_b, 1.0 - score, expected_b, expected_b * (1.0 - expected_b))
-    _count_lead(a, times * g_a, lead, 0.0, 0.0)
-    _count_lead(b, times * g_b, -lead, 0.0, 0.0)
+    _count_lead(a, times * g_a, lead)
+    _count_lead(b, times * g_b, -lead)
     a["games"] += times
     b["games"] += times
 
@@ -130,11 +133,10 @@ def _count(row: np.void, times: float, slope: float, score: float, expected: flo
 
 
 @kernel_inline
-def _count_lead(row: np.void, weight: float, mean: float, variance: float, skew: float) -> None:
-    """The raw moments of the player's lead over some opponents, from the central ones."""
-    row["lead"] += weight * mean
-    row["lead_squared"] += weight * (mean * mean + variance)
-    row["lead_cubed"] += weight * (mean * (mean * mean + 3.0 * variance) + skew)
+def _count_lead(row: np.void, weight: float, lead: float) -> None:
+    row["lead"] += weight * lead
+    row["lead_squared"] += weight * lead * lead
+    row["lead_cubed"] += weight * lead * lead * lead
 
 
 @kernel_inline
@@ -168,6 +170,7 @@ def _add_each_pair(table: np.ndarray, sides: Sides, game: int, echo: bool) -> No
             row, part = table[compared.members[entry]], compared.coefficient[entry]
             mates_variance = max(totals[_VARIANCE, own] - part * part * row["prior_variance"], 0.0)
             mates_moved = totals[_MOVED, own] - part * row["own_step"]
+            scale = 1.0 / max(part, _LEAST_COEFFICIENT)
             for other in range(count):
                 if other == own:
                     continue
@@ -179,7 +182,7 @@ def _add_each_pair(table: np.ndarray, sides: Sides, game: int, echo: bool) -> No
                 expected = logistic(g * lead)
                 score = 0.5 + 0.5 * np.sign(sides.ranks[first + other] - sides.ranks[first + own])
                 _count(row, times, part * g, score, expected, expected * (1.0 - expected))
-                _count_lead(row, times * part * g, lead / max(part, _LEAST_COEFFICIENT), 0.0, 0.0)
+                _count_lead(row, times * part * g, lead * scale)
 
 
 @kernel_no_alloc
@@ -203,8 +206,9 @@ def _add_field(table: np.ndarray, sides: Sides, game: int, echo: bool) -> None:
     for own in range(count):
         wins, density = against(sides.room, points, values[own], values[own])
         centred = values[own] / g
-        mean, square = -centred / others, (squares - centred**2) / others
-        skew = (cubes - centred**3) / others - 3.0 * mean * square + 2.0 * mean**3
+        # The powers of this side's lead, summed over all sides. Its lead over itself adds nothing.
+        lead, lead_squared = count * centred, count * centred**2 + squares
+        lead_cubed = count * centred**3 + 3.0 * centred * squares - cubes
         gained = totals[_MOVED, own] - (moved - totals[_MOVED, own]) / others
         for entry in range(compared.first_entry[first + own], compared.first_entry[first + own + 1]):
             row, part = table[compared.members[entry]], compared.coefficient[entry]
@@ -213,5 +217,7 @@ def _add_field(table: np.ndarray, sides: Sides, game: int, echo: bool) -> None:
                 continue
             scale = 1.0 / max(part, _LEAST_COEFFICIENT)
             _count(row, times, part * g, compared.score[first + own], min(wins / others, 1.0), density / others)
-            spread = scale**2 * max(square - mean * mean, 0.0)
-            _count_lead(row, times * part * g, scale * (centred - mean), spread, -(scale**3) * skew)
+            weight = compared.weight[game] * part * g
+            row["lead"] += weight * scale * lead
+            row["lead_squared"] += weight * scale**2 * lead_squared
+            row["lead_cubed"] += weight * scale**3 * lead_cubed

@@ -6,10 +6,12 @@ import numpy as np
 
 from ladderline.games.table import NEVER, Games
 from ladderline.kernels import kernel_inline, kernel_no_alloc
+from ladderline.models.shared.glicko_filter.prefetch import prefetch_row
 from ladderline.models.shared.glicko_filter.rows import POINT, Method
 from ladderline.models.shared.glicko_filter.runs import Runs
 from ladderline.models.shared.glicko_filter.step import own_prior_variance, own_step, settle
 from ladderline.models.shared.glicko_filter.sums import Pairings, Sides, add_games, add_pairings, echo_pairings
+from ladderline.models.shared.response import attenuation
 from ladderline.models.shared.walk import pace
 
 _NO_POINTS, _NO_FORECASTS = np.zeros(0, POINT), np.zeros((2, 0))
@@ -75,22 +77,32 @@ def _advance(
             add_games(table, sides, first, last, False)
         guarded = False
         for index in range(count):
+            prefetch_row(table, touched[:count], index)
             guarded |= own_step(table[touched[index]], method)
-        if (guarded or unfinished) and plain:
-            echo_pairings(table, pairings, first, last)
-        elif guarded or unfinished:
-            add_games(table, sides, first, last, True)
-        for index in range(count):
-            row = table[touched[index]]
-            settle(row, method)
-            row["listed"] = False
-            if len(points):
-                point = points[written]
-                point["player"], point["period"], point["mean"] = touched[index], row["period"], row["mean"]
-                point["variance"], point["prior_variance"] = row["variance"], own_prior_variance(row, method)
-                written += 1
+            # Most runs guard nobody, and are then done with each row while it is at hand.
+            if not (guarded or unfinished):
+                _finish(table, touched[index], method, points, written + index)
+        if guarded or unfinished:
+            if plain:
+                echo_pairings(table, pairings, first, last)
+            else:
+                add_games(table, sides, first, last, True)
+            for index in range(count):
+                _finish(table, touched[index], method, points, written + index)
+        written += count if len(points) else 0
         any_guarded |= guarded
     return written, any_guarded
+
+
+@kernel_inline
+def _finish(table: np.ndarray, player: int, method: Method, points: np.ndarray, position: int) -> None:
+    row = table[player]
+    settle(row, method)
+    row["listed"] = False
+    if len(points):
+        point = points[position]
+        point["player"], point["period"], point["mean"] = player, row["period"], row["mean"]
+        point["variance"], point["prior_variance"] = row["variance"], own_prior_variance(row, method)
 
 
 @kernel_inline
@@ -106,6 +118,7 @@ def _open(table: np.ndarray, members: np.ndarray, period: int, method: Method, t
     """List each player once, and start the sums of those for whom the period is new."""
     count, aged_to = 0, period - 1 if method.volatile else period
     for entry in range(len(members)):
+        prefetch_row(table, members, entry)
         # Whether a player is listed is too hard to guess for a branch. So `touched` has one place to spare.
         touched[count] = player = np.uint32(members[entry])
         count += not table[player]["listed"]
@@ -114,6 +127,7 @@ def _open(table: np.ndarray, members: np.ndarray, period: int, method: Method, t
         row = table[touched[index]]
         if period > row["period"]:
             row["prior_mean"], row["prior_variance"] = row["mean"], _aged(row, aged_to, method)
+            row["g"] = attenuation(row["prior_variance"])
             row["won"] = row["expected"] = row["weight"] = row["information"] = row["count"] = 0.0
             row["lead"] = row["lead_squared"] = row["lead_cubed"] = row["echo"] = 0.0
             row["period"], row["prior_drift"], row["in_team"] = period, row["drift"], False

@@ -17,6 +17,9 @@ HANDICAP_SIZE = 5000.0
 SEED_RATINGS = (-10_000.0, 13_000.0)
 SEED_DEVIATIONS = (1.0, 1000.0)
 SEED_GAMES = 100_000_000
+LOBBY_PLAYERS = 100
+LOBBY_SPLITS = 200
+"""The players in a lobby that is to be balanced, and the splits that may be asked for."""
 EARLIEST_YEAR = 1000
 AHEAD_MS = 86_400_000
 

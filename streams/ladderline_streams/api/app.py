@@ -9,7 +9,7 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 
 from ladderline import __version__
-from ladderline_streams.api import downloads, health, leaderboards, matchmaking, players, pools, sse, writes
+from ladderline_streams.api import balance, downloads, health, leaderboards, matchmaking, players, pools, sse, writes
 from ladderline_streams.api.access import guards
 from ladderline_streams.api.bodies import Bodies
 from ladderline_streams.api.context import Context
@@ -28,7 +28,7 @@ def create_app(context: Context) -> FastAPI:
     state.takes_games = context.gateway is not None
     state.bodies, state.downloads, state.forecaster = Bodies(), downloads.Downloads(), Forecaster()
     state.feeds = Feeds(state.reader, context.stopping)
-    for module in (writes, leaderboards, players, matchmaking, pools, sse, downloads, health):
+    for module in (writes, leaderboards, players, matchmaking, balance, pools, sse, downloads, health):
         guarded = guards(context.access, writing=module is writes)
         app.include_router(module.router, dependencies=guarded, responses=refusals(401, 403, 503))
     description = cache(lambda: describe(app))

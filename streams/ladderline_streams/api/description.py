@@ -6,7 +6,7 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
-from ladderline_streams.api import requests
+from ladderline_streams.api import forecast_schemas, requests
 from ladderline_streams.api.context import Access
 
 _REFERENCE = "#/components/schemas/{model}"
@@ -17,7 +17,8 @@ _TOKENS = {
 _BODIES: dict[str, Any] = {
     "/v1/games": requests.Events,
     "/v1/pools/{pool}/players": requests.Lookup,
-    "/v1/pools/{pool}/predict": requests.Pairings,
+    "/v1/pools/{pool}/predict": forecast_schemas.Pairings,
+    "/v1/pools/{pool}/balance": forecast_schemas.Lobby,
 }
 
 

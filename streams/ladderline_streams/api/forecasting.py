@@ -1,31 +1,41 @@
 """Probabilities from stored rows. The forecast needs Numba, so it is loaded in a thread and not at start."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ladderline.errors import LadderlineError
 from ladderline.games.events import Game
+from ladderline.games.lobby import Lobby, parse_lobby
+from ladderline.models.predictions import Split
+from ladderline_streams.errors import Busy
 from ladderline_streams.store.connection import REDIS_ERRORS
 from ladderline_streams.store.reader import Players, Reader
 
+T = TypeVar("T")
+
 _PLAYERS_ON_THE_LOOP = 2000
+_LONG_AT_A_TIME, _LONG_WAITING = 2, 200
+"""Lobbies and fields that are worked on at once, each in a thread, and that may wait their turn."""
 
 
 class Forecaster:
     def __init__(self) -> None:
         self._compiled = False
+        self._turns, self._waiting = asyncio.Semaphore(_LONG_AT_A_TIME), 0
 
     async def warm_up(self, reader: Reader) -> None:
-        await asyncio.to_thread(import_module, "ladderline.models.forecast")
+        await asyncio.to_thread(_forecast)
         with suppress(LadderlineError, *REDIS_ERRORS):
             for status in (await reader.statuses())[:1]:
-                await self.predict(await reader.players(status.summary.pool, ["a", "b"]), [0], [1])
+                found = await reader.players(status.summary.pool, ["a", "b", "c"])
+                await self.predict(found, [0], [1])
+                await self.balance(found, parse_lobby(found.names, sides=3))
 
     async def predict_games(self, found: Players, games: Sequence[Game]) -> np.ndarray:
         """`found` holds everyone who is in one of the games."""
@@ -53,12 +63,42 @@ class Forecaster:
         self._compiled = True
         return probabilities
 
+    async def predict_ranked(self, found: Players, game: Game) -> np.ndarray:
+        """A row of p_first and expected rank for each side. `found` holds the game's players, side after side."""
+        if game.others:
+            return await self._in_turn(lambda: _predict_ranked(found, [len(side) for side in game.sides]))
+        (chances,) = await self.predict_games(found, [game])
+        return _forecast().finishes_of_two(chances)
+
+    async def balance(self, found: Players, lobby: Lobby) -> list[Split]:
+        """`found` holds the lobby's players, in order."""
+        params = found.summary.forecast_params
+        return await self._in_turn(lambda: _forecast().balance_states(params, _states(found), lobby))
+
+    async def _in_turn(self, work: Callable[[], T]) -> T:
+        if self._waiting >= _LONG_WAITING:
+            raise Busy("too many lobbies and fields are waiting for their forecast")
+        self._waiting += 1
+        try:
+            async with self._turns:
+                return await asyncio.to_thread(work)
+        finally:
+            self._waiting -= 1
+
+
+def _forecast() -> Any:
+    return import_module("ladderline.models.forecast")
+
+
+def _states(found: Players) -> np.ndarray:
+    newcomer = _forecast().newcomer_state(found.summary.forecast_params)
+    return np.where(found.rows["number"][:, None] < 0, newcomer, found.rows["forecast"][:, : len(newcomer)])
+
 
 def _predict(found: Players, a: Sequence[int], b: Sequence[int], conditions: dict[str, Any]) -> np.ndarray:
-    from ladderline.models.forecast import STATE_WIDTH, newcomer_state, predict_states
+    states = _states(found)
+    return _forecast().predict_states(found.summary.forecast_params, states[list(a)], states[list(b)], **conditions)
 
-    params = found.summary.forecast_params
-    states = np.where(
-        found.rows["number"][:, None] < 0, newcomer_state(params), found.rows["forecast"][:, :STATE_WIDTH]
-    )
-    return predict_states(params, states[list(a)], states[list(b)], **conditions)
+
+def _predict_ranked(found: Players, sizes: list[int]) -> np.ndarray:
+    return _forecast().predict_ranked_states(found.summary.forecast_params, _states(found), sizes)

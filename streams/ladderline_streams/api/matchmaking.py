@@ -12,7 +12,7 @@ from ladderline.limits import HANDICAP_SIZE, SIDE_PLAYERS
 from ladderline.models.registry import SKILL_MODEL
 from ladderline.scale import ELO
 from ladderline_streams import limits
-from ladderline_streams.api import requests, schemas, views
+from ladderline_streams.api import forecast_schemas, requests, schemas, views
 from ladderline_streams.api.bodies import EVENTS_AT_A_TIME, read_json
 from ladderline_streams.api.parameters import Name, PoolName, reader_of
 from ladderline_streams.api.responses import Json, refusals
@@ -21,33 +21,46 @@ from ladderline_streams.pool.rows import Summary
 from ladderline_streams.store.reader_boards import read_neighbours
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["matchmaking"], responses=refusals(404, 422))
-Side = Annotated[list[Name], Query(min_length=1, max_length=SIDE_PLAYERS, description="Repeat it for a team.")]
+Team = Annotated[list[Name] | None, Query(min_length=1, max_length=SIDE_PLAYERS, description="Repeat it for a team.")]
+Sides = Annotated[
+    list[str] | None, Query(description="In place of `a` and `b`: once for each player of a free-for-all.")
+]
 _CANDIDATES_EACH_WAY = 100
-_AIMS = 4
+_SEARCH_MOVES = 4
+_PLAYERS_PARSED_ON_THE_LOOP = 2000
 _PAIRING_FIELDS = tuple(requests.Pairing.model_fields)
 
 
-@router.get("/predict", response_model=schemas.Prediction)
+@router.get("/predict", response_model=schemas.Prediction | forecast_schemas.RankedPrediction)
 async def predict(
     request: Request,
     pool: PoolName,
-    a: Side,
-    b: Side,
+    a: Team = None,
+    b: Team = None,
+    side: Sides = None,
     advantage: Annotated[Literal["a", "b"] | None, Query(description="Who is at home or moves first.")] = None,
     handicap: Annotated[float, Query(ge=-HANDICAP_SIZE, le=HANDICAP_SIZE, description="Elo added to side A.")] = 0,
 ) -> Response:
     """The calibrated forecast for one game. An unknown player counts as a newcomer."""
+    if side and not a and not b:
+        return await _ranked(request, pool, {"sides": side, "advantage": advantage, "handicap": handicap or None})
     game = _game({"a": a, "b": b, "advantage": advantage, "handicap": handicap})
     summary, (chances,) = await _predictions(request, pool, [game])
     return Json(views.versioned(summary, **chances))
 
 
-@router.post("/predict", response_model=schemas.Predictions, responses=refusals(408, 413, 415, 429))
+@router.post(
+    "/predict",
+    response_model=schemas.Predictions | forecast_schemas.RankedPrediction,
+    responses=refusals(408, 413, 415, 429),
+)
 async def predict_many(request: Request, pool: PoolName) -> Response:
-    """Forecasts for many games, in the order asked for and all of one version."""
+    """Forecasts for many games, in the order asked for and all of one version; or for the `sides` of one game."""
     body = await read_json(request)
+    if isinstance(body, dict) and body.get("games") is None and body.get("sides") is not None:
+        return await _ranked(request, pool, body)
     if not isinstance(pairings := body.get("games") if isinstance(body, dict) else body, list):
-        raise InputError('the body must be like {"games": [{"a": "ana", "b": "bo"}]}')
+        raise InputError('the body must be like {"games": [{"a": "ana", "b": "bo"}]} or {"sides": ["ana", "bo", "cy"]}')
     if len(pairings) > limits.PREDICTED_GAMES:
         raise HTTPException(413, f"{len(pairings)} games is over the limit of {limits.PREDICTED_GAMES}")
     games, places = [], 0
@@ -74,7 +87,7 @@ async def opponents(
     position = (
         int(boards.scores(asking.rows, asking.summary)[0, asking.summary.models.index(SKILL_MODEL)]) % boards.BAND
     )
-    for _ in range(_AIMS):
+    for _ in range(_SEARCH_MOVES):
         near = await read_neighbours(reader, pool, player, position, _CANDIDATES_EACH_WAY)
         active = np.flatnonzero(~boards.idle(near.rows, near.summary) & [name != player for name in near.names])
         chances = await request.app.state.forecaster.predict(near, [0] * len(active), active.tolist())
@@ -96,6 +109,24 @@ def _game(pairing: Any) -> Game:
     game = parse_event({name: pairing.get(name) for name in _PAIRING_FIELDS} | {"result": "draw"}, 0)
     assert isinstance(game, Game)
     return game
+
+
+async def _ranked(request: Request, pool: str, fields: dict[str, Any]) -> Response:
+    listed = fields["sides"] if isinstance(fields["sides"], list) else []
+    places = sum(len(side) if isinstance(side, list) else 1 for side in listed[: limits.PREDICTED_PLAYERS + 1])
+    if places > limits.PREDICTED_PLAYERS:
+        raise HTTPException(413, f"the sides are over the limit of {limits.PREDICTED_PLAYERS} players")
+    event = {name: fields.get(name) for name in ("sides", "advantage", "handicap", "covariates")}
+    game = (
+        await asyncio.to_thread(parse_event, event, 0)
+        if places > _PLAYERS_PARSED_ON_THE_LOOP
+        else parse_event(event, 0)
+    )
+    assert isinstance(game, Game)
+    found = await reader_of(request).players(pool, [name for side in game.sides for name in side])
+    finishes = await request.app.state.forecaster.predict_ranked(found, game)
+    sides = [{"p_first": p_first, "expected_rank": rank} for p_first, rank in finishes.tolist()]
+    return Json(views.versioned(found.summary, sides=sides))
 
 
 async def _predictions(request: Request, pool: str, games: list[Game]) -> tuple[Summary, list[dict[str, float]]]:

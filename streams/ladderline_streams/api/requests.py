@@ -34,10 +34,6 @@ class PairingList(Shape):
     games: list[Pairing] = Field(max_length=limits.PREDICTED_GAMES)
 
 
-class Pairings(RootModel[PairingList | Annotated[list[Pairing], Field(max_length=limits.PREDICTED_GAMES)]]):
-    pass
-
-
 class _Event(Shape):
     pool: str | None = Field("default", pattern=POOL_PATTERN)
     time: str | float | None = None

@@ -12,6 +12,7 @@ import orjson
 from ladderline.errors import InputError
 from ladderline.games.events import DEFAULT_POOL, check_pool
 from ladderline.models.base import Prediction, Side
+from ladderline.models.predictions import Finish, Split
 from ladderline_streams import limits
 from ladderline_streams.client.http_source import HttpSource
 from ladderline_streams.client.mirror import Mirror, Source
@@ -96,6 +97,18 @@ class Client:
             for some in _within_limits(pairings)
             for each in self._post("/predict", {"games": some})["predictions"]
         ]
+
+    def predict_ranked(self, sides: Sequence[Side]) -> list[Finish]:
+        """For each side of one game, its chance of finishing first and its expected rank."""
+        answer = self._post("/predict", {"sides": sides})
+        return [Finish(each["p_first"], each["expected_rank"]) for each in answer["sides"]]
+
+    def balance(
+        self, players: Sequence[str | int], parties: Sequence[Sequence[str | int]] = (), sides: int = 2, limit: int = 1
+    ) -> list[Split]:
+        """The `limit` most even ways to deal `players` into `sides`, best first. Each of `parties` stays together."""
+        answer = self._post("/balance", {"players": players, "parties": parties, "sides": sides, "limit": limit})
+        return [Split(**{name: each.get(name) for name in Split._fields}) for each in answer["splits"]]
 
     def refit(self, *, wait: bool = True) -> dict[str, Any]:
         """With `wait`, returns the pool's status once a refit that covers everything sent so far is live."""

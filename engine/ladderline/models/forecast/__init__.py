@@ -1,13 +1,26 @@
 """The calibrated forecast: a Bayesian filter for each player, and a fitted map from its values to probabilities.
 
-`Forecast` is the model and `LiveForecast` its streaming form. `predict_states` needs only players' stored states and
-`LiveForecast.params`. Those params also hold what the pool as a whole has learned (its clock, advantage, draw rate and
-newcomers' level), so they move with every game: store them anew with each batch of states.
+`Forecast` is the model and `LiveForecast` its streaming form. `predict_states`, `predict_ranked_states` and
+`balance_states` need only players' stored states and `LiveForecast.params`. Those params also hold what the pool as a
+whole has learned (its clock, advantage, draw rate and newcomers' level), so they move with every game: store them anew
+with each batch of states.
 """
 
+from ladderline.models.forecast.balancing import balance_states
+from ladderline.models.forecast.finishes import finishes_of_two, predict_ranked_states
 from ladderline.models.forecast.live import LiveForecast
 from ladderline.models.forecast.model import Forecast, ForecastFit
 from ladderline.models.forecast.state import STATE_WIDTH
 from ladderline.models.forecast.stored import newcomer_state, predict_states
 
-__all__ = ["STATE_WIDTH", "Forecast", "ForecastFit", "LiveForecast", "newcomer_state", "predict_states"]
+__all__ = [
+    "STATE_WIDTH",
+    "Forecast",
+    "ForecastFit",
+    "LiveForecast",
+    "balance_states",
+    "finishes_of_two",
+    "newcomer_state",
+    "predict_ranked_states",
+    "predict_states",
+]

@@ -1,22 +1,25 @@
 """The forecast as a model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ladderline import limits
-from ladderline.games.events import parse_advantage
+from ladderline.games.events import parse_advantage, parse_sides
+from ladderline.games.lobby import parse_lobby
 from ladderline.games.table import Games
 from ladderline.models.base import Curves, Fit, Forecasts, Model, Prediction, Side
+from ladderline.models.forecast.balancing import balance_states
 from ladderline.models.forecast.calibration import calibrate
 from ladderline.models.forecast.correction import correct
 from ladderline.models.forecast.filtering import EACH_DAY, learn, read_signals
+from ladderline.models.forecast.finishes import predict_ranked_states
 from ladderline.models.forecast.game_arrays import GameArrays
 from ladderline.models.forecast.history import RatingHistory
 from ladderline.models.forecast.recent_scores import COLUMNS, RECENT_GAMES, learn_and_score
@@ -25,6 +28,7 @@ from ladderline.models.forecast.stored import predict_states
 from ladderline.models.forecast.targets import Targets
 from ladderline.models.forecast.terms import read_terms
 from ladderline.models.forecast.tuning import FEWEST_GAMES, first_of_latest, has_enough, recalibrate, tune
+from ladderline.models.predictions import Finish, Split
 from ladderline.parameters import number
 from ladderline.times import DAY_MS, parse_time
 
@@ -68,6 +72,20 @@ class ForecastFit(Fit):
             time_ms=None if time is None else parse_time(time),
         )
         return Prediction(*chances[0].tolist())
+
+    def predict_ranked(self, sides: Sequence[Side], time: Any = None) -> list[Finish]:
+        """For each side of one game, its chance of finishing first and its expected rank. `time` is as in `predict`."""
+        named = parse_sides(sides)
+        states, time_ms = self._states(list(chain(*named))), None if time is None else parse_time(time)
+        finishes = predict_ranked_states(self.params, states, [len(side) for side in named], time_ms)
+        return [Finish(*row) for row in finishes.tolist()]
+
+    def balance(
+        self, players: Sequence[str | int], parties: Sequence[Sequence[str | int]] = (), sides: int = 2, limit: int = 1
+    ) -> list[Split]:
+        """The `limit` most even ways to deal `players` into `sides`, best first. Each of `parties` stays together."""
+        lobby = parse_lobby(players, parties, sides, limit)
+        return balance_states(self.params, self._states(lobby.players), lobby)
 
     def _states(self, side: Side) -> np.ndarray:
         numbers = [self.numbers.get(str(name)) for name in ([side] if isinstance(side, str | int | Integral) else side)]

@@ -45,7 +45,7 @@ def predict_states(
     for column, name in enumerate(state.covariates):
         causes[:, column] = (covariates or {}).get(name, 0.0)
     games = GameArrays(
-        time=np.full(count, next_due(params) if time_ms is None else time_ms, np.int64),
+        time=np.full(count, _next_due(params) if time_ms is None else time_ms, np.int64),
         sides=sides,
         members=members,
         result=np.zeros(count, np.int8),
@@ -59,7 +59,29 @@ def predict_states(
     return calibrate(signals, records.terms)
 
 
-def next_due(params: Mapping[str, Any]) -> int:
+def side_signals(
+    params: Mapping[str, Any], states: np.ndarray, sizes: np.ndarray, time_ms: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The signals of each side of one game of three or more, and the terms. `sizes` cuts `states` into sides."""
+    if len(sizes) < 3 or sizes.min() < 1 or sizes.sum() != len(states):
+        raise InputError("a game needs at least two sides, a player on each side, and a state for each player")
+    state = State.from_params(params, from_rows(states))
+    games = GameArrays(
+        time=np.array([_next_due(params) if time_ms is None else time_ms], np.int64),
+        result=np.zeros(1, np.int8),
+        advantage=np.zeros(1, np.int8),
+        covariates=np.zeros((1, len(state.covariates))),
+        sides=np.append(0, np.cumsum(sizes)).astype(np.int32),
+        members=np.arange(len(states), dtype=np.int32),
+        first_side=np.array([0, len(sizes)], np.int32),
+    )
+    records = state.records()
+    signals = read_signals(games, records, NO_LEARNING)
+    signals["correction"] = records.pool["field_correction"]
+    return signals, records.terms
+
+
+def _next_due(params: Mapping[str, Any]) -> int:
     """When the pool's next games are due, in milliseconds: its newest game plus its usual pause."""
     return round((params["pool"]["day"] + params["pool"]["pace"]) * DAY_MS)
 

@@ -1,0 +1,70 @@
+"""Splitting a lobby into the sides that the forecast finds most even."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ladderline.games.lobby import Lobby
+from ladderline.kernels import kernel_no_alloc
+from ladderline.models.forecast.calibration import strength
+from ladderline.models.forecast.finishes import predict_ranked_states
+from ladderline.models.forecast.splits import MOST_EXACT, Problem, best_splits
+from ladderline.models.forecast.state import OUTNUMBERING
+from ladderline.models.forecast.stored import predict_states, side_signals
+from ladderline.models.predictions import Split
+
+_SHORTLIST = 20
+_EVERY_SPLIT = 1 << MOST_EXACT
+
+
+def balance_states(params: Mapping[str, Any], states: np.ndarray, lobby: Lobby) -> list[Split]:
+    """The most even splits: those whose sides' chances of finishing first lie closest together.
+
+    `states` has a row for each of the lobby's players. Splits are shortlisted by the part of the forecast that adds up
+    over players, and then judged by all of it. For two sides of a small lobby, every split is.
+    """
+    every = lobby.sides == 2 and len(lobby.players) <= MOST_EXACT
+    by_party = best_splits(_problem(params, states, lobby), _EVERY_SPLIT if every else max(_SHORTLIST, lobby.limit))
+    party_of = np.empty(len(lobby.players), np.int64)
+    for number, party in enumerate(lobby.parties):
+        party_of[party] = number
+    side_of = by_party[:, party_of]
+    chances, p_first = _forecasts(params, states, side_of, lobby.sides)
+    players = np.array(lobby.players, object)
+    return [
+        Split(
+            [players[side_of[row] == side].tolist() for side in range(lobby.sides)],
+            p_first[row].tolist(),
+            *([] if chances is None else chances[row].tolist()),
+        )
+        for row in np.argsort(np.ptp(p_first, axis=1).round(12), kind="stable")[: lobby.limit]
+    ]
+
+
+def _problem(params: Mapping[str, Any], states: np.ndarray, lobby: Lobby) -> Problem:
+    # Each player is read as a side of a ranked game, which takes at least three.
+    signals, terms = side_signals(params, np.concatenate((states, states[:1])), np.ones(len(states) + 1, np.int64))
+    values = np.empty(len(states))
+    _strengths(signals, terms, values)
+    worth = terms["scale"][0] * params["effects"][OUTNUMBERING] / (2 * lobby.side_sizes[-1] + 1)
+    sums = np.array([values[party].sum() for party in lobby.parties])
+    return Problem(sums, np.array([len(party) for party in lobby.parties]), lobby.side_sizes, worth)
+
+
+def _forecasts(
+    params: Mapping[str, Any], states: np.ndarray, side_of: np.ndarray, sides: int
+) -> tuple[np.ndarray | None, np.ndarray]:
+    """For each split: p_a, p_draw and p_b, if there are two sides; and each side's chance of finishing first."""
+    if sides > 2:
+        line_ups = [(states[np.argsort(split, kind="stable")], np.bincount(split)) for split in side_of]
+        return None, np.array([predict_ranked_states(params, *line_up)[:, 0] for line_up in line_ups])
+    a, b = (states[np.nonzero(side_of == side)[1]] for side in (0, 1))
+    chances = predict_states(params, a, b, sizes_a=(side_of == 0).sum(axis=1), sizes_b=side_of.sum(axis=1))
+    return chances, chances[:, ::2] + chances[:, 1:2] / 2
+
+
+@kernel_no_alloc
+def _strengths(signals: np.ndarray, terms: np.ndarray, values: np.ndarray) -> None:
+    for side in range(len(values)):
+        values[side] = strength(signals[side], terms[0])

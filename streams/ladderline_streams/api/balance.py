@@ -1,0 +1,24 @@
+"""The route that splits a lobby into even sides."""
+
+from fastapi import APIRouter, Request, Response
+
+from ladderline.errors import InputError
+from ladderline.games.lobby import parse_lobby
+from ladderline_streams.api import forecast_schemas, views
+from ladderline_streams.api.bodies import read_json
+from ladderline_streams.api.parameters import PoolName, reader_of
+from ladderline_streams.api.responses import Json, refusals
+
+router = APIRouter(prefix="/v1/pools/{pool}", tags=["matchmaking"], responses=refusals(404, 422))
+
+
+@router.post("/balance", response_model=forecast_schemas.Splits, responses=refusals(408, 413, 415, 429))
+async def balance(request: Request, pool: PoolName) -> Response:
+    """The most even ways to deal players into sides, by the calibrated forecast. An unknown player is a newcomer."""
+    if not isinstance(body := await read_json(request), dict):
+        raise InputError('the body must be like {"players": ["ana", "bo", "cy", "di"]}')
+    lobby = parse_lobby(*(body.get(name) for name in ("players", "parties", "sides", "limit")))
+    found = await reader_of(request).players(pool, lobby.players)
+    splits = await request.app.state.forecaster.balance(found, lobby)
+    entries = [{name: value for name, value in split._asdict().items() if value is not None} for split in splits]
+    return Json(views.versioned(found.summary, splits=entries))

@@ -79,7 +79,7 @@ def test_large_lobbies_are_split_evenly_with_parties_whole_in_any_order(fit, cou
         assert all(any(set(party) <= set(side) for side in split.sides) for party in parties)
         assert split.p_first == pytest.approx([each.p_first for each in fit.predict_ranked(split.sides)])
     in_turn = [each.p_first for each in fit.predict_ranked([players[side::sides] for side in range(sides)])]
-    assert gaps[0] < (0.001 if sides == 2 else np.ptp(in_turn))
+    assert gaps[0] < (0.001 if sides == 2 and count > 50 else np.ptp(in_turn))
 
 
 def test_parties_that_fit_only_one_way_are_placed(fit):

@@ -235,4 +235,4 @@ class State:
         new = members[hashes[members] == 0]
         if len(new):
             new = np.unique(new) if len(new) < len(names) else np.flatnonzero(np.bincount(new))
-            hashes[new] = [1 + crc32(names[player].encode(errors="surrogatepass")) for player in new.tolist()]
+            hashes[new] = [1 + crc32(str(names[player]).encode(errors="surrogatepass")) for player in new.tolist()]

@@ -2,7 +2,9 @@ import csv
 import json
 import math
 import shutil
+from collections import defaultdict
 from pathlib import Path
+from statistics import fmean
 
 import pytest
 
@@ -62,3 +64,20 @@ def test_bad_usage_is_refused_with_its_cause(run, arguments, cause):
     status, out, err = run("evaluate", "games.csv", *arguments)
     assert (status, out) == (2, "") and cause in err
     assert Path("games.csv").read_bytes() == BUNDESLIGA.read_bytes()
+
+
+@pytest.mark.parametrize("model", ["glicko", "glicko2"])
+def test_ranked_games_get_a_row_for_each_pair_and_those_give_the_printed_log_loss(run, model):
+    assert run("simulate", "--games", 200, "--days", 20, "--sides", 4, "--draws", 0.3, "--output", "r.csv").status == 0
+    options = ("--test-from", "2015-01-15", "--model", model, "--predictions", "p.csv", "--format", "json")
+    status, out, err = run("evaluate", "r.csv", *options)
+    assert status == 0, err
+    ranks = {(int(row["game"]) - 1, row["player"]): int(row["rank"]) for row in rows_of("r.csv")}
+    written, losses = rows_of("p.csv"), defaultdict(list)
+    assert list(written[0]) == ["time", "a", "b", "p_a", "p_draw", "p_b", "game"]
+    assert len({(row["game"], *sorted((row["a"], row["b"]))) for row in written}) == 6 * json.loads(out)["games"]
+    for row in written:
+        a, b = (ranks[int(row["game"]), row[side]] for side in "ab")
+        if a != b:
+            losses[row["game"]].append(-math.log(float(row["p_a" if a < b else "p_b"]) + float(row["p_draw"]) / 2))
+    assert json.loads(out)["log_loss"] == pytest.approx(fmean(map(fmean, losses.values())))

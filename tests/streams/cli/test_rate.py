@@ -108,3 +108,12 @@ def test_a_bad_row_is_named_by_file_line_and_cause(run):
     Path("games.csv").write_text("date,winner,loser\n2024-08-04,x,y\n2024-08-04,x,x\n")
     assert run("rate", "games.csv") == (2, "", "error: games.csv, line 3: b: 'x' is on both sides\n")
     assert rated(run, "games.csv", "--skip-invalid")["games"] == 1
+
+
+def test_glicko2_shows_each_players_volatility_in_every_format(run):
+    options = (BUNDESLIGA, "--model", "glicko2", "--period", "1y", "--set", "glicko2.volatility=0.2", "--top", 1)
+    fit = ladderline.Glicko2(volatility=0.2, period="1y").fit(ladderline.read_games(BUNDESLIGA))
+    expected = fit.volatility(fit.leaderboard(1)[0].player)
+    (row,) = csv.DictReader(io.StringIO(run("rate", *options, "--format", "csv").out))
+    assert rated(run, *options)["ratings"][0]["volatility"] == float(row["volatility"]) == expected != 0.2
+    assert run("rate", *options).out.split()[-1] == f"{expected:.5f}"

@@ -9,6 +9,7 @@ from ladderline.models.shared.categories import Categories
 from ladderline.models.shared.effects import OUTNUMBERING, OUTNUMBERING_SCALE, Effects
 from ladderline.models.shared.threads import Threads
 from ladderline.models.whr import ranked, two_sides
+from ladderline.models.whr.dispersion import dispersion
 from ladderline.models.whr.nodes import NodeIndex
 from ladderline.models.whr.two_sides import Sums, TwoSides
 
@@ -19,6 +20,7 @@ class Likelihood:
     ) -> None:
         self._threads, self._pieces, nodes = threads, node_index.pieces, node_index.entries
         self._ranked: ranked.Ranked | None = None
+        self._dispersion = 1.0
         self._outnumbering = np.array([name == OUTNUMBERING for name in effects.names]) / OUTNUMBERING_SCALE
         if games.ranked:
             counts = games.side_counts()
@@ -48,6 +50,16 @@ class Likelihood:
         if self._ranked is not None:
             sums.by_effect[:, 0] += self._outnumbering * self._over_ranked(ranked.multiply, x, effects, out)
         return sums
+
+    def match_dispersion(self, x: np.ndarray, effects: np.ndarray, variance: np.ndarray) -> float:
+        """Weigh ranked games by how much they scatter about this fit. Returns the factor by which that changed."""
+        if self._ranked is None:
+            return 1.0
+        games, before = self._ranked.comparisons, self._dispersion
+        games.weight[:] *= before
+        self._dispersion = dispersion(games, x, variance, float(self._outnumbering @ effects), before)
+        games.weight[:] /= self._dispersion
+        return self._dispersion / before
 
     def _over_two_sides(self, function: Any, *arguments: Any) -> tuple[float, Sums]:
         def piece(first: int, last: int) -> tuple[float, Sums]:

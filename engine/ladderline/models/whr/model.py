@@ -35,6 +35,8 @@ DEFAULT_PRIOR = 1.0
 _TRIED_PRIORS = (1.0, 2.0, 4.0, 8.0, 16.0)
 _TUNED_W2 = (0.01, 10_000.0)
 _TUNING_TOLERANCE = 0.5 / ELO
+_MOST_REWEIGHINGS = 10
+_SETTLED_DISPERSION = 0.001
 _GROWTH_BETWEEN_REFITS = 1.03
 """`forecasts` refits, as the service does, each time that the history has grown by this factor."""
 
@@ -152,8 +154,13 @@ class Whr(WalkModel):
 
             def expectations(w2: float) -> tuple[float, float]:
                 posterior.set_w2(w2)
-                x[:] = maximise(posterior, x, _TUNING_TOLERANCE)
-                return posterior.squared_changes(), posterior.uncertainty()[2]
+                for _ in range(_MOST_REWEIGHINGS):
+                    x[:] = maximise(posterior, x, _TUNING_TOLERANCE)
+                    variance, _, determined = posterior.uncertainty()
+                    change = posterior.likelihood.match_dispersion(x, x[posterior.effects], variance)
+                    if abs(change - 1.0) < _SETTLED_DISPERSION:
+                        break
+                return posterior.squared_changes(), determined
 
             return {"w2": fit_drift(expectations, self.w2, DEFAULT_W2, _TUNED_W2)}
 

@@ -46,10 +46,10 @@ class Posterior:
         self.ratings, self.gaps = slice(count), slice(count, count + categories.draw)
         self.effects = slice(self.gaps.stop, self.gaps.stop + len(effects.names))
         self.blocks = np.append(node_index.lanes[:-1], self.effects.stop)
-        self._likelihood = Likelihood(games, node_index, categories, effects, threads)
+        self.likelihood = Likelihood(games, node_index, categories, effects, threads)
         self._chains = chains.Chains(nodes.previous, nodes.following, *np.empty((3, count)))
         self._free = np.ones(categories.draw, np.bool_)
-        self._free[0] = self._likelihood.counts[categories.draw] > 0 and not categories.half
+        self._free[0] = self.likelihood.counts[categories.draw] > 0 and not categories.half
         self._firsts = np.flatnonzero(nodes.closeness == 0.0)
         seed_mean, seed_precision = np.zeros((2, len(games.players)))
         seeded, mean, variance = seed_priors(games.seeds)
@@ -66,7 +66,7 @@ class Posterior:
 
     def start(self) -> np.ndarray:
         """Everyone at their prior, and the cut points that would suit games between equals."""
-        counts, draw = self._likelihood.counts[:-2] + 0.1, self.categories.draw
+        counts, draw = self.likelihood.counts[:-2] + 0.1, self.categories.draw
         by_size = np.append(counts[draw], counts[draw + 1 :] + counts[draw - 1 :: -1])
         cuts = 2.0 * np.arctanh(np.cumsum(by_size)[:-1] / by_size.sum())
         gaps = np.diff(cuts, prepend=0.0) * self._free
@@ -87,7 +87,7 @@ class Posterior:
         np.negative(gradient, out=gradient)
         diagonal[:] = 0.0
         table, effects = self.categories.table(x[self.gaps]), x[self.effects]
-        value, sums = self._likelihood.linearise(table, x, effects, (gradient, diagonal))
+        value, sums = self.likelihood.linearise(table, x, effects, (gradient, diagonal))
         value += self._add_first_priors(x, gradient) + self._add_gaps(x[self.gaps], sums, gradient[self.gaps])
         gradient[self.effects] = sums.by_effect[:, 0] - PRIOR_PRECISION * effects
         self._effect_curvature = sums.by_effect[:, 1] + PRIOR_PRECISION
@@ -104,7 +104,7 @@ class Posterior:
         self.threads.run(chains.wiener, self.node_index.lanes, self._chains, step, out)
         out[self._firsts] += self._prior_curvature * step[self._firsts]
         ends = self.categories.ends @ step[self.gaps] if self._free.any() else _STILL
-        sums = self._likelihood.multiply(ends, step, step[self.effects], out)
+        sums = self.likelihood.multiply(ends, step, step[self.effects], out)
         out[self._held] = 0.0
         pull = np.einsum("ce,ecg->g", sums.by_category[:, :2], self.categories.ends)
         out[self.gaps] = (self._gap_curvature * step[self.gaps] - pull) * self._free

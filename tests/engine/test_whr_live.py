@@ -111,7 +111,7 @@ def test_the_state_stops_growing_once_the_windows_are_full():
         sum(array.nbytes for array in streamed(Whr(), part(games, 0, n), 0, 100).pack().arrays.values())
         for n in (2000, None)
     ]
-    assert sizes[1] < 1.1 * sizes[0] < 50 * 500
+    assert sizes[1] < 1.1 * sizes[0] < 50 * 480
 
 
 @pytest.mark.parametrize("options", OPTIONS)

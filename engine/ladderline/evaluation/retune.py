@@ -24,7 +24,8 @@ _FEWEST_PLAYERS_TO_THIN = 2000
 def retune(model: M, games: Games) -> M:
     """`model.tuned(games)`, or the present values if that changes none by 5% or forecasts recent games worse.
 
-    A pool of more than MOST_GAMES is tuned on a sample, so the time taken is bounded.
+    A pool of more than MOST_GAMES is tuned on a sample, so the time taken is bounded. A ranked game counts as half
+    its sides.
     """
     if not model.free:
         return model
@@ -53,8 +54,9 @@ def _sample(games: Games) -> Games:
     """The games among some of the players, which keeps whole careers; or failing that, the newest games."""
     if len(games) > MOST_GAMES and games.one_on_one and len(games.players) >= _FEWEST_PLAYERS_TO_THIN:
         lots = np.fromiter((zlib.crc32(name.encode()) for name in games.players), np.uint32, len(games.players))
-        drawn = np.maximum(lots[games.members[::2]], lots[games.members[1::2]])
+        drawn = np.maximum.reduceat(lots[games.members], games.entry_bounds()[:-1])
         games = games.take(drawn <= np.partition(drawn, MOST_GAMES - 1)[MOST_GAMES - 1])
-    if len(games) > MOST_GAMES:
-        games = games.take(np.argsort(games.time, kind="stable")[-MOST_GAMES:])
+    if len(games.sides) - 1 > 2 * MOST_GAMES:
+        order = np.argsort(games.time, kind="stable")
+        games = games.take(order[np.cumsum(games.side_counts()[order][::-1])[::-1] <= 2 * MOST_GAMES])
     return games

@@ -15,7 +15,7 @@ from ladderline.errors import ConvergenceError
 from ladderline.games.table import Games
 from ladderline.models.base import Curves, Fit, Model, Prediction, Side
 from ladderline.models.shared.response import fit_draw_rate, split_draws
-from ladderline.models.shared.sides import fixture
+from ladderline.models.shared.sides import fixture, refuse_unsupported
 from ladderline.parameters import number
 from ladderline.scale import ELO
 from ladderline.times import DAY_MS
@@ -91,6 +91,7 @@ class Baseline(Model):
         return len(games.members)
 
     def fit(self, games: Games) -> BaselineFit:
+        refuse_unsupported(self.name, games)
         games = games.by_time()
         standing, differences = self._standing(games)
         return self.fit_class(
@@ -102,6 +103,7 @@ class Baseline(Model):
 
     def tuned(self, games: Games) -> Self:
         """Minimise the log-loss of each day's games, predicted from earlier days, with a draw as half a win."""
+        refuse_unsupported(self.name, games)
         games, model = games.by_time(), self._with({})
         while self._work(games) > _MOST_TUNING_WORK:
             games = games.take(np.arange(len(games) // 4, len(games)))
@@ -112,6 +114,7 @@ class Baseline(Model):
         return model._with_best_advantage(games)._with_best_rates(games)._with_best_advantage(games)
 
     def forecasts(self, games: Games, start_ms: int) -> np.ndarray:
+        refuse_unsupported(self.name, games)
         expected = expit(self.differences(games))
         known, first = np.searchsorted(games.time, (start_ms // DAY_MS * DAY_MS, start_ms))
         return split_draws(expected[first:], fit_draw_rate(expected[:known], games.result[:known]))

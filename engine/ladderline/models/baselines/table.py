@@ -28,7 +28,7 @@ class Table(NamedTuple):
     @classmethod
     def of(cls, games: Games, advantage: float) -> "Table":
         """From games sorted by time, and the advantage in Elo."""
-        start, offset = games.sides[::2].copy(), offsets(games, advantage / ELO)
+        start, offset = games.entry_bounds().copy(), offsets(games, advantage / ELO)
         players = for_kernel(games.members, np.int32)
         return cls(start, players, signed_coefficients(games), offset, games.result / 2.0, games.time // DAY_MS)
 

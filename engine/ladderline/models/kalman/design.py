@@ -82,7 +82,7 @@ def run_starts(*keys: np.ndarray) -> np.ndarray:
 def _matrix(games: Games, states: States) -> sparse.csr_array:
     shape = (len(games), states.size)
     matrix = sparse.csr_array(
-        (signed_coefficients(games), states.of_players(games.members), games.sides[::2].copy()), shape
+        (signed_coefficients(games), states.of_players(games.members), games.entry_bounds().copy()), shape
     )
     for state, (name, size) in enumerate(states.covariates.items(), states.effects.start):
         rows = np.flatnonzero(games.covariates[name])

@@ -20,6 +20,7 @@ from ladderline.models.kalman.states import States
 from ladderline.models.kalman.transition import TRANSITIONS, Transition
 from ladderline.models.kalman.tuning import Tuner
 from ladderline.models.shared.response import LINKS
+from ladderline.models.shared.sides import refuse_unsupported
 from ladderline.parameters import choice, cut_points, number
 from ladderline.periods import Period
 from ladderline.times import DAY_MS
@@ -144,6 +145,7 @@ class Kalman(Model):
         return result[np.searchsorted(games.time, start_ms) :]
 
     def _prepare(self, games: Games, known_results: np.ndarray) -> tuple[Games, States]:
+        refuse_unsupported(self.name, games)
         size.check_players(games)
         if self.reference is not None and len(games) and self.reference not in games.players:
             close = get_close_matches(self.reference, games.players, 1, 0.4)

@@ -66,7 +66,7 @@ def tuning_period(games: Games, states: States, period: Period) -> Period:
 
 def cost(games: Games, states: States, period: Period) -> Cost:
     """For games sorted by time. A step is taken to touch as many players as it has seats, or all of them."""
-    seats = np.diff(games.sides[2 * run_starts(period.index(games.time))])
+    seats = np.diff(games.entry_bounds()[run_starts(period.index(games.time))])
     touched = np.minimum(seats, len(states.players)).astype(float) + states.abilities.start
     work = (states.size**2 * (touched + _STEP_PASSES) + _STEP_WORK).sum()
     return Cost(len(seats), float(work), float(8 * ((touched + 1) * (states.size + touched)).sum()))

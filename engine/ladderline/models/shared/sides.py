@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ladderline.arrays import for_kernel
+from ladderline.errors import InputError
 from ladderline.games.columns import Columns
 from ladderline.games.events import Game, parse_event
 from ladderline.games.table import Games
@@ -92,7 +93,7 @@ def size_causes(games: Columns) -> np.ndarray | None:
 
     A side's value gains this times the learned worth of outnumbering, `outnumbering` in a fit's `params`.
     """
-    if not len(games) or (games.sides[-1] == len(games.sides) - 1 and games.shares is None):
+    if (games.shares is None and int(games.sides[-1]) == len(games.sides) - 1) or not len(games):
         return None
     # Shares that add up to a whole player need not do so exactly.
     doublings = np.log2(side_sizes(games).round(9))
@@ -119,6 +120,14 @@ def a_less_b(games: Columns, by_side: np.ndarray) -> np.ndarray:
 def signed_coefficients(games: Columns) -> np.ndarray:
     """For games of two sides: each entry's coefficient in side A's value less side B's."""
     return coefficients(games) * (1.0 - 2.0 * games.entry_sides())
+
+
+def refuse_unsupported(model: str, games: Games) -> None:
+    """For a model that takes only games of two sides, each counted once, and no anchors."""
+    weighted = games.weight is not None and (games.weight != 1.0).any()
+    for found, what in ((games.ranked, "ranked games"), (weighted, "rating_weight"), (games.anchors, "anchors")):
+        if found:
+            raise InputError(f"{model} does not take {what}: use WHR (--model whr) or Glicko (--model glicko)")
 
 
 def fixture(a: Side, b: Side, advantage: str | None, handicap: float, covariates: Mapping[str, float] | None) -> Game:

@@ -194,7 +194,8 @@ class WalkModel(Model):
 
     def obstacle(self, games: Games) -> str | None:
         """Why these games cannot settle the free parameters, if they cannot."""
-        if len(games) < FEWEST_GAMES_TO_TUNE:
+        # A ranked game counts as half its sides.
+        if len(games.sides) - 1 < 2 * FEWEST_GAMES_TO_TUNE:
             return f"tuning needs {FEWEST_GAMES_TO_TUNE} games and there are {len(games)}"
         if (games.side_ranks() == 1).all():
             return "every game is a draw"

@@ -8,6 +8,7 @@ import numpy as np
 from ladderline.kernels import kernel_inline, kernel_no_alloc
 from ladderline.models.shared.categories import Likelihood, likelihood, repeated
 from ladderline.models.shared.effects import PRIOR_PRECISION, SMALLEST_SCALE
+from ladderline.models.shared.sides import Comparisons
 from ladderline.models.whr.entering import Curves, catch_up, enter, enter_fitted, fitted_rating, new_comparison, place
 from ladderline.models.whr.live_fields import Fields, add_field, add_fitted_field
 from ladderline.models.whr.window import MOST_ROUNDS, NO_COMPARISON, SETTLED_STEP, Windows, step
@@ -83,6 +84,14 @@ def add_games(windows: Windows, games: Arrivals, fields: Fields, learning: Learn
             enter(windows, games.members[entry], found, day, _coefficient(fields, entry, middle))
     _step_listed(windows, changed, count)
     return _sweep(windows, len(games.time), changed, count)
+
+
+@kernel_no_alloc
+def add_plain_games(windows: Windows, games: Arrivals, learning: Learning, changed: np.ndarray) -> int:
+    """`add_games` with empty `fields`. Handing those over from Python would take a fifth of a single game's time."""
+    numbers, values = games.members[:0], games.offset[:0]
+    comparisons = Comparisons(numbers, numbers, numbers, values, values, values, values)
+    return add_games(windows, games, Fields(comparisons, values, games.time[:0], games.columns[:0]), learning, changed)
 
 
 @kernel_inline

@@ -38,7 +38,7 @@ def new_comparison(pool: np.void, comparisons: np.ndarray, day: int, code: int, 
     else:
         pool["free"] = comparisons[number]["day"]
     comparison = comparisons[number]
-    comparison["day"], comparison["score"] = day, 0.0
+    comparison["day"], comparison["score"] = day, 0
     comparison["category"], comparison["members"] = code, members
     return number
 

@@ -13,7 +13,7 @@ from ladderline.models.live import Changes, LiveModel, Packed
 from ladderline.models.shared.effects import offsets_under
 from ladderline.models.shared.sides import Comparisons, is_plain
 from ladderline.models.shared.walk import to_elo, to_natural
-from ladderline.models.whr.arrivals import SWEEPS_PER_GAME, Arrivals, add_games, add_history
+from ladderline.models.whr.arrivals import SWEEPS_PER_GAME, Arrivals, add_games, add_history, add_plain_games
 from ladderline.models.whr.entering import Curves
 from ladderline.models.whr.live_fields import Fields
 from ladderline.models.whr.live_response import LiveResponse
@@ -86,7 +86,10 @@ class LiveWhr(LiveModel):
         offset, columns = self._response.columns(games)
         changed = np.empty(len(games.members) + int(count * SWEEPS_PER_GAME) + 1, np.int32)
         arrivals = self._arrivals(games, offset, columns)
-        found = add_games(self._windows, arrivals, _fields(games), self._response.learning, changed)
+        if is_plain(games):
+            found = add_plain_games(self._windows, arrivals, self._response.learning, changed)
+        else:
+            found = add_games(self._windows, arrivals, _fields(games), self._response.learning, changed)
         self._response.move_cuts()
         return Changes(changed[:found])
 

@@ -16,7 +16,7 @@ from ladderline.models.shared.opponents import against, gather, opponents_room
 from ladderline.models.shared.response import logistic
 from ladderline.models.shared.sides import Comparisons
 from ladderline.models.whr.entering import Curves, enter, enter_fitted, fitted_rating, new_comparison
-from ladderline.models.whr.window import AGAINST_FIELD, MOST_ROUNDS, SETTLED_STEP, Windows, step
+from ladderline.models.whr.window import AGAINST_FIELD, MOST_ROUNDS, SETTLED_STEP, WHOLE_SCORE, Windows, step
 
 _SUREST = 1e-9
 _FLATTEST = 0.02
@@ -103,7 +103,7 @@ def _linearise(windows: Windows, fields: Fields, game: int, worth: float) -> tup
             slot["coefficient"] = steepness * coefficient[entry]
         if mean_size:
             expected, cause = logistic(np.float64(comparison["difference"])), steepness * (size[side] - mean_size)
-            gradient += comparison["games"] * cause * (comparison["score"] - expected)
+            gradient += comparison["games"] * cause * (comparison["score"] / WHOLE_SCORE - expected)
             curvature += (
                 comparison["games"] * cause * cause * expected * (1.0 - expected) * (high - low) / (high - low - 1)
             )
@@ -121,7 +121,7 @@ def _match(comparison: np.void, fields: Fields, game: int, side: int, points: in
         steepness = min(max(curvature / (wins * (1.0 - expected)), _FLATTEST), 1.0)
     comparison["difference"] = math.log(expected / (1.0 - expected))
     comparison["games"] = fields.comparisons.weight[game] * others / steepness
-    comparison["score"] = fields.comparisons.score[side]
+    comparison["score"] = int(fields.comparisons.score[side] * WHOLE_SCORE + 0.5)
     return steepness
 
 

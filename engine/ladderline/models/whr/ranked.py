@@ -21,6 +21,8 @@ from ladderline.models.shared.sides import Comparisons
 
 _LOG_COSH, _CURVATURE = 0, 1
 _MASS, _FELT, _BENT = 0, 1, 2
+_REACH = 100
+"""In grid points. Further apart, a pair's log 2 cosh is half its distance and has no curvature, to 1e-10."""
 
 
 class Ranked(NamedTuple):
@@ -31,17 +33,18 @@ class Ranked(NamedTuple):
     bend: np.ndarray
     """By side of a large field: the curvature of its pairs before weighting, that with itself among them."""
     by_distance: np.ndarray
-    """A pair's log 2 cosh and its curvature, by the number of grid points between the two."""
+    """A pair's log 2 cosh less half its distance, and its curvature, from -_REACH to _REACH grid points apart."""
 
     @classmethod
     def of(cls, games: Games, nodes: np.ndarray) -> "Ranked":
         """From ranked games alone, and the node of each entry."""
         comparisons = Comparisons.of(games)._replace(members=nodes)
-        half = np.arange(-2, GRID_POINTS + 2) * (SPACING / 2.0)
+        half = np.arange(-_REACH - 2, _REACH + 3) * (SPACING / 2.0)
         table = np.array((np.logaddexp(half, -half), expit(2.0 * half) * expit(-2.0 * half)))
         for _ in range(2):
             # As `sharpen` does, for each of the two sides that splines have spread.
             table = table[:, 1:-1] - np.diff(table, 2) / 6.0
+        table[_LOG_COSH] -= np.abs(half[2:-2])
         return cls(comparisons, np.empty(len(comparisons.score)), np.empty(len(comparisons.score)), table)
 
 
@@ -166,6 +169,7 @@ def _linearise_grid(values: np.ndarray, by_distance: np.ndarray, whole_bend: np.
         ones[side] = 1.0
     origin, points = _spread(values, ones, mass)
     _convolve(mass, by_distance[_LOG_COSH], points, felt)
+    _add_half_distances(mass, points, felt)
     _convolve(mass, by_distance[_CURVATURE], points, bent)
     total = 0.0
     for side in range(len(values)):
@@ -175,8 +179,10 @@ def _linearise_grid(values: np.ndarray, by_distance: np.ndarray, whole_bend: np.
         for point in range(4):
             by_others, own_bend = felt[first + point], 0.0
             for own in range(4):
-                by_others -= parts[own] * by_distance[_LOG_COSH, abs(point - own)]
-                own_bend += parts[own] * by_distance[_CURVATURE, abs(point - own)]
+                by_others -= parts[own] * (
+                    by_distance[_LOG_COSH, _REACH + point - own] + 0.5 * SPACING * abs(point - own)
+                )
+                own_bend += parts[own] * by_distance[_CURVATURE, _REACH + point - own]
             total += 0.5 * parts[point] * by_others
             excess[side] += slopes[point] * by_others / SPACING
             whole_bend[side] += parts[point] * bent[first + point]
@@ -218,8 +224,22 @@ def _convolve(mass: np.ndarray, by_distance: np.ndarray, points: int, out: np.nd
         out[point] = 0.0
     for source in range(points):
         if mass[source]:
-            for point in range(points):
-                out[point] += mass[source] * by_distance[abs(point - source)]
+            first, last, amount = max(source - _REACH, 0), min(source + _REACH + 1, points), mass[source]
+            near, table = out[first:last], by_distance[first - source + _REACH :]
+            for point in range(len(near)):
+                near[point] += amount * table[point]
+
+
+@kernel_inline
+def _add_half_distances(mass: np.ndarray, points: int, out: np.ndarray) -> None:
+    """Add to each point half its distance from all the mass: by running sums, from below and from above."""
+    below = above = from_below = from_above = 0.0
+    for low in range(points):
+        high = points - 1 - low
+        out[low] += from_below
+        out[high] += from_above
+        below, above = below + mass[low], above + mass[high]
+        from_below, from_above = from_below + 0.5 * SPACING * below, from_above + 0.5 * SPACING * above
 
 
 @kernel_inline

@@ -36,9 +36,11 @@ PLAYER = np.dtype(
 SLOT = np.dtype([("comparison", "i4"), ("rating", "f4"), ("coefficient", "f4")])
 """`coefficient` is that of the player's rating in the comparison's difference."""
 COMPARISON = np.dtype(
-    [("difference", "f4"), ("day", "i4"), ("games", "f4"), ("score", "f4"), ("category", "i1"), ("members", "u1")]
+    [("difference", "f4"), ("day", "i4"), ("games", "f4"), ("score", "u2"), ("category", "i1"), ("members", "u1")]
 )
 """One with no members is free, and its `day` is the next free one. `score` serves only those AGAINST_FIELD."""
+WHOLE_SCORE = 65_534
+"""A `score` of 1. That tells every place in the largest field apart, and keeps a comparison to 16 bytes."""
 AGAINST_FIELD = -1
 """The category of a side of a ranked game: see `live_fields.py`."""
 POOL = np.dtype(
@@ -87,7 +89,7 @@ def parabola(comparison: np.void, slot: np.void, categories: np.ndarray) -> tupl
     difference, coefficient = np.float64(comparison["difference"]), np.float64(slot["coefficient"])
     if comparison["category"] == AGAINST_FIELD:
         expected = logistic(difference)
-        gradient, curvature = comparison["score"] - expected, expected * (1.0 - expected)
+        gradient, curvature = comparison["score"] / WHOLE_SCORE - expected, expected * (1.0 - expected)
     else:
         found = likelihood(categories[comparison["category"]], difference)
         gradient, curvature = found.near_gradient + found.far_gradient, found.near_curvature + found.far_curvature

@@ -42,7 +42,7 @@ class Peer(ABC):
 
 
 class TrueSkill(Peer):
-    grid: ClassVar = {"sigma": (2.0, 4.0), "tau": (0.15, 0.4, 0.8), "draw_probability": (0.1,)}
+    grid: ClassVar = {"sigma": (3.0, 6.0), "tau": (0.4, 0.8, 1.4), "draw_probability": (0.1,)}
 
     def __init__(self, **values: float) -> None:
         self.model = import_module("trueskill").TrueSkill(**values)
@@ -61,7 +61,7 @@ class TrueSkill(Peer):
 class OpenSkill(TrueSkill):
     """Its Bradley-Terry model with full pairing. Every pair counts in full, so large fields need a large `beta`."""
 
-    grid: ClassVar = {"beta": (15.0, 40.0, 100.0), "tau": (0.7, 2.0)}
+    grid: ClassVar = {"beta": (15.0, 40.0, 100.0, 250.0), "tau": (0.25, 0.7, 2.0)}
     most_tuning_pairs = 8e6
 
     def __init__(self, **values: float) -> None:
@@ -75,7 +75,7 @@ class OpenSkill(TrueSkill):
 
 
 class EloMmr(Peer):
-    grid: ClassVar = {"weight_limit": (0.03, 0.1, 0.3), "sig_limit": (40.0, 80.0)}
+    grid: ClassVar = {"weight_limit": (0.03, 0.1, 0.3), "sig_limit": (50.0, 80.0, 130.0)}
 
     def __init__(self, **values: float) -> None:
         self.package = import_module("elo_mmr_py")

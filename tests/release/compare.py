@@ -17,5 +17,7 @@ def differences(found, expected, tolerance, path=""):
     elif isinstance(expected, float) and isinstance(found, float | int):
         if not math.isclose(found, expected, rel_tol=0, abs_tol=tolerance(path)):
             yield f"{path} was {expected} and is {found}"
+    elif path.endswith("/format") and isinstance(found, int) and found >= expected:
+        return  # A format version may grow.
     elif found != expected:
         yield f"{path} was {expected!r:.200} and is {found!r:.200}"

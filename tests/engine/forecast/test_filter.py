@@ -14,7 +14,7 @@ from ladderline.models.forecast.sampling import sample_careers
 from ladderline.models.forecast.signals import SIGNALS
 from ladderline.models.forecast.state import State
 from ladderline.models.forecast.targets import Targets
-from ladderline.models.forecast.terms import FILTER, PRIORS, TERMS, position_of, read_terms, terms_at
+from ladderline.models.forecast.terms import FILTER, PRIORS, TERMS, position_of, read_terms, switched_on, terms_at
 from ladderline.models.shared import scores
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
@@ -63,9 +63,10 @@ def test_default_calibration_is_the_attenuated_ordinal_response():
 
 def test_fisher_scoring_finds_what_a_general_optimiser_finds():
     games = rich(3000)
-    state = State.before(games, read_terms({}))
+    state = State.before(games, switched_on(read_terms({})))
     signals, targets = signals_of(games, state), Targets(GameArrays.of(games, state), EACH_INSTANT)
-    signals["lead"] *= 2
+    signals["lead"] += 0.5 * signals["advantage"]
+    signals["threshold"] *= 1.6
     search = tuning._Search(lambda _: signals, targets, tuning._IN_CALIBRATION)
 
     def loss(free):
@@ -127,5 +128,5 @@ def test_tuning_on_a_sample_gains_nearly_as_much_as_on_all(monkeypatch):
 
 def test_terms_from_a_sample_are_dropped_if_the_whole_pool_does_not_bear_them_out(monkeypatch):
     monkeypatch.setattr(tuning, "MOST_GAMES", 2000)
-    monkeypatch.setattr(tuning, "_tune", lambda *_: read_terms({"drift": 1.0}))
+    monkeypatch.setattr(tuning, "_tune", lambda *_: switched_on(read_terms({"drift": 1.0})))
     assert Forecast().fit(simulate(100, 5000).games).params["terms"]["drift"] == pytest.approx(PRIORS["drift"].default)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from ladderline import Forecast, Games, evaluate
+from ladderline.models.forecast.terms import PRIORS
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
 from tests.engine.forecast.pools import day_at, played, random_pairs
@@ -151,7 +152,7 @@ def test_forecasts_across_groups_that_never_met_are_cautious():
 def test_games_of_one_instant_give_nothing_to_tune_on_but_are_learned():
     simulation = simulate(30, 2000, 1, draws=0.3, advantage=60)
     fit = Forecast().fit(replace(simulation.games, time=np.full(2000, DAY_MS)))
-    assert fit.params["terms"] == pytest.approx(Forecast().fit(simulation.games.before(0)).params["terms"], abs=1e-6)
+    assert fit.params["terms"] == pytest.approx({name: prior.default for name, prior in PRIORS.items()}, abs=1e-6)
     assert np.corrcoef(fit.ratings, simulation.ratings)[0, 1] > 0.95
 
 

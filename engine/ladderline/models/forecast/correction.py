@@ -3,7 +3,7 @@
 The terms suit the pool as it was when they were fitted. But a young pool's ratings go on spreading, as do those of a
 ladder that matches by skill, so that the same terms later promise too much or too little. Every lead is therefore
 multiplied by 1 + c, where c is the logistic regression of recent results on the leads that were forecast for them.
-Games of two sides and ranked games each have their own.
+Games of two sides and ranked games each have their own, unless the pool has had only one kind.
 """
 
 from typing import Any
@@ -48,8 +48,9 @@ def _correct(
                 a, b, result = ranked_pair(games, row, number)
                 if result != DRAW:
                     _count(pool.field_correction_sums, signals[a], signals[b], result, weight, terms)
-        pool.correction = _estimate(pool.correction_sums, terms)
-        pool.field_correction = _estimate(pool.field_correction_sums, terms)
+        of_two, of_fields = _estimate(pool.correction_sums, terms), _estimate(pool.field_correction_sums, terms)
+        pool.correction = of_two if pool.correction_sums.games else of_fields
+        pool.field_correction = of_fields if pool.field_correction_sums.games else of_two
         first = last
 
 

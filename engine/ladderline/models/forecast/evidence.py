@@ -20,6 +20,7 @@ _CALENDAR_PRIOR = 0.5
 _CALENDAR_FADING = 0.9995
 _PACE_PAUSES = 50.0
 _LARGEST_EFFECT = 10.0
+_LARGEST_REPEATED_STEP = 1.0
 _YEAR_DAYS = 365.2425
 
 
@@ -74,6 +75,8 @@ def accumulate(
     # More curvature than 1 / variance would leave a negative variance.
     single = min(once.curvature, 0.9 / (variance + 1e-300))
     times = part / (1 + (part - 1) * single * variance)
+    # The curvature here may be far less than further on, so repeats are not followed past `_LARGEST_REPEATED_STEP`.
+    times = min(times, max(_LARGEST_REPEATED_STEP / (abs(once.slope) * variance + 1e-300), 1.0))
     slope += kept * times * once.slope
     curvature += kept**2 * times * single
     return slope, curvature, kept * (1 - variance * times * single)

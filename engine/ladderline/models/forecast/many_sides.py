@@ -18,7 +18,15 @@ from ladderline.models.forecast.evidence import (
 )
 from ladderline.models.forecast.game_arrays import GameArrays, share_of, size_of, weight_of
 from ladderline.models.forecast.places import SIDE, Scratch, weigh_places
-from ladderline.models.forecast.players import ENTRY_GAIN, Update, advance, seasonal, total_variance, update_player
+from ladderline.models.forecast.players import (
+    ENTRY_GAIN,
+    Update,
+    advance,
+    is_anchor,
+    seasonal,
+    total_variance,
+    update_player,
+)
 from ladderline.models.forecast.signals import read_player, settledness
 from ladderline.models.forecast.state import LARGEST_LAPSE_HABIT, OUTNUMBERING, SEEDED_ORIGIN, Records
 from ladderline.models.forecast.teams import note_line_up
@@ -56,7 +64,7 @@ def read_many_sides(games: GameArrays, row: int, records: Records, signals: np.n
             read_player(signal, player, part, day, week, terms, pool)
             signal.strangeness += part / 2 * settledness(player)
             signal.origin = signal.origin or player.origin
-            habit += part * player.lapse_habit
+            habit += part * _lapse_habit(player)
         signal.in_field, signal.threshold = 1.0, pool.field_ties
         signal.lapse = _lapse_chance(habit, signal.lead, terms, pool) if pool.fields else 0.0
 
@@ -112,7 +120,7 @@ def _advance_sides(games: GameArrays, row: int, records: Records, sides: np.ndar
             total.level += part * level
             total.strength += part * (level + player.form + seasonal(player, week, pool))
             total.variance += part**2 * total_variance(player)
-            habit += part * player.lapse_habit
+            habit += part * _lapse_habit(player)
             if 0 < player.origin < origin:
                 origin = player.origin
         sides[place].rank, sides[place].lapse = games.ranks[side], _lapse_chance(habit, total.strength, terms, pool)
@@ -160,6 +168,12 @@ def _learn_ties_and_lapses(sides: np.ndarray, totals: np.ndarray, terms: Any, po
     pool.field_ties += (tied_pairs / (count * (count - 1) / 2) - pool.field_ties) / min(pool.fields, _TIE_GAMES)
     gain = terms.field_lapse_pool_gain * count / _USUAL_FIELD
     pool.field_lapse = min(max(pool.field_lapse + gain / (1 + gain) * surprise / information, -4.0), 4.0)
+
+
+@kernel_inline
+def _lapse_habit(player: Any) -> float:
+    """An anchor has no lapses. They would explain away its losses to players who are rated far too low."""
+    return -20.0 if is_anchor(player) else player.lapse_habit
 
 
 @kernel_inline

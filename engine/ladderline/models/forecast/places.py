@@ -32,6 +32,8 @@ _NODES, _GAUSS_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 _WEIGHTS = _GAUSS_WEIGHTS * np.exp(_NODES**2 / 2)
 _LEAST_TRUST = 0.05
 """It lets a rating that is far too high, as from a wrong seed, still be put right."""
+_LARGEST_SLOPE = 3.0
+"""In scales. It is that of a performance more than five deviations from what was expected."""
 _TINY = 1e-9
 
 
@@ -86,8 +88,9 @@ def weigh_places(sides: np.ndarray, terms: Any, scratch: Scratch) -> None:
                 slopes, curvatures = slopes + sides[side].slope, curvatures + sides[side].curvature
             first = last
     # Raising all strengths together changes nothing, so the exact slopes add up to zero.
-    for side in range(count):
-        sides[side].slope -= slopes * sides[side].curvature / curvatures
+    for each in sides:
+        largest = _LARGEST_SLOPE / each.scale
+        each.slope = min(max(each.slope - slopes * each.curvature / curvatures, -largest), largest)
 
 
 @kernel_inline
@@ -176,5 +179,5 @@ def _density_slopes(z: float, chance: float, steepness: float, terms: Any) -> tu
     slope = (2 * chance - 1) * steepness - bend / steepness
     curvature = 2 * chance * (1 - chance) * steepness**2 + (2 * chance - 1) * bend
     curvature += (bend / steepness) ** 2 - twist / steepness
-    largest = 1 + 0.3 * abs(z)
+    largest = min(1 + 0.3 * abs(z), _LARGEST_SLOPE)
     return min(max(slope, -largest), largest), min(curvature, 0.6)

@@ -3,6 +3,7 @@
 Level and form are a two-state Kalman filter. The smaller parts each keep one sum of information, and no covariance.
 """
 
+import math
 from typing import Any, NamedTuple
 
 from ladderline.kernels import kernel_inline
@@ -97,6 +98,9 @@ def advance(player: Any, day: float, terms: Any, pool: Any) -> None:
     player.form, player.level_variance, player.activity = now.form, now.variance, now.activity
     player.covariance *= now.form_kept / (1 + now.gap * terms.pull)
     player.form_variance += (terms.form_deviation**2 - player.form_variance) * (1 - now.form_kept**2)
+    if now.variance == _LARGEST_VARIANCE:
+        # The variance was cut, and the covariance must stay within what it allows.
+        player.covariance = max(player.covariance, -0.99 * math.sqrt(now.variance * player.form_variance))
 
 
 @kernel_inline

@@ -11,7 +11,7 @@ import numpy as np
 from ladderline.arrays import with_room
 from ladderline.errors import check_format
 from ladderline.games.table import Games
-from ladderline.models.forecast.terms import OFF_IN_FORMAT_1, PRIORS, TERMS, read_terms
+from ladderline.models.forecast.terms import PRIORS, TERMS, read_terms
 from ladderline.scale import CENTRE, ELO
 
 FORMAT = 2
@@ -136,7 +136,7 @@ def from_rows(rows: np.ndarray) -> np.ndarray:
 
 def terms_in(params: Mapping[str, Any]) -> np.ndarray:
     check_format("the forecast", params.get("format", FORMAT), FORMAT)
-    return read_terms((OFF_IN_FORMAT_1 if params.get("format") == 1 else {}) | params.get("terms", {}))
+    return read_terms(params.get("terms", {}))
 
 
 def _new_pool() -> np.ndarray:

@@ -5,7 +5,9 @@ import numpy as np
 from ladderline.games.table import NEVER
 from ladderline.models.forecast.calibration import calibrate
 from ladderline.models.forecast.comparisons import list_comparisons
+from ladderline.models.forecast.correction import correct
 from ladderline.models.forecast.game_arrays import GameArrays
+from ladderline.models.forecast.state import State
 from ladderline.models.forecast.terms import TERMS
 
 _OPENING_GAMES = 10
@@ -16,6 +18,7 @@ class Targets:
 
     def __init__(self, games: GameArrays, span_ms: int) -> None:
         """Each game was forecast from the start of its span of time."""
+        self._games, self._span_ms = games, span_ms
         self._pairs = list_comparisons(games) if len(games.first_side) else None
         if self._pairs is None:
             game, self.result = np.arange(len(games.time)), games.result
@@ -23,13 +26,15 @@ class Targets:
         else:
             game, self.result, weights = self._pairs.game, self._pairs.result, self._pairs.weight
             self._in_field = (np.diff(games.first_side) > 2)[game]
-        # Early games count for less: everyone was new then, and the pool may have changed since.
-        self.weights = weights * np.minimum(np.linspace(0.1, 1.5, len(game)), 1.0)
-        # The first were forecast blind. Terms fitted to them would add the advantage and the draw rate a second time.
         spans = games.time[game] // span_ms
+        # Early games count for less: everyone was new then, and the pool may have changed since.
+        self.weights = weights * np.minimum(0.1 + 1.4 * np.searchsorted(spans, spans) / max(len(game), 1), 1.0)
+        # The first were forecast blind. Terms fitted to them would add the advantage and the draw rate a second time.
         self.weights[spans <= spans[:_OPENING_GAMES].max(initial=NEVER)] = 0.0
 
     def chances(self, signals: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """The signals are given the running correction that these terms lead to."""
+        correct(self._games, signals, State(terms).records(), self._span_ms)
         if self._pairs is None:
             return calibrate(signals, terms.view(TERMS))
         chances = calibrate(signals, terms.view(TERMS), self._pairs.first, self._pairs.second)

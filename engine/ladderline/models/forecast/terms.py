@@ -51,12 +51,12 @@ FILTER = {
     "field_noise": Prior(0.72, 0.3),
     "field_thin_tails": Prior(0.012, 0.7),
     "field_skew": _weight(0.15),
-    "field_lapse": Prior(0.04, 1.0),
+    "field_lapse": Prior(0.05, 1.0),
     "field_lapse_depth": Prior(2.5, 0.4),
     "field_lapse_noise": Prior(0.75, 0.4),
     "field_lapse_by_level": _weight(0.3),
     "field_lapse_pool_gain": Prior(0.03, 0.8),
-    "field_lapse_player_gain": Prior(0.25, 1.0),
+    "field_lapse_player_gain": Prior(0.35, 1.0),
     "field_lapse_games": Prior(60.0, 1.0),
 }
 CALIBRATION = {
@@ -77,12 +77,12 @@ CALIBRATION = {
     "draw_by_level": _weight(0.2),
     "draw_by_habit": _weight(2.0),
     "field_scale": Prior(1.0, 0.1),
-    "correction_deviation": Prior(0.15, 0.5),
+    "correction_deviation": Prior(0.2, 0.6),
 }
 PRIORS = FILTER | CALIBRATION
 TERMS = np.dtype([(name, np.float64) for name in PRIORS])
-OFF_IN_FORMAT_1 = {"team_overlap": 0.0, "correction_deviation": 0.0}
-"""Terms of format 1 were fitted without these parts, which therefore stay off until the terms are fitted again."""
+_OFF_UNTIL_FITTED = {"team_overlap": 0.0, "correction_deviation": 0.0}
+"""Terms of format 1 were fitted without these parts, and so keep their meaning."""
 REACH = 5.0
 """How many spreads a term may move."""
 
@@ -106,5 +106,6 @@ def switched_on(terms: np.ndarray) -> np.ndarray:
 
 
 def read_terms(named: Mapping[str, float]) -> np.ndarray:
-    """Terms from their names. One that is not named has its default."""
+    """Terms from their names. One that is not named has its default, or is off until it is fitted."""
+    named = {**_OFF_UNTIL_FITTED, **named}
     return np.array([named.get(name, prior.default) for name, prior in PRIORS.items()], np.float64)

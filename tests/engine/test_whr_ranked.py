@@ -1,20 +1,26 @@
 """WHR on ranked games, weights, shares, anchors and unequal sides: the full fit and the incremental step."""
 
+import json
 import random
 from collections import defaultdict
 from dataclasses import replace
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.special import expit
 
-from ladderline import Games, Whr
+from ladderline import Games, InputError, Whr
+from ladderline.evaluation import retune as retuning
 from ladderline.evaluation.retune import retune
 from ladderline.evaluation.walk_forward import evaluate
 from ladderline.models.live import Packed
+from ladderline.models.registry import build_model
 from ladderline.models.shared.effects import OUTNUMBERING_SCALE, Effects
+from ladderline.models.shared.sides import Comparisons
 from ladderline.models.whr import LiveWhr
+from ladderline.models.whr.dispersion import dispersion
 from ladderline.models.whr.window import WINDOW, step
 from ladderline.scale import ELO
 from ladderline.simulate import simulate
@@ -279,3 +285,58 @@ def test_forecasts_of_a_mixed_pool_use_earlier_days_only():
                 assert (chances[0] / chances[2]) ** 2 == pytest.approx(
                     expected.p_a / (1 - expected.p_a) * (1 - expected.p_b) / expected.p_b
                 )
+
+
+def test_dispersion_is_pearsons_ratio_over_the_sides():
+    games = simulate(30, 60, 1, sides=5).games
+    x = np.random.default_rng(0).normal(0, 0.3, 30)
+    values = x[games.members].reshape(-1, 5)
+    chances = expit(values[:, :, None] - values[:, None, :]) * (1 - np.eye(5))
+    gradient = 0.5 * (4 * games.side_scores() - chances.sum(axis=2).ravel())
+    curvature = 0.5 * (chances * (1 - chances)).sum(axis=2)
+    ratio = ((gradient**2).sum() + 20) / ((curvature * (1 - curvature * 0.2 / 0.8)).sum() + 20)
+    assert 0.5 < ratio < 2
+    assert dispersion(Comparisons.of(games), x, np.full(30, 0.2), 0.0, 0.8) == pytest.approx(ratio)
+
+
+def test_tuning_counts_a_ranked_game_as_half_its_sides(monkeypatch):
+    games = simulate(100, 30, 100, sides=40).games.by_time()
+    assert Whr().obstacle(games) is None
+    monkeypatch.setattr(retuning, "MOST_GAMES", 210)
+    assert np.array_equal(retuning._sample(games).time, games.time[-10:])
+
+
+def test_a_live_state_of_format_1_carries_on_as_it_would_have():
+    """The sample holds the first release's state, and its ratings after the further games that are stored with it."""
+    with np.load(Path(__file__).with_name("live_whr_format_1.npz")) as sample:
+        arrays = dict(sample)
+    params, players, later = json.loads(arrays.pop("header").tobytes())
+    live, expected = LiveWhr.restore(Packed(params, stored(arrays)), Whr.period), arrays["after"].reshape(2, -1)
+    games = Games.from_records(later)
+    numbers = np.array([players.index(name) for name in games.players], np.int32)
+    live.add(replace(games, members=numbers[games.members], players=players))
+    assert (arrays["format"][0], live.pack().arrays["format"][0]) == (1, 2)
+    np.testing.assert_allclose(live.ratings(np.arange(len(players))), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["kalman", "elo", "reward", "bayeselo", "decayed"])
+@pytest.mark.parametrize(
+    ("record", "what"),
+    [
+        ({"sides": ["x", "y", "z"]}, "ranked games"),
+        ({"sides": ["x", "y"], "rating_weight": 2}, "rating_weight"),
+        (ANCHOR, "anchors"),
+    ],
+)
+def test_other_models_refuse_what_they_cannot_rate(name, record, what):
+    games, model = Games.from_records([{"sides": ["x", "bot"]}, record]), build_model(name, {}, "1d")
+    for use in (model.fit, model.tuned, lambda games: model.forecasts(games, 0)):
+        with pytest.raises(InputError, match=f"{name} does not take {what}: use WHR"):
+            use(games)
+
+
+@pytest.mark.parametrize("name", ["kalman", "elo", "bayeselo"])
+def test_other_models_move_a_substitute_by_their_share(name):
+    games = Games.from_records([{"sides": [["x", "y", "z"], ["u", "v"]], "rating_shares": {"y": 0.75, "z": 0.25}}])
+    gains = build_model(name, {}, "1d").fit(games).ratings[:3] - 1500
+    assert gains / gains[0] == pytest.approx([1, 0.75, 0.25], abs=0.01)

@@ -33,7 +33,8 @@ def play(table: Table, rounds: np.ndarray, rate: float, ratings: np.ndarray) -> 
             continue
         for played in range(settled, game + 1):
             for seat in range(table.start[played], table.start[played + 1]):
-                ratings[table.player[seat]] += rate * np.sign(table.weight[seat]) * surprise[played]
+                share = table.shares[seat] if len(table.shares) else 1.0
+                ratings[table.player[seat]] += rate * share * np.sign(table.weight[seat]) * surprise[played]
         for seat in range(table.start[settled], table.start[game + 1]):
             after[seat] = ratings[table.player[seat]]
         settled = game + 1

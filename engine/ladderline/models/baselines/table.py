@@ -24,13 +24,16 @@ class Table(NamedTuple):
     score: np.ndarray
     """Side A's; a draw is half a win."""
     day: np.ndarray
+    shares: np.ndarray
+    """By seat. Empty if all are 1."""
 
     @classmethod
     def of(cls, games: Games, advantage: float) -> "Table":
         """From games sorted by time, and the advantage in Elo."""
         start, offset = games.entry_bounds().copy(), offsets(games, advantage / ELO)
         players = for_kernel(games.members, np.int32)
-        return cls(start, players, signed_coefficients(games), offset, games.result / 2.0, games.time // DAY_MS)
+        shares = np.zeros(0) if games.shares is None else for_kernel(games.shares, np.float64)
+        return cls(start, players, signed_coefficients(games), offset, games.result / 2.0, games.time // DAY_MS, shares)
 
 
 def seeds(games: Games) -> tuple[np.ndarray, np.ndarray]:

@@ -95,7 +95,7 @@ def _run(games: GameArrays, records: Records, span_ms: int, output: _Output, scr
         first = last
 
 
-@kernel_no_alloc
+@kernel_inline
 def _read(games: GameArrays, row: int, records: Records, causes: np.ndarray, signals: np.ndarray) -> None:
     if side_count(games, row) == 2:
         read_two_sides(games, row, records, causes, signals[first_signal_of(games, row)])

@@ -39,13 +39,30 @@ class GameArrays(NamedTuple):
         covariates = np.zeros((len(games), len(state.covariates)))
         for column, name in enumerate(state.covariates):
             covariates[:, column] = games.covariates.get(name, 0.0)
-        columns = {name: getattr(games, name) for name in _FROM_TABLE} | {"covariates": covariates}
-        if games.ranked:
-            columns["by_rank"] = sides_by_rank(games, state.name_hashes())
-        if len(games) > 1 and (games.time[1:] == games.time[:-1]).any():
-            columns["order"] = learning_order(games, covariates, state.records().players)
+        shared = len(games) > 1 and (games.time[1:] == games.time[:-1]).any()
+        columns = (
+            games.time,
+            games.result,
+            games.advantage,
+            covariates,
+            games.sides,
+            games.members,
+            games.scores,
+            games.handicap,
+            games.weight,
+            games.shares,
+            games.first_side,
+            games.ranks,
+            sides_by_rank(games, state.name_hashes()) if games.ranked else None,
+            learning_order(games, covariates, state.records().players) if shared else None,
+        )
         # A read-only or strided column would have the kernels compiled again.
-        return cls(**{n: each if each.flags.carray else each.copy() for n, each in columns.items() if each is not None})
+        return cls._make(
+            [
+                empty if each is None else each if each.flags.carray else each.copy()
+                for each, empty in zip(columns, _EMPTY, strict=True)
+            ]
+        )
 
     def cut(self, first: int, last: int) -> "GameArrays":
         """A stretch of the games, which must not part those of one instant. Entries keep their positions."""
@@ -59,7 +76,7 @@ class GameArrays(NamedTuple):
         return int(self.first_side[-1] - self.first_side[0]) if len(self.first_side) else len(self.time)
 
 
-_FROM_TABLE = [name for name in GameArrays._fields if name not in ("covariates", "by_rank", "order")]
+_EMPTY = [GameArrays._field_defaults.get(name) for name in GameArrays._fields]
 _BY_GAME = ("time", "result", "advantage", "covariates", "scores", "handicap", "weight", "order")
 
 

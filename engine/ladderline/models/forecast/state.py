@@ -232,7 +232,8 @@ class State:
 
     def _hash_names(self, members: np.ndarray, names: Sequence[str]) -> None:
         hashes = self.name_hashes()
-        new = members[hashes[members] == 0]
-        if len(new):
+        if not (known := hashes[members]).all():
+            new = members[known == 0]
             new = np.unique(new) if len(new) < len(names) else np.flatnonzero(np.bincount(new))
+            # A running pool's table has numbers for names, which serve until its next refit.
             hashes[new] = [1 + crc32(str(names[player]).encode(errors="surrogatepass")) for player in new.tolist()]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ladderline.kernels import kernel_inline, kernel_no_alloc
+from ladderline.kernels import kernel_inline
 from ladderline.models.forecast.circles import add_circle_information, circles, move_circle, vote_for_circle
 from ladderline.models.forecast.evidence import (
     MEAN_GAMES,
@@ -68,7 +68,7 @@ def read_two_sides(games: GameArrays, row: int, records: Records, causes: np.nda
             signal.strangeness += abs(part) / 2 * settledness(player)
 
 
-@kernel_no_alloc
+@kernel_inline
 def learn_two_sides(games: GameArrays, row: int, records: Records, causes: np.ndarray, contrast: Any) -> None:
     """`causes` and `contrast`, a player's record, are scratch space."""
     terms, pool = records.terms[0], records.pool[0]

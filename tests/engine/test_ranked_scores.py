@@ -47,6 +47,7 @@ def test_scores_of_ranked_games_equal_their_definitions(block, monkeypatch):
     assert evaluation.difference("model", "blind").mean == pytest.approx(np.mean(losses) - math.log(2 * 5 * 2) / 3)
 
 
+@pytest.mark.slow
 def test_a_large_field_is_scored_without_its_square_in_memory():
     truth = simulate(2500, 1, 1, sides=2500)
     chances = by_values(truth.side_ratings() / ELO)

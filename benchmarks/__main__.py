@@ -11,6 +11,7 @@ MEASURES = (
     "throughput",
     "latency",
     "against_peers",
+    "file_reading",
     "incremental",
     "scaling",
     "large_pool",

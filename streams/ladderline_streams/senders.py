@@ -79,8 +79,12 @@ class HttpApi:
 class HttpSender(HttpApi):
     def send(self, events: Iterable[Mapping[str, Any]]) -> int:
         """Returns the number of events, once all are durable."""
+        return self.send_lines(orjson.dumps(_with_id(event)) for event in events)
+
+    def send_lines(self, events: Iterable[bytes]) -> int:
+        """As `send`, for events in JSON whose games have ids."""
         sent = 0
-        for lines in _within_limits(orjson.dumps(_with_id(event)) for event in events):
+        for lines in _within_limits(events):
             headers = {"Content-Type": "application/x-ndjson"}
             sent += self.request("POST", "/v1/games", content=b"\n".join(lines), headers=headers).json()["accepted"]
         return sent
@@ -120,6 +124,16 @@ class KafkaSender:
             except EventError as error:
                 raise InputError(f"event {index}: {error}") from None
             messages[partition_of(pool, self._partitions)].append((None, orjson.dumps(_with_id(event))))
+        return self._send_all(messages)
+
+    def send_lines(self, events: Iterable[bytes]) -> int:
+        """As `send`, for valid events in JSON that name their pools, and whose games have ids."""
+        messages: dict[int, list[tuple[bytes | None, bytes | None]]] = defaultdict(list)
+        for line in events:
+            messages[partition_of(orjson.loads(line)["pool"], self._partitions)].append((None, line))
+        return self._send_all(messages)
+
+    def _send_all(self, messages: Mapping[int, list[tuple[bytes | None, bytes | None]]]) -> int:
         for partition, run in messages.items():
             self._run(self._producer.send_all(self._topic, partition, run))
         return sum(map(len, messages.values()))

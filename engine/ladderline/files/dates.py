@@ -38,8 +38,9 @@ _CLOCK = re.compile(
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*")
 _PART = re.compile(r"([0-9]+)(?:st|nd|rd|th)?|([^\W\d_年月日년월일]+)|(\?+)")
-_NUMBER = re.compile(r"-?[0-9]+([.,][0-9]+)?")
+_NUMBER = re.compile(r"-?[0-9]+([.,][0-9]+)?([eE]\+?[01][0-9])?")
 _ISO = re.compile(r"[0-9]{4}-?(W|[0-9]{2}-?[0-9]{2})")
+SEASON = re.compile(r"(1[89][0-9]{2}|2[01][0-9]{2})(?:\.0|([-/–][0-9]{2,4}))?")
 _SPREADSHEET_EPOCH_DAYS = 25569
 _LONGEST = 80
 
@@ -77,6 +78,26 @@ def read_clock(value: Any) -> int | None:
     except ValueError:
         return None
     return None if rest else clock_ms
+
+
+def read_parts(year: Any, month: Any, day: Any) -> str:
+    """A date that is spread over three columns, as one cell."""
+    year, month, day = (str(part).strip().removesuffix(".0") for part in (year, month, day))
+    return f"{year}/{month}/{day}" if month.isdigit() else f"{day} {month} {year}"
+
+
+def read_season(season: Any, day: Any, week: Any) -> int:
+    """An instant that puts a game in order, where a file gives only its season and a count of days or weeks.
+
+    Weeks count from the start of the season's first year. Days count from the November before, as in the winter sports
+    that number them, whose seasons are named for the year in which they end.
+    """
+    count = re.fullmatch(r"[^\W\d]*\s*([0-9]{1,3})(\.0)?", str(week if day is None else day).strip())
+    if not (year := SEASON.fullmatch(str(season).strip())) or not count:
+        raise EventError("time", "needs a season such as 2024 or 2023-24, and the number of a day or a week in it")
+    if day is None:
+        return parse_time(f"{year[1]}-01-01") + 7 * max(int(count[1]) - 1, 0) * DAY_MS
+    return parse_time(f"{int(year[1]) - (not year[2])}-11-01") + int(count[1]) * DAY_MS
 
 
 def order_shown(value: Any) -> str | None:

@@ -1,7 +1,7 @@
 """What a user can say about a file that the file does not say itself."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ladderline.errors import InputError
@@ -9,8 +9,13 @@ from ladderline.parameters import choice, unknown
 
 GAME_FIELDS = ("id", "pool", "time", "a", "b", "result", "score_a", "score_b", "advantage", "handicap", "covariates")
 MARK_FIELDS = ("type", "player", "rating", "deviation", "hidden")
+CORRECTION_FIELDS = (*MARK_FIELDS, "since", "into", "name", "tags", "games", "anchor")
 COVARIATE_PREFIX = "covariates."
-_CHOOSABLE = (*GAME_FIELDS, "winner", "loser", "neutral", "game", "player", "rank", "score", "team")
+CHOOSABLE = (
+    *GAME_FIELDS,
+    *("winner", "loser", "neutral", "venue", "status", "stones", "rating_weight", "rating_shares"),
+    *("game", "player", "rank", "score", "team"),
+)
 
 
 @dataclass(frozen=True)
@@ -19,6 +24,14 @@ class ReadOptions:
 
     columns: Mapping[str, str] = field(default_factory=dict)
     """The column that holds a field, such as {"a": "Host"}. An empty name leaves the field unread."""
+    ignore: Sequence[str] = ()
+    """Columns that are to have no role."""
+    header: str | None = None
+    """The names of the columns, with commas between, for a file that has no header."""
+    row_per: str | None = None
+    """What one row holds: a "game", a game as one "side" saw it, or one "player" of a game."""
+    own_name: str | None = None
+    """Whose log it is, where a file names only the opponents."""
     encoding: str | None = None
     delimiter: str | None = None
     date_order: str | None = None
@@ -29,8 +42,12 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         for name in self.columns:
-            if name not in _CHOOSABLE and not name.startswith(COVARIATE_PREFIX):
-                raise unknown("field", name, (*_CHOOSABLE, f"{COVARIATE_PREFIX}NAME"))
+            if name not in CHOOSABLE and not name.startswith(COVARIATE_PREFIX):
+                raise unknown("field", name, (*CHOOSABLE, f"{COVARIATE_PREFIX}NAME"))
+        if isinstance(self.ignore, str):
+            object.__setattr__(self, "ignore", (self.ignore,))
+        if self.row_per is not None:
+            choice("--row-per", self.row_per, ("game", "side", "player"))
         if self.date_order is not None:
             choice("--date-order", self.date_order, ("dmy", "mdy", "ymd"))
         if self.decimal is not None:

@@ -1,83 +1,164 @@
-"""The rows of one game, one for each player or side, into the fields of an event."""
+"""Files with a row for each player or team of a game: which rows belong together, and the event that they make."""
 
-import re
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, repeat
 from typing import Any
 
+import numpy as np
+
+from ladderline import limits
 from ladderline.errors import EventError
+from ladderline.files.cells import EMPTY, TIME_ROLES, CellReader
 from ladderline.files.layout import Layout
-from ladderline.files.rows import RowReader
-from ladderline.files.spellings import GAPS
-from ladderline.files.table import Header
+from ladderline.files.outcomes import read_venue, result_of
+from ladderline.files.places import UNPLACED, finish_fields, read_rank, read_score
+from ladderline.files.rows import Fields, game_details, no_game_by_status, player_in
+from ladderline.files.spellings import is_gap, word_result
+from ladderline.files.statuses import NoGame, no_game_in_result
+from ladderline.files.table import Cells, Header, Table
+from ladderline.files.whole_columns import WholeColumn, combined, whole_columns
 
-Cells = Sequence[Any]
-
-_PLACE = re.compile(r"[t=#]?-?([0-9]{1,9})(?:st|nd|rd|th|[.=t]|-[0-9]+)?")
-_UNPLACED = GAPS | {"dnf", "dsq", "dq", "ret", "retired", "nc", "mc", "cut", "wd", "otl", "r", "d", "e", "n"}
-_ABSENT = frozenset({"dns", "dnq", "dnp", "dnpq", "f", "w"})
-_LAST = float("inf")
+_RANK_BY_RESULT = {"a": 1.0, "draw": 2.0, "b": 3.0}
 
 
-def game_fields(reader: RowReader, header: Header, layout: Layout, rows: Sequence[Cells]) -> dict[str, Any] | None:
-    """None for a game that has not been played."""
-    at, first = layout.at, rows[0]
-    by_rank = "rank" in at
-    read = _rank if by_rank else _score
-    marks = [read(reader, row[at["rank" if by_rank else "score"]]) for row in rows]
-    if not any(mark is not None and mark != _LAST for mark in marks):
-        return None
-    sides: dict[Any, list[Any]] = {}
-    side_marks: dict[Any, float] = {}
-    shares = {}
-    for number, (row, mark) in enumerate(zip(rows, marks, strict=True)):
-        if mark is None:
+def gathered_rows(table: Table, header: Header, layout: Layout) -> Iterator[tuple[int, list[Cells]]]:
+    """The rows of each game, wherever they lie, with the number of the first. Columns with no role come empty."""
+    numbers, columns = whole_columns(table, header, sorted({*layout.read_columns(), *layout.labels.values()}))
+    kept = np.flatnonzero(~_are_filler(header, columns))
+    if not len(kept):
+        return
+    codes = {position: _trimmed_codes(column)[kept] for position, column in columns.items()}
+    _, first, games = np.unique(_game_keys(layout, codes), return_index=True, return_inverse=True)
+    order = np.argsort(first[games], kind="stable")
+    bounds = [0, *(np.flatnonzero(np.diff(games[order])) + 1).tolist(), len(order)]
+    order = kept[order]
+    for start, stop in pairwise(bounds):
+        # One row past the limit is enough to be refused.
+        rows = order[start : min(stop, start + limits.GAME_PLAYERS + 1)]
+        cells: list[Any] = [repeat(None)] * len(header)
+        for position, column in columns.items():
+            cells[position] = map(column.cells.__getitem__, column.codes[rows].tolist())
+        yield int(numbers[rows[0]]), list(zip(*cells, strict=False))
+
+
+def game_fields(reader: CellReader, header: Header, layout: Layout, rows: Sequence[Cells]) -> Fields | NoGame:
+    at = layout.at
+    if no_game := _no_game(layout, rows):
+        return no_game
+    teams = _teams(layout, rows)
+    sides = [_players(reader, layout, team) for team in teams]
+    fields = finish_fields(sides, _marks(reader, layout, teams), "rank" in at or "result" in at)
+    if isinstance(fields, NoGame):
+        return fields
+    if len(teams) == 2 == len(fields["sides"]):
+        fields |= _of_two_sides(reader, layout, teams, fields.get("ranks"))
+    details = game_details(reader, header, layout, _earliest(reader, header, layout, rows))
+    if "share" in at:
+        shares = {str(player_in(reader, layout, row, at["player"])): row[at["share"]] for row in rows}
+        details["rating_shares"] = {player: reader.number(cell, "rating_shares") for player, cell in shares.items()}
+    return fields | details
+
+
+def _are_filler(header: Header, columns: dict[int, WholeColumn]) -> np.ndarray:
+    empty, heading = [], []
+    for position, (codes, cells) in columns.items():
+        texts = ["" if cell is None else str(cell).strip().lower() for cell in cells]
+        empty.append(np.array([not text for text in texts], np.bool_)[codes])
+        heading.append(np.array([text == header[position].lower() for text in texts], np.bool_)[codes])
+    return np.all(empty, axis=0) | np.all(heading, axis=0)
+
+
+def _trimmed_codes(column: WholeColumn) -> np.ndarray:
+    first: dict[str, int] = {}
+    same = [first.setdefault(str(cell).strip(), code) for code, cell in enumerate(column.cells)]
+    return np.array(same, np.int32)[column.codes]
+
+
+def _game_keys(layout: Layout, codes: dict[int, np.ndarray]) -> np.ndarray:
+    """A game's number may come again on another day or in another event, but a time may also be each player's own."""
+    at, players = layout.at, codes[layout.at["player"]]
+    keys = combined([np.zeros_like(players), *(codes[at[role]] for role in ("pool", "game", "id") if role in at)])
+    times = [at[role] for role in TIME_ROLES if role in at]
+    for position in (*times, *layout.labels.values()):
+        finer = combined([keys, codes[position]])
+        sizes = np.unique(finer, return_counts=True)[1]
+        if np.count_nonzero(sizes == 1) > len(sizes) / 2:
             continue
-        player = reader.side(row[at["player"]])
-        team = str(row[at["team"]]).strip() if "team" in at and row[at["team"]] is not None else ""
-        sides.setdefault(team or number, []).extend(player if isinstance(player, list) else [player])
-        if side_marks.setdefault(team or number, mark) != mark:
-            raise EventError(
-                "team", f"the players of {team!r} finish differently: if it is no side, give --column team="
-            )
-        if "share" in at and (share := reader.number(row[at["share"]], "rating_shares")) is not None:
-            shares[str(player)] = share
-    fields: dict[str, Any] = {"sides": list(sides.values()), "rating_shares": shares or None}
-    values = list(side_marks.values())
-    if by_rank or _LAST in values:
-        values = values if by_rank else [value if value == _LAST else -value for value in values]
-        last = max(value for value in values if value != _LAST) + 1
-        fields["ranks"] = [min(value, last) for value in values]
-    else:
-        fields["scores"] = values
-    if "rating_weight" in at:
-        fields["rating_weight"] = reader.number(first[at["rating_weight"]], "rating_weight")
-    return reader.with_shared_fields(fields, header, at, first)
+        if position in times or "game" not in at or _distinct(finer, players) > _distinct(keys, players):
+            keys = np.unique(finer, return_inverse=True)[1]
+    return keys
 
 
-def _rank(reader: RowReader, cell: Any) -> float | None:
-    """None for one who did not start. Those who did not finish tie for last."""
-    if cell is None:
-        return _LAST
-    mark = _worded_rank(cell) if isinstance(cell, str) else ""
-    return _plain(reader.number(cell, "rank"), "rank") if isinstance(mark, str) else mark
+def _distinct(keys: np.ndarray, players: np.ndarray) -> int:
+    return len(np.unique(combined([keys, players])))
 
 
-@lru_cache(maxsize=4096)
-def _worded_rank(cell: str) -> float | str | None:
-    word = cell.strip().lower()
-    if word in _UNPLACED:
-        return _LAST
-    if word in _ABSENT:
-        return None
-    return float(place[1]) if not word.startswith("-") and (place := _PLACE.fullmatch(word)) else word
+def _no_game(layout: Layout, rows: Sequence[Cells]) -> NoGame | None:
+    """One player's status says nothing of a race, so all must agree."""
+    no_game = no_game_by_status(layout, rows[0])
+    if no_game and all(no_game_by_status(layout, row) for row in rows):
+        return no_game
+    return no_game_in_result(rows[0][layout.at["result"]]) if "result" in layout.at and len(rows) <= 2 else None
 
 
-def _score(reader: RowReader, cell: Any) -> float:
-    return _LAST if (score := reader.number(cell, "score")) is None else _plain(score, "score")
+def _teams(layout: Layout, rows: Sequence[Cells]) -> list[list[Cells]]:
+    if "team" not in layout.at:
+        return [[row] for row in rows]
+    teams: dict[Any, list[Cells]] = {}
+    for number, row in enumerate(rows):
+        cell = row[layout.at["team"]]
+        teams.setdefault(number if is_gap(cell) else str(cell).strip(), []).append(row)
+    # A row that names no player holds its team's totals.
+    return [[row for row in team if row[layout.at["player"]] not in EMPTY] or team for team in teams.values()]
 
 
-def _plain(number: Any, field: str) -> float:
-    if type(number) not in (int, float) or not abs(number) < 1e18:
-        raise EventError(field, "must be a number")
-    return number
+def _players(reader: CellReader, layout: Layout, team: Sequence[Cells]) -> Any:
+    if len(team) == 1:
+        return player_in(reader, layout, team[0], layout.at["player"])
+    names = [player_in(reader, layout, row, layout.at["player"]) for row in team]
+    return [player for name in names for player in (name if type(name) is list else [name])]
+
+
+def _marks(reader: CellReader, layout: Layout, teams: Sequence[Sequence[Cells]]) -> list[float | None]:
+    role = next(role for role in ("rank", "result", "score") if role in layout.at)
+    read, position = {"rank": read_rank, "result": _read_result, "score": read_score}[role], layout.at[role]
+    marks = [[read(reader, row[position]) for row in team] for team in teams]
+    split = next((team for team, own in zip(teams, marks, strict=True) if own.count(own[0]) < len(own)), None)
+    if split is None:
+        return [own[0] for own in marks]
+    if role == "score":
+        return [sum(mark for mark in own if mark is not None and mark != UNPLACED) for own in marks]
+    name = str(split[0][layout.at["team"]])[:40]
+    raise EventError("team", f"the players of {name!r} finish differently: if a team is no side, give --column team=")
+
+
+def _read_result(reader: CellReader, cell: Any) -> float:
+    if is_gap(cell):
+        return UNPLACED
+    if (result := word_result(cell)) is None:
+        raise EventError("result", f"{str(cell)[:40]!r} is not a result: write win, draw or loss")
+    return _RANK_BY_RESULT[result]
+
+
+def _of_two_sides(reader: CellReader, layout: Layout, teams: Sequence[Sequence[Cells]], ranks: Any) -> Fields:
+    """The advantage, and the scores if they bear out the result."""
+    at = layout.at
+    fields: Fields = {}
+    rows = [team[0] for team in teams]
+    if "result" in at and ranks == [_RANK_BY_RESULT["a"]] * 2:
+        raise EventError("result", "both sides are said to have won")
+    if ranks and "score" in at and len(teams[0]) == len(teams[1]) == 1:
+        scores = [read_score(reader, row[at["score"]]) for row in rows]
+        if UNPLACED not in scores and result_of(*scores) == result_of(*ranks[::-1]):
+            fields["scores"] = scores
+    venues = [read_venue(row[at["venue"]]) for row in rows] if "venue" in at else []
+    if venues and venues[0] != venues[1] and "neutral" not in venues:
+        fields["advantage"] = "a" if venues[0] == "a" or venues[1] == "b" else "b"
+    return fields
+
+
+def _earliest(reader: CellReader, header: Header, layout: Layout, rows: Sequence[Cells]) -> Cells:
+    """The row that gives the game its time, whatever the order of the rows."""
+    if "time" not in layout.at or all(row[layout.at["time"]] == rows[0][layout.at["time"]] for row in rows):
+        return rows[0]
+    return min(rows, key=lambda row: reader.time(header, layout.at, row) or "")

@@ -3,24 +3,35 @@
 import logging
 import os
 import unicodedata
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain, islice
-from typing import Any
+from heapq import merge
+from itertools import chain, groupby, islice
+from typing import Any, cast
+
+import numpy as np
+import orjson
 
 from ladderline import limits
-from ladderline.errors import EventError, InputError
+from ladderline.errors import InputError
+from ladderline.files.columnar.blocks import read_block
+from ladderline.files.columnar.json_text import event_lines
+from ladderline.files.columnar.run import GameRun
+from ladderline.files.entries import Entry, EntryReader
+from ladderline.files.explanation import announce
 from ladderline.files.formats import open_table
 from ladderline.files.formats.frame import frame_table
-from ladderline.files.layout import Layout, LayoutError
+from ladderline.files.inference.namesakes import Namesakes
+from ladderline.files.inference.plan import Plan, plan_table
+from ladderline.files.layout import RowPer
 from ladderline.files.options import ReadOptions
-from ladderline.files.player_rows import game_fields
-from ladderline.files.row_ids import Occurrences, fingerprint
-from ladderline.files.rows import RowReader
+from ladderline.files.recording import IdsNeededError, Recorded, Recorder
+from ladderline.files.rows import Fields
+from ladderline.files.side_rows import merged_sides
 from ladderline.files.source import open_source
-from ladderline.files.table import Header, Table
-from ladderline.games.events import DEFAULT_POOL, Event, Game, check_pool, parse_event
-from ladderline.games.ledger import CONFLICT, Ledger
+from ladderline.files.table import Block, Row, Table, read_ahead
+from ladderline.files.tally import Tally
+from ladderline.games.events import DEFAULT_POOL, Event, check_pool, event_fields, parse_event
+from ladderline.games.ledger import Ledger
 from ladderline.games.table import Games
 from ladderline.parameters import unknown
 from ladderline.times import now_ms
@@ -29,12 +40,8 @@ logger = logging.getLogger(__name__)
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Progress = Callable[[float], None]
-_Parsed = tuple[Event | None, bool]
-"""The event, unless it belongs to a pool that was not picked, and whether it gave its own time."""
-_Entry = tuple[int, Event, str | None, bool]
-"""The row's number, its event, its fingerprint if it needs an id, and whether it gave its own time."""
-_RUN_ROWS = 4096
-_INVALID_ROWS_SHOWN = 10
+_ENTRIES_AT_ONCE = 4096
+_LEAST_RUN_ROWS = 200
 
 
 def read_games(paths: Paths, pool: str | None = None, *, progress: Progress | None = None, **options: Any) -> Games:
@@ -49,207 +56,167 @@ def read_pool(
     paths: Paths, pool: str | None = None, *, progress: Progress | None = None, **options: Any
 ) -> tuple[str, Games]:
     """As `read_games`, with the name of the pool that the games belong to."""
-    reading = _Reading(ReadOptions(**options), pool, picks=True)
-    return reading.games(reading.files(paths, progress))
+    names = _distinct(paths)
+    reading = Reading(ReadOptions(**options), pool, picks=True, needs_ids=len(names) > 1)
+    return reading.games(reading.files(names, progress))
 
 
 def read_frame(frame: Any, pool: str | None = None, **options: Any) -> Games:
     """The games in a pandas data frame, whose columns are recognised as those of a file are."""
-    reading = _Reading(ReadOptions(**options), pool, picks=True)
-    return reading.games(reading.table(frame_table(frame)))[1]
+    chosen, table = ReadOptions(**options), frame_table(frame)
+    reading = Reading(chosen, pool, picks=True, needs_ids=False)
+    announce(table, plan := reading.plan(table), chosen)
+    return reading.games(reading.table(table, plan))[1]
 
 
 def read_events(
     paths: Paths, pool: str | None = None, *, progress: Progress | None = None, **options: Any
 ) -> Iterator[Event]:
     """The valid events in files, in order, every game with an id. `pool` puts them all into that pool."""
-    return chain.from_iterable(_Reading(ReadOptions(**options), pool, picks=False).files(paths, progress))
+    runs = Reading(ReadOptions(**options), pool, keeps_repeats=True).files(_distinct(paths), progress)
+    return chain.from_iterable(run.events() if isinstance(run, GameRun) else run for run in runs)
 
 
-class _Reading:
-    """One pass over some files."""
+def read_event_lines(
+    paths: Paths, pool: str | None = None, *, progress: Progress | None = None, **options: Any
+) -> Iterator[list[bytes]]:
+    """As `read_events`, but many at a time, each as a line of JSON, and with no repeats."""
+    for run in Reading(ReadOptions(**options), pool).files(_distinct(paths), progress):
+        yield event_lines(run) if isinstance(run, GameRun) else [orjson.dumps(event_fields(event)) for event in run]
 
-    def __init__(self, options: ReadOptions, pool: str | None, picks: bool) -> None:
+
+class Reading:
+    """One pass over some files. With `picks`, `pool` chooses among the pools, and otherwise it replaces them."""
+
+    def __init__(
+        self,
+        options: ReadOptions,
+        pool: str | None,
+        picks: bool = False,
+        needs_ids: bool = True,
+        keeps_repeats: bool = False,
+    ) -> None:
         self._options, self._pool, self._picks = options, pool and check_pool(pool), picks
         self._received_ms = now_ms()
-        self._ledgers: dict[str, Ledger] = {}
         self._other_pools: set[str] = set()
-        # With no date, a like row in another file is far more likely another game than the same one.
-        self._undated = Occurrences()
-        self._tally: Counter[str] = Counter()
+        self._namesakes = Namesakes()
+        self.recorder = Recorder(not needs_ids, keeps_repeats)
 
-    def games(self, runs: Iterator[list[Event]]) -> tuple[str, Games]:
+    def games(self, runs: Iterator[Recorded]) -> tuple[str, Games]:
         for _ in runs:
-            if len(self._ledgers) > 1:
-                pools = ", ".join(sorted(self._ledgers)[:5])
+            if len(self.recorder.ledgers) > 1:
+                pools = ", ".join(sorted(self.recorder.ledgers)[:5])
                 raise InputError(f"the games belong to several pools ({pools}): choose one with --pool")
-        if self._pool and self._other_pools and not self._ledgers:
+        ledgers = self.recorder.ledgers
+        if self._pool and self._other_pools and not ledgers:
             raise unknown("pool", self._pool, sorted(self._other_pools)[:20])
-        pool, ledger = self._ledgers.popitem() if self._ledgers else (self._pool or DEFAULT_POOL, Ledger())
+        pool, ledger = ledgers.popitem() if ledgers else (self._pool or DEFAULT_POOL, Ledger())
         return pool, ledger.games()
 
-    def files(self, paths: Paths, progress: Progress | None) -> Iterator[list[Event]]:
-        names = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-        distinct = {os.path.realpath(name): name for name in names}
-        for done, name in enumerate(distinct.values()):
+    def files(self, names: Sequence[str], progress: Progress | None) -> Iterator[Recorded]:
+        plan = None
+        for done, name in enumerate(names):
             with open_source(name) as source:
-                for run in self.table(open_table(source, self._options)):
+                table = open_table(source, self._options)
+                before, plan = plan, self.plan(table)
+                if plan != before:
+                    announce(table, plan, self._options)
+                for run in self.table(table, plan):
                     if progress is not None:
-                        progress((done + source.share_read) / len(distinct))
+                        progress((done + source.share_read) / len(names))
                     yield run
-        for ledger in self._ledgers.values():
+        for ledger in self.recorder.ledgers.values():
             _warn_of_look_alikes(ledger.players)
 
-    def table(self, table: Table) -> Iterator[list[Event]]:
-        self._tally.clear()
-        reader, dated = RowReader(table, self._options, self._parse), Occurrences()
-        entries = self._entries(table, reader)
-        while run := list(islice(entries, _RUN_ROWS)):
-            events = [entry[1] for entry in run]
-            _give_ids(run, events, dated, True)
-            _give_ids(run, events, self._undated, False)
-            yield self._recorded(table, run, events)
-        self._report(table, reader)
+    def plan(self, table: Table) -> Plan:
+        return plan_table(table, self._options, self._namesakes)
 
-    def _entries(self, table: Table, reader: RowReader[_Parsed]) -> Iterator[_Entry]:
-        known: Header | None = None
-        layout: Layout | LayoutError
-        for number, header, cells, group in _gathered(table, reader):
-            if isinstance(cells, EventError):
-                self._refuse(table, number, str(cells))
-                continue
-            if header is not known:
-                known, layout = header, reader.layout(header)
-                labels = layout.labels if isinstance(layout, Layout) else {}
-            try:
-                if group and isinstance(layout, Layout):
-                    fields = game_fields(reader, header, layout, group)
-                    parsed = None if fields is None else self._parse(fields)
-                else:
-                    parsed = reader.event(header, layout, cells)
-            except EventError as error:
-                if table.is_json or not _is_filler(header, cells):
-                    self._refuse(table, number, str(error), table.is_json or error is not layout)
-                continue
-            if parsed is None:
-                self._tally["unplayed"] += not _is_filler(header, cells)
-                continue
-            event, dated = parsed
-            if type(event) is Game:
-                if not dated:
-                    self._tally["undated"] += 1
-                yield number, event, None if event.id else fingerprint(event, dated, labels, cells), dated
-            elif event is not None:
-                yield number, event, None, dated
+    def table(self, table: Table, plan: Plan) -> Iterator[Recorded]:
+        try:
+            yield from self._recorded(table, plan)
+        except IdsNeededError:
+            self.recorder = Recorder(omits_ids=False, keeps_repeats=False)
+            yield from self._recorded(table, plan)
 
-    def _parse(self, fields: dict[str, Any]) -> _Parsed:
-        if self._pool and not self._picks:
-            fields["pool"] = self._pool
-        elif self._pool and type(named := fields.get("pool")) is str and named != self._pool:
-            if len(self._other_pools) < limits.FILE_POOLS:
-                self._other_pools.add(check_pool(named))
-            return None, False
-        return parse_event(fields, self._received_ms, self._pool or DEFAULT_POOL), fields.get("time") is not None
-
-    def _recorded(self, table: Table, run: list[_Entry], events: list[Event]) -> list[Event]:
-        """The events that their pools' ledgers do not refuse."""
-        by_pool: dict[str, list[Event]] = {}
-        for event in events:
-            by_pool.setdefault(event.pool, []).append(event)
-        refused: dict[int, str] = {}
-        for pool, own in by_pool.items():
-            if pool not in self._ledgers:
-                if len(self._ledgers) >= limits.FILE_POOLS:
-                    raise InputError(f"{table.name} names more than {limits.FILE_POOLS} pools")
-                self._ledgers[pool] = Ledger()
-            ledger = self._ledgers[pool]
-            before = len(ledger.table)
-            refused |= {id(game): reason for game, reason in ledger.add_events(own)}
-            self._tally["repeated"] += sum(type(event) is Game for event in own) - (len(ledger.table) - before)
-        if not refused:
-            return events
-        self._tally["repeated"] -= len(refused)
-        for entry, event in zip(run, events, strict=True):
-            if reason := refused.get(id(event)):
-                self._refuse(table, entry[0], reason)
-        return [event for event in events if id(event) not in refused]
-
-    def _refuse(self, table: Table, number: int, reason: str, can_skip: bool = True) -> None:
-        message = f"{table.name}, {table.unit} {number}: {_with_hint(reason)}"
-        if not (self._options.skip_invalid and can_skip):
-            raise InputError(message) from None
-        self._tally["invalid"] += 1
-        if self._tally["invalid"] <= _INVALID_ROWS_SHOWN:
-            logger.warning("skipped %s", message)
-
-    def _report(self, table: Table, reader: RowReader) -> None:
-        notes = {
-            "invalid": "skipped {} invalid row{}",
-            "unplayed": "skipped {} game{} not yet played",
-            "repeated": "left out {} repeat{} of games already read",
-            "undated": "gave the present time to {} game{} with none; if a column holds it, give --column time=NAME",
-        }
-        for kind, note in notes.items():
-            if count := self._tally[kind]:
-                logger.warning("%s: %s", table.name, note.format(count, "" if count == 1 else "s"))
-        if reader.has_tiny_times:
+    def _recorded(self, table: Table, plan: Plan) -> Iterator[Recorded]:
+        tally = Tally(table, self._options.skip_invalid)
+        reader = EntryReader(table, plan, self._options, self._parse, tally)
+        self.recorder.start_file()
+        for run in self._runs(table, reader, tally):
+            if isinstance(run, GameRun):
+                run = self.recorder.add_run(table.name, run, tally)
+                yield run if len(run) else []
+            else:
+                while entries := list(islice(run, _ENTRIES_AT_ONCE)):
+                    yield self.recorder.add_entries(table.name, entries, tally)
+        tally.report()
+        if reader.cells.has_tiny_times:
             logger.warning(
                 "%s: small numbers were read as seconds since 1970; for years or a spreadsheet's day numbers, "
                 "name the column 'date'",
                 table.name,
             )
 
+    def _runs(self, table: Table, reader: EntryReader, tally: Tally) -> Iterator[GameRun | Iterator[Entry]]:
+        layout = reader.plan.layout
+        if layout is not None and layout.row_per == RowPer.PLAYER:
+            yield reader.gathered_entries(layout)
+        elif layout is not None and layout.row_per == RowPer.SIDE:
+            yield merged_sides(reader.entries(table.rows()), tally)
+        elif layout is not None and "game" in layout.at:
+            yield reader.entries(table.rows())
+        else:
+            for is_block, parts in groupby(read_ahead(table.parts()), lambda part: isinstance(part, Block)):
+                if is_block:
+                    yield from (run for block in parts for run in self._block_runs(reader, cast(Block, block)))
+                else:
+                    yield reader.entries(cast(Iterator[Row], parts))
 
-def _gathered(table: Table, reader: RowReader) -> Iterator[tuple[int, Header, Any, list]]:
-    """Each row, but the rows of a ranked game together, where the first of them stood."""
-    waiting: dict[Any, tuple[int, Header, Any, list]] = {}
-    for number, header, cells in table.rows():
-        at = layout.at if isinstance(layout := reader.layout(header), Layout) else {}
-        if not isinstance(cells, EventError) and {"game", "player"} <= at.keys() and not _is_filler(header, cells):
-            if len(cells) != len(header) and "a" not in at:
-                cells = EventError("", f"the row has {len(cells)} cells but the header has {len(header)}")
-            elif len(cells) == len(header) and ("a" not in at or (not cells[at["a"]] and cells[at["game"]])):
-                key = tuple(str(cells[at[field]]) for field in ("game", "pool", "date", "time") if field in at)
-                waiting.setdefault(key, (number, header, cells, []))[3].append(cells)
-                continue
-        if "a" in at:
-            yield from waiting.values()
-            waiting.clear()
-        yield number, header, cells, []
-    yield from waiting.values()
+    def _block_runs(self, reader: EntryReader, block: Block) -> Iterator[GameRun | Iterator[Entry]]:
+        """In the order of the rows: those read by columns, cut wherever a row that was read singly gave an event."""
+        run, others = read_block(reader, block, self._received_ms)
+        if run is None:
+            yield reader.entries(block.rows(others))
+            return
+        entries = list(reader.entries(block.rows(others)))
+        if len(entries) * _LEAST_RUN_ROWS > len(run):
+            plain = reader.entries(block.rows(np.searchsorted(block.numbers, run.numbers)))
+            yield merge(entries, plain, key=lambda entry: entry.number)
+            return
+        start = 0
+        for entry in (*entries, None):
+            stop = len(run) if entry is None else int(np.searchsorted(run.numbers, entry.number))
+            if stop > start:
+                yield run.take(np.arange(start, stop))
+            if entry is not None:
+                yield iter([entry])
+            start = stop
+
+    def _parse(self, fields: Fields) -> Event | None:
+        if self._pool and not self._picks:
+            fields["pool"] = self._pool
+        elif self._pool and type(named := fields.get("pool")) is str and named != self._pool:
+            if len(self._other_pools) < limits.FILE_POOLS:
+                self._other_pools.add(check_pool(named))
+            return None
+        return parse_event(fields, self._received_ms, self._pool or DEFAULT_POOL)
 
 
-def _give_ids(run: list[_Entry], events: list[Event], occurrences: Occurrences, dated: bool) -> None:
-    hashes = {row: hashed for row, (_, _, hashed, has_time) in enumerate(run) if hashed and has_time == dated}
-    if hashes:
-        counts = occurrences.count([hashed + events[row].pool for row, hashed in hashes.items()])
-        for (row, hashed), count in zip(hashes.items(), counts, strict=True):
-            game = events[row]
-            events[row] = Game._make((game.pool, f"{hashed}-{count}", *game[2:]))
-
-
-def _with_hint(reason: str) -> str:
-    if reason == CONFLICT:
-        return f"{reason} (if that column does not identify games, give --column id=)"
-    if reason.endswith(("is not valid Unicode", "not UTF-8 text")):
-        return f"{reason}: save the whole file as UTF-8, or give --encoding"
-    return reason
+def _distinct(paths: Paths) -> list[str]:
+    names = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    return list({os.path.realpath(name): name for name in names}.values())
 
 
 def _warn_of_look_alikes(players: Sequence[str]) -> None:
     """Names are never altered, so a slip of spelling makes a second player."""
+    # All at once is far quicker, and no name holds a lone surrogate.
+    text = unicodedata.normalize("NFKC", "\udc80".join(players)).casefold().replace("’", "'")
+    plain = list(map(str.strip, " ".join(text.split()).split("\udc80")))
+    if len(set(plain)) == len(plain):
+        return
     first: dict[str, str] = {}
-    pairs = []
-    for name in players:
-        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().replace("’", "'").split())
-        if (other := first.setdefault(plain, name)) is not name:
-            pairs.append((other, name))
-    if pairs:
-        more = f", as do {len(pairs) - 1} more such pairs" if len(pairs) > 1 else ""
-        logger.warning("%a and %a look alike but count as two players%s", *pairs[0], more)
-
-
-def _is_filler(header: Header, cells: Sequence[Any]) -> bool:
-    """An empty row, or the header again."""
-    texts = ["" if cell is None else str(cell).strip().lower() for cell in cells]
-    return not any(texts) or texts == [name.lower() for name in header]
+    pairs = [
+        (first[key], name) for key, name in zip(plain, players, strict=True) if first.setdefault(key, name) != name
+    ]
+    more = f", as do {len(pairs) - 1} more such pairs" if len(pairs) > 1 else ""
+    logger.warning("%a and %a look alike but count as two players%s", *pairs[0], more)

@@ -46,7 +46,11 @@ class Source:
 
     @property
     def share_read(self) -> float:
-        return self._handles[0].tell() / max(self.size, 1) if self._handles and not self._handles[0].closed else 1.0
+        try:
+            return self._handles[0].tell() / max(self.size, 1)
+        except (IndexError, ValueError):
+            # It has been closed, perhaps just now by the thread that reads ahead.
+            return 1.0
 
     def check_expansion(self, unpacked_bytes: int, always_allowed: int, share: float = 1.0) -> None:
         """`share` is how much of the file gave these bytes."""

@@ -1,7 +1,7 @@
 """How one file spells dates, numbers and results. A cell that could mean two things is settled by its column."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -10,17 +10,30 @@ from ladderline.files.dates import order_shown, read_date
 from ladderline.files.options import ReadOptions
 
 GAPS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "?", "\\n"})
-_UNPLAYED = GAPS | {"*", "tbd", "tba", "v", "vs", "-:-", "p-p", "postponed", "cancelled", "canceled", "scheduled"}
+_UNPLAYED = GAPS | {"*", "tbd", "tba", "v", "vs", "vs.", "-:-", "p-p"}
 _RESULT_WORDS = {
-    "a": "a 1 h w home white win won 1-0 true player1 playera team1 teama",
-    "b": "b l away black loss lose lost 0-1 false player2 playerb team2 teamb",
-    "draw": "d x t = draw drawn tie tied remis 0.5 ½ 1/2 ½-½ 1/2-1/2 0.5-0.5",
+    "a": "a 1 h w home white win won 1-0 true player1 playera team1 teama victory hometeam",
+    "b": "b l away black loss lose lost 0-1 false player2 playerb team2 teamb defeat awayteam visitor",
+    "draw": "d x t = draw drawn tie tied remis jigo bothbad 0.5 ½ 1/2 ½-½ 1/2-1/2 0.5-0.5",
 }
 _RESULTS = {word: result for result, words in _RESULT_WORDS.items() for word in words.split()}
-_BY_GROUND = ("h", "home", "away", "white", "black", "1-0", "0-1")
+_BY_GROUND = ("h", "home", "hometeam", "away", "awayteam", "visitor", "white", "black", "1-0", "0-1")
+_OWN_RESULTS = {"winner": "a", "loser": "b", "-1": "b"}
+_OWN_RESULTS |= dict.fromkeys(("checkmated", "resigned", "timeout", "abandoned", "kingofthehill", "threecheck"), "b")
+_OWN_RESULTS |= dict.fromkeys(
+    ("agreed", "repetition", "stalemate", "insufficient", "50move", "timevsinsufficient"), "draw"
+)
 _TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "1", "x", "wahr", "vrai", "verdadero", "ja", "oui", "sí"), True)
 _TRUTHS |= dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "faux", "falso", "nein", "non"), False)
-_SCORELINE = re.compile(r"([0-9]{1,9}(?:\.[0-9]+)?)-([0-9]{1,9}(?:\.[0-9]+)?)(\(.*\))?")
+_SCORELINE = re.compile(
+    r"(?:\([0-9]+\))?([0-9]{1,9}(?:\.[0-9]+)?)-([0-9]{1,9}(?:\.[0-9]+)?)(\(.*\)|\*|a\.?e\.?t\.?|n\.?v\.?|[0-9]?ot|so)?"
+)
+# As in `W 3-1`, `L (OT)` and `tie (bothbad)`.
+_WORD_AND_MORE = re.compile(
+    r"(win|won|loss|lost|draw|tie|[wldt])(?:\(.*\)|\.?[0-9]+-[0-9]+.*|/?(?:ot|so))|(?:ot|so)([wl])"
+)
+_ASIDE = re.compile(r"\([^()]*\)")
+_SET = re.compile(r"\[?([0-9]{1,3}) ?[-:–/] ?([0-9]{1,3})\]?[\s,;/|]*")
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"[+-]?[0-9]{1,3}([., '’\xa0\u202f])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
@@ -32,11 +45,13 @@ Outcome = tuple[str | None, float | None, float | None]
 
 class Spellings:
     def __init__(self, column: Callable[..., Iterator[Any]], options: ReadOptions, delimiter: str) -> None:
-        """`column(*fields)` yields those fields' cells from the top of the file."""
+        """`column(*fields)` yields those fields' cells from the top of the file, each at least once."""
         self._column, self._options, self._delimiter = column, options, delimiter
         self.date = lru_cache(maxsize=4096, typed=True)(self._date)
         self.number = lru_cache(maxsize=4096, typed=True)(self._number)
         self.outcome = lru_cache(maxsize=4096, typed=True)(self._outcome)
+        self._first_of = lru_cache(self._first_result_of)
+        self._letters_met: set[str] = set()
 
     def _date(self, cell: Any, column: str) -> int:
         return read_date(cell, lambda: self._date_order, column)
@@ -63,8 +78,13 @@ class Spellings:
         word = _result_word(cell)
         if word in _UNPLAYED or (kind == "white" and word == "0-0"):
             return None, None, None
+        if sets := read_sets(cell):
+            won, lost = sets_won(sets)
+            return (None, lost, won) if turned else (None, won, lost)
+        if worded := _WORD_AND_MORE.fullmatch(word):
+            word = worded[1] or worded[2]
         score = _SCORELINE.fullmatch(word)
-        if score and (word not in _RESULTS or (kind != "white" and (kind == "home" or self._has_scorelines))):
+        if score and (word not in _RESULTS or (kind != "white" and (kind == "home" or self._first_of("2-1")))):
             first, second = float(score[1]), float(score[2])
             return (None, second, first) if turned else (None, first, second)
         if kind == "white" and re.match(r"[wb](\+|$)", word):
@@ -76,21 +96,26 @@ class Spellings:
             result = "b" if result == "a" else "a"
         elif word in ("0", "2", "-1"):
             result = self._numbered_result(word, field)
-        elif word == "b" and {"a", "h"} <= self._result_words:
-            raise EventError("result", "the column mixes H/D/A with a/b, so 'A' is ambiguous: use one spelling")
+        elif word in ("b", "h"):
+            self._refuse_mixed_letters(word)
         return None if result is None else (result, None, None)
 
+    def _refuse_mixed_letters(self, word: str) -> None:
+        self._letters_met.add(word)
+        if len(self._letters_met) == 2 and self._first_of("a"):
+            raise EventError("result", "the column mixes H/D/A with a/b, so 'A' is ambiguous: use one spelling")
+
     def _a_means_away(self, kind: str, written: str) -> bool:
-        if self._result_words & {"h", "b"}:
-            return "b" not in self._result_words
-        return kind == "home" and (written == "A" or "d" in self._result_words)
+        if letter := self._first_of("h", "b"):
+            return letter == "h"
+        return kind == "home" and (written == "A" or self._first_of("d") is not None)
 
     def _numbered_result(self, word: str, field: str) -> str:
         """1/0.5/0, 1/0/-1 and 1/X/2 agree only on 1."""
-        words = self._result_words
-        if {"0", "2"} <= words or (word == "0" and field == "victor"):
+        other = self._first_of("2", "-1") if word == "0" else self._first_of("0") if word == "2" else None
+        if other in ("0", "2") or (word == "0" and field == "victor"):
             raise EventError("result", f"{word!r} is ambiguous here: write results as a/b/draw, 1/0.5/0 or 1/X/2")
-        return "draw" if word == "0" and "-1" in words else "b"
+        return "draw" if other == "-1" else "b"
 
     def _decimal_mark(self, has_comma: bool) -> str | None:
         if self._options.decimal is not None:
@@ -110,20 +135,54 @@ class Spellings:
     def _date_order(self) -> str | None:
         return self._options.date_order or next(filter(None, map(order_shown, self._column("date", "time"))), None)
 
-    @cached_property
-    def _result_words(self) -> set[str]:
-        """The telling spellings among the results. Any scoreline that chess does not have stands as "2-1"."""
-        words = set()
-        for word in map(_result_word, self._column("result", "victor", "score")):
-            if word in ("a", "b", "h", "d", "0", "2", "-1"):
-                words.add(word)
-            elif word not in _RESULTS and _SCORELINE.fullmatch(word):
-                words.add("2-1")
-        return words
+    def _first_result_of(self, *words: str) -> str | None:
+        """Which of these comes first among the results. Any scoreline that chess does not have stands as "2-1"."""
+        for word in map(_result_word, self._column("result", "victor", "score", "result_b", "defeated")):
+            if word in words:
+                return word
+            if "2-1" in words and word not in _RESULTS and _SCORELINE.fullmatch(word):
+                return "2-1"
+        return None
 
-    @property
-    def _has_scorelines(self) -> bool:
-        return "2-1" in self._result_words
+
+def read_sets(cell: Any) -> list[tuple[int, int]] | None:
+    """Two sets or more, as in `7-6(5) 3-6`. What stands in brackets is a tie-break, or the score at half time."""
+    if type(cell) is not str or not 7 <= len(cell) <= 200:
+        return None
+    text = _ASIDE.sub(" ", cell).strip()
+    sets = [(int(first), int(second)) for first, second in _SET.findall(text)]
+    return sets if len(sets) > 1 and not _SET.sub("", text) else None
+
+
+def sets_won(sets: Sequence[tuple[float, float]]) -> tuple[float, float]:
+    return float(sum(a > b for a, b in sets)), float(sum(a < b for a, b in sets))
+
+
+def is_scoreline(cell: Any) -> bool:
+    return bool(_SCORELINE.fullmatch(_result_word(cell)) or read_sets(cell))
+
+
+def is_result_word(cell: Any) -> bool:
+    word = _result_word(cell)
+    return word in _RESULTS or bool(_WORD_AND_MORE.fullmatch(word) or re.match(r"[wb]\+", word))
+
+
+def word_result(cell: Any) -> str | None:
+    """ "a", "b" or "draw", for a cell that says how its own side did."""
+    word = _result_word(cell)
+    if worded := _WORD_AND_MORE.fullmatch(word):
+        word = worded[1] or worded[2]
+    if word in ("a", "b", *_BY_GROUND):
+        return None
+    return _RESULTS.get(word) or {True: "a", False: "b", None: None}[_TRUTHS.get(word)] or _OWN_RESULTS.get(word)
+
+
+def is_gap(cell: Any) -> bool:
+    return cell is None or (type(cell) is str and cell.strip().lower() in GAPS)
+
+
+def is_truth(cell: Any) -> bool:
+    return _result_word(cell) in _TRUTHS
 
 
 def read_truth(cell: Any, field: str) -> bool | None:

@@ -6,7 +6,6 @@ import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import TextIO
 
 from ladderline import limits
@@ -29,6 +28,8 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 _NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\W\d_][^\0-\x7fÀ-ÿŠšŽžŒœŸ‘’“”–—´·ªº…\xa0]|[¡-©«-¿†‡ˆ‰˜ƒ][^\W\d_]|[a-z][À-ÖØ-Þ]")
 _NOT_WORDS = re.compile(r"[^\w\s\0-\x7f‘’“”–—·・]|[¹²³¼½¾ªºµ]|[A-Za-z][\u0370-\u1dff\u2e80-\uffff]|[a-z][À-ÖØ-Þ]")
 _SAMPLE_FIELDS = 2000
+_LINE = re.compile(r"[^\n]*\n|[^\n]+")
+_FIRST_STRETCH, _STRETCH, _SHORT_LINE = 1 << 16, 1 << 22, 1 << 16
 
 
 def marked_encoding(source: Source) -> str | None:
@@ -45,7 +46,7 @@ def marked_encoding(source: Source) -> str | None:
 
 def guess_encoding(source: Source) -> str:
     """UTF-8 unless most of the text that is not ASCII fails as UTF-8. A guessed code page is announced."""
-    fields = _fields_beyond_ascii(source)
+    fields = [] if _is_utf8(source) else _fields_beyond_ascii(source)
     broken = [field for field in fields if _UNDECODED.search(field.decode(errors="surrogateescape"))]
     if 2 * len(broken) <= len(fields):
         return "utf-8"
@@ -68,13 +69,72 @@ def open_text(source: Source, encoding: str) -> Iterator[TextIO]:
             raise InputError(f"{source.name} is not {encoding} text ({reason}): give --encoding") from None
 
 
+class Lines:
+    """The lines of a text, one at a time or many together."""
+
+    def __init__(self, name: str, text: TextIO) -> None:
+        self.number = 0
+        """Of the last line that was taken."""
+        self._name, self._text = name, text
+
+    def __iter__(self) -> Iterator[tuple[int, str]]:
+        return self
+
+    def __next__(self) -> tuple[int, str]:
+        if not (line := self._text.readline(limits.LINE_CHARACTERS + 1)):
+            raise StopIteration
+        self.number += 1
+        return self._checked(self.number, line)
+
+    def stretches(self) -> Iterator[tuple[int, int, str]]:
+        """The number of the first line of each, how many it has, and their text. The first are short, as a sample."""
+        size = _FIRST_STRETCH
+        while text := self._text.read(size):
+            if not text.endswith("\n"):
+                text += self._text.readline(limits.LINE_CHARACTERS + 1)
+            count = text.count("\n") + (not text.endswith("\n"))
+            self.number += count
+            yield self.number - count + 1, count, text
+            size = min(4 * size, _STRETCH)
+
+    def of(self, first: int, text: str) -> Iterator[tuple[int, str]]:
+        """The lines of a stretch."""
+        for number, line in enumerate(_LINE.finditer(text), first):
+            yield self._checked(number, line[0])
+
+    def _checked(self, number: int, line: str) -> tuple[int, str]:
+        if len(line) > limits.LINE_CHARACTERS:
+            raise InputError(f"{self._name}, line {number}: longer than {limits.LINE_CHARACTERS} characters")
+        # Files joined end to end have byte-order marks in the middle.
+        return number, line.lstrip("\ufeff")
+
+
 def numbered_lines(source: Source, encoding: str) -> Iterator[tuple[int, str]]:
     with open_text(source, encoding) as text:
-        for number, line in enumerate(iter(partial(text.readline, limits.LINE_CHARACTERS + 1), ""), 1):
-            if len(line) > limits.LINE_CHARACTERS:
-                raise InputError(f"{source.name}, line {number}: longer than {limits.LINE_CHARACTERS} characters")
-            # Files joined end to end have byte-order marks in the middle.
-            yield number, line.lstrip("\ufeff")
+        yield from Lines(source.name, text)
+
+
+def plain_bytes(text: str) -> bytes | None:
+    """A stretch as UTF-8, unless it has a byte that did not decode, a stray mark or a very long line."""
+    ends = (text.find("\n", at, at + _SHORT_LINE) for at in range(0, len(text) - _SHORT_LINE, _SHORT_LINE))
+    if "\ufeff" in text or "\x1a" in text or "\0" in text or -1 in ends:
+        return None
+    try:
+        return text.encode()
+    except UnicodeEncodeError:
+        return None
+
+
+def _is_utf8(source: Source) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        with source.open() as file:
+            while block := file.read(BLOCK_BYTES):
+                decoder.decode(block)
+            decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _fields_beyond_ascii(source: Source) -> list[bytes]:

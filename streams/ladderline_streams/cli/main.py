@@ -22,6 +22,7 @@ COMMANDS = (
     "send",
     "rate",
     "evaluate",
+    "inspect",
     "refit",
     "status",
     "export",

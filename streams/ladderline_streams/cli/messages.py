@@ -34,9 +34,10 @@ class _Voice(logging.Handler):
 
 
 def show_log_messages() -> None:
-    """Pass on the library's warnings and its word of a first compile, unless a command sets up logging itself."""
+    """Pass on the library's warnings and notes, unless a command sets up logging itself."""
     logging.lastResort = _Voice()
-    logging.getLogger("ladderline.kernels").setLevel(logging.INFO)
+    for name in ("ladderline.kernels", "ladderline.files"):
+        logging.getLogger(name).setLevel(logging.INFO)
 
 
 @contextmanager

@@ -27,7 +27,7 @@ class OutputFormat(StrEnum):
 
 Files = Annotated[
     list[str],
-    typer.Argument(metavar="FILE", help="CSV, TSV, JSON, JSON Lines, PGN, xlsx or Parquet, or - for stdin."),
+    typer.Argument(metavar="FILE", help="CSV, TSV, JSON, JSON Lines, PGN, SGF, TRF, xlsx or Parquet, or - for stdin."),
 ]
 Format = Annotated[OutputFormat, option("--format", "How to print the results.")]
 Sets = Annotated[list[str] | None, option("--set", "Pin a parameter, such as whr.w2=14.", metavar="NAME=VALUE")]
@@ -48,6 +48,12 @@ class FileOptions:
         list[str] | None,
         option("--column", "The column that holds a field, as in a=Host.", _PANEL, metavar="FIELD=NAME"),
     ] = None
+    ignore: Annotated[list[str] | None, option("--ignore", "A column to leave unread.", _PANEL, metavar="NAME")] = None
+    header: Annotated[
+        str | None, option("--header", "Names such as date,winner,loser, if the file has none.", _PANEL)
+    ] = None
+    row_per: Annotated[str | None, option("--row-per", "game, side or player: what one row holds.", _PANEL)] = None
+    own_name: Annotated[str | None, option("--own-name", "Whose log it is, if it names only opponents.", _PANEL)] = None
     date_order: Annotated[str | None, option("--date-order", "dmy, mdy or ymd, for 04/08/24.", _PANEL)] = None
     decimal: Annotated[str | None, option("--decimal", "point or comma, for 1,234.", _PANEL)] = None
     delimiter: Annotated[str | None, option("--delimiter", "One character, or tab.", _PANEL)] = None
@@ -64,7 +70,7 @@ class FileOptions:
             if not equals:
                 raise InputError(f"--column takes FIELD=NAME, such as a=Host, not {assignment!r}")
             columns[field.strip()] = name.strip()
-        return keywords | {"columns": columns}
+        return keywords | {"columns": columns, "ignore": self.ignore or ()}
 
     def read(self, files: list[str], pool: str | None) -> tuple[str, "Games"]:
         """The name of the pool and its games, with a progress bar."""

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from itertools import islice
 from tempfile import TemporaryFile
-from typing import IO, Annotated, Any
+from typing import IO, Annotated
 
-import orjson
 import typer
 
 from ladderline.errors import InputError, LadderlineError
@@ -34,7 +33,7 @@ def send(
 
     Example: ladderline send results.csv --url http://127.0.0.1:8080 --pool blitz
     """
-    from ladderline.files import read_events, write_events
+    from ladderline.files.reading import read_event_lines
     from ladderline_streams.senders import HttpSender, KafkaSender
 
     access = brokers.access()
@@ -42,15 +41,18 @@ def send(
         url, access = (url, None) if _is_typed(context, "url") else (None, access)
     if (url is None) == (access is None):
         raise InputError(f"give either --url, such as {DEFAULT_URL}, or --kafka")
-    with TemporaryFile("w+", encoding="utf-8") as checked:
+    with TemporaryFile() as checked:
         with progress("Checking") as advance:
-            total = write_events(checked, read_events(files, pool, progress=advance, **reading.keywords()))
+            total = 0
+            for lines in read_event_lines(files, pool, progress=advance, **reading.keywords()):
+                checked.write(b"\n".join([*lines, b""]))
+                total += len(lines)
         sent = 0
         sender = HttpSender(url or "", token) if access is None else KafkaSender(access)
         with sender, progress("Sending") as advance:
             for run in _runs(checked):
                 try:
-                    sent += sender.send(run)
+                    sent += sender.send_lines(run)
                 except LadderlineError as error:
                     if not sent:
                         raise
@@ -71,7 +73,7 @@ def _is_typed(context: typer.Context, name: str) -> bool:
     return getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE"
 
 
-def _runs(lines: IO[str]) -> Iterator[list[dict[str, Any]]]:
+def _runs(lines: IO[bytes]) -> Iterator[list[bytes]]:
     lines.seek(0)
-    while run := list(map(orjson.loads, islice(lines, _EVENTS_AT_ONCE))):
+    while run := list(map(bytes.rstrip, islice(lines, _EVENTS_AT_ONCE))):
         yield run

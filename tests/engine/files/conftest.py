@@ -1,3 +1,5 @@
+import logging
+
 import pytest
 
 from ladderline.files import read_events
@@ -19,3 +21,9 @@ def saved(tmp_path):
 def read(saved):
     """The events in some text or bytes."""
     return lambda content, name="games.csv", **options: list(read_events(saved(content, name), **options))
+
+
+@pytest.fixture(autouse=True)
+def only_warnings(caplog):
+    """A command that ran earlier in this process will have asked for the notes too."""
+    caplog.set_level(logging.WARNING, "ladderline.files")

@@ -16,7 +16,7 @@ def gist(game):
     ("name", "count", "players", "results", "at_home"),
     [
         ("atp_1986_1995.csv", 33386, 1160, [0, 0, 33386], 0),
-        ("atp_matches_2023.csv", 2986, 440, [0, 0, 2986], 0),
+        ("atp_matches_2023.csv", 2966, 440, [0, 0, 2966], 0),
         ("bundesliga_1966_1987.csv", 640, 6, [124, 149, 367], 640),
         ("international_football.csv", 49520, 337, [13997, 11258, 24265], 36364),
         ("nfl_games.csv", 16810, 123, [6928, 316, 9566], 16718),
@@ -29,7 +29,7 @@ def test_real_files_read_whole_with_no_option(name, count, players, results, at_
     assert np.bincount(games.result).tolist() == results
     assert games.advantage.sum() == at_home
     assert not games.covariates and games.handicap is None
-    assert not caplog.messages
+    assert [message for message in caplog.messages if not message.endswith("skipped 20 walkovers")] == []
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,8 @@ from ladderline_streams.cli.main import COMMANDS, build_app
 
 for words in [[], *([name] for name in COMMANDS)]:
     build_app()([*words, "--help"], standalone_mode=False)
-sys.exit(", ".join({"numpy", "numba", "scipy", "faust", "aiokafka", "redis", "fastapi"} & sys.modules.keys()) or None)
+heavy = {"numpy", "numba", "scipy", "pyarrow", "faust", "aiokafka", "redis", "fastapi"}
+sys.exit(", ".join(heavy & sys.modules.keys()) or None)
 """
 
 

@@ -7,6 +7,8 @@ from ladderline.files.formats.delimited import delimited_table
 from ladderline.files.formats.json_text import json_table
 from ladderline.files.formats.parquet import parquet_table
 from ladderline.files.formats.pgn import pgn_table
+from ladderline.files.formats.sgf import sgf_table
+from ladderline.files.formats.trf import trf_table
 from ladderline.files.formats.workbook import workbook_table
 from ladderline.files.options import ReadOptions
 from ladderline.files.source import Source
@@ -22,6 +24,8 @@ _UNREAD = {
     b"%PDF": "a PDF document: save the results as CSV",
 }
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
+_SGF = re.compile(r"\s*\(\s*;\s*[A-Za-z]+\s*\[")
+_TRF = re.compile(r"^001 [ 0-9]{3}[0-9] .{70,}", re.MULTILINE)
 _PGN = re.compile(r'^\s*\[(Event|Site|Date|White|Black)\s+"', re.MULTILINE)
 
 
@@ -38,10 +42,14 @@ def open_table(source: Source, options: ReadOptions) -> Table:
     with open_text(source, encoding or "utf-8") as text:
         head = text.read(4096).lstrip("\ufeff")
     if _JSON.match(head) or source.suffix in (".json", ".jsonl", ".ndjson"):
-        return json_table(source, encoding)
+        return json_table(source, encoding, options)
     if head.count("\0") > 4:
         raise InputError(f"{source.name} is not text, xlsx or Parquet")
+    if _SGF.match(head) or source.suffix == ".sgf":
+        return sgf_table(source, encoding)
     encoding = encoding or guess_encoding(source)
+    if _TRF.search(head) or source.suffix == ".trf":
+        return trf_table(source, encoding)
     if _PGN.search(head) or source.suffix == ".pgn":
         return pgn_table(source, encoding)
     return delimited_table(source, encoding, options)

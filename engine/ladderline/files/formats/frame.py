@@ -22,4 +22,4 @@ def frame_table(frame: Any) -> Table:
             for number, cells in enumerate(part.where(part.notna(), None).to_numpy().tolist(), first):
                 yield number, header, [cell.tolist() if hasattr(cell, "ndim") else plain_cell(cell) for cell in cells]
 
-    return Table("the data frame", rows, unit="row")
+    return Table("the data frame", rows, "data frame", header, unit="row")

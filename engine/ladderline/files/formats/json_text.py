@@ -3,27 +3,32 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, TextIO
 
 from ladderline import limits
-from ladderline.errors import EventError, InputError
+from ladderline.errors import InputError
+from ladderline.files.formats.json_lines import json_line_parts, json_row
+from ladderline.files.formats.nested import reshaping
+from ladderline.files.options import ReadOptions
 from ladderline.files.source import Source
-from ladderline.files.table import Row, Table
+from ladderline.files.table import Block, Row, Table
 from ladderline.files.text import guess_encoding, numbered_lines, open_text
-from ladderline.games.events import decode_json
 
-_LISTS = ("games", "events", "matches", "results", "data")
+_LISTS = ("games", "events", "matches", "results", "data", "fixtures", "battles")
 _WRAPPER = re.compile(rf'"({"|".join(_LISTS)})"\s*:\s*\[\s*[{{\]]', re.IGNORECASE)
+_ROUNDS = re.compile(r'\[\s*\{[^\[]{0,1000}"matches"\s*:\s*\[')
+_RECORDS_LOOKED_AT = 20
 _SPACE = re.compile(r"[\s\ufeff]*")
 _DECODER = json.JSONDecoder()
 
 
-def json_table(source: Source, stated: str | None) -> Table:
+def json_table(source: Source, stated: str | None, options: ReadOptions) -> Table:
     with open_text(source, stated or "utf-8") as text:
         head = text.read(limits.EVENT_BYTES).lstrip("\ufeff \t\n")
     first = head.partition("\n")[0].rstrip()
     is_array = re.match(r"\[\s*[{\]]", head) is not None
-    is_wrapped = _WRAPPER.search(first) is not None and not re.search(r'"(a|type)"\s*:', first.partition("[")[0])
+    is_wrapped = _WRAPPER.search(first) is not None and not re.search(r'"(a|sides|type)"\s*:', first.partition("[")[0])
     is_spread = first == "{" or (first.startswith("{") and first.endswith((",", "[")))
     by_line = source.suffix in (".jsonl", ".ndjson") and first not in ("{", "[") and "\n" in head.rstrip()
     is_document = (is_array or is_wrapped or is_spread or first == "[") and not by_line
@@ -33,19 +38,19 @@ def json_table(source: Source, stated: str | None) -> Table:
     def rows() -> Iterator[Row]:
         for number, piece in _document(source, encoding) if is_document else numbered_lines(source, encoding):
             if piece and not piece.isspace():
-                yield _row(number, piece)
+                yield json_row(number, piece)
 
-    return Table(source.name, rows, is_json=True)
+    reshape = reshaping(islice(rows(), _RECORDS_LOOKED_AT), options)
 
+    def parts() -> Iterator[Block | Row]:
+        if reshape is not None:
+            return (flat for row in rows() for flat in reshape.rows(row))
+        return rows() if is_document else json_line_parts(source, encoding)
 
-def _row(number: int, piece: str) -> Row:
-    try:
-        record = decode_json(piece.encode(errors="surrogatepass"))
-    except EventError as error:
-        return number, (), error
-    if type(record) is not dict:
-        return number, (), EventError("", "an event must be a JSON object")
-    return number, tuple(record), list(record.values())
+    kind = "JSON" if is_document else "JSON Lines"
+    if reshape is not None and reshape.site:
+        return Table(source.name, parts, f"{reshape.site} {kind}", is_json=True, is_standard=True)
+    return Table(source.name, parts, kind, is_json=True)
 
 
 def _document(source: Source, encoding: str) -> Iterator[tuple[int, str]]:
@@ -74,7 +79,8 @@ def _object(cursor: "_Cursor") -> Iterator[tuple[int, str]]:
     while cursor.peek() != "}":
         key, written = cursor.value()
         cursor.expect(":")
-        if str(key).lower() in _LISTS and cursor.peek() == "[" and ',"a":' not in members:
+        is_list = cursor.peek() == "[" and (str(key).lower() in _LISTS or (key == "rounds" and cursor.is_at(_ROUNDS)))
+        if is_list and ',"a":' not in members and ',"sides":' not in members:
             wraps = True
             yield from _array(cursor)
         elif len(members := f"{members},{written}:{cursor.value()[1]}") > limits.EVENT_BYTES:
@@ -103,6 +109,9 @@ class _Cursor:
                 self._move(space.end())
             else:
                 return self._loaded[self._at : self._at + 1]
+
+    def is_at(self, pattern: re.Pattern[str]) -> bool:
+        return pattern.match(self._loaded, self._at) is not None
 
     def expect(self, character: str) -> None:
         if (found := self.peek()) != character:

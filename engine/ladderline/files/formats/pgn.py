@@ -20,7 +20,7 @@ def pgn_table(source: Source, encoding: str) -> Table:
         for number, tags, ending in _games(source, encoding):
             yield _row(number, tags, ending)
 
-    return Table(source.name, rows)
+    return Table(source.name, rows, "PGN", is_standard=True)
 
 
 def _games(source: Source, encoding: str) -> Iterator[tuple[int, dict[str, str], str]]:

@@ -8,9 +8,11 @@ from typing import Any
 
 from ladderline import limits
 from ladderline.errors import InputError, LadderlineError
+from ladderline.files.heading import Heading, find_header
+from ladderline.files.layout import quoted
 from ladderline.files.options import ReadOptions
 from ladderline.files.source import Source, import_extra
-from ladderline.files.table import Heading, Row, Table, find_header, plain_cell
+from ladderline.files.table import Row, Table, plain_cell
 from ladderline.parameters import unknown
 
 _MOST_ROWS = 1 << 20
@@ -26,7 +28,7 @@ def workbook_table(source: Source, options: ReadOptions) -> Table:
                 if number > heading.number:
                     yield number, heading.header, [*cells, *[None] * (len(heading.header) - len(cells))]
 
-    return Table(source.name, rows, unit="row")
+    return Table(source.name, rows, "xlsx", heading.header, f", sheet {title!r}, row {heading.number}", "row")
 
 
 def _choose_sheet(name: str, book: Any, options: ReadOptions) -> tuple[str, Heading]:
@@ -42,8 +44,10 @@ def _choose_sheet(name: str, book: Any, options: ReadOptions) -> tuple[str, Head
             failures.append(error)
     if not found:
         raise failures[0] if failures else InputError(f"{name} is empty")
+    found = {title: heading for title, heading in found.items() if heading.is_usual} or found
+    found = {title: heading for title, heading in found.items() if len(heading.header) > 1} or found
     if len(found) > 1:
-        raise InputError(f"{name} has games on the sheets {', '.join(map(repr, found))}: choose one with --sheet")
+        raise InputError(f"{name} may have games on the sheets {quoted(found)}: choose one with --sheet")
     return found.popitem()
 
 

@@ -1,0 +1,149 @@
+"""Which columns say when and where a game was played, whether it was, and with what handicap."""
+
+import re
+
+from ladderline.files.cells import TIME_ROLES
+from ladderline.files.dates import SEASON, read_parts
+from ladderline.files.inference.headers import vocabulary
+from ladderline.files.inference.sample import Column, Sample, is_date
+from ladderline.files.layout import Layout, simplify
+from ladderline.files.options import ReadOptions
+from ladderline.files.outcomes import read_venue
+from ladderline.files.spellings import is_truth
+from ladderline.files.statuses import NoGame, read_status
+
+_WHEN = vocabulary("date datetime time timestamp tstamp ts epoch at when played day start end utc data datum fecha")
+_ANOTHER_TIME = vocabulary(
+    "birth birthday birthdate born dob updated modified scraped fetched joined since ranking rank"
+)
+_VENUES = vocabulary("venue location loc ground site where home away matchup side color colour ha")
+_LENGTH = re.compile(r"\+?[0-9]+(:[0-9]{2})+(\.[0-9]+)?( ?[apAP][mM])?")
+_MOST_STONES = 9
+_LEAST_EPOCH = 1e8
+
+
+def with_time(sample: Sample, options: ReadOptions, layout: Layout, columns: list[Column], is_inferred: bool) -> Layout:
+    """A column with a usual name keeps its role, unless it holds no dates or another holds better ones."""
+    if "time" in options.columns:
+        return layout
+    at = {role: position for role, position in layout.at.items() if role not in TIME_ROLES}
+    date, time = (sample[layout.at[role]] if role in layout.at else None for role in ("date", "time"))
+    is_rough = date is not None and simplify(date.name) in ("day", "year")
+    if not is_rough and any(each is not None and _holds_times(each) for each in (date, time)):
+        return layout
+    columns = [*columns, *([date] if is_rough and date else [])]
+    clock = {"time": time.at} if time is not None and time.is_clock else {}
+    if found := _date_column(columns):
+        return layout._replace(at=at | {"date": found.at} | clock)
+    if parts := _date_in_parts(columns):
+        return layout._replace(at=at | parts | clock)
+    if is_inferred and (parts := _season_and_count(columns)):
+        return layout._replace(at=at | parts)
+    # A clock with no date is how long the game lasted, and the name of a day is no date.
+    is_length = date is None and time is not None and (is_inferred or time.share(_LENGTH.fullmatch) >= 0.8)
+    is_weekday = is_rough and date is not None and date.filled > 0 and not date.share(is_date)
+    return layout._replace(at=at) if is_length or is_weekday else layout
+
+
+def with_venue(options: ReadOptions, layout: Layout, columns: list[Column], is_inferred: bool) -> Layout:
+    """Beside a home side, a column that marks neutral games. Otherwise, one that says whether side A was at home."""
+    if {"neutral", "advantage", "venue"} & (layout.at.keys() | options.columns.keys()):
+        return layout
+    for column in columns:
+        if layout.kind == "home":
+            if "neutral" in column.words and column.share(is_truth) == 1:
+                return layout._replace(at=layout.at | {"neutral": column.at})
+            if column.has(_VENUES) and "neutral" in map(read_venue, column.counts) and column.share(read_venue) == 1:
+                return layout._replace(at=layout.at | {"venue": column.at})
+        elif is_inferred and not layout.kind and _holds_venues(column):
+            # Where only away games are marked, the others are at home.
+            favoured = "a" if "@" in column.counts and "a" not in map(read_venue, column.counts) else None
+            return layout._replace(at=layout.at | {"venue": column.at}, favoured=favoured)
+    return layout
+
+
+def with_statuses(options: ReadOptions, layout: Layout, columns: list[Column]) -> Layout:
+    """Also the columns that, whatever they are called, hold a word such as Postponed."""
+    if "status" in options.columns:
+        return layout
+    found = [
+        column.at for column in columns if any(map(_is_no_game, column.counts)) and not column.has(("next", "last"))
+    ]
+    return layout._replace(statuses=tuple(dict.fromkeys((*layout.statuses, *found))))
+
+
+def with_stones(sample: Sample, options: ReadOptions, layout: Layout) -> Layout:
+    """In Go a handicap is a number of stones for Black. No handicap in rating points is as small."""
+    if layout.kind != "white" or "handicap" not in layout.at or {"handicap", "stones"} & options.columns.keys():
+        return layout
+    stones = [number for number in sample[layout.at["handicap"]].numbers if number is not None]
+    is_go = "komi" in map(simplify, sample.header) or any(
+        role in layout.at and sample[layout.at[role]].share(lambda text: text[:2].lower() in ("b+", "w+")) > 0.5
+        for role in ("result", "victor")
+    )
+    if not is_go and not (any(stones) and all(number in range(_MOST_STONES + 1) for number in stones)):
+        return layout
+    return layout._replace(at={("stones" if role == "handicap" else role): at for role, at in layout.at.items()})
+
+
+def _holds_venues(column: Column) -> bool:
+    is_telling = column.has(_VENUES) or "@" in column.counts or {*map(str.lower, column.counts)} >= {"home", "away"}
+    return is_telling and column.share(read_venue) >= 0.9
+
+
+def _is_no_game(text: str) -> bool:
+    """Shorter words are too easily something else, and a bye may be how a player reached the game."""
+    return len(text) > 7 and isinstance(status := read_status(text), NoGame) and status is not NoGame.BYE
+
+
+def _holds_times(column: Column) -> bool:
+    if column.is_number and simplify(column.name) == "time":
+        return _holds_numbered_dates(column)
+    return column.share(is_date) >= 0.5
+
+
+def _holds_numbered_dates(column: Column) -> bool:
+    numbers = [number for number in column.numbers if number is not None]
+    is_spreadsheet = "date" in column.words and all(20_000 < number < 60_000 for number in numbers)
+    is_plausible = all(number >= _LEAST_EPOCH or 18_000_000 < number < 21_000_000 for number in numbers)
+    return bool(numbers) and (is_spreadsheet or is_plausible) and column.share(is_date) >= 0.9
+
+
+def _date_column(columns: list[Column]) -> Column | None:
+    dates = [
+        column
+        for column in columns
+        if not column.has(_ANOTHER_TIME)
+        and (
+            column.is_date
+            or (column.has(_WHEN) and "id" not in column.words and column.is_number and _holds_numbered_dates(column))
+        )
+    ]
+    most = max((column.filled for column in columns), default=0)
+    dates = [column for column in dates if column.filled >= 0.9 * most]
+    return min(dates, key=lambda column: (not column.has(("date",)), not column.has(_WHEN)), default=None)
+
+
+def _date_in_parts(columns: list[Column]) -> dict[str, int]:
+    named = {simplify(column.name): column for column in columns}
+    parts = {role: named[role] for role in ("year", "month", "day") if role in named}
+    if not {"year", "month"} <= parts.keys():
+        return {}
+    for roles in (("year", "month", "day"), ("year", "month")):
+        if {*roles} <= parts.keys():
+            cells = zip(*(parts[role].texts[:20] for role in roles), strict=True)
+            if any(is_date(read_parts(*(*row, 1)[:3])) for row in cells):
+                return {role: parts[role].at for role in roles}
+    return {}
+
+
+def _season_and_count(columns: list[Column]) -> dict[str, int]:
+    season = next(
+        (each for each in columns if each.has(("season", "year")) and each.share(SEASON.fullmatch) == 1), None
+    )
+    counts = [each for each in columns if each.is_number and all(0 <= (number or 0) < 400 for number in each.numbers)]
+    for role, words in (("day of season", ("day", "daynum")), ("week of season", ("week", "wk", "matchday"))):
+        for column in counts:
+            if season is not None and column.has(words) and column.share(str.isdigit) == 1:
+                return {"season": season.at, role: column.at}
+    return {}

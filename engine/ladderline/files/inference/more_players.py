@@ -1,0 +1,181 @@
+"""Columns of players beyond the first two: partners, or the field of a ranked game in one row."""
+
+from shlex import quote
+
+from ladderline.files.inference.headers import (
+    MARKERS,
+    NOUNS,
+    OPPONENTS,
+    PARTNERS,
+    PERSONS,
+    POSITIONS,
+    RANKS,
+    SCORES,
+    TEAMS,
+    in_order,
+    vocabulary,
+)
+from ladderline.files.inference.sample import Column, Sample
+from ladderline.files.inference.sides import Sides
+from ladderline.files.layout import Layout, LayoutError, quoted
+from ladderline.files.spellings import is_gap
+from ladderline.files.table import Table
+from ladderline.files.whole_columns import whole_columns
+
+_ORDINALS = in_order("first second third fourth fifth sixth seventh eighth")
+_COUNTINGS = (_ORDINALS, in_order("one two three four five six"), in_order("a b c d e f"))
+_NUMBERS = {word: number for words in _COUNTINGS for number, word in enumerate(words, 1)}
+_NOT_PLAYING = vocabulary(
+    "referee ref umpire arbiter judge scorer by next previous prev last venue country city location site favorite "
+    "favourite underdog toss bye reporter author champion holder leader pick mvp"
+)
+_TWO_SIDED_ROLES = ("a", "b", "result", "victor", "score", "score_a", "score_b", "draw", "neutral", "advantage")
+_MARKER_WORDS = frozenset(word for each in MARKERS for word in each.first | each.second)
+
+
+def more_players(sample: Sample, sides: Sides, columns: list[Column]) -> list[Column]:
+    """Those that are named like the sides or share their names, and never repeat a name within a row."""
+    found = [column for column in (sides.a, sides.b) if column is not None]
+    for column in columns:
+        if column.has(_NOT_PLAYING) or column.is_number != sides.b.is_number:
+            continue
+        by_name = any(_is_named_like(column, side) for side in found[:2])
+        by_cells = not column.is_number and len(sample) >= 3 and _holds_names_of(column, found)
+        if (by_name or by_cells) and column.is_name and sum(map(column.equal_rows, found)) <= 0.05 * column.filled:
+            found.append(column)
+    return sorted(found, key=lambda column: column.at)
+
+
+def as_teams(players: list[Column], sides: Sides) -> tuple[list[Column], list[Column]] | None:
+    """The players of each side, where the names of their columns say so."""
+    markers = sides.markers
+    if markers.kind == "own":
+        a = [column for column in players if not column.has(OPPONENTS)]
+        if all(column is sides.a or column.has(PARTNERS) or _number(column) for column in a):
+            return a, [column for column in players if column not in a]
+        return None
+    if markers.kind:
+        a, b = ([column for column in players if column.has(marks)] for marks in (markers.first, markers.second))
+        if len(a) + len(b) == len({*a, *b}) == len(players):
+            return a, b
+    numbers = [_number(column) for column in players]
+    if None in numbers or len(set(numbers)) != 2:
+        return None
+    lowest = min(number or 0 for number in numbers)
+    a = [column for column, number in zip(players, numbers, strict=True) if number == lowest]
+    return a, [column for column in players if column not in a]
+
+
+def as_halves(players: list[Column]) -> tuple[list[Column], list[Column]] | None:
+    """Players 1 and 2 against 3 and 4, in a file that has one result for two sides."""
+    if len(players) % 2 or not _are_numbered(players):
+        return None
+    ordered = sorted(players, key=lambda column: _number(column) or 0)
+    return ordered[: len(players) // 2], ordered[len(players) // 2 :]
+
+
+def as_entrants(layout: Layout, players: list[Column], columns: list[Column]) -> Layout | None:
+    """Each on their own, where each has a rank or a score, the columns are places, or one of them is the winner."""
+    base = layout._replace(at={role: at for role, at in layout.at.items() if role not in _TWO_SIDED_ROLES})
+    base = base._replace(favoured=None, kind="", winner_first=False)
+    for by, words in (("rank", RANKS), ("score", SCORES)):
+        marks = [mark for player in players if (mark := _own_mark(player, columns, words))]
+        if len({*marks}) == len(players) and (by == "score" or min(map(_lowest, marks)) <= 1):
+            entrants = tuple((player.at, mark.at) for player, mark in zip(players, marks, strict=True))
+            return base._replace(entrants=entrants, entrants_by=by)
+    if not _are_numbered(players):
+        return None
+    unmarked = tuple((player.at, None) for player in sorted(players, key=lambda column: _number(column) or 0))
+    if all(_is_place(player) for player in players):
+        return base._replace(entrants=unmarked, entrants_by="order")
+    for column in columns:
+        if column.has(("winner", "won")) and sum(map(column.equal_rows, players)) >= 0.8 * column.filled:
+            return base._replace(at=base.at | {"victor": column.at}, entrants=unmarked, entrants_by="winner")
+    return None
+
+
+def with_teams(layout: Layout, a: list[Column], b: list[Column]) -> Layout:
+    own = layout.own_name is not None
+    at = layout.at | {"b": b[0].at} | ({} if own else {"a": a[0].at})
+    return layout._replace(at=at, partners=(tuple(each.at for each in a[not own :]), tuple(each.at for each in b[1:])))
+
+
+def refuse_later_players(table: Table, sample: Sample, layout: Layout, ignored: set[int]) -> None:
+    """A column that is named like a side may be empty in the sample, as when singles come before doubles."""
+    if "b" not in layout.at:
+        return
+    sides, taken = [sample[layout.at[side]] for side in "ab" if side in layout.at], ignored | layout.read_columns()
+    empty = [
+        at for at in range(len(sample.header)) if at not in taken and all(is_gap(cells[at]) for cells in sample.cells)
+    ]
+    empty = [at for at in empty[:200] if any(_is_named_like(sample[at], side) for side in sides)]
+    later = whole_columns(table, sample.header, empty).columns if empty else {}
+    if filled := [sample[at] for at, column in later.items() if Column(at, sample.header[at], column.cells).is_name]:
+        raise unread_players(sample, layout, filled)
+
+
+def unread_players(sample: Sample, layout: Layout, players: list[Column]) -> LayoutError:
+    read = {*layout.side_columns("a"), *layout.side_columns("b")}
+    unread = [column.name for column in players if column.at not in read]
+    field = "loser" if layout.winner_first else "b"
+    joined = "+".join([*(sample.header[at] for at in layout.side_columns("b")), *unread])
+    ignored = " ".join(f"--ignore {quote(name)}" for name in unread)
+    return LayoutError(
+        f"{quoted(unread)} would be left unread, but {'look' if unread[1:] else 'looks'} like more players",
+        f"join each to its side, as in --column {quote(f'{field}={joined}')} or leave it out with {ignored}",
+    )
+
+
+def _number(column: Column) -> int | None:
+    """The number or letter of the side that a column belongs to: 2 for `team2_player1`, `player1_team2` and `b1`."""
+    words = column.words
+    numbered = [(at, number) for at, word in enumerate(words) if (number := _as_number(word)) is not None]
+    after_team = [number for at, number in numbered if at and words[at - 1] in TEAMS]
+    return next(iter(after_team or [number for _, number in numbered]), 1 if "winner" in words else None)
+
+
+def _as_number(word: str) -> int | None:
+    return int(word[:9].rstrip("stndrh")) if word[0] in "0123456789" else _NUMBERS.get(word)
+
+
+def _are_numbered(players: list[Column]) -> bool:
+    numbers = {_number(column) for column in players}
+    return None not in numbers and len(numbers) == len(players)
+
+
+def _is_place(column: Column) -> bool:
+    rest = [word for word in column.words if word not in NOUNS]
+    return column.has((*RANKS, "winner")) or (
+        len(rest) == 1 and (rest[0] in _ORDINALS or rest[0][1:] in ("st", "nd", "rd", "th"))
+    )
+
+
+def _stem(column: Column) -> set[str]:
+    """What is left of a name without the words that say whose it is."""
+    words = {word for word in column.words if _as_number(word) is None} - POSITIONS - _MARKER_WORDS
+    return words - TEAMS - PERSONS | {"player"} if words & PERSONS else words
+
+
+def _is_named_like(column: Column, side: Column) -> bool:
+    if column.has(PARTNERS | OPPONENTS) and _stem(column) - {"player"} == _stem(side) - {"player"}:
+        return True
+    is_counted = column.has(POSITIONS) or any(_as_number(word) is not None for word in column.words)
+    return is_counted and _stem(column) == _stem(side) and column.words != side.words
+
+
+def _holds_names_of(column: Column, players: list[Column]) -> bool:
+    known = set().union(*(player.counts for player in players))
+    return column.share(known.__contains__) >= 0.6
+
+
+def _own_mark(player: Column, columns: list[Column], words: tuple[str, ...]) -> Column | None:
+    marks = [
+        column for column in columns if column.has(words) and set(column.words) - NOUNS - {*words} <= {*player.words}
+    ]
+    marks = [column for column in marks if column.is_number or not column.is_name]
+    own = [column for column in marks if _number(column) is not None and _number(column) == _number(player)]
+    return next(iter(own or [column for column in marks if column.at == player.at + 1]), None)
+
+
+def _lowest(column: Column) -> float:
+    return min((number for number in column.numbers if number is not None), default=0)

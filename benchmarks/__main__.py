@@ -13,6 +13,7 @@ MEASURES = (
     "against_peers",
     "file_reading",
     "incremental",
+    "ladder",
     "scaling",
     "large_pool",
     "journal",

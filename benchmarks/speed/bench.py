@@ -1,5 +1,6 @@
 """What the measures share: a broker, fresh servers, and a way to print figures."""
 
+import json
 import os
 import platform
 import re
@@ -42,7 +43,9 @@ class Stack:
     def wait_until_published(self, pool: str, games: int) -> None:
         def published() -> bool:
             summary, version = self.redis.client.hmget(self.keys(pool)("state"), "summary", "published")
-            return summary is not None and f'"version":{int(version or -1)},"games":{games},'.encode() in summary
+            shown = json.loads(summary or "{}")
+            settled = shown.get("pending_since") is None
+            return settled and (shown.get("version"), shown.get("games")) == (int(version or -1), games)
 
         wait_until(published, PATIENCE_S, longest_pause_s=0.02)
 

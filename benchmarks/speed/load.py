@@ -21,10 +21,12 @@ from ladderline_streams.transport.kafka.topics import DEFAULT_PARTITIONS
 
 
 def recent_games(players: int, games: int, days: int = 1, skew: float = 0.0) -> Games:
-    """They end at the last midnight, so that within one day none is late in whatever order they arrive."""
+    """The last day's are squeezed into today so far, so that each gets a receipt and none is late in any order."""
     table = simulate(players=players, games=games, days=days, seed=1, skew=skew).games
-    shift = (now_ms() // DAY_MS - 1 - int(table.time.max()) // DAY_MS) * DAY_MS
-    return replace(table, time=table.time + shift, players=[f"player-{each}" for each in range(players)])
+    midnight, elapsed = now_ms() // DAY_MS * DAY_MS, now_ms() % DAY_MS
+    time = table.time - int(table.time.max()) // DAY_MS * DAY_MS
+    time = midnight + np.where(time < 0, time, time * elapsed // DAY_MS)
+    return replace(table, time=time, players=[f"player-{each}" for each in range(players)])
 
 
 def game_id(row: int) -> str:

@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -23,7 +24,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 logger = logging.getLogger(__name__)
 
-_IMPORT = re.compile(r"^\s*(?:from|import) (ladderline(?:\.\w+)*)\b(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+_IMPORT = re.compile(r"^\s*(?:from|import) (ladderline[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 
 
 def kernel(function: F) -> F:
@@ -91,7 +92,7 @@ class _SharedCache(FunctionCache):
 
 @cache
 def _sources_digest(path: Path) -> str:
-    """Of a file and all that it imports from this package, directly or not: any of it may be compiled in."""
+    """Of a file and all that it imports from Ladderline, directly or not: any of it may be compiled in."""
     found = [path]
     for each in found:
         found += [imported for imported in _read_source(each)[1] if imported not in found]
@@ -100,11 +101,14 @@ def _sources_digest(path: Path) -> str:
 
 @cache
 def _read_source(path: Path) -> tuple[bytes, list[Path]]:
-    """A file's hash, and the files of this package that it imports. A pattern finds them far sooner than `ast`."""
-    source, root = path.read_bytes(), Path(__file__).parent
+    """A file's hash, and the files of Ladderline that it imports. A pattern finds them far sooner than `ast`."""
+    source = path.read_bytes()
     imported: list[Path] = []
     for module, names in _IMPORT.findall(source.decode()):
-        home = root.joinpath(*module.split(".")[1:])
+        package, *inner = module.split(".")
+        if (found := find_spec(package)) is None or found.origin is None:
+            continue
+        home = Path(found.origin).parent.joinpath(*inner)
         modules = [home, home / "__init__", *(home / name for name in re.findall(r"\w+", names))]
         imported += [file for each in modules if (file := each.with_suffix(".py")).is_file()]
     return hashlib.sha256(source).digest(), list(dict.fromkeys(imported))

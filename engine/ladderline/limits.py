@@ -20,6 +20,10 @@ SEED_GAMES = 100_000_000
 LOBBY_PLAYERS = 100
 LOBBY_SPLITS = 200
 """The players in a lobby that is to be balanced, and the splits that may be asked for."""
+DISPLAY_NAME_CHARACTERS = 128
+TAGS = 8
+TAG_CHARACTERS = 64
+"""Of a tag's name, of its value, and of a season's name."""
 EARLIEST_YEAR = 1000
 AHEAD_MS = 86_400_000
 

@@ -14,7 +14,7 @@ _TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no
 def number(name: str, value: Any, lowest: float, highest: float) -> float:
     try:
         parsed = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         parsed = math.nan
     if not lowest <= parsed <= highest:
         raise InputError(f"{name} must be a number from {lowest:g} to {highest:g}, not {value!r}")

@@ -78,6 +78,15 @@ class PartitionClaim:
         async with self.lock:
             pass
 
+    async def commit_outdated(self) -> None:
+        """After loading: note the pools that failed to load, and rewrite those that an older release stored."""
+        outdated = [name for name, writer in self.writer.pools.items() if writer.is_outdated]
+        async with self.lock:
+            for name in outdated:
+                await self.commit(None, [name])
+            if self.partition.pending.failures:
+                await self.commit(None)
+
     async def commit(self, last: Entry | None, also: Sequence[str] = ()) -> None:
         """The lock must be held. `also` names pools that have changed without a record."""
         with metrics.COMMIT_SECONDS.time():

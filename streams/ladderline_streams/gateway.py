@@ -1,52 +1,68 @@
-"""The API's way into the journal: games, requests for refits, and drops."""
+"""The API's way into the journal: events, settings, requests for refits, and drops."""
 
 import asyncio
 import secrets
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
+from typing import Any, NamedTuple
 
 from ladderline.games.events import Event, Game
 from ladderline_streams import limits
-from ladderline_streams.errors import Busy, NoSuchPool, RefitFailed
+from ladderline_streams.errors import Busy, NoSuchPool, RefitFailed, ServiceError
 from ladderline_streams.journal import records
-from ladderline_streams.journal.records import Drop, Record, RefitRequest
+from ladderline_streams.journal.records import Drop, EventBatch, Fragment, PoolOverrides, Record, RefitRequest
 from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.store import progress
 from ladderline_streams.store.connection import REDIS_ERRORS, Client, retry_redis
 from ladderline_streams.store.keys import PartitionKeys, PoolKeys
+from ladderline_streams.tasks import computed
 from ladderline_streams.transport.contract import Transport
 
-_POLL_S = 0.03
+_FIRST_POLL_S, _LONGEST_POLL_S = 0.002, 0.05
 
 
-async def journal_records(transport: Transport, by_pool: dict[str, list[bytes]]) -> dict[int, int]:
-    """Append each pool's records in order, pools side by side. Returns the last offset used on each partition."""
-    last: dict[int, int] = {}
+async def journal_records(transport: Transport, by_pool: dict[str, list[bytes]]) -> dict[str, list[int]]:
+    """Append each pool's records in order, pools side by side. Returns their offsets."""
+    offsets: dict[str, list[int]] = {}
 
     async def append(pool: str, run: list[bytes]) -> None:
         partition = partition_of(pool, transport.partitions)
-        for record in run:
-            offset = await transport.append(partition, pool, record)
-            last[partition] = max(offset, last.get(partition, -1))
+        offsets[pool] = [await transport.append(partition, pool, record) for record in run]
 
     pools = list(by_pool.items())
     if len(pools) == 1:
         await append(*pools[0])
-        return last
+        return offsets
     for first in range(0, len(pools), 128):
         for outcome in await asyncio.gather(
             *(append(*each) for each in pools[first : first + 128]), return_exceptions=True
         ):
             if outcome is not None:
                 raise outcome
-    return last
+    return offsets
 
 
-def _encode(events: Sequence[Event], received_ms: int) -> dict[str, list[bytes]]:
+class Submitted(NamedTuple):
+    events: list[Event]
+    """Every game has an id."""
+    records: dict[str, list[bytes]]
+    offsets: dict[str, list[int]]
+
+
+def _encode(events: Sequence[Event], received_ms: int) -> tuple[list[Event], dict[str, list[bytes]]]:
     named = [
         event._replace(id=secrets.token_urlsafe(15)) if type(event) is Game and event.id is None else event
         for event in events
     ]
-    return records.encode_events(named, received_ms)
+    return named, records.encode_events(named, received_ms)
+
+
+async def _pauses() -> AsyncIterator[None]:
+    """For polling: quick at first, when an answer is likeliest."""
+    pause_s = _FIRST_POLL_S
+    while True:
+        yield
+        await asyncio.sleep(pause_s)
+        pause_s = min(1.2 * pause_s, _LONGEST_POLL_S)
 
 
 class Gateway:
@@ -57,13 +73,48 @@ class Gateway:
         self._appended: dict[int, int] = {}
         self._committed: dict[int, int] = {}
 
-    async def submit(self, events: Sequence[Event], received_ms: int) -> None:
+    async def submit(self, events: Sequence[Event], received_ms: int) -> Submitted:
         """Returns once the events are durable. A game with no id is given one."""
-        large = len(events) > limits.RECORD_EVENTS
-        by_pool = await asyncio.to_thread(_encode, events, received_ms) if large else _encode(events, received_ms)
+        large = len(events) > limits.RECORD_EVENTS or any(
+            type(each) is Game and len(each.others) > 1000 for each in events
+        )
+        named, by_pool = await computed(lambda: _encode(events, received_ms), slow=large)
         for partition in {partition_of(pool, self.transport.partitions) for pool in by_pool}:
             await self._check_backlog(partition)
-        self._appended |= await journal_records(self.transport, by_pool)
+        offsets = await journal_records(self.transport, by_pool)
+        for pool, own in offsets.items():
+            partition = partition_of(pool, self.transport.partitions)
+            self._appended[partition] = max(own[-1], self._appended.get(partition, -1))
+        return Submitted(named, by_pool, offsets)
+
+    async def wait_until_shown(self, pool: str, offset: int) -> None:
+        async for _ in _pauses():
+            if (state := await self._progress(pool)).shows(offset):
+                return
+            if state.quarantine is not None and state.offset >= offset:
+                raise ServiceError(f"the pool {pool!r} is quarantined, and its events wait: {state.quarantine.error}")
+
+    async def refusals(self, submitted: Submitted, pool: str) -> dict[int, str]:
+        """Why games were refused, by their place among the pool's. Call it once they are shown."""
+        refused = await progress.refused_games(self._redis, self.keys(pool).partition, submitted.offsets[pool])
+        reasons: dict[int, str] = {}
+        first = 0
+        for data, own in zip(submitted.records[pool], refused, strict=True) if any(refused) else ():
+            reasons |= {first + row: reason for row, reason in own.items()}
+            record = records.decode(data)
+            first += (
+                len(record)
+                if isinstance(record, EventBatch)
+                else isinstance(record, Fragment) and record.index + 1 == record.count
+            )
+        return reasons
+
+    async def override(self, pool: str, values: dict[str, Any]) -> None:
+        """Returns once the settings are in force. They must have been checked."""
+        await self.wait_until_shown(pool, await self._append(PoolOverrides(pool, values)))
+
+    def keys(self, pool: str) -> PoolKeys:
+        return PoolKeys.of(self.transport.prefix, self.transport.partitions, pool)
 
     async def request_refit(self, pool: str) -> int:
         """Ask for a refit that covers everything acknowledged so far. Returns the offset that it must cover."""
@@ -71,11 +122,11 @@ class Gateway:
         return await self._append(RefitRequest(pool))
 
     async def wait_for_refit(self, pool: str, offset: int) -> None:
-        keys = PoolKeys.of(self.transport.prefix, self.transport.partitions, pool)
-        while True:
-            await self.wait_until_committed(pool, offset)
-            state = await retry_redis(lambda: progress.refit_progress(self._redis, keys))
+        """Until the refit is live, with the adjustments that follow it."""
+        async for _ in _pauses():
+            state = await self._progress(pool)
             if state.covers >= offset:
+                await self.wait_until_shown(pool, state.refit_version)
                 return
             if state.failure is not None and state.failure["covers"] >= offset:
                 raise RefitFailed(f"the refit failed, and the last good ratings stay: {state.failure['error']}")
@@ -83,7 +134,6 @@ class Gateway:
                 raise RefitFailed(f"the pool is quarantined, and the last good ratings stay: {state.quarantine.error}")
             if state.offset >= offset and not state.exists:
                 raise NoSuchPool(pool)
-            await asyncio.sleep(_POLL_S)
 
     async def drop(self, pool: str) -> None:
         """Returns once the pool has gone, with every game acknowledged so far."""
@@ -92,8 +142,12 @@ class Gateway:
 
     async def wait_until_committed(self, pool: str, offset: int) -> None:
         keys = PartitionKeys(self.transport.prefix, partition_of(pool, self.transport.partitions))
-        while await retry_redis(lambda: progress.stored_offset(self._redis, keys)) < offset:
-            await asyncio.sleep(_POLL_S)
+        async for _ in _pauses():
+            if await retry_redis(lambda: progress.stored_offset(self._redis, keys)) >= offset:
+                return
+
+    async def _progress(self, pool: str) -> progress.PoolProgress:
+        return await retry_redis(lambda: progress.pool_progress(self._redis, self.keys(pool)))
 
     async def _append(self, record: Record) -> int:
         partition = partition_of(record.pool, self.transport.partitions)

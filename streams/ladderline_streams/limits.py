@@ -7,12 +7,18 @@ PLAYERS_PER_POOL = 1 << 26
 PLACES_PER_POOL = 2_000_000_000
 """Places on the sides of all a pool's games. The game table counts them in 32 bits."""
 
+SEASONS_PER_POOL = 10_000
+INCOMPLETE_GAMES = 16
+"""Games too large for one record of which a pool keeps the parts so far. The oldest gives way."""
+
 INTAKE_MESSAGES = 10_000
 """Taken from the games topic at a time. Under a backlog, records are then large even if pools are many."""
 RECORD_EVENTS = 2500
 RECORD_PLAYERS = 5000
 RECORD_BYTES = 900_000
 """A journal record, or a chunk of a snapshot, stays below Kafka's default limit of a megabyte."""
+GAME_MESSAGE_BYTES = 5 * 1024 * 1024
+"""A message on a games topic that the service creates: the largest event, with room to spare."""
 REJECTED_BYTES = 512 * 1024
 """How much of a rejected message is copied to the rejected topic."""
 
@@ -46,6 +52,13 @@ QUERY_BYTES = 2 * 1024 * 1024
 HELD_BYTES = 4 * REQUEST_BYTES
 """Bodies of all the requests that one process is working on."""
 PAGE_ENTRIES = 1000
+RECEIPT_PLAYERS = 200
+"""In a player's list of receipts, one with more players than this shows that player alone."""
+AWAITED_GAMES, AWAITED_PLAYERS = 25_000, 250_000
+"""In a request that waits for its receipts."""
+SETTINGS_BYTES = 64 * 1024
+DISTRIBUTION_BINS = 400
+LISTED_WARNINGS = 20
 LOOKUP_PLAYERS = 5000
 PREDICTED_GAMES = 10_000
 PREDICTED_PLAYERS = 20_000

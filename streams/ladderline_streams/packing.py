@@ -9,7 +9,7 @@ import numpy as np
 
 from ladderline.errors import FormatError, check_format
 
-FORMAT = 1
+FORMAT = 2
 
 
 def compress(data: Any) -> bytes:
@@ -26,6 +26,8 @@ def pack(header: Any, arrays: Mapping[str, np.ndarray]) -> bytes:
 
 
 def unpack(data: bytes, what: str) -> tuple[Any, dict[str, np.ndarray]]:
+    if not data:
+        raise FormatError(f"{what} is missing: run `ladderline replay` to rebuild it")
     check_format(what, data[0], FORMAT)
     try:
         header, columns = msgspec.msgpack.decode(memoryview(data)[1:])

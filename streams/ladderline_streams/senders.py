@@ -1,6 +1,7 @@
 """Sending events to a service, over HTTP or through Kafka."""
 
 import asyncio
+import logging
 import threading
 import time
 import uuid
@@ -20,6 +21,7 @@ from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.routing import partition_of
 
 T = TypeVar("T")
+logger = logging.getLogger(__name__)
 _BUSY = (429, 502, 503, 504)
 _TRIES_TO_CONNECT = 3
 
@@ -83,11 +85,22 @@ class HttpSender(HttpApi):
 
     def send_lines(self, events: Iterable[bytes]) -> int:
         """As `send`, for events in JSON whose games have ids."""
-        sent = 0
-        for lines in _within_limits(events):
-            headers = {"Content-Type": "application/x-ndjson"}
-            sent += self.request("POST", "/v1/games", content=b"\n".join(lines), headers=headers).json()["accepted"]
-        return sent
+        return sum(answer["accepted"] for answer in self._post(events, {}))
+
+    def send_and_wait(self, events: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
+        """Returns the games' receipts, once all events show."""
+        lines = (orjson.dumps(_with_id(event)) for event in events)
+        return [receipt for answer in self._post(lines, {"wait": "true"}) for receipt in answer["receipts"]]
+
+    def _post(self, events: Iterable[bytes], query: dict[str, str]) -> Iterator[dict[str, Any]]:
+        # A player takes at least four bytes, so a request of this size is within the limit on those who wait.
+        most_bytes = 4 * limits.AWAITED_PLAYERS if query else limits.REQUEST_BYTES
+        for lines in _within_limits(events, most_bytes):
+            body, headers = b"\n".join(lines), {"Content-Type": "application/x-ndjson"}
+            answer = self.request("POST", "/v1/games", params=query, content=body, headers=headers).json()
+            for warning in answer.get("warnings", ()):
+                logger.warning("%s", warning)
+            yield answer
 
 
 class KafkaSender:
@@ -155,11 +168,11 @@ def _with_id(event: Mapping[str, Any]) -> dict[str, Any]:
     return dict(event)
 
 
-def _within_limits(lines: Iterable[bytes]) -> Iterator[list[bytes]]:
+def _within_limits(lines: Iterable[bytes], most_bytes: int) -> Iterator[list[bytes]]:
     run: list[bytes] = []
     size = 0
     for line in lines:
-        if run and (len(run) == limits.RECORD_EVENTS or size + len(line) >= limits.REQUEST_BYTES):
+        if run and (len(run) == limits.RECORD_EVENTS or size + len(line) >= most_bytes):
             yield run
             run, size = [], 0
         run.append(line)

@@ -1,5 +1,6 @@
 """How pools are rated: the settings file, `--set` and `--period`. The journal keeps the outcome."""
 
+import math
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,12 +9,14 @@ from typing import Any
 
 from ladderline.errors import InputError
 from ladderline.games.events import check_pool
+from ladderline.limits import TAG_CHARACTERS
 from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL, check_parameters
 from ladderline.parameters import choice, number
 from ladderline.periods import Period
 
 AUTO = "auto"
 """As a value: as if the setting had not been given, so that a fit may move it."""
+NONE = "none"
 
 _DEFAULTS: dict[str, Any] = {
     "period": "1d",
@@ -22,7 +25,11 @@ _DEFAULTS: dict[str, Any] = {
     "board.min_games": 10,
     "board.max_deviation": 150.0,
     "board.idle": AUTO,
+    "board.tiers": NONE,
+    "ladder.reset": 0.5,
+    "season.every": NONE,
 }
+_MOST_TIERS = 50
 
 
 @dataclass(frozen=True)
@@ -37,12 +44,19 @@ class PoolSettings:
     max_deviation: float
     idle_ms: int | None
     """How long a player may rest and stay ranked. None: judged from the pool's own habits at each refit."""
+    regulars_rank: bool
+    """Whether those who play often are ranked whatever their deviation, as they are unless `max_deviation` is set."""
+    tiers: tuple[tuple[str, int], ...]
+    """Each name with its lowest ladder rating, rising."""
+    reset: float
+    season_every: Period | None
     values: dict[str, Any]
     """The pinned parameters, spelt as in `--set`."""
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "PoolSettings":
         values = {name: value for name, value in given.items() if value != AUTO}
+        regulars_rank = "board.max_deviation" not in values
         own = {name: values.pop(name, default) for name, default in _DEFAULTS.items()}
         model = choice("model", own["model"], [name for name, spec in LIVE_MODELS.items() if spec.boards])
         named = {model, *(name.partition(".")[0] for name in values)}
@@ -53,6 +67,10 @@ class PoolSettings:
             min_games=int(number("board.min_games", own["board.min_games"], 0, 1e9)),
             max_deviation=number("board.max_deviation", own["board.max_deviation"], 1, 1e9),
             idle_ms=None if own["board.idle"] == AUTO else length("board.idle", own["board.idle"]).length_ms,
+            regulars_rank=regulars_rank,
+            tiers=_tiers(own["board.tiers"]),
+            reset=number("ladder.reset", own["ladder.reset"], 0, 1),
+            season_every=None if own["season.every"] == NONE else length("season.every", own["season.every"]),
             values=values,
         )
 
@@ -131,6 +149,38 @@ def _flat(table: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
 def check_values(values: Mapping[str, Any]) -> None:
     check_parameters({name: None if value == AUTO else value for name, value in values.items()}, _DEFAULTS)
     PoolSettings.of(values)
+
+
+def checked_overrides(given: dict[str, Any], workers: dict[str, Any], earlier: dict[str, Any]) -> dict[str, Any]:
+    """A change of one pool's settings, flat, if it is valid together with the rest. None takes a setting back."""
+    change = dict(_flat(given))
+    check_parameters(dict.fromkeys(change), _DEFAULTS)
+    try:
+        check_values(workers | {name: value for name, value in (earlier | change).items() if value is not None})
+    except (TypeError, AttributeError) as error:
+        raise InputError(f"a setting has a value of the wrong type: {error}") from None
+    return change
+
+
+def with_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {**_DEFAULTS, **values}
+
+
+def _tiers(value: Any) -> tuple[tuple[str, int], ...]:
+    if value in (NONE, ""):
+        return ()
+    parts = [each.strip().rpartition(":") for each in value.split(",")] if isinstance(value, str) else []
+    names = [name.strip() for name, _, _ in parts]
+    if not 0 < len(set(names)) == len(parts) <= _MOST_TIERS or not all(
+        0 < len(name) <= TAG_CHARACTERS for name in names
+    ):
+        raise InputError(
+            f"board.tiers must be up to {_MOST_TIERS} names such as bronze:0,silver:1400, not {value!r:.200}"
+        )
+    lowest = [math.ceil(number("board.tiers: a rating", rating, -1e6, 1e6)) for _, _, rating in parts]
+    if len(set(lowest)) < len(lowest):
+        raise InputError("board.tiers: two tiers start at the same rating")
+    return tuple(sorted(zip(names, lowest, strict=True), key=lambda tier: tier[1]))
 
 
 def length(name: str, value: Any) -> Period:

@@ -37,7 +37,7 @@ async def computed(work: Callable[[], T], *, slow: bool) -> T:
     return await asyncio.get_running_loop().run_in_executor(_THREADS, work) if slow else work()
 
 
-async def retry_service(what: str, attempt: Callable[[], Awaitable[None]]) -> None:
+async def retry_service(what: str, attempt: Callable[[], Awaitable[T]]) -> T:
     """Try until it ends without a ServiceError."""
     wait_s = 0.1
     while True:

@@ -9,24 +9,47 @@ import random
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
-from ladderline.games.events import Game, Hide, Seed, VoidGame, VoidPlayer
+from ladderline.games.events import (
+    Ban,
+    Game,
+    Hide,
+    Merge,
+    Profile,
+    RestoreGame,
+    RestorePlayer,
+    Season,
+    Seed,
+    VoidGame,
+    VoidPlayer,
+    parse_event,
+)
 from ladderline.times import DAY_MS
 from ladderline_streams.agents.publish import PublishJob, publish
 from ladderline_streams.agents.rating import RatingJob, rate
+from ladderline_streams.agents.receipts import propose_overdue
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Drop, Entry, RefitRequest, SettingsChange, Tick
+from ladderline_streams.pool.proposer import Proposer
 from ladderline_streams.refit.steps import RefitSteps
 from ladderline_streams.refit.subprocess_main import answer
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.store.partition_writer import PartitionWriter
+from tests.streams.receipt_checks import check_receipts, note_receipts
 from tests.streams.simulator_checks import check_equals_batch, check_redis_shows_memory, check_topics, stored_state
 
 POOLS = ("north", "south")
 START_MS = 1_700_000_000_000
-PINS = {"glicko.sigma0": 200, "glicko.nu": 20, "whr.w2": 30, "board.min_games": 3, "board.idle": "3d"}
+PINS = {
+    "glicko.sigma0": 200,
+    "glicko.nu": 20,
+    "whr.w2": 30,
+    "glicko2.tau": 0.5,
+    "board.min_games": 3,
+    "board.idle": "3d",
+}
 
 
 class Crash(BaseException):
@@ -39,7 +62,7 @@ class Topics:
     carries_ratings = True
 
     def __init__(self):
-        self.kept = {"ratings": {}, "snapshots": {}, "rejected": {}}
+        self.kept = {"ratings": {}, "receipts": {}, "snapshots": {}, "rejected": {}}
 
     @asynccontextmanager
     async def round(self):
@@ -54,6 +77,8 @@ class Topics:
 
 class Run:
     pins = PINS
+    interleaving = 0.2
+    """The chance that more events reach the journal just before a worker's receipts do."""
 
     def __init__(self, seed, redis, redis_url):
         self.random = random.Random(seed)
@@ -63,6 +88,8 @@ class Run:
         self.conflicts, self.crashes, self.writes = set(), 0, 0
         self.clock_ms, self.period, self.claim = START_MS, "1d", None
         self.crash_at = lambda write, after: self.random.random() < 0.03
+        self.transport = SimpleNamespace(append=self._append_for_worker, partitions=1)
+        self.receipts, self.read_to = {}, -1
         self._append(SettingsChange("", PINS, {}))
 
     async def play(self, steps):
@@ -72,6 +99,8 @@ class Run:
             self.publish: 3,
             self.refit: 1,
             self.tick: 1,
+            self.propose: 1,
+            self.zombie: 1,
             self.restart: 1,
             self.replace_owner: 0.5,
             self.back_up: 0.5,
@@ -84,7 +113,7 @@ class Run:
 
     async def finish(self):
         """With no more crashes: catch up, check the live state, refit, and check against the batch result."""
-        self.crash_at = lambda write, after: False
+        self.crash_at, self.interleaving = lambda write, after: False, 0
         await self.survive(self.catch_up)
         await check_redis_shows_memory(self)
         live = await stored_state(self)
@@ -98,10 +127,18 @@ class Run:
         await self.catch_up()
         for pool in list(self.claim.pools):
             await self.steps(pool).refit()
+            await self.catch_up()
             await check_equals_batch(self, pool)
         await check_redis_shows_memory(self)
         await self.publish()
         await check_topics(self)
+        await check_receipts(self)
+        # Last, Redis is lost for good: the journal alone must give the same receipts.
+        await self.redis.delete(*await self._all_keys())
+        await self.restart()
+        await self.catch_up()
+        await check_redis_shows_memory(self)
+        await check_receipts(self)
         assert set(self.claim.pools) == {pool for pool, events in self.sent.items() if events}
 
     async def survive(self, step):
@@ -117,12 +154,12 @@ class Run:
 
     async def send(self):
         pool = self.random.choice(POOLS)
-        self.clock_ms += self.random.choice([0, 1000, 40_000, DAY_MS // 3, DAY_MS])
+        self.clock_ms += 100 + self.random.choice([0, 1000, 40_000, DAY_MS // 3, DAY_MS])
         events = []
         for _ in range(self.random.choice([1, 2, 6, 15])):
             events.append(self._event(pool))
             self.sent[pool].append(events[-1])
-        if (games := self._games(pool)) and self.random.random() < 0.1:
+        if (games := [each for each in self._games(pool) if not each.others]) and self.random.random() < 0.1:
             earlier = self.random.choice(games)
             events.append(earlier._replace(result=(earlier.result + 1) % 3))
             self.conflicts.add((pool, earlier.id))
@@ -132,12 +169,27 @@ class Run:
     async def deliver(self, most=None):
         first = self.claim.offset + 1
         if entries := list(enumerate(self.journal))[first : first + (most or self.random.randint(1, 6))]:
-            await rate(RatingJob(self.claim, [Entry(*each) for each in entries]))
+            self.read_to = entries[-1][0]
+            await rate(RatingJob(self.claim, [Entry(*each) for each in entries], self.transport, self._read_on))
+            await note_receipts(self)
 
     async def catch_up(self):
         await self.deliver(len(self.journal))
         for pool in [name for name, each in self.claim.pools.items() if each.rebuilding]:
             await self.steps(pool).restore()
+        await self.propose()
+        if self.claim.offset + 1 < len(self.journal):
+            await self.catch_up()
+
+    async def propose(self):
+        await propose_overdue(self.transport, self.claim)
+
+    async def zombie(self):
+        """An owner that has been replaced still gets its own idea of the pending receipts into the journal."""
+        for pool in self.claim.partition.active():
+            rival = Proposer(pool.history)
+            if not pool.rebuilding and rival.has_work:
+                self.journal += map(records.encode, rival.propose(pool.view, 1))
 
     async def publish(self):
         if self.claim.recovered:
@@ -208,11 +260,31 @@ class Run:
             return Seed(pool, moment, players[0], self.random.uniform(1200, 1900), 80.0)
         if pick < 0.24:
             return Hide(pool, moment, players[0], self.random.random() < 0.5)
+        if pick < 0.36:
+            since_ms, team = moment - 2 * DAY_MS, {"team": self.random.choice("xy")}
+            return self.random.choice(
+                [
+                    VoidPlayer(pool, moment - DAY_MS, players[0], since_ms),
+                    Ban(pool, moment, players[0]),
+                    RestorePlayer(pool, moment, players[0]),
+                    RestorePlayer(pool, moment, players[1]),
+                    RestoreGame(pool, moment, f"g{self.random.randint(0, len(self.sent[pool]))}"),
+                    Merge(pool, moment, *players[:2]),
+                    Profile(pool, moment, players[0], "Someone", team),
+                    Profile(pool, moment, players[1], None, team),
+                    Season(pool, moment, f"s{len(self.sent[pool])}"),
+                ]
+            )
         late_ms = self.random.choice([0] * 8 + [50_000, 2 * DAY_MS, 9 * DAY_MS, -DAY_MS // 2])
         size = self.random.choice([1, 1, 1, 2])
         sides = tuple(players[:size]), tuple(players[2 : 2 + size])
         result, advantage = self.random.choice([0, 0, 1, 2, 2]), self.random.choice([0, 0, 1, -1])
-        return Game(pool, f"g{len(self.sent[pool])}", self.clock_ms - late_ms, *sides, result, advantage)
+        game = Game(pool, f"g{len(self.sent[pool])}", self.clock_ms - late_ms, *sides, result, advantage)
+        if pick > 0.85:
+            ranks = [self.random.randint(1, 3) for _ in range(3)]
+            race = {"id": game.id, "time": game.time, "sides": [players[0], players[1:3], players[3]], "ranks": ranks}
+            return parse_event(race | {"rating_weight": 2, "rating_shares": {players[1]: 0.5}}, self.clock_ms, pool)
+        return game
 
     def _games(self, pool):
         return [event for event in self.sent[pool] if isinstance(event, Game)]
@@ -239,6 +311,19 @@ class Run:
             return reply
 
         return RefitSteps(self.claim, self.claim.writer.pools[pool], SimpleNamespace(append=append), compute)
+
+    async def _append_for_worker(self, partition, pool, data):
+        self._maybe_crash(after=False)
+        if self.random.random() < self.interleaving:
+            await self.send()
+        self.journal.append(data)
+        self._maybe_crash(after=True)
+        return len(self.journal) - 1
+
+    async def _read_on(self):
+        entries = list(enumerate(self.journal))[self.read_to + 1 :][: self.random.choice([0, 1, 3, 50])]
+        self.read_to += len(entries)
+        return [Entry(*each) for each in entries]
 
     async def meanwhile(self):
         for step in self.random.choices([self.send, self.deliver, self.tick, self.publish], [4, 4, 1, 1], k=3):

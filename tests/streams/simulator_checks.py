@@ -1,13 +1,18 @@
 """What must hold at the end of a simulated run."""
 
+from itertools import pairwise
+
 import msgspec
 import numpy as np
 import orjson
 
 from ladderline import Games
+from ladderline.models.forecast import predict_states
 from ladderline.models.registry import build_model
 from ladderline_streams.pool import boards
+from ladderline_streams.pool.player_stats import WIN, PlayerStats
 from ladderline_streams.pool.rows import Summary, counted, describe
+from ladderline_streams.store.members import tag_prefix
 
 
 async def _stored(run, pool):
@@ -35,6 +40,16 @@ async def check_redis_shows_memory(run):
         for model, scores in zip(summary.models, boards.scores(rows, summary).T, strict=True):
             board = await run.redis.zrange(run.keys.pool(name)(model), 0, -1, withscores=True)
             assert {member.decode(): score for member, score in board} == dict(zip(players, scores, strict=True))
+            tagged = [
+                tag_prefix(f"team:{profile.tags['team']}") + b"%016d" % scores[player]
+                for player, profile in pool.history.ledger.accounts.profiles.items()
+                if scores[player] >= boards.BAND
+            ]
+            assert await run.redis.zrange(run.keys.pool(name)(f"tagged:{model}"), 0, -1) == sorted(tagged)
+        counted_afresh = PlayerStats.empty().with_room(len(players))
+        counted_afresh.add(pool.history.ledger.games())
+        assert (rows["games"] == counted_afresh.played[: len(players)]).all()
+        assert (rows["wins"] == counted_afresh.results[: len(players), WIN]).all()
 
 
 async def check_topics(run):
@@ -57,13 +72,23 @@ async def check_equals_batch(run, pool):
     shown = {each["player"]: each for each in describe(rows, names, summary, aged=True)}
     games = Games.from_events(run.random.sample(run.sent[pool], len(run.sent[pool])))
     assert (summary.games, summary.restating) == (len(games), False)
-    for model in ("glicko", "whr"):
+    for model in summary.params:
         fit = build_model(model, run.pins, run.period).with_params(summary.params[model]).fit(games)
         assert summary.players == int(counted(rows).sum())
         for name in names:
             expected, found = fit.rating(name), shown[name]
             assert found["games"] == expected.games
-            np.testing.assert_allclose(list(found[model].values()), expected[1:3], atol=0.02, err_msg=f"{model} {name}")
+            if model in found:
+                values = found[model]["rating"], found[model]["deviation"]
+                np.testing.assert_allclose(values, expected[1:3], atol=0.02, err_msg=f"{model} {name}")
+        if model == "forecast":
+            _check_forecast(fit, summary, dict(zip(names, rows["forecast"], strict=True)))
+
+
+def _check_forecast(fit, summary, states):
+    for a, b in pairwise(sorted(states)):
+        served = predict_states(summary.forecast_params, states[a][None], states[b][None])[0]
+        np.testing.assert_allclose(served, fit.predict(a, b), atol=1e-3, err_msg=f"forecast {a} {b}")
 
 
 async def _described(run, pool, aged):

@@ -1,11 +1,15 @@
 """The guarantees under seeded chaos. LADDERLINE_TEST_SEEDS=17, or =0-999, chooses the seeds."""
 
+import asyncio
 import os
 from contextlib import aclosing
 
 import pytest
+from msgspec.structs import replace
 
 from ladderline_streams import limits
+from ladderline_streams.errors import ServiceError
+from ladderline_streams.journal import records
 from ladderline_streams.store.connection import connect
 from tests.servers import RedisServer
 from tests.streams.simulator import Run
@@ -70,4 +74,41 @@ async def test_records_that_come_at_every_stage_of_a_refit_count_once(seed, redi
     await games_arrive()
     await run.refit()
     assert any(pool.refit for pool in run.claim.pools.values())
+    await run.finish()
+
+
+async def test_the_check_on_receipts_fails_when_they_are_not_kept_in_the_journal(redis, server):
+    """As if they had been in Redis alone, so that a rebuild works them out from its own ratings."""
+    run = Run(3, redis, server.url)
+    run.crash_at = lambda write, after: False
+    for step in [run.send, run.catch_up] * 12 + [run.refit, run.catch_up]:
+        await run.survive(step)
+    for offset, record in enumerate(map(records.decode, run.journal)):
+        if isinstance(record, records.Receipts):
+            run.journal[offset] = records.encode(replace(record, steps=[]))
+    await redis.flushall()
+    await run.restart()
+    with pytest.raises(AssertionError, match="a receipt has changed"):
+        await run.catch_up()
+
+
+async def test_an_announcement_that_is_read_while_its_write_seems_to_fail_leaves_the_pool_whole(redis, server):
+    run = Run(3, redis, server.url)
+    run.crash_at = lambda write, after: False
+    for step in [run.send] * 6 + [run.catch_up]:
+        await run.survive(step)
+    steps, rating = run.steps("north"), []
+
+    async def append_and_fail(partition, pool, data):
+        run.journal.append(data)
+        rating.append(asyncio.create_task(run.deliver(9)))
+        while run.claim.pools[pool].refit is None:
+            await asyncio.sleep(0)
+        raise ServiceError("timed out")
+
+    steps.transport.append = append_and_fail
+    with pytest.raises(ServiceError):
+        await steps.refit()
+    await steps.tidy()
+    await rating[0]
     await run.finish()

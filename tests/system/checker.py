@@ -54,7 +54,32 @@ def shown_players(api, pool, events):
     """What Redis holds of everyone who was named in a game."""
     names = sorted({game[side] for (kind, _), game in events.items() if kind == "game" for side in "ab"})
     response = api.http.post(f"/v1/pools/{pool}/players", json={"ids": names}).raise_for_status()
-    return {each["player"]: each for each in response.json()["players"]}
+    return {each["player"]: each | {"pool_version": response.json()["version"]} for each in response.json()["players"]}
+
+
+def audit_receipts(api, pool, events, given):
+    """Every player's receipts add up to their rating, and hold all that were `given` before, unchanged."""
+    found, problems = {}, []
+    for name, player in shown_players(api, pool, events).items():
+        rating, cursor = player["ladder"]["rating"], ""
+        while cursor is not None:
+            page = api.get(f"/v1/pools/{pool}/receipts", player=name, limit=1000, cursor=cursor)
+            if not cursor and page["version"] != player["pool_version"]:
+                # A refit's adjustment may have come since the rating was read.
+                rating = None
+            for receipt in page["receipts"]:
+                (entry,) = (each for each in receipt["players"] if each["player"] == name)
+                if rating not in (None, entry["after"]):
+                    problems.append(f"{pool}/{name}: {receipt} is followed by a rating of {rating}")
+                found[receipt["id"]], rating = receipt, entry["before"]
+            cursor = page["next"]
+        if rating not in (None, 1500):
+            problems.append(f"{pool}/{name}: the receipts start at {rating}")
+    return problems + [
+        f"{pool}: the receipt {receipt} has become {found.get(receipt['id'])}"
+        for receipt in given
+        if receipt["pool"] == pool and found.get(receipt["id"]) != receipt
+    ]
 
 
 def differences_from_batch(api, pool, events):
@@ -74,12 +99,13 @@ class Subscriber:
 
     def __init__(self, kafka, prefix):
         self.ratings, self.manifests, self.rejected, self.problems = {}, {}, set(), []
-        self._chunks = defaultdict(list)
+        self.receipts, self._chunks = {}, defaultdict(list)
         options = {"group.id": f"{prefix}.checker", "enable.auto.commit": False, "isolation.level": "read_committed"}
         pace = {"reconnect.backoff.max.ms": 500, "fetch.wait.max.ms": 100, "queued.min.messages": 10**7, "log_level": 0}
         self._consumer = Consumer({"bootstrap.servers": kafka, **options, **pace})
         self._takers = {
-            f"{prefix}.{name}": getattr(self, f"_take_{name}") for name in ("ratings", "snapshots", "rejected")
+            f"{prefix}.{name}": getattr(self, f"_take_{name}")
+            for name in ("ratings", "receipts", "snapshots", "rejected")
         }
         topics = self._consumer.list_topics(timeout=60).topics
         self._consumer.assign(
@@ -116,6 +142,11 @@ class Subscriber:
             if before is not None and player["version"] <= before["version"] and player != before:
                 self.problems.append(f"{key}: {player} was published after {before}")
 
+    def _take_receipts(self, key, value):
+        receipt = json.loads(value)
+        if self.receipts.setdefault(key, receipt) != receipt:
+            self.problems.append(f"{key}: the receipt {self.receipts[key]} was published again as {receipt}")
+
     def _take_snapshots(self, key, value):
         pool, _, part = key.partition("/")
         self._chunks[pool].append(value)
@@ -141,7 +172,7 @@ class Spectator(threading.Thread):
 
     def __init__(self, url, pools):
         super().__init__()
-        self.boards, self.problems = 0, []
+        self.boards, self.receipts, self.problems = 0, {}, []
         self._http, self._pools = httpx.Client(base_url=url, timeout=2), pools
         self._seen, self._closed = {}, threading.Event()
         self.start()
@@ -157,10 +188,17 @@ class Spectator(threading.Thread):
             turn += 1
             try:
                 self._read(self._pools[turn % len(self._pools)])
+                self.note_receipts(self._pools[turn % len(self._pools)], f"p{turn % 7}")
             except httpx.TransportError:
                 continue
             except Exception as failure:
                 self.problems.append(f"reading a board: {failure!r}")
+
+    def note_receipts(self, pool, player):
+        answer = self._http.get(f"/v1/pools/{pool}/receipts", params={"player": player, "limit": 20})
+        for receipt in answer.json()["receipts"] if answer.is_success else ():
+            first = self.receipts.setdefault((pool, receipt["id"]), receipt)
+            assert receipt == first, f"the receipt {first} has become {receipt}"
 
     def _read(self, pool):
         status = self._http.get(f"/v1/pools/{pool}")

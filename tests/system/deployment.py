@@ -91,7 +91,16 @@ class Deployment:
         findings.problems += self.spectator.problems
         if self.subscriber is not None:
             findings.problems += self._audit_topics(time.monotonic() + patience_s)
+        for pool, events in self.load.acknowledged.items():
+            findings.problems += checker.audit_receipts(self.api, pool, events, self.receipts_given())
         return findings
+
+    def receipts_given(self):
+        """All that were seen so far, over HTTP or on their topic."""
+        return [
+            *self.spectator.receipts.copy().values(),
+            *(self.subscriber.receipts.values() if self.subscriber else ()),
+        ]
 
     def differences_from_batch(self, pools=None):
         problems = []

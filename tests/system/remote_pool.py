@@ -4,7 +4,7 @@ import json
 import random
 from contextlib import contextmanager
 
-from ladderline_streams.api import schemas
+from ladderline_streams.api import ladder_schemas, schemas
 from tests.servers import wait_until
 
 DAY_S = 86_400
@@ -22,6 +22,10 @@ _SHAPES = {
     "predict": schemas.Prediction,
     "opponents": schemas.Opponents,
     "restatement": schemas.Restatement,
+    "receipt": ladder_schemas.Receipt,
+    "receipts": ladder_schemas.Receipts,
+    "seasons": ladder_schemas.Seasons,
+    "distribution": ladder_schemas.Distribution,
 }
 
 
@@ -37,6 +41,15 @@ def league(players=20, games=600, days=10, first_day=0, seed=0):
         won = dice.random() < 1 / (1 + 10 ** (max(-400, min(400, b - a)) * 25 / 400))
         played.append(game(f"p{a}", f"p{b}", "a" if won else "b", first_day + index * days // games))
     return played
+
+
+def now(games):
+    """The same games, played as they are sent, so that they get receipts."""
+    return [{name: value for name, value in each.items() if name != "time"} for each in games]
+
+
+def won(a, b, **more):
+    return {"a": a, "b": b, "result": "a", **more}
 
 
 def names(entries):
@@ -55,6 +68,35 @@ class RemotePool:
             self.service.wait_for_games(before.get("games", 0) + len(events), self.name)
         else:
             wait_until(lambda: self.service.pool(self.name).get("version", -1) > before.get("version", -1))
+
+    def rate(self, *events):
+        """Returns the games' receipts."""
+        body = [{**event, "pool": self.name} for event in events]
+        response = self.service.http.post("/v1/games", json=body, params={"wait": True})
+        assert response.status_code == 200, response.text
+        ladder_schemas.Rated.model_validate_json(response.content, strict=True, extra="forbid")
+        return response.json()["receipts"]
+
+    def configure(self, values):
+        response = self.service.http.put(f"{self.path}/settings", json=values)
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    def receipts(self, player, limit=50):
+        """All of the player's, oldest first. They must add up to the rating."""
+        found, cursor = [], ""
+        while cursor is not None:
+            page = self.get("receipts", player=player, limit=limit, cursor=cursor)
+            found, cursor = found + page["receipts"], page["next"]
+        own = [entry for each in found[::-1] for entry in each["players"] if entry["player"] == player]
+        rating = self.player(player)["ladder"]["rating"]
+        assert [1500, *(each["after"] for each in own)] == [*(each["before"] for each in own), rating]
+        return found[::-1]
+
+    def ladder(self, **query):
+        return {
+            each["player"]: each["rating"] for each in self.board(model="ladder", limit=1000, **{"all": True} | query)
+        }
 
     def refit(self):
         self.service.refit(self.name)

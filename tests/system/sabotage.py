@@ -48,6 +48,19 @@ def convergence():
     subprocess_main.refit = short_of_steps
 
 
+def unkept_receipts():
+    """Once the working folder has a file `lost`, earlier receipts are as if they had never been in the journal."""
+    from msgspec.structs import replace
+
+    from ladderline_streams.pool.ladder import Ladder
+    from ladderline_streams.pool.proposer import Proposer
+
+    if Path("lost").exists():
+        apply, propose = Ladder.apply, Proposer.propose
+        Proposer.propose = lambda proposer, view, _: propose(proposer, view, 0)
+        Ladder.apply = lambda ladder, record: apply(ladder, replace(record, steps=[]) if record.published else record)
+
+
 def poison():
     """A record that brings a stubborn player raises halfway, for as long as the working folder has a file `poison`."""
     from ladderline_streams.pool.history import History

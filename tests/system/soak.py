@@ -83,6 +83,8 @@ def soak(folder, given):
             "games doubled": findings.doubled,
             "longest time to recover": f"{seconds:.1f} s ({slowest})",
             "ratings unlike batch": len(unequal),
+            "receipts given": f"{len({(each['pool'], each['id']) for each in site.receipts_given()}):,}",
+            "receipts that differed": sum("the receipt {" in each for each in findings.problems),
             "whole boards read": f"{site.spectator.boards:,}",
         }
     print("", *(f"{name:<24} {value}" for name, value in figures.items()), sep="\n")

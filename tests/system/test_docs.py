@@ -7,10 +7,11 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
-from ladderline.games.events import parse_event
+from ladderline.games.events import Event, parse_event
 from ladderline.times import parse_time
 from ladderline_streams.settings import load_settings
 from tests.datasets import ROOT
@@ -67,14 +68,16 @@ def test_the_shell_examples_run(page, service, tmp_path):
 
 def test_the_example_events_are_valid():
     text = (ROOT / "docs/events.md").read_text()
-    examples = re.findall(r'\{"(?:id": "g|type": "(?:void|seed|hide))[^\n`]*\}', text)
-    assert len({type(parse_event(json.loads(each), parse_time("2030-01-01"))) for each in examples}) == 5
+    examples = re.findall(r'\{"(?:id": "g|type": "(?!chunk|manifest))[^\n`]*\}', text)
+    assert len({type(parse_event(json.loads(each), parse_time("2030-01-01"))) for each in examples}) == len(
+        get_args(Event)
+    )
 
 
 def test_the_example_settings_load(tmp_path):
     (tmp_path / "settings.toml").write_text(blocks(ROOT / "docs/settings.md", "toml")[0])
     settings = load_settings(tmp_path / "settings.toml")
-    assert (settings.for_pool("blitz").period, settings.for_pool("league").kalman) == ("1h", True)
+    assert (settings.for_pool("blitz").period, settings.for_pool("league").optional_models) == ("1h", ("kalman",))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

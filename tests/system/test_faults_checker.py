@@ -1,6 +1,7 @@
 """The checker must fail when a guarantee is really broken."""
 
 import json
+import subprocess
 
 import pytest
 
@@ -14,6 +15,22 @@ def test_it_finds_doubled_games_when_deduplication_is_off(tmp_path):
     with Deployment(tmp_path, workers=0, pools=2, program=sabotage.program("deduplication")) as site:
         site.load.burst(300)
         assert site.audit().doubled >= site.load.resent > 0
+
+
+def test_it_finds_changed_receipts_when_a_rebuild_does_not_take_them_from_the_journal(tmp_path):
+    options = {"workers": 0, "pools": 1, "refit_every": "1d", "program": sabotage.program("unkept_receipts")}
+    with Deployment(tmp_path, **options) as site:
+        for _ in range(3):
+            site.load.burst(100)
+            site.load.rest()
+            site.api.refit(site.pools[0])
+        site.spectator.note_receipts(site.pools[0], "p1")
+        assert site.audit().problems == []
+        site.api.stop()
+        (tmp_path / "lost").touch()
+        subprocess.run([*options["program"], "replay", *site.route], cwd=tmp_path, check=True, timeout=240)
+        site.api.start()
+        assert any("has become" in each for each in site.audit().problems)
 
 
 @pytest.fixture(scope="module")

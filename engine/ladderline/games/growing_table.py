@@ -39,6 +39,10 @@ class GrowingTable:
         """On the sides of all games together."""
         return int(self._sides[self._side_count])
 
+    def first_entry(self, row: int) -> int:
+        """The position among all members of a game's first."""
+        return int(self._sides[2 * row if self._first_side is None else self._first_side[row]])
+
     def append(self, games: Columns, members: np.ndarray) -> None:
         first, last, used = self._count, self._count + len(games), self.places
         sides = slice(self._side_count, self._side_count + len(games.sides) - 1)

@@ -1,6 +1,6 @@
-"""Which games count: repeats, conflicts, voids, seeds and hides, alike for files and for the stream."""
+"""Which games count: repeats, conflicts and corrections, alike for files and for the stream."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
@@ -10,8 +10,9 @@ import numpy as np
 from ladderline import limits
 from ladderline.arrays import with_room
 from ladderline.errors import InputError
+from ladderline.games.accounts import Accounts
 from ladderline.games.batch import Batch, cut_into_batches, pack_strings, unpack_strings
-from ladderline.games.events import DEFAULT_POOL, DRAW, Correction, Event, Game, Hide, Seed, VoidGame, VoidPlayer
+from ladderline.games.events import DEFAULT_POOL, DRAW, Correction, Event, Game, Merge, RestoreGame, Season, VoidGame
 from ladderline.games.growing_table import GrowingTable
 from ladderline.games.string_index import StringIndex
 from ladderline.games.table import NEVER, Games
@@ -22,10 +23,16 @@ _BATCH_EVENTS = 20_000
 
 
 class AddResult(NamedTuple):
-    """What became of a batch's games, by their positions in it. The rest were repeats."""
+    """What became of a batch. Its games are given by their positions in it; those in neither list were repeats."""
 
     taken: np.ndarray
     refused: list[tuple[int, str]]
+    players: Sequence[int] = ()
+    """Those of whom `accounts` may now say something else."""
+    removed: Games | None = None
+    """Earlier games as they counted before, if they no longer count, or no longer for the same players."""
+    added: Games | None = None
+    """Earlier games as they count now, likewise."""
 
 
 class Ledger:
@@ -34,17 +41,20 @@ class Ledger:
     def __init__(self) -> None:
         self.players: list[str] = []
         self.table = GrowingTable(self.players)
+        """The games as they were sent, whether they count or not."""
         self.ids = StringIndex()
         self.names = StringIndex()
+        self.accounts = Accounts()
         self.corrections: list[Correction] = []
-        """Every void, seed and hide that had an effect, in order."""
+        """Every correction that could matter, in order."""
         self.voided_rows: list[int] = []
-        """The rows of voided games, in the order in which they were voided."""
-        self.seeds: dict[int, Seed] = {}
-        self.hides: dict[int, Hide] = {}
+        """The rows of games that were voided, in that order. Some may have been restored since."""
         self._voided = np.zeros(0, np.bool_)
-        self._void_ids = StringIndex()
-        self._void_until = np.zeros(0, np.int64)
+        self._corrected_ids = StringIndex()
+        self._id_times = np.zeros((0, 2), np.int64)
+        """For each of those ids, when it was last voided and when last restored."""
+        self._seasons: set[str] = set()
+        self._season_ms = int(NEVER)
 
     @property
     def voided(self) -> np.ndarray:
@@ -52,14 +62,22 @@ class Ledger:
 
     def games(self) -> Games:
         """The games that count."""
-        seeds = {player: (seed.rating, seed.deviation) for player, seed in self.seeds.items()}
-        hidden = frozenset(player for player, hide in self.hides.items() if hide.hidden)
-        counts = {player: seed.games for player, seed in self.seeds.items() if seed.games}
-        games = replace(self.table.view(), players=list(self.players), seeds=seeds, hidden=hidden, seeded_games=counts)
+        given = self.accounts.seeds
+        games = replace(
+            self.merged(self.table.view()),
+            players=list(self.players),
+            seeds={player: (seed.rating, seed.deviation) for player, seed in given.items()},
+            hidden=frozenset(self.accounts.hidden),
+            seeded_games={player: seed.games for player, seed in given.items() if seed.games},
+        )
         if self.voided_rows:
             games = games.take(~self.voided)
             games.covariates = {name: values for name, values in games.covariates.items() if values.any()}
         return games
+
+    def merged(self, games: Games) -> Games:
+        """Games of the table, with each merged player replaced by whom they have become."""
+        return replace(games, members=self.accounts.people(games.members)) if self.accounts.merged_into else games
 
     def events(self, pool: str = DEFAULT_POOL) -> Iterator[Event]:
         """Events that give this ledger again: the games that count, then the marks."""
@@ -85,18 +103,33 @@ class Ledger:
                 yield from ((games[row], reason) for row, reason in self.add(Batch.of(run[piece])).refused)
 
     def add(self, batch: Batch) -> AddResult:
-        receipt = self._add_games(batch) if len(batch) else AddResult(np.zeros(0, np.intp), [])
-        self.add_corrections(batch.corrections)
-        return receipt
+        known = len(self.table)
+        result = self._add_games(batch) if len(batch) else AddResult(np.zeros(0, np.intp), [])
+        return (
+            AddResult(result.taken, result.refused, *self.add_corrections(batch.corrections, known))
+            if batch.corrections
+            else result
+        )
 
-    def add_corrections(self, corrections: Iterable[Correction]) -> None:
-        cheats = False
-        for correction in corrections:
-            if self._add_correction(correction):
-                self.corrections.append(correction)
-                cheats |= isinstance(correction, VoidPlayer)
-        if cheats:
-            self._void(np.flatnonzero(self._played_by_voided(self.table.view())))
+    def add_corrections(
+        self, corrections: Iterable[Correction], known: int = 0
+    ) -> tuple[list[int], Games | None, Games | None]:
+        """Returns the last three fields of an `AddResult`, for the first `known` games of the table."""
+        fresh = [correction for correction in corrections if self._add_correction(correction)]
+        self.corrections += fresh
+        rows = self._rows_concerned([each.id for each in fresh if isinstance(each, VoidGame | RestoreGame)])
+        if not len(rows):
+            return self.accounts.settle(), None, None
+        sent = self.table.view().take(rows)
+        before, counted = self.merged(sent), ~self._voided[rows]
+        players, after = self.accounts.settle(), self.merged(sent)
+        counts = ~(self._voided_by_id(self.ids.pick(rows)) | self.accounts.excluded(after))
+        self._voided[rows] = ~counts
+        self.voided_rows += rows[counted & ~counts].tolist()
+        regrouped = np.logical_or.reduceat(before.members != after.members, sent.entry_bounds()[:-1])
+        differs = ((counted != counts) | regrouped) & (rows < known)
+        removed, added = before.take(differs & counted), after.take(differs & counts)
+        return players, removed if len(removed) else None, added if len(added) else None
 
     def number_players(self, names: bytes, where: np.ndarray | None = None) -> np.ndarray:
         numbers = self.names.add(names, where)
@@ -125,10 +158,10 @@ class Ledger:
             differs = _differ(arrived.take(repeats), self.table.view().take(rows[repeats]))
             refused = [(row, CONFLICT) for row in repeats[differs].tolist()]
             refused += [(row, TOO_MANY_COVARIATES) for row in np.flatnonzero(rows < 0).tolist()]
-        if len(self._void_ids):
-            self._void(first + np.flatnonzero(self._void_ids.find(self.ids.packed(first)) >= 0))
-        if len(self._void_until) and len(kept):
-            self._void(first + np.flatnonzero(self._played_by_voided(kept)))
+        if len(kept) and (len(self._corrected_ids) or self.accounts.exclude_any):
+            voided = self._voided_by_id(self.ids.packed(first)) | self.accounts.excluded(self.merged(kept))
+            self._voided[first : len(self.table)] = voided
+            self.voided_rows += (first + np.flatnonzero(voided)).tolist()
         return AddResult(taken, refused)
 
     def _within_covariate_limit(self, batch: Batch) -> np.ndarray:
@@ -139,34 +172,37 @@ class Ledger:
         return allowed
 
     def _add_correction(self, correction: Correction) -> bool:
-        if isinstance(correction, VoidGame):
-            packed, known = pack_strings([correction.id]), len(self._void_ids)
-            self._void_ids.add(packed)
-            rows = self.ids.find(packed)
-            self._void(rows[rows >= 0])
-            return len(self._void_ids) > known
-        player = int(self.number_players(pack_strings([correction.player]))[0])
-        if isinstance(correction, VoidPlayer):
-            self._void_until = with_room(self._void_until, player + 1, NEVER)
-            later = correction.time > self._void_until[player]
-            self._void_until[player] = max(correction.time, self._void_until[player])
+        if isinstance(correction, Season):
+            if correction.name in self._seasons or correction.time < self._season_ms:
+                return False
+            self._seasons.add(correction.name)
+            self._season_ms = correction.time
+            return True
+        if isinstance(correction, VoidGame | RestoreGame):
+            place = self._corrected_ids.add(pack_strings([correction.id]))[0], int(isinstance(correction, RestoreGame))
+            self._id_times = with_room(self._id_times, len(self._corrected_ids), NEVER)
+            later = correction.time > self._id_times[place]
+            self._id_times[place] = max(correction.time, self._id_times[place])
             return bool(later)
-        standing: dict = self.seeds if isinstance(correction, Seed) else self.hides
-        if player in standing and (standing[player].time > correction.time or standing[player] == correction):
-            return False
-        standing[player] = correction
-        return True
+        named = [correction.player, correction.into] if isinstance(correction, Merge) else [correction.player]
+        return self.accounts.add(correction, *self.number_players(pack_strings(named)).tolist())
 
-    def _played_by_voided(self, games: Games) -> np.ndarray:
-        if not len(games):
-            return np.zeros(0, np.bool_)
-        self._void_until = with_room(self._void_until, len(self.players), NEVER)
-        return np.maximum.reduceat(self._void_until[games.members], games.entry_bounds()[:-1]) >= games.time
+    def _rows_concerned(self, ids: list[str]) -> np.ndarray:
+        """The games with these ids, and those of the players whose voids or merges are about to change."""
+        rows = self.ids.find(pack_strings(ids))
+        if (players := self.accounts.affected()) and len(self.table):
+            games, concerned = self.table.view(), np.zeros(len(self.players), np.bool_)
+            concerned[players] = True
+            entries = np.flatnonzero(concerned[games.members]).astype(np.int32)
+            rows = np.concatenate((rows, np.searchsorted(games.entry_bounds(), entries, "right") - 1))
+        return np.unique(rows[rows >= 0])
 
-    def _void(self, rows: np.ndarray) -> None:
-        rows = rows[~self._voided[rows]]
-        self._voided[rows] = True
-        self.voided_rows.extend(rows.tolist())
+    def _voided_by_id(self, ids: bytes) -> np.ndarray:
+        """A restore wins over a void of the same instant."""
+        numbers = self._corrected_ids.find(ids)
+        voided, times = np.zeros(len(numbers), np.bool_), self._id_times[numbers[numbers >= 0]]
+        voided[numbers >= 0] = times[:, 0] > times[:, 1]
+        return voided
 
 
 def games_from_events(events: Iterable[Event]) -> Games:

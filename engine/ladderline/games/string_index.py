@@ -49,6 +49,17 @@ class StringIndex:
     def find(self, packed: bytes) -> np.ndarray:
         return self.add(packed, np.zeros(packed.count(SEPARATOR), np.bool_))
 
+    def pick(self, numbers: np.ndarray) -> bytes:
+        """These strings, packed."""
+        text, starts, _ = self._table
+        return b"".join(
+            text[first:last].tobytes() for first, last in zip(starts[numbers], starts[numbers + 1], strict=True)
+        )
+
+    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        """For kernels: string k and its separator are text[starts[k]:starts[k + 1]]. They stay valid."""
+        return self._table.text, self._table.starts[: self._count + 1]
+
     def packed(self, first: int = 0, last: int | None = None) -> bytes:
         starts = self._table.starts
         return self._table.text[starts[first] : starts[self._count if last is None else last]].tobytes()

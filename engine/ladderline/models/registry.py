@@ -53,6 +53,9 @@ LIVE_MODELS = {
 }
 """The models that a pool can run, in the order of their fields in a stored row. A new one goes last."""
 
+LADDER = Board("ladder", "Ladder", "The rating that players see: it moves only by receipts")
+"""No model is fitted for it. A pool keeps it from its receipts, as one whole number."""
+
 SKILL_MODEL = "whr"
 """Its board is the default, and its deviation says who is provisional."""
 FORECAST_MODEL = "forecast"
@@ -69,7 +72,8 @@ def register(name: str, model: str, live: LiveSpec | None = None) -> None:
 @cache
 def boards() -> dict[str, tuple[LiveSpec, Board]]:
     """Every leaderboard by name, with the model that fills it."""
-    return {board.name: (spec, board) for spec in LIVE_MODELS.values() for board in spec.boards}
+    fitted = {board.name: (spec, board) for spec in LIVE_MODELS.values() for board in spec.boards}
+    return fitted | {LADDER.name: (LiveSpec(LADDER.name, "", (LADDER,)), LADDER)}
 
 
 def model_class(name: str) -> type["Model"]:

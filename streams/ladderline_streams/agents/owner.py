@@ -12,6 +12,7 @@ from ladderline_streams.agents.publish import PublishJob
 from ladderline_streams.agents.quarantine import resume as resume_pool
 from ladderline_streams.agents.queue import AgentQueue
 from ladderline_streams.agents.rating import RatingJob
+from ladderline_streams.agents.receipts import propose_overdue
 from ladderline_streams.agents.ticks import send_ticks
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.errors import ServiceError
@@ -29,6 +30,7 @@ from ladderline_streams.transport.contract import JournalError, JournalReader, P
 logger = logging.getLogger(__name__)
 _BEAT_S = 1.0
 _TICK_S = 0.25
+_RECEIPT_WAIT_S = 0.5
 _QUARANTINE_RETRY_S = 60.0
 _RECLAIM_S = 0.5
 _PUBLISH_REST_S = 0.2
@@ -72,11 +74,7 @@ class Owner:
 
     @property
     def _whole(self) -> bool:
-        return (
-            self.claim is not None
-            and self._settled
-            and not any(pool.rebuilding for pool in self.claim.partition.active())
-        )
+        return self.claim is not None and self._settled and all(pool.is_ready for pool in self.claim.partition.active())
 
     async def run(self) -> None:
         while True:
@@ -102,13 +100,13 @@ class Owner:
                 async with transport.reader(self.number, max(writer.resume.offset, 0)) as reader:
                     self.claim = claim = PartitionClaim(partition, writer, end, end)
                     self._turned_at = time.monotonic()
-                    if partition.pending.failures:
-                        await claim.commit(None)
+                    await claim.commit_outdated()
                     await until_one_ends(
                         self._feed(claim, reader),
                         self._publish(claim, publisher),
                         self._beat(claim),
                         self._tick(claim),
+                        _every(_TICK_S, lambda: propose_overdue(transport, claim)),
                         self._retry_quarantined(claim),
                     )
         finally:
@@ -118,6 +116,12 @@ class Owner:
     async def _feed(self, claim: PartitionClaim, reader: JournalReader) -> None:
         resume: Resume | None = claim.writer.resume if claim.offset >= 0 else None
         lag = metrics.JOURNAL_LAG.labels(str(self.number))
+
+        async def read_on() -> list[Entry]:
+            entries = await reader.read(_RECEIPT_WAIT_S)
+            claim.end = max(claim.end, reader.end)
+            return entries
+
         while True:
             while len(claim.writer.outbox) > limits.OUTBOX_ITEMS:
                 await asyncio.sleep(_PUBLISH_REST_S)
@@ -127,7 +131,7 @@ class Owner:
             claim.end = max(claim.end, reader.end)
             lag.set(claim.lag)
             if entries:
-                await self._services.rating.submit(RatingJob(claim, entries))
+                await self._services.rating.submit(RatingJob(claim, entries, self._services.transport, read_on))
                 lag.set(claim.lag)
             self._turned_at = time.monotonic()
 

@@ -1,7 +1,9 @@
-"""Publication: what commits left pending goes to the ratings, snapshots and rejected topics."""
+"""Publication: what commits left pending goes to the public topics."""
 
 import asyncio
+import logging
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +14,19 @@ from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.packing import compress, decompress
 from ladderline_streams.pool.rows import Summary, describe
 from ladderline_streams.pool.snapshots import snapshot_keys, snapshot_messages
+from ladderline_streams.receipts.messages import ReceiptMessages
+from ladderline_streams.store.connection import retry_redis
 from ladderline_streams.store.partition_writer import OutboxItem
 from ladderline_streams.store.pool_writer import PoolWriter
+from ladderline_streams.store.receipt_log import read_receipt_log
 from ladderline_streams.tasks import computed, throttled
 from ladderline_streams.transport.contract import Message, Publisher
 
+logger = logging.getLogger(__name__)
+
 _SLICE_PLAYERS = 250
+_LOG_BYTES = 3 << 20
+"""Read at a time. It holds the receipt of the largest game."""
 
 
 class PublishJob(NamedTuple):
@@ -33,6 +42,7 @@ class _Due(NamedTuple):
     writer: PoolWriter
     summary: Summary
     names: list[str]
+    name_arrays: tuple[np.ndarray, np.ndarray]
     changed: np.ndarray
     whole: np.ndarray | None
 
@@ -50,14 +60,16 @@ async def publish(work: PublishJob) -> None:
     async with publisher.round():
         await _send_outbox(publisher, outbox)
         for pool in due:
+            if publisher.carries_ratings:
+                await _send_receipts(work, pool)
             async for messages in throttled(_rating_messages(pool), claim.is_live):
                 await publisher.send("ratings", messages)
             if pool.whole is not None:
                 await _send_snapshot(work, pool, pool.whole)
     async with claim.lock:
-        versions = {pool.writer: pool.summary.version for pool in due}
+        summaries = {pool.writer: pool.summary for pool in due}
         await claim.writer.mark_published(
-            len(outbox), versions, [pool.writer for pool in due if pool.whole is not None]
+            len(outbox), summaries, [pool.writer for pool in due if pool.whole is not None]
         )
 
 
@@ -72,7 +84,8 @@ def _due(writer: PoolWriter, publisher: Publisher) -> _Due:
         changed = whole
     else:
         changed = pool.view.gather(players if publisher.carries_ratings else players[:0])
-    return _Due(writer, writer.summary, pool.history.ledger.players, changed, whole)
+    ledger = pool.history.ledger
+    return _Due(writer, writer.summary, ledger.players, ledger.names.arrays(), changed, whole)
 
 
 async def _send_outbox(publisher: Publisher, outbox: list[OutboxItem]) -> None:
@@ -85,6 +98,26 @@ async def _send_outbox(publisher: Publisher, outbox: list[OutboxItem]) -> None:
                 some = names[first : first + 20 * _SLICE_PLAYERS]
                 await publisher.send("ratings", ((f"{dropped.pool}/{name}".encode(), None) for name in some))
             await publisher.send("snapshots", ((key.encode(), None) for key in snapshot_keys(dropped.pool, len(names))))
+
+
+async def _send_receipts(work: PublishJob, pool: _Due) -> None:
+    """From the log in Redis, so that nothing waits in memory."""
+    writer, fence = pool.writer, work.claim.writer.fence
+    history, stop = writer.pool.history, pool.summary.receipt_bytes
+    start = max(writer.receipts_published, history.ladder.published)
+    while start < stop:
+        read = partial(read_receipt_log, fence.redis, writer.keys, start, min(start + _LOG_BYTES, stop))
+        log = await retry_redis(read)
+        if work.claim.writer.pools.get(writer.keys.name) is not writer:
+            return
+        if log is None:
+            await fence.check()
+            logger.error("pool %s: Redis lacks some receipts: run `ladderline replay`", writer.keys.name)
+            return
+        messages = ReceiptMessages(writer.keys.name, log, pool.name_arrays)
+        async for some in throttled(iter(messages.take, []), work.claim.is_live):
+            await work.publisher.send("receipts", some)
+        start += messages.used
 
 
 def _rating_messages(pool: _Due) -> Iterator[list[Message]]:

@@ -3,18 +3,24 @@
 import asyncio
 import time
 from collections import Counter, deque
+from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import NamedTuple
 
 from ladderline_streams import limits
+from ladderline_streams.agents.receipts import pools_with_work, propose_receipts
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.journal import records
-from ladderline_streams.journal.records import Drop, Entry, EventBatch, ForeignRecord, Record, RefitDone
+from ladderline_streams.journal.ladder_steps import GameStep
+from ladderline_streams.journal.records import Drop, Entry, EventBatch, ForeignRecord, Receipts, Record, RefitDone
 from ladderline_streams.tasks import computed
+from ladderline_streams.transport.contract import Transport
 
 _COMMIT_AT_PLAYERS = limits.COMMIT_PLAYERS // 2
 _TURN_S, _THREAD_TURN_S = 0.005, 0.1
 _LARGE_RECORD_BYTES = 20_000
+_RECEIPT_ROUNDS = 2
+_FEW_RECORDS = 20
 
 Decoded = tuple[Entry, Record | ForeignRecord]
 
@@ -22,15 +28,32 @@ Decoded = tuple[Entry, Record | ForeignRecord]
 class RatingJob(NamedTuple):
     claim: PartitionClaim
     entries: list[Entry]
+    transport: Transport
+    read_on: Callable[[], Awaitable[list[Entry]]]
+    """The records after `entries`, or none if none comes soon."""
 
 
 async def rate(job: RatingJob) -> None:
-    """Records are applied one by one, so the result does not depend on how many share a commit."""
+    """Records are applied one by one, so the result does not depend on how many share a commit.
+
+    Receipts go through the journal. Where that is quick the commit waits for them, so that a game and its receipt show
+    together and each row is written once.
+    """
     claim = job.claim
     async with claim.lock:
-        run = _Run(claim, [(entry, decode(entry)) for entry in job.entries])
-        await run.apply_all()
+        run = _Run(claim)
+        await run.apply(job.entries)
+        for round_ in range(_RECEIPT_ROUNDS + 1):
+            if not (pools := pools_with_work(claim, run.pools)):
+                break
+            last, count = await propose_receipts(job.transport, claim, pools)
+            if round_ == _RECEIPT_ROUNDS or last - count - claim.partition.offset > _FEW_RECORDS:
+                break
+            while claim.partition.offset < last and (entries := await job.read_on()):
+                await run.apply(entries)
         await run.commit()
+        if claim.partition.pending.failures:
+            await claim.commit(None)
 
 
 def decode(entry: Entry) -> Record | ForeignRecord:
@@ -43,13 +66,18 @@ def decode(entry: Entry) -> Record | ForeignRecord:
 class _Run:
     """Records on their way to as few commits as they allow."""
 
-    def __init__(self, claim: PartitionClaim, decoded: list[Decoded]) -> None:
-        self._claim, self._waiting = claim, deque(decoded)
-        self._flooded = _flooded(claim, decoded)
+    def __init__(self, claim: PartitionClaim) -> None:
+        self._claim = claim
+        self.pools: set[str] = set()
+        self._waiting: deque[Decoded] = deque()
+        self._flooded: set[str] = set()
         self._last: Entry | None = None
         self._moved = 0
 
-    async def apply_all(self) -> None:
+    async def apply(self, entries: list[Entry]) -> None:
+        decoded = [(entry, decode(entry)) for entry in entries]
+        self._waiting += decoded
+        self._flooded |= _flooded(self._claim, decoded)
         while self._waiting:
             slow = self._is_slow(*self._waiting[0])
             if await computed(partial(self._apply_some, slow), slow=slow):
@@ -89,6 +117,7 @@ class _Run:
         if isinstance(record, ForeignRecord):
             claim.partition.set_aside(entry, str(record))
             return
+        self.pools.add(record.pool)
         before = _moved(claim, record.pool)
         claim.partition.apply(entry, record)
         self._moved += 0 if record.pool in self._flooded else _moved(claim, record.pool) - before
@@ -106,5 +135,7 @@ def _flooded(claim: PartitionClaim, decoded: list[Decoded]) -> set[str]:
     for _, record in decoded:
         if isinstance(record, EventBatch):
             games[record.pool] += len(record)
+        elif isinstance(record, Receipts):
+            games[record.pool] += sum(len(step.statuses) for step in record.steps if isinstance(step, GameStep))
     players = {name: len(claim.pools[name].history.ledger.players) if name in claim.pools else 0 for name in games}
     return {name for name, count in games.items() if count > max(players[name] // 2, limits.COMMIT_PLAYERS)}

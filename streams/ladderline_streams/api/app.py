@@ -9,7 +9,19 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 
 from ladderline import __version__
-from ladderline_streams.api import balance, downloads, health, leaderboards, matchmaking, players, pools, sse, writes
+from ladderline_streams.api import (
+    balance,
+    downloads,
+    health,
+    leaderboards,
+    matchmaking,
+    players,
+    pools,
+    receipts,
+    settings,
+    sse,
+    writes,
+)
 from ladderline_streams.api.access import guards
 from ladderline_streams.api.bodies import Bodies
 from ladderline_streams.api.context import Context
@@ -19,6 +31,7 @@ from ladderline_streams.api.forecasting import Forecaster
 from ladderline_streams.api.middleware import ResponseMiddleware
 from ladderline_streams.api.page import add_page
 from ladderline_streams.api.responses import Json, handle_errors, refusals
+from ladderline_streams.api.warnings import WarningsMiddleware
 from ladderline_streams.store.reader import Reader
 
 
@@ -27,10 +40,13 @@ def create_app(context: Context) -> FastAPI:
     state = app.state
     state.takes_games = context.gateway is not None
     state.bodies, state.downloads, state.forecaster = Bodies(), downloads.Downloads(), Forecaster()
+    state.changing_settings = asyncio.Lock()
     state.feeds = Feeds(state.reader, context.stopping)
-    for module in (writes, leaderboards, players, matchmaking, balance, pools, sse, downloads, health):
-        guarded = guards(context.access, writing=module is writes)
-        app.include_router(module.router, dependencies=guarded, responses=refusals(401, 403, 503))
+    readers = (leaderboards, players, matchmaking, balance, pools, sse, downloads, health, receipts, settings)
+    for routers, writing in (((writes.router, settings.writing), True), ([each.router for each in readers], False)):
+        guarded = guards(context.access, writing=writing)
+        for router in routers:
+            app.include_router(router, dependencies=guarded, responses=refusals(401, 403, 503))
     description = cache(lambda: describe(app))
 
     async def openapi(_: Request) -> Response:
@@ -38,6 +54,7 @@ def create_app(context: Context) -> FastAPI:
 
     app.add_route("/openapi.json", openapi)
     add_page(app)
+    app.add_middleware(WarningsMiddleware)
     app.add_middleware(ResponseMiddleware)
     return app
 

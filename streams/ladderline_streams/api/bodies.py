@@ -4,18 +4,20 @@ import asyncio
 import re
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
+from functools import partial
 from typing import Any
 
 import orjson
 from fastapi import HTTPException, Request
 
 from ladderline.errors import EventError, InputError
-from ladderline.games.events import Event, check_nesting, decode_json, parse_event
+from ladderline.games.events import Event, Game, check_nesting, decode_json, parse_event, unread_fields
 from ladderline.limits import EVENT_BYTES, NESTING
 from ladderline_streams import limits
 from ladderline_streams.errors import Busy
 
 _BODY_S = 60
+_LARGE_EVENT_BYTES = 128 * 1024
 EVENTS_AT_A_TIME = 500
 _BOM = b"\xef\xbb\xbf"
 _LINE = re.compile(rb"\S[^\n]*")
@@ -66,9 +68,9 @@ class Bodies:
             self._held -= size
 
 
-async def read_json(request: Request) -> Any:
+async def read_json(request: Request, most_bytes: int = limits.QUERY_BYTES) -> Any:
     """A JSON body, whatever its Content-Type."""
-    async with request.app.state.bodies.read(request, limits.QUERY_BYTES) as body:
+    async with request.app.state.bodies.read(request, most_bytes) as body:
         check_nesting(body)
         try:
             return orjson.loads(body)
@@ -76,7 +78,7 @@ async def read_json(request: Request) -> Any:
             raise InputError(f"the body is not JSON: {error.msg} at character {error.pos}") from None
 
 
-async def parse_events(body: bytes, received_ms: int) -> tuple[list[Event], list[dict[str, Any]]]:
+async def parse_events(body: bytes, received_ms: int, warnings: list[str]) -> tuple[list[Event], list[dict[str, Any]]]:
     """The valid events, and the faults of the others. Other requests get their turn as it goes."""
     events: list[Event] = []
     faults: list[dict[str, Any]] = []
@@ -85,16 +87,26 @@ async def parse_events(body: bytes, received_ms: int) -> tuple[list[Event], list
             if index == limits.REQUEST_EVENTS:
                 raise HTTPException(413, f"the request is over the limit of {index} events: send it in parts")
             try:
-                events.append(parse_event(decode_json(text), received_ms))
+                parse = partial(_parsed, text, received_ms)
+                event, unread = parse() if len(text) < _LARGE_EVENT_BYTES else await asyncio.to_thread(parse)
+                events.append(event)
+                for name in unread[: limits.LISTED_WARNINGS - len(warnings)]:
+                    warnings.append(f"event {index}: the field {name[:64]!r} is unknown, and was ignored")
             except EventError as error:
                 faults.append({"index": index, "field": error.field, "reason": error.reason})
                 if len(faults) == limits.LISTED_ERRORS:
                     break
-            if (index + 1) % EVENTS_AT_A_TIME == 0 or len(text) > EVENT_BYTES // 16:
+            if (index + 1) % EVENTS_AT_A_TIME == 0 or len(text) > _LARGE_EVENT_BYTES // 8:
                 await asyncio.sleep(0)
     except EventError as error:
         faults.append({"index": len(events) + len(faults), "field": error.field, "reason": error.reason})
     return events, faults
+
+
+def _parsed(text: bytes, received_ms: int) -> tuple[Event, list[str]]:
+    """A game may carry any fields of the platform's. On another event, an unknown one is more likely a mistake."""
+    event = parse_event(fields := decode_json(text), received_ms)
+    return event, [] if isinstance(event, Game) else unread_fields(fields, event)
 
 
 def _event_texts(body: bytes) -> Iterator[bytes]:

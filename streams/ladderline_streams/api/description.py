@@ -30,6 +30,8 @@ def describe(app: FastAPI) -> dict[str, Any]:
     for path, shape in _BODIES.items():
         content = {"application/json": {"schema": shapes[shape, "validation"]}}
         document["paths"][path]["post"]["requestBody"] = {"required": True, "content": content}
+    settings = document["paths"]["/v1/pools/{pool}/settings"]["put"]
+    settings["requestBody"] = {"required": True, "content": settings["responses"]["200"]["content"]}
     lines = {"schema": {"type": "string", "description": "One event on each line."}}
     document["paths"]["/v1/games"]["post"]["requestBody"]["content"]["application/x-ndjson"] = lines
     too_long = {"description": "The address is over 64 KiB.", "content": {"text/plain": {}}}

@@ -12,9 +12,10 @@ from ladderline.models.registry import SKILL_MODEL
 from ladderline_streams.api import views
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.pool import boards, rows
-from ladderline_streams.pool.pool import Pool, replay_history
+from ladderline_streams.pool.checkpoint import replay_history
+from ladderline_streams.pool.pool import Pool
 from ladderline_streams.store.loading import StoredPool
-from ladderline_streams.store.reader import Players
+from ladderline_streams.store.players import Players
 
 _LINES_AT_A_TIME = 500
 
@@ -33,11 +34,13 @@ def ratings(stored: StoredPool) -> Iterator[bytes]:
     order = np.argsort(-(scores % boards.BAND))
     order = order[rows.counted(view.rows)[order]]
     ranked = scores[order] // boards.BAND == boards.RANKED
-    ranks = np.cumsum(ranked) * ranked
+    ranks, total = np.cumsum(ranked) * ranked, int(ranked.sum())
 
     def described(first: int) -> list[dict[str, Any]]:
         some, their_ranks = (each[first : first + _LINES_AT_A_TIME] for each in (order, ranks))
-        return views.players(Players(summary, [names[at] for at in some], view.gather(some), their_ranks.tolist()))
+        profiles = [pool.history.profile(player) or {} for player in some.tolist()]
+        found = Players(summary, [names[at] for at in some], view.gather(some), profiles, their_ranks.tolist(), total)
+        return views.players(found)
 
     return _lines(chain.from_iterable(map(described, range(0, len(order), _LINES_AT_A_TIME))))
 

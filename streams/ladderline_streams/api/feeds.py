@@ -17,7 +17,8 @@ from ladderline_streams.errors import Busy, NoSuchPool, ServiceError
 from ladderline_streams.pool import rows
 from ladderline_streams.store.connection import REDIS_ERRORS
 from ladderline_streams.store.notices import Notice
-from ladderline_streams.store.reader import Players, Reader
+from ladderline_streams.store.players import Players
+from ladderline_streams.store.reader import Reader
 from ladderline_streams.store.reader_notices import Subscriptions
 
 logger = logging.getLogger(__name__)
@@ -142,7 +143,7 @@ class Feed:
         # Whoever joins while the rows are read is greeted with a version that is at least this new.
         listeners = list(self.listeners)
         found = await self._reader.players(self._pool, names if any(each.wants_players for each in listeners) else [])
-        full, bare = (ratings_frame(each, self._version) for each in (found, Players.of(found.summary, [], [])))
+        full, bare = (ratings_frame(each, self._version) for each in (found, Players.of(found.summary)))
         for listener in listeners:
             listener.put(full if listener.wants_players else bare)
 

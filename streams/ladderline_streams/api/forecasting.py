@@ -15,7 +15,8 @@ from ladderline.games.lobby import Lobby, parse_lobby
 from ladderline.models.predictions import Split
 from ladderline_streams.errors import Busy
 from ladderline_streams.store.connection import REDIS_ERRORS
-from ladderline_streams.store.reader import Players, Reader
+from ladderline_streams.store.players import Players
+from ladderline_streams.store.reader import Reader
 
 T = TypeVar("T")
 

@@ -6,16 +6,19 @@ import numpy as np
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from ladderline.errors import InputError
-from ladderline.models.registry import SKILL_MODEL
+from ladderline.models.registry import LADDER, SKILL_MODEL
 from ladderline_streams import limits
-from ladderline_streams.api import schemas, views
+from ladderline_streams.api import ladder_schemas, schemas, views
 from ladderline_streams.api.parameters import Everyone, Model, Name, PoolName, check_model, reader_of
 from ladderline_streams.api.responses import Json, refusals
+from ladderline_streams.api.warnings import warnings_of
 from ladderline_streams.pool import boards
-from ladderline_streams.store.reader import Players
-from ladderline_streams.store.reader_boards import Cursor, read_page
+from ladderline_streams.store.reader_boards import Board, Cursor, Page, read_distribution, read_page
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["leaderboards"], responses=refusals(404, 422))
+
+Tag = Annotated[str | None, Query(description="Only players with this tag, such as `country:DE`.")]
+Season = Annotated[str | None, Query(description="That season's ladder: the final one, if it has ended.")]
 
 
 @router.get("/leaderboard", response_model=schemas.Leaderboard)
@@ -27,15 +30,47 @@ async def leaderboard(
     cursor: Annotated[str | None, Query(max_length=32, description="An earlier `next` or `previous`.")] = None,
     around: Annotated[Name | None, Query(description="Centre the page on this player.")] = None,
     everyone: Everyone = False,
+    tag: Tag = None,
+    season: Season = None,
 ) -> Response:
     """A page of the board, best first. Of equal ratings, the player who joined first is listed first."""
-    reader = reader_of(request)
+    reader, board = reader_of(request), await _chosen(request, pool, Board(model, everyone, tag), season)
     start = _decode(cursor) if cursor else around or Cursor()
-    if (page := await read_page(reader, pool, model, start, limit, everyone=everyone)) is None:
-        check_model((await reader.status(pool)).summary, model)
+    if (page := await read_page(reader, pool, board, start, limit)) is None:
+        check_model((await reader.status(pool)).summary, board.model)
         raise HTTPException(404, f"{around!r} is on no board of the pool {pool!r}: hidden, or without games")
-    check_model(page.players.summary, model)
-    return _board(page.players, model, page.total, page.next, page.previous)
+    check_model(page.players.summary, board.model)
+    return _board(page, board)
+
+
+@router.get("/distribution", response_model=ladder_schemas.Distribution)
+async def distribution(
+    request: Request,
+    pool: PoolName,
+    model: Model = SKILL_MODEL,
+    width: Annotated[
+        int, Query(ge=1, le=10_000, description="Of a bin; it is doubled until there are 400 at most.")
+    ] = 50,
+    everyone: Everyone = False,
+    tag: Tag = None,
+    season: Season = None,
+) -> Response:
+    """How many of a board's players have each rating, lowest first."""
+    board = await _chosen(request, pool, Board(model, everyone, tag), season)
+    summary, lowest, width, counts = await read_distribution(reader_of(request), pool, board, width)
+    check_model(summary, board.model)
+    bins = [
+        {"from": lowest + at * width, "to": lowest + (at + 1) * width, "players": count}
+        for at, count in enumerate(counts)
+    ]
+    return Json(views.versioned(summary, model=board.model, total=sum(counts), width=width, bins=bins))
+
+
+@router.get("/seasons", response_model=ladder_schemas.Seasons)
+async def seasons(request: Request, pool: PoolName) -> Response:
+    """The pool's seasons and their dates."""
+    summary, found = await reader_of(request).seasons(pool)
+    return Json(views.versioned(summary, season=summary.season, seasons=found))
 
 
 @router.get("/friends", response_model=schemas.Leaderboard)
@@ -51,12 +86,30 @@ async def friends(
     scores = boards.scores(found.rows, found.summary)[:, found.summary.models.index(model)]
     order = np.argsort(-(scores % boards.BAND))
     listed = found.take(order[scores[order] // boards.BAND != boards.ABSENT])
-    return _board(listed._replace(ranks=range(1, len(listed.names) + 1)), model, len(listed.names))
+    total = len(listed.names)
+    return _board(Page(listed._replace(ranks=range(1, total + 1)), total, None, None), Board(model))
 
 
-def _board(found: Players, model: str, total: int, below: Cursor | None = None, above: Cursor | None = None) -> Json:
-    entries, cursors = views.entries(found, model), {"next": _encode(below), "previous": _encode(above)}
-    return Json(views.versioned(found.summary, model=model, total=total, entries=entries, **cursors))
+async def _chosen(request: Request, pool: str, board: Board, season: str | None) -> Board:
+    """A season has only a ladder, so naming one chooses that."""
+    if board.tag and ":" not in board.tag:
+        warnings_of(request).append("a tag is written as name:value, such as country:DE")
+    if not season:
+        return board
+    if "model" in request.query_params and board.model != LADDER.name:
+        warnings_of(request).append(f"a season has only a ladder, so model={board.model} was ignored")
+    names = [each["name"] for each in (await reader_of(request).seasons(pool))[1]]
+    if season not in names:
+        raise HTTPException(404, f"the pool {pool!r} has no season {season[:100]!r}")
+    # Of two seasons with one name, the later is meant.
+    later = names[::-1].index(season)
+    return board._replace(model=LADDER.name, season=len(names) - 1 - later if later else None)
+
+
+def _board(page: Page, board: Board) -> Json:
+    found, cursors = page.players, {"next": _encode(page.next), "previous": _encode(page.previous)}
+    entries = views.entries(found, board.model) if board.season is None else views.final_entries(found, page.finals)
+    return Json(views.versioned(found.summary, model=board.model, total=page.total, entries=entries, **cursors))
 
 
 def _encode(cursor: Cursor | None) -> str | None:

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import ValidationError
 
 from ladderline.errors import InputError
-from ladderline.models.registry import SKILL_MODEL, boards
+from ladderline.models.registry import LADDER, SKILL_MODEL, boards
 from ladderline.periods import Period
 from ladderline.times import format_time
 from ladderline_streams import limits
@@ -16,7 +16,8 @@ from ladderline_streams.api.bodies import read_json
 from ladderline_streams.api.parameters import Model, Name, PoolName, check_model, reader_of
 from ladderline_streams.api.responses import Json, first_problem, refusals
 from ladderline_streams.pool import rows
-from ladderline_streams.store.reader import Players
+from ladderline_streams.store.players import Players
+from ladderline_streams.store.reader_receipts import read_by_player
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["players"], responses=refusals(404, 422))
 _RESULTS = ("loss", "draw", "win")
@@ -52,13 +53,17 @@ async def search(
     limit: Annotated[int, Query(ge=1, le=100)] = 10,
     model: Model = SKILL_MODEL,
 ) -> Response:
-    """Players by name, also provisional and idle ones: a full match first, then those with the most games."""
+    """Players by id or name, also provisional and idle ones: a full match first, then those with the most games."""
     found = await reader_of(request).search(pool, q, _SEARCHED_ENTRIES, model)
-    folded = [name.casefold() for name in found.names]
-    order = np.lexsort((-found.rows["games"], np.array([name != q.casefold() for name in folded], np.bool_)))
-    # The index holds only the first characters of a name.
+    wanted = q.casefold()
+    folded = [
+        (name.casefold(), (each.get("name") or "").casefold())
+        for name, each in zip(found.names, found.profiles, strict=True)
+    ]
+    order = np.lexsort((-found.rows["games"], np.array([wanted not in names for names in folded], np.bool_)))
+    # The index holds only the first characters of a name, and also names that have been replaced.
     shown = rows.counted(found.rows) & (found.rows["flags"] & rows.HIDDEN == 0)
-    shown &= np.array([q.casefold() in name for name in folded], np.bool_)
+    shown &= np.array([wanted in player or wanted in name for player, name in folded], np.bool_)
     return _listed(found.take(order[shown[order]][:limit]), model)
 
 
@@ -67,19 +72,24 @@ async def recent_games(request: Request, pool: PoolName, player: Name) -> Respon
     """The player's last eight games, newest first. A voided game leaves the list at the next refit."""
     found, opponents = await reader_of(request).recent(pool, player)
     row = found.rows[0]
-    games = [
-        {"time": format_time(minute * 60_000), "opponent": name, "opponents": code // 4, "result": _RESULTS[code % 4]}
-        for minute, code, name in zip(
-            row["recent_minute"].tolist(), row["recent_code"].tolist(), opponents, strict=False
-        )
-        if code
-    ]
+    games = []
+    for slot, (minute, code) in enumerate(zip(row["recent_minute"].tolist(), row["recent_code"].tolist(), strict=True)):
+        if code:
+            hidden = bool(opponents.rows["flags"][slot] & rows.HIDDEN)
+            player_id, name = (None, None) if hidden else (opponents.names[slot], opponents.profiles[slot].get("name"))
+            who = {"opponent": player_id, "name": name, "hidden": hidden, "opponents": code // 4}
+            games.append({"time": format_time(minute * 60_000), **who, "result": _RESULTS[code % 4]})
     return Json(views.versioned(found.summary, player=player, games=games))
 
 
 @router.get("/history", response_model=schemas.History)
 async def history(request: Request, pool: PoolName, player: Name, model: Model = SKILL_MODEL) -> Response:
-    """The smoothed curve from the last refit, oldest first, ending in the live value if that has moved since."""
+    """The smoothed curve from the last refit, oldest first, ending in the live value if that has moved since.
+
+    On the ladder, the rating after each of the newest 1,000 receipts.
+    """
+    if model == LADDER.name:
+        return await _ladder_history(request, pool, player)
     spec, board = boards()[model]
     found, curve = await reader_of(request).curve(pool, player, spec.name)
     check_model(found.summary, model)
@@ -91,6 +101,17 @@ async def history(request: Request, pool: PoolName, player: Name, model: Model =
         points = [point for point, (at, _, _) in zip(points, curve, strict=True) if at < time]
         points.append({"time": format_time(time), **live, "live": True})
     return Json(views.versioned(found.summary, player=player, model=model, history=points))
+
+
+async def _ladder_history(request: Request, pool: str, player: str) -> Response:
+    page = await read_by_player(reader_of(request), pool, player, limits.PAGE_ENTRIES)
+    points = [
+        {"time": receipt["time"], "rating": entry["after"], "deviation": 0.0}
+        for receipt in reversed(page.receipts)
+        for entry in receipt["players"]
+        if entry["player"] == player
+    ]
+    return Json(views.versioned(page.summary, player=player, model=LADDER.name, history=points))
 
 
 def _point_time(played_ms: int, period: str) -> int:

@@ -1,6 +1,6 @@
 """Request bodies, for OpenAPI. Events and games are checked by `ladderline.games.events`, as everywhere."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, RootModel
 
@@ -13,6 +13,11 @@ Id = Name | Annotated[int, Field(ge=-(2**63), le=2**64 - 1)]
 Side = Id | Annotated[list[Id], Field(min_length=1, max_length=event_limits.SIDE_PLAYERS)]
 Score = Annotated[float, Field(ge=-event_limits.SCORE_SIZE, le=event_limits.SCORE_SIZE)]
 Covariate = Annotated[float, Field(ge=-event_limits.COVARIATE_SIZE, le=event_limits.COVARIATE_SIZE)]
+Tag = Annotated[str, Field(min_length=1, max_length=event_limits.TAG_CHARACTERS)]
+
+
+class Settings(RootModel[dict[str, Any]]):
+    """Settings by name, such as `{"board.min_games": 5}`."""
 
 
 class Lookup(Shape):
@@ -40,23 +45,80 @@ class _Event(Shape):
     """ISO 8601, or epoch seconds or milliseconds. By default, when received."""
 
 
-class Game(Pairing, _Event):
-    """Needs `result`, or both scores."""
-
+class _Game(_Event):
     type: Literal["game"] | None = None
     id: Id | None = None
     """The first game with an id wins, which makes resending safe."""
+    rating_weight: float | None = Field(1, gt=0, le=event_limits.RATING_WEIGHT)
+    """The game counts this many times."""
+    rating_shares: dict[str, Annotated[float, Field(gt=0, le=1)]] | None = None
+    """The part of the game that a team's player took part in."""
+
+
+class RankedGame(_Game):
+    """With neither `ranks` nor `scores`, the sides are in finishing order."""
+
+    sides: list[Side] = Field(min_length=2, max_length=event_limits.GAME_SIDES)
+    ranks: list[Score] | None = None
+    """Lower is better, and equal ranks tie."""
+    scores: list[Score] | None = None
+    """Higher is better."""
+
+
+class Game(Pairing, _Game):
+    """Needs `result`, or both scores."""
+
     result: Literal["a", "b", "draw"] | None = None
     score_a: Score | None = None
     score_b: Score | None = None
 
 
 class Void(_Event):
-    """Undoes the game `id`, or all games of `player` up to `time`."""
+    """Undoes the game `id`, or the games of `player` from `since` up to `time`."""
 
     type: Literal["void"]
     id: Id | None = None
     player: Id | None = None
+    since: str | float | None = None
+
+
+class Ban(_Event):
+    """Hides the player. No game of theirs counts, past or future."""
+
+    type: Literal["ban"]
+    player: Id
+
+
+class Restore(_Event):
+    """Takes back the void of the game `id`, or the voids and the ban of `player`."""
+
+    type: Literal["restore"]
+    id: Id | None = None
+    player: Id | None = None
+
+
+class Merge(_Event):
+    """One history under `into`, also for later games."""
+
+    type: Literal["merge"]
+    player: Id
+    into: Id
+
+
+class Profile(_Event):
+    """Replaces the player's display name and tags."""
+
+    type: Literal["profile"]
+    player: Id
+    name: str | None = Field(None, min_length=1, max_length=event_limits.DISPLAY_NAME_CHARACTERS)
+    tags: dict[str, Tag] | None = Field(None, max_length=event_limits.TAGS)
+
+
+class Season(_Event):
+    """Ends the running season, and starts this one."""
+
+    type: Literal["season"]
+    name: Tag
 
 
 class Seed(_Event):
@@ -64,6 +126,10 @@ class Seed(_Event):
     player: Id
     rating: float = Field(ge=event_limits.SEED_RATINGS[0], le=event_limits.SEED_RATINGS[1])
     deviation: float | None = Field(100, ge=event_limits.SEED_DEVIATIONS[0], le=event_limits.SEED_DEVIATIONS[1])
+    games: int | None = Field(0, ge=0, le=event_limits.SEED_GAMES)
+    """A count of games to carry over."""
+    anchor: bool | None = False
+    """The rating never moves."""
 
 
 class Hide(_Event):
@@ -72,7 +138,7 @@ class Hide(_Event):
     hidden: bool | None = True
 
 
-Event = Game | Void | Seed | Hide
+Event = Game | RankedGame | Void | Ban | Restore | Merge | Profile | Season | Seed | Hide
 
 
 class Events(RootModel[Event | Annotated[list[Event], Field(max_length=limits.REQUEST_EVENTS)]]):

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from ladderline.models.registry import LIVE_MODELS, boards
+from ladderline.models.registry import LADDER, LIVE_MODELS, boards
 from ladderline.models.specs import Board, LiveSpec
 
 
@@ -28,7 +28,12 @@ class Faults(Shape):
     errors: list[Fault]
 
 
-class Accepted(Shape):
+class Answer(Shape):
+    warnings: list[str] | None = None
+    """What was ignored, and is probably a mistake. Absent if there is none."""
+
+
+class Accepted(Answer):
     accepted: int
 
 
@@ -53,7 +58,7 @@ class ServiceStatus(Shape):
     partitions: list[PartitionStatus]
 
 
-class Versioned(Shape):
+class Versioned(Answer):
     pool: str
     version: int
     """The journal offset that the whole answer stands at."""
@@ -109,6 +114,11 @@ class Quarantined(Shape):
 class PoolStatus(PoolHeadline):
     settings: dict[str, Any]
     """What has been set for the pool, spelt as in `--set`."""
+    overrides: dict[str, Any]
+    """Those of them that were set over HTTP."""
+    season: str | None
+    tiers: dict[str, int]
+    """Each tier's lowest ladder rating, rising."""
     board: BoardRules
     refit: LastRefit | None
     refit_failure: RefitFailure | None
@@ -157,8 +167,12 @@ class Rating(Shape):
 
 
 class Entry(Rating):
+    """On the ladder, `deviation` is WHR's. On a past season's it is 0, and `last_played` is null."""
+
     rank: int
     player: str
+    name: str | None
+    tier: str | None
     games: int
     last_played: str | None
     provisional: bool
@@ -185,9 +199,27 @@ class _Player(Shape):
     provisional: bool
     idle: bool
     hidden: bool
+    name: str | None
+    tags: dict[str, str]
+    wins: int
+    """Outright first places. `losses` are outright last ones, and `draws` all others."""
+    draws: int
+    losses: int
+    peak: int
+    """The highest ladder rating."""
+    percentile: float | None
+    """The share of the default board of `model`, from 0 to 100, that stands no higher."""
+    tier: str | None
+    merged_into: str | None = None
+
+
+class LadderRating(Shape):
+    rating: int
 
 
 def _board_field(spec: LiveSpec, board: Board) -> tuple[Any, Any]:
+    if board is LADDER:
+        return LadderRating, Field(description=board.description)
     extras: dict[str, Any] = dict.fromkeys(board.extras, (float, ...))
     shape = create_model(f"{board.name.title()}Rating", __base__=Rating, **extras) if extras else Rating
     return (shape | None if spec.optional else shape), Field(
@@ -206,8 +238,10 @@ class Players(Versioned):
 class RecentGame(Shape):
     time: str
     """To the minute."""
-    opponent: str
-    """The first player of the other side."""
+    opponent: str | None
+    """The first player of the best other side. Null if they are hidden."""
+    name: str | None
+    hidden: bool
     opponents: int
     result: Literal["win", "draw", "loss"]
 
@@ -246,6 +280,8 @@ class Opponent(Rating, Probabilities):
     """Side A is the player who asked."""
 
     player: str
+    name: str | None
+    tier: str | None
     games: int
     last_played: str | None
     provisional: bool

@@ -1,11 +1,14 @@
 """Stored rows and summaries as the JSON that routes answer with."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from ladderline.models.registry import LADDER
 from ladderline.times import format_time
 from ladderline_streams.pool import boards, rows
 from ladderline_streams.pool.rows import Summary
-from ladderline_streams.store.reader import Players, Status
+from ladderline_streams.store.players import Players
+from ladderline_streams.store.reader import Status
 
 
 def versioned(summary: Summary, **content: Any) -> dict[str, Any]:
@@ -26,6 +29,9 @@ def pool_status(status: Status) -> dict[str, Any]:
     return {
         **pool_headline(summary),
         "settings": summary.settings,
+        "overrides": summary.overrides,
+        "season": summary.season,
+        "tiers": dict(summary.tiers),
         "board": summary.board,
         "refit": refit or None,
         "refit_failure": failure and {"time": format_time(failure["at_ms"]), "error": failure["error"]},
@@ -44,23 +50,47 @@ def entries(found: Players, model: str) -> list[dict[str, Any]]:
     columns = {
         **({"rank": found.ranks} if found.ranks else {}),
         "player": found.names,
+        "name": [profile.get("name") for profile in found.profiles],
         **{name: column.tolist() for name, column in values.items()},
-        "games": found.rows["games"].tolist(),
+        "games": rows.games_shown(found.rows),
         "last_played": rows.last_played(found.rows),
         **_standing(found),
     }
     return [dict(zip(columns, line, strict=True)) for line in zip(*columns.values(), strict=True)]
 
 
+def final_entries(found: Players, finals: Sequence[tuple[int, int]]) -> list[dict[str, Any]]:
+    """Lines of a past season's ladder, from each player's score and games at its end."""
+    ratings = [round(boards.rating_of(score)) for score, _ in finals]
+    lines = zip(entries(found, LADDER.name), finals, ratings, boards.tiers(ratings, found.summary), strict=True)
+    return [
+        entry
+        | {"rating": rating, "deviation": 0.0, "games": games, "last_played": None, "tier": tier}
+        | {"provisional": score // boards.BAND != boards.RANKED, "idle": False}
+        for entry, (score, games), rating, tier in lines
+    ]
+
+
 def players(found: Players) -> list[dict[str, Any]]:
+    columns = {
+        "rank": [rank or None for rank in found.ranks],
+        "percentile": [
+            round(100 * (found.total - rank + 1) / found.total, 2) if rank else None for rank in found.ranks
+        ],
+        **_standing(found),
+        **{name: found.rows[name].tolist() for name in ("wins", "draws", "losses", "peak")},
+    }
     described = rows.describe(found.rows, found.names, found.summary, aged=True)
-    for player, rank, provisional, idle in zip(described, found.ranks, *_standing(found).values(), strict=True):
-        player.update(rank=rank or None, provisional=provisional, idle=idle, hidden=player.get("hidden", False))
+    for player, profile, *values in zip(described, found.profiles, *columns.values(), strict=True):
+        player.update(zip(columns, values, strict=True), hidden=player.get("hidden", False))
+        player.update({"name": None, "tags": {}} | profile)
     return described
 
 
-def _standing(found: Players) -> dict[str, list[bool]]:
+def _standing(found: Players) -> dict[str, list[Any]]:
+    tiers, on_ladder = boards.tiers(found.rows["ladder"].tolist(), found.summary), found.rows["newest_receipt"].tolist()
     return {
         "provisional": boards.provisional(found.rows, found.summary).tolist(),
         "idle": boards.idle(found.rows, found.summary).tolist(),
+        "tier": [tier if listed else None for tier, listed in zip(tiers, on_ladder, strict=True)],
     }

@@ -2,29 +2,39 @@
 
 import asyncio
 import logging
+import math
 import time
-from collections.abc import Coroutine
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 
+from ladderline.errors import InputError, LadderlineError
+from ladderline.games.events import Event, Game
+from ladderline.parameters import flag
 from ladderline.times import now_ms
 from ladderline_streams import limits
-from ladderline_streams.api import schemas, views
+from ladderline_streams.api import ladder_schemas, schemas, views
 from ladderline_streams.api.bodies import parse_events
-from ladderline_streams.api.parameters import PoolName, context_of, gateway_of, reader_of
+from ladderline_streams.api.parameters import PoolName, gateway_of, reader_of
+from ladderline_streams.api.receipts import check_awaitable, receipts_of
 from ladderline_streams.api.responses import Json, refusals
-from ladderline_streams.errors import Busy, ServiceError
+from ladderline_streams.api.waiting import JOURNAL_S, attended
+from ladderline_streams.api.warnings import warnings_of
+from ladderline_streams.errors import Busy, NoSuchPool, ServiceError
+from ladderline_streams.gateway import Gateway
+from ladderline_streams.store.connection import REDIS_ERRORS
+from ladderline_streams.tasks import retry_service
 
 logger = logging.getLogger(__name__)
 
-_JOURNAL_S = 60.0
 _PROMPT_S = 1.0
-_LOOK_UP_S = 0.25
+_RECENT_S = 10.0
+_CHECKED_POOLS = 20
 
 router = APIRouter(tags=["writing"])
 _unanswered: set[asyncio.Task[int]] = set()
+_had_games: dict[str, float] = {}
 
 
 @router.post(
@@ -32,23 +42,66 @@ _unanswered: set[asyncio.Task[int]] = set()
     status_code=202,
     response_model=schemas.Accepted,
     responses={
-        **refusals(408, 413, 415, 429),
+        200: {"model": ladder_schemas.Rated, "description": "With `wait`."},
+        **refusals(408, 413, 415, 429, 504),
         422: {"model": schemas.Faults, "description": "Some event is malformed, and none was taken."},
     },
 )
-async def send_games(request: Request) -> Response:
+async def send_games(
+    request: Request,
+    wait: Annotated[
+        str,
+        Query(
+            description="Answer once the games are rated, with their receipts.", json_schema_extra={"type": "boolean"}
+        ),
+    ] = "",
+) -> Response:
     """Take one event, an array of them, or JSON Lines, whatever the Content-Type. Answers once they are durable."""
-    gateway, received_ms = gateway_of(request), now_ms()
+    gateway, received_ms, warnings = gateway_of(request), now_ms(), warnings_of(request)
+    try:
+        waits = flag("wait", wait or False)
+    except InputError as error:
+        waits = False
+        warnings.append(f"{error}"[:200])
     async with request.app.state.bodies.read(request, limits.REQUEST_BYTES) as body:
-        events, faults = await parse_events(body, received_ms)
+        events, faults = await parse_events(body, received_ms, warnings)
         if faults:
             return Json({"errors": faults}, 422)
+        if waits:
+            check_awaitable(events)
+        warnings += await _pools_without_games(request, events)
         try:
-            async with asyncio.timeout(_JOURNAL_S):
-                await gateway.submit(events, received_ms)
+            async with asyncio.timeout(JOURNAL_S):
+                submitted = await gateway.submit(events, received_ms)
         except TimeoutError:
             raise ServiceError("the journal is not answering: send the games again, with the same ids") from None
-    return Json({"accepted": len(events)}, 202)
+    if not waits:
+        return Json({"accepted": len(events)}, 202)
+    receipts = await attended(
+        request, receipts_of(request, submitted), JOURNAL_S, "rating the events, which are durable,"
+    )
+    return Json({"accepted": len(events), "receipts": receipts})
+
+
+async def _pools_without_games(request: Request, events: list[Event]) -> list[str]:
+    """Warnings for corrections that have probably gone to the wrong pool. Games taken a moment ago count."""
+    now, with_games = time.monotonic(), {event.pool for event in events if type(event) is Game}
+    _had_games.update(dict.fromkeys(with_games, now))
+    if len(_had_games) > limits.POOLS_PER_PARTITION:
+        _had_games.clear()
+    corrected = {event.pool for event in events if type(event) is not Game} - with_games
+    warnings = []
+    for pool in sorted(corrected)[:_CHECKED_POOLS]:
+        try:
+            async with asyncio.timeout(_PROMPT_S):
+                games = (await reader_of(request).status(pool)).summary.games
+        except NoSuchPool:
+            games = 0
+        except (LadderlineError, *REDIS_ERRORS):
+            break
+        if not games and now - _had_games.get(pool, -math.inf) > _RECENT_S:
+            warnings.append(f"the pool {pool!r} has no games: if another was meant, give its name as `pool`")
+    return warnings
 
 
 @router.post(
@@ -72,12 +125,12 @@ async def refit(
         await gateway.wait_for_refit(pool, await gateway.request_refit(pool))
 
     if wait:
-        await _attended(request, refitted(), timeout, "the refit")
+        await attended(request, refitted(), timeout, "the refit")
         return Json(views.pool_status(await reader.status(pool)))
     if len(_unanswered) >= limits.REFIT_REQUESTS:
         raise Busy("too many requests for refits are waiting behind the games topic")
     # The request goes behind the games that are still on their topic, which can take long.
-    asking = asyncio.create_task(gateway.request_refit(pool))
+    asking = asyncio.create_task(_requested(gateway, pool))
     _unanswered.add(asking)
     asking.add_done_callback(_note_outcome)
     with suppress(TimeoutError):
@@ -92,22 +145,15 @@ async def drop(request: Request, pool: PoolName) -> Response:
     """Remove the pool's games and ratings. A later event starts it afresh."""
     gateway = gateway_of(request)
     await reader_of(request).status(pool)
-    await _attended(request, gateway.drop(pool), _JOURNAL_S, "the drop")
+    await attended(request, gateway.drop(pool), JOURNAL_S, "the drop")
+    _had_games.pop(pool, None)
     return Json({"pool": pool, "dropped": True})
 
 
-async def _attended(request: Request, work: Coroutine[Any, Any, None], timeout_s: float, what: str) -> None:
-    """Wait for `work`, but not past the deadline, the server's end or the caller's leaving."""
-    task, deadline = asyncio.create_task(work), time.monotonic() + timeout_s
-    try:
-        while (await asyncio.wait([task], timeout=min(_LOOK_UP_S, timeout_s)))[1]:
-            if context_of(request).stopping():
-                raise ServiceError(f"the service is stopping before {what} has finished")
-            if time.monotonic() >= deadline or await request.is_disconnected():
-                raise HTTPException(504, f"{what} has not finished after {timeout_s:g} seconds: see the pool's status")
-        task.result()
-    finally:
-        task.cancel()
+async def _requested(gateway: Gateway, pool: str) -> int:
+    """It has been answered with 202, so it waits out an intake that is away."""
+    async with asyncio.timeout(limits.STALLED_S):
+        return await retry_service("a request for a refit", lambda: gateway.request_refit(pool))
 
 
 def _note_outcome(asking: asyncio.Task[int]) -> None:

@@ -12,7 +12,9 @@ from ladderline import __version__
 from ladderline.errors import InputError, LadderlineError
 from ladderline_streams.cli.messages import say, show_log_messages
 
-# Each is a module of this package with a function of the same name, and leaves heavy imports to that function.
+_MODERATION = ("void", "ban", "restore", "merge")
+
+# Each is a function in the module of its name, or in `moderate`, and leaves heavy imports until it is called.
 # Help lists them in this order.
 COMMANDS = (
     "demo",
@@ -25,6 +27,10 @@ COMMANDS = (
     "inspect",
     "refit",
     "status",
+    "receipts",
+    "settings",
+    "season",
+    *_MODERATION,
     "export",
     "replay",
     "drop",
@@ -36,7 +42,8 @@ def build_app() -> typer.Typer:
     app = typer.Typer(pretty_exceptions_enable=False, context_settings={"help_option_names": ["--help", "-h"]})
     app.callback(invoke_without_command=True)(_ladderline)
     for name in COMMANDS:
-        app.command(name)(getattr(import_module(f"ladderline_streams.cli.{name}"), name))
+        module = import_module(f"ladderline_streams.cli.{'moderate' if name in _MODERATION else name}")
+        app.command(name)(getattr(module, name))
     return app
 
 

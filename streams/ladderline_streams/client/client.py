@@ -16,6 +16,7 @@ from ladderline.models.predictions import Finish, Split
 from ladderline_streams import limits
 from ladderline_streams.client.http_source import HttpSource
 from ladderline_streams.client.mirror import Mirror, Source
+from ladderline_streams.client.moderation import Moderation
 from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.senders import HttpSender, KafkaSender
@@ -26,7 +27,7 @@ _REFIT_S = 3600
 """How long the service waits for a refit before it answers."""
 
 
-class Client:
+class Client(Moderation):
     """With `kafka`, results and the mirror go through the brokers. Questions always go to `url`.
 
     A request waits up to `patience_s` for a service that is busy or restarting.
@@ -66,11 +67,49 @@ class Client:
         many = [events] if isinstance(events, Mapping) else events
         return self._sender.send({**event, "pool": event.get("pool") or self.pool} for event in many)
 
+    def rate(self, events: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
+        """As `send`, but over HTTP, and it waits until the events show. Returns a receipt for each game, in order."""
+        many = [events] if isinstance(events, Mapping) else events
+        return self.api.send_and_wait({**event, "pool": event.get("pool") or self.pool} for event in many)
+
+    def receipt(self, game_id: str | int) -> dict[str, Any]:
+        return self._get("/receipt", id=game_id)
+
+    def receipts(self, player: str | int, limit: int | None = None) -> Iterator[dict[str, Any]]:
+        """The player's receipts, newest first. Pages are fetched as they are needed."""
+
+        def pages() -> Iterator[dict[str, Any]]:
+            cursor = ""
+            while cursor is not None:
+                page = self._get("/receipts", player=player, limit=min(limit or 100, 100), cursor=cursor or None)
+                yield from page["receipts"]
+                cursor = page["next"]
+
+        return islice(pages(), limit)
+
+    def seasons(self) -> list[dict[str, Any]]:
+        return self._get("/seasons")["seasons"]
+
+    def distribution(self, **query: Any) -> dict[str, Any]:
+        """The keywords are the route's: `model`, `width`, `all`, `tag` and `season`."""
+        return self._get("/distribution", **query)
+
+    def settings(self) -> dict[str, Any]:
+        return self._get("/settings")
+
+    def configure(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Set these over the workers' settings; None takes one back. Returns the settings once they are in force."""
+        return self.api.request("PUT", f"{self._path}/settings", content=orjson.dumps(dict(values))).json()
+
+    def models(self) -> list[dict[str, Any]]:
+        """Every value that `model` can take on this service."""
+        return self.api.request("GET", "/v1/models").json()["models"]
+
     def status(self) -> dict[str, Any]:
         return self._get("")
 
     def leaderboard(self, **query: Any) -> dict[str, Any]:
-        """One page. The keywords are the route's: `model`, `limit`, `cursor`, `around` and `all`."""
+        """One page. The keywords are the route's: `model`, `limit`, `cursor`, `around`, `all`, `tag`, `season`."""
         return self._get("/leaderboard", **query)
 
     def players(self, names: Iterable[str | int], model: str = "whr") -> list[dict[str, Any]]:

@@ -30,7 +30,9 @@ class KafkaSource:
         async with consumer(self._access, **options) as client:
             with reading(self._access):
                 replica, ends = Replica(), await self._subscribe(client)
-                while ends := {where: end for where, end in ends.items() if await client.position(where) < end}:
+                while ends := {
+                    where: end for where, end in ends.items() if await ask(self._access, client.position(where)) < end
+                }:
                     await self._take(client, replica)
                 show(replica)
                 heard_at = time.monotonic()
@@ -51,8 +53,12 @@ class KafkaSource:
         if missing := topics - await ask(self._access, client.topics()):
             raise ServiceError(f"there is no topic {min(missing)}: start the service first, and check the prefix")
         client.subscribe(list(topics))
-        while {where.topic for where in client.assignment()} != topics:
-            await asyncio.sleep(0.02)
+
+        async def assigned() -> None:
+            while {where.topic for where in client.assignment()} != topics:
+                await asyncio.sleep(0.02)
+
+        await ask(self._access, assigned())
         return await self._ends(client)
 
     async def _ends(self, client: AIOKafkaConsumer) -> dict[TopicPartition, int]:

@@ -1,5 +1,6 @@
 """What the journal holds, and its encoding: the bytes `LL`, a format version, a compression flag, then MessagePack."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -10,15 +11,42 @@ import numpy as np
 
 from ladderline.errors import check_format
 from ladderline.games.batch import Batch, cut_into_batches
-from ladderline.games.events import Correction, Event, Game, Hide, Seed, VoidGame, VoidPlayer
+from ladderline.games.columns import EXTRA_TYPES
+from ladderline.games.events import (
+    Ban,
+    Correction,
+    Event,
+    Game,
+    Hide,
+    Merge,
+    Profile,
+    RestoreGame,
+    RestorePlayer,
+    Season,
+    Seed,
+    VoidGame,
+    VoidPlayer,
+)
 from ladderline.limits import COVARIATES
 from ladderline_streams import limits
+from ladderline_streams.journal.ladder_steps import LadderStep
 from ladderline_streams.packing import compress, decompress
 
-FORMAT = 1
+FORMAT = 2
 _MAGIC = b"LL"
 _COMPRESS_FROM_BYTES = 400
-_CORRECTIONS: dict[str, Any] = {"void_game": VoidGame, "void_player": VoidPlayer, "seed": Seed, "hide": Hide}
+_CORRECTIONS: dict[str, Any] = {
+    "void_game": VoidGame,
+    "void_player": VoidPlayer,
+    "seed": Seed,
+    "hide": Hide,
+    "ban": Ban,
+    "restore_game": RestoreGame,
+    "restore_player": RestorePlayer,
+    "merge": Merge,
+    "profile": Profile,
+    "season": Season,
+}
 _CORRECTION_NAMES = {kind: name for name, kind in _CORRECTIONS.items()}
 
 Position = tuple[int, int]
@@ -63,6 +91,8 @@ class EventBatch(_Record, tag="events", frozen=True):
     names: bytes
     corrections: list[list[Any]]
     position_steps: bytes | None
+    extras: dict[str, bytes] | None = None
+    """Ranks, weights and shares, as `Columns.extra_arrays` gives them. None in a record of version 1."""
 
     @classmethod
     def of(
@@ -82,12 +112,16 @@ class EventBatch(_Record, tag="events", frozen=True):
             batch.names,
             encode_corrections(batch.corrections),
             None if positions is None or not len(positions) else _steps(np.array(positions, np.int64)),
+            {name: values.astype(EXTRA_TYPES[name]).tobytes() for name, values in batch.extra_arrays().items()},
         )
 
     def __len__(self) -> int:
         return len(self.result)
 
     def batch(self) -> Batch:
+        extras: dict[str, Any] = {
+            name: np.frombuffer(data, EXTRA_TYPES[name]) for name, data in (self.extras or {}).items()
+        }
         return Batch(
             time=np.frombuffer(self.time_steps, "<i8").cumsum(),
             sides=np.frombuffer(b"\0" + self.sizes, np.uint8).cumsum(dtype=np.int32),
@@ -99,6 +133,7 @@ class EventBatch(_Record, tag="events", frozen=True):
             ids=self.ids,
             names=self.names,
             corrections=decode_corrections(self.pool, self.corrections),
+            **extras,
         )
 
     def positions(self) -> list[Position] | None:
@@ -106,6 +141,27 @@ class EventBatch(_Record, tag="events", frozen=True):
         if self.position_steps is None:
             return None
         return np.frombuffer(self.position_steps, "<i8").reshape(-1, 2).cumsum(axis=0).tolist()
+
+
+class Fragment(_Record, tag="fragment", frozen=True):
+    """Part of an encoded `EventBatch` whose one game is too large for a record. It counts when all parts are there."""
+
+    digest: bytes
+    index: int
+    count: int
+    data: bytes
+
+
+class Clock(_Record, tag="clock", frozen=True):
+    """Tells a quiet pool the time, so that a season that is due begins."""
+
+    now_ms: int
+
+
+class PoolOverrides(_Record, tag="overrides", frozen=True):
+    """Settings that win over the workers' for one pool. None takes one back."""
+
+    values: dict[str, Any]
 
 
 class Tick(_Record, tag="tick", frozen=True):
@@ -149,11 +205,37 @@ class RefitDone(_Record, tag="refit", frozen=True):
     report: dict[str, Any]
 
 
+class Receipts(_Record, tag="receipts", frozen=True):
+    """Changes of ladder ratings, which count once they are read from the journal and are never computed again.
+
+    It counts only if `follows` is the `id` of the last one that did. So of two workers' proposals, the first wins.
+    """
+
+    id: int
+    follows: int
+    steps: list[LadderStep]
+    published: int
+    """How much of the receipt log was on its topic by then, so that a rebuild need not send it all again."""
+
+
 class Drop(_Record, tag="drop", frozen=True):
     pass
 
 
-Record = EventBatch | Tick | SettingsChange | PartitionCount | Configure | RefitRequest | RefitDone | Drop
+Record = (
+    EventBatch
+    | Fragment
+    | Clock
+    | PoolOverrides
+    | Tick
+    | SettingsChange
+    | PartitionCount
+    | Configure
+    | RefitRequest
+    | RefitDone
+    | Receipts
+    | Drop
+)
 _DECODER = msgspec.msgpack.Decoder(Record)
 
 
@@ -187,7 +269,7 @@ def encode_events(
     for pool, chosen in rows.items():
         own = events if chosen is None else [events[row] for row in chosen]
         places = positions if chosen is None or positions is None else [positions[row] for row in chosen]
-        pieces = cut_into_batches(own, limits.RECORD_EVENTS, COVARIATES)
+        pieces = _cut_at_seasons(own, cut_into_batches(own, limits.RECORD_EVENTS, COVARIATES))
         records[pool] = [data for cut in pieces for data in _fitting(own[cut], received_ms, places and places[cut])]
     return records
 
@@ -206,13 +288,30 @@ def _fitting(events: Sequence[Event], received_ms: int, positions: Sequence[Posi
     of_games = positions
     if positions and batch.corrections:
         of_games = [place for place, event in zip(positions, events, strict=True) if type(event) is Game]
-    if batch.sides[-1] <= limits.RECORD_PLAYERS:
+    if batch.sides[-1] <= limits.RECORD_PLAYERS or len(events) == 1:
         data = encode(EventBatch.of(events[0].pool, received_ms, batch, of_games))
         if len(data) <= limits.RECORD_BYTES:
             yield data
             return
+        if len(events) == 1:
+            yield from _fragments(events[0].pool, data)
+            return
     for half in (slice(len(events) // 2), slice(len(events) // 2, None)):
         yield from _fitting(events[half], received_ms, positions and positions[half])
+
+
+def _fragments(pool: str, data: bytes) -> Iterator[bytes]:
+    size, digest = limits.RECORD_BYTES - 1000, hashlib.sha256(data).digest()
+    starts = range(0, len(data), size)
+    for index, start in enumerate(starts):
+        yield encode(Fragment(pool, digest, index, len(starts), data[start : start + size]))
+
+
+def _cut_at_seasons(events: Sequence[Event], pieces: Iterable[slice]) -> Iterator[slice]:
+    """A record's games count before its season begins, so those sent after that go into the next."""
+    for piece in pieces:
+        ends = [row + 1 for row in range(piece.start, piece.stop - 1) if type(events[row]) is Season]
+        yield from map(slice, [piece.start, *ends], [*ends, piece.stop])
 
 
 def _steps(values: np.ndarray) -> bytes:

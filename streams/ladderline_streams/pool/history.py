@@ -1,42 +1,34 @@
-"""What has happened in a pool: its games, settings and clock. Nothing here depends on a rating."""
+"""What has happened in a pool: its games, settings, clock and ladder. Nothing here depends on a model."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
-import numpy as np
-
 from ladderline.games.batch import pack_strings
-from ladderline.games.events import Hide, Seed
+from ladderline.games.events import Merge, Season, Seed
 from ladderline.games.ledger import Ledger
 from ladderline.games.table import NEVER, Games
 from ladderline.models.base import Model
 from ladderline.models.registry import build_model
 from ladderline.periods import Period
-from ladderline_streams import packing
+from ladderline_streams import limits
+from ladderline_streams.journal import records
 from ladderline_streams.journal.records import (
+    Clock,
     Configure,
     EventBatch,
+    Fragment,
+    PoolOverrides,
+    Receipts,
     Record,
+    RefitDone,
     RefitRequest,
     Tick,
-    decode_corrections,
-    encode_corrections,
 )
+from ladderline_streams.pool.ladder import Ladder
+from ladderline_streams.pool.ladder_intake import LadderIntake
+from ladderline_streams.pool.rating_input import Account, RatingInput
+from ladderline_streams.pool.tags import TagSets
 from ladderline_streams.settings import PoolSettings
-
-_COUNTERS = ("born", "version", "changed_at", "restate_at", "requested_at", "closed_until_ms")
-
-
-class RatingInput(NamedTuple):
-    """What one record means for the ratings. It stays valid while the history moves on."""
-
-    offset: int
-    games: Games
-    voided: Games | None
-    """Games that counted before this record and no longer do."""
-    seeds: dict[int, Seed]
-    hides: dict[int, Hide]
-    closed_until_ms: int
 
 
 class Outcome(NamedTuple):
@@ -44,135 +36,169 @@ class Outcome(NamedTuple):
     """False for a record that changed nothing, such as a batch of resends. It need not be logged."""
     rating_input: RatingInput | None = None
     refused: list[tuple[int, str]] = []  # noqa: RUF012
+    batch: EventBatch | None = None
+    """The one that `refused` speaks of."""
 
 
 class History:
-    def __init__(self, pool: str, born: int, values: dict[str, Any]) -> None:
+    def __init__(self, pool: str, born: int, values: dict[str, Any], tagsets: TagSets | None = None) -> None:
         self.pool = pool
-        self.ledger = Ledger()
+        self.ledger, self.tagsets = Ledger(), tagsets or TagSets()
+        self.ladder = Ladder(self.ledger, self.tagsets, born)
+        self.intake = LadderIntake(self.ledger, self.ladder, PoolSettings.of({}))
         # Journal offsets: the pool's first record; its last effective one; the last that could change a refit's
-        # result; the last that only a refit can put right; and the last request for a refit.
+        # result; the last that only a refit can put right; the last that loaded past games; the last refit request.
         self.born = self.version = born
-        self.changed_at = self.restate_at = self.requested_at = -1
+        self.changed_at = self.restate_at = self.loaded_at = self.requested_at = -1
         self.closed_until_ms = int(NEVER)
-        self._configure(values)
+        self.before_receipts = True
+        """Until the first record from a release that has receipts."""
+        self.fragments: dict[bytes, dict[int, bytes]] = {}
+        self.configure(values, {})
+
+    def configure(self, values: dict[str, Any], overrides: dict[str, Any]) -> None:
+        """`values` are the workers' settings, and `overrides` those set over HTTP."""
+        self.values, self.overrides = values, overrides
+        self.settings = self.intake.settings = PoolSettings.of(values | overrides)
+        self._period = Period.parse(self.settings.period)
 
     def model(self, name: str, params: dict[str, Any]) -> Model:
         """The model as the settings pin it, with its free parameters at those of an earlier refit, if any."""
         model = build_model(name, self.settings.values, self.settings.period)
         return model.with_params(params[name]) if name in params else model
 
+    def account(self, player: int) -> Account:
+        accounts = self.ledger.accounts
+        profile = accounts.profiles.get(player)
+        tagset = self.tagsets.number(profile.tags if profile else None)
+        return Account(accounts.seeds.get(player), player in accounts.hidden, tagset)
+
+    def profile(self, player: int) -> dict[str, Any] | None:
+        """What readers are told of a player beside their row."""
+        accounts = self.ledger.accounts
+        if player in accounts.merged_into:
+            return {"merged_into": self.ledger.players[accounts.merged_into[player]]}
+        given = accounts.profiles.get(player)
+        return None if given is None else {"name": given.name, "tags": given.tags or {}}
+
     def apply(self, offset: int, record: Record) -> Outcome:
         outcome = Outcome(True)
         if isinstance(record, EventBatch):
             outcome = self._add(offset, record)
+        elif isinstance(record, Receipts):
+            outcome = self._add_receipts(offset, record)
+        elif isinstance(record, Fragment):
+            outcome = self._add_fragment(offset, record)
         elif isinstance(record, Tick):
             outcome = self._tick(offset, record)
+        elif isinstance(record, Clock):
+            outcome = Outcome(self.intake.is_season_due(record.now_ms) and self.intake.advance(offset, record.now_ms))
         elif isinstance(record, RefitRequest):
             self.requested_at = offset
+        elif isinstance(record, RefitDone):
+            self.ladder.tasks.release(offset, record.covers, record.report["finished_ms"])
         elif isinstance(record, Configure):
-            method = self.settings.method
-            self._configure(record.values)
-            if self.settings.method != method:
-                self.restate_at = self.changed_at = offset
+            self._reconfigure(offset, record.values, self.overrides)
+        elif isinstance(record, PoolOverrides):
+            overrides = {name: value for name, value in (self.overrides | record.values).items() if value is not None}
+            self._reconfigure(offset, self.values, overrides)
         if outcome.effective:
             self.version = offset
         return outcome
 
-    def pack(self) -> bytes:
-        ledger, games = self.ledger, self.ledger.table.view()
-        header = {name: getattr(self, name) for name in ("pool", "values", *_COUNTERS)}
-        header |= {"marks": encode_corrections(ledger.corrections), "covariates": list(games.covariates)}
-        arrays = {
-            "ids": np.frombuffer(ledger.ids.packed(), np.uint8),
-            "names": np.frombuffer(ledger.names.packed(), np.uint8),
-            "time_steps": np.diff(games.time, prepend=0),
-            "sizes": np.diff(games.sides).astype(np.uint8),
-            "undone": np.array(ledger.voided_rows, np.int64),
-        }
-        for name in ("members", "result", "advantage", "scores", "handicap"):
-            if (column := getattr(games, name)) is not None:
-                arrays[name] = column
-        return packing.pack(header, arrays | {f"covariate.{name}": each for name, each in games.covariates.items()})
-
-    @classmethod
-    def unpack(cls, data: bytes) -> "History":
-        header, arrays = packing.unpack(data, "a pool's checkpoint")
-        history = cls(header["pool"], header["born"], header["values"])
-        for name in _COUNTERS:
-            setattr(history, name, header[name])
-        ledger = history.ledger
-        ledger.ids.add(arrays.pop("ids").tobytes())
-        ledger.number_players(arrays["names"].tobytes())
-        games = Games(
-            time=arrays["time_steps"].cumsum(),
-            sides=np.concatenate(([0], arrays["sizes"]), dtype=np.int32).cumsum(dtype=np.int32),
-            result=arrays["result"],
-            advantage=arrays["advantage"],
-            scores=arrays.get("scores"),
-            handicap=arrays.get("handicap"),
-            covariates={name: arrays[f"covariate.{name}"] for name in header["covariates"]},
-            members=arrays["members"],
-            players=ledger.players,
-        )
-        ledger.append(games, games.members)
-        ledger.add_corrections(decode_corrections(history.pool, header["marks"]))
-        ledger.voided_rows[:] = arrays["undone"].tolist()
-        return history
-
-    def _configure(self, values: dict[str, Any]) -> None:
-        self.values = values
-        self.settings = PoolSettings.of(values)
-        self._period = Period.parse(self.settings.period)
+    def _reconfigure(self, offset: int, values: dict[str, Any], overrides: dict[str, Any]) -> None:
+        method = self.settings.method
+        self.configure(values, overrides)
+        if self.settings.method != method:
+            self.restate_at = self.changed_at = offset
 
     def _add(self, offset: int, record: EventBatch) -> Outcome:
-        ledger = self.ledger
-        rows, voided_rows, corrections, players = (
-            len(ledger.table),
-            len(ledger.voided_rows),
-            len(ledger.corrections),
-            len(ledger.players),
-        )
-        refused = ledger.add(record.batch()).refused
+        ledger, batch = self.ledger, record.batch()
+        rows, voided, corrections = len(ledger.table), len(ledger.voided_rows), len(ledger.corrections)
+        merged_before = self._merged_now([each for each in batch.corrections if isinstance(each, Merge)])
+        added = ledger.add(batch)
         if len(ledger.table) == rows and len(ledger.corrections) == corrections:
-            return Outcome(False, None, refused)
-        games = self._games_from(rows)
-        if (voided := ledger.voided[rows:]).any():
-            games = games.take(~voided)
-        earlier = np.array([row for row in ledger.voided_rows[voided_rows:] if row < rows], np.int64)
-        seeds, hides = self._by_player(Seed, corrections), self._by_player(Hide, corrections)
-        if len(earlier) or any(player < players for player in seeds) or self._holds_late_game(games):
+            return Outcome(False, None, added.refused, record)
+        fresh, arrived = ledger.corrections[corrections:], self._games_from(rows)
+        games = arrived.take(~ledger.voided[rows:]) if ledger.voided[rows:].any() else arrived
+        accounts = self._accounts(
+            list(added.players), {id(each) for each in fresh if isinstance(each, Seed)}, merged_before
+        )
+        changes_past = any(
+            (each.is_newly_seeded and self.intake.has_games(player)) or each.taken_over
+            for player, each in accounts.items()
+        )
+        if added.removed or added.added or changes_past or self._holds_late_game(games):
             self.restate_at = offset
         if len(games):
             watermark_ms = min(int(games.time.max()), record.received_ms) - self.settings.grace_ms
             self.closed_until_ms = max(self.closed_until_ms, watermark_ms)
-        self.changed_at = offset
-        taken_back = ledger.table.view().take(earlier) if len(earlier) else None
-        return Outcome(True, RatingInput(offset, games, taken_back, seeds, hides, self.closed_until_ms), refused)
+        self.changed_at, counted = offset, None
+        self.before_receipts &= record.extras is None
+        if self.before_receipts:
+            self.intake.before_receipts()
+        else:
+            self.intake.accounts(offset, record.received_ms, accounts)
+            if len(arrived):
+                counted, loaded = self.intake.games(offset, record.received_ms, rows, arrived)
+                self.loaded_at = offset if loaded else self.loaded_at
+            self.intake.voids(offset, [row for row in ledger.voided_rows[voided:] if row < rows])
+            for season in (each for each in fresh if isinstance(each, Season)):
+                self.intake.season(offset, season)
+        for each in filter(None, (games, added.added)):
+            self.intake.note_players(each)
+        rating_input = RatingInput(
+            offset, self.closed_until_ms, games, added.removed, added.added, accounts, None, counted
+        )
+        return Outcome(True, rating_input, added.refused, record)
+
+    def _merged_now(self, merges: list[Merge]) -> dict[int, int]:
+        """Whom the players of these merges count under so far."""
+        numbers = self.ledger.names.find(pack_strings(each.player for each in merges)).tolist() if merges else []
+        return {player: self.ledger.accounts.merged_into.get(player, player) for player in numbers if player >= 0}
+
+    def _accounts(self, players: list[int], new_seeds: set[int], merged_before: dict[int, int]) -> dict[int, Account]:
+        merged_into, accounts = self.ledger.accounts.merged_into, {}
+        taken_over: dict[int, list[int]] = {}
+        for player, before in merged_before.items():
+            if (now := merged_into.get(player, player)) != before and before == player:
+                taken_over.setdefault(now, []).append(player)
+        for player in players:
+            account = self.account(player)
+            sources = tuple(taken_over.get(player, ()))
+            accounts[player] = account._replace(is_newly_seeded=id(account.seed) in new_seeds, taken_over=sources)
+        return accounts
+
+    def _add_receipts(self, offset: int, record: Receipts) -> Outcome:
+        if (players := self.ladder.apply(record)) is None:
+            return Outcome(False)
+        self.before_receipts = False
+        return Outcome(
+            True, RatingInput(offset, self.closed_until_ms, standings=(players, self.ladder.standings[players]))
+        )
+
+    def _add_fragment(self, offset: int, record: Fragment) -> Outcome:
+        parts = self.fragments.setdefault(record.digest, {})
+        parts[record.index] = record.data
+        if len(parts) < record.count:
+            if len(self.fragments) > limits.INCOMPLETE_GAMES:
+                del self.fragments[next(iter(self.fragments))]
+            return Outcome(True)
+        del self.fragments[record.digest]
+        batch = records.decode(b"".join(parts[index] for index in range(record.count)))
+        assert isinstance(batch, EventBatch)
+        return self._add(offset, batch)._replace(effective=True)
 
     def _tick(self, offset: int, tick: Tick) -> Outcome:
         if tick.until_ms <= self.closed_until_ms:
             return Outcome(False)
         self.closed_until_ms = tick.until_ms
-        return Outcome(True, RatingInput(offset, self._games_from(len(self.ledger.table)), None, {}, {}, tick.until_ms))
+        return Outcome(True, RatingInput(offset, tick.until_ms, self._games_from(len(self.ledger.table))))
 
     def _games_from(self, row: int) -> Games:
         # The live models need only the number of players, and it must be the number as of this record.
-        return replace(self.ledger.table.view(row), players=cast(list[str], range(len(self.ledger.players))))
-
-    def _by_player(self, kind: type, first_correction: int) -> dict[int, Any]:
-        corrections: list[Any] = [
-            correction for correction in self.ledger.corrections[first_correction:] if type(correction) is kind
-        ]
-        if not corrections:
-            return {}
-        return dict(
-            zip(
-                self.ledger.names.find(pack_strings(correction.player for correction in corrections)).tolist(),
-                corrections,
-                strict=True,
-            )
-        )
+        games = self.ledger.merged(self.ledger.table.view(row))
+        return replace(games, players=cast(list[str], range(len(self.ledger.players))))
 
     def _holds_late_game(self, games: Games) -> bool:
         if not len(games) or (oldest_ms := int(games.time.min())) >= self.closed_until_ms:

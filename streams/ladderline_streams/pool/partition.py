@@ -9,9 +9,20 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from ladderline.errors import InputError, NewerFormatError
+from ladderline.limits import GAME_PLAYERS
 from ladderline_streams import limits
 from ladderline_streams.journal import records
-from ladderline_streams.journal.records import Configure, Drop, Entry, EventBatch, Record, RefitRequest, SettingsChange
+from ladderline_streams.journal.records import (
+    Configure,
+    Drop,
+    Entry,
+    EventBatch,
+    Fragment,
+    PoolOverrides,
+    Record,
+    RefitRequest,
+    SettingsChange,
+)
 from ladderline_streams.journal.rejections import refusals, refused_corrections, rejection
 from ladderline_streams.pool.pool import Pool, PoolUpdate
 from ladderline_streams.pool.quarantine import Quarantine, describe_error
@@ -20,6 +31,7 @@ from ladderline_streams.settings import Settings, check_values
 TOO_MANY_POOLS = f"pool: a journal partition may have {limits.POOLS_PER_PARTITION} pools at most"
 TOO_MANY_PLAYERS = f"pool: it has reached the limit of {limits.PLAYERS_PER_POOL} players"
 TOO_MANY_GAMES = f"pool: its games have reached the limit of {limits.PLACES_PER_POOL} places on their sides"
+_CREATING = (EventBatch, Fragment, PoolOverrides)
 
 
 class Dropped(NamedTuple):
@@ -33,6 +45,8 @@ class Pending:
     logs: dict[str, list[Entry]] = field(default_factory=dict)
     updates: dict[str, PoolUpdate] = field(default_factory=dict)
     rejections: list[bytes] = field(default_factory=list)
+    refused: dict[int, list[tuple[int, str]]] = field(default_factory=dict)
+    """By offset, the games refused from records that came over HTTP, whose sender may be waiting to hear."""
     dropped: list[Dropped] = field(default_factory=list)
     quarantines: set[str] = field(default_factory=set)
     """Pools whose quarantine began, moved on or ended."""
@@ -120,12 +134,11 @@ class Partition:
                 record = self._configuration(name, record)
                 if name in self.pools and record.values != self.pools[name].history.values:
                     self._apply(self.pools[name], Entry(entry.offset, records.encode(record)), record)
-            elif isinstance(record, EventBatch) and (reason := self._no_room_for(record)):
-                self._refuse(entry, record, [(row, reason) for row in range(len(record))])
-                self.pending.rejections += refused_corrections(record, reason, self.prefix, self.number, entry.offset)
+            elif isinstance(record, _CREATING) and (reason := self._no_room_for(record)):
+                self._refuse_whole(entry, record, reason)
             elif name in self.pools:
                 self._apply(self.pools[name], entry, record)
-            elif isinstance(record, EventBatch):
+            elif isinstance(record, _CREATING):
                 self._apply(self._create(name, entry.offset), entry, record)
         except Exception as error:
             self.quarantine(name, entry.offset, error)
@@ -134,12 +147,12 @@ class Partition:
 
     def _apply(self, pool: Pool, entry: Entry, record: Record) -> None:
         held = len(pool.history.ledger.table)
-        effective, refused = pool.apply(entry, record)
+        effective, _, refused, batch = pool.apply(entry, record)
         self.pending.games[pool.name] += len(pool.history.ledger.table) - held
         if effective:
             self.pending.logs.setdefault(pool.name, []).append(entry)
-        if refused and isinstance(record, EventBatch):
-            self._refuse(entry, record, refused)
+        if refused and batch is not None:
+            self._refuse(entry, batch, refused)
 
     def _create(self, name: str, offset: int) -> Pool:
         configure = self._configuration(name, self.settings)
@@ -164,16 +177,28 @@ class Partition:
         settings = Settings() if change is None else Settings(change.defaults, change.pools)
         return Configure(pool, settings.values_for(pool))
 
-    def _no_room_for(self, record: EventBatch) -> str | None:
+    def _no_room_for(self, record: Record) -> str | None:
         if (pool := self.pools.get(record.pool)) is None:
             others = (self.pools.keys() | self.quarantined.keys()) - {record.pool}
             full = len(others) >= limits.POOLS_PER_PARTITION and record.pool not in self.quarantined
             return TOO_MANY_POOLS if full else None
         ledger = pool.history.ledger
-        if len(record) and ledger.table.places >= limits.PLACES_PER_POOL:
+        if isinstance(record, PoolOverrides):
+            return None
+        if (not isinstance(record, EventBatch) or len(record)) and ledger.table.places >= limits.PLACES_PER_POOL:
             return TOO_MANY_GAMES
-        full = len(ledger.players) + limits.RECORD_PLAYERS + limits.RECORD_EVENTS > limits.PLAYERS_PER_POOL
+        full = len(ledger.players) + GAME_PLAYERS > limits.PLAYERS_PER_POOL
         return TOO_MANY_PLAYERS if full else None
 
+    def _refuse_whole(self, entry: Entry, record: Record, reason: str) -> None:
+        if isinstance(record, EventBatch):
+            self._refuse(entry, record, [(row, reason) for row in range(len(record))])
+            self.pending.rejections += refused_corrections(record, reason, self.prefix, self.number, entry.offset)
+        else:
+            self.pending.refused[entry.offset] = [(0, reason)]
+            self.pending.rejections.append(rejection(reason, f"{self.prefix}.journal", self.number, *entry))
+
     def _refuse(self, entry: Entry, record: EventBatch, refused: list[tuple[int, str]]) -> None:
+        if record.position_steps is None:
+            self.pending.refused[entry.offset] = refused
         self.pending.rejections.extend(refusals(record, refused, self.prefix, self.number, entry.offset))

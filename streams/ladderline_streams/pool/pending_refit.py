@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from ladderline_streams import limits
-from ladderline_streams.pool.history import RatingInput
+from ladderline_streams.pool.rating_input import RatingInput
 from ladderline_streams.pool.view import RatingsView
 
 

@@ -1,55 +1,86 @@
-"""Each player's count of games, last game and most recent results."""
+"""Each player's counts of games, last game and most recent results."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ladderline.arrays import with_room
+from ladderline.arrays import for_kernel, with_room
 from ladderline.games.table import NEVER, Games
-from ladderline.kernels import kernel
-from ladderline_streams.pool.rows import RECENT
+from ladderline.kernels import kernel_inline, kernel_no_alloc
+from ladderline_streams.pool.rows import MOST_OPPONENTS, RECENT
+
+LOSS, DRAW, WIN = range(3)
 
 
 class PlayerStats(NamedTuple):
     played: np.ndarray
     last_played: np.ndarray
     recent: np.ndarray
-    """By player, newest first: minute since 1970, first opponent, and 4 × opponents + the player's result."""
+    """By player, newest first: minute since 1970, best opponent, and 4 × opponents + the player's result."""
+    results: np.ndarray
+    """By player: losses, draws and wins, which are outright last places, all others, and outright first places."""
 
     @classmethod
     def empty(cls) -> "PlayerStats":
-        return cls(np.zeros(0, np.int32), np.zeros(0, np.int64), np.zeros((0, RECENT, 3), np.int32))
+        recent = np.zeros((0, RECENT, 3), np.int32)
+        return cls(np.zeros(0, np.int32), np.zeros(0, np.int64), recent, np.zeros((0, 3), np.int32))
 
     def with_room(self, players: int) -> "PlayerStats":
         if len(self.played) >= players:
             return self
-        played, last_played, recent = self
-        return PlayerStats(
-            with_room(played, players), with_room(last_played, players, NEVER), with_room(recent, players)
-        )
+        return PlayerStats(*(with_room(each, players, NEVER if each is self.last_played else 0) for each in self))
 
     def add(self, games: Games) -> None:
-        _add(self, games.time, games.sides, games.members, games.result)
+        bounds = (for_kernel(each, np.int32) for each in (games.side_bounds(), games.sides, games.members))
+        _add(self, _Table(for_kernel(games.time, np.int64), *bounds, games.side_scores()))  # type: ignore[call-arg]
+
+    def recount(self, games: Games, times: int) -> None:
+        """Add earlier games to the counts, or with -1 take them off. The recent results follow with the next refit."""
+        scores = games.entry_scores()
+        np.add.at(self.played, games.members, times)
+        np.add.at(self.results, (games.members, DRAW + (scores == 1) - (scores == 0)), times)
+        if times > 0:
+            np.maximum.at(self.last_played, games.members, games.per_entry(games.time))
 
 
-@kernel
-def _add(stats: PlayerStats, time: np.ndarray, sides: np.ndarray, members: np.ndarray, result: np.ndarray) -> None:
-    played, last_played, recent = stats
-    for side in range(2 * len(time)):
-        game, other = side // 2, side ^ 1
-        minute = time[game] // 60_000
-        code = 4 * (sides[other + 1] - sides[other]) + (2 - result[game] if side % 2 else result[game])
-        for entry in range(sides[side], sides[side + 1]):
-            player = members[entry]
-            played[player] += 1
-            last_played[player] = max(last_played[player], time[game])
-            slot = 0
-            while slot < RECENT and recent[player, slot, 2] != 0 and recent[player, slot, 0] > minute:
-                slot += 1
-            if slot < RECENT:
-                for older in range(RECENT - 1, slot, -1):
-                    for field in range(3):
-                        recent[player, older, field] = recent[player, older - 1, field]
-                recent[player, slot, 0] = minute
-                recent[player, slot, 1] = members[sides[other]]
-                recent[player, slot, 2] = code
+class _Table(NamedTuple):
+    time: np.ndarray
+    first_side: np.ndarray
+    first_entry: np.ndarray
+    members: np.ndarray
+    score: np.ndarray
+
+
+@kernel_no_alloc
+def _add(stats: PlayerStats, games: _Table) -> None:
+    time, first_side, first_entry, members, score = games
+    for game in range(len(time)):
+        first, last = first_side[game], first_side[game + 1]
+        best, second = (first, first + 1) if score[first] >= score[first + 1] else (first + 1, first)
+        for side in range(first + 2, last):
+            if score[side] > score[second]:
+                best, second = (side, best) if score[side] > score[best] else (best, side)
+        for side in range(first, last):
+            result = DRAW + (score[side] == 1.0) - (score[side] == 0.0)
+            opponents = first_entry[last] - first_entry[first] - first_entry[side + 1] + first_entry[side]
+            rival = members[first_entry[second if side == best else best]]
+            for entry in range(first_entry[side], first_entry[side + 1]):
+                player = members[entry]
+                stats.played[player] += 1
+                stats.results[player, result] += 1
+                stats.last_played[player] = max(stats.last_played[player], time[game])
+                _remember(
+                    stats.recent[player], time[game] // 60_000, rival, 4 * min(opponents, MOST_OPPONENTS) + result
+                )
+
+
+@kernel_inline
+def _remember(recent: np.ndarray, minute: int, rival: int, code: int) -> None:
+    slot = 0
+    while slot < RECENT and recent[slot, 2] != 0 and recent[slot, 0] > minute:
+        slot += 1
+    if slot < RECENT:
+        for older in range(RECENT - 1, slot, -1):
+            for field in range(3):
+                recent[older, field] = recent[older - 1, field]
+        recent[slot, 0], recent[slot, 1], recent[slot, 2] = minute, rival, code

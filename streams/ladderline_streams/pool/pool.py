@@ -7,9 +7,12 @@ from msgspec.structs import replace
 
 from ladderline.models.registry import FORECAST_MODEL, LIVE_MODELS
 from ladderline_streams.journal import records
-from ladderline_streams.journal.records import Checkpoint, Configure, Entry, Record, RefitDone
-from ladderline_streams.pool.history import History
+from ladderline_streams.journal.records import Checkpoint, Configure, Entry, Receipts, Record, RefitDone
+from ladderline_streams.pool.checkpoint import unpack_history
+from ladderline_streams.pool.history import History, Outcome
+from ladderline_streams.pool.ladder_tasks import FIRST_PLACEMENT
 from ladderline_streams.pool.pending_refit import PendingRefit
+from ladderline_streams.pool.proposer import Proposer
 from ladderline_streams.pool.ratings import Ratings
 from ladderline_streams.pool.rows import Summary
 from ladderline_streams.pool.view import Changes, RatingsView
@@ -18,11 +21,15 @@ _LARGE = 20_000
 
 
 class PoolUpdate(NamedTuple):
-    """What a commit shows of a pool. While it is being rebuilt, there is nothing new to show."""
+    """What a commit shows of a pool. While it is being rebuilt, there are no `changes`."""
 
     pool: "Pool"
     changes: Changes | None
     summary: Summary
+    pages: dict[int, bytes]
+    """Of the receipt log."""
+    corrected: list[int]
+    """The players whose profile, or whose being hidden or merged, may have changed."""
 
 
 class Pool:
@@ -31,6 +38,8 @@ class Pool:
     def __init__(self, history: History, ratings: Ratings, announcement: Entry | None = None) -> None:
         self.name, self.history = history.pool, history
         self.view = RatingsView(self.name, ratings, history.settings)
+        self.proposer = Proposer(history)
+        self._corrected: set[int] = set()
         self.pending_refit: PendingRefit | None = None
         self.rebuilding = False
         """The newest refit's arrays are not at hand. Until they are, records go to the history alone."""
@@ -52,7 +61,8 @@ class Pool:
         """`log` holds the entries after the checkpoint, or with none, all from the pool's birth."""
         pool = None
         if checkpoint is not None:
-            pool = cls(History.unpack(checkpoint.history), Ratings.unpack(checkpoint.ratings), checkpoint.announcement)
+            history = unpack_history(checkpoint.history)
+            pool = cls(history, Ratings.unpack(checkpoint.ratings, history), checkpoint.announcement)
         for entry in log:
             record = records.decode(entry.data)
             if pool is not None:
@@ -61,6 +71,7 @@ class Pool:
                 pool = cls.born(record.pool, entry.offset, record)
         assert pool is not None, "a pool's log starts with its settings"
         pool.view.changes()
+        pool.update()
         return pool
 
     @property
@@ -81,23 +92,36 @@ class Pool:
         """The offset of the last record that calls for a snapshot."""
         return max(self.refit_version, self.view.closed_at)
 
-    def apply(self, entry: Entry, record: Record) -> tuple[bool, list[tuple[int, str]]]:
-        """Returns whether the record belongs in the log, and the games that it refused."""
+    @property
+    def is_ready(self) -> bool:
+        """Whether readers get all that the pool holds: its last refit is at hand, and its ladder has been started."""
+        due = self.history.ladder.tasks.due
+        return not self.rebuilding and not (due and due[0].key == FIRST_PLACEMENT)
+
+    def apply(self, entry: Entry, record: Record) -> Outcome:
         if isinstance(record, RefitDone) and entry.offset != self.refit_version:
             if record.covers <= self.covers or record.covers < self.history.born:
-                return False, []
+                return Outcome(False)
             self._adopt(entry, record)
-        effective, rating_input, refused = self.history.apply(entry.offset, record)
+        outcome = self.history.apply(entry.offset, record)
         self.view.settings = self.history.settings
-        if rating_input is not None and not self.rebuilding:
-            self.view.absorb(rating_input)
-            if self.pending_refit is not None:
-                self.pending_refit.add(rating_input)
-        return effective, refused
+        if isinstance(record, Receipts):
+            self.proposer.heard(record, outcome.effective)
+        if (rating_input := outcome.rating_input) is not None:
+            self._corrected.update(rating_input.accounts or ())
+            if not self.rebuilding:
+                self.view.absorb(
+                    rating_input, lambda: self.proposer.note(rating_input.counted or [], self.view.ratings)
+                )
+                if self.pending_refit is not None:
+                    self.pending_refit.add(rating_input)
+        return outcome
 
     def update(self) -> PoolUpdate:
-        changes = None if self.rebuilding else self.view.changes()
-        return PoolUpdate(self, changes, self.summary())
+        changes, ladder = None if self.rebuilding else self.view.changes(), self.history.ladder
+        pages, ladder.unwritten_pages = ladder.unwritten_pages, {}
+        corrected, self._corrected = sorted(self._corrected), set()
+        return PoolUpdate(self, changes, self.summary(), pages, corrected)
 
     def summary(self) -> Summary:
         history = self.history
@@ -108,7 +132,11 @@ class Pool:
             refit_version=self.refit_version,
             refit_covers=self.covers,
             restating=history.restate_at > self.covers,
-            settings=history.values,
+            settings=history.values | history.overrides,
+            overrides=history.overrides,
+            pending_since=due[0].key[0] if (due := history.ladder.tasks.due) else None,
+            receipt_bytes=history.ladder.log_bytes,
+            season=history.ladder.seasons.running,
             refit=None if self.refit is None else self.refit.report,
             forecast=forecast.report(),
             forecast_params=forecast.params,
@@ -127,16 +155,3 @@ class Pool:
         record = records.decode(entry.data)
         assert isinstance(record, RefitDone)
         self.announcement, self.refit = entry, record
-
-
-def replay_history(checkpoint: bytes | None, log: Iterable[Entry]) -> History:
-    """A pool's history alone, for a refit or an export."""
-    history = None if checkpoint is None else History.unpack(checkpoint)
-    for entry in log:
-        record = records.decode(entry.data)
-        if history is not None:
-            history.apply(entry.offset, record)
-        elif isinstance(record, Configure):
-            history = History(record.pool, entry.offset, record.values)
-    assert history is not None, "a pool's log starts with its settings"
-    return history

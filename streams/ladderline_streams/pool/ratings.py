@@ -1,22 +1,30 @@
 """A pool's live ratings: the last refit, and every record since."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ladderline.arrays import with_room
+from ladderline.arrays import table_columns, table_from_columns, with_room, with_rows
 from ladderline.games.table import NEVER, Games
 from ladderline.models.base import Fit
+from ladderline.models.ladder import Prospects, prospects
 from ladderline.models.live import NOBODY, LiveModel, Packed
-from ladderline.models.registry import LIVE_MODELS
+from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL, boards
 from ladderline.periods import Period
+from ladderline.times import DAY_MS
 from ladderline_streams import packing
 from ladderline_streams.pool.boards import usual_idle_days
-from ladderline_streams.pool.history import History, RatingInput
-from ladderline_streams.pool.player_stats import PlayerStats
-from ladderline_streams.pool.rows import HIDDEN, SEEDED, row_type
+from ladderline_streams.pool.history import History
+from ladderline_streams.pool.ladder import NEWCOMER
+from ladderline_streams.pool.player_stats import DRAW, LOSS, WIN, PlayerStats
+from ladderline_streams.pool.rating_input import Account, RatingInput
+from ladderline_streams.pool.rows import ANCHOR, HIDDEN, SEEDED, row_type
+from ladderline_streams.receipts.writing import STANDING
+
+ACCOUNT = np.dtype([("flags", "u1"), ("tagset", "i4"), ("carried", "i4"), ("seeded_at", "i8")])
 
 
 class Moved(NamedTuple):
@@ -56,7 +64,9 @@ class Ratings:
     counts: Counts
     models: dict[str, LiveModel]
     stats: PlayerStats
-    flags: np.ndarray
+    accounts: np.ndarray
+    standings: np.ndarray
+    """A copy of the ladder's, since a refit's ratings run behind the history until they have caught up."""
 
     def __post_init__(self) -> None:
         self.period = Period.parse(self.refit_params.period)
@@ -70,36 +80,35 @@ class Ratings:
             name: {key: fit.params[key] for key in LIVE_MODELS[name].kept or fit.params} for name, fit in fits.items()
         }
         newcomer = {name: (float(fit.newcomer[0]), float(fit.newcomer[1])) for name, fit in fits.items()}
-        stats = PlayerStats.empty().with_room(len(games.players))
-        stats.add(games)
-        flags = np.zeros(len(games.players), np.uint8)
-        flags[list(games.seeds)] |= SEEDED
-        flags[list(games.hidden)] |= HIDDEN
         return cls(
             RefitParams(history.settings.method, params, newcomer, usual_idle_days(games)),
             Counts(len(games.players), len(games), int(games.time.max(initial=NEVER)), history.closed_until_ms),
             {name: _live_class(name).start(fit, games, history.closed_until_ms) for name, fit in fits.items()},
-            stats,
-            flags,
+            *_facts(history, games),
         )
 
-    def absorb(self, rating_input: RatingInput) -> Moved:
-        counts, games, voided = self.counts, rating_input.games, rating_input.voided
-        changed = [self._make_room(len(games.players)), *self._correct(rating_input), games.members]
-        if voided is not None:
-            # The games stop counting at once. Their effect on ratings goes with the refit that follows.
-            np.subtract.at(self.stats.played, voided.members, 1)
-            counts.games -= len(voided)
-            changed.append(voided.members)
-        changes = [model.add(games, rating_input.closed_until_ms) for model in self.models.values()]
-        counts.closed_until_ms = rating_input.closed_until_ms
-        if len(games):
-            self.stats.add(games)
-            counts.games += len(games)
-            counts.as_of_ms = max(counts.as_of_ms, int(games.time.max()))
-        rows = np.concatenate([*changed, *(each.players for each in changes)])
-        self._versions[rows] = rating_input.offset
-        return Moved(rows, np.concatenate([each.settled for each in changes]), any(each.closed for each in changes))
+    def absorb(self, rating_input: RatingInput, before_games: Callable[[], None] = lambda: None) -> Moved:
+        """`before_games` is called when the record's corrections count, and its games do not yet."""
+        if rating_input.games is not None:
+            moved = self._absorb_events(rating_input, rating_input.games, before_games)
+        else:
+            assert rating_input.standings is not None
+            players, standings = rating_input.standings
+            self.standings[players], moved = standings, Moved(players, NOBODY, False)
+        self._versions[moved.rows] = rating_input.offset
+        return moved
+
+    def skill(self, players: np.ndarray) -> np.ndarray:
+        """The ratings and the deviations, as two rows, of the model that the ladder follows."""
+        return self.models[SKILL_MODEL].values(players)[SKILL_MODEL].T
+
+    def prospects(self, games: Games) -> Prospects:
+        model: Any = self.models[SKILL_MODEL]
+        params, (ratings, deviations) = model.params, self.skill(games.members)
+        last_played, drift = self.stats.last_played[games.members], boards()[SKILL_MODEL][1].drift
+        idle_days = np.maximum(games.per_entry(games.time) - last_played, 0) // DAY_MS * (last_played != NEVER)
+        deviations = np.sqrt(deviations**2 + (drift(params, {}) if drift else 0.0) * idle_days)
+        return prospects(games, ratings, deviations * (self.accounts["flags"][games.members] & ANCHOR == 0), params)
 
     @property
     def first_open(self) -> int:
@@ -111,7 +120,16 @@ class Ratings:
 
     def rows(self, players: np.ndarray) -> np.ndarray:
         rows = np.zeros(len(players), self.row_type)
-        rows["version"], rows["number"], rows["flags"] = self._versions[players], players, self.flags[players]
+        rows["version"], rows["number"] = self._versions[players], players
+        accounts, standings, results = self.accounts[players], self.standings[players], self.stats.results[players]
+        for field in ("flags", "carried", "seeded_at"):
+            rows[field] = accounts[field]
+        rows["wins"], rows["draws"], rows["losses"] = results[:, WIN], results[:, DRAW], results[:, LOSS]
+        rows["ladder"], rows["peak"], rows["newest_receipt"] = (
+            standings["rating"],
+            standings["peak"],
+            standings["newest"],
+        )
         rows["games"], rows["last_played"] = self.stats.played[players], self.stats.last_played[players]
         for model in self.models.values():
             for field, values in model.values(players).items():
@@ -121,15 +139,17 @@ class Ratings:
         return rows
 
     def pack(self) -> bytes:
-        header, arrays = {"basis": self.refit_params, "counts": self.counts}, {"flags": self.flags}
-        arrays |= {f"tally.{name}": array[: self.counts.players] for name, array in self.stats._asdict().items()}
+        header, known = {"basis": self.refit_params, "counts": self.counts}, slice(self.counts.players)
+        arrays = table_columns("accounts", self.accounts[known]) | table_columns("standings", self.standings[known])
+        arrays |= {f"tally.{name}": array[known] for name, array in self.stats._asdict().items()}
         for name, model in self.models.items():
             header[name], own = model.pack()
             arrays |= {f"{name}.{key}": array for key, array in own.items()}
         return packing.pack(header, arrays)
 
     @classmethod
-    def unpack(cls, data: bytes) -> Self:
+    def unpack(cls, data: bytes, history: History | None = None) -> Self:
+        """Version 1 lacks some facts, which are then taken from the `history` of the same checkpoint."""
         header, arrays = packing.unpack(data, "a pool's checkpoint")
         refit_params = RefitParams(**header["basis"])
         period = Period.parse(refit_params.period)
@@ -146,7 +166,28 @@ class Ratings:
             return _live_class(name).restore(Packed(header.get(name), part(name)), period)
 
         models = {name: restored(name) for name in refit_params.params}
-        return cls(refit_params, Counts(**header["counts"]), models, PlayerStats(**part("tally")), arrays["flags"])
+        if history is not None and "accounts.flags" not in arrays:
+            return cls(refit_params, Counts(**header["counts"]), models, *_facts(history, history.ledger.games()))
+        tables = table_from_columns("accounts", arrays, ACCOUNT), table_from_columns("standings", arrays, STANDING)
+        return cls(refit_params, Counts(**header["counts"]), models, PlayerStats(**part("tally")), *tables)
+
+    def _absorb_events(self, rating_input: RatingInput, games: Games, before_games: Callable[[], None]) -> Moved:
+        counts = self.counts
+        changed = [self._make_room(len(games.players)), self._correct(rating_input.accounts or {}), games.members]
+        for earlier, times in ((rating_input.removed, -1), (rating_input.added, 1)):
+            if earlier is not None:
+                self.stats.recount(earlier, times)
+                counts.games += times * len(earlier)
+                changed.append(earlier.members)
+        before_games()
+        changes = [model.add(games, rating_input.closed_until_ms) for model in self.models.values()]
+        counts.closed_until_ms = rating_input.closed_until_ms
+        if len(games):
+            self.stats.add(games)
+            counts.games += len(games)
+            counts.as_of_ms = max(counts.as_of_ms, int(games.time.max()))
+        rows = np.concatenate([*changed, *(each.players for each in changes)])
+        return Moved(rows, np.concatenate([each.settled for each in changes]), any(each.closed for each in changes))
 
     def _make_room(self, players: int) -> np.ndarray:
         """Returns the players who are new."""
@@ -154,21 +195,41 @@ class Ratings:
         if players == known:
             return NOBODY
         self.stats = self.stats.with_room(players)
-        self.flags, self._versions = with_room(self.flags, players), with_room(self._versions, players)
+        self.accounts, self._versions = with_room(self.accounts, players), with_room(self._versions, players)
+        self.standings = with_rows(self.standings, players, NEWCOMER)
         return np.arange(known, players)
 
-    def _correct(self, rating_input: RatingInput) -> list[np.ndarray]:
-        seeds, hides = rating_input.seeds, rating_input.hides
-        for player, hide in hides.items():
-            self.flags[player] = self.flags[player] & SEEDED | (HIDDEN if hide.hidden else 0)
-        if seeds:
-            self.flags[list(seeds)] |= SEEDED
-            # A seed for someone who has played changes the past, which is left to the refit.
-            fresh = {player: seed for player, seed in seeds.items() if self.stats.last_played[player] == NEVER}
-            ratings, deviations = (np.array([seed[field] for seed in fresh.values()], np.float64) for field in (3, 4))
+    def _correct(self, accounts: dict[int, Account]) -> np.ndarray:
+        priors: dict[int, Any] = {}
+        for player, account in accounts.items():
+            self.accounts[player] = _stored(account)
+            if account.seed is not None and account.is_newly_seeded:
+                priors[player] = account.seed.rating, account.seed.deviation
+            elif account.taken_over and self.stats.played[source := account.taken_over[0]]:
+                # Until the refit, a player under a new id goes on from the rating of the old one.
+                priors[player] = tuple(self.skill(np.array([source]))[:, 0])
+        # A prior for someone who has played changes the past, which is left to the refit.
+        if fresh := [player for player in priors if self.stats.last_played[player] == NEVER]:
+            ratings, deviations = np.array([priors[player] for player in fresh], np.float64).T
             for model in self.models.values():
-                model.seed(np.array(list(fresh), np.int64), ratings, deviations)
-        return [np.array(list(each), np.int64) for each in (hides, seeds) if each]
+                model.seed(np.array(fresh, np.int64), ratings, deviations)
+        return np.array(list(accounts), np.int64)
+
+
+def _facts(history: History, games: Games) -> tuple[PlayerStats, np.ndarray, np.ndarray]:
+    """The last three fields of `Ratings`, which no model enters."""
+    stats, given = PlayerStats.empty().with_room(len(games.players)), history.ledger.accounts
+    stats.add(games)
+    accounts = np.zeros(len(games.players), ACCOUNT)
+    for player in sorted({*given.seeds, *given.hidden, *given.profiles}):
+        accounts[player] = _stored(history.account(player))
+    return stats, accounts, history.ladder.standings.copy()
+
+
+def _stored(account: Account) -> tuple[int, int, int, int]:
+    if (seed := account.seed) is None:
+        return HIDDEN * account.hidden, account.tagset, 0, 0
+    return HIDDEN * account.hidden | SEEDED | ANCHOR * seed.anchor, account.tagset, seed.games, seed.time
 
 
 def _live_class(name: str) -> type[LiveModel]:

@@ -8,17 +8,27 @@ import msgspec
 import numpy as np
 
 from ladderline.games.table import NEVER
-from ladderline.models.registry import LIVE_MODELS, boards
+from ladderline.models.registry import LADDER, LIVE_MODELS, SKILL_MODEL, boards
 from ladderline.models.specs import Board
 from ladderline.periods import Period
 from ladderline.times import DAY_MS, format_time
 
 RECENT = 8
-HIDDEN, SEEDED = 1, 2
+MOST_OPPONENTS = 2**14 - 1
+HIDDEN, SEEDED, ANCHOR = 1, 2, 4
+FORMAT = 2
+TAGGED = "tagged:"
+"""Before a board's name, the part that holds all of its boards by tag."""
+
 
 _PAIR = ("rating", "deviation")
 _HEAD = [("version", "<i8"), ("number", "<i4"), ("games", "<i4"), ("last_played", "<i8"), ("flags", "u1")]
 _RECENT = [("recent_minute", "<i4", RECENT), ("recent_opponent", "<i4", RECENT), ("recent_code", "<u2", RECENT)]
+_SINCE_VERSION_2 = [
+    *((name, "<i4") for name in ("ladder", "peak", "wins", "draws", "losses", "carried")),
+    ("seeded_at", "<i8"),
+    ("newest_receipt", "<i8"),
+]
 _IN_EVERY_ROW = 4
 """This many of the registry's models have their fields in every row, whether the pool runs them or not."""
 
@@ -29,7 +39,7 @@ def row_type(models: tuple[str, ...] = ()) -> np.dtype:
     specs = list(LIVE_MODELS.values())
     first = [field for spec in specs[:_IN_EVERY_ROW] for field in spec.fields]
     later = [field for spec in specs[_IN_EVERY_ROW:] if spec.name in models for field in spec.fields]
-    return np.dtype([*_HEAD, *first, *_RECENT, *later])
+    return np.dtype([*_HEAD, *first, *_RECENT, *_SINCE_VERSION_2, *later])
 
 
 class Summary(msgspec.Struct, frozen=True):
@@ -61,10 +71,20 @@ class Summary(msgspec.Struct, frozen=True):
     forecast_params: dict[str, Any]
     """What `predict_states` needs beside the rows. Unlike `params`, these move with every game."""
 
+    format: int = 1
+    """A row of version 1 is the start of one of version 2. Its pool has no ladder until its worker has loaded it."""
+    pending_since: int | None = None
+    """The offset of the oldest record whose receipts are still to come."""
+    receipt_bytes: int = 1
+    season: str | None = None
+    tiers: tuple[tuple[str, int], ...] = ()
+    regulars_rank: bool = False
+    overrides: dict[str, Any] = {}
+
     @property
     def models(self) -> tuple[str, ...]:
         """The names of the pool's boards."""
-        return _board_names(tuple(self.params))
+        return _board_names((*self.params, LADDER.name) if self.format > 1 else tuple(self.params))
 
     @property
     def row_type(self) -> np.dtype:
@@ -78,11 +98,15 @@ def _board_names(models: tuple[str, ...]) -> tuple[str, ...]:
 
 def ratings(rows: np.ndarray, summary: Summary, model: str) -> np.ndarray:
     """To a thousandth."""
+    if model == LADDER.name:
+        return rows["ladder"].astype(np.int64)
     return _field(rows, summary, boards()[model][1], "")[:, 0].astype(np.float64).round(3)
 
 
 def values(rows: np.ndarray, summary: Summary, model: str, as_of_ms: int | None) -> dict[str, np.ndarray]:
     """`rating`, `deviation` and the board's extras. Deviations are aged to `as_of_ms`, unless that is None."""
+    if model == LADDER.name:
+        return values(rows, summary, SKILL_MODEL, as_of_ms) | {"rating": ratings(rows, summary, model)}
     spec, board = boards()[model]
     rating, deviation = _field(rows, summary, board, "").astype(np.float64).T
     extras = {name: _field(rows, summary, board, f"_{name}").astype(np.float64).round(8) for name in board.extras}
@@ -113,10 +137,13 @@ def describe(rows: np.ndarray, names: Sequence[str], summary: Summary, *, aged: 
     versions = np.maximum(rows["version"], summary.refit_version).tolist()
     players = [
         {"pool": pool, "player": name, "version": version, "games": games, "last_played": last}
-        for name, version, games, last in zip(names, versions, rows["games"].tolist(), last_played(rows), strict=True)
+        for name, version, games, last in zip(names, versions, games_shown(rows), last_played(rows), strict=True)
     ]
     for model in summary.models:
-        if aged or boards()[model][1].settles is None:
+        if model == LADDER.name:
+            for player, rating in zip(players, rows["ladder"].tolist(), strict=True):
+                player[model] = {"rating": rating}
+        elif aged or boards()[model][1].settles is None:
             columns = values(rows, summary, model, summary.as_of_ms if aged else None)
             for player, rating, deviation in zip(players, *(columns.pop(each).tolist() for each in _PAIR), strict=True):
                 player[model] = {"rating": rating, "deviation": deviation}
@@ -126,6 +153,11 @@ def describe(rows: np.ndarray, names: Sequence[str], summary: Summary, *, aged: 
     for position in np.flatnonzero(rows["flags"] & HIDDEN).tolist():
         players[position]["hidden"] = True
     return players
+
+
+def games_shown(rows: np.ndarray) -> list[int]:
+    """With the count that a seed carries over."""
+    return (rows["games"] + rows["carried"]).tolist()
 
 
 def last_played(rows: np.ndarray) -> list[str | None]:

@@ -1,5 +1,6 @@
 """Ratings together with what readers have been shown of them, so that only the difference is written."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +9,9 @@ from ladderline.arrays import with_room
 from ladderline.games.table import NEVER
 from ladderline.times import DAY_MS
 from ladderline_streams.pool import boards
-from ladderline_streams.pool.history import RatingInput
+from ladderline_streams.pool.rating_input import RatingInput
 from ladderline_streams.pool.ratings import Ratings
-from ladderline_streams.pool.rows import Summary, counted
+from ladderline_streams.pool.rows import FORMAT, TAGGED, Summary, counted
 from ladderline_streams.settings import PoolSettings
 
 _SLICE_PLAYERS = 50_000
@@ -21,9 +22,13 @@ class Changes(NamedTuple):
 
     rows: np.ndarray
     boards: dict[str, np.ndarray]
+    tagged: dict[str, np.ndarray]
+    """By part, those whose entries on boards by tag must be replaced."""
+    before: dict[str, tuple[np.ndarray, np.ndarray]]
+    """By part, the scores and the tag sets that those entries had."""
 
     def by_part(self) -> dict[str, np.ndarray]:
-        return {"rows": self.rows, **self.boards}
+        return {"rows": self.rows, **self.boards, **self.tagged}
 
 
 class PlayerSet:
@@ -64,6 +69,7 @@ class RatingsView:
         self.moved, self._settled = PlayerSet(), PlayerSet()
         self._rows, self._shown, self._counted = np.zeros(0, ratings.row_type), 0, 0
         self._scores = np.zeros((0, len(self.summary().models)), np.int64)
+        self.tagsets, self.has_tags = np.zeros(0, np.int32), False
         self._ranked_by: Any = None
         self.moved.add(np.arange(ratings.counts.players))
         self.changes()
@@ -76,8 +82,8 @@ class RatingsView:
     def scores(self, model: str) -> np.ndarray:
         return self._scores[: self._shown, self._models.index(model)]
 
-    def absorb(self, rating_input: RatingInput) -> None:
-        moved = self.ratings.absorb(rating_input)
+    def absorb(self, rating_input: RatingInput, before_games: Callable[[], None] = lambda: None) -> None:
+        moved = self.ratings.absorb(rating_input, before_games)
         self.moved.add(moved.rows)
         self._settled.add(moved.settled)
         if moved.closed:
@@ -95,14 +101,34 @@ class RatingsView:
         self._models = summary.models
         self._settled.add(players)
         rescored = self._settled.take()
-        if (ranked_by := (summary.board, boards.clock_ms(summary))) != self._ranked_by:
+        if (
+            ranked_by := (summary.board, summary.regulars_rank, boards.clock_ms(summary), summary.as_of_ms is None)
+        ) != self._ranked_by:
             self._ranked_by, rescored = ranked_by, np.arange(self._shown)
-        differ = np.zeros((len(rescored), len(summary.models)), np.bool_)
+        before, scores = self._scores[rescored], np.empty((len(rescored), len(summary.models)), np.int64)
         for first, some in zip(range(0, len(rescored), _SLICE_PLAYERS), _slices(rescored), strict=True):
-            scores = boards.scores(_gather(self._rows, some), summary)
-            differ[first : first + len(some)] = scores != self._scores[some]
-            self._scores[some] = scores
-        return Changes(players, {model: rescored[differ[:, column]] for column, model in enumerate(summary.models)})
+            scores[first : first + len(some)] = boards.scores(_gather(self._rows, some), summary)
+        self._scores[rescored], differ = scores, scores != before
+        changes = Changes(players, {model: rescored[differ[:, at]] for at, model in enumerate(summary.models)}, {}, {})
+        self.tagsets = with_room(self.tagsets, self._shown)
+        had, has = self.tagsets[rescored], self.ratings.accounts["tagset"][rescored]
+        if (tagged := (had > 0) | (has > 0)).any():
+            self.tagsets[rescored], self.has_tags = has, True
+            for column, model in enumerate(summary.models):
+                moved = tagged & (differ[:, column] | (had != has))
+                changes.tagged[TAGGED + model] = rescored[moved]
+                changes.before[TAGGED + model] = before[moved, column], had[moved]
+        return changes
+
+    def parts(self) -> list[str]:
+        """All that `changes` can name."""
+        return ["rows", *self._models, *(TAGGED + model for model in self._models if self.has_tags)]
+
+    def ranked_now(self) -> np.ndarray:
+        """Whether each player belongs on the default boards, also by what `changes` has yet to report."""
+        summary, everyone = self.summary(), np.arange(self.ratings.counts.players)
+        bands = [boards.bands(self.ratings.rows(some), summary) for some in _slices(everyone)]
+        return np.concatenate([everyone[:0], *bands]) == boards.RANKED
 
     def gather(self, players: np.ndarray) -> np.ndarray:
         return _gather(self._rows, players)
@@ -132,6 +158,9 @@ class RatingsView:
             refit=None,
             forecast={},
             forecast_params={},
+            format=FORMAT,
+            tiers=settings.tiers,
+            regulars_rank=settings.regulars_rank,
         )
 
 

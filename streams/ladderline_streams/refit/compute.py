@@ -79,13 +79,13 @@ def _restatement(
 ) -> dict[str, Any] | None:
     """Who gained or lost by some voided games: WHR ratings without them, less those with them."""
     ledger = history.ledger
-    rows = ledger.voided_rows[slice(*voided)]
+    rows = sorted({row for row in ledger.voided_rows[slice(*voided)] if ledger.voided[row]})
     if not rows:
         return None
     counting = ~ledger.voided
-    counting[rows] = True
+    counting[rows] = ~ledger.accounts.meets_self(ledger.merged(ledger.table.view().take(np.array(rows))))
     try:
-        before = model.fit(replace(ledger.table.view(), seeds=games.seeds).take(counting)).ratings
+        before = model.fit(replace(ledger.merged(ledger.table.view()), seeds=games.seeds).take(counting)).ratings
     except ConvergenceError as error:
         # Voiding the games that defeat a fit is the cure for it, so they must not be able to fail this refit too.
         notes.append(f"restatement: with the voided games put back, {error}")

@@ -38,7 +38,9 @@ class Timing:
         """`quiet_s` is how long the pool has had no events, or 0 while more are known to be waiting."""
         history, tried = pool.history, max(pool.covers, self.failed_covers)
         self.stale_since = (self.stale_since or now) if history.changed_at > pool.covers else None
-        self.restating_since = (self.restating_since or now) if history.restate_at > tried else None
+        self.restating_since = (
+            (self.restating_since or now) if max(history.restate_at, history.loaded_at) > tried else None
+        )
         if now < self.retry_at:
             return None
         if pool.rebuilding:

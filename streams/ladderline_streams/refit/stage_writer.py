@@ -6,6 +6,7 @@ from itertools import islice
 import orjson
 
 from ladderline_streams.journal import records
+from ladderline_streams.pool.checkpoint import pack_history
 from ladderline_streams.pool.curves import pack_blocks
 from ladderline_streams.pool.history import History
 from ladderline_streams.pool.view import RatingsView
@@ -15,6 +16,7 @@ from ladderline_streams.store.commands import everyone, part_commands
 from ladderline_streams.store.connection import Client
 from ladderline_streams.store.fence import Command, Fence
 from ladderline_streams.store.keys import PoolKeys
+from ladderline_streams.store.ladder_commands import id_commands, id_index_commands
 from ladderline_streams.store.loading import read_log
 
 _BLOCKS_IN_A_WRITE = 32
@@ -29,24 +31,29 @@ async def fill_stage(redis: Client, keys: PoolKeys, token: str, history: History
     """
     fence, covers = Fence(redis, keys.refitted("fence"), token), history.version
     await fence.write_each(_checkpoint_commands(keys, history, refit))
+    indexed = history.ladder.rows
     view = RatingsView(history.pool, refit.ratings, history.settings)
     for round_ in range(_FOLLOWING_ROUNDS if follow else 1):
         for entry in await read_log(redis, keys, history.version + 1) if follow else ():
             if (rating_input := history.apply(entry.offset, records.decode(entry.data)).rating_input) is not None:
                 view.absorb(rating_input)
-        for part, players in view.changes().by_part().items():
-            chosen = players if round_ else everyone(view, part)
-            await fence.write_each(part_commands(keys.refitted(part), part, view, history.ledger.players, chosen))
+        changes = view.changes()
+        parts = changes.by_part() if round_ else {part: everyone(view, part) for part in view.parts()}
+        for part, players in parts.items():
+            commands = part_commands(keys.refitted(part), part, view, history, players, changes if round_ else None)
+            await fence.write_each(commands)
+    await fence.write_each(id_commands(keys.refitted("ids"), history, indexed))
     if history.version > covers:
         await fence.write_each(blob_commands(keys.refitted("followed"), history.version, cut(refit.ratings.pack())))
-    await fence.write([("HSET", keys.refitted("fence"), "complete", 1)])
+    await fence.write([("HSET", keys.refitted("fence"), "complete", 1, "indexed", history.ladder.rows)])
     return history.version
 
 
 def _checkpoint_commands(keys: PoolKeys, history: History, refit: Refit) -> Iterator[Command]:
     """All that stands as of the version that the refit covers."""
-    yield from blob_commands(keys.refitted("history"), history.version, cut(history.pack()))
+    yield from blob_commands(keys.refitted("history"), history.version, cut(pack_history(history)))
     yield from blob_commands(keys.refitted("ratings"), history.version, cut(refit.ratings.pack()))
+    yield from id_index_commands(keys.refitted("id_index"), history)
     for model, fit in refit.fits.items():
         blocks = pack_blocks(model, fit.curves())
         while words := [word for block in islice(blocks, _BLOCKS_IN_A_WRITE) for word in block]:

@@ -81,8 +81,10 @@ class RefitSteps:
 
     async def tidy(self) -> None:
         """Remove a stage that did not go live, unless the pool may yet need it."""
-        if not (self.is_current and self.writer.pool.rebuilding):
-            await staging.clear_stage(self.claim.writer.fence, self.writer.keys)
+        # An announcement whose write seemed to fail can still be read, and be halfway through its commit.
+        async with self.claim.lock:
+            if not (self.is_current and self.writer.pool.rebuilding):
+                await staging.clear_stage(self.claim.writer.fence, self.writer.keys)
 
     async def _refit(self, pool: Pool) -> float:
         claim, keys = self.claim, self.writer.keys

@@ -14,7 +14,7 @@ from numba.core import event
 
 from ladderline.errors import LadderlineError
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.pool.pool import replay_history
+from ladderline_streams.pool.checkpoint import replay_history
 from ladderline_streams.refit.compute import Refit, refit
 from ladderline_streams.refit.stage_writer import fill_stage
 from ladderline_streams.refit.subprocess_client import REDIS_VARIABLE, RefitJob, RefitResult

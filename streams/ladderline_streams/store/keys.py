@@ -4,19 +4,22 @@ from dataclasses import dataclass
 
 from ladderline.models.registry import boards
 from ladderline_streams.journal.routing import partition_of
+from ladderline_streams.pool.rows import TAGGED
 
-FORMAT = 1
+FORMAT = 2
 """The version of this layout and of the rows and summaries in it."""
+
+_LASTING = ("state", "log", "names", "search", "profiles", "receipts", "seasons", "restatement", "snapshot")
 
 
 def shown_parts() -> tuple[str, ...]:
-    """The parts of a pool that commits keep up to date: a hash of rows by player, and a sorted set for each board."""
-    return ("rows", *boards())
+    """The parts of a pool that commits keep up to date: a hash of rows by player, and sorted sets for the boards."""
+    return ("rows", *boards(), *(TAGGED + board for board in boards()))
 
 
 def refitted_parts() -> tuple[str, ...]:
     """The parts that a refit replaces."""
-    return (*shown_parts(), "history", "ratings", "curves")
+    return (*shown_parts(), "history", "ratings", "curves", "ids", "id_index")
 
 
 def partition_count_key(prefix: str) -> str:
@@ -33,6 +36,10 @@ class PartitionKeys:
         """`state`, `alive`, `pools`, `outbox`, `quarantined`; in embedded mode also `journal`."""
         return f"{{{self.prefix}:{self.number}}}:{part}"
 
+    def refused(self, offset: int) -> str:
+        """For a few minutes, the games that were refused from this record."""
+        return self(f"refused:{offset}")
+
     def pool(self, name: str) -> "PoolKeys":
         return PoolKeys(self, name)
 
@@ -47,7 +54,7 @@ class PoolKeys:
         return cls(PartitionKeys(prefix, partition_of(name, partitions)), name)
 
     def __call__(self, part: str) -> str:
-        """One of `refitted_parts`, or `state`, `log`, `names`, `search`, `restatement` or `snapshot`."""
+        """One of `refitted_parts` or of `_LASTING`."""
         return self.partition(f"pool:{self.name}:{part}")
 
     def scratch(self, part: str) -> str:
@@ -67,5 +74,5 @@ class PoolKeys:
         return [self.refitted(part) for part in (*refitted_parts(), "restatement", "followed", "fence")]
 
     def all(self) -> list[str]:
-        own = [self(part) for part in (*refitted_parts(), "state", "log", "names", "search", "restatement", "snapshot")]
+        own = [self(part) for part in (*refitted_parts(), *_LASTING)]
         return [*own, *self.refit_keys(), *(self.scratch(part) for part in (*shown_parts(), "snapshot"))]

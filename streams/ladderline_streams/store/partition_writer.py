@@ -14,15 +14,17 @@ from ladderline_streams.packing import compress
 from ladderline_streams.pool.partition import Partition, Pending
 from ladderline_streams.pool.pool import Pool
 from ladderline_streams.pool.quarantine import Quarantine
+from ladderline_streams.pool.rows import Summary
 from ladderline_streams.store.connection import Client, retry_redis
 from ladderline_streams.store.fence import Command, Fence
 from ladderline_streams.store.keys import FORMAT, PartitionKeys, partition_count_key
 from ladderline_streams.store.loading import read_pool
 from ladderline_streams.store.notices import Notice, encode_notice
-from ladderline_streams.store.pool_writer import PoolWriter
+from ladderline_streams.store.pool_writer import PoolWriter, Stored
 from ladderline_streams.store.progress import stored_offset
 
 ALIVE_MS = 6000
+_REFUSED_S = 900
 
 
 class OutboxItem(msgspec.Struct, array_like=True, frozen=True):
@@ -96,15 +98,15 @@ class PartitionWriter:
         keys = self.keys.pool(name)
         stored = await retry_redis(lambda: read_pool(self.fence.redis, keys))
         named = await self.fence.read("HLEN", keys("names"))
-        published = await self.fence.read("HGET", keys("state"), "published")
+        published, receipts, summary = await self.fence.read("HMGET", keys("state"), "published", "receipts", "summary")
+        version = msgspec.json.decode(summary).get("format", 1) if summary else FORMAT
+        held = Stored(named, int(published or -1), int(receipts or 1), version)
         await self.fence.check()
         waiting = partition.quarantined.get(name)
         if waiting is not None and stored.checkpoint is None and not stored.log:
             return None
         try:
-            return await asyncio.to_thread(
-                lambda: PoolWriter(self.fence, keys, Pool.restore(*stored), named, int(published or -1))
-            )
+            return await asyncio.to_thread(lambda: PoolWriter(self.fence, keys, Pool.restore(*stored), held))
         except Exception as error:
             if waiting is partition.quarantined.get(name):
                 partition.quarantine(name, partition.offset + 1 if waiting is None else waiting.since, error)
@@ -132,6 +134,8 @@ class PartitionWriter:
             commands += await self.pools[name].commands(pending.logs.get(name, ()), update)
         # 3. What must be published, and where to resume.
         commands += [("RPUSH", keys("outbox"), msgspec.msgpack.encode(each)) for each in outbox]
+        for offset, refused in pending.refused.items():
+            commands.append(("SET", keys.refused(offset), msgspec.msgpack.encode(refused), "EX", _REFUSED_S))
         if pending.settings is not None:
             commands.append(("HSET", keys("state"), "rules", pending.settings))
         if last is not None:
@@ -141,18 +145,20 @@ class PartitionWriter:
         await self.fence.write(commands)
         self.outbox += outbox
 
-    async def mark_published(self, outbox: int, versions: dict[PoolWriter, int], snapshots: list[PoolWriter]) -> None:
-        """Record a round of publication: this many of the outbox, these pools' versions, and their staged snapshots."""
+    async def mark_published(
+        self, outbox: int, summaries: dict[PoolWriter, Summary], snapshots: list[PoolWriter]
+    ) -> None:
+        """Record a publication: this many of the outbox, these pools up to here, and their staged snapshots."""
         commands: list[Command] = [("LTRIM", self.keys("outbox"), outbox, -1)]
-        for writer, version in versions.items():
+        for writer, summary in summaries.items():
             keys = writer.keys
             if self.pools.get(keys.name) is not writer:
                 commands.append(("UNLINK", keys.scratch("snapshot")))
                 continue
-            commands.append(("HSET", keys("state"), "published", version))
+            commands.append(("HSET", keys("state"), "published", summary.version, "receipts", summary.receipt_bytes))
             if writer in snapshots:
                 commands.append(("SWAP", keys.scratch("snapshot"), keys("snapshot")))
-            writer.published = version
+            writer.published, writer.receipts_published = summary.version, summary.receipt_bytes
         await self.fence.write(commands)
         del self.outbox[:outbox]
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Self
+from itertools import chain
+from typing import NamedTuple, Self
 
 import msgspec
 import numpy as np
@@ -10,34 +11,53 @@ import orjson
 
 from ladderline.times import now_ms
 from ladderline_streams import limits
+from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.records import Entry
 from ladderline_streams.pool.pool import Pool, PoolUpdate
+from ladderline_streams.pool.rows import FORMAT
 from ladderline_streams.pool.view import Changes, PlayerSet, RatingsView
 from ladderline_streams.store import notices
 from ladderline_streams.store.blobs import blob_commands
 from ladderline_streams.store.commands import everyone, name_commands, part_commands
 from ladderline_streams.store.fence import Command, Fence
 from ladderline_streams.store.keys import PoolKeys, refitted_parts
+from ladderline_streams.store.ladder_commands import final_commands, id_commands, page_commands, profile_commands
 from ladderline_streams.tasks import computed
+
+_FEW_PAGES = 200
+
+
+class Stored(NamedTuple):
+    """What Redis says of a pool beside its checkpoint and log."""
+
+    named: int = 0
+    published: int = -1
+    receipts_published: int = 1
+    format: int = FORMAT
 
 
 class PoolWriter:
     """Knows what Redis holds of a pool, and what of that has been published."""
 
-    def __init__(self, fence: Fence, keys: PoolKeys, pool: Pool, named: int = 0, published: int = -1) -> None:
-        self._fence, self.keys, self.pool, self._named = fence, keys, pool, named
+    def __init__(self, fence: Fence, keys: PoolKeys, pool: Pool, stored: Stored) -> None:
+        self._fence, self.keys, self.pool, self._named = fence, keys, pool, stored.named
         self.summary = pool.summary()
-        """As committed; so are the edition's rows whenever no commit is under way."""
-        self.published = published
+        """As committed; so are the view's rows whenever no commit is under way."""
+        self.published, self.receipts_published = stored.published, stored.receipts_published
         self.unpublished = PlayerSet()
-        self.unpublished.add(np.flatnonzero(pool.view.rows["version"] > published))
+        self.unpublished.add(np.flatnonzero(pool.view.rows["version"] > stored.published))
+        self.is_outdated = stored.format < FORMAT
+        """Whether Redis holds the rows and boards in an older format, so that the next commit writes them all."""
         self._stage_is_patched = True
+        ladder = pool.history.ladder
+        self._indexed, self._seasons, self._finals = ladder.rows, ladder.seasons.starts[-1], len(ladder.seasons.finals)
 
     @classmethod
     def new(cls, fence: Fence, keys: PoolKeys, pool: Pool) -> Self:
         """For a pool of which Redis holds nothing yet."""
-        writer = cls(fence, keys, pool)
+        writer = cls(fence, keys, pool, Stored())
         writer.summary = msgspec.structs.replace(writer.summary, refit_version=-1)
+        writer._indexed, writer._seasons, writer._finals = 0, ("", None), 0
         return writer
 
     def reload(self, pool: Pool) -> None:
@@ -50,12 +70,14 @@ class PoolWriter:
         keys, pool = self.keys, self.pool
         commands: list[Command] = [("XADD", keys("log"), f"{offset}-*", "r", data) for offset, data in entries]
         commands.append(("SADD", keys.partition("pools"), pool.name))
+        commands += await self._new_names() if update.changes is not None else []
+        commands += await self._history_commands(update)
         if (changes := update.changes) is None:
             return [*commands, ("HSET", keys("state"), "rebuilding", 1)]
         before, self.summary = self.summary, update.summary
-        commands += await self._new_names()
         refitted = self.summary.refit_version != before.refit_version
         commands += await (self._adopt(changes) if refitted else self._update(changes))
+        self.is_outdated = False
         self.unpublished.add(changes.rows)
         names = pool.history.ledger.players
         listed = not refitted and len(changes.rows) <= notices.MOST_PLAYERS
@@ -70,7 +92,7 @@ class PoolWriter:
 
     async def patch_stage(self, view: RatingsView, changes: Changes) -> None:
         """Bring a staged refit up to date with the records since. Nobody reads it yet, so this needs no atomicity."""
-        await self._write_parts(self.keys.refitted, view, changes.by_part())
+        await self._write_parts(self.keys.refitted, view, changes.by_part(), changes)
 
     async def report_failure(self, covers: int, error: str) -> None:
         """Show in the pool's status that a refit failed. The next good one clears it."""
@@ -79,6 +101,28 @@ class PoolWriter:
 
     async def stage_snapshot(self, version: int, messages: list[bytes]) -> None:
         await self._fence.write_each(blob_commands(self.keys.scratch("snapshot"), version, messages))
+
+    async def _history_commands(self, update: PoolUpdate) -> list[Command]:
+        """All of these follow from records that are in the journal, so they do no harm ahead of their commit."""
+        keys, history = self.keys, self.pool.history
+        ladder, corrected = history.ladder, update.corrected
+        ids = () if update.changes is None else id_commands(keys("ids"), history, self._indexed)
+        finals = range(len(ladder.seasons.finals) if corrected or len(ladder.seasons.finals) > self._finals else 0)
+        commands = chain(
+            page_commands(keys, update.pages),
+            ids,
+            profile_commands(keys, history, corrected),
+            *(final_commands(keys, history, each, corrected if each < self._finals else None) for each in finals),
+        )
+        many = max(ladder.rows - self._indexed, len(corrected) * (1 + self._finals)) > limits.COMMIT_PLAYERS // 4
+        if many or len(update.pages) > _FEW_PAGES or len(ladder.seasons.finals) > self._finals:
+            await self._fence.write_each(commands)
+        self._indexed, self._finals = ladder.rows, len(ladder.seasons.finals)
+        last = list(commands)
+        if self._seasons != ladder.seasons.starts[-1] or self.is_outdated:
+            self._seasons = ladder.seasons.starts[-1]
+            last.append(("HSET", keys("state"), "seasons", orjson.dumps(ladder.seasons.described())))
+        return last
 
     async def _new_names(self) -> list[Command]:
         first, self._named = self._named, len(self.pool.view.rows)
@@ -92,9 +136,10 @@ class PoolWriter:
     async def _update(self, changes: Changes) -> list[Command]:
         keys, view = self.keys, self.pool.view
         commands: list[Command] = []
-        for part, players in changes.by_part().items():
-            if len(players) <= limits.COMMIT_PLAYERS:
-                commands += part_commands(keys(part), part, view, self.pool.history.ledger.players, players)
+        parts: Mapping[str, np.ndarray | None] = dict.fromkeys(view.parts()) if self.is_outdated else changes.by_part()
+        for part, players in parts.items():
+            if players is not None and len(players) <= limits.COMMIT_PLAYERS:
+                commands += part_commands(keys(part), part, view, self.pool.history, players, changes)
             else:
                 await self._write_parts(keys.scratch, view, {part: None})
                 commands.append(("SWAP", keys.scratch(part), keys(part)))
@@ -103,10 +148,15 @@ class PoolWriter:
     async def _adopt(self, changes: Changes) -> list[Command]:
         keys, pool = self.keys, self.pool
         assert pool.announcement is not None
+        complete, indexed = await self._fence.read("HMGET", keys.refitted("fence"), "complete", "indexed")
+        if complete is None:
+            # Swapping in what is not there would empty the pool. The next claim computes the refit again.
+            raise ServiceError(f"the staged refit of the pool {pool.name} has gone from Redis")
+        await self._fence.write_each(id_commands(keys.refitted("ids"), pool.history, int(indexed or 0)))
         if self._stage_is_patched:
             await self.patch_stage(pool.view, changes)
         else:
-            await self._write_parts(keys.refitted, pool.view, dict.fromkeys(changes.by_part()))
+            await self._write_parts(keys.refitted, pool.view, dict.fromkeys(pool.view.parts()))
             self._stage_is_patched = True
         reported = ["restatement"] if await self._fence.read("EXISTS", keys.refitted("restatement")) else []
         return [
@@ -118,12 +168,15 @@ class PoolWriter:
         ]
 
     async def _write_parts(
-        self, key_of: Callable[[str], str], view: RatingsView, parts: Mapping[str, np.ndarray | None]
+        self,
+        key_of: Callable[[str], str],
+        view: RatingsView,
+        parts: Mapping[str, np.ndarray | None],
+        changes: Changes | None = None,
     ) -> None:
+        """A part with None for its players is written afresh."""
         for part, players in parts.items():
             if players is None:
                 await self._fence.write([("UNLINK", key_of(part))])
                 players = await computed(partial(everyone, view, part), slow=self.pool.is_large)
-            await self._fence.write_each(
-                part_commands(key_of(part), part, view, self.pool.history.ledger.players, players)
-            )
+            await self._fence.write_each(part_commands(key_of(part), part, view, self.pool.history, players, changes))

@@ -7,11 +7,9 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import msgspec
-import numpy as np
 import orjson
 
 from ladderline.errors import check_format
-from ladderline.models.registry import boards
 from ladderline_streams.errors import NoSuchPool, ServiceError
 from ladderline_streams.pool import curves
 from ladderline_streams.pool.boards import BAND, RANKED
@@ -23,22 +21,26 @@ from ladderline_streams.store.commands import SEARCH_END, search_text
 from ladderline_streams.store.connection import Client, Script
 from ladderline_streams.store.keys import FORMAT, PartitionKeys, PoolKeys
 from ladderline_streams.store.loading import StoredPool, read_pool
+from ladderline_streams.store.players import Players
 
 _SCAN_PLAYERS = 1000
 
 _FRAME = f"""#!lua flags=no-writes
 local partition, alive, state, rows = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
 local BAND, RANKED = {BAND}, {RANKED}
+local profiles = KEYS[#KEYS]
 local function players(names, board)
-  local found, ranks = {{}}, {{}}
+  local found, described, ranks, any = {{}}, {{}}, {{}}, redis.call('EXISTS', profiles) == 1
   for at, name in ipairs(names) do
     found[at] = redis.call('HGET', rows, name) or ''
+    if any then described[at] = redis.call('HGET', profiles, name) or '' end
     if board then
       local ranked = tonumber(redis.call('ZSCORE', board, name) or 0) >= RANKED * BAND
       ranks[at] = ranked and redis.call('ZREVRANK', board, name) + 1 or 0
     end
   end
-  return found, ranks
+  local total = board and redis.call('ZCOUNT', board, string.format('%.0f', RANKED * BAND), '+inf') or 0
+  return {{names, found, described, ranks, total}}
 end
 local function answer() BODY end
 local format, summary = redis.call('HGET', partition, 'format'), redis.call('HGET', state, 'summary')
@@ -50,7 +52,7 @@ return {{format, false, emptied or owner == 'behind' or redis.call('EXISTS', sta
 
 
 def pool_script(body: str) -> Script:
-    """A script for `Reader.run`. The parts that it is given start at KEYS[5]."""
+    """A script for `Reader.run`. The parts that it is given start at KEYS[5]. `players` gives a `Players`."""
     return Script(_FRAME.replace("BODY", body))
 
 
@@ -58,11 +60,11 @@ _STATUS = pool_script("""
 local failure, rebuilding, quarantine = unpack(redis.call('HMGET', state, 'refit_failure', 'rebuilding', 'quarantined'))
 return failure, rebuilding, quarantine, redis.call('HGET', KEYS[5], 'version')
 """)
-_PLAYERS = pool_script("return players(ARGV, KEYS[5])")
+_PLAYERS = pool_script("return players(ARGV, #KEYS > 5 and KEYS[5])")
 _NUMBERED = pool_script("""
 local names = {}
 for number = ARGV[1], ARGV[2] do names[#names + 1] = redis.call('HGET', KEYS[5], number) or nil end
-return names, players(names)
+return players(names)
 """)
 _SEARCH = pool_script("""
 local names, seen = {}, {}
@@ -72,7 +74,7 @@ for at = 3, #ARGV, 2 do
     if not seen[name] then seen[name], names[#names + 1] = true, name end
   end
 end
-return names, players(names, KEYS[5])
+return players(names, KEYS[5])
 """)
 _NUMBER_AT = row_type().fields["number"][1]  # type: ignore[index]
 _OPPONENTS_AT = row_type().fields["recent_opponent"][1]  # type: ignore[index]
@@ -81,14 +83,15 @@ local row, opponents = redis.call('HGET', rows, ARGV[1]), {{}}
 for slot = 1, row and {row_type()["recent_opponent"].shape[0]} or 0 do
   opponents[slot] = redis.call('HGET', KEYS[5], (struct.unpack('<i4', row, {_OPPONENTS_AT} + 4 * slot - 3))) or ''
 end
-return row or '', opponents
+return players(ARGV), players(opponents)
 """)
 _CURVE = pool_script(f"""
 local row = redis.call('HGET', rows, ARGV[1])
-if not row then return '', false end
+if not row then return players({{ARGV[1]}}), false end
 local block = math.floor(struct.unpack('<i4', row, {_NUMBER_AT + 1}) / {curves.BLOCK_PLAYERS})
-return row, redis.call('HGET', KEYS[5], ARGV[2] .. ':' .. block)
+return players({{ARGV[1]}}), redis.call('HGET', KEYS[5], ARGV[2] .. ':' .. block)
 """)
+_SEASONS = pool_script("return redis.call('HGET', state, 'seasons')")
 _VALUE = pool_script("return redis.call('GET', KEYS[5])")
 
 
@@ -98,29 +101,6 @@ class Status(NamedTuple):
     rebuilding: bool
     snapshot_version: int | None
     quarantine: Quarantine | None
-
-
-class Players(NamedTuple):
-    """Rows by name. A name that the pool does not know has the newcomer's values, and the number -1."""
-
-    summary: Summary
-    names: list[str]
-    rows: np.ndarray
-    ranks: Sequence[int] = ()
-    """Places on a board, where they were asked for; 0 for a player who is not on it."""
-
-    @classmethod
-    def of(
-        cls, summary: Summary, names: Sequence[str | bytes], packed: Sequence[bytes], ranks: Sequence[int] = ()
-    ) -> "Players":
-        newcomer = b"" if all(packed) else _newcomer_row(summary)
-        rows = np.frombuffer(b"".join(row or newcomer for row in packed), summary.row_type)
-        return cls(summary, [name.decode() if isinstance(name, bytes) else name for name in names], rows, ranks)
-
-    def take(self, positions: np.ndarray) -> "Players":
-        chosen = positions.tolist()
-        ranks = [self.ranks[at] for at in chosen] if self.ranks else ()
-        return Players(self.summary, [self.names[at] for at in chosen], self.rows[positions], ranks)
 
 
 class Reader:
@@ -143,7 +123,7 @@ class Reader:
         self, script: Script, pool: str, parts: Sequence[str] = (), arguments: Sequence[Any] = ()
     ) -> tuple[Summary, list[Any]]:
         keys = await self.keys(pool)
-        names = [keys.partition("state"), keys.partition("alive"), *map(keys, ("state", "rows", *parts))]
+        names = [keys.partition("state"), keys.partition("alive"), *map(keys, ("state", "rows", *parts, "profiles"))]
         stored_format, summary, *answer = await script(self.redis, names, arguments)
         check_format("the data in Redis", int(stored_format or FORMAT), FORMAT)
         if summary is not None:
@@ -179,16 +159,16 @@ class Reader:
         return sorted((each for some in by_partition for each in some), key=lambda each: each.summary.pool)
 
     async def players(self, pool: str, names: Sequence[str], ranked_by: str | None = None) -> Players:
-        summary, (packed, ranks) = await self.run(_PLAYERS, pool, [ranked_by] if ranked_by else [], names)
-        return Players.of(summary, names, packed, ranks)
+        summary, (found,) = await self.run(_PLAYERS, pool, [ranked_by] if ranked_by else [], names)
+        return Players.of(summary, *found)
 
     async def scan(self, pool: str) -> AsyncIterator[Players]:
         """All players, a slice at a time. Each slice is whole, but a later one may be of a later version."""
         first = 0
         while True:
-            summary, (names, packed, _) = await self.run(_NUMBERED, pool, ["names"], [first, first + _SCAN_PLAYERS - 1])
-            yield Players.of(summary, names, packed)
-            if len(names) < _SCAN_PLAYERS:
+            summary, (found,) = await self.run(_NUMBERED, pool, ["names"], [first, first + _SCAN_PLAYERS - 1])
+            yield Players.of(summary, *found)
+            if len(found[0]) < _SCAN_PLAYERS:
                 return
             first += _SCAN_PLAYERS
 
@@ -199,23 +179,28 @@ class Reader:
         exact = [b"[" + start + SEARCH_END, b"(" + start + SEARCH_END * 2]
         longer = [b"[" + start, b"(" + start + SEARCH_END]
         arguments = [SEARCH_END, entries, *exact, *longer]
-        summary, (names, packed, ranks) = await self.run(_SEARCH, pool, [ranked_by, "search"], arguments)
-        return Players.of(summary, names, packed, ranks)
+        summary, (found,) = await self.run(_SEARCH, pool, [ranked_by, "search"], arguments)
+        return Players.of(summary, *found)
 
-    async def recent(self, pool: str, player: str) -> tuple[Players, list[str]]:
-        """The player, and the name of each of the row's `recent_opponent`."""
-        summary, (row, opponents) = await self.run(_RECENT, pool, ["names"], [player])
-        return Players.of(summary, [player], [row]), [name.decode() for name in opponents]
+    async def recent(self, pool: str, player: str) -> tuple[Players, Players]:
+        """The player, and each of the row's `recent_opponent`."""
+        summary, (found, opponents) = await self.run(_RECENT, pool, ["names"], [player])
+        return Players.of(summary, *found), Players.of(summary, *opponents)
 
     async def curve(self, pool: str, player: str, model: str) -> tuple[Players, list[tuple[int, float, float]]]:
         """The player now, and their smoothed curve as of the last refit."""
-        summary, (row, block) = await self.run(_CURVE, pool, ["curves"], [player, model])
-        found = Players.of(summary, [player], [row])
+        summary, (own, block) = await self.run(_CURVE, pool, ["curves"], [player, model])
+        found = Players.of(summary, *own)
         return found, [] if block is None else curves.unpack_curve(block, int(found.rows["number"][0]))
 
     async def restatement(self, pool: str) -> tuple[Summary, dict[str, Any] | None]:
         summary, (report,) = await self.run(_VALUE, pool, ["restatement"])
         return summary, report and orjson.loads(report)
+
+    async def seasons(self, pool: str) -> tuple[Summary, list[dict[str, Any]]]:
+        """Oldest first. The last is running."""
+        summary, (seasons,) = await self.run(_SEASONS, pool)
+        return summary, orjson.loads(seasons or b"[]")
 
     async def snapshot(self, pool: str) -> list[bytes]:
         """The newest snapshot's compressed messages, all of one version."""
@@ -236,11 +221,3 @@ class Reader:
 @lru_cache(maxsize=256)
 def _decode_summary(data: bytes) -> Summary:
     return msgspec.json.decode(data, type=Summary)
-
-
-def _newcomer_row(summary: Summary) -> bytes:
-    row = np.zeros(1, summary.row_type)
-    row["number"] = -1
-    for model in summary.models:
-        row[model] = summary.newcomer[boards()[model][0].name]
-    return row.tobytes()

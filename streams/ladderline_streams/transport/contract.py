@@ -33,7 +33,7 @@ class Publisher(Protocol):
         """What is sent inside becomes visible together."""
 
     async def send(self, topic: str, messages: Iterable[Message]) -> None:
-        """`topic` is `ratings`, `snapshots` or `rejected`."""
+        """`topic` is `ratings`, `receipts`, `snapshots` or `rejected`."""
 
 
 class Transport(Protocol):

@@ -21,7 +21,7 @@ from ladderline_streams.errors import ServiceError
 from ladderline_streams.store.connection import LOADING_S
 
 logger = logging.getLogger(__name__)
-FORMAT = 1
+FORMAT = 2
 _WATCH_S = 0.5
 _SOCKET_PATH_BYTES = 100
 
@@ -117,6 +117,9 @@ def _check_format(folder: Path) -> None:
         raise FormatError(f"{marker} does not hold a format version: is {folder} a Ladderline data folder?")
     else:
         check_format(f"the data folder {folder}", int(text), FORMAT)
+        # The contents are migrated as they are loaded. From here on an older release must leave the folder alone.
+        if int(text) < FORMAT:
+            marker.write_text(f"{FORMAT}\n")
 
 
 def _socket_path(folder: Path) -> Path:

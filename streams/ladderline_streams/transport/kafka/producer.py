@@ -96,6 +96,7 @@ class Producer:
         return AIOKafkaProducer(
             enable_idempotence=True,
             max_batch_size=limits.RECORD_BYTES,
+            max_request_size=limits.GAME_MESSAGE_BYTES,
             request_timeout_ms=20_000,
             retry_backoff_ms=20,
             transaction_timeout_ms=600_000,

@@ -8,6 +8,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 
+from ladderline_streams import limits
 from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
 
@@ -19,13 +20,20 @@ _REQUIRED = {
     "games": {},
     "journal": {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"},
     "ratings": {"cleanup.policy": "compact"},
+    "receipts": {},
     "snapshots": {"cleanup.policy": "compact"},
     "rejected": {},
 }
 _PREFERRED = {
-    "games": {"message.timestamp.type": "LogAppendTime", "retention.ms": str(30 * _DAY_MS)},
+    "games": {
+        "message.timestamp.type": "LogAppendTime",
+        "retention.ms": str(30 * _DAY_MS),
+        "max.message.bytes": str(limits.GAME_MESSAGE_BYTES),
+    },
     # The active segment is never compacted, so it is rolled often.
     "ratings": {"segment.ms": "3600000"},
+    # Every receipt has a key of its own, so compaction removes only repeats.
+    "receipts": {"cleanup.policy": "compact"},
     "snapshots": {"segment.ms": "3600000", "segment.bytes": str(256 << 20)},
     "rejected": {"retention.ms": str(30 * _DAY_MS)},
 }

@@ -1,0 +1,73 @@
+"""The shapes of answers about receipts, seasons and the spread of ratings."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from ladderline_streams.api.schemas import Accepted, Shape, Versioned
+
+
+class ReceiptEntry(Shape):
+    player: str
+    side: int | None = None
+    """From 0, in the order sent. An adjustment has no `side`, `rank` or `expected`."""
+    rank: int | None = None
+    before: int
+    after: int
+    change: int
+    expected: float | None = None
+    """The share of the other sides that this one was expected to beat, a tie counting half."""
+
+
+class Receipt(Shape):
+    id: str
+    pool: str
+    time: str
+    version: int
+    status: Literal["counted", "history", "void", "rejected", "adjustment"]
+    reason: str | None = None
+    """Why a game was rejected; or an adjustment's `history`, `seed`, `merge`, `refund` or `season`."""
+    players: list[ReceiptEntry] | None = None
+    player_count: int | None = None
+    """Present where `players` holds only some of a large field."""
+
+
+class Rated(Accepted):
+    receipts: list[Receipt]
+    """One for each game, in order."""
+
+
+class Receipts(Versioned):
+    player: str
+    receipts: list[Receipt]
+    next: str | None
+
+
+class SeasonDates(Shape):
+    name: str
+    start: str | None
+    """Null for the season that ran before any was started."""
+    end: str | None
+    players: int | None
+    """On its final ladder."""
+
+
+class Seasons(Versioned):
+    season: str | None
+    """The one that is running."""
+    seasons: list[SeasonDates]
+    """Oldest first."""
+
+
+class Bin(Shape):
+    lowest: int = Field(alias="from")
+    to: int
+    """The first rating of the next bin."""
+    players: int
+
+
+class Distribution(Versioned):
+    model: str
+    total: int
+    width: int
+    bins: list[Bin]

@@ -1,0 +1,41 @@
+"""Routes for a pool's settings."""
+
+import asyncio
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from ladderline.errors import InputError
+from ladderline_streams import limits
+from ladderline_streams.api import requests
+from ladderline_streams.api.bodies import read_json
+from ladderline_streams.api.parameters import PoolName, context_of, gateway_of, reader_of
+from ladderline_streams.api.responses import Json, refusals
+from ladderline_streams.api.waiting import JOURNAL_S, attended
+from ladderline_streams.settings import checked_overrides, with_defaults
+from ladderline_streams.store.progress import stored_settings
+
+router = APIRouter(prefix="/v1/pools/{pool}", tags=["pools"], responses=refusals(404, 422))
+writing = APIRouter(prefix="/v1/pools/{pool}", tags=["writing"], responses=refusals(408, 413, 415, 422, 429, 504))
+
+
+@router.get("/settings", response_model=requests.Settings)
+async def pool_settings(request: Request, pool: PoolName) -> Response:
+    """The settings in force, spelt as in `--set`. A model's parameter is listed only if it is pinned."""
+    return Json(with_defaults((await reader_of(request).status(pool)).summary.settings))
+
+
+@writing.put("/settings", response_model=requests.Settings)
+async def change_settings(request: Request, pool: PoolName) -> Response:
+    """Set some over the workers', or take them back with null. Answers once they are in force, creating the pool."""
+    gateway = gateway_of(request)
+    given: Any = await read_json(request, limits.SETTINGS_BYTES)
+    if not isinstance(given, dict):
+        raise InputError('the body must be like {"board.min_games": 5}')
+    # One at a time, or two changes that are each valid could clash.
+    async with request.app.state.changing_settings:
+        workers, overrides = await stored_settings(context_of(request).redis, gateway.keys(pool))
+        # Checking a model's parameter imports the model.
+        values = await asyncio.to_thread(checked_overrides, given, workers, overrides)
+        await attended(request, gateway.override(pool, values), JOURNAL_S, "the change of settings")
+    return await pool_settings(request, pool)

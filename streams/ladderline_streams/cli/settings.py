@@ -1,0 +1,37 @@
+"""`ladderline settings`."""
+
+from typing import Annotated
+
+import typer
+
+from ladderline.errors import InputError
+from ladderline_streams.cli.options import Format, OutputFormat, option
+from ladderline_streams.cli.output import print_json, print_rows
+from ladderline_streams.cli.remote_options import Pool, RemoteOptions
+from ladderline_streams.cli.service_options import grouped
+
+
+@grouped
+def settings(
+    remote: RemoteOptions,
+    changes: Annotated[list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="Settings to change.")] = None,
+    unset: Annotated[list[str] | None, option("--unset", "Go back to the workers' value.", metavar="NAME")] = None,
+    pool: Pool = None,
+    format: Format = OutputFormat.table,
+) -> None:
+    """Show a pool's settings, or change them with no restart.
+
+    Example: ladderline settings board.tiers=bronze:0,silver:1400,gold:1700 --pool blitz
+    """
+    values: dict[str, str | None] = dict.fromkeys(unset or ())
+    for assignment in changes or ():
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"a change is written NAME=VALUE, such as board.min_games=5, not {assignment!r}")
+        values[name.strip()] = value.strip()
+    with remote.client(pool) as client:
+        found = client.configure(values) if values else client.settings()
+    if format == OutputFormat.json:
+        print_json(found)
+    else:
+        print_rows(format, ("name", "value"), ((name, str(value)) for name, value in found.items()))

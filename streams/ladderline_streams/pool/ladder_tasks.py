@@ -1,0 +1,87 @@
+"""What the ladder has yet to give receipts for, in the order of the journal."""
+
+from collections import deque
+
+import msgspec
+import numpy as np
+
+from ladderline_streams.journal.ladder_steps import TaskKey
+
+FIRST_PLACEMENT: TaskKey = (-1, 0)
+"""The key of the task that starts the ladder of a pool from before there were receipts."""
+
+
+class _Task(msgspec.Struct, array_like=True):
+    key: TaskKey
+    time_ms: int
+
+
+class GamesTask(_Task, tag="games"):
+    first: int
+    last: int
+    statuses: bytes
+
+
+class SeedTask(_Task, tag="seed"):
+    players: list[int]
+    ratings: list[int]
+    anchors: list[bool]
+
+
+class MergeTask(_Task, tag="merge"):
+    players: list[int]
+    sources: list[int]
+
+
+class PlaceTask(_Task, tag="place"):
+    """Put at their WHR rating these players, and those of the rows `first:last` that were loaded as history."""
+
+    reason: str
+    players: list[int]
+    first: int = 0
+    last: int = 0
+
+
+class RefundTask(_Task, tag="refund"):
+    rows: list[int]
+
+
+class SeasonTask(_Task, tag="season"):
+    name: str
+    reset: float
+
+
+Task = GamesTask | SeedTask | MergeTask | PlaceTask | RefundTask | SeasonTask
+
+
+class TaskQueue:
+    def __init__(self) -> None:
+        self.due: deque[Task] = deque()
+        self.after_refit: list[PlaceTask | RefundTask] = []
+        """They fall due when a refit that covers them goes live."""
+
+    def key(self, offset: int) -> TaskKey:
+        """For the next task that the record at `offset` calls for."""
+        return (offset, self.due[-1].key[1] + 1) if self.due and self.due[-1].key[0] == offset else (offset, 0)
+
+    def finish(self, key: TaskKey) -> None:
+        while self.due and self.due[0].key <= key:
+            self.due.popleft()
+
+    def release(self, offset: int, covers: int, time_ms: int) -> None:
+        """The refit announced at `offset` is live. Each kind becomes one task, so that a player gets one receipt."""
+        covered = [task for task in self.after_refit if task.key[0] <= covers]
+        del self.after_refit[: len(covered)]
+        for reason in ("history", "merge", "seed"):
+            if tasks := [task for task in covered if isinstance(task, PlaceTask) and task.reason == reason]:
+                players = sorted({player for task in tasks for player in task.players})
+                self.due.append(PlaceTask(self.key(offset), time_ms, reason, players, tasks[0].first, tasks[-1].last))
+        if rows := [task.rows for task in covered if isinstance(task, RefundTask)]:
+            self.due.append(RefundTask(self.key(offset), time_ms, np.unique(np.concatenate(rows)).tolist()))
+
+    def pack(self) -> bytes:
+        return msgspec.msgpack.encode((list(self.due), self.after_refit))
+
+    def restore(self, data: bytes) -> None:
+        due, self.after_refit = msgspec.msgpack.decode(data, type=tuple[list[Task], list[PlaceTask | RefundTask]])
+        self.due = deque(due)

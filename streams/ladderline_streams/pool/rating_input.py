@@ -1,0 +1,35 @@
+"""What one record means for the ratings. It stays valid while the history moves on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ladderline.games.events import Seed
+from ladderline.games.table import Games
+from ladderline_streams.journal.ladder_steps import TaskKey
+
+
+class Account(NamedTuple):
+    """What corrections now say of a player."""
+
+    seed: Seed | None
+    hidden: bool
+    tagset: int
+    is_newly_seeded: bool = False
+    taken_over: tuple[int, ...] = ()
+    """The accounts that have just been merged into this one."""
+
+
+class RatingInput(NamedTuple):
+    offset: int
+    closed_until_ms: int
+    games: Games | None = None
+    """New games that count. None for a record that moves the ladder alone."""
+    removed: Games | None = None
+    added: Games | None = None
+    """Earlier games that stop counting, or start to. Counts follow at once, and ratings with the next refit."""
+    accounts: dict[int, Account] | None = None
+    standings: tuple[np.ndarray, np.ndarray] | None = None
+    """Players, and their places on the ladder."""
+    counted: list[tuple[TaskKey, Games]] | None = None
+    """Those of `games` that get receipts, by their task."""

@@ -1,0 +1,57 @@
+"""A pool's seasons, and the final ladders of those that have ended."""
+
+from typing import Any
+
+import numpy as np
+
+from ladderline.arrays import table_columns, table_from_columns
+from ladderline.periods import Period
+from ladderline.times import DAY_MS, format_time
+
+FIRST_SEASON = "preseason"
+"""The name of the season that runs until one is started."""
+FINAL = np.dtype([("player", "i4"), ("rating", "i4"), ("games", "i4"), ("tagset", "i4"), ("ranked", "?")])
+
+
+class Seasons:
+    def __init__(self) -> None:
+        self.starts: list[tuple[str, int | None]] = [(FIRST_SEASON, None)]
+        """Each season's name and first instant. The last is running."""
+        self.finals: list[np.ndarray] = []
+        """The ladder at the end of each of the others, in order of player."""
+
+    @property
+    def running(self) -> str:
+        return self.starts[-1][0]
+
+    def begin(self, name: str, time_ms: int, final: np.ndarray) -> None:
+        if not len(final) and self.starts[-1][1] is None:
+            self.starts.pop()
+        else:
+            self.finals.append(final)
+        self.starts.append((name, time_ms))
+
+    def described(self) -> list[dict[str, Any]]:
+        """Oldest first, as the API gives them."""
+        times = [None if time_ms is None else format_time(time_ms) for _, time_ms in self.starts]
+        players = [len(final) for final in self.finals]
+        return [
+            {"name": name, "start": start, "end": end, "players": count}
+            for (name, _), start, end, count in zip(
+                self.starts, times, [*times[1:], None], [*players, None], strict=True
+            )
+        ]
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        sizes = np.array([len(final) for final in self.finals], np.int64)
+        return {"seasons.sizes": sizes, **table_columns("finals", np.concatenate([np.zeros(0, FINAL), *self.finals]))}
+
+    def restore(self, starts: list[list[Any]], arrays: dict[str, np.ndarray]) -> None:
+        self.starts = [(name, time_ms) for name, time_ms in starts]
+        self.finals = np.split(table_from_columns("finals", arrays, FINAL), arrays["seasons.sizes"].cumsum())[:-1]
+
+
+def scheduled_season(every: Period, index: int) -> tuple[str, int]:
+    """Its name, which is its first day or instant, and that instant."""
+    start_ms = int(every.start(index))
+    return format_time(start_ms)[: 10 if every.length_ms % DAY_MS == 0 or every.unit in ("mo", "y") else None], start_ms

@@ -1,0 +1,44 @@
+"""Building the blocks of the index by game id."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ladderline.kernels import kernel_no_alloc
+from ladderline_streams import packing
+from ladderline_streams.receipts.index import BLOCK_BITS, HASH_FACTOR, HASH_SHIFT, HASH_START
+
+_BLOCK_GAMES = 512
+_START, _FACTOR, _SHIFT = np.uint64(HASH_START), np.uint64(HASH_FACTOR), np.uint64(HASH_SHIFT)
+
+
+def index_blocks(
+    ids: tuple[np.ndarray, np.ndarray], pointers: np.ndarray, times: np.ndarray
+) -> Iterator[tuple[str | int, bytes | int]]:
+    """The fields of the index for the first `len(pointers)` ids: the blocks by number, and `bits`."""
+    bits = min((len(pointers) // _BLOCK_GAMES).bit_length(), BLOCK_BITS)
+    hashes = np.empty(len(pointers), np.uint64)
+    _hash_all(*ids, hashes)
+    order = np.argsort(hashes)
+    bounds = np.append(
+        np.searchsorted(
+            hashes, np.arange(1 << bits, dtype=np.uint64) << np.uint64(63 - bits) << np.uint64(1), sorter=order
+        ),
+        len(order),
+    )
+    yield "bits", bits
+    for block in np.flatnonzero(np.diff(bounds)).tolist():
+        rows = order[bounds[block] : bounds[block + 1]]
+        # A receipt in the log holds its own time.
+        columns = {"hash": hashes[rows], "pointer": pointers[rows], "time": times[rows] * (pointers[rows] < 0)}
+        yield block, packing.pack(None, columns)
+
+
+@kernel_no_alloc
+def _hash_all(text: np.ndarray, starts: np.ndarray, hashes: np.ndarray) -> None:
+    for row in range(len(hashes)):
+        mixed = _START
+        for at in range(starts[row], starts[row + 1]):
+            mixed = (mixed ^ np.uint64(text[at])) * _FACTOR
+            mixed ^= mixed >> _SHIFT
+        hashes[row] = mixed

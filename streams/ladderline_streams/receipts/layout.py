@@ -1,0 +1,77 @@
+"""The receipt log: bytes that only ever grow, cut into pages. Reading it needs no Numba.
+
+A receipt is a header, the game's id, and an entry for each player. An entry points to the same player's entry before,
+and a player's row to their newest, so no write is needed for a player beyond the row. Numbers are little-endian.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ladderline.times import format_time
+from ladderline_streams.journal.ladder_steps import REASONS
+
+FORMAT = 1
+"""The log's first byte. So no receipt is at position 0, which stands for none."""
+PAGE_BYTES = 2000
+
+# Where each field starts and ends.
+TIME, VERSION, COUNT, ID_BYTES, KIND = (0, 6), (6, 12), (12, 15), (15, 17), (17, 18)
+HEADER_BYTES = 18
+PLAYER, PREVIOUS, FROM_HEADER, BEFORE, CHANGE = (0, 4), (4, 10), (10, 13), (13, 17), (17, 21)
+SIDE, RANK, EXPECTED = (21, 23), (23, 25), (25, 27)
+ENTRY_BYTES = 27
+
+COUNTED, HISTORY, VOID = range(3)
+STATUSES = ("counted", "history", "void")
+"""Only a counted game is in the log, with `KIND` 0. An adjustment's is one more than its place in REASONS."""
+
+
+class Place(NamedTuple):
+    """What an index holds for a game."""
+
+    pointer: int
+    """Its receipt's position in the log; or if it has none, minus its status and four times its version."""
+    time_ms: int
+
+
+def field(data: bytes, where: tuple[int, int], start: int = 0, *, signed: bool = False) -> int:
+    return int.from_bytes(data[start + where[0] : start + where[1]], "little", signed=signed)
+
+
+def receipt_bytes(data: bytes, start: int = 0) -> int:
+    """The length of the receipt whose header is at `start`."""
+    return HEADER_BYTES + field(data, ID_BYTES, start) + ENTRY_BYTES * field(data, COUNT, start)
+
+
+def players_in(receipt: bytes) -> list[int]:
+    return [field(receipt, PLAYER, start) for start in _entry_starts(receipt)]
+
+
+def describe(pool: str, receipt: bytes, names: Mapping[int, str]) -> dict[str, Any]:
+    """A receipt as JSON. One that was cut down to some of its entries says how many players there were."""
+    kind, players = field(receipt, KIND), []
+    for start in _entry_starts(receipt):
+        before, change = field(receipt, BEFORE, start, signed=True), field(receipt, CHANGE, start, signed=True)
+        place = {} if kind else {"side": field(receipt, SIDE, start), "rank": field(receipt, RANK, start)}
+        expected = {} if kind else {"expected": field(receipt, EXPECTED, start) / 1000}
+        ratings = {"before": before, "after": before + change, "change": change}
+        players.append({"player": names[field(receipt, PLAYER, start)], **place, **ratings, **expected})
+    described = {
+        "id": receipt[HEADER_BYTES : HEADER_BYTES + field(receipt, ID_BYTES)].decode(),
+        "pool": pool,
+        "time": format_time(field(receipt, TIME, signed=True)),
+        "version": field(receipt, VERSION),
+        **({"status": "adjustment", "reason": REASONS[kind - 1]} if kind else {"status": STATUSES[COUNTED]}),
+        "players": players,
+    }
+    return described if len(players) == field(receipt, COUNT) else described | {"player_count": field(receipt, COUNT)}
+
+
+def describe_uncounted(pool: str, game_id: str, place: Place) -> dict[str, Any]:
+    version, status = divmod(-place.pointer, 4)
+    time = format_time(place.time_ms)
+    return {"id": game_id, "pool": pool, "time": time, "version": version, "status": STATUSES[status]}
+
+
+def _entry_starts(receipt: bytes) -> range:
+    return range(HEADER_BYTES + field(receipt, ID_BYTES), len(receipt), ENTRY_BYTES)

@@ -1,0 +1,137 @@
+"""Reading receipts, by game and by player."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ladderline.errors import InputError
+from ladderline_streams import limits
+from ladderline_streams.errors import ServiceError
+from ladderline_streams.pool.rows import Summary, row_type
+from ladderline_streams.receipts import layout
+from ladderline_streams.receipts.index import BLOCK_BITS, PLACE, id_hash, places_in_block
+from ladderline_streams.receipts.layout import ENTRY_BYTES, HEADER_BYTES, PAGE_BYTES, Place
+from ladderline_streams.store.reader import Reader, pool_script
+from ladderline_streams.tasks import computed
+
+_IDS_AT_ONCE = 250
+_NAMES_AT_ONCE = 5000
+_FIELDS: Any = row_type().fields
+
+
+def _number(text: str, where: tuple[int, int]) -> str:
+    return f"(struct.unpack('<I{where[1] - where[0]}', {text}, {where[0] + 1}))"
+
+
+_LOG = f"""
+local pages = {{}}
+local function read(at, length)
+  local parts = {{}}
+  for page = math.floor(at / {PAGE_BYTES}), math.floor((at + length - 1) / {PAGE_BYTES}) do
+    pages[page] = pages[page] or redis.call('HGET', KEYS[5], page) or ''
+    parts[#parts + 1] = pages[page]
+  end
+  return string.sub(table.concat(parts), at % {PAGE_BYTES} + 1, at % {PAGE_BYTES} + length)
+end
+local function receipt(at, own_entry)
+  local header = read(at, {HEADER_BYTES})
+  if #header < {HEADER_BYTES} then return '' end
+  local count, head = {_number("header", layout.COUNT)}, {HEADER_BYTES} + {_number("header", layout.ID_BYTES)}
+  if own_entry and count > {limits.RECEIPT_PLAYERS} then return read(at, head) .. own_entry end
+  return read(at, head + count * {ENTRY_BYTES})
+end
+"""
+_AT = pool_script(
+    _LOG
+    + """
+local found = {}
+for index, at in ipairs(ARGV) do found[index] = receipt(tonumber(at)) end
+return found
+"""
+)
+_OF_PLAYER = pool_script(
+    _LOG
+    + f"""
+local row, found = redis.call('HGET', rows, ARGV[1]), {{}}
+if not row or #row < {row_type().itemsize} then return found, 0 end
+local number = struct.unpack('<i4', row, {_FIELDS["number"][1] + 1})
+local newest = struct.unpack('<i8', row, {_FIELDS["newest_receipt"][1] + 1})
+local at = tonumber(ARGV[3]) or newest
+while at > 0 and #found < tonumber(ARGV[2]) do
+  local entry = at <= newest and read(at, {ENTRY_BYTES}) or ''
+  if #entry < {ENTRY_BYTES} or {_number("entry", layout.PLAYER)} ~= number then return false end
+  found[#found + 1] = receipt(at - {_number("entry", layout.FROM_HEADER)}, entry)
+  at = {_number("entry", layout.PREVIOUS)}
+end
+return found, at
+"""
+)
+_PLACES = pool_script(f"""
+local found, bits = {{}}, tonumber(redis.call('HGET', KEYS[6], 'bits'))
+for index = 1, #ARGV / 2 do
+  local place = redis.call('HGET', KEYS[5], ARGV[2 * index - 1])
+  local number = bits and math.floor(ARGV[2 * index] / 2 ^ ({BLOCK_BITS} - bits))
+  local block = not place and number and redis.call('HGET', KEYS[6], number)
+  found[index] = {{place or '', block or ''}}
+end
+return found, redis.call('GET', alive) == 'behind' or redis.call('HEXISTS', state, 'rebuilding') == 1
+""")
+_NAMES = pool_script("return redis.call('HMGET', KEYS[5], unpack(ARGV))")
+
+
+class ReceiptPage(NamedTuple):
+    summary: Summary
+    receipts: list[dict[str, Any]]
+    next: int
+    """The position of the player's next older entry, or 0."""
+
+
+async def read_by_id(reader: Reader, pool: str, ids: Sequence[str]) -> list[dict[str, Any] | None]:
+    """None for a game that has not been rated. Raises ServiceError if that may be only because of a rebuild."""
+    found: list[dict[str, Any] | None] = []
+    for first in range(0, len(ids), _IDS_AT_ONCE):
+        found += await _read_some(reader, pool, ids[first : first + _IDS_AT_ONCE])
+    return found
+
+
+async def read_by_player(reader: Reader, pool: str, player: str, limit: int, start: int | None = None) -> ReceiptPage:
+    """Newest first, from the entry at `start`."""
+    summary, answer = await reader.run(_OF_PLAYER, pool, ["receipts"], [player, limit, "" if start is None else start])
+    try:
+        if answer[0] is not None:
+            return ReceiptPage(summary, await _described(reader, pool, answer[0]), answer[1])
+    except (LookupError, ValueError, OverflowError):
+        if start is None:
+            raise
+    raise InputError("cursor: must be the `next` of an earlier page of this player's receipts")
+
+
+async def _read_some(reader: Reader, pool: str, ids: Sequence[str]) -> list[dict[str, Any] | None]:
+    arguments = [word for game_id in ids for word in (game_id, id_hash(game_id) >> (64 - BLOCK_BITS))]
+    _, (stored, behind) = await reader.run(_PLACES, pool, ["ids", "id_index"], arguments)
+    candidates = [
+        (game_id, place)
+        for game_id, (recent, block) in zip(ids, stored, strict=True)
+        for place in ([Place(*PLACE.unpack(recent))] if recent else places_in_block(block, game_id) if block else [])
+    ]
+    found = {
+        game_id: layout.describe_uncounted(pool, game_id, place) for game_id, place in candidates if place.pointer < 0
+    }
+    if pointers := [place.pointer for _, place in candidates if place.pointer > 0]:
+        _, (receipts,) = await reader.run(_AT, pool, ["receipts"], pointers)
+        found |= {each["id"]: each for each in await _described(reader, pool, receipts)}
+    if behind and not found.keys() >= set(ids):
+        raise ServiceError(f"the receipts of the pool {pool!r} are being rebuilt")
+    return list(map(found.get, ids))
+
+
+async def _described(reader: Reader, pool: str, receipts: list[bytes]) -> list[dict[str, Any]]:
+    slow = sum(map(len, receipts)) > 100_000
+    numbers = await computed(lambda: list({each for data in receipts for each in layout.players_in(data)}), slow=slow)
+    names: dict[int, str] = {}
+    for first in range(0, len(numbers), _NAMES_AT_ONCE):
+        some = numbers[first : first + _NAMES_AT_ONCE]
+        _, (found,) = await reader.run(_NAMES, pool, ["names"], some)
+        names |= {number: name.decode() for number, name in zip(some, found, strict=True) if name}
+    if len(names) < len(numbers) or not all(receipts):
+        raise ServiceError(f"the receipts of the pool {pool!r} changed while they were being read")
+    return await computed(lambda: [layout.describe(pool, data, names) for data in receipts], slow=slow)

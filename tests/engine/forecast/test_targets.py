@@ -11,13 +11,23 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize(
-    ("file", "games", "bound"), [("atp_2000_2024.csv", 27_510, 0.608), ("international_football.csv", 11_103, 0.857)]
+    ("file", "games", "bound"), [("atp_2000_2024.csv", 27_510, 0.6046), ("international_football.csv", 11_103, 0.8556)]
 )
 def test_log_loss_from_2015_on(file, games, bound):
     scored = evaluate(read_games(dataset(file)), "forecast", "2015-01-01").scores()
     assert scored.games == games
     assert scored.log_loss < bound
     assert scored.calibration_error < 0.025
+
+
+@pytest.mark.parametrize(
+    ("file", "test_from", "best_peer"),
+    [("f1.csv", "2010-01-01", 0.5377), ("titled_tuesday.csv.gz", "2024-06-01", 0.5055)],
+)
+def test_ranked_games_are_forecast_better_than_by_the_best_tuned_peer(file, test_from, best_peer):
+    scored = evaluate(read_games(dataset(file)), "forecast", test_from).scores()
+    assert scored.log_loss < best_peer
+    assert scored.calibration_error < 0.02
 
 
 def test_the_nfl_is_forecast_better_than_by_fivethirtyeight():

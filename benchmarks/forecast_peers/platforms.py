@@ -1,4 +1,4 @@
-"""The forecast beside Glicko and WHR on simulated platforms: python -m benchmarks.forecast_peers.platforms"""
+"""The forecast beside Glicko on simulated platforms: python -m benchmarks.forecast_peers.platforms"""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import numpy as np
 import ladderline
 from ladderline.simulate import simulate
 
-MODELS = ("forecast", "glicko", "whr")
+MODELS = ("forecast", "glicko")
 SEEDS = 3
 POOLS: dict[str, dict[str, Any]] = {
     "Five a side, lasting rosters": {"players": 1000, "games": 30_000, "team_size": 5, "rosters": 0.97, "spread": 400},

@@ -14,10 +14,10 @@ OUTCOME_ROLES = ("result", "victor", "defeated", "score", "result_b", "draw", "w
 OTHER_SIDE = {"a": "b", "b": "a", "draw": "draw", None: None}
 _NOTHING: Outcome = (None, None, None)
 _ADVANTAGES = {"a": "a", "b": "b", "home": "a", "away": "b", "white": "a", "black": "b", "neutral": None}
-_VENUES = dict.fromkeys(("home", "h", "vs", "vs.", "v", "white", "heim", "local"), "a")
+_VENUES = dict.fromkeys(("home", "h", "vs", "v", "white", "heim", "local"), "a")
 _VENUES |= dict.fromkeys(("away", "a", "@", "at", "road", "visitor", "black", "auswärts", "visitante"), "b")
 _VENUES |= dict.fromkeys(("neutral", "n"), "neutral")
-_MATCHUP = re.compile(r"(?:\S.{0,60} )?(vs\.?|@) \S.{0,60}")
+_MATCHUP = re.compile(r"(?:\S.{0,60} )?(vs|@)\.? \S.{0,60}")
 
 
 def read_outcome(reader: CellReader, layout: Layout, cells: Cells, a: Any, b: Any) -> Outcome | NoGame:
@@ -54,7 +54,11 @@ def read_advantage(reader: CellReader, layout: Layout, cells: Cells, a: Any, b: 
     if "neutral" in at and read_truth(cells[at["neutral"]], "neutral"):
         return None
     if "venue" in at:
-        venue = read_venue(cells[at["venue"]])
+        venue = read_venue(cell := cells[at["venue"]])
+        if venue is None and not layout.kind and not is_gap(cell):
+            raise EventError(
+                "venue", f"{str(cell)[:40]!r} is not home, away or neutral: to leave it unread, give --column venue="
+            )
         return None if venue == "neutral" else layout.favoured if layout.kind or venue is None else venue
     if "advantage" not in at:
         return layout.favoured
@@ -66,7 +70,7 @@ def read_advantage(reader: CellReader, layout: Layout, cells: Cells, a: Any, b: 
 
 def read_venue(cell: Any) -> str | None:
     """ "a" if the row's own side is at home, "b" if it is away, or "neutral". `BRI @ AST` is away."""
-    word = str(cell).strip().lower()
+    word = str(cell).strip().lower().removesuffix(".")
     return _VENUES.get(matchup[1] if (matchup := _MATCHUP.fullmatch(word)) else word)
 
 

@@ -138,7 +138,7 @@ def _without_gaps(reader: CellReader, given: Any) -> Any:
 
 def _other_event(reader: CellReader, header: Header, layout: Layout, cells: Cells) -> Fields:
     """Any event but a game. Names and times are text, and each other field is whatever its cell spells."""
-    fields = {simplify(name): _value(reader, cell, simplify(name)) for name, cell in zip(header, cells, strict=True)}
+    fields = {name: _value(reader, cell, name) for name, cell in zip(map(str.lower, header), cells, strict=True)}
     return fields | reader.shared_fields(header, layout.at, cells)
 
 

@@ -72,16 +72,16 @@ def open_text(source: Source, encoding: str) -> Iterator[TextIO]:
 class Lines:
     """The lines of a text, one at a time or many together."""
 
-    def __init__(self, name: str, text: TextIO) -> None:
+    def __init__(self, name: str, text: TextIO, longest: int = limits.LINE_CHARACTERS) -> None:
         self.number = 0
         """Of the last line that was taken."""
-        self._name, self._text = name, text
+        self._name, self._text, self._longest = name, text, longest
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
         return self
 
     def __next__(self) -> tuple[int, str]:
-        if not (line := self._text.readline(limits.LINE_CHARACTERS + 1)):
+        if not (line := self._text.readline(self._longest + 1)):
             raise StopIteration
         self.number += 1
         return self._checked(self.number, line)
@@ -91,7 +91,7 @@ class Lines:
         size = _FIRST_STRETCH
         while text := self._text.read(size):
             if not text.endswith("\n"):
-                text += self._text.readline(limits.LINE_CHARACTERS + 1)
+                text += self._text.readline(self._longest + 1)
             count = text.count("\n") + (not text.endswith("\n"))
             self.number += count
             yield self.number - count + 1, count, text
@@ -103,15 +103,15 @@ class Lines:
             yield self._checked(number, line[0])
 
     def _checked(self, number: int, line: str) -> tuple[int, str]:
-        if len(line) > limits.LINE_CHARACTERS:
-            raise InputError(f"{self._name}, line {number}: longer than {limits.LINE_CHARACTERS} characters")
+        if len(line) > self._longest:
+            raise InputError(f"{self._name}, line {number}: longer than {self._longest} characters")
         # Files joined end to end have byte-order marks in the middle.
         return number, line.lstrip("\ufeff")
 
 
-def numbered_lines(source: Source, encoding: str) -> Iterator[tuple[int, str]]:
+def numbered_lines(source: Source, encoding: str, longest: int = limits.LINE_CHARACTERS) -> Iterator[tuple[int, str]]:
     with open_text(source, encoding) as text:
-        yield from Lines(source.name, text)
+        yield from Lines(source.name, text, longest)
 
 
 def plain_bytes(text: str) -> bytes | None:

@@ -76,7 +76,7 @@ def recognise(header: Header, options: ReadOptions) -> Layout:
             return layout._replace(at=at, row_per=RowPer.PLAYER)
         raise
     _refuse_doubles(header, at, given, winner_first)
-    if {"game", "player", "rank"} <= players.keys() and "type" in at:
+    if {"game", "player", "rank"} <= players.keys() and header[at["a"]] == "a":
         # An export, in which ranked games lie among the other events.
         at = players | at
     if "white" not in (simplify(header[at["a"]]), simplify(header[at["b"]])) and "stones" not in chosen:

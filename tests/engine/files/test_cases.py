@@ -157,6 +157,7 @@ def test_inferred_columns_are_named_in_one_line_and_usual_ones_are_not(caplog):
             ["x* > y 2-1", "x* = y 1-1"],
             "",
         ),
+        ("date,p1,p2,winner,score\n2024-03-01,x,y,x,W/O\n2024-03-02,x,y,y,6-1 6-1\n", ["y > x"], "1 walkover"),
         ("date,home,away,home_score,away_score,winner\n2024-03-01,x,y,1,1,y\n", ["y > x*"], ""),
         ("date,player,opponent,result\n2024-03-01,ana,bo,W\n2024-03-01,bo,ana,W\n", ["ana > bo", "bo > ana"], ""),
         (
@@ -211,6 +212,11 @@ def test_namesakes_are_told_apart_across_files(saved):
             "winner,loser,with\nana,bo,cy\nbo,cy,ana\ncy,ana,bo\n",
             "'with' would be left unread",
             ["ana > bo+cy", "bo > cy+ana", "cy > ana+bo"],
+        ),
+        (
+            "date,opp,venue,result\n" + "2024-03-01,x,H,W\n" * 3 + "2024-03-04,y,Hom,L\n",
+            "line 5: venue: 'Hom'",
+            ["me > x"] * 3 + ["y > me"],
         ),
         ("winner,loser,winner\nana,bo,cy\n", "two columns are named 'winner'", ["ana > bo"]),
         ("a,b,result,score_a,score_b\nana,bo,a,0,1\n", "disagrees with the score", ["ana > bo"]),

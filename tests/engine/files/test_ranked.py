@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from ladderline import InputError, read_games
+from ladderline import InputError, limits, read_games
 from ladderline.games.events import parse_event
 from ladderline.times import now_ms
 from tests.datasets import dataset
@@ -84,3 +84,10 @@ def test_real_ranked_files_read_whole_with_no_option(name, count, caplog):
     games = read_games(dataset(name))
     assert len(games) == count and len(games.sides) - 1 == len(games.members)
     assert not caplog.messages
+
+
+@pytest.mark.parametrize("kind", ["csv", "json", "jsonl"])
+def test_the_largest_field_reads_back(read, kind):
+    sides = [f"player number {n:012}" for n in range(limits.GAME_SIDES)]
+    events = [parse_event({"id": "r", "time": "2024-08-04", "sides": sides}, now_ms())]
+    assert read(written(events, kind), f"export.{kind}") == events

@@ -9,12 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.json
 
+from ladderline import limits
 from ladderline.errors import EventError
 from ladderline.files.source import Source
 from ladderline.files.table import Block, Row
 from ladderline.files.text import Lines, open_text, plain_bytes
 from ladderline.games.events import decode_json
 
+LONGEST_LINE = limits.EVENT_BYTES + 1
 _LINES_LEARNT_FROM = 200
 _MOST_KEYS, _DEEPEST = 200, 4
 # Arrow takes these, and JSON does not.
@@ -35,7 +37,7 @@ def json_row(number: int, text: str) -> Row:
 def json_line_parts(source: Source, encoding: str) -> Iterator[Block | Row]:
     types: dict[str, pa.DataType] = {}
     with open_text(source, encoding) as text:
-        lines = Lines(source.name, text)
+        lines = Lines(source.name, text, LONGEST_LINE)
         for first, count, stretch in lines.stretches():
             raw = plain_bytes(stretch)
             block = raw and types and _block(raw, first, count, types)

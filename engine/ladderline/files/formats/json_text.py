@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 from ladderline import limits
 from ladderline.errors import InputError
-from ladderline.files.formats.json_lines import json_line_parts, json_row
+from ladderline.files.formats.json_lines import LONGEST_LINE, json_line_parts, json_row
 from ladderline.files.formats.nested import reshaping
 from ladderline.files.options import ReadOptions
 from ladderline.files.source import Source
@@ -36,7 +36,8 @@ def json_table(source: Source, stated: str | None, options: ReadOptions) -> Tabl
     encoding = stated or (guess_encoding(source) if is_document else "utf-8")
 
     def rows() -> Iterator[Row]:
-        for number, piece in _document(source, encoding) if is_document else numbered_lines(source, encoding):
+        pieces = _document(source, encoding) if is_document else numbered_lines(source, encoding, LONGEST_LINE)
+        for number, piece in pieces:
             if piece and not piece.isspace():
                 yield json_row(number, piece)
 

@@ -63,12 +63,13 @@ def with_venue(options: ReadOptions, layout: Layout, columns: list[Column], is_i
 
 
 def with_statuses(options: ReadOptions, layout: Layout, columns: list[Column]) -> Layout:
-    """Also the columns that, whatever they are called, hold a word such as Postponed."""
+    """Also the columns that, whatever they are called, hold a word such as Postponed. A score may be W/O."""
     if "status" in options.columns:
         return layout
     found = [
         column.at for column in columns if any(map(_is_no_game, column.counts)) and not column.has(("next", "last"))
     ]
+    found += [column.at for column in columns if simplify(column.name) in ("score", "result") and not column.is_number]
     return layout._replace(statuses=tuple(dict.fromkeys((*layout.statuses, *found))))
 
 
@@ -88,7 +89,7 @@ def with_stones(sample: Sample, options: ReadOptions, layout: Layout) -> Layout:
 
 def _holds_venues(column: Column) -> bool:
     is_telling = column.has(_VENUES) or "@" in column.counts or {*map(str.lower, column.counts)} >= {"home", "away"}
-    return is_telling and column.share(read_venue) >= 0.9
+    return is_telling and column.share(read_venue) >= 0.7
 
 
 def _is_no_game(text: str) -> bool:

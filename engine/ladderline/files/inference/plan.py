@@ -43,7 +43,7 @@ def plan_table(table: Table, options: ReadOptions, namesakes: Namesakes) -> Plan
     usual = usual_layout(sample.header, options)
     if table.is_standard or (is_ragged and (not len(sample) or _holds_events(sample))):
         return Plan(header, None, by_row=True)
-    if isinstance(usual, Layout) and {"type", "a", "b"} <= {*header}:
+    if isinstance(usual, Layout) and {"a", "b"} <= {*header} and ("type" in header or "game" in usual.at):
         # An export, which says exactly what it means.
         return Plan(header, usual)
     try:

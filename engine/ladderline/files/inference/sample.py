@@ -16,7 +16,7 @@ from ladderline.files.whole_columns import under
 _ROWS, _CELLS, _CHARACTERS, _COLUMNS = 2000, 100_000, 4 << 20, 500
 _VALUES_ASKED = 60
 _LONGEST = 300
-_NUMBER = re.compile(r"[+-]?([0-9]{1,15}([.,][0-9]*)?|[.,][0-9]+|½)")
+_NUMBER = re.compile(r"[+-]?([0-9]{1,15}([.,][0-9]*)?|[.,][0-9]+|½)((?<!½)[eE][+-]?[0-9]{1,2})?")
 _WHOLE = re.compile(r"[0-9]{1,18}")
 
 
@@ -45,7 +45,7 @@ class Column:
 
     @cached_property
     def is_number(self) -> bool:
-        return self.share(_NUMBER.fullmatch) >= 0.8
+        return self.share(_NUMBER.fullmatch) >= 0.7
 
     @cached_property
     def numbers(self) -> list[float | None]:

@@ -70,7 +70,8 @@ def read_advantage(reader: CellReader, layout: Layout, cells: Cells, a: Any, b: 
 
 def read_venue(cell: Any) -> str | None:
     """ "a" if the row's own side is at home, "b" if it is away, or "neutral". `BRI @ AST` is away."""
-    word = str(cell).strip().lower().removesuffix(".")
+    # V is for visitor, and v for versus.
+    word = "visitor" if str(cell).strip() == "V" else str(cell).strip().lower().removesuffix(".")
     return _VENUES.get(matchup[1] if (matchup := _MATCHUP.fullmatch(word)) else word)
 
 

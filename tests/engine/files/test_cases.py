@@ -125,6 +125,18 @@ def test_inferred_columns_are_named_in_one_line_and_usual_ones_are_not(caplog):
         ("Date,,Opp,Tm,Opp\n2024-03-01,@,bo,3,1\n2024-03-02,,cy,0,2\n", ["me > bo* 3-1", "cy > me* 2-0"], "--own-name"),
         ("date,colour,opponent,result\n2024-03-01,Black,bo,won\n", ["me > bo*"], "--own-name"),
         ("date,first,second,third\n2024-03-01,ana,bo,cy\n2024-03-02,cy,ana,\n", ["ana > bo > cy", "cy > ana"], ""),
+        ("date,p1,p2,s1,s2\n2024-03-01,A,B,1,2\n", ["B > A 2-1"], ""),
+        (
+            "date,east,south,west,east_score,south_score,west_score\n"
+            + "2024-03-01,x,y,z,1,3,2\n2024-03-02,y,z,x,1,3,2\n2024-03-03,z,x,y,1,3,2\n",
+            ["y > z > x", "z > x > y", "x > y > z"],
+            "",
+        ),
+        (
+            "date,team,opponent,location,teamscore,oppscore\n2024-03-01,x,y,H,7,6\n2024-03-01,y,x,V,6,7\n",
+            ["x* > y 7-6"],
+            "",
+        ),
         ("date,p1,p2,p3,winner\n2024-03-01,ana,bo,cy,bo\n", ["bo > ana = cy"], ""),
         ("date,name1,place1,name2,place2,name3,place3\n2024-03-01,ana,3,bo,1,cy,2\n", ["bo > cy > ana"], ""),
         (
@@ -217,6 +229,11 @@ def test_namesakes_are_told_apart_across_files(saved):
             "date,opp,venue,result\n" + "2024-03-01,x,H,W\n" * 3 + "2024-03-04,y,Hom,L\n",
             "line 5: venue: 'Hom'",
             ["me > x"] * 3 + ["y > me"],
+        ),
+        (
+            "home,away,home_goals,away_goals,home_points,away_points\n" + "x,y,9,8,60,50\n" * 19 + "x,y,9,8,55,60\n",
+            "both look like scores",
+            ["x* > y 60-50"] * 19 + ["y > x* 60-55"],
         ),
         ("winner,loser,winner\nana,bo,cy\n", "two columns are named 'winner'", ["ana > bo"]),
         ("a,b,result,score_a,score_b\nana,bo,a,0,1\n", "disagrees with the score", ["ana > bo"]),

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from ladderline.files import write_events, write_table
 from ladderline.files.names import read_name, write_name
-from ladderline.games.events import Game, Hide, Seed, VoidGame, VoidPlayer
+from ladderline.games.events import Game, Hide, Seed, VoidGame, VoidPlayer, parse_event
 
 NAMES = ["NA", "null", "007", "a/b", "{x}", "<script>", "=1+1", "李世乭", "'x", "'=x", "''+x", "-5", "@cmd", "\t=1"]
 NAMES += [" x", "x ", "a\r\n=b", "a;=1", 'say "hi"', "a,b", '["x","y"]', "['x']", "[7]", "[TAG] x", "#1", "\x1b[31m"]
@@ -56,3 +56,26 @@ def test_a_table_alters_only_the_names_that_need_it():
 @given(st.text("'\"[]=+-@ ,;\\\t\n\xa0\x85\ufeff＝x7", min_size=1, max_size=8))
 def test_any_name_reads_back(name):
     assert read_name(write_name(name)) == name
+
+
+OTHER_EVENTS = [
+    {"type": "void", "player": "007", "since": "2024-08-01T10:00:00Z"},
+    {"type": "ban", "player": "=x"},
+    {"type": "restore", "id": "12"},
+    {"type": "restore", "player": "NA"},
+    {"type": "merge", "player": "1.50", "into": " x"},
+    {"type": "seed", "player": "x", "rating": 2400, "games": 12, "anchor": True},
+    {"type": "profile", "player": "x", "name": "=1+1", "tags": {"country": "DE", "n;=": "7"}},
+    {"type": "profile", "player": "x", "name": "{7}"},
+    {"type": "profile", "player": "x", "tags": {}},
+    {"type": "season", "name": "2024"},
+    {"id": "r", "sides": ["x", ["y", "z"], "bye"]},
+    {"id": "g", "a": "x", "b": "bye", "result": "a"},
+]
+
+
+@pytest.mark.parametrize("kind", ["csv", "json", "jsonl"])
+def test_every_kind_of_event_reads_back_among_others_and_alone(read, kind):
+    events = [parse_event(record, 1_722_729_600_000) for record in OTHER_EVENTS]
+    for some in (events, *([event] for event in events)):
+        assert read(written(some, kind), f"export.{kind}") == some

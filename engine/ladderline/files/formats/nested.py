@@ -12,7 +12,7 @@ from ladderline.files.table import Row
 from ladderline.files.usual_names import usual_layout
 
 _FIELDS = ("players", "participants", "competitors", "standings", "teams", "scores", "entrants")
-_WHOLE = ("covariates", "rating_shares")
+_WHOLE = ("covariates", "rating_shares", "tags")
 _DEEPEST = 3
 
 

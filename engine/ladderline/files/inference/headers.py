@@ -28,7 +28,9 @@ PARTNERS = vocabulary("partner teammate mate")
 POSITIONS = PARTNERS | vocabulary(
     "offense offence off attack attacker forward striker front defense defence def defender back goalie keeper"
 )
-OPPONENTS = vocabulary("opponent opponents opp oppo opposition rival versus vs against allowed conceded gegner")
+OPPONENTS = vocabulary(
+    "opponent opponents opp oppo opposition rival versus vs against their them allowed conceded gegner"
+)
 SCORES = in_order(
     "score scores scored goals goal tore gols goles buts placar runs result sets maps frames legs games racks wins won "
     "rounds points pts punkte vp g r s"

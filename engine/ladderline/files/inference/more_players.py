@@ -174,6 +174,7 @@ def _own_mark(player: Column, columns: list[Column], words: tuple[str, ...]) -> 
     ]
     marks = [column for column in marks if column.is_number or not column.is_name]
     own = [column for column in marks if _number(column) is not None and _number(column) == _number(player)]
+    own = own or [column for column in marks if {*player.words} - NOUNS and {*player.words} - NOUNS <= {*column.words}]
     return next(iter(own or [column for column in marks if column.at == player.at + 1]), None)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import combinations, pairwise
+from shlex import quote
 
 from ladderline.errors import EventError
 from ladderline.files.cells import CellReader
@@ -9,7 +10,7 @@ from ladderline.files.dates import SEASON
 from ladderline.files.inference.headers import MEASURES, NOUNS, SCORES, differences, vocabulary
 from ladderline.files.inference.sample import Column, Sample
 from ladderline.files.inference.sides import Sides, names_a_side
-from ladderline.files.layout import Layout
+from ladderline.files.layout import Layout, LayoutError
 from ladderline.files.options import ReadOptions
 from ladderline.files.outcomes import OUTCOME_ROLES, result_of
 from ladderline.files.rows import two_sided_game
@@ -24,7 +25,7 @@ _OF_SOMETHING_ELSE = vocabulary(
     "toss favorite favourite fav underdog predicted prediction pred pick expected proj projected prob odds half ht "
     "halftime record streak previous prev last next first serve server spread series season penalty penalties pens"
 )
-_FILLERS = NOUNS | vocabulary("ft full time fulltime final total for of my own match game neutral")
+_FILLERS = NOUNS | vocabulary("ft full time fulltime final total for of my our us own match game neutral")
 _SET_WORDS = ("set", "game", "s", "g")
 _ROWS_TRIED = 300
 Results = list[str | NoGame | EventError]
@@ -168,7 +169,7 @@ class ResultFinder:
 
     def _with_scores(self, layout: Layout, searches: bool, has_result: bool) -> Layout:
         if "score_a" in layout.at:
-            return self._checked_usual_scores(layout) if has_result else layout
+            return self._checked_usual_scores(layout) if has_result else self._unrivalled(layout)
         if not searches or {"score_a", "score_b"} & self._chosen:
             return layout
         if "score" in layout.at and not layout.winner_first:
@@ -196,6 +197,21 @@ class ResultFinder:
             if self._scores_agree(layout)
             else _without(layout, "score_a", "score_b")
         )
+
+    def _unrivalled(self, layout: Layout) -> Layout:
+        """Goals may be only a part of the points, which then mostly name the same winner, but not always."""
+        goals = self._sample[layout.at["score_a"]]
+        if "score_a" in self._chosen or not goals.has(("goals",)) or len(self._sample) < 20:
+            return layout
+        points = [column for column in self._columns if column.has(("points", "pts"))]
+        for a, b in self._score_pairs(points, has_result=False):
+            by_points = layout._replace(at=layout.at | {"score_a": a.at, "score_b": b.at})
+            if 0 < self._disagreement(layout, by_points) < 0.15:
+                raise LayoutError(
+                    f"{goals.name!r} and {a.name!r} both look like scores, and now and then name different winners",
+                    f"choose, as in --column {quote(f'score_a={a.name}')} --column {quote(f'score_b={b.name}')}",
+                )
+        return layout
 
     def _scores_agree(self, layout: Layout) -> bool:
         by_scores = _without(layout, *OUTCOME_ROLES)._replace(winner_first=False)

@@ -68,8 +68,11 @@ class Column:
             return named and self.share(_WHOLE.fullmatch) == 1
         if not self.filled or self.is_date or self.is_clock or self.share(is_scoreline) >= 0.5:
             return False
-        # Players may be called A, B and C, but then there are more of them than of results.
-        is_result = self.share(is_result_word) >= 0.8 and len(self.counts) <= 4
+        # Players may be called A, B and C, but then the header says so, or there are more of them than of results.
+        is_of_players = (
+            self.has(NOUNS) and all(word in NOUNS or word.isdigit() for word in self.words) and not self.has(("side",))
+        )
+        is_result = not is_of_players and self.share(is_result_word) >= 0.8 and len(self.counts) <= 4
         return not is_result and self.share(lambda text: len(text) < _LONGEST and any(map(str.isalpha, text))) >= 0.5
 
 

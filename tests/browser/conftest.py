@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 from tests.browser.chromium import browser, page  # noqa: F401
-from tests.servers import Service
+from tests.servers import Service, wait_until
 
 
 def league_games():
@@ -29,6 +29,7 @@ def service(tmp_path_factory):
     with Service(tmp_path_factory.mktemp("page"), "serve", "--set", "whr.w2=30", "--refit-every", "1h") as running:
         running.post([game | {"pool": "league"} for game in league_games()])
         running.refit("league")
+        wait_until(lambda: running.get("/v1/pools/league/leaderboard", model="ladder")["total"] == 45)
         yield running
 
 

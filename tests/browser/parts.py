@@ -2,7 +2,19 @@
 
 
 def board_names(page):
-    return page.locator(".board tbody").get_by_role("link")
+    return page.locator(".board [data-player]:visible")
+
+
+def changes(page):
+    return page.locator(".receipts > li > .by")
+
+
+def signed(change):
+    return f"{change:+d}".replace("-", "\N{MINUS SIGN}") if change else "0"
+
+
+def expect_to_fit(page):
+    assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
 
 
 def board_row(page, player):
@@ -15,7 +27,13 @@ def panel(page, player):
 
 def listed(service, pool="league", **query):
     """The names on a page of the board, as the API gives them."""
-    return [entry["player"] for entry in service.get(f"/v1/pools/{pool}/leaderboard", limit=20, **query)["entries"]]
+    entries = service.get(f"/v1/pools/{pool}/leaderboard", **{"model": "ladder", "limit": 20} | query)["entries"]
+    return [entry["name"] or entry["player"] for entry in entries]
+
+
+def play(service, events):
+    """Returns the games' receipts, once everything shows."""
+    return service.http.post("/v1/games", json=events, params={"wait": "true"}).raise_for_status().json()["receipts"]
 
 
 def wins(pool, winner, loser, count):

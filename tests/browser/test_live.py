@@ -20,7 +20,7 @@ COUNT_ANIMATIONS = """{
 def pool(service, prefix):
     """ana leads bo, and bo leads cy."""
     pairs = (("ana", "bo"), ("bo", "cy"))
-    service.post([game for a, b in pairs for game in wins(prefix, a, b, 12) + wins(prefix, b, a, 8)])
+    service.post([game for a, b in pairs for game in wins(prefix, b, a, 2) + wins(prefix, a, b, 3)] * 4)
     service.wait_for_games(40, prefix)
     return prefix
 
@@ -36,7 +36,7 @@ def test_the_board_moves_with_games_and_focus_stays_on_its_player(page, visit, s
     expect(board_names(page)).to_have_text(["cy", "ana", "bo"])
     expect(board_names(page).first).to_be_focused()
     expect(board_row(page, "cy").locator(".change")).to_have_text(re.compile(r"\+\d+"))
-    expect(panel(page, "cy")).to_contain_text("Rank1Games100")
+    expect(panel(page, "cy")).to_contain_text(re.compile(r"Rank1leader.*Games100"))
     assert (page.evaluate("animations") > 0) == (motion != "reduce")
 
 
@@ -49,8 +49,8 @@ def test_a_focused_player_who_leaves_the_board_stays_until_focus_moves(page, vis
     page.keyboard.type("/c")
     service.post(wins(pool, "ana", "cy", 1))
     expect(board_names(page)).to_have_text(["ana", "cy"])
-    expect(page.get_by_role("combobox")).to_be_focused()
-    expect(page.get_by_role("combobox")).to_have_value("c")
+    expect(page.get_by_label("Find a player")).to_be_focused()
+    expect(page.get_by_label("Find a player")).to_have_value("c")
 
 
 def test_a_focused_recent_game_keeps_its_opponent(page, visit, service, pool):

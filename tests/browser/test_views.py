@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from ladderline_streams.api.schemas import PoolStatus
-from tests.browser.parts import board_names, board_row, listed, panel, wins
+from tests.browser.parts import board_names, board_row, expect_to_fit, listed, panel, wins
 from tests.servers import wait_until
 
 NAMES = ["<script>alert(1)</script>", "<img src=x>", "=1+1", "a/b", "a&b=c#d?", "__proto__", "李世乭", "W" * 256]
@@ -22,6 +22,8 @@ def test_a_pool_opens_from_the_list_and_back_retraces_each_step(page, visit, ser
     visit()
     page.get_by_role("link", name="league").click()
     expect(board_names(page)).to_have_text(listed(service))
+    page.get_by_role("link", name="Operator").click()
+    page.get_by_role("link", name="WHR").click()
     page.get_by_role("radio", name="Glicko", exact=True).check()
     expect(board_names(page)).to_have_text(best := listed(service, model="glicko"))
     assert best != listed(service)
@@ -34,7 +36,11 @@ def test_a_pool_opens_from_the_list_and_back_retraces_each_step(page, visit, ser
     page.go_back()
     page.go_back()
     expect(page.get_by_role("radio", name="WHR")).to_be_checked()
+    expect(board_names(page)).to_have_text(listed(service, model="whr"))
+    page.go_back()
+    page.go_back()
     expect(board_names(page)).to_have_text(listed(service))
+    expect(page.get_by_role("radiogroup", name="Model")).to_have_count(0)
     page.go_back()
     expect(page.get_by_role("heading", name="Pools")).to_be_visible()
 
@@ -59,7 +65,7 @@ def test_a_player_is_found_and_read_by_keyboard_alone(page, visit, service):
     visit(pool="league")
     expect(board_names(page)).to_have_count(20)
     page.keyboard.type("/P4")
-    expect(page.get_by_role("option")).to_have_count(5)
+    expect(page.get_by_role("listbox").get_by_role("option")).to_have_count(5)
     player = page.get_by_role("option").nth(1).locator("bdi").text_content()
     for key in ("ArrowDown", "Enter"):
         page.keyboard.press(key)
@@ -67,6 +73,7 @@ def test_a_player_is_found_and_read_by_keyboard_alone(page, visit, service):
     expect(board_row(page, player)).to_be_visible()
     games = service.get("/v1/pools/league/recent", player=player)["games"]
     expect(panel(page, player).get_by_role("listitem").get_by_role("link")).to_have_text([g["opponent"] for g in games])
+    expect(panel(page, player).locator(".receipts")).to_contain_text("Placed by earlier games")
     first = service.get("/v1/pools/league/history", player=player)["history"][0]
     newest = service.player(player, "league")["whr"]["rating"]
     expect(chart := page.get_by_role("slider")).to_have_attribute(
@@ -84,6 +91,13 @@ def test_a_player_is_found_and_read_by_keyboard_alone(page, visit, service):
     expect(page.locator(".readout")).to_contain_text("Apr 2024")
     page.keyboard.press("Escape")
     expect(board_row(page, player).get_by_role("link")).to_be_focused()
+
+
+def test_the_percentile_never_flatters(page, visit, service):
+    ranked = listed(service, limit=45)
+    for rank, text in ((2, "top 5%"), (9, "top 20%"), (22, "top 49%"), (36, "22nd percentile")):
+        visit(pool="league", player=ranked[rank - 1])
+        expect(panel(page, ranked[rank - 1])).to_contain_text(f"Rank{rank}{text}")
 
 
 def test_a_comparison_gives_the_forecast_of_the_api(page, visit, service):
@@ -145,16 +159,13 @@ def test_a_stale_or_mistyped_address_still_shows_something_useful(page, visit, s
 
 
 def test_any_name_stays_text_and_fits_a_phone(page, visit, service):
-    def expect_to_fit():
-        assert page.evaluate("document.documentElement.scrollWidth") <= 320
-
     service.post([game for name in NAMES[1:] for game in wins("names", NAMES[0], name, 1)])
     service.wait_for_games(len(NAMES) - 1, "names")
     page.set_viewport_size({"width": 320, "height": 640})
     visit(pool="names")
     expect(page.get_by_text("Nobody is ranked yet")).to_be_visible()
     assert sorted(board_names(page).all_text_contents()) == sorted(NAMES)
-    expect_to_fit()
+    expect_to_fit(page)
     for name in NAMES:
         board_row(page, name).get_by_role("link").click()
         expect(panel(page, name).get_by_role("heading", level=2)).to_have_text(f"{name}provisional")
@@ -163,8 +174,8 @@ def test_any_name_stays_text_and_fits_a_phone(page, visit, service):
     assert page.locator("main script, main img").count() == 0
     for route in ({"player": NAMES[-1]}, {"view": "compare", "a": NAMES[-1], "b": NAMES[4]}, {"view": "status"}):
         visit(pool="names", **route)
-        expect(page.locator("canvas, .calibration")).to_be_visible()
-        expect_to_fit()
+        expect(page.locator("canvas, .calibration, .steps")).to_be_visible()
+        expect_to_fit(page)
 
 
 def test_colours_follow_the_system_also_in_a_chart_already_drawn(page, visit):

@@ -54,7 +54,7 @@ def is_running(pid):
     return True
 
 
-def test_the_demo_shows_games_a_closing_period_and_a_refit_and_stops_cleanly(installed, tmp_path):
+def test_the_demo_shows_receipts_a_race_a_refit_and_a_season_ending_and_stops_cleanly(installed, tmp_path):
     output, scratch = tmp_path / "output", tmp_path / "scratch"
     scratch.mkdir()
     with output.open("w") as file:
@@ -63,7 +63,14 @@ def test_the_demo_shows_games_a_closing_period_and_a_refit_and_stops_cleanly(ins
             [installed, "demo", "--port", "0"], cwd=scratch, env=environment, stdout=file, stderr=file, process_group=0
         )
     try:
-        signs = ("Period closed", "Refit:", r"\d +[+-]\d+\.\d ")
+        signs = (
+            r"\n +1 +\w+ \w+ +[A-Z]{2} +(Platinum|Diamond) +\d{4}",
+            r"\w+ \w+ +\+\d+ +\d+ +beat +\w+ \w+ +-\d+ +\d+",
+            r"\n +8 +\w+ \w+ +-\d+ +\d+",
+            r"Season 1 has ended: 1\. \w+ \w+ \d{4}",
+            "Period closed",
+            "Refit:",
+        )
         wait_until(lambda: demo.poll() is not None or all(re.search(each, output.read_text()) for each in signs), 400)
         assert demo.poll() is None, output.read_text()
         address = re.search(r"http://127\.0\.0\.1:\d+", output.read_text())[0]

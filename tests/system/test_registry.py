@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from ladderline.models.registry import boards
+from ladderline.models.registry import LADDER, boards
 from tests.browser.chromium import browser, page  # noqa: F401
 from tests.browser.parts import board_names, panel
 from tests.datasets import ROOT
@@ -58,18 +58,20 @@ def test_it_is_in_the_api_and_in_snapshots_through_a_refit_and_a_restart(service
 
 
 def test_it_is_on_the_page(service, page):  # noqa: F811
-    page.goto(f"{service.url}/?pool=default")
-    page.get_by_role("region", name="Leaderboard").get_by_role("radio", name="Toy").check()
+    page.goto(f"{service.url}/?pool=default&view=status")
+    page.get_by_role("link", name="Toy").click()
+    expect(page.get_by_role("region", name="Leaderboard").get_by_role("radio", name="Toy")).to_be_checked()
     expect(board_names(page)).to_have_text([name for name, _ in RATINGS])
     board_names(page).first.click()
     expect(panel(page, "cy")).to_contain_text("Toy rating1521±42")
-    page.goto(f"{service.url}/?pool=default&view=compare&a=ana&b=bo")
+    page.goto(f"{service.url}/?pool=default&view=compare&model=whr&a=ana&b=bo")
     expect(page.get_by_role("row", name="Toy")).to_contain_text("1514")
-    page.get_by_role("link", name="Status").click()
+    page.get_by_role("link", name="Operator").click()
     expect(page.locator(".facts div", has_text="toy.step").locator("dd")).to_have_text("pinned 7")
 
 
 def test_the_page_names_no_model():
-    named = re.compile(rf"\b({'|'.join(spec.name for spec, _ in boards().values())})", re.IGNORECASE)
+    fitted = [spec.name for spec, board in boards().values() if board is not LADDER]
+    named = re.compile(rf"\b({'|'.join(fitted)})", re.IGNORECASE)
     scripts = [path for path in (ROOT / "streams/ladderline_streams/web").rglob("*.js") if "vendor" not in path.parts]
     assert scripts and [path.name for path in scripts if named.search(path.read_text())] == []

@@ -1,4 +1,4 @@
-"""The demo's pools: months of past games to load, then games that keep coming."""
+"""The demo's pools: players with names and countries, months of past games to load, then games that keep coming."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,17 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ladderline.games.events import event_fields
+from ladderline.games.events import Profile, Season, event_fields
 from ladderline.games.table import Games
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS, now_ms
 
-_COLOURS = "amber azure cobalt copper crimson golden indigo ivory jade onyx rusty sable scarlet silver teal violet"
-_ANIMALS = "badger crane falcon ferret gecko heron ibex jackal lynx marten mantis orca otter raven stoat viper"
+DUELS, TEAMS, RACES = "blitz", "squads", "karts"
+TIERS = "Bronze:0,Silver:1350,Gold:1500,Platinum:1650,Diamond:1800"
+
+_COLOURS = "Amber Azure Cobalt Copper Crimson Golden Indigo Ivory Jade Onyx Rusty Sable Scarlet Misty Teal Violet"
+_ANIMALS = "Badger Crane Falcon Ferret Gecko Heron Ibex Jackal Lynx Marten Mantis Orca Otter Raven Stoat Viper"
+_COUNTRIES = "BR DE FR IN JP KR NG US"
 _PAST_DAYS = 120
 _POOLS: dict[str, dict[str, Any]] = {
-    "blitz": {"players": 240, "games": 24_000, "draws": 0.12, "advantage": 25.0, "skew": 0.8},
-    "squads": {"players": 120, "games": 8000, "team_size": 3, "skew": 0.4},
+    DUELS: {"players": 240, "games": 24_000, "draws": 0.12, "advantage": 25.0, "skew": 0.5, "matching": 250.0},
+    TEAMS: {"players": 120, "games": 6000, "team_size": 3, "skew": 0.4},
+    RACES: {"players": 96, "games": 2400, "sides": 8, "skew": 0.4},
 }
 
 
@@ -26,15 +31,30 @@ class SimulatedPool:
 
     def __init__(self, name: str, seed: int) -> None:
         self.name = name
-        games: Games = simulate(days=2 * _PAST_DAYS, seed=seed, w2=200.0, **_POOLS[name]).games.by_time()
-        handles = [f"{colour}-{animal}" for colour, animal in product(_COLOURS.split(), _ANIMALS.split())]
-        chosen = np.random.default_rng(seed).permutation(len(handles))[: len(games.players)]
+        games: Games = simulate(days=2 * _PAST_DAYS, seed=seed, w2=100.0, **_POOLS[name]).games.by_time()
         self._half = len(games) // 2
-        time = games.time - games.time[self._half] + now_ms() - DAY_MS // 24
-        self._games = replace(games, time=time, players=[handles[each] for each in chosen])
+        self._games = replace(games, time=games.time - games.time[self._half] + now_ms() - DAY_MS // 24)
+        self._began_ms = int(self._games.time[0])
+        random = np.random.default_rng(seed)
+        names = random.permutation([" ".join(words) for words in product(_COLOURS.split(), _ANIMALS.split())])
+        self.profiles = {
+            player: Profile(
+                name, self._began_ms, player, str(shown), {"country": str(random.choice(_COUNTRIES.split()))}
+            )
+            for player, shown in zip(games.players, names, strict=False)
+        }
+
+    def opening(self) -> list[dict[str, Any]]:
+        """The first season, and who everyone is."""
+        return [self.season(1, self._began_ms), *map(event_fields, self.profiles.values())]
+
+    def season(self, number: int, time_ms: int) -> dict[str, Any]:
+        return event_fields(Season(self.name, time_ms, season_name(number)))
 
     def past(self) -> list[dict[str, Any]]:
-        return [event_fields(self._games.event(row, self.name, f"past-{row}")) for row in range(self._half)]
+        """It ends over a day ago, so all of it is history: a refit follows and puts its players on the ladder."""
+        rows = np.flatnonzero(self._games.time[: self._half] < now_ms() - DAY_MS).tolist()
+        return [event_fields(self._games.event(row, self.name, f"past-{row}")) for row in rows]
 
     def live(self) -> Iterator[dict[str, Any]]:
         for number in count():
@@ -42,5 +62,9 @@ class SimulatedPool:
             yield event_fields(game._replace(time=now_ms()))
 
 
-def simulated_pools() -> list[SimulatedPool]:
-    return [SimulatedPool(name, seed) for seed, name in enumerate(_POOLS)]
+def season_name(number: int) -> str:
+    return f"Season {number}"
+
+
+def simulated_pools() -> dict[str, SimulatedPool]:
+    return {name: SimulatedPool(name, seed) for seed, name in enumerate(_POOLS)}

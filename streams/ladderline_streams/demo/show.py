@@ -4,45 +4,56 @@ import asyncio
 import socket
 import tempfile
 import time
+from collections import deque
 from contextlib import nullcontext
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
-from typing import Any
 
 import httpx
-from rich.console import Console
+from rich.console import Console, Group
 from rich.live import Live
-from rich.table import Table
 
+from ladderline.times import now_ms
 from ladderline_streams import service
-from ladderline_streams.demo.platform import SimulatedPool, simulated_pools
+from ladderline_streams.demo import terminal
+from ladderline_streams.demo.platform import DUELS, RACES, TEAMS, TIERS, SimulatedPool, season_name, simulated_pools
+from ladderline_streams.demo.terminal import Answer
 from ladderline_streams.settings import Settings
 from ladderline_streams.tasks import until_one_ends
 
-_SETTINGS = Settings({"period": "10s", "grace": "1s"})
+_SETTINGS = Settings({"period": "10s", "grace": "1s", "board.tiers": TIERS})
 _REFIT_EVERY_S = 10.0
-_STEP_S = 0.2
-_GAMES_A_STEP = 4
+_STEP_S = 0.4
+_GAMES_A_STEP = {DUELS: 8, TEAMS: 1, RACES: 1}
+_SHOWN_RECEIPTS = {DUELS: 3, TEAMS: 0, RACES: 1}
+_FIRST_SEASON_S, _LATER_SEASONS_S = 25.0, 180.0
 _USUAL_PORT = 8080
 _A_YEAR_S = 365 * 86_400
 _PRINT_EVERY_S = 4.0
+
+Pools = dict[str, SimulatedPool]
+Receipts = dict[str, deque[Answer]]
+"""The newest of each pool."""
 
 
 def run_demo(port: int | None, seconds: float | None) -> None:
     console = Console(highlight=False, markup=False, soft_wrap=True)
 
     async def show(address: str) -> None:
-        console.print(f"Ladderline demo: open {address}/?pool=blitz in a browser. Ctrl-C stops it.", style="bold")
-        async with httpx.AsyncClient(base_url=address, timeout=60, trust_env=False) as http:
+        console.print(f"Ladderline demo: open {address}/?pool={DUELS} in a browser. Ctrl-C stops it.", style="bold")
+        console.print(f"Races are at {address}/?pool={RACES}, and teams at {address}/?pool={TEAMS}.")
+        async with httpx.AsyncClient(base_url=address, timeout=300, trust_env=False) as http:
             pools = await asyncio.to_thread(simulated_pools)
             while (await http.get("/readyz")).status_code != 200:
                 await asyncio.sleep(0.1)
-            for pool in pools:
-                (await http.post("/v1/games", json=(past := pool.past()))).raise_for_status()
-                console.print(f"Loaded {len(past):,} simulated past games into the pool {pool.name}.")
-                (await http.post(f"/v1/pools/{pool.name}/refit")).raise_for_status()
-            ending = asyncio.sleep(_A_YEAR_S if seconds is None else seconds)
-            await until_one_ends(_play(http, pools), _narrate(http, pools[0].name, console), ending)
+            await _load(http, pools, console)
+            receipts: Receipts = {name: deque(maxlen=shown) for name, shown in _SHOWN_RECEIPTS.items()}
+            await until_one_ends(
+                _play(http, pools, receipts),
+                _end_seasons(http, pools, console),
+                _narrate(http, pools, receipts, console),
+                asyncio.sleep(_A_YEAR_S if seconds is None else seconds),
+            )
 
     with tempfile.TemporaryDirectory(prefix="ladderline-demo-") as folder:
         http = service.Http(port=_default_port() if port is None else port)
@@ -61,54 +72,62 @@ def _default_port() -> int:
     return _USUAL_PORT
 
 
-async def _play(http: httpx.AsyncClient, pools: list[SimulatedPool]) -> None:
-    sources = [pool.live() for pool in pools]
+async def _read(http: httpx.AsyncClient, pool: str, route: str = "", **query: str | int) -> Answer | None:
+    answer = await http.get(f"/v1/pools/{pool}{route}", params=query)
+    return answer.json() if answer.is_success else None
+
+
+async def _load(http: httpx.AsyncClient, pools: Pools, console: Console) -> None:
+    for pool in pools.values():
+        (await http.post("/v1/games", json=pool.opening())).raise_for_status()
+        (await http.post("/v1/games", json=(past := pool.past()))).raise_for_status()
+        console.print(f"Loaded {len(past):,} simulated past games into the pool {pool.name}.")
+    # Whoever played before being placed would start from a newcomer's rating.
+    for name in pools:
+        (await http.post(f"/v1/pools/{name}/refit", params={"wait": "true"})).raise_for_status()
+    console.print(f"Their players are on the ladder. Play begins, and the season ends in {_FIRST_SEASON_S:.0f} s.")
+
+
+async def _play(http: httpx.AsyncClient, pools: Pools, receipts: Receipts) -> None:
+    sources = {name: pool.live() for name, pool in pools.items()}
     while True:
-        await http.post("/v1/games", json=[game for source in sources for game in islice(source, _GAMES_A_STEP)])
+        games = [game for name, source in sources.items() for game in islice(source, _GAMES_A_STEP[name])]
+        answer = await http.post("/v1/games", json=games, params={"wait": "true"})
+        for receipt in answer.json()["receipts"] if answer.is_success else []:
+            if receipt["status"] == "counted":
+                receipts[receipt["pool"]].append(receipt)
         await asyncio.sleep(_STEP_S)
 
 
-async def _narrate(http: httpx.AsyncClient, pool: str, console: Console) -> None:
-    """A terminal gets a leaderboard that redraws itself; a file or a pipe gets a copy every few seconds."""
-    before: dict[str, Any] = {}
-    shown: dict[str, float] = {}
-    print_at = 0.0
+async def _end_seasons(http: httpx.AsyncClient, pools: Pools, console: Console) -> None:
+    for number in count(2):
+        await asyncio.sleep(_FIRST_SEASON_S if number == 2 else _LATER_SEASONS_S)
+        ended = season_name(number - 1)
+        events = [pool.season(number, now_ms()) for pool in pools.values()]
+        await http.post("/v1/games", json=events, params={"wait": "true"})
+        if final := await _read(http, DUELS, "/leaderboard", season=ended, limit=3):
+            console.print(terminal.season_news(ended, season_name(number), final["entries"]), style="bold yellow")
+
+
+async def _narrate(http: httpx.AsyncClient, pools: Pools, receipts: Receipts, console: Console) -> None:
+    """A terminal gets tables that redraw themselves; a file or a pipe gets a copy every few seconds."""
+    before, print_at = None, 0.0
     with Live(console=console, auto_refresh=False) if console.is_terminal else nullcontext() as live:
         while True:
             await asyncio.sleep(0.5)
-            answers = [await http.get(f"/v1/pools/{pool}{route}") for route in ("", "/leaderboard?limit=8")]
-            if not all(answer.is_success for answer in answers):
+            status, board = await _read(http, DUELS), await _read(http, DUELS, "/leaderboard", model="ladder", limit=5)
+            if not status or not board:
                 continue
-            status, board = (answer.json() for answer in answers)
-            for line in _changes(before or status, status):
+            for line in terminal.news(before or status, status):
                 console.print(line, style="cyan")
             before = status
+            tables = Group(
+                terminal.ladder_table(pools[DUELS], status, board["entries"]),
+                terminal.duel_table(pools[DUELS], receipts[DUELS]),
+                terminal.race_table(pools[RACES], receipts[RACES]),
+            )
             if live is not None:
-                live.update(_table(status, board["entries"], shown), refresh=True)
+                live.update(tables, refresh=True)
             elif time.monotonic() >= print_at:
-                console.print(_table(status, board["entries"], shown))
+                console.print(tables)
                 print_at = time.monotonic() + _PRINT_EVERY_S
-
-
-def _changes(before: dict[str, Any], status: dict[str, Any]) -> list[str]:
-    lines = []
-    if status["settled_until"] != before["settled_until"]:
-        lines.append(f"Period closed: ratings are settled up to {status['settled_until']}.")
-    if status["refit"] != before["refit"]:
-        lines.append(
-            f"Refit: {status['refit']['games']:,} games smoothed in {status['refit']['seconds']:.1f} s. "
-            "Snapshot published."
-        )
-    return lines
-
-
-def _table(status: dict[str, Any], entries: list[dict[str, Any]], shown: dict[str, float]) -> Table:
-    table = Table(title=f"Leaderboard of {status['pool']}: {status['games']:,} games", title_justify="left", box=None)
-    for heading in ("rank", "player", "rating", "deviation", "change", "games"):
-        table.add_column(heading, justify="left" if heading == "player" else "right")
-    for entry in entries:
-        change = entry["rating"] - shown.get(entry["player"], entry["rating"])
-        numbers = f"{entry['rating']:.1f}", f"{entry['deviation']:.0f}", f"{change:+.1f}" if change else ""
-        table.add_row(str(entry["rank"]), entry["player"], *numbers, str(entry["games"]))
-        shown[entry["player"]] = entry["rating"]
-    return table

@@ -13,6 +13,9 @@ export const points = (value) => String(Math.round(value)).replace("-", "−");
 export const signed = (value, digits = 0) => `${value < 0 ? "−" : "+"}${Math.abs(value).toFixed(digits)}`;
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 
+const ORDINALS = new Intl.PluralRules(LOCALE, { type: "ordinal" });
+export const ordinal = (place) => count(place) + ({ one: "st", two: "nd", few: "rd" }[ORDINALS.select(place)] ?? "th");
+
 /** Whole percentages that add up to 100. No game is certain, so rounding never claims that one is. */
 export function percentages(chances) {
   const whole = chances.map((chance) => Math.round(100 * chance));

@@ -2,7 +2,7 @@
 
 import { html, useLayoutEffect, useState } from "./html.js";
 
-const FIELDS = ["pool", "view", "model", "all", "cursor", "around", "player", "a", "b", "advantage"];
+const FIELDS = ["pool", "view", "model", "season", "tag", "all", "cursor", "around", "player", "a", "b", "advantage"];
 const MOVED = "ladderline:moved";
 
 export function currentRoute() {

@@ -1,18 +1,26 @@
 // What a browser does by itself when it loads a page: a title, and a sensible place for focus and scroll.
 // Only the user's own moves get here, never a live update.
 
-import { useLayoutEffect, useRef } from "./html.js";
+import { useEffect, useLayoutEffect, useRef } from "./html.js";
 
-const VIEW_TITLES = { compare: "Compare", status: "Status" };
+const VIEW_TITLES = { compare: "Compare", status: "Operator" };
 
 export function useWayfinding(route, locked) {
   const before = useRef({ route, locked });
   useLayoutEffect(() => {
-    const parts = [VIEW_TITLES[route.view] ?? route.player, route.pool, "Ladderline"];
-    document.title = parts.filter(Boolean).join(" · ");
+    setTitle(VIEW_TITLES[route.view], route);
     if (route !== before.current.route || locked !== before.current.locked) arrive(before.current.route, route);
     before.current = { route, locked };
   }, [route, locked]);
+}
+
+/** The address has only a player's id, so the title gets their name once that is known. */
+export function usePlayerTitle(route, name) {
+  useEffect(() => void (route.player && setTitle(name, route)), [route, name]);
+}
+
+function setTitle(subject, route) {
+  document.title = [subject, route.pool, "Ladderline"].filter(Boolean).join(" · ");
 }
 
 function arrive(from, to) {
@@ -29,4 +37,4 @@ function arrive(from, to) {
 }
 
 const isShown = (element) => element?.getClientRects().length > 0;
-const rowOf = (player) => [...document.querySelectorAll(".board tbody a")].find((link) => link.textContent === player);
+const rowOf = (player) => document.querySelector(`.board [data-player="${CSS.escape(player)}"]`);

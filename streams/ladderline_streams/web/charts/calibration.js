@@ -28,7 +28,7 @@ export function Calibration({ bins }) {
     </g>
   `;
   return html`
-    <div class="calibration" ref=${frame}>
+    <div class="drawing calibration" ref=${frame}>
       <svg width=${width} height=${HEIGHT} role="img" aria-label="Calibration plot. ${bins.map(describe).join(" ")}">
         ${upToTen(lowest).map(level)}
         ${upToTen(5).map(tick)}

@@ -4,23 +4,25 @@ import { DAY_MS, moment, points } from "../format.js";
 import { html, useMemo, useState } from "../html.js";
 import { Choice } from "../parts/choice.js";
 import { Awaited, Name } from "../parts/labels.js";
+import { nameOf } from "../parts/players.js";
 import { useLoaded } from "../service/answers.js";
 import { get, poolPath } from "../service/api.js";
 import { align } from "./align.js";
 import { Plot } from "./plot.js";
+import { Slider } from "./slider.js";
 
 const SPANS_DAYS = { "1M": 30, "3M": 91, "1Y": 365, "5Y": 1826, "20Y": 7305 };
 const OFFERED_SPANS = 3;
 const FEWEST_POINTS = 4;
 
 export function Curves({ pool, model, players, height }) {
-  const names = players.map((each) => each.player);
+  const ids = players.map((each) => each.player);
   const load = (signal) =>
-    Promise.all(names.map((player) => get(poolPath(pool, "history"), { player, model }, signal)));
-  const { data, error, stale } = useLoaded([pool, model, names], load, players.map((each) => each.version).join());
+    Promise.all(ids.map((player) => get(poolPath(pool, "history"), { player, model }, signal)));
+  const { data, error, stale } = useLoaded([pool, model, ids], load, players.map((each) => each.version).join());
   if (!data) return html`<div style=${{ minHeight: height }}><${Awaited} error=${error} /></div>`;
   if (!data.some((each) => each.history.length)) return html`<p class="empty">No curve to show yet.</p>`;
-  return html`<${Chart} answers=${data} height=${height} stale=${stale} />`;
+  return html`<${Chart} answers=${data} names=${players.map(nameOf)} height=${height} stale=${stale} />`;
 }
 
 /** Those that hold a few points, and are clearly less than the whole. */
@@ -31,7 +33,7 @@ function usefulSpans(rows) {
   return useful.slice(-OFFERED_SPANS);
 }
 
-function Chart({ answers, height, stale }) {
+function Chart({ answers, names, height, stale }) {
   const [chosenSpan, setSpan] = useState("All");
   const [pointed, setPointed] = useState(null);
   const whole = useMemo(() => align(answers.map((each) => each.history)), [answers]);
@@ -41,37 +43,28 @@ function Chart({ answers, height, stale }) {
   const rows = useMemo(() => whole.filter((row) => row.time >= from), [whole, from]);
   const last = rows.length - 1;
   const at = Math.min(pointed ?? last, last);
-  const press = (event) => {
-    const leap = Math.ceil(rows.length / 10);
-    const steps = { ArrowLeft: -1, ArrowRight: 1, PageDown: -leap, PageUp: leap, Home: -last, End: last };
-    if (!(event.key in steps) || event.altKey) return;
-    event.preventDefault();
-    setPointed(Math.max(0, Math.min(last, at + steps[event.key])));
-  };
   const latest = pointed === null;
   const when = latest ? "Latest" : moment(rows[at].time);
   const values = latest ? answers.map((each) => each.history.at(-1)) : rows[at].values;
   const readings = values.map((each) => (each ? `${points(each.rating)} ±${points(each.deviation)}` : "–"));
-  const spoken = answers.map((each, side) => `${each.player} ${readings[side]}`).join(", ");
+  const spoken = names.map((name, side) => `${name} ${readings[side]}`).join(", ");
   return html`
     <figure class="curves" aria-busy=${stale}>
       <div class="readout" aria-hidden="true">
         <span class="when">${when}</span>
-        ${answers.map(
-          (each, side) => html`
+        ${names.map(
+          (name, side) => html`
           <span class="key side-${"ab"[side]}">
-            ${answers.length > 1 && html`<${Name} of=${each.player} />`}<b>${readings[side]}</b>
+            ${answers.length > 1 && html`<${Name} of=${name} />`}<b>${readings[side]}</b>
           </span>
         `,
         )}
       </div>
-      <div class="plot" tabindex="0" role="slider" aria-label="Rating over time"
-        aria-valuemin="0" aria-valuemax=${last} aria-valuenow=${at}
-        aria-valuetext="${when}: ${spoken}" onKeyDown=${press} onBlur=${() => setPointed(null)}>
+      <${Slider} label="Rating over time" at=${at} last=${last} spoken="${when}: ${spoken}" onPoint=${setPointed}>
         <${Plot} rows=${rows} height=${height} pointed=${latest ? null : at} onPoint=${setPointed} />
-      </div>
+      <//>
       <figcaption>
-        <span>${whole.length > 1 ? "Smoothed, with a 95% band" : "One point so far, with its 95% band"}</span>
+        <span>${whole.length > 1 ? "Smoothed estimate, with a 95% band" : "One point so far, with its 95% band"}</span>
         ${spans.length > 0 && html`
           <${Choice} label="Time span" options=${[...spans, "All"].map((name) => [name, name])}
             value=${span} onChoose=${setSpan} />

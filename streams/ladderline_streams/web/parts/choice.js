@@ -16,10 +16,11 @@ export function Choice({ label, options, value, onChoose }) {
   return html`<div class="choice" role="radiogroup" aria-label=${label}>${options.map(option)}</div>`;
 }
 
+/** For operators. Views show it only while the address names a model. */
 export function ModelChoice({ route, status, model }) {
-  const { defaultModel, described } = useModels();
+  const { described } = useModels();
   const options = status.models.map(described).map(({ name, label, description }) => [name, label, description]);
   // A cursor is a place on one model's board.
-  const choose = (each) => go({ ...route, model: each === defaultModel ? null : each, cursor: null });
+  const choose = (each) => go({ ...route, model: each, cursor: null, season: null });
   return html`<${Choice} label="Model" options=${options} value=${model} onChoose=${choose} />`;
 }

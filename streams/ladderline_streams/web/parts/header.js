@@ -7,7 +7,7 @@ import { Search } from "./search.js";
 const STATES = { connecting: "Connecting", live: "Live", offline: "Reconnecting", paused: "Paused" };
 
 export function Header({ route, state, onPause }) {
-  const open = (player) => go(within(route, { all: route.all, around: player, player }));
+  const open = (player) => go(within(route, { all: route.all, season: route.season, around: player, player }));
   const action = state === "paused" ? "Resume live updates" : "Pause live updates";
   return html`
     <header class="top">

@@ -1,10 +1,17 @@
 // Small pieces that several views show alike.
 
-import { ago, moment, sentence } from "../format.js";
+import { ago, moment, points, sentence, signed } from "../format.js";
 import { html } from "../html.js";
 
 /** `bdi` keeps a right-to-left name from turning its neighbours round. */
 export const Name = ({ of }) => html`<bdi class="name" title=${of}>${of}</bdi>`;
+
+/** A model's rating has a deviation. The ladder's has none. */
+export const Rating = ({ of }) =>
+  html`<b>${points(of.rating)}</b>${of.deviation > 0 && html`<small>±${points(of.deviation)}</small>`}`;
+
+export const Change = ({ by }) =>
+  html`<b class="by ${by > 0 ? "up" : by < 0 ? "down" : ""}">${by ? signed(by) : "0"}</b>`;
 
 export function When({ time }) {
   return time ? html`<time datetime=${time} title=${moment(time)}>${ago(time)}</time>` : "–";
@@ -13,7 +20,6 @@ export function When({ time }) {
 const STANDINGS = {
   provisional: "Too few games, or too uncertain, to be ranked",
   idle: "Has not played for too long to be ranked",
-  hidden: "Kept off leaderboards",
 };
 
 export function Standing({ of }) {

@@ -4,11 +4,13 @@ import { counted, points } from "../format.js";
 import { html, useEffect, useId, useLayoutEffect, useRef, useState } from "../html.js";
 import { useLoaded } from "../service/answers.js";
 import { get, poolPath } from "../service/api.js";
-import { useModels } from "../service/models.js";
+import { LADDER } from "../service/models.js";
 import { Name, Standing } from "./labels.js";
+import { nameOf } from "./players.js";
 
 const NAME_CHARACTERS = 256;
 const SHOWN_PLAYERS = 8;
+const TEXT_FIELDS = "[type=text], [type=search]";
 
 /** `chosen` is shown while nothing is being typed. The key `shortcut` brings focus here. */
 export function Search({ route, label, chosen = "", shortcut, onChoose }) {
@@ -68,10 +70,9 @@ export function Search({ route, label, chosen = "", shortcut, onChoose }) {
 }
 
 function Match({ player, model }) {
-  const { defaultModel } = useModels();
-  const value = player[model] ?? player[defaultModel];
+  const value = player[model] ?? player[LADDER];
   return html`
-    <${Name} of=${player.player} /><${Standing} of=${player} />
+    <${Name} of=${nameOf(player)} /><${Standing} of=${player} />
     <small>${counted(player.games, "game")}</small>
     <b>${value && points(value.rating)}</b>
   `;
@@ -80,7 +81,7 @@ function Match({ player, model }) {
 function useShortcut(key, input) {
   useEffect(() => {
     const press = (event) => {
-      if (event.key !== key || event.ctrlKey || event.metaKey || event.target.matches("[role=combobox]")) return;
+      if (event.key !== key || event.ctrlKey || event.metaKey || event.target.matches(TEXT_FIELDS)) return;
       event.preventDefault();
       input.current.focus();
     };

@@ -4,6 +4,9 @@ import { createContext, useContext } from "../html.js";
 import { useLoaded } from "./answers.js";
 import { get } from "./api.js";
 
+/** The rating that players see. It is asked for as a model is, but none is fitted for it. */
+export const LADDER = "ladder";
+
 /** The answer of `GET /v1/models`, as `useLoaded` gives it. */
 export const Models = createContext({});
 

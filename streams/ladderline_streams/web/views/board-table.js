@@ -1,34 +1,37 @@
 // One page of a board as it changes: rows glide to their new places, and whoever has the focus keeps it.
 
-import { count, points, signed } from "../format.js";
+import { count, signed } from "../format.js";
 import { Component, html, useLayoutEffect, useRef } from "../html.js";
-import { Name, Standing, When } from "../parts/labels.js";
-import { Link } from "../route.js";
+import { Rating, Standing, When } from "../parts/labels.js";
+import { PlayerLink, TagLink, tagValue, Tier } from "../parts/players.js";
 
 const GLIDE = { duration: 450, easing: "cubic-bezier(0.3, 0, 0.2, 1)" };
 const GLOW = { duration: 1800, easing: "ease-out" };
 const SMALLEST_CHANGE = 0.05;
+const SHOWN_TAGS = 2;
 const reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
 
 export class BoardTable extends Component {
   #shown = [];
   #firstRatings = new Map();
 
-  render({ route, entries, selected }) {
+  render({ route, status, entries, onLadder, final, selected }) {
     this.#shown = this.#withFocused(entries);
+    const tiered = onLadder && Object.keys(status.tiers).length > 0;
     const row = (entry) => {
       if (!this.#firstRatings.has(entry.player)) this.#firstRatings.set(entry.player, entry.rating);
       const change = entry.rating - this.#firstRatings.get(entry.player);
-      const shown = { route, entry, change, selected: entry.player === selected };
+      const shown = { route, status, entry, change, onLadder, tiered, selected: entry.player === selected };
       return html`<${Row} key=${entry.player} ...${shown} />`;
     };
     return html`
-      <table>
+      <table class="${onLadder ? "" : "estimates"} ${final ? "final" : ""}">
         <thead>
           <tr>
             <th class="rank">Rank</th>
             <th class="who">Player</th>
-            <th class="rating" title="With its deviation">Rating</th>
+            ${tiered && html`<th class="tiered">Tier</th>`}
+            <th class="rating">Rating</th>
             <th class="change" title="Since the player came onto this page">Change</th>
             <th class="games">Games</th>
             <th class="last">Last game</th>
@@ -67,7 +70,7 @@ export class BoardTable extends Component {
   }
 }
 
-function Row({ route, entry, change, selected }) {
+function Row({ route, status, entry, change, onLadder, tiered, selected }) {
   const [mark, games] = [useRef(), useRef(entry.games)];
   useLayoutEffect(() => {
     if (entry.games !== games.current && !reducedMotion.matches) {
@@ -75,18 +78,24 @@ function Row({ route, entry, change, selected }) {
     }
     games.current = entry.games;
   }, [entry.games]);
+  // The keyboard reaches a tag through the player's profile, which keeps the board to one stop a row.
+  const tag = (each) => html`<${TagLink} route=${route} tag=${each} text=${tagValue(each)} tabindex="-1" />`;
   const direction = Math.abs(change) < SMALLEST_CHANGE ? "" : change > 0 ? "up" : "down";
   return html`
     <tr class="${selected ? "selected" : ""} ${entry.rank ? "" : "gone"}">
       <td class="rank">${entry.rank ? count(entry.rank) : "–"}</td>
       <th class="who" scope="row">
         <div>
-          <${Link} to=${{ ...route, player: entry.player }}><${Name} of=${entry.player} /><//>
+          <${PlayerLink} route=${route} of=${entry} />
+          ${entry.tags.slice(0, SHOWN_TAGS).map(tag)}
           <${Standing} of=${entry} />
         </div>
       </th>
-      <td class="rating"><b>${points(entry.rating)}</b><small>±${points(entry.deviation)}</small></td>
-      <td class="change"><span ref=${mark} class=${direction}>${direction ? signed(change, 1) : ""}</span></td>
+      ${tiered && html`<td class="tiered"><${Tier} status=${status} name=${entry.tier} /></td>`}
+      <td class="rating"><${Rating} of=${onLadder ? { rating: entry.rating } : entry} /></td>
+      <td class="change">
+        <span ref=${mark} class=${direction}>${direction ? signed(change, onLadder ? 0 : 1) : ""}</span>
+      </td>
       <td class="games">${count(entry.games)}</td>
       <td class="last"><${When} time=${entry.last_played} /></td>
     </tr>
@@ -94,7 +103,7 @@ function Row({ route, entry, change, selected }) {
 }
 
 function step(event) {
-  const links = [...event.currentTarget.querySelectorAll("a")];
+  const links = [...event.currentTarget.querySelectorAll("[data-player]")];
   const at = links.indexOf(event.target);
   const next = links[{ ArrowDown: at + 1, ArrowUp: at - 1, Home: 0, End: links.length - 1 }[event.key]];
   if (!next) return;

@@ -1,23 +1,30 @@
 // The leaderboard's card: which page of which board, and the controls that choose it.
 
-import { count, counted } from "../format.js";
+import { count, counted, date } from "../format.js";
 import { html, useContext } from "../html.js";
 import { ModelChoice } from "../parts/choice.js";
-import { Awaited, Notice } from "../parts/labels.js";
-import { go } from "../route.js";
+import { SeasonChoice, TagFilter } from "../parts/filters.js";
+import { Awaited, Name, Notice } from "../parts/labels.js";
+import { tagsOf } from "../parts/players.js";
+import { go, Link } from "../route.js";
 import { Tick, useLoaded } from "../service/answers.js";
 import { get, poolPath } from "../service/api.js";
+import { LADDER } from "../service/models.js";
+import { lookUp } from "../service/players.js";
 import { BoardTable } from "./board-table.js";
 
 const PAGE_ENTRIES = 20;
 
-export function useBoard({ pool, all, cursor, around }, model) {
-  const query = { model, limit: PAGE_ENTRIES, all: Boolean(all) };
+/** A page of the board that `query` chooses. Its entries also have their players' `tags`. */
+export function useBoard({ pool, cursor, around }, query) {
   const load = async (signal) => {
-    const read = (more) => get(poolPath(pool, "leaderboard"), { ...query, ...more }, signal);
-    const page = await pageAt(read, { cursor, around });
-    if (page.total || all) return page;
-    return { ...(await pageAt((more) => read({ ...more, all: true }), { cursor, around })), nobodyRanked: true };
+    const read = (more) => get(poolPath(pool, "leaderboard"), { ...query, limit: PAGE_ENTRIES, ...more }, signal);
+    let page = await pageAt(read, { cursor, around });
+    if (!page.total && !query.all) {
+      page = { ...(await pageAt((more) => read({ ...more, all: true }), { cursor, around })), nobodyRanked: true };
+    }
+    const players = await lookUp(pool, page.entries.map((entry) => entry.player), signal);
+    return { ...page, entries: page.entries.map((entry) => ({ ...entry, tags: tagsOf(players.get(entry.player)) })) };
   };
   return useLoaded([pool, query, cursor, around], load, useContext(Tick));
 }
@@ -31,30 +38,50 @@ async function pageAt(read, place) {
   return page?.entries.length && (page.previous || page.entries.length === PAGE_ENTRIES) ? page : read({});
 }
 
-export function Board({ route, status, model, board, selected }) {
+export function Board({ route, status, model, seasons, ended, board, selected }) {
   const page = board.data;
   const toggle = (event) => go({ ...route, all: event.target.checked ? "true" : null });
+  const tags = [...new Set(page?.entries.flatMap((entry) => entry.tags))].sort();
   return html`
     <section class="card board" aria-label="Leaderboard" aria-busy=${board.stale}>
       <div class="toolbar">
-        <${ModelChoice} route=${route} status=${status} model=${model} />
+        ${route.model && html`
+          <div class="models"><${ModelChoice} route=${route} status=${status} model=${model} /></div>
+        `}
+        <${SeasonChoice} route=${route} seasons=${seasons} ended=${ended} />
+        <${TagFilter} route=${route} known=${tags} />
         <label class="check">
           <input type="checkbox" checked=${Boolean(route.all)} onChange=${toggle} /> Provisional and idle
         </label>
       </div>
+      ${ended && html`
+        <${Notice} title="Final ladder."><${Name} of=${ended.name} /> ended on ${date(ended.end)}.<//>
+      `}
       ${page?.nobodyRanked && page.total > 0 && html`
-        <${Notice} title="Nobody is ranked yet, so everyone is shown.">
-          A rank takes ${counted(status.board.min_games, "game")}, a recent one among them,
-          and a deviation of ${status.board.max_deviation} or less.
+        <${Notice} title="Nobody ${ended ? "was ranked" : "is ranked yet"}, so everyone is shown.">
+          A rank takes ${counted(status.board.min_games, "game")}, a recent one among them, and a settled rating.
         <//>
       `}
       ${!page && html`<${Awaited} error=${board.error} />`}
-      ${page?.total === 0 && html`<p class="empty">No players to show.</p>`}
+      ${page?.total === 0 && html`<${Nobody} route=${route} placing=${model === LADDER && !ended && !status.refit} />`}
       ${page?.total > 0 && html`
-        <${BoardTable} key=${board.for} route=${route} entries=${page.entries} selected=${selected} />
+        <${BoardTable} key=${board.for + status.season} route=${route} status=${status} entries=${page.entries}
+          onLadder=${page.model === LADDER} final=${Boolean(ended)} selected=${selected} />
         <${Pager} route=${route} page=${page} />
       `}
     </section>
+  `;
+}
+
+function Nobody({ route, placing }) {
+  if (!route.tag) {
+    return html`<p class="empty">No players to show.${placing && " Those of past games are placed shortly."}</p>`;
+  }
+  return html`
+    <p class="empty">
+      ${route.tag.includes(":") ? "Nobody here has that tag. " : "A tag is a name and a value, such as country:DE. "}
+      <${Link} to=${{ ...route, tag: null }}>Show everyone<//>
+    </p>
   `;
 }
 

@@ -4,25 +4,32 @@ import { Curves } from "../charts/curves.js";
 import { count, percentages, points } from "../format.js";
 import { html } from "../html.js";
 import { Choice, ModelChoice } from "../parts/choice.js";
-import { Awaited, Name, Standing, When } from "../parts/labels.js";
+import { Awaited, Name, Rating, Standing, When } from "../parts/labels.js";
+import { nameOf, PlayerLink, Tier } from "../parts/players.js";
 import { Search } from "../parts/search.js";
 import { go, Link, within } from "../route.js";
 import { useAnswer } from "../service/answers.js";
-import { useModels } from "../service/models.js";
+import { LADDER, useModels } from "../service/models.js";
+import { usePlayers } from "../service/players.js";
 
 const SUGGESTIONS = 6;
 const OTHER_SIDE = { a: "b", b: "a" };
 
 export function Compare({ route, status, model }) {
   const { a, b } = route;
+  const known = usePlayers(route.pool, [a, b].filter(Boolean)).data;
+  const [first, second] = [a, b].map((id) => known?.get(id));
+  const names = { a: first ? nameOf(first) : "", b: second ? nameOf(second) : "" };
   const choose = (side) => (name) => go({ ...route, [side]: name });
   const picker = (side, label) => html`
     <div class="side-${side}">
-      <${Search} route=${route} label=${label} chosen=${route[side]} onChoose=${choose(side)} />
+      <${Search} route=${route} label=${label} chosen=${names[side]} onChoose=${choose(side)} />
     </div>
   `;
   const swap = () => go({ ...route, a: b, b: a, advantage: OTHER_SIDE[route.advantage] });
   const both = a && b && a !== b;
+  const hidden = first?.hidden || second?.hidden;
+  const ready = both && first && second && !hidden;
   return html`
     <div class="comparison">
       <section class="card matchup" aria-label="Forecast">
@@ -31,15 +38,16 @@ export function Compare({ route, status, model }) {
           <button class="button" onClick=${swap}>Swap</button>
           ${picker("b", "Second player")}
         </div>
-        ${both && html`<${Forecast} route=${route} status=${status} />`}
+        ${ready && html`<${Forecast} route=${route} status=${status} names=${names} />`}
+        ${both && hidden && html`<p class="empty">A hidden player cannot be compared.</p>`}
         ${!both && html`<${Suggestions} key=${a ?? b} route=${route} />`}
       </section>
-      ${both && html`<${Records} route=${route} status=${status} model=${model} />`}
+      ${ready && html`<${Records} route=${route} status=${status} model=${model} />`}
     </div>
   `;
 }
 
-function Forecast({ route, status }) {
+function Forecast({ route, status, names }) {
   const { defaultModel, described } = useModels();
   const { a, b } = route;
   const advantage = ["a", "b"].find((side) => side === route.advantage);
@@ -47,15 +55,15 @@ function Forecast({ route, status }) {
   if (!data) return html`<${Awaited} error=${error} />`;
   const draws = data.p_draw >= 0.005;
   const outcomes = [
-    ["side-a", data.p_a, html`<${Name} of=${a} /> wins`],
+    ["side-a", data.p_a, html`<${Name} of=${names.a} /> wins`],
     ...(draws ? [["draw", data.p_draw, "Draw"]] : []),
-    ["side-b", data.p_b, html`<${Name} of=${b} /> wins`],
+    ["side-b", data.p_b, html`<${Name} of=${names.b} /> wins`],
   ];
   const written = percentages(outcomes.map(([, chance]) => chance));
   const sides = [
-    ["a", html`<${Name} of=${a} />`],
+    ["a", html`<${Name} of=${names.a} />`],
     ["", "Neither"],
-    ["b", html`<${Name} of=${b} />`],
+    ["b", html`<${Name} of=${names.b} />`],
   ];
   return html`
     <div class="odds" aria-busy=${stale}>
@@ -79,16 +87,18 @@ function Suggestions({ route }) {
   const player = route.a ?? route.b;
   const side = route.a ? "b" : "a";
   const question = player ? "opponents" : "leaderboard";
-  const { data, error } = useAnswer(route.pool, question, { player, limit: SUGGESTIONS }, "once");
-  if (!data) return html`<${Awaited} error=${error} />`;
-  const players = data.opponents ?? data.entries;
+  const query = { ...(player ? { player } : { model: LADDER }), limit: SUGGESTIONS };
+  const { data, error } = useAnswer(route.pool, question, query, "once");
+  const found = usePlayers(route.pool, (data?.opponents ?? data?.entries ?? []).map((each) => each.player), "once");
+  if (!data || !found.data || found.stale) return html`<${Awaited} error=${error ?? found.error} />`;
+  const players = [...found.data.values()];
   const [prompt, hint] = player
     ? ["Now choose an opponent.", "These would give the most even game:"]
     : ["Choose two players to see who would win.", "You could start with a leader:"];
   const line = (each) => html`
     <li>
       <${Link} class="button" to=${{ ...route, [side]: each.player }}>
-        <${Name} of=${each.player} /> <small>${points(each.rating)}</small>
+        <${Name} of=${nameOf(each)} /> <small>${points((each[route.model] ?? each[LADDER]).rating)}</small>
       <//>
     </li>
   `;
@@ -101,38 +111,43 @@ function Suggestions({ route }) {
 }
 
 function Records({ route, status, model }) {
-  const { described } = useModels();
+  const { defaultModel, described } = useModels();
   const { data, error, stale } = useAnswer(route.pool, "players", { id: [route.a, route.b], model });
   if (!data) return html`<${Awaited} error=${error} />`;
   const { players } = data;
   const row = (label, value) =>
     html`<tr><th scope="row">${label}</th>${players.map((each) => html`<td>${value(each)}</td>`)}</tr>`;
-  const rating = (each) => each && html`<b>${points(each.rating)}</b> <small>±${points(each.deviation)}</small>`;
+  const rating = (each) => each && html`<${Rating} of=${each} />`;
   const rank = (each) => (each.rank ? count(each.rank) : html`<${Standing} of=${each} />`);
+  const tier = (each) => html`<${Tier} status=${status} name=${each.tier} />`;
   const remarks = [
     players.some((each) => !each.games) && "A player with no games here is rated as a newcomer.",
     status.disconnected && "Some groups in this pool have never met. Across two of them, ratings say little.",
   ];
-  const heading = ({ player }, at) => html`
+  const heading = (each, at) => html`
     <th class="side-${"ab"[at]}">
-      <${Link} to=${within(route, { player, around: player })}><${Name} of=${player} /><//>
+      <${PlayerLink} route=${within(route, { around: each.player })} of=${each} />
     </th>
   `;
   return html`
     <section class="card" aria-busy=${stale}>
       <div class="title">
-        <h2>Ratings over time</h2>
-        <${ModelChoice} route=${route} status=${status} model=${model} />
+        <h2>Skill over time</h2>
+        ${route.model && html`<${ModelChoice} route=${route} status=${status} model=${model} />`}
       </div>
-      <${Curves} pool=${route.pool} model=${model} players=${players} height=${300} />
+      <${Curves} pool=${route.pool} model=${model === LADDER ? defaultModel : model} players=${players} height=${300} />
     </section>
     <section class="card" aria-busy=${stale}>
       <h2>Side by side</h2>
       <table class="figures">
         <thead><tr><td></td>${players.map(heading)}</tr></thead>
         <tbody>
-          ${row(`${described(model).label} rank`, rank)}
-          ${status.models.map((name) => row(described(name).label, (each) => rating(each[name])))}
+          ${row(route.model ? `${described(model).label} rank` : "Rank", rank)}
+          ${route.model
+            ? status.models.map((name) => row(described(name).label, (each) => rating(each[name])))
+            : row("Rating", (each) => rating(each[LADDER]))}
+          ${players.some((each) => each.tier) && row("Tier", tier)}
+          ${row("Peak", (each) => points(each.peak))}
           ${row("Games", (each) => count(each.games))}
           ${row("Last game", (each) => html`<${When} time=${each.last_played} />`)}
         </tbody>

@@ -1,71 +1,146 @@
-// One player: their rating, their curve and their last games.
+// One player: where they stand, how they got there, and their last games.
 
 import { Curves } from "../charts/curves.js";
-import { count, points } from "../format.js";
-import { html } from "../html.js";
-import { ModelChoice } from "../parts/choice.js";
-import { useHeldWhileFocused } from "../parts/held.js";
-import { Awaited, Facts, Name, Standing, When } from "../parts/labels.js";
+import { GameByGame, SPANS } from "../charts/game-by-game.js";
+import { count, ordinal, points } from "../format.js";
+import { html, useState } from "../html.js";
+import { Choice, ModelChoice } from "../parts/choice.js";
+import { Awaited, Facts, Name, Rating, Standing } from "../parts/labels.js";
+import { nameOf, PlayerLink, TagLink, tagsOf, Tier, tiersOf } from "../parts/players.js";
 import { go, Link, within } from "../route.js";
 import { useAnswer } from "../service/answers.js";
-import { useModels } from "../service/models.js";
+import { LADDER, useModels } from "../service/models.js";
+import { usePlayers } from "../service/players.js";
+import { seenBy } from "../service/receipts.js";
+import { usePlayerTitle } from "../wayfinding.js";
+import { Receipts, RecentGames } from "./games.js";
 
-const RESULTS = { win: "Won", draw: "Drew", loss: "Lost" };
+const CHART_HEIGHT = 190;
+const CHARTS = [
+  ["games", "Game by game", "The rating as it was after each game"],
+  ["skill", "Skill", "The best estimate of skill, in hindsight"],
+];
 
-export function Player({ route, status, model, name }) {
-  const { data, error, stale } = useAnswer(route.pool, "players", { id: name, model });
+export function Player({ route, status, model, ended, id }) {
+  const { data, error, stale } = useAnswer(route.pool, "players", { id, model });
   const player = data?.players[0];
+  const name = player ? nameOf(player) : "Player";
+  const shown = player && !player.hidden && !player.merged_into && player[model];
+  usePlayerTitle(route, player && name);
   const board = { ...route, player: null };
   const press = (event) => event.key === "Escape" && go(board);
   return html`
     <section class="card player" tabindex="-1" aria-label=${name} aria-busy=${stale} onKeyDown=${press}>
       <${Link} class="back" to=${board}>← Leaderboard<//>
       <div class="title">
-        <h2><${Name} of=${player?.player ?? name} />${player?.games > 0 && html`<${Standing} of=${player} />`}</h2>
-        <${Link} class="button" to=${within(route, { view: "compare", a: name })}>Compare<//>
+        <h2><${Name} of=${name} />${shown && player.games > 0 && html`<${Standing} of=${player} />`}</h2>
+        ${shown && html`<${Link} class="button" to=${within(route, { view: "compare", a: id })}>Compare<//>`}
       </div>
-      <${ModelChoice} route=${route} status=${status} model=${model} />
-      ${player?.[model]
-        ? html`<${Record} route=${route} model=${model} player=${player} />`
-        : html`<${Awaited} error=${error} />`}
+      ${route.model && html`<${ModelChoice} route=${route} status=${status} model=${model} />`}
+      ${shown && html`<${Profile} key=${player.player} ...${{ route, status, model, ended, player }} />`}
+      ${player?.hidden && html`<p class="empty">This player is kept off the leaderboards.</p>`}
+      ${player?.merged_into && !player.hidden && html`<${Merged} route=${route} into=${player.merged_into} />`}
+      ${!player?.[model] && html`<${Awaited} error=${error} />`}
     </section>
   `;
 }
 
-function Record({ route, model, player }) {
-  const { rating, deviation } = player[model];
-  const { label } = useModels().described(model);
+function Merged({ route, into }) {
+  const player = usePlayers(route.pool, [into]).data?.get(into);
+  return player && html`<p class="empty merged">Now plays as <${PlayerLink} route=${route} of=${player} /></p>`;
+}
+
+function Profile({ route, status, model, ended, player }) {
+  const { defaultModel, described } = useModels();
+  const [span, setSpan] = useState(SPANS[0]);
+  const [chart, setChart] = useState(null);
+  const revision = `${player.version} ${player[LADDER].rating}`;
+  const { data, error } = useAnswer(route.pool, "receipts", { player: player.player, limit: span }, revision);
+  const receipts = data?.receipts.map((receipt) => seenBy(player.player, receipt)) ?? [];
+  const games = receipts.filter((receipt) => !receipt.reason);
+  const onLadder = model === LADDER;
+  const unplaced = onLadder && data && !receipts.length && player.games > 0;
+  const rating = unplaced ? "–" : html`<${Rating} of=${player[model]} />`;
   const facts = [
-    [`${label} rating`, html`${points(rating)}<small>±${points(deviation)}</small>`],
-    ["Rank", player.rank ? count(player.rank) : "–"],
+    [onLadder ? "Rating" : `${described(model).label} rating`, rating],
+    ["Rank", player.rank ? html`${count(player.rank)}<${Percentile} of=${player} />` : "–"],
+    onLadder && receipts.length > 0 && ["Peak", points(player.peak)],
     ["Games", count(player.games)],
   ];
+  const stepped = onLadder && games.length > 0 && chart !== "skill";
+  const played = () => html`
+    <${Record} player=${player} races=${games.length ? games.some((game) => game.race) : null} />
+    ${onLadder && games.length > 0 && html`
+      <${Choice} label="Chart" options=${CHARTS} value=${chart ?? "games"} onChoose=${setChart} />
+    `}
+    ${stepped && html`
+      <${GameByGame} receipts=${receipts} more=${data.next} span=${span} onSpan=${setSpan} height=${CHART_HEIGHT} />
+    `}
+    ${!stepped && html`
+      <${Curves} pool=${route.pool} model=${onLadder ? defaultModel : model} players=${[player]}
+        height=${CHART_HEIGHT} />
+    `}
+  `;
   return html`
+    <${Labels} route=${route} status=${status} player=${player} />
+    ${ended && html`<${Finish} pool=${route.pool} season=${ended.name} id=${player.player} />`}
     <${Facts} of=${facts} layout="tiles large" />
-    ${
-      player.games > 0
-        ? html`
-      <${Curves} pool=${route.pool} model=${model} players=${[player]} height=${230} />
-      <${RecentGames} route=${route} player=${player} />
-    `
-        : html`<p class="empty">No games in this pool. That is the rating they would start from.</p>`
-    }
+    ${!data && html`<${Awaited} error=${error} />`}
+    ${data && player.games > 0 && played()}
+    ${data && !player.games && html`
+      <p class="empty">No games in this pool. That is the rating they would start from.</p>
+    `}
+    ${receipts.length > 0 && html`<${Receipts} route=${route} id=${player.player} />`}
+    ${data && player.games > 0 && !games.length && html`<${RecentGames} route=${route} player=${player} />`}
   `;
 }
 
-function RecentGames({ route, player }) {
-  const { data, error } = useAnswer(route.pool, "recent", { player: player.player }, player.version);
-  const [games, holding] = useHeldWhileFocused(data?.games);
-  const line = (game) => html`
-    <li>
-      <span class="result ${game.result}">${RESULTS[game.result]}</span>
-      <${Link} to=${{ ...route, player: game.opponent }}><${Name} of=${game.opponent} /><//>
-      ${game.opponents > 1 && html`<small>and ${game.opponents - 1} more</small>`}
-      <${When} time=${game.time} />
-    </li>
-  `;
+/** "Top 90%" would be a strange thing to be told, so the lower half get the percentile itself. */
+function Percentile({ of: { rank, percentile } }) {
+  // The percentile leaves out the `rank - 1` players above, and "top" takes in the player too. It comes rounded.
+  const top = Math.max(1, Math.ceil(((99.995 - percentile) * rank) / (rank - 1)));
+  const text = top <= 50 ? `top ${top}%` : `${ordinal(Math.max(1, Math.floor(percentile)))} percentile`;
+  return html`<small title="${percentile}% of ranked players stand no higher">${rank === 1 ? "leader" : text}</small>`;
+}
+
+function Labels({ route, status, player }) {
+  const { rating } = player[LADDER];
+  const next = player.tier && tiersOf(status).find((tier) => tier.lowest > rating);
+  const tag = (each) => html`<${TagLink} key=${each} route=${route} tag=${each} text=${each.replace(":", ": ")} />`;
   return html`
-    <h3>Recent games</h3>
-    ${games ? html`<ol class="games-list" ...${holding}>${games.map(line)}</ol>` : html`<${Awaited} error=${error} />`}
+    <div class="labels">
+      <${Tier} status=${status} name=${player.tier} />
+      ${next && html`<small class="next-tier">${count(next.lowest - rating)} to <${Name} of=${next.name} /></small>`}
+      ${tagsOf(player).map(tag)}
+    </div>
+  `;
+}
+
+/** The rest of the profile is as of today, so beside a past ladder it says how that season went. */
+function Finish({ pool, season, id }) {
+  const { data, stale } = useAnswer(pool, "leaderboard", { season, around: id, limit: 1 }, "once");
+  const entry = !stale && data?.entries.find((each) => each.player === id);
+  return entry && html`
+    <p class="finish">
+      Finished <b>${ordinal(entry.rank)}</b> in <${Name} of=${season} />, on <b>${points(entry.rating)}</b>. Today:
+    </p>
+  `;
+}
+
+/** `races` is null where no receipt says what kind of games they were. */
+function Record({ player: { wins, draws, losses }, races }) {
+  const words = races ? ["first", "in between", "last"] : ["won", races === null ? "neither" : "drawn", "lost"];
+  const parts = [
+    ["win", wins, words[0]],
+    ...(draws ? [["draw", draws, words[1]]] : []),
+    ["loss", losses, words[2]],
+  ];
+  return html`
+    <div class="record">
+      <div aria-hidden="true">
+        ${parts.map(([kind, games]) => games > 0 && html`<span class=${kind} style=${{ flexGrow: games }} />`)}
+      </div>
+      <p>${parts.map(([, games, word]) => html`<span><b>${count(games)}</b> ${word}</span>`)}</p>
+    </div>
   `;
 }

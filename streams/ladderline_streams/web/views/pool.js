@@ -1,20 +1,19 @@
 // One pool: its heading and tabs, around the view that the address names.
 
 import { counted } from "../format.js";
-import { html, useRef } from "../html.js";
+import { html } from "../html.js";
 import { Awaited, Name, When } from "../parts/labels.js";
 import { Link, within } from "../route.js";
 import { useAnswer } from "../service/answers.js";
-import { useModels } from "../service/models.js";
-import { Board, useBoard } from "./board.js";
+import { LADDER, useModels } from "../service/models.js";
 import { Compare } from "./compare.js";
-import { Player } from "./player.js";
+import { Ladder } from "./ladder.js";
 import { Status } from "./status.js";
 
 const TABS = [
   { view: undefined, label: "Leaderboard", View: Ladder },
   { view: "compare", label: "Compare", View: Compare },
-  { view: "status", label: "Status", View: Status },
+  { view: "status", label: "Operator", View: Status },
 ];
 
 export function Pool({ route }) {
@@ -23,10 +22,11 @@ export function Pool({ route }) {
   if (error?.status === 404 || error?.status === 422) return html`<${Missing} pool=${route.pool} />`;
   if (!status || !models.loaded) return html`<${Awaited} error=${error ?? models.error} />`;
   const shown = TABS.find((tab) => tab.view === route.view) ?? TABS[0];
-  const model = status.models.includes(route.model) ? route.model : models.defaultModel;
+  const model = status.models.includes(route.model) ? route.model : LADDER;
   const trouble = status.quarantined ? "quarantined" : status.refit_failure && "refit failed";
   const tab = (each) => html`
-    <${Link} to=${within(route, { view: each.view })} aria-current=${each === shown ? "page" : undefined}>
+    <${Link} to=${each.view ? within(route, { view: each.view }) : { pool: route.pool }}
+      aria-current=${each === shown ? "page" : undefined}>
       ${each.label}${each.View === Status && trouble && html`<span class="badge bad">${trouble}</span>`}
     <//>
   `;
@@ -35,29 +35,18 @@ export function Pool({ route }) {
       <div>
         <h1><${Name} of=${status.pool} /></h1>
         <p class="totals">
+          ${status.season && html`<b><${Name} of=${status.season} /></b>`}
           <span>${counted(status.players, "player")}</span>
           <span>${counted(status.games, "game")}</span>
           ${status.as_of && html`<span>last game <${When} time=${status.as_of} /></span>`}
-          ${status.restating && html`<span title="The next refit may change past ratings">restating</span>`}
+          ${status.restating && route.model && html`
+            <span title="The next refit may change past ratings">restating</span>
+          `}
         </p>
       </div>
       <nav class="tabs" aria-label="Views">${TABS.map(tab)}</nav>
     </div>
-    <${shown.View} route=${route} status=${status} model=${model} />
-  `;
-}
-
-/** The board, and a player beside it. Until one is chosen that is whoever led at first, so the panel does not jump. */
-function Ladder({ route, status, model }) {
-  const board = useBoard(route, model);
-  const leader = useRef();
-  leader.current ??= board.data?.entries[0]?.player;
-  const player = route.player ?? leader.current;
-  return html`
-    <div class="ladder ${route.player ? "chosen" : ""}">
-      <${Board} route=${route} status=${status} model=${model} board=${board} selected=${player} />
-      ${player && html`<${Player} route=${route} status=${status} model=${model} name=${player} />`}
-    </div>
+    <${shown.View} route=${model === route.model ? route : { ...route, model: null }} status=${status} model=${model} />
   `;
 }
 

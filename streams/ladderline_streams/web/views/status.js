@@ -1,11 +1,14 @@
-// How a pool is doing: what needs attention, the last refit, the forecasts' record, and the parameters.
+// The operator's view: what needs attention, the last refit, the forecasts' record, the models and their parameters.
 
 import { Calibration } from "../charts/calibration.js";
 import { count, counted, figure, moment, period, points, sentence, signed } from "../format.js";
 import { html } from "../html.js";
-import { Facts, Name, Notice, When } from "../parts/labels.js";
+import { Facts, Notice, When } from "../parts/labels.js";
+import { PlayerLink } from "../parts/players.js";
+import { Link } from "../route.js";
 import { useAnswer } from "../service/answers.js";
 import { useModels } from "../service/models.js";
+import { usePlayers } from "../service/players.js";
 import { Parameters } from "./parameters.js";
 
 const RESTATED_PLAYERS = 8;
@@ -20,6 +23,7 @@ export function Status({ status }) {
         <${Rules} ...${status} />
       </div>
       <div>
+        <${Boards} ...${status} />
         <${Refit} ...${status} />
         <${Parameters} ...${status} />
       </div>
@@ -61,6 +65,19 @@ function Warnings({ quarantined, refit, refit_failure: failure, rebuilding, rest
   return warnings
     .filter(Boolean)
     .map(([kind, title, text]) => html`<${Notice} kind=${kind} title=${title}>${text}<//>`);
+}
+
+function Boards({ pool, models }) {
+  const { described } = useModels();
+  const link = ({ name, label, description }) => html`
+    <li><${Link} to=${{ pool, model: name }}>${label}<//><small>${description}</small></li>
+  `;
+  return html`
+    <section class="card">
+      <h2>Leaderboards by model</h2>
+      <ul class="model-list">${models.map(described).map(link)}</ul>
+    </section>
+  `;
 }
 
 function Refit({ refit }) {
@@ -107,6 +124,7 @@ function Rules(status) {
   const facts = [
     ["Provisional", `under ${counted(games, "game")}, or deviation over ${figure(deviation)}`],
     ["Idle", `after ${counted(Number(days.toPrecision(3)), "day")} without a game`],
+    status.settings["season.every"] && ["New season every", period(status.settings["season.every"])],
     ["Rating period", period(status.period)],
     status.settled_until && ["Settled until", moment(status.settled_until)],
     ["Version", count(status.version)],
@@ -118,10 +136,12 @@ function Rules(status) {
 function Restatement({ pool, refit }) {
   const { data } = useAnswer(pool, "restatement", {}, refit?.version ?? -1);
   const { described } = useModels();
-  if (!data?.voided_games) return null;
+  const largest = data?.players.slice(0, RESTATED_PLAYERS) ?? [];
+  const { data: players, stale } = usePlayers(pool, largest.map((each) => each.player));
+  if (!data?.voided_games || !players || stale) return null;
   const row = ({ player, before, after, change }) => html`
     <tr>
-      <th scope="row"><${Name} of=${player} /></th>
+      <th scope="row"><${PlayerLink} route=${{ pool }} of=${players.get(player)} /></th>
       <td>${points(before)} → ${points(after)}</td>
       <td class=${change > 0 ? "up" : "down"}>${signed(change, 1)}</td>
     </tr>
@@ -132,7 +152,7 @@ function Restatement({ pool, refit }) {
       <p class="remark">
         The largest changes in ${described(data.model).label} rating from voiding ${counted(data.voided_games, "game")}.
       </p>
-      <table class="figures"><tbody>${data.players.slice(0, RESTATED_PLAYERS).map(row)}</tbody></table>
+      <table class="figures"><tbody>${largest.map(row)}</tbody></table>
     </section>
   `;
 }

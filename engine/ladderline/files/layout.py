@@ -78,6 +78,9 @@ class Layout(NamedTuple):
         yield from (("status", at) for at in self.statuses)
         yield from (("player id", at) for at in self.ids.values())
 
+    def without(self, *roles: str) -> "Layout":
+        return self._replace(at={role: position for role, position in self.at.items() if role not in roles})
+
     def read_columns(self) -> set[int]:
         return {position for _, position in self.roles()}
 

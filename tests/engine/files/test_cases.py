@@ -137,6 +137,7 @@ def test_inferred_columns_are_named_in_one_line_and_usual_ones_are_not(caplog):
             ["x* > y 7-6"],
             "",
         ),
+        ("date,home,away,score,result\n2024-03-01,x,y,2-1,W\n2024-03-02,z,x,0-3,W\n", ["x* > y 2-1", "x > z* 3-0"], ""),
         ("date,p1,p2,p3,winner\n2024-03-01,ana,bo,cy,bo\n", ["bo > ana = cy"], ""),
         ("date,name1,place1,name2,place2,name3,place3\n2024-03-01,ana,3,bo,1,cy,2\n", ["bo > cy > ana"], ""),
         (

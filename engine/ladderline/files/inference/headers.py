@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 Words = tuple[str, ...]
@@ -37,12 +38,14 @@ SCORES = in_order(
 )
 """The surest first."""
 RANKS = in_order("place placement placing finish position pos rank standing rk platz")
+DRAWS = vocabulary("draw drawn tie tied")
 MEASURES = vocabulary(
     "rank ranking rating elo seed age height weight odds prob year season week round day month number no num board "
     "table attendance time minutes index count"
 )
 
 _WORD = re.compile(r"[0-9]+(?:st|nd|rd|th)\b|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|[^\W\d_a-zA-Z]+")
+_SET_WORDS = ("set", "game", "s", "g")
 _SHORTHAND = {"gf": "goals for", "ga": "goals against", "pf": "points for", "pa": "points against"}
 _SHORTHAND |= {"rs": "runs for", "ra": "runs against", "hg": "h goals", "ag": "a goals", "wl": "result"}
 _SHORTHAND |= {"fthg": "h goals", "ftag": "a goals", "hs": "h s", "as": "a s"}
@@ -105,6 +108,16 @@ def words_of(name: str) -> Words:
 
 def differences(first: Words, second: Words) -> tuple[set[str], set[str]]:
     return set(Counter(first) - Counter(second)), set(Counter(second) - Counter(first))
+
+
+def are_alike(one: Words, other: Words) -> bool:
+    """Whether they differ in one word at most."""
+    return bool({*one} & {*other}) and max(map(len, differences(one, other))) <= 1
+
+
+def set_number(words: Words) -> str:
+    """The 2 of `p1_set2`, or ""."""
+    return next((after for word, after in pairwise(words) if word in _SET_WORDS and after.isdigit()), "")
 
 
 def contrast(first: Words, second: Words) -> Markers | None:

@@ -76,8 +76,7 @@ def as_halves(players: list[Column]) -> tuple[list[Column], list[Column]] | None
 
 def as_entrants(layout: Layout, players: list[Column], columns: list[Column]) -> Layout | None:
     """Each on their own, where each has a rank or a score, the columns are places, or one of them is the winner."""
-    base = layout._replace(at={role: at for role, at in layout.at.items() if role not in _TWO_SIDED_ROLES})
-    base = base._replace(favoured=None, kind="", winner_first=False)
+    base = layout.without(*_TWO_SIDED_ROLES)._replace(favoured=None, kind="", winner_first=False)
     for by, words in (("rank", RANKS), ("score", SCORES)):
         marks = [mark for player in players if (mark := _own_mark(player, columns, words))]
         if len({*marks}) == len(players) and (by == "score" or min(map(_lowest, marks)) <= 1):

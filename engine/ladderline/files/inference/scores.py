@@ -1,0 +1,132 @@
+"""Which columns hold the two sides' scores, or those of their sets."""
+
+from collections.abc import Iterator
+from itertools import combinations, pairwise
+from shlex import quote
+
+from ladderline.files.inference.headers import (
+    DRAWS,
+    MEASURES,
+    NOUNS,
+    SCORES,
+    are_alike,
+    set_number,
+    vocabulary,
+)
+from ladderline.files.inference.sample import Column, Sample
+from ladderline.files.inference.sides import Sides
+from ladderline.files.inference.trial import Trial
+from ladderline.files.layout import Layout, LayoutError
+from ladderline.files.options import ReadOptions
+from ladderline.files.outcomes import OUTCOME_ROLES
+from ladderline.files.spellings import is_scoreline
+
+_FILLERS = NOUNS | vocabulary("ft full time fulltime final total for of my our us own match game neutral")
+
+
+class ScoreFinder:
+    def __init__(self, sample: Sample, options: ReadOptions, sides: Sides, columns: list[Column]) -> None:
+        """`columns` are those that may yet get a role."""
+        self._sample, self._sides, self._columns = sample, sides, columns
+        self._trial, self._chosen = Trial(sample, options), options.columns.keys()
+
+    def completed(self, layout: Layout, searches: bool, has_result: bool) -> Layout:
+        """Scores with the usual names are checked. With `searches`, others are looked for."""
+        if "score_a" in layout.at:
+            return self._checked_usual_scores(layout) if has_result else self._unrivalled(layout)
+        if not searches or {"score_a", "score_b"} & self._chosen:
+            return layout
+        if "score" in layout.at and not layout.winner_first:
+            return layout
+        columns = [column for column in self._columns if column.at not in layout.read_columns()]
+        for a, b in self._score_pairs(columns, has_result):
+            scored = layout._replace(at=layout.at | {"score_a": a.at, "score_b": b.at})
+            if not has_result:
+                return scored
+            if self._scores_agree(scored):
+                is_tie = layout.winner_first and self._sides.b.has(DRAWS)
+                return scored._replace(spare_scores="tie" if is_tie else "any")
+        return layout if has_result else layout._replace(sets=self._sets(columns))
+
+    def _checked_usual_scores(self, layout: Layout) -> Layout:
+        """Points may be those of a ranking, but a column called score or goals is one."""
+        if "score_a" in self._chosen:
+            return layout
+        if not self._sample[layout.at["score_a"]].has(("points", "pts")):
+            return (
+                layout._replace(spare_scores="level") if "victor" in layout.at and not layout.winner_first else layout
+            )
+        return (
+            layout._replace(spare_scores="any") if self._scores_agree(layout) else layout.without("score_a", "score_b")
+        )
+
+    def _unrivalled(self, layout: Layout) -> Layout:
+        """Goals may be only a part of the points, which then mostly name the same winner, but not always."""
+        goals = self._sample[layout.at["score_a"]]
+        if "score_a" in self._chosen or not goals.has(("goals",)) or len(self._sample) < 20:
+            return layout
+        points = [column for column in self._columns if column.has(("points", "pts"))]
+        for a, b in self._score_pairs(points, has_result=False):
+            by_points = layout._replace(at=layout.at | {"score_a": a.at, "score_b": b.at})
+            if 0 < self._trial.disagreement(layout, by_points) < 0.15:
+                raise LayoutError(
+                    f"{goals.name!r} and {a.name!r} both look like scores, and now and then name different winners",
+                    f"choose, as in --column {quote(f'score_a={a.name}')} --column {quote(f'score_b={b.name}')}",
+                )
+        return layout
+
+    def _scores_agree(self, layout: Layout) -> bool:
+        by_scores = layout.without(*OUTCOME_ROLES)._replace(winner_first=False)
+        has_any = any(result in ("a", "b", "draw") for result in self._trial.results_by(by_scores))
+        return has_any and self._trial.disagreement(by_scores, layout.without("score_a", "score_b")) <= 0.02
+
+    def _score_pairs(self, columns: list[Column], has_result: bool) -> Iterator[tuple[Column, Column]]:
+        numbers = [column for column in columns if column.is_number and not column.has((*MEASURES - {"time"}, "id"))]
+        markers = self._sides.markers.first | self._sides.markers.second
+        named = []
+        for one, other in combinations(numbers[:60], 2):
+            pair = self._by_position(one, other) if one.words == other.words else self._sides.owners(one, other)
+            shared = {*one.words} & {*other.words}
+            rest = {*one.words, *other.words} - _FILLERS - markers
+            if pair and shared - _FILLERS <= {*SCORES} and all(len(word) == 1 or word in SCORES for word in rest):
+                named.append((min((SCORES.index(word) for word in shared & {*SCORES}), default=len(SCORES)), pair))
+        yield from (
+            pair
+            for sureness, pair in sorted(named, key=lambda each: each[0])
+            if sureness < len(SCORES) or _are_small(pair)
+        )
+        # Names that mean nothing here are enough, if the columns lie where scores do and no others might be scores.
+        placed = [
+            pair for one, other in pairwise(numbers) if (pair := self._by_position(one, other)) and _are_small(pair)
+        ]
+        if len(placed) == 1 and (has_result or len(numbers) == 2 or are_alike(*(column.words for column in placed[0]))):
+            yield self._sides.owners(*placed[0]) or placed[0]
+
+    def _by_position(self, left: Column, right: Column) -> tuple[Column, Column] | None:
+        """As A's and B's, if each stands next to its side, or both just after the sides."""
+        if self._sides.a is None:
+            return None
+        first, second = sorted((self._sides.a.at, self._sides.b.at))
+        beside = abs(left.at - first) == 1 == abs(right.at - second)
+        if not beside and (left.at, right.at) != (second + 1, second + 2):
+            return None
+        return (right, left) if self._sides.is_b_first else (left, right)
+
+    def _sets(self, columns: list[Column]) -> tuple[tuple[int, ...], ...]:
+        by_number: dict[str, list[Column]] = {}
+        for column in columns:
+            if number := set_number(column.words):
+                by_number.setdefault(number, []).append(column)
+        sets: list[tuple[int, ...]] = []
+        for own in by_number.values():
+            if len(own) == 1 and own[0].share(is_scoreline) >= 0.8:
+                sets.append((own[0].at,))
+            elif len(own) == 2 and own[0].is_number and (pair := self._sides.owners(*own)):
+                sets.append((pair[0].at, pair[1].at))
+        return tuple(sets)
+
+
+def _are_small(pair: tuple[Column, Column]) -> bool:
+    """Whether they are counts such as goals, and not ratings or odds."""
+    numbers = [number for column in pair for number in column.numbers if number is not None]
+    return all(0 <= number <= 500 and (2 * number).is_integer() for number in numbers)

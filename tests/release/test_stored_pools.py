@@ -5,7 +5,8 @@ import shutil
 
 from tests.release import events, samples
 from tests.release.compare import differences
-from tests.servers import Service, ladderline
+from tests.servers import Service, ladderline, wait_until
+from tests.system.remote_pool import RemotePool
 from tests.system.topics import verified_snapshot
 
 
@@ -27,6 +28,16 @@ def assert_whole(service, expected, tolerance):
         assert players.keys() >= set(events.PLAYERS)
 
 
+def assert_ladder_starts_at_whr(service):
+    for name in events.GAMES:
+        pool = RemotePool(service, name)
+        wait_until(lambda: pool.get("receipts", player="bo")["receipts"])  # noqa: B023
+        for player in events.PLAYERS:
+            found = pool.player(player)
+            assert abs(found["ladder"]["rating"] - found["whr"]["rating"]) <= 0.51
+            assert [each["reason"] for each in pool.receipts(player)] == ["history"]
+
+
 def assert_knows_its_games(service):
     """Of every game again, games that were voided before they came, and a new one, only the last counts."""
     for pool, count in events.GAMES.items():
@@ -44,11 +55,13 @@ def assert_survives(folder, expected, route, copy_route):
     """The routes lead to two copies of a sample. One goes on as it was opened, and the other after a replay."""
     with Service(folder, "serve", *route) as service:
         assert_whole(service, expected, as_stored)
+        assert_ladder_starts_at_whr(service)
         assert_knows_its_games(service)
     rebuilt = ladderline("replay", *copy_route)
     assert rebuilt.returncode == 0, rebuilt.stderr
     with Service(folder, "serve", *copy_route) as service:
         assert_whole(service, expected, as_recomputed)
+        assert_ladder_starts_at_whr(service)
         assert_knows_its_games(service)
 
 

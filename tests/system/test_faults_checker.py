@@ -33,9 +33,9 @@ def test_it_finds_changed_receipts_when_a_rebuild_does_not_take_them_from_the_jo
         assert any("has become" in each for each in site.audit().problems)
 
 
-@pytest.fixture(scope="module")
-def unfenced(kafka, tmp_path_factory):
-    folder, options = tmp_path_factory.mktemp("unfenced"), {"workers": 0, "pools": 2, "refit_every": "1d"}
+@pytest.fixture
+def unfenced(kafka, tmp_path):
+    folder, options = tmp_path, {"workers": 0, "pools": 2, "refit_every": "1d"}
     with (
         RedisServer(folder / "redis", *faults.DURABLE) as redis,
         Deployment(folder, kafka, redis, program=sabotage.program("fencing"), **options) as site,

@@ -6,6 +6,8 @@ import json
 import pytest
 
 from ladderline_streams import limits
+from ladderline_streams.client import Client
+from ladderline_streams.connections import KafkaAccess
 from tests.servers import Service, ladderline, wait_until
 from tests.system.remote_pool import RemotePool, league, now, won
 from tests.system.topics import consume, produce
@@ -175,3 +177,19 @@ def test_receipts_outlast_a_kill_an_emptied_redis_and_a_replay_through_an_api_of
             assert (pool.receipts("p0"), pool.ladder(season="preseason")) == (own, final)
         everything = [(each.key, each.value) for each in consume(kafka, f"{prefix}.receipts")]
         assert len(set(everything)) == len(dict(everything))
+
+
+def test_a_field_larger_than_a_kafka_message_goes_in_and_its_receipt_comes_out_in_parts(
+    tmp_path, kafka, prefix, redis_server
+):
+    field = [hashlib.sha256(b"%d" % number).hexdigest() for number in range(20_000)]
+    with Service(tmp_path, "serve", "--kafka", kafka, "--prefix", prefix, "--redis", redis_server.url) as service:
+        with Client(pool="contests", kafka=KafkaAccess(kafka, prefix)) as client:
+            client.send({"id": "round", "sides": field})
+        service.wait_for_games(1, "contests")
+        pool = RemotePool(service, "contests")
+        receipt = wait_until(lambda: (found := pool.ask("receipt", id="round")).is_success and found.json())
+        parts = [json.loads(each.value) for each in wait_until(lambda: consume(kafka, f"{prefix}.receipts"))]
+    assert list(changes(receipt)) == field and len(parts) > 1
+    assert [entry for part in parts for entry in part["players"]] == receipt["players"]
+    assert {part["player_count"] for part in parts} == {20_000}

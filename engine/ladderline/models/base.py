@@ -69,6 +69,8 @@ class Fit(ABC):
     """Plain JSON values, named as in `--set` without the prefix."""
     notes: list[str] = field(default_factory=list, kw_only=True)
     """What the user should know, such as why a parameter kept its default."""
+    carried_games: dict[str, int] = field(default_factory=dict, kw_only=True)
+    """By player, the count that a seed brought from another system. `Rating.games` includes it."""
 
     @staticmethod
     def facts(games: Games) -> dict[str, Any]:
@@ -86,6 +88,7 @@ class Fit(ABC):
             "last_played": last_played,
             "listed": listed,
             "games": len(games),
+            "carried_games": {games.players[number]: count for number, count in games.seeded_games.items()},
             "as_of": int(games.time.max()) if len(games) else 0,
         }
 
@@ -143,9 +146,10 @@ class Fit(ABC):
         return self.curves()
 
     def _rating(self, number: int) -> Rating:
-        played = int(self.games_played[number])
+        player, played = self.players[number], int(self.games_played[number])
         last = to_datetime(self.last_played[number]) if played else None
-        return Rating(self.players[number], float(self.ratings[number]), float(self.deviations[number]), played, last)
+        games = played + self.carried_games.get(player, 0)
+        return Rating(player, float(self.ratings[number]), float(self.deviations[number]), games, last)
 
 
 class Model(ABC):

@@ -38,7 +38,7 @@ class StreamReader:
 
 
 class EmbeddedTransport:
-    """It is its own outlet. Readers find ratings and snapshots in Redis, so only rejections need a place."""
+    """It is its own publisher. Readers find ratings and snapshots in Redis, so only rejections need a place."""
 
     partitions = PARTITIONS
     carries_ratings = False

@@ -10,6 +10,7 @@ from itertools import count
 import httpx
 from confluent_kafka import Producer
 
+from ladderline_streams import limits
 from tests.servers import wait_until
 
 CODECS = ("none", "gzip", "snappy", "lz4", "zstd")
@@ -22,6 +23,7 @@ _BEATS_A_DAY = 16
 
 def librdkafka(kafka, **settings):
     options = {"enable.idempotence": True, "reconnect.backoff.max.ms": 500, "log_level": 0}
+    options["message.max.bytes"] = limits.GAME_MESSAGE_BYTES
     return Producer({"bootstrap.servers": kafka, **options, **settings})
 
 

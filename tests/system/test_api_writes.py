@@ -197,7 +197,7 @@ def test_openapi_gives_each_json_answer_its_shape(api):
     shapes = [
         each["content"]["application/json"]["schema"] for each in answers if "application/json" in each["content"]
     ]
-    assert len(shapes) > 100 and all("$ref" in shape for shape in shapes)
+    assert len(shapes) > 100 and all("$ref" in each for shape in shapes for each in shape.get("anyOf", [shape]))
     assert set(re.findall(r"#/components/schemas/(\w+)", json.dumps(document))) <= set(
         document["components"]["schemas"]
     )

@@ -111,7 +111,9 @@ def test_the_dashboard_and_the_alerts_name_only_metrics_that_a_worker_serves(com
 
     def missing():
         served = httpx.get(f"http://127.0.0.1:{compose.ports['worker']}/metrics").text
-        return used - set(re.findall(r"^ladderline_\w+", served, re.MULTILINE))
+        # A gauge with labels has no sample until there is something to tell, such as a quarantine.
+        gauges = re.findall(r"^# TYPE (ladderline_\w+) gauge", served, re.MULTILINE)
+        return used - {*gauges, *re.findall(r"^ladderline_\w+", served, re.MULTILINE)}
 
     try:
         wait_until(lambda: not missing(), 20)

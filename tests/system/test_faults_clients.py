@@ -96,7 +96,7 @@ async def test_a_refit_whose_last_writes_redis_has_lost_does_not_go_live(redis_s
         run.crash_at = lambda write, after: False
         for step in (run.send, run.catch_up):
             await run.survive(step)
-        steps = run._steps(pool := next(iter(run.claim.pools)))
+        steps = run.steps(pool := next(iter(run.claim.pools)))
 
         async def compute_then_lose_the_end(order):
             reply = await steps.compute(order)

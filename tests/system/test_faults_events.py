@@ -12,6 +12,7 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from ladderline import limits
+from ladderline_streams.limits import REJECTED_BYTES
 from tests.servers import RedisServer, wait_until
 from tests.system import checker
 from tests.system.deployment import PARTITIONS, Deployment
@@ -120,7 +121,7 @@ def test_broken_messages_are_set_aside_with_their_reason_and_their_neighbours_co
     assert_counts_just(site, pool, games)
     rejected = [json.loads(message.value) for message in consume(site.kafka, f"{site.prefix}.rejected")]
     found = {base64.b64decode(each["original_base64"]): each["reason"] for each in rejected}
-    assert {original: reason for original, reason in reasons.items() if reason not in found[original]} == {}
+    assert [reason for original, reason in reasons.items() if reason not in found[original[:REJECTED_BYTES]]] == []
     assert site.api.pool(pool)["as_of"] == "2024-01-01T00:00:00Z"
     assert site.api.pool(pool)["settled_until"] < "2024-01-03"
 

@@ -20,6 +20,7 @@ from ladderline_streams.store.players import Players
 from ladderline_streams.store.reader_receipts import read_by_player
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["players"], responses=refusals(404, 422))
+_CURVE_ROUNDING = 0.01
 _RESULTS = ("loss", "draw", "win")
 _SEARCHED_ENTRIES = 200
 
@@ -98,8 +99,10 @@ async def history(request: Request, pool: PoolName, player: Name, model: Model =
     if spec.live and not board.settles and row["games"] and row["version"] > found.summary.refit_covers:
         time = _point_time(int(row["last_played"]), found.summary.period if board.step == "period" else "1d")
         live = {name: each.item() for name, each in rows.values(found.rows, found.summary, model, None).items()}
-        points = [point for point, (at, _, _) in zip(points, curve, strict=True) if at < time]
-        points.append({"time": format_time(time), **live, "live": True})
+        # A row also changes by an adjustment of the ladder, which moves no model.
+        if not curve or curve[-1][0] < time or abs(curve[-1][1] - live["rating"]) > _CURVE_ROUNDING:
+            points = [point for point, (at, _, _) in zip(points, curve, strict=True) if at < time]
+            points.append({"time": format_time(time), **live, "live": True})
     return Json(views.versioned(found.summary, player=player, model=model, history=points))
 
 

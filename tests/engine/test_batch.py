@@ -1,7 +1,8 @@
 import numpy as np
 
 from ladderline.games.batch import Batch, cut_into_batches
-from ladderline.games.events import Game, Hide
+from ladderline.games.corrections import Hide
+from ladderline.games.events import Game
 
 GAMES = [
     Game("p", "1", -5, ("x",), ("李",), 2),

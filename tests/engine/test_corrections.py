@@ -8,17 +8,8 @@ import pytest
 import ladderline
 from ladderline import Games
 from ladderline.errors import EventError
-from ladderline.games.events import (
-    Ban,
-    Game,
-    Merge,
-    RestoreGame,
-    RestorePlayer,
-    VoidGame,
-    VoidPlayer,
-    event_fields,
-    parse_event,
-)
+from ladderline.games.corrections import Ban, Merge, RestoreGame, RestorePlayer, VoidGame, VoidPlayer
+from ladderline.games.events import Game, event_fields, parse_event
 from ladderline.games.ledger import Ledger
 
 PLAYERS = [f"p{number}" for number in range(10)]

@@ -6,7 +6,8 @@ import pytest
 
 from ladderline import limits
 from ladderline.errors import EventError
-from ladderline.games.events import Game, Hide, Seed, VoidGame, VoidPlayer, decode_json, event_fields, parse_event
+from ladderline.games.corrections import Hide, Seed, VoidGame, VoidPlayer
+from ladderline.games.events import Game, decode_json, event_fields, parse_event
 
 NOW = 1_722_729_600_000
 GAME = {"a": "ana", "b": "bo", "result": "a"}

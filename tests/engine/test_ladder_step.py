@@ -34,8 +34,15 @@ def test_games_of_a_batch_follow_one_another_as_a_plain_version_has_them():
             step, cap = sign * ELO * variance * (1 - chance), ELO * variance
             change = round(step + min(max((rating - ladder[name]) / 5, -cap), cap))
             expected.append(sign * max(sign * change, 1))
+            variance = 1 / ((ELO / deviation) ** 2 + max(chance * (1 - chance), 0.2))
             skills[name], ladder[name] = (rating + step, ELO * math.sqrt(variance)), ladder[name] + expected[-1]
     assert found == expected
+
+
+def test_a_streak_and_a_shorter_one_against_it_leave_a_newcomer_ahead():
+    games = [{"a": "ana", "b": "bo", "result": result} for result in "a" * 12 + "b" * 8]
+    newcomers = dict.fromkeys(("ana", "bo"), (1500, 245))
+    assert sum(changes(games, newcomers, dict.fromkeys(newcomers, 1500))[::2]) > 0
 
 
 @pytest.mark.parametrize("seed", range(40))

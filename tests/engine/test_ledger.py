@@ -4,7 +4,8 @@ from itertools import pairwise
 import pytest
 
 from ladderline import Games, InputError, limits
-from ladderline.games.events import Game, Hide, Seed, VoidGame, VoidPlayer
+from ladderline.games.corrections import Hide, Seed, VoidGame, VoidPlayer
+from ladderline.games.events import Game
 from ladderline.games.ledger import CONFLICT, TOO_MANY_COVARIATES, Ledger
 
 GAME = Game("default", "1", 10, ("x", "y"), ("z",), 2, scores=(2.0, 1.0))

@@ -9,9 +9,8 @@ import random
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
-from ladderline.games.events import (
+from ladderline.games.corrections import (
     Ban,
-    Game,
     Hide,
     Merge,
     Profile,
@@ -21,8 +20,8 @@ from ladderline.games.events import (
     Seed,
     VoidGame,
     VoidPlayer,
-    parse_event,
 )
+from ladderline.games.events import Game, parse_event
 from ladderline.times import DAY_MS
 from ladderline_streams.agents.publish import PublishJob, publish
 from ladderline_streams.agents.rating import RatingJob, rate

@@ -63,7 +63,9 @@ def audit_receipts(api, pool, events, given):
     for name, player in shown_players(api, pool, events).items():
         rating, cursor = player["ladder"]["rating"], ""
         while cursor is not None:
-            answer = api.http.get(f"/v1/pools/{pool}/receipts", params={"player": name, "limit": 1000, "cursor": cursor})
+            answer = api.http.get(
+                f"/v1/pools/{pool}/receipts", params={"player": name, "limit": 1000, "cursor": cursor}
+            )
             if not answer.is_success:
                 problems.append(f"{pool}/{name}: the receipts cannot be read: {answer.text}")
                 break

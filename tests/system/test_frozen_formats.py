@@ -1,7 +1,7 @@
 """What earlier releases stored opens whole, and what a later one stored is refused.
 
-`data-folder-1` was left by an embedded service: its journal, and in Redis a checkpoint, a log, rows, boards, curves and
-a snapshot. `expected.json` holds that service's last answers.
+Each `data-folder-N` was left by an embedded service at format N: its journal, and in Redis a checkpoint, a log, rows,
+boards, curves, a snapshot and, from 2 on, receipts and seasons. `expected.json` holds that service's last answers.
 """
 
 import base64
@@ -44,12 +44,13 @@ def assert_answers(service, expected):
     assert [json.loads(line) for line in service.http.get(expected["export"]).text.splitlines()] == expected["events"]
 
 
-@pytest.fixture
-def folder(tmp_path):
-    return shutil.copytree(FROZEN / "data-folder-1", tmp_path / "ladderline-data")
+def copied(version, tmp_path):
+    return shutil.copytree(FROZEN / f"data-folder-{version}", tmp_path / "ladderline-data")
 
 
-def test_a_data_folder_opens_whole_and_its_journal_rebuilds_the_same(folder):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_data_folder_opens_whole_and_its_journal_rebuilds_the_same(version, tmp_path):
+    folder = copied(version, tmp_path)
     expected = json.loads((folder / "expected.json").read_text())
     with Service(folder.parent) as service:
         assert_answers(service, expected)
@@ -87,7 +88,8 @@ def test_a_newer_journal_record_or_checkpoint_is_refused():
         packing.unpack(bytes([packing.FORMAT + 1]) + packing.pack({}, {})[1:], "a checkpoint")
 
 
-def test_a_newer_data_folder_is_refused_untouched(folder):
+def test_a_newer_data_folder_is_refused_untouched(tmp_path):
+    folder = copied(1, tmp_path)
     (folder / "format").write_text("99\n")
     started = ladderline("serve", "--port", 0, "--data-dir", folder)
     assert started.returncode == 1 and "format version 99" in started.stderr

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ladderline.arrays import with_room
-from ladderline.games.events import Ban, Hide, Merge, Profile, RestorePlayer, Seed, VoidPlayer
+from ladderline.games.corrections import Ban, Hide, Merge, Profile, RestorePlayer, Seed, VoidPlayer
 from ladderline.games.table import NEVER, Games
 
 PlayerCorrection = VoidPlayer | Ban | RestorePlayer | Merge | Profile | Seed | Hide

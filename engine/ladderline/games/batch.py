@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ladderline.games.columns import Columns
-from ladderline.games.events import Correction, Event, Game
+from ladderline.games.corrections import Correction
+from ladderline.games.events import Event, Game
 
 SEPARATOR = b"\xff"
 """Ends each of a run of packed strings. It never occurs in UTF-8."""

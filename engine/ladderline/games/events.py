@@ -5,17 +5,18 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import chain
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NamedTuple
 
 import orjson
 
 from ladderline import limits
 from ladderline.errors import EventError
+from ladderline.games.corrections import Correction, correction_fields, parse_correction
+from ladderline.games.fields import parse_name, parse_number
 from ladderline.times import format_time, parse_time
 
 DEFAULT_POOL = "default"
-DEFAULT_SEED_DEVIATION = 100.0
 B_WINS, DRAW, A_WINS = 0, 1, 2
 RESULT_NAMES = ("b", "draw", "a")
 RANKS_OF_TWO = ((2, 1), (1, 1), (1, 2))
@@ -60,91 +61,7 @@ class Game(NamedTuple):
         return self.ranks or RANKS_OF_TWO[self.result]
 
 
-class VoidGame(NamedTuple):
-    pool: str
-    time: int
-    id: str
-
-
-class VoidPlayer(NamedTuple):
-    pool: str
-    time: int
-    player: str
-    since: int | None = None
-
-
-class Ban(NamedTuple):
-    pool: str
-    time: int
-    player: str
-
-
-class RestoreGame(NamedTuple):
-    pool: str
-    time: int
-    id: str
-
-
-class RestorePlayer(NamedTuple):
-    pool: str
-    time: int
-    player: str
-
-
-class Merge(NamedTuple):
-    pool: str
-    time: int
-    player: str
-    into: str
-
-
-class Profile(NamedTuple):
-    pool: str
-    time: int
-    player: str
-    name: str | None = None
-    tags: dict[str, str] | None = None
-
-
-class Season(NamedTuple):
-    pool: str
-    time: int
-    name: str
-
-
-class Seed(NamedTuple):
-    pool: str
-    time: int
-    player: str
-    rating: float
-    deviation: float
-    """0 for an anchor."""
-    games: int = 0
-    anchor: bool = False
-
-
-class Hide(NamedTuple):
-    pool: str
-    time: int
-    player: str
-    hidden: bool
-
-
-Correction = VoidGame | VoidPlayer | Ban | RestoreGame | RestorePlayer | Merge | Profile | Season | Seed | Hide
-"""Any event that is not a game."""
 Event = Game | Correction
-
-_TYPES = {
-    "void": (VoidGame, VoidPlayer),
-    "ban": (Ban,),
-    "restore": (RestoreGame, RestorePlayer),
-    "merge": (Merge,),
-    "profile": (Profile,),
-    "season": (Season,),
-    "seed": (Seed,),
-    "hide": (Hide,),
-}
-_TYPE_NAMES: dict[type, str] = {kind: name for name, kinds in _TYPES.items() for kind in kinds}
 
 
 def decode_json(raw: bytes | None) -> Any:
@@ -185,7 +102,7 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
     elif (time := parse_time(time)) > received_ms + limits.AHEAD_MS:
         raise EventError("time", f"{format_time(time)} is more than a day ahead")
     if (kind := get("type")) is not None and kind != "game":
-        return _correction(kind, fields, pool, time)
+        return parse_correction(kind, fields, pool, time)
 
     a, b = get("a"), get("b")
     if a is None and b is None and get("sides") is not None:
@@ -198,7 +115,7 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
             raise EventError("b", f"{min(set(a) & set(b))!r} is on both sides")
         result, scores = _outcome(get("result"), get("score_a"), get("score_b"))
     if (game_id := get("id")) is not None:
-        game_id = _name(game_id, "id")
+        game_id = parse_name(game_id, "id")
     advantage, handicap, covariates = get("advantage"), get("handicap"), get("covariates")
     weight, shares = get("rating_weight"), get("rating_shares")
     values = (
@@ -210,7 +127,7 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
         result,
         0 if advantage is None else parse_advantage(advantage),
         scores,
-        0.0 if handicap is None else _number(handicap, "handicap", -limits.HANDICAP_SIZE, limits.HANDICAP_SIZE),
+        0.0 if handicap is None else parse_number(handicap, "handicap", -limits.HANDICAP_SIZE, limits.HANDICAP_SIZE),
         None if covariates is None else _covariates(covariates),
         others,
         ranks,
@@ -225,14 +142,8 @@ def event_fields(event: Event) -> dict[str, Any]:
     """The JSON object that `parse_event` reads back as this event."""
     fields = {name: value for name, value in event._asdict().items() if value is not None}
     fields["time"] = format_time(event.time)
-    if isinstance(event, Seed):
-        for name in ("deviation", "games", "anchor"):
-            if not fields[name]:
-                del fields[name]
-    if "since" in fields:
-        fields["since"] = format_time(fields["since"])
     if not isinstance(event, Game):
-        return {"type": _TYPE_NAMES[type(event)], **fields}
+        return correction_fields(event, fields)
     for name, side in (("a", event.a), ("b", event.b)):
         fields[name] = side[0] if len(side) == 1 else list(side)
     fields["result"] = RESULT_NAMES[event.result]
@@ -252,11 +163,6 @@ def event_fields(event: Event) -> dict[str, Any]:
     if event.shares is not None:
         fields["rating_shares"] = fields.pop("shares")
     return fields
-
-
-def unread_fields(fields: Mapping[str, Any], event: Correction) -> list[str]:
-    """Those of an event's fields that had no effect, such as a misspelt one."""
-    return [name for name, value in fields.items() if value is not None and name not in ("type", *event._fields)]
 
 
 @lru_cache(maxsize=4096)
@@ -303,49 +209,22 @@ def parse_shares(value: Any, sides: Sequence[Sequence[str]]) -> dict[str, float]
         raise EventError("rating_shares", 'must be an object of numbers by player, such as {"bo": 0.5}')
     players, shares = set(chain.from_iterable(sides)), {}
     for key, number in value.items():
-        if (player := _name(key, "rating_shares")) not in players:
+        if (player := parse_name(key, "rating_shares")) not in players:
             raise EventError("rating_shares", f"{player!r} is not in the game")
         if number is not None and (share := _part(number, f"rating_shares.{player}", 1.0)) < 1.0:
             shares[player] = share
     return shares or None
 
 
-def _name(value: Any, field: str) -> str:
-    if type(value) is not str:
-        if value is None:
-            raise EventError(field, "is missing")
-        if isinstance(value, bool) or not isinstance(value, str | Integral):
-            raise EventError(field, "must be a string, or an integer of at most 64 bits")
-        value = str(value)
-    if not value or value.isspace():
-        raise EventError(field, "is empty")
-    if len(value) > limits.NAME_CHARACTERS:
-        raise EventError(field, f"has {len(value)} characters; the limit is {limits.NAME_CHARACTERS}")
-    if not value.isascii():
-        try:
-            value.encode()
-        except UnicodeEncodeError:
-            raise EventError(field, "is not valid Unicode") from None
-    return value
-
-
 def _side(value: Any, field: str) -> tuple[str, ...]:
     if type(value) is str or not isinstance(value, list | tuple):
-        return (_name(value, field),)
+        return (parse_name(value, field),)
     if not 0 < len(value) <= limits.SIDE_PLAYERS:
         raise EventError(field, f"has {len(value)} players; a side has 1 to {limits.SIDE_PLAYERS}")
-    side = tuple(_name(player, field) for player in value)
+    side = tuple(parse_name(player, field) for player in value)
     if len(set(side)) < len(side):
         raise EventError(field, "names a player twice")
     return side
-
-
-def _number(value: Any, field: str, lowest: float, highest: float) -> float:
-    if type(value) not in (int, float) and (isinstance(value, bool) or not isinstance(value, Real)):
-        raise EventError(field, "is missing" if value is None else "must be a number")
-    if not lowest <= value <= highest:
-        raise EventError(field, f"must be a number from {lowest:g} to {highest:g}")
-    return float(value)
 
 
 def _part(value: Any, field: str, highest: float) -> float:
@@ -390,7 +269,7 @@ def _one_for_each_side(values: Any, field: str, count: int) -> list[float]:
     return [
         float(value)
         if type(value) in (int, float) and -size <= value <= size
-        else _number(value, f"{field}[{number}]", -size, size)
+        else parse_number(value, f"{field}[{number}]", -size, size)
         for number, value in enumerate(values)
     ]
 
@@ -414,8 +293,8 @@ def _outcome(result: Any, score_a: Any, score_b: Any) -> tuple[int, tuple[float,
         if code is None:
             raise EventError("result", "is missing: give result, or score_a and score_b")
         return code, None
-    score_a = _number(score_a, "score_a", -limits.SCORE_SIZE, limits.SCORE_SIZE)
-    score_b = _number(score_b, "score_b", -limits.SCORE_SIZE, limits.SCORE_SIZE)
+    score_a = parse_number(score_a, "score_a", -limits.SCORE_SIZE, limits.SCORE_SIZE)
+    score_b = parse_number(score_b, "score_b", -limits.SCORE_SIZE, limits.SCORE_SIZE)
     scored = A_WINS if score_a > score_b else B_WINS if score_a < score_b else DRAW
     if code is not None and code != scored:
         raise EventError("result", f"{result!r} disagrees with the score {score_a:g}-{score_b:g}")
@@ -429,85 +308,8 @@ def _covariates(value: Any) -> dict[str, float] | None:
         raise EventError("covariates", f"has {len(value)} entries; the limit is {limits.COVARIATES}")
     covariates = {}
     for key, number in value.items():
-        name = _name(key, "covariates")
+        name = parse_name(key, "covariates")
         if len(name) > limits.COVARIATE_NAME_CHARACTERS:
             raise EventError("covariates", f"a name may have {limits.COVARIATE_NAME_CHARACTERS} characters at most")
-        covariates[name] = _number(number, f"covariates.{name}", -limits.COVARIATE_SIZE, limits.COVARIATE_SIZE)
+        covariates[name] = parse_number(number, f"covariates.{name}", -limits.COVARIATE_SIZE, limits.COVARIATE_SIZE)
     return covariates or None
-
-
-def _correction(kind: Any, fields: Mapping[str, Any], pool: str, time: int) -> Correction:
-    get = fields.get
-    if kind in ("void", "restore"):
-        if (get("id") is None) == (get("player") is None):
-            raise EventError("id", f"a {kind} names either a game's id or a player")
-        if get("id") is not None:
-            return (VoidGame if kind == "void" else RestoreGame)(pool, time, _name(get("id"), "id"))
-        player = _name(get("player"), "player")
-        if kind == "restore":
-            return RestorePlayer(pool, time, player)
-        return VoidPlayer(pool, time, player, None if get("since") is None else _since(get("since"), time))
-    if kind == "ban":
-        return Ban(pool, time, _name(get("player"), "player"))
-    if kind == "merge":
-        player, into = _name(get("player"), "player"), _name(get("into"), "into")
-        if player == into:
-            raise EventError("into", "must be another player")
-        return Merge(pool, time, player, into)
-    if kind == "profile":
-        name = None if get("name") is None else _short(get("name"), "name", limits.DISPLAY_NAME_CHARACTERS)
-        return Profile(pool, time, _name(get("player"), "player"), name, _tags(get("tags")))
-    if kind == "season":
-        return Season(pool, time, _short(get("name"), "name", limits.TAG_CHARACTERS))
-    if kind == "seed":
-        deviation = DEFAULT_SEED_DEVIATION if get("deviation") is None else get("deviation")
-        # Producers may have other uses for these two names, so a value of another type is an unknown field.
-        games, anchor = get("games"), get("anchor") is True
-        counted = isinstance(games, Real) and not isinstance(games, bool)
-        return Seed(
-            pool,
-            time,
-            _name(get("player"), "player"),
-            _number(get("rating"), "rating", *limits.SEED_RATINGS),
-            0.0 if anchor else _number(deviation, "deviation", *limits.SEED_DEVIATIONS),
-            int(_number(games, "games", 0, limits.SEED_GAMES)) if counted else 0,
-            anchor,
-        )
-    if kind == "hide":
-        hidden = True if get("hidden") is None else get("hidden")
-        if not isinstance(hidden, bool):
-            raise EventError("hidden", "must be true or false")
-        return Hide(pool, time, _name(get("player"), "player"), hidden)
-    raise EventError("type", f"must be one of game, {', '.join(_TYPES)}")
-
-
-def _since(value: Any, until_ms: int) -> int:
-    try:
-        since = parse_time(value)
-    except EventError as error:
-        raise EventError("since", error.reason) from None
-    if since > until_ms:
-        raise EventError("since", f"lies after the void's time, {format_time(until_ms)}")
-    return since
-
-
-def _short(value: Any, field: str, most_characters: int) -> str:
-    if isinstance(value, str) and len(value) > most_characters:
-        raise EventError(field, f"has {len(value)} characters; the limit is {most_characters}")
-    return _name(value, field)
-
-
-def _tags(value: Any) -> dict[str, str] | None:
-    if value is None:
-        return None
-    if not isinstance(value, Mapping):
-        raise EventError("tags", 'must be an object such as {"country": "DE"}')
-    if len(value) > limits.TAGS:
-        raise EventError("tags", f"has {len(value)} entries; the limit is {limits.TAGS}")
-    tags = {}
-    for key, text in value.items():
-        if ":" in (name := _short(key, "tags", limits.TAG_CHARACTERS)):
-            raise EventError("tags", f"the name {name!r} has a colon, which parts a tag's name from its value")
-        if text is not None:
-            tags[name] = _short(text, f"tags.{name}", limits.TAG_CHARACTERS)
-    return dict(sorted(tags.items())) or None

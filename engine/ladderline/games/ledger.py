@@ -12,7 +12,8 @@ from ladderline.arrays import with_room
 from ladderline.errors import InputError
 from ladderline.games.accounts import Accounts
 from ladderline.games.batch import Batch, cut_into_batches, pack_strings, unpack_strings
-from ladderline.games.events import DEFAULT_POOL, DRAW, Correction, Event, Game, Merge, RestoreGame, Season, VoidGame
+from ladderline.games.corrections import Correction, Merge, RestoreGame, Season, VoidGame
+from ladderline.games.events import DEFAULT_POOL, DRAW, Event, Game
 from ladderline.games.growing_table import GrowingTable
 from ladderline.games.string_index import StringIndex
 from ladderline.games.table import NEVER, Games

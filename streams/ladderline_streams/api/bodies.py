@@ -11,7 +11,8 @@ import orjson
 from fastapi import HTTPException, Request
 
 from ladderline.errors import EventError, InputError
-from ladderline.games.events import Event, Game, check_nesting, decode_json, parse_event, unread_fields
+from ladderline.games.corrections import unread_fields
+from ladderline.games.events import Event, Game, check_nesting, decode_json, parse_event
 from ladderline.limits import EVENT_BYTES, NESTING
 from ladderline_streams import limits
 from ladderline_streams.errors import Busy

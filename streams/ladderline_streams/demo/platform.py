@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ladderline.games.events import Profile, Season, event_fields
+from ladderline.games.corrections import Profile, Season
+from ladderline.games.events import event_fields
 from ladderline.games.table import Games
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS, now_ms

@@ -12,11 +12,9 @@ import numpy as np
 from ladderline.errors import check_format
 from ladderline.games.batch import Batch, cut_into_batches
 from ladderline.games.columns import EXTRA_TYPES
-from ladderline.games.events import (
+from ladderline.games.corrections import (
     Ban,
     Correction,
-    Event,
-    Game,
     Hide,
     Merge,
     Profile,
@@ -27,6 +25,7 @@ from ladderline.games.events import (
     VoidGame,
     VoidPlayer,
 )
+from ladderline.games.events import Event, Game
 from ladderline.limits import COVARIATES
 from ladderline_streams import limits
 from ladderline_streams.journal.ladder_steps import LadderStep

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 from ladderline.games.batch import pack_strings
-from ladderline.games.events import Merge, Season, Seed
+from ladderline.games.corrections import Merge, Season, Seed
 from ladderline.games.ledger import Ledger
 from ladderline.games.table import NEVER, Games
 from ladderline.models.base import Model

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ladderline.arrays import with_room
-from ladderline.games.events import Season
+from ladderline.games.corrections import Season
 from ladderline.games.ledger import Ledger
 from ladderline.games.table import NEVER, Games
 from ladderline.times import DAY_MS

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ladderline.games.events import Seed
+from ladderline.games.corrections import Seed
 from ladderline.games.table import Games
 from ladderline_streams.journal.ladder_steps import TaskKey
 

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from ladderline.files import write_events, write_table
 from ladderline.files.names import read_name, write_name
-from ladderline.games.events import Game, Hide, Seed, VoidGame, VoidPlayer, parse_event
+from ladderline.games.corrections import Hide, Seed, VoidGame, VoidPlayer
+from ladderline.games.events import Game, parse_event
 
 NAMES = ["NA", "null", "007", "a/b", "{x}", "<script>", "=1+1", "李世乭", "'x", "'=x", "''+x", "-5", "@cmd", "\t=1"]
 NAMES += [" x", "x ", "a\r\n=b", "a;=1", 'say "hi"', "a,b", '["x","y"]', "['x']", "[7]", "[TAG] x", "#1", "\x1b[31m"]

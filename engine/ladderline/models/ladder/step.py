@@ -25,6 +25,9 @@ GAP_SHARE = 0.2
 LARGEST_CHANGE = 1000
 _LONGEST_STEP = 3.0
 """In natural units."""
+_LEAST_CURVATURE = 0.2
+"""For each opponent, in the variance that a batch's later games start from. Games that looked one-sided say much more
+once the streak breaks, and the walk cannot go back to them as WHR does."""
 _LARGEST_RATING = 2**30
 
 PROSPECT = np.dtype(
@@ -103,7 +106,9 @@ def _walk(
                 own["player"], own["estimate"] = games.members[entry], CENTRE + ELO * skills.mean[player]
                 own["step"], own["cap"] = ELO * step, ELO * min(gain * (count - 1), _LONGEST_STEP)
                 own["expected"], own["outcome"] = wins / (count - 1), (score == 1.0) - (score == 0.0)
-                skills.mean[player], skills.variance[player] = skills.mean[player] + step, variance
+                information = games.weight[game] * part * part * max(curvature, _LEAST_CURVATURE * (count - 1))
+                skills.mean[player] += step
+                skills.variance[player] /= 1.0 + skills.variance[player] * information
 
 
 @kernel_inline

@@ -13,6 +13,14 @@ INCOMPLETE_GAMES = 16
 
 INTAKE_MESSAGES = 10_000
 """Taken from the games topic at a time. Under a backlog, records are then large even if pools are many."""
+ENVELOPES = 4
+"""CloudEvents and Connect envelopes around one event."""
+CACHED_SCHEMAS, SCHEMA_TYPES = 1000, 20_000
+"""Schemas kept from the registry, and the types in one Avro schema with every name written out."""
+PROTOBUF_VALUES = 500_000
+"""In one message: room for the largest game."""
+REGISTRY_WAIT_S = 10.0
+"""For one schema with its references. Then the registry is asked again."""
 RECORD_EVENTS = 2500
 RECORD_PLAYERS = 5000
 RECORD_BYTES = 900_000

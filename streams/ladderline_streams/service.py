@@ -19,6 +19,7 @@ from ladderline_streams.api.app import create_app, create_probe_app
 from ladderline_streams.api.context import Access, Context
 from ladderline_streams.api.protocol import BoundedProtocol
 from ladderline_streams.connections import KafkaAccess
+from ladderline_streams.envelopes.registry import SchemaRegistry
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.gateway import Gateway
 from ladderline_streams.settings import Settings
@@ -52,6 +53,7 @@ class Servers:
 class Work:
     settings: Settings = field(default_factory=Settings)
     refit_every_s: float = 600.0
+    registry: SchemaRegistry | None = None
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ class Connected:
         # An API on its own never loads Faust or the models.
         from ladderline_streams.agents.worker import Worker
 
-        return Worker(self.transport, self.redis, self.redis_url, work.settings, work.refit_every_s)
+        return Worker(self.transport, self.redis, self.redis_url, work.settings, work.refit_every_s, work.registry)
 
 
 @asynccontextmanager

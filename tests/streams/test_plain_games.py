@@ -35,7 +35,7 @@ FIELDS = ["id", "time", "a", "b", "result", "pool", "advantage", "type", "score_
 
 def messages(values, stamp_ms=NOW_MS - 5):
     return [
-        SimpleNamespace(value=value, topic="games", partition=row % 2, offset=row, timestamp=stamp_ms)
+        SimpleNamespace(value=value, topic="games", partition=row % 2, offset=row, timestamp=stamp_ms, headers=())
         for row, value in enumerate(values)
     ]
 

@@ -8,6 +8,12 @@ from ladderline.games.events import Event, Game, decode_json, parse_event
 from ladderline.times import now_ms
 from ladderline_streams import metrics
 from ladderline_streams.agents.plain_games import plain_records
+from ladderline_streams.envelopes.cloud_events import is_binary
+from ladderline_streams.envelopes.context import Context
+from ladderline_streams.envelopes.debezium import is_flattened
+from ladderline_streams.envelopes.framing import FindDecoder
+from ladderline_streams.envelopes.registry import BatchSchemas, SchemaPending, SchemaRegistry
+from ladderline_streams.envelopes.unwrap import unwrap
 from ladderline_streams.gateway import journal_records
 from ladderline_streams.journal.records import Position, encode_events
 from ladderline_streams.journal.rejections import rejection
@@ -20,14 +26,15 @@ class Sorted(NamedTuple):
     rejections: list[bytes]
 
 
-def sort_messages(messages: Sequence[Any], clock_ms: int) -> Sorted:
+def sort_messages(messages: Sequence[Any], clock_ms: int, find_decoder: FindDecoder | None = None) -> Sorted:
     stamps = [message.timestamp or 0 for message in messages]
     if min(stamps) > 0 and (plain := plain_records(messages, min(max(stamps), clock_ms), clock_ms)) is not None:
         return Sorted(plain, [])
-    return validate_messages(messages, clock_ms)
+    return validate_messages(messages, clock_ms, find_decoder)
 
 
-def validate_messages(messages: Sequence[Any], clock_ms: int) -> Sorted:
+def validate_messages(messages: Sequence[Any], clock_ms: int, find_decoder: FindDecoder | None = None) -> Sorted:
+    """Messages whose schema is pending are left out, so the batch must be sorted again once it is there."""
     events: list[Event] = []
     positions: list[Position] = []
     rejections: list[bytes] = []
@@ -35,26 +42,57 @@ def validate_messages(messages: Sequence[Any], clock_ms: int) -> Sorted:
     for message in messages:
         # A producer may have set the timestamp itself, to anything.
         stamp_ms = message.timestamp if 0 < (message.timestamp or 0) < clock_ms else clock_ms
-        try:
-            fields = decode_json(message.value)
-            timed = type(fields) is dict and fields.get("time") is not None
-            event = parse_event(fields, clock_ms if timed else stamp_ms)
-        except EventError as error:
-            rejections.append(rejection(str(error), message.topic, message.partition, message.offset, message.value))
-            continue
-        if event[1] is None:
-            # With the timestamp, ids stay unique if the topic is made anew.
-            event = Game(event[0], f"kafka:{message.partition}:{message.offset}:{message.timestamp}", *event[2:])
-        if stamp_ms > received_ms:
-            received_ms = stamp_ms
-        events.append(event)
-        positions.append((message.partition, message.offset))
+        found: Sequence[Event]
+        if (bare := _bare_event(message, clock_ms, stamp_ms)) is not None:
+            found = (bare,)
+        else:
+            try:
+                found, error = unwrap(message.value, message.headers, Context(clock_ms, stamp_ms), find_decoder)
+            except SchemaPending:
+                continue
+            if error is not None:
+                place = message.topic, message.partition, message.offset
+                rejections.append(rejection(str(error), *place, message.value))
+        for event in found:
+            if event[1] is None:
+                # With the timestamp, ids stay unique if the topic is made anew.
+                event = Game(event[0], f"kafka:{message.partition}:{message.offset}:{message.timestamp}", *event[2:])
+            if stamp_ms > received_ms:
+                received_ms = stamp_ms
+            events.append(event)
+            positions.append((message.partition, message.offset))
     return Sorted(encode_events(events, received_ms, positions), rejections)
 
 
-async def take_in(transport: Transport, messages: Sequence[Any]) -> None:
+def _bare_event(message: Any, clock_ms: int, stamp_ms: int) -> Event | None:
+    """The event, if the message is one as it stands and no header can add to it."""
+    try:
+        fields = decode_json(message.value)
+        if type(fields) is not dict or is_flattened(fields):
+            return None
+        timed = fields.get("time") is not None
+        if (not timed or fields.get("id") is None) and message.headers and is_binary(message.headers):
+            return None
+        return parse_event(fields, clock_ms if timed else stamp_ms)
+    except EventError:
+        return None
+
+
+async def sort_with_schemas(messages: Sequence[Any], registry: SchemaRegistry | None) -> Sorted:
+    """Waits for as long as the registry is away."""
+    if registry is None:
+        return sort_messages(messages, now_ms())
+    schemas = BatchSchemas(registry)
+    while True:
+        outcome = sort_messages(messages, now_ms(), schemas.find)
+        if not schemas.missing:
+            return outcome
+        await retry_service("the intake", schemas.fetch_missing)
+
+
+async def take_in(transport: Transport, messages: Sequence[Any], registry: SchemaRegistry | None = None) -> None:
     """Returns once both writes are durable; only then does the transport commit its offset."""
-    records, rejections = sort_messages(messages, now_ms())
+    records, rejections = await sort_with_schemas(messages, registry)
 
     async def write() -> None:
         await journal_records(transport, records)

@@ -21,6 +21,7 @@ from ladderline_streams.agents.queue import AgentQueue
 from ladderline_streams.agents.rating import rate
 from ladderline_streams.agents.refit import RefitAgent
 from ladderline_streams.claim import PartitionClaim
+from ladderline_streams.envelopes.registry import SchemaRegistry
 from ladderline_streams.journal import records
 from ladderline_streams.pool.warm_up import warm_up
 from ladderline_streams.settings import Settings
@@ -51,14 +52,20 @@ class _App(faust.App):
 
 class Worker:
     def __init__(
-        self, transport: Transport, redis: Client, redis_url: str, settings: Settings, refit_every_s: float
+        self,
+        transport: Transport,
+        redis: Client,
+        redis_url: str,
+        settings: Settings,
+        refit_every_s: float,
+        registry: SchemaRegistry | None = None,
     ) -> None:
         self._transport, self._settings = transport, settings
         self._scratch = tempfile.TemporaryDirectory(prefix="ladderline-")
         self._app = app = _App(
             "ladderline", web_enabled=False, datadir=self._scratch.name, loop=asyncio.get_running_loop()
         )
-        self._intake = AgentQueue(app, "intake", partial(take_in, transport))
+        self._intake = AgentQueue(app, "intake", partial(take_in, transport, registry=registry))
         rating, publishing = (
             AgentQueue(app, "rating", rate, transport.partitions),
             AgentQueue(app, "publish", publish, transport.partitions),

@@ -48,13 +48,19 @@ class WorkOptions:
     refit_every: Annotated[str, option("--refit-every", "How often a pool with new games is refitted.")] = "10m"
     set: Sets = None
     config: Config = None
+    schema_registry: Annotated[
+        str | None, option("--schema-registry", "Its address, to read Avro and Protobuf events.", "Kafka")
+    ] = None
 
     def work(self) -> "Work":
+        from ladderline_streams.envelopes.registry import SchemaRegistry
         from ladderline_streams.service import Work
         from ladderline_streams.settings import load_settings
 
         return Work(
-            load_settings(self.config, self.set, self.period), _length_ms("--refit-every", self.refit_every) / 1000
+            load_settings(self.config, self.set, self.period),
+            _length_ms("--refit-every", self.refit_every) / 1000,
+            SchemaRegistry(self.schema_registry) if self.schema_registry else None,
         )
 
 

@@ -1,0 +1,38 @@
+"""What a message and its envelopes say of the event inside."""
+
+from typing import Any, NamedTuple
+
+from ladderline.errors import EventError
+from ladderline.games.events import Event, parse_event
+
+
+class Context(NamedTuple):
+    clock_ms: int
+    stamp_ms: int
+    """The message's own timestamp."""
+    id: Any = None
+    """Serves a game that has none."""
+    time: Any = None
+    """Serves an event that has none."""
+    operation: Any = None
+    """Debezium's `op`, where a CloudEvent carries it apart from the change."""
+
+    def parse(self, fields: Any) -> Event:
+        if type(fields) is not dict:
+            return parse_event(fields, self.stamp_ms)
+        # The `id` of a void or a restore names a game, so an envelope's own must not stand in for it.
+        if self.id is not None and fields.get("id") is None and is_game(fields):
+            fields = {**fields, "id": self.id}
+        if self.time is not None and fields.get("time") is None:
+            fields = {**fields, "time": self.time}
+        return parse_event(fields, self.stamp_ms if fields.get("time") is None else self.clock_ms)
+
+
+class Unwrapped(NamedTuple):
+    events: list[Event]
+    error: EventError | None = None
+    """Beside events, when an update voids a game and what replaces it is invalid."""
+
+
+def is_game(fields: dict[str, Any]) -> bool:
+    return fields.get("type") in (None, "game")

@@ -13,7 +13,8 @@ import orjson
 
 from ladderline import limits
 from ladderline.errors import EventError
-from ladderline.games.events import Event, Game, RestoreGame, VoidGame, decode_json, parse_event
+from ladderline.games.corrections import RestoreGame, VoidGame
+from ladderline.games.events import Event, Game, decode_json, parse_event
 from ladderline.times import format_time, parse_time
 from ladderline_streams.envelopes.context import Context, Unwrapped, is_game
 from ladderline_streams.envelopes.logical_types import with_time_by_size

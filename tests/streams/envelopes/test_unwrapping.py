@@ -6,7 +6,7 @@ import json
 import pytest
 
 from ladderline import limits
-from ladderline.games.events import VoidGame, VoidPlayer
+from ladderline.games.corrections import VoidGame, VoidPlayer
 from ladderline.times import DAY_MS
 from ladderline_streams.agents.intake import sort_messages
 from tests.streams.envelopes.messages import (

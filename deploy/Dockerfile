@@ -4,7 +4,7 @@ COPY pyproject.toml constraints.txt README.md /source/
 COPY engine /source/engine
 COPY streams /source/streams
 RUN python -m venv /opt/ladderline \
- && /opt/ladderline/bin/pip install --no-cache-dir -c /source/constraints.txt /source
+ && /opt/ladderline/bin/pip install --no-cache-dir -c /source/constraints.txt '/source[schema-registry]'
 
 FROM python:3.11-slim
 COPY --from=build /opt/ladderline /opt/ladderline

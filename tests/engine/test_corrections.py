@@ -116,7 +116,7 @@ def test_a_bad_event_names_its_fault(fields, cause):
 @pytest.mark.parametrize("model", [ladderline.Whr, ladderline.Glicko])
 def test_a_seed_carries_its_games_into_a_fit_and_its_file(model, tmp_path):
     seeds = [{"type": "seed", "player": player, "rating": 1800, "games": 400} for player in ("ana", "cy")]
-    games = Games.from_events([*seeds, {"time": "2024-01-01", "a": "ana", "b": "bo", "result": "a"}])
+    games = Games.from_records([*seeds, {"time": "2024-01-01", "a": "ana", "b": "bo", "result": "a"}])
     model().fit(games).save(tmp_path / "fit.npz")
     fit = ladderline.load_fit(tmp_path / "fit.npz")
     assert [fit.rating(player).games for player in ("ana", "bo", "cy")] == [401, 1, 400]

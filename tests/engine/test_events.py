@@ -105,7 +105,7 @@ def test_names_are_kept_exactly(name):
         ({"pool": "a\n"}, "pool", "must be 1 to 64"),
         ({"time": "2099-01-01"}, "time", "more than a day ahead"),
         ({"time": NOW + limits.AHEAD_MS + 1}, "time", "more than a day ahead"),
-        ({"type": "undo"}, "type", 'must be "game"'),
+        ({"type": "undo"}, "type", "must be one of game"),
         ({"type": "void"}, "id", "either a game's id or a player"),
         ({"type": "void", "id": 1, "player": "x"}, "id", "either a game's id or a player"),
         ({"type": "seed", "player": "x"}, "rating", "is missing"),

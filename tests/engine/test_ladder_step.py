@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from ladderline import Games
+from ladderline import Games, Whr
 from ladderline.models.ladder import ladder_changes, prospects
 from ladderline.scale import ELO
 
@@ -39,10 +39,12 @@ def test_games_of_a_batch_follow_one_another_as_a_plain_version_has_them():
     assert found == expected
 
 
-def test_a_streak_and_a_shorter_one_against_it_leave_a_newcomer_ahead():
+def test_two_streaks_in_one_batch_leave_a_newcomer_within_a_deviation_of_whr():
     games = [{"a": "ana", "b": "bo", "result": result} for result in "a" * 12 + "b" * 8]
     newcomers = dict.fromkeys(("ana", "bo"), (1500, 245))
-    assert sum(changes(games, newcomers, dict.fromkeys(newcomers, 1500))[::2]) > 0
+    ladder = 1500 + sum(changes(games, newcomers, dict.fromkeys(newcomers, 1500))[::2])
+    exact = Whr().fit(Games.from_records(games)).rating("ana")
+    assert abs(ladder - exact.rating) < exact.deviation
 
 
 @pytest.mark.parametrize("seed", range(40))

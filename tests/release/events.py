@@ -4,7 +4,7 @@ import random
 
 START_S, DAY_S = 1_700_006_400, 86_400
 PLAYERS = ["ana", "bo", "cy", "di", "Éva Ló", "007", "gus", "bot"]
-CHEAT = "cheat"
+CHEAT, HIDDEN = "cheat", "bot"
 
 
 def games(first_day, days, seed):
@@ -28,7 +28,7 @@ def games(first_day, days, seed):
 def seed_and_hide():
     return [
         {"type": "seed", "player": "ana", "rating": 1620, "deviation": 90, "time": START_S},
-        {"type": "hide", "player": "bot", "hidden": True, "time": START_S},
+        {"type": "hide", "player": HIDDEN, "hidden": True, "time": START_S},
     ]
 
 

@@ -79,7 +79,7 @@ class Load:
 
     def game(self, pool, a, b, result="a", late_days=0):
         time_ms = _START_MS + self._beats * _DAY_MS // _BEATS_A_DAY - late_days * _DAY_MS
-        if self.pools.index(pool) % 4 in (0, 3):
+        if pool in self.pools and self.pools.index(pool) % 4 in (0, 3):
             # These pools play now, and so get receipts. The others load history, in which periods close quickly.
             time_ms = time.time_ns() // 1_000_000 - late_days * _DAY_MS
         return {"id": f"g{next(self._numbers)}", "pool": pool, "time": time_ms, "a": a, "b": b, "result": result}

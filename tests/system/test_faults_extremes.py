@@ -109,7 +109,8 @@ def assert_finite(pool):
         assert np.isfinite(rows[field]).all(), field
     for player in describe(rows, pool.history.ledger.players, summary, aged=True):
         for model in summary.models:
-            assert np.isfinite(player[model]["rating"]) and 0 <= player[model]["deviation"] < np.inf, (model, player)
+            deviation = 0 if model == "ladder" else player[model]["deviation"]
+            assert np.isfinite(player[model]["rating"]) and 0 <= deviation < np.inf, (model, player)
     json.dumps([summary.params, summary.forecast_params, summary.newcomer, summary.forecast], allow_nan=False)
 
 

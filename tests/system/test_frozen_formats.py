@@ -34,6 +34,13 @@ def approximately(expected):
 def restricted(found, expected):
     """`found` without the fields that later releases have added."""
     if isinstance(expected, dict):
+        if "version" in expected and "status" not in expected:
+            # Putting the players of format 1 on the ladder takes a journal record. A receipt's version stays.
+            found = found | {"version": min(found["version"], expected["version"])}
+        if found.get("hidden") and "opponent" in expected:
+            # Format 1's release wrongly named `di`, who is hidden.
+            assert found["opponent"] is None and expected["opponent"] in ("di", None)
+            found = found | {"opponent": expected["opponent"]}
         return {name: restricted(found[name], value) for name, value in expected.items()}
     return [restricted(*pair) for pair in zip(found, expected, strict=True)] if isinstance(expected, list) else found
 

@@ -34,6 +34,8 @@ COMMIT_PLAYERS = 15_000
 """A commit changes at most this many entries of one key in place. With more, the key is staged and swapped in."""
 WRITE_PLAYERS = 500
 """Entries in one staged write."""
+ID_RUN_GAMES, ID_RUNS = 30_000, 48
+"""A commit of this many games indexes their ids as a run of blocks. A look-up tries each run until the next refit."""
 BACKLOG_RECORDS = 2000
 """With this many journal records waiting on a partition, HTTP stops taking games for it."""
 

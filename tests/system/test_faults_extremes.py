@@ -83,6 +83,8 @@ class Driver:
 
     def apply(self, data):
         self.partition.apply(Entry(self.partition.offset + 1, data), records.decode(data))
+        for error in self.partition.pending.failures.values():
+            raise error
         for pool in self.partition.pools.values():
             pool.view.changes()
             assert_finite(pool)
@@ -97,9 +99,8 @@ class Driver:
             return
         view = RatingsView(pool.name, Ratings.unpack(result.ratings.pack()), pool.history.settings)
         pool.pending_refit = PendingRefit("stage", pool.history.version, view=view)
-        done = RefitDone(
-            pool.name, pool.history.version, result.ratings.refit_params.params, voided, "stage", result.report
-        )
+        report = result.report | {"finished_ms": NOW_MS}
+        done = RefitDone(pool.name, pool.history.version, result.ratings.refit_params.params, voided, "stage", report)
         self.apply(records.encode(done))
 
 

@@ -54,6 +54,8 @@ def test_a_dropped_pool_leaves_redis_and_the_topics_and_stays_dropped_through_a_
         assert site.api.http.delete("/v1/pools/doomed").status_code == 200
         wait_until(lambda: not traces())
         assert site.api.pool("doomed") == {}
+        # They stay on their topic, but go with their pool.
+        subscriber.receipts = {key: each for key, each in subscriber.receipts.items() if each["pool"] != "doomed"}
         load.send(load.game("doomed", "new", "p0"))
         faults.empty_redis(site)
     assert site.api.pool("doomed")["games"] == 1

@@ -25,6 +25,7 @@ from ladderline_streams.transport.contract import Message, Publisher
 logger = logging.getLogger(__name__)
 
 _SLICE_PLAYERS = 250
+_SMALL_LOG_BYTES = 50_000
 _LOG_BYTES = 3 << 20
 """Read at a time. It holds the receipt of the largest game."""
 
@@ -115,8 +116,11 @@ async def _send_receipts(work: PublishJob, pool: _Due) -> None:
             logger.error("pool %s: Redis lacks some receipts: run `ladderline replay`", writer.keys.name)
             return
         messages = ReceiptMessages(writer.keys.name, log, pool.name_arrays)
-        async for some in throttled(iter(messages.take, []), work.claim.is_live):
-            await work.publisher.send("receipts", some)
+        take = partial(computed, messages.take, slow=len(log) > _SMALL_LOG_BYTES)
+        some = await take()
+        while some:
+            # The next messages are written while the broker takes these.
+            some, _ = await asyncio.gather(take(), work.publisher.send("receipts", some))
         start += messages.used
 
 

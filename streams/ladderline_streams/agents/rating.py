@@ -21,6 +21,8 @@ _TURN_S, _THREAD_TURN_S = 0.005, 0.1
 _LARGE_RECORD_BYTES = 20_000
 _RECEIPT_ROUNDS = 2
 _FEW_RECORDS = 20
+_FLOOD_COMMIT_S, _FLOOD_COMMIT_BYTES = 5.0, 16 << 20
+"""While a pool is flooded, a commit waits for this much more of the journal, since it writes every player."""
 
 Decoded = tuple[Entry, Record | ForeignRecord]
 
@@ -43,6 +45,12 @@ async def rate(job: RatingJob) -> None:
     async with claim.lock:
         run = _Run(claim)
         await run.apply(job.entries)
+        while run.should_read_on:
+            if pools := pools_with_work(claim, run.pools):
+                claim.end = max(claim.end, 1 + (await propose_receipts(job.transport, claim, pools))[0])
+            if not (entries := await job.read_on()):
+                break
+            await run.apply(entries)
         for round_ in range(_RECEIPT_ROUNDS + 1):
             if not (pools := pools_with_work(claim, run.pools)):
                 break
@@ -72,9 +80,17 @@ class _Run:
         self._waiting: deque[Decoded] = deque()
         self._flooded: set[str] = set()
         self._last: Entry | None = None
-        self._moved = 0
+        self._moved = self._bytes = 0
+        self._began = time.monotonic()
+
+    @property
+    def should_read_on(self) -> bool:
+        behind = self._claim.partition.offset + 1 < self._claim.end
+        within = self._bytes < _FLOOD_COMMIT_BYTES and time.monotonic() - self._began < _FLOOD_COMMIT_S
+        return bool(self._flooded) and behind and within
 
     async def apply(self, entries: list[Entry]) -> None:
+        self._bytes += sum(len(entry.data) for entry in entries)
         decoded = [(entry, decode(entry)) for entry in entries]
         self._waiting += decoded
         self._flooded |= _flooded(self._claim, decoded)

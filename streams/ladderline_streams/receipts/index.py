@@ -1,7 +1,7 @@
 """Finding a game's receipt by its id.
 
 Games since the last refit are in a hash by id. Each refit puts all earlier ones into blocks chosen by a hash of the id,
-which take a fifth of the room.
+which take a fifth of the room. A flood of games is put into blocks at once, as a run inside the first hash.
 """
 
 import struct
@@ -14,6 +14,8 @@ from ladderline_streams.receipts.layout import Place
 HASH_START, HASH_FACTOR, HASH_SHIFT = 0xCBF29CE484222325, 0x9E3779B97F4A7C15, 29
 BLOCK_BITS = 24
 """A block is chosen by at most this many of the hash's top bits."""
+RUNS = b"\xff"
+"""The field that lists the runs as `first row-last row:bits,`, and the start of their blocks' fields. No id has it."""
 PLACE = struct.Struct("<qq")
 
 

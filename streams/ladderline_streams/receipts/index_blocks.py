@@ -8,15 +8,14 @@ from ladderline.kernels import kernel_no_alloc
 from ladderline_streams import packing
 from ladderline_streams.receipts.index import BLOCK_BITS, HASH_FACTOR, HASH_SHIFT, HASH_START
 
-_BLOCK_GAMES = 512
 _START, _FACTOR, _SHIFT = np.uint64(HASH_START), np.uint64(HASH_FACTOR), np.uint64(HASH_SHIFT)
 
 
 def index_blocks(
-    ids: tuple[np.ndarray, np.ndarray], pointers: np.ndarray, times: np.ndarray
+    ids: tuple[np.ndarray, np.ndarray], pointers: np.ndarray, times: np.ndarray, block_games: int = 512
 ) -> Iterator[tuple[str | int, bytes | int]]:
     """The fields of the index for the first `len(pointers)` ids: the blocks by number, and `bits`."""
-    bits = min((len(pointers) // _BLOCK_GAMES).bit_length(), BLOCK_BITS)
+    bits = min((len(pointers) // block_games).bit_length(), BLOCK_BITS)
     hashes = np.empty(len(pointers), np.uint64)
     _hash_all(*ids, hashes)
     order = np.argsort(hashes)

@@ -10,7 +10,7 @@ from ladderline.games.batch import SEPARATOR
 from ladderline_streams import limits
 from ladderline_streams.pool import boards
 from ladderline_streams.pool.history import History
-from ladderline_streams.receipts.index import PLACE
+from ladderline_streams.receipts.index import PLACE, RUNS
 from ladderline_streams.receipts.index_blocks import index_blocks
 from ladderline_streams.store.commands import member_commands, pairs, search_entries
 from ladderline_streams.store.fence import Command
@@ -21,6 +21,7 @@ _PAGES_IN_A_WRITE = 200
 _IDS_IN_A_WRITE = 2500
 _BLOCKS_IN_A_WRITE = 32
 _FINALS_IN_A_WRITE = 200
+_RUN_BLOCK_GAMES = 256
 
 
 def page_commands(keys: PoolKeys, pages: dict[int, bytes]) -> Iterator[Command]:
@@ -37,6 +38,18 @@ def id_commands(key: str, history: History, first: int) -> Iterator[Command]:
         places = np.column_stack((pointers[start:stop], ledger.table.view(start, stop).time)).astype("<i8")
         ids = ledger.ids.packed(start, stop).split(SEPARATOR)[:-1]
         yield pairs("HSET", key, ids, places.view(f"V{PLACE.size}").ravel().tolist())
+
+
+def id_run_commands(key: str, history: History, first: int, runs: bytes) -> Iterator[Command]:
+    """As `id_commands`, but in blocks, which is far quicker for many games. `runs` lists the earlier runs."""
+    ledger, first = history.ledger, max(first, history.ladder.rows_before_receipts)
+    (text, starts), pointers = ledger.ids.arrays(), history.ladder.pointers[first:]
+    blocks = index_blocks((text, starts[first:]), pointers, ledger.table.view(first).time, _RUN_BLOCK_GAMES)
+    run = f"{first}-{first + len(pointers)}:{next(blocks)[1]!s}".encode()
+    while some := list(islice(blocks, _BLOCKS_IN_A_WRITE)):
+        fields = [RUNS + run + f":{number}".encode() for number, _ in some]
+        yield ("HSET", key, *(word for field, (_, block) in zip(fields, some, strict=True) for word in (field, block)))
+    yield ("HSET", key, RUNS, runs + run + b",")
 
 
 def id_index_commands(key: str, history: History) -> Iterator[Command]:

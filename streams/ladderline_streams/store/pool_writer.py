@@ -1,6 +1,6 @@
 """One pool's share of a commit."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain
 from typing import NamedTuple, Self
@@ -16,12 +16,19 @@ from ladderline_streams.journal.records import Entry
 from ladderline_streams.pool.pool import Pool, PoolUpdate
 from ladderline_streams.pool.rows import FORMAT
 from ladderline_streams.pool.view import Changes, PlayerSet, RatingsView
+from ladderline_streams.receipts.index import RUNS
 from ladderline_streams.store import notices
 from ladderline_streams.store.blobs import blob_commands
 from ladderline_streams.store.commands import everyone, name_commands, part_commands
 from ladderline_streams.store.fence import Command, Fence
 from ladderline_streams.store.keys import PoolKeys, refitted_parts
-from ladderline_streams.store.ladder_commands import final_commands, id_commands, page_commands, profile_commands
+from ladderline_streams.store.ladder_commands import (
+    final_commands,
+    id_commands,
+    id_run_commands,
+    page_commands,
+    profile_commands,
+)
 from ladderline_streams.tasks import computed
 
 _FEW_PAGES = 200
@@ -106,7 +113,7 @@ class PoolWriter:
         """All of these follow from records that are in the journal, so they do no harm ahead of their commit."""
         keys, history = self.keys, self.pool.history
         ladder, corrected = history.ladder, update.corrected
-        ids = () if update.changes is None else id_commands(keys("ids"), history, self._indexed)
+        ids = () if update.changes is None else await self._id_commands()
         finals = range(len(ladder.seasons.finals) if corrected or len(ladder.seasons.finals) > self._finals else 0)
         commands = chain(
             page_commands(keys, update.pages),
@@ -123,6 +130,14 @@ class PoolWriter:
             self._seasons = ladder.seasons.starts[-1]
             last.append(("HSET", keys("state"), "seasons", orjson.dumps(ladder.seasons.described())))
         return last
+
+    async def _id_commands(self) -> Iterator[Command]:
+        key, history = self.keys("ids"), self.pool.history
+        if history.ladder.rows - max(self._indexed, history.ladder.rows_before_receipts) >= limits.ID_RUN_GAMES:
+            runs = await self._fence.read("HGET", key, RUNS) or b""
+            if runs.count(b",") < limits.ID_RUNS:
+                return id_run_commands(key, history, self._indexed, runs)
+        return id_commands(key, history, self._indexed)
 
     async def _new_names(self) -> list[Command]:
         first, self._named = self._named, len(self.pool.view.rows)

@@ -8,7 +8,7 @@ from ladderline_streams import limits
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.pool.rows import Summary, row_type
 from ladderline_streams.receipts import layout
-from ladderline_streams.receipts.index import BLOCK_BITS, PLACE, id_hash, places_in_block
+from ladderline_streams.receipts.index import BLOCK_BITS, PLACE, RUNS, id_hash, places_in_block
 from ladderline_streams.receipts.layout import ENTRY_BYTES, HEADER_BYTES, PAGE_BYTES, Place
 from ladderline_streams.store.reader import Reader, pool_script
 from ladderline_streams.tasks import computed
@@ -67,11 +67,18 @@ return found, at
 )
 _PLACES = pool_script(f"""
 local found, bits = {{}}, tonumber(redis.call('HGET', KEYS[6], 'bits'))
+local runs = redis.call('HGET', KEYS[5], '\\{RUNS[0]}') or ''
 for index = 1, #ARGV / 2 do
-  local place = redis.call('HGET', KEYS[5], ARGV[2 * index - 1])
-  local number = bits and math.floor(ARGV[2 * index] / 2 ^ ({BLOCK_BITS} - bits))
-  local block = not place and number and redis.call('HGET', KEYS[6], number)
-  found[index] = {{place or '', block or ''}}
+  local place, blocks = redis.call('HGET', KEYS[5], ARGV[2 * index - 1]), {{}}
+  local function add_block(key, start, used_bits)
+    local block = redis.call('HGET', key, start .. math.floor(ARGV[2 * index] / 2 ^ ({BLOCK_BITS} - used_bits)))
+    if block then blocks[#blocks + 1] = block end
+  end
+  if not place then
+    if bits then add_block(KEYS[6], '', bits) end
+    for run, run_bits in runs:gmatch('([^,:]+:(%d+)),') do add_block(KEYS[5], '\\{RUNS[0]}' .. run .. ':', run_bits) end
+  end
+  found[index] = {{place or '', blocks}}
 end
 return found, redis.call('GET', alive) == 'behind' or redis.call('HEXISTS', state, 'rebuilding') == 1
 """)
@@ -110,8 +117,8 @@ async def _read_some(reader: Reader, pool: str, ids: Sequence[str]) -> list[dict
     _, (stored, behind) = await reader.run(_PLACES, pool, ["ids", "id_index"], arguments)
     candidates = [
         (game_id, place)
-        for game_id, (recent, block) in zip(ids, stored, strict=True)
-        for place in ([Place(*PLACE.unpack(recent))] if recent else places_in_block(block, game_id) if block else [])
+        for game_id, (recent, blocks) in zip(ids, stored, strict=True)
+        for place in ([Place(*PLACE.unpack(recent))] if recent else _places_in(blocks, game_id))
     ]
     found = {
         game_id: layout.describe_uncounted(pool, game_id, place) for game_id, place in candidates if place.pointer < 0
@@ -122,6 +129,10 @@ async def _read_some(reader: Reader, pool: str, ids: Sequence[str]) -> list[dict
     if behind and not found.keys() >= set(ids):
         raise ServiceError(f"the receipts of the pool {pool!r} are being rebuilt")
     return list(map(found.get, ids))
+
+
+def _places_in(blocks: list[bytes], game_id: str) -> list[Place]:
+    return [place for block in blocks for place in places_in_block(block, game_id)]
 
 
 async def _described(reader: Reader, pool: str, receipts: list[bytes]) -> list[dict[str, Any]]:

@@ -150,6 +150,7 @@ def extreme_pool(random):
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.slow
 def test_no_valid_event_gives_a_rating_that_is_not_finite(seed):
     games, either = extreme_pool(np.random.default_rng(seed))
     glicko = Glicko(period=either("1s", "1d", "100y"), beginners=either(0, 10))

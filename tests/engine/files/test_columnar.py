@@ -157,6 +157,7 @@ def outcome(path, options, caplog):
 
 @pytest.mark.parametrize("write", [as_csv, as_json_lines, parquet])
 @pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.slow
 def test_columns_and_rows_give_the_same(saved, monkeypatch, caplog, layout, write):
     caplog.set_level(logging.INFO, "ladderline.files")
     monkeypatch.setattr(reading, "now_ms", lambda: 1_750_000_000_000)

@@ -114,6 +114,7 @@ def with_odd_values(value, chance):
 
 
 @pytest.mark.parametrize("sample", SAMPLES)
+@pytest.mark.slow
 def test_damaged_bytes_never_crash_a_reader(read, sample):
     whole = SAMPLES[sample]()
     assert check(read, whole) >= 2
@@ -141,6 +142,7 @@ def test_odd_cells_never_crash_a_reader(read, sides):
     assert min(from_json, from_text) >= ROUNDS
 
 
+@pytest.mark.slow
 def test_odd_headers_and_cells_never_crash_the_inference(read):
     names = [name for _, header, _ in LAYOUTS for name in header.split(",")] + ["", "٣", "9" * 99, "1st", "a+b", "{}"]
     count = 0

@@ -85,6 +85,7 @@ def as_played(game, traits):
 @pytest.mark.parametrize(
     ("traits", "header", "templates"), LAYOUTS, ids=[(each[1] or each[2])[:48] for each in LAYOUTS]
 )
+@pytest.mark.slow
 def test_a_published_layout_reads_as_the_games_that_were_played(read, traits, header, templates, count):
     games = list(season(count, "d" in traits))
     events = read(rendered(header, templates, games))

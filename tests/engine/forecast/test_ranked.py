@@ -138,6 +138,7 @@ def test_a_strong_player_who_often_crashes_is_often_first_and_yet_behind_on_aver
 
 
 @pytest.mark.parametrize(("sides", "count"), [(100, 120), (4, 3000)])
+@pytest.mark.slow
 def test_tuning_on_a_sample_of_ranked_games_gains_most_of_what_all_do(sides, count, monkeypatch):
     games = simulate(400, count, 200, sides=sides, w2=1000).games
     untuned, on_all = loss(UNTUNED, games), loss(Forecast().tuned(games), games)

@@ -4,6 +4,10 @@ metadata:
   name: ladderline-api
 spec:
   replicas: 2
+  # APIs hold no state and are replaced one by one, together with the workers or after them. See docs/upgrading.md.
+  strategy:
+    type: RollingUpdate
+    rollingUpdate: {maxUnavailable: 0}
   selector:
     matchLabels: {app.kubernetes.io/name: ladderline, app.kubernetes.io/component: api}
   template:

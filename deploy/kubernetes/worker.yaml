@@ -4,6 +4,9 @@ metadata:
   name: ladderline-worker
 spec:
   replicas: 2
+  # Two releases must not work side by side: the older would reject events that only the newer can read.
+  # Games wait in Kafka meanwhile. See docs/upgrading.md.
+  strategy: {type: Recreate}
   selector:
     matchLabels: {app.kubernetes.io/name: ladderline, app.kubernetes.io/component: worker}
   template:

@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import NamedTuple
 
+from ladderline.errors import NewerFormatError
 from ladderline_streams import limits
 from ladderline_streams.agents.receipts import pools_with_work, propose_receipts
 from ladderline_streams.claim import PartitionClaim
@@ -91,7 +92,12 @@ class _Run:
 
     async def apply(self, entries: list[Entry]) -> None:
         self._bytes += sum(len(entry.data) for entry in entries)
-        decoded = [(entry, decode(entry)) for entry in entries]
+        try:
+            decoded = [(entry, decode(entry)) for entry in entries]
+        except NewerFormatError:
+            # Memory must not be ahead of Redis once the lock is free: another task's commit would keep the old offset.
+            await self.commit()
+            raise
         self._waiting += decoded
         self._flooded |= _flooded(self._claim, decoded)
         while self._waiting:

@@ -25,7 +25,9 @@ from ladderline_streams.envelopes.registry import SchemaRegistry
 from ladderline_streams.journal import records
 from ladderline_streams.pool.warm_up import warm_up
 from ladderline_streams.settings import Settings
-from ladderline_streams.store.connection import Client
+from ladderline_streams.store.connection import Client, retry_redis
+from ladderline_streams.store.keys import PartitionKeys
+from ladderline_streams.store.progress import stored_offset
 from ladderline_streams.tasks import retry_service, until_one_ends
 from ladderline_streams.transport.contract import Transport
 
@@ -103,6 +105,7 @@ class Worker:
     async def run(self) -> None:
         """Until cancelled, or until something fails that waiting cannot cure."""
         try:
+            await self._refuse_newer_redis()
             await _in_daemon_thread(warm_up)
             await self._app.start()
             self._app.flow_control.resume()
@@ -121,6 +124,12 @@ class Worker:
             await asyncio.gather(self._refits.stop(), *self._leaving, return_exceptions=True)
             await self._app.stop()
             self._scratch.cleanup()
+
+    async def _refuse_newer_redis(self) -> None:
+        """Before joining a group, where this worker would take partitions from newer ones and reject their events."""
+        for number in range(self._transport.partitions):
+            keys = PartitionKeys(self._transport.prefix, number)
+            await retry_redis(partial(stored_offset, self._services.redis, keys))
 
     async def _watch(self) -> None:
         await asyncio.shield(self._failure)

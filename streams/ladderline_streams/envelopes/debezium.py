@@ -34,7 +34,7 @@ def is_whole(fields: dict[str, Any], context: Context) -> bool:
 
 def read_flattened(row: dict[str, Any], context: Context) -> Unwrapped:
     changed_ms = _changed_ms(context, row.get("__source_ts_ms"), row.get("__ts_ms"))
-    row = with_time_by_size(row)
+    row, context = with_time_by_size(row), _dated(context, changed_ms)
     if row.get("__deleted") in (True, "true") or row.get("__op") == "d":
         return _delete(row, changed_ms, context)
     if row.get("__op") == "u":
@@ -45,8 +45,7 @@ def read_flattened(row: dict[str, Any], context: Context) -> Unwrapped:
 def read_whole(change: dict[str, Any], context: Context) -> Unwrapped:
     source, operation = change.get("source"), change.get("op") or context.operation
     changed_ms = _changed_ms(context, source.get("ts_ms") if type(source) is dict else None, change.get("ts_ms"))
-    if context.time is None:
-        context = context._replace(time=format_time(changed_ms))
+    context = _dated(context, changed_ms)
     if operation in ("c", "r"):
         return Unwrapped([context.parse(_row(change, "after"))])
     if operation == "u":
@@ -55,6 +54,10 @@ def read_whole(change: dict[str, Any], context: Context) -> Unwrapped:
     if operation == "d":
         return _delete(_row(change, "before"), changed_ms, context)
     raise EventError("op", "must be c, r, u or d: a truncation, or any other change, is not applied")
+
+
+def _dated(context: Context, changed_ms: int) -> Context:
+    return context._replace(time=format_time(changed_ms)) if context.time is None else context
 
 
 def _row(change: dict[str, Any], name: str) -> dict[str, Any]:
@@ -93,8 +96,11 @@ def _update(before: dict[str, Any] | None, after: dict[str, Any], changed_ms: in
         return Unwrapped([context.parse(after)])
     key = _key(after, changed_ms)
     if before is None or not _names_players(before):
-        game = _game(after, context)
-        return Unwrapped([key, game._replace(id=_version_id(key.id, _UPDATED))])
+        try:
+            return Unwrapped([key, _game(after, context)._replace(id=_version_id(key.id, _UPDATED))])
+        except EventError as error:
+            # The further id is not voided, since a row is often updated several times before it has a result.
+            return Unwrapped([key], error)
     if before.get("id") is None:
         before = {**before, "id": key.id}
     content = _content(after, context)

@@ -94,3 +94,15 @@ def test_without_the_earlier_row_the_first_update_replaces_and_a_further_one_is_
 
 def test_a_flattened_update_that_is_not_marked_is_a_conflict():
     assert counted([A | {"__deleted": "false"}], [B | {"__deleted": "false"}]) == (as_games(A), [CONFLICT])
+
+
+@pytest.mark.parametrize("update", [lambda row: row | {"__op": "u"}, lambda row: change("u", None, row)])
+def test_without_the_earlier_row_an_update_to_an_invalid_row_voids_the_game_and_leaves_room_for_another(update):
+    unfinished = update(A | {"result": None})
+    assert len(reasons(taken(unfinished))) == 1
+    assert counted([A], [unfinished]) == ([], [])
+    assert counted([A], [unfinished], [update(B)], [unfinished]) == (as_games(B), [])
+
+
+def test_a_flattened_row_with_no_time_gets_that_of_its_change():
+    assert taken(without(A, "time") | {"__op": "c", "__source_ts_ms": TIME_MS}) == taken(A)

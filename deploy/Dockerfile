@@ -3,6 +3,7 @@ FROM python:3.11-slim AS build
 COPY pyproject.toml constraints.txt README.md /source/
 COPY engine /source/engine
 COPY streams /source/streams
+COPY schemas /source/schemas
 RUN python -m venv /opt/ladderline \
  && /opt/ladderline/bin/pip install --no-cache-dir -c /source/constraints.txt '/source[schema-registry]'
 

@@ -21,7 +21,7 @@ def installed(tmp_path_factory):
     """A new environment with only the declared dependencies."""
     folder = tmp_path_factory.mktemp("installed")
     source = folder / "source"
-    for name in ("engine", "streams"):
+    for name in ("engine", "streams", "schemas"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, source)
@@ -93,3 +93,9 @@ def test_rate_runs_without_the_extras(installed, tmp_path):
     command = [installed, "rate", "games.csv", "--model", "glicko", "--set", "glicko.sigma0=350", "--format", "json"]
     best = json.loads(subprocess.check_output(command, cwd=tmp_path, env=clean_environment()))["ratings"][0]
     assert (best["player"], best["rating"]) == ("x", pytest.approx(1747.20, abs=0.01))
+
+
+def test_the_json_schemas_are_installed(installed):
+    (folder,) = installed.parents[1].glob("lib/*/site-packages/ladderline_streams/schemas")
+    shipped = {each.name: each.read_text() for each in (ROOT / "schemas").glob("*.json")}
+    assert shipped and {each.name: each.read_text() for each in folder.iterdir()} == shipped

@@ -1,14 +1,23 @@
 """A worker stops at whatever a later release stored, and leaves it for that release to carry on from."""
 
 import json
+from contextlib import aclosing
 
+import pytest
 import yaml
 from confluent_kafka import Producer
 
+from ladderline.errors import NewerFormatError
 from ladderline.games.events import parse_event
 from ladderline.times import now_ms
+from ladderline_streams.agents.rating import RatingJob, rate
+from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.journal import records
+from ladderline_streams.journal.routing import partition_of
+from ladderline_streams.store.connection import connect
 from ladderline_streams.store.keys import FORMAT, PartitionKeys
+from ladderline_streams.store.partition_writer import PartitionWriter
+from ladderline_streams.transport.embedded.transport import EmbeddedTransport
 from tests.datasets import ROOT
 from tests.servers import Service, ladderline
 from tests.system import newer_release
@@ -73,6 +82,23 @@ def test_a_worker_stops_at_newer_data_and_a_newer_worker_carries_on(kafka, prefi
         assert not new.pool()["quarantined"]
         assert len(new.get("/v1/pools/default/receipts", player="ana")["receipts"]) == 4
     assert consume(kafka, f"{prefix}.rejected") == []
+
+
+async def test_games_that_wait_for_their_receipts_are_committed_when_a_newer_record_follows(redis_server, prefix):
+    async with aclosing(await connect(redis_server.url)) as redis:
+        transport = EmbeddedTransport(redis, prefix)
+        number = partition_of("default", transport.partitions)
+        writer = PartitionWriter(redis, PartitionKeys(prefix, number))
+        claim = PartitionClaim(await writer.claim(transport.partitions), writer)
+        sent = journal_record(1, records.FORMAT), journal_record(2, records.FORMAT + 1)
+        known, newer = [records.Entry(await transport.append(number, "default", data), data) for data in sent]
+
+        async def read_on():
+            return [newer]
+
+        with pytest.raises(NewerFormatError):
+            await rate(RatingJob(claim, [known], transport, read_on))
+        assert claim.offset == claim.partition.offset == known.offset
 
 
 def test_kubernetes_stops_all_old_workers_before_it_starts_a_new_one():

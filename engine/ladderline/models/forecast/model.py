@@ -112,10 +112,14 @@ class Forecast(Model):
     def tuned(self, games: Games) -> Self:
         return self._with(tune(games.by_time(), self._terms))
 
+    def terms_for(self, games: Games) -> np.ndarray:
+        """The terms that `fit` would use."""
+        return (self if self._settled else self.tuned(games))._terms
+
     def fit(self, games: Games) -> ForecastFit:
         """Tunes first, unless this model came from `tuned` or `with_params`."""
         games = games.by_time()
-        state = State.before(games, (self if self._settled else self.tuned(games))._terms)
+        state = State.before(games, self.terms_for(games))
         arrays, records, history = GameArrays.of(games, state), state.records(), RatingHistory(games)
         recent = np.zeros((0, COLUMNS), np.float32)
         for first, last in history.stretches():
@@ -124,14 +128,13 @@ class Forecast(Model):
                 recent = np.concatenate((recent, scored[-RECENT_GAMES:]))[-RECENT_GAMES:]
             history.note(first, last, records)
         ratings, deviations = history.finish(records)
-        too_few = f"with fewer than {FEWEST_GAMES} games the forecast's terms are not fitted"
         return ForecastFit(
             **Fit.facts(games),
             ratings=ratings[:-1],
             deviations=deviations[:-1],
             newcomer=(float(ratings[-1]), float(deviations[-1])),
             params=state.params(),
-            notes=[] if has_enough(games) else [too_few],
+            notes=tuning_notes(games),
             states=state.players,
             pool=state.pool,
             effects=state.effects,
@@ -159,6 +162,10 @@ class Forecast(Model):
         model = copy(self)
         model._terms, model._settled = terms, True
         return model
+
+
+def tuning_notes(games: Games) -> list[str]:
+    return [] if has_enough(games) else [f"with fewer than {FEWEST_GAMES} games the forecast's terms are not fitted"]
 
 
 def _parts(games: Games, first: int, last: int) -> Iterator[tuple[int, int]]:

@@ -10,6 +10,7 @@ from ladderline.arrays import for_kernel, read_field, table_columns, table_from_
 from ladderline.errors import check_format
 from ladderline.games.table import NEVER, Games
 from ladderline.models.live import Changes, LiveModel, Packed
+from ladderline.models.shared.categories import Categories
 from ladderline.models.shared.effects import offsets_under
 from ladderline.models.shared.sides import Comparisons, is_plain
 from ladderline.models.shared.walk import to_elo, to_natural
@@ -18,6 +19,7 @@ from ladderline.models.whr.entering import Curves
 from ladderline.models.whr.live_fields import Fields
 from ladderline.models.whr.live_response import LiveResponse
 from ladderline.models.whr.result import WhrFit
+from ladderline.models.whr.sealed import Sealed
 from ladderline.models.whr.window import COMPARISON, NO_COMPARISON, NO_DAY, PLAYER, POOL, SLOT, WINDOW, Windows
 from ladderline.periods import Period
 from ladderline.scale import CENTRE, ELO
@@ -45,18 +47,22 @@ class LiveWhr(LiveModel):
         self._players, self._comparisons_used = pool["players"], pool["comparisons"]
 
     @classmethod
-    def start(cls, fit: WhrFit, games: Games, closed_until_ms: int = NEVER) -> "LiveWhr":
-        """`games` are those that `fit` was made from."""
+    def start(cls, fit: WhrFit, games: Games, closed_until_ms: int = NEVER, sealed: Sealed | None = None) -> "LiveWhr":
+        """`games` and `sealed` are what `fit` was made from."""
         games, walks = games.by_time(), fit.walks
-        state = cls(fit.params, LiveResponse.start(fit, games))
+        sealed = sealed or Sealed.empty(len(fit.ratings), Categories.of(fit.params))
+        state = cls(fit.params, LiveResponse.start(fit, games, sealed.response))
         players, played = len(fit.ratings), np.flatnonzero(fit.games_played)
         state._grow(players, min(_most_comparisons(games), int(np.minimum(fit.games_played, WINDOW).sum()) + 1))
         state._set_priors(fit.seeded, *fit.seeds)
+        earlier, table = sealed.messages[sealed.played], state._windows.players[:players]
+        state._set_priors(np.flatnonzero(sealed.played), earlier["mean"], earlier["variance"])
+        table["day"][sealed.played], table["folded"][sealed.played] = earlier["day"], earlier["games"]
         arrivals = state._arrivals(games, offsets_under(fit.params, games), np.zeros((0, 0)))
         cursors = np.column_stack((walks.start[:-1], fit.games_played))
         curves = Curves(for_kernel(walks.step, np.int64), for_kernel(walks.mean, np.float64), cursors)
         add_history(state._windows, arrivals, _fields(games), state._response.learning, curves)
-        last, table = walks.start[played + 1] - 1, state._windows.players
+        last = walks.start[played + 1] - 1
         table["rating"][played], table["deviation"][played] = to_elo(walks.mean[last], walks.variance[last])
         anchors = fit.seeded[fit.seeds[1] == 0.0]
         table["rating"][anchors] = fit.ratings[anchors]
@@ -71,7 +77,7 @@ class LiveWhr(LiveModel):
         """Set the priors of those among `players` who have no games yet. A deviation of 0 makes an anchor."""
         players = np.asarray(players, np.int64)
         self._grow(int(players.max(initial=-1)) + 1, 0)
-        new = self._windows.players["size"][players] == 0
+        new = (self._windows.players["size"][players] == 0) & (self._windows.players["day"][players] == NO_DAY)
         mean, variance = to_natural(ratings, deviations)
         self._set_priors(players[new], mean[new], variance[new])
         anchors = new & (variance == 0.0)

@@ -16,9 +16,9 @@ from ladderline.models.shared.effects import (
     effect_params,
     effect_sizes,
 )
-from ladderline.models.shared.sides import size_causes
 from ladderline.models.whr.arrivals import EFFECT, Learning
 from ladderline.models.whr.result import WhrFit
+from ladderline.models.whr.sealed_response import SealedResponse
 from ladderline.scale import ELO
 
 _USUAL_CURVATURE = 0.2
@@ -38,22 +38,19 @@ class LiveResponse:
         self._waiting = 0
 
     @classmethod
-    def start(cls, fit: WhrFit, games: Games) -> "LiveResponse":
+    def start(cls, fit: WhrFit, games: Games, sealed: SealedResponse) -> "LiveResponse":
         params = fit.params
         categories = Categories.of(params)
         response = cls(categories, categories.gaps(params), params["advantage"] if fit.advantage_pinned else None)
         weight = np.ones(len(games)) if games.weight is None else games.weight
-        response._counts += np.bincount(
+        response._counts += sealed.counts + np.bincount(
             categories.codes(games), weight * (games.side_counts() == 2), len(response.table)
         )
         sizes = effect_sizes(params)
-        for name, values in effect_columns(games, response._pinned_advantage).items():
-            if name == OUTNUMBERING and name in sizes and (causes := size_causes(games)) is not None:
-                information = _USUAL_CURVATURE * (games.per_side(weight) * np.square(causes)).sum()
-                response._add_effect(name, (sizes[name] / ELO, information, OUTNUMBERING_SCALE))
-            elif name in sizes and values.any():
-                information = _USUAL_CURVATURE * (weight * np.square(values)).sum()
-                response._add_effect(name, (sizes[name] / ELO, information, np.abs(values).max()))
+        for name, row in zip(*sealed.with_causes(games, response._pinned_advantage), strict=True):
+            if name in sizes:
+                scale = OUTNUMBERING_SCALE if name == OUTNUMBERING else row["largest"]
+                response._add_effect(name, (sizes[name] / ELO, _USUAL_CURVATURE * row["squares"], scale))
         return response
 
     @property

@@ -13,10 +13,10 @@ from scipy.special import expit
 from ladderline.errors import InputError
 from ladderline.games.events import DRAW
 from ladderline.games.table import Games
-from ladderline.models.base import Forecasts
+from ladderline.models.base import Curves, Forecasts
 from ladderline.models.shared.categories import Categories
 from ladderline.models.shared.effects import LARGEST_ADVANTAGE, Effects, offsets_under, size_offsets_under
-from ladderline.models.shared.response import fit_draw_rate, side_differences
+from ladderline.models.shared.response import side_differences
 from ladderline.models.shared.scores import log_losses, sampled_losses
 from ladderline.models.shared.sides import a_less_b, side_values
 from ladderline.models.shared.threads import threads_for
@@ -24,8 +24,9 @@ from ladderline.models.shared.walk import WalkModel, Walks, by_player, seed_prio
 from ladderline.models.whr.live import LiveWhr
 from ladderline.models.whr.newton import maximise
 from ladderline.models.whr.nodes import index_nodes
-from ladderline.models.whr.posterior import Posterior
+from ladderline.models.whr.posterior import Posterior, Priors
 from ladderline.models.whr.result import DAY, WhrFit, chances, pair_chances
+from ladderline.models.whr.sealed import Sealed
 from ladderline.optimise.em import fit_drift
 from ladderline.parameters import choice, cut_points, number
 from ladderline.scale import CENTRE, ELO
@@ -77,12 +78,22 @@ class Whr(WalkModel):
         return self.values["w2"]
 
     def fit(self, games: Games) -> WhrFit:
-        games = games.by_time()
-        walks, learned = self._solve(games)
+        return self.fit_after(Sealed.empty(len(games.players), self.categories), games.by_time())
+
+    def fit_after(self, sealed: Sealed, games: Games, warm: Curves | None = None) -> WhrFit:
+        """From sorted games with the seeds in force. Ratings and groups take in the sealed games; counts do not."""
+        walks, learned = self._solve(games, sealed, warm)
         facts, newcomer_variance = WhrFit.facts(games), 2.0 / self.prior
+        facts["group"] = sealed.groups_with(facts["group"], games)
         mean, variance = np.zeros(len(games.players)), np.full(len(games.players), newcomer_variance)
         seeded, *seeds = seed_priors(games.seeds)
         mean[seeded], variance[seeded] = seeds
+        earlier = sealed.messages[sealed.played]
+        idle_days = np.maximum(DAY.index(facts["as_of"]) - earlier["day"], 0)
+        mean[sealed.played], variance[sealed.played] = (
+            earlier["mean"],
+            earlier["variance"] + idle_days * self.w2 / ELO**2,
+        )
         played = np.flatnonzero(facts["games_played"])
         last = walks.start[played + 1] - 1
         idle_days = DAY.index(facts["as_of"]) - walks.step[last]
@@ -165,30 +176,46 @@ class Whr(WalkModel):
             return {"w2": fit_drift(expectations, self.w2, DEFAULT_W2, _TUNED_W2)}
 
     @contextmanager
-    def _posterior(self, games: Games, effects: Effects) -> Iterator[Posterior]:
-        node_index = index_nodes(games, self.beginners)
+    def _posterior(self, games: Games, effects: Effects, sealed: Sealed | None = None) -> Iterator[Posterior]:
+        sealed = sealed or Sealed.empty(len(games.players), self.categories)
+        node_index = index_nodes(games, self.beginners, sealed.messages["games"], sealed.messages["day"])
+        priors = Priors(self.prior, self.beginners, sealed)
         with threads_for(len(node_index.lanes) - 1) as threads:
-            posterior = Posterior(games, node_index, self.categories, effects, self.prior, threads)
+            posterior = Posterior(games, node_index, self.categories, effects, priors, threads)
             posterior.set_w2(self.w2)
             yield posterior
 
-    def _solve(self, games: Games) -> tuple[Walks, dict[str, Any]]:
+    def _solve(self, games: Games, sealed: Sealed, warm: Curves | None) -> tuple[Walks, dict[str, Any]]:
         """Every player's curve at the maximum, and the parameters of the response that were learned with them."""
-        effects = Effects.of(games, self.advantage)
+        response, draw = sealed.response, self.categories.draw
+        effects = response.effects_for(games, self.advantage)
         if not len(games):
             walks = Walks(np.zeros(len(games.players) + 1, np.int64), np.zeros(0, np.int64), *np.zeros((3, 0)))
-            gaps = np.append(0.0, np.ones(len(self.categories.margins)))
-            return walks, self.categories.params(gaps) | effects.params(np.zeros(0))
-        with self._posterior(games, effects) as posterior:
-            x = maximise(posterior, posterior.start())
+            gaps = np.where(response.gaps > 0.0, response.gaps, np.arange(draw) > 0)
+            gaps[0] *= response.counts[draw] > 0
+            sizes = response.rows(effects.names)["size"] * effects.scales
+            learned = self.categories.params(gaps) | effects.params(sizes)
+            if self.categories.half and response.counts[draw]:
+                learned["draw_rate"] = response.draw_rate(np.zeros(0), games.result, None)
+            return walks, learned
+        with self._posterior(games, effects, sealed) as posterior:
+            x = maximise(posterior, posterior.start(warm))
             variance, covariance, _ = posterior.uncertainty()
         node_index, gaps, sizes = posterior.node_index, x[posterior.gaps], x[posterior.effects]
         del posterior
         learned = self.categories.params(gaps) | effects.params(sizes)
-        if self.categories.half and (games.result[two := games.side_counts() == 2] == DRAW).any():
-            differences = side_differences(games, x[node_index.entries]) + effects.offsets(sizes)
-            weight = None if games.weight is None else games.weight[two]
-            learned["draw_rate"] = fit_draw_rate(expit(differences[two]), games.result[two], weight)
+        if self.categories.half and (response.counts[draw] or (games.result[games.side_counts() == 2] == DRAW).any()):
+            scores = expected_scores(games, x[node_index.entries], effects.offsets(sizes))
+            learned["draw_rate"] = response.draw_rate(*scores)
         start, order = by_player(node_index.nodes.player, len(games.players))
         days = node_index.days[node_index.nodes.day[order]]
         return Walks(start, days, x[order], variance[order], covariance[order]), learned
+
+
+def expected_scores(
+    games: Games, ratings: np.ndarray, offsets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Side A's expected score, the result and the weight of each game of two sides, from a rating for each entry."""
+    two = games.side_counts() == 2
+    expected = expit((side_differences(games, ratings) + offsets)[two])
+    return expected, games.result[two], None if games.weight is None else games.weight[two]

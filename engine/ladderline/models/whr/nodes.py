@@ -17,6 +17,8 @@ from ladderline.times import DAY_MS
 
 _MOST_PIECES = 8
 _ENTRIES_IN_A_PIECE = 250_000
+_NO_TIME = 1e-4
+"""In days. A game from before its player's last sealed day counts as of that day, whose drift is in the prior."""
 _CURSOR = np.dtype([("node", "i4"), ("day", "i4"), ("games", "f8")])
 
 
@@ -43,8 +45,8 @@ class NodeIndex(NamedTuple):
     """The days that hold games, counted from 1970."""
 
 
-def index_nodes(games: Games, beginners: float) -> NodeIndex:
-    """`games` is sorted by time and not empty."""
+def index_nodes(games: Games, beginners: float, sealed_games: np.ndarray, sealed_day: np.ndarray) -> NodeIndex:
+    """`games` is sorted by time and not empty. Each player's `sealed_games`, if any, end on their `sealed_day`."""
     day = games.time // DAY_MS
     day_starts = np.flatnonzero(np.append(True, day[1:] != day[:-1]))
     days = day[day_starts]
@@ -54,13 +56,14 @@ def index_nodes(games: Games, beginners: float) -> NodeIndex:
     entry_day, entries = games.per_entry(day), np.empty(len(members), np.uint32)
     lanes = np.zeros(count + 1, np.int64)
     weights = np.zeros(0) if games.weight is None else games.per_entry(games.weight)
+    sealed = for_kernel(sealed_games, np.float64), np.where(sealed_games > 0.0, sealed_day.astype(np.int64), days[0])
     # The first pass only counts each lane's nodes.
     for cursors in (lanes[1:], lanes[:-1]):
         total = int(np.cumsum(lanes, out=lanes)[-1])
         player, node_day, previous, following = (np.empty(total, np.uint32) for _ in range(4))
         nodes = Nodes(player, node_day, previous, following, np.empty(total))
         filled = cursors.copy()
-        table = members, entry_day, days, weights
+        table = members, entry_day, days, weights, *sealed
         _number(table, np.zeros(len(games.players), _CURSOR), filled, beginners, nodes, entries)
         lanes[1:] = filled
     if anchors := games.anchors:
@@ -74,7 +77,7 @@ def index_nodes(games: Games, beginners: float) -> NodeIndex:
 def _number(
     table: tuple, cursors: np.ndarray, filled: np.ndarray, beginners: float, nodes: Nodes, entries: np.ndarray
 ) -> None:
-    members, entry_day, days, weights = table
+    members, entry_day, days, weights, sealed_games, sealed_day = table
     for entry in range(len(members)):
         player, day = members[entry], entry_day[entry]
         cursor = cursors[player]
@@ -87,8 +90,8 @@ def _number(
                 nodes.previous[node], nodes.following[node], nodes.closeness[node] = node, node, 0.0
                 if cursor["games"]:
                     nodes.previous[node], nodes.following[cursor["node"]] = cursor["node"], node
-                    elapsed = days[day] - days[cursor["day"]]
-                    nodes.closeness[node] = 1.0 / (elapsed * pace(beginners, cursor["games"]))
+                    elapsed = max(days[day] - max(days[cursor["day"]], sealed_day[player]), _NO_TIME)
+                    nodes.closeness[node] = 1.0 / (elapsed * pace(beginners, sealed_games[player] + cursor["games"]))
             cursor["node"], cursor["day"] = node, day
         cursor["games"] += weights[entry] if len(weights) else 1.0
         entries[entry] = cursor["node"]

@@ -10,12 +10,13 @@ from ladderline.arrays import read_field, table_columns, table_from_columns, wit
 from ladderline.errors import check_format
 from ladderline.games.growing_table import GrowingTable
 from ladderline.games.table import NEVER, Games
+from ladderline.models.fitted import seed_unplayed
 from ladderline.models.live import NOBODY, Changes, LiveModel, Packed
 from ladderline.models.shared.effects import offsets_under
 from ladderline.models.shared.glicko_filter.history import has_offsets
 from ladderline.models.shared.glicko_filter.model import FilterFit, FilterModel
 from ladderline.models.shared.glicko_filter.open_games import pack_games, unpack_games
-from ladderline.models.shared.glicko_filter.rows import ROW, STANDING, newcomer_row, set_priors
+from ladderline.models.shared.glicko_filter.rows import POINT, ROW, STANDING, newcomer_row, set_priors
 from ladderline.models.shared.glicko_filter.runs import Runs, period_runs
 from ladderline.models.shared.glicko_filter.update import Results, advance
 from ladderline.models.shared.walk import seed_priors, to_elo, to_natural
@@ -99,6 +100,19 @@ class LiveFilter(LiveModel):
         still_open = settled[self.live_period(settled) >= self._first_open]
         return Changes(np.union1d(np.union1d(changed, played), still_open), settled, late, closing)
 
+    def resume(self, games: Games, closed_until_ms: int) -> None:
+        """As `start`, but after the games that the state holds. Seeds count for those who have none of these."""
+        held = self._hold_more(games)
+        self._close_until(closed_until_ms)
+        self._replay(held, np.flatnonzero(np.bincount(held.members)))
+
+    def points_after(self, games: Games) -> np.ndarray:
+        """The filter's points in the open periods and later ones, were it resumed. The state is of no further use."""
+        held = self._hold_more(games)
+        _copy_standing(self._settled, self._live, slice(self._players))
+        points, runs = np.empty(len(held.members), POINT), period_runs(held.time, self.period)
+        return points[: advance(self._live, self._results(held), runs, self._method, points=points).points]
+
     def live(self, players: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Ratings and deviations in Elo if the open periods closed now, as of each player's last period."""
         return to_elo(self._read(self._live, "mean", players), self._read(self._live, "variance", players))
@@ -152,6 +166,17 @@ class LiveFilter(LiveModel):
             state._hold(held)
         return state
 
+    def _hold_more(self, games: Games) -> Games:
+        """Take the seeds of `games` and add them to the open games, uncounted. Returns all of those, sorted."""
+        self._grow(len(games.players))
+        unplayed = np.flatnonzero(self._live["period"] == NEVER)
+        self._live[unplayed], self._settled[unplayed] = self._blank, self._blank_settled
+        seed_unplayed(self, games, self._live["period"] != NEVER)
+        if len(games):
+            placed, _, _ = self._placed(games)
+            self._open_games.append(placed, placed.members)
+        return self._open_games.view().by_time()
+
     def _cheap_to_replay(self, batch: Games) -> bool:
         held, places = self._open_games, _CHEAP_REPLAY * _PLACES_IN_A_GAME + 8 * len(batch.members)
         return len(held) <= _CHEAP_REPLAY + 8 * len(batch) and held.places <= places
@@ -186,10 +211,12 @@ class LiveFilter(LiveModel):
             **games.extra_arrays(),
         )
 
-    def _count(self, games: Games, runs: Runs, unfinished: bool) -> bool:
+    def _results(self, games: Games) -> Results:
         offset = np.zeros(len(games)) if games.handicap is None else games.handicap
-        results = Results.of(games, offset, self.params.get("outnumbering", 0.0) / ELO)
-        return advance(self._live, results, runs, self._method, unfinished=unfinished).guarded
+        return Results.of(games, offset, self.params.get("outnumbering", 0.0) / ELO)
+
+    def _count(self, games: Games, runs: Runs, unfinished: bool) -> bool:
+        return advance(self._live, self._results(games), runs, self._method, unfinished=unfinished).guarded
 
     def _replay(self, games: Games, players: np.ndarray) -> np.ndarray:
         """Count sorted games from their players' settled values. Returns the players of the closed ones."""

@@ -113,7 +113,7 @@ def _address(function: Any, arguments: int) -> int:
     """Of a kernel's wrapper for callers in C."""
     signature = (_WORD,) * arguments
     function.compile(signature)
-    return types.CompileResultWAP(function.overloads[signature]).address
+    return types.CompileResultWAP(function.overloads[signature]).__wrapper_address__()
 
 
 def _permanent(data: bytes) -> int:

@@ -1,6 +1,5 @@
 """Inside `bounded_heap`, large arrays beyond the budget live in scratch files."""
 
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -33,7 +32,7 @@ def test_large_arrays_beyond_the_budget_are_mapped_and_freed_room_is_used_again(
         assert (arrays[2] == 7).all() and not arrays[3].any()
         del arrays[0]
         assert not is_mapped(np.empty(4 * MB, np.uint8), tmp_path)
-    assert not os.listdir(tmp_path / "new")
+    assert not any((tmp_path / "new").iterdir())
     assert not is_mapped(np.empty(40 * MB, np.uint8), tmp_path)
     assert arrays[1].sum() == 28 * MB
     del arrays

@@ -1,4 +1,4 @@
-"""One Apache Kafka broker on loopback, from the Maven jars. `make kafka` runs it, and so do tests and benchmarks."""
+"""Apache Kafka on loopback, from the Maven jars: one broker for `make kafka`, and one or a cluster for tests."""
 
 import base64
 import fcntl
@@ -10,12 +10,13 @@ import sys
 import time
 import uuid
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 POM = Path(__file__).resolve().with_name("pom.xml")
 CACHE = POM.parents[2] / ".cache"
 # The optimising compiler would take most of a core for the first minutes, and this broker shares its machine.
-JVM_OPTIONS = ["-Xms512m", "-Xmx1g", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+JVM_OPTIONS = ["-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
 
 
 class BrokerError(Exception):
@@ -46,7 +47,10 @@ def fetch_jars() -> Path:
 
 
 class Broker:
-    """`settings` add to or replace the broker's properties; `format_arguments` go to its storage tool."""
+    """`settings` add to or replace the broker's properties; `format_arguments` go to its storage tool.
+
+    `classes` is a folder of compiled plugins.
+    """
 
     def __init__(
         self,
@@ -54,18 +58,23 @@ class Broker:
         port: int | None = None,
         settings: Mapping[str, str] | None = None,
         format_arguments: Sequence[str] = (),
+        *,
+        cluster_id: str | None = None,
+        heap_mb: int = 1024,
+        classes: Path | None = None,
     ) -> None:
         self.folder, self.port = folder, port or free_port()
         self.address = f"127.0.0.1:{self.port}"
         self.process: subprocess.Popen[bytes] | None = None
-        self._java = ["java", *JVM_OPTIONS, "-cp", f"{fetch_jars()}/*"]
+        class_path = os.pathsep.join(str(each) for each in (fetch_jars() / "*", classes) if each)
+        self._java = ["java", f"-Xms{heap_mb // 2}m", f"-Xmx{heap_mb}m", *JVM_OPTIONS, "-cp", class_path]
         self._java.append("-Dorg.slf4j.simpleLogger.defaultLogLevel=warn")
         self._properties = folder / "server.properties"
         folder.mkdir(parents=True, exist_ok=True)
         properties = self._defaults() | dict(settings or {})
         self._properties.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
         if not (folder / "logs" / "meta.properties").exists():
-            cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+            cluster = cluster_id or _new_cluster_id()
             tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", str(self._properties)]
             _run([*self._java, *tool, *format_arguments])
 
@@ -109,6 +118,55 @@ class Broker:
             "group.initial.rebalance.delay.ms": "0",
             "group.min.session.timeout.ms": "1000",
         }
+
+
+class Cluster:
+    """Three brokers that are also the controllers, so any one may be away. A broker's id is its place in `brokers`."""
+
+    SIZE = 3
+
+    def __init__(self, folder: Path, settings: Mapping[str, str] | None = None) -> None:
+        ports: set[int] = set()
+        while len(ports) < 2 * self.SIZE:
+            ports.add(free_port())
+        clients, controllers = ([ports.pop() for _ in range(self.SIZE)] for _ in range(2))
+        cluster_id = _new_cluster_id()
+        shared = {
+            "controller.quorum.voters": ",".join(f"{node}@127.0.0.1:{port}" for node, port in enumerate(controllers)),
+            "offsets.topic.replication.factor": "3",
+            "offsets.topic.num.partitions": "3",
+            "transaction.state.log.replication.factor": "3",
+            "transaction.state.log.min.isr": "2",
+            "transaction.state.log.num.partitions": "3",
+            "log.cleaner.dedupe.buffer.size": str(16 << 20),
+            **(settings or {}),
+        }
+
+        def make(node: int) -> Broker:
+            listeners = f"CLIENT://127.0.0.1:{clients[node]},CONTROLLER://127.0.0.1:{controllers[node]}"
+            own = shared | {"node.id": str(node), "listeners": listeners}
+            return Broker(folder / str(node), clients[node], own, cluster_id=cluster_id, heap_mb=400)
+
+        with ThreadPoolExecutor(self.SIZE) as threads:
+            self.brokers = list(threads.map(make, range(self.SIZE)))
+        self.address = ",".join(broker.address for broker in self.brokers)
+
+    def start(self, deadline_s: float = 240) -> None:
+        """A broker listens only once the controllers have a majority, so they start side by side."""
+        try:
+            with ThreadPoolExecutor(self.SIZE) as threads:
+                list(threads.map(lambda broker: broker.start(deadline_s), self.brokers))
+        except BaseException:
+            self.kill()
+            raise
+
+    def kill(self) -> None:
+        for broker in self.brokers:
+            broker.kill()
+
+
+def _new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
 
 
 def _run(command: list[str]) -> None:

@@ -19,6 +19,18 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Pool {{ $labels.pool }} rates nothing, and its events wait in the journal: {{ $labels.cause }}"
+      - alert: LadderlineIntakeStalled
+        expr: ladderline_intake_stalled > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Games stay on their topic, and are not rated. /readyz on {{ $labels.instance }} gives the cause."
+      - alert: LadderlineUnsafeTopic
+        expr: max(ladderline_unsafe_topics) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: A Kafka topic has settings that can lose data. `ladderline check` gives the mend.
       - alert: LadderlineIntakeBehind
         expr: sum(ladderline_intake_lag_messages) > 100000
         for: 10m

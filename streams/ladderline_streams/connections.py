@@ -2,19 +2,25 @@
 
 import re
 import ssl
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ladderline.errors import InputError
 from ladderline_streams.errors import ServiceError
+from ladderline_streams.kafka_tokens import check_extensions, token_provider
 
-_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
 
 
 @dataclass(frozen=True)
 class KafkaAccess:
-    """Brokers, credentials and the topic prefix. A username turns on SASL; a CA or a certificate turns on TLS."""
+    """Brokers, credentials and the topic prefix. A username turns on SASL; a CA or a certificate turns on TLS.
+
+    With the mechanism OAUTHBEARER, `token` is called in a thread for each new connection, and returns a token that is
+    still valid. `extensions` are sent with it.
+    """
 
     hosts: str
     prefix: str = "ladderline"
@@ -25,6 +31,8 @@ class KafkaAccess:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     mechanism: str = "PLAIN"
+    token: Callable[[], str] | None = field(default=None, repr=False)
+    extensions: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         check_prefix(self.prefix)
@@ -34,6 +42,11 @@ class KafkaAccess:
             raise InputError(f"--kafka-mechanism must be one of {', '.join(_MECHANISMS)}, not {self.mechanism!r}")
         if (self.username is None) != (self.password is None):
             raise InputError("--kafka-username and --kafka-password go together")
+        if self.mechanism == "OAUTHBEARER" and self.token is None:
+            raise InputError("--kafka-mechanism OAUTHBEARER needs --kafka-token-url or --kafka-token-file")
+        if self.mechanism != "OAUTHBEARER" and (self.token is not None or self.extensions):
+            raise InputError("a token and its extensions need --kafka-mechanism OAUTHBEARER")
+        check_extensions(self.extensions)
 
     def topic(self, name: str) -> str:
         return f"{self.prefix}.{name}"
@@ -44,18 +57,18 @@ class KafkaAccess:
         secure = self.tls or self.ca is not None or self.certificate is not None
         if secure:
             options.update(security_protocol="SSL", ssl_context=self._ssl_context())
-        if self.username is not None:
-            options.update(
-                security_protocol="SASL_SSL" if secure else "SASL_PLAINTEXT",
-                sasl_mechanism=self.mechanism,
-                sasl_plain_username=self.username,
-                sasl_plain_password=self.password,
-            )
+        if self.token is not None or self.username is not None:
+            options.update(security_protocol="SASL_SSL" if secure else "SASL_PLAINTEXT", sasl_mechanism=self.mechanism)
+        if self.token is not None:
+            options.update(sasl_oauth_token_provider=token_provider(self.token, self.extensions))
+        elif self.username is not None:
+            options.update(sasl_plain_username=self.username, sasl_plain_password=self.password)
         return options
 
-    def unreachable(self) -> ServiceError:
+    def unreachable(self, cause: str | None = None) -> ServiceError:
+        where = f"{self.hosts} ({cause})" if cause else self.hosts
         return ServiceError(
-            f"cannot connect to Kafka at {self.hosts}: check that a broker runs there, and the TLS and SASL options"
+            f"cannot connect to Kafka at {where}: check that a broker runs there, and the TLS and SASL options"
         )
 
     def _servers(self) -> list[str]:

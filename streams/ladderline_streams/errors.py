@@ -11,6 +11,10 @@ class Busy(ServiceError):
     """The workers have fallen behind. Nothing was taken."""
 
 
+class Refused(ServiceError):
+    """A server answers, but a credential, a right or a setting is wrong. Waiting will not cure it."""
+
+
 class RefitFailed(LadderlineError):
     pass
 

@@ -47,6 +47,7 @@ class Servers:
     prefix: str = "ladderline"
     partitions: int | None = None
     session_timeout_ms: int = 10_000
+    replicas: int | None = None
 
 
 @dataclass(frozen=True)
@@ -80,14 +81,17 @@ class Connected:
 
 
 @asynccontextmanager
-async def connected(servers: Servers) -> AsyncIterator[Connected]:
+async def connected(servers: Servers, *, patient: bool = False) -> AsyncIterator[Connected]:
+    """If `patient`, Kafka may be away at first."""
     async with AsyncExitStack() as stack:
         url = servers.redis or await stack.enter_async_context(embedded_valkey(servers.data_dir))
         redis = await connect(url)
         stack.push_async_callback(redis.aclose)
         transport: Transport
         if servers.kafka is not None:
-            transport = await KafkaTransport.open(servers.kafka, servers.partitions, servers.session_timeout_ms)
+            transport = await KafkaTransport.open(
+                servers.kafka, servers.partitions, servers.session_timeout_ms, servers.replicas, patient=patient
+            )
         else:
             transport = EmbeddedTransport(redis, servers.prefix)
             if servers.redis is None:
@@ -102,7 +106,7 @@ async def serve(
 ) -> None:
     """Run until cancelled. `beside` is given the API's address, and the service stops when it returns."""
     with _listening(http) as listener:
-        async with connected(servers) as parts:
+        async with connected(servers, patient=work is None) as parts:
             worker = None if work is None else parts.worker(work)
             # An API that has only Redis cannot tell where the workers' journal is, so it takes no writes.
             writes = worker is not None or servers.kafka is not None
@@ -114,6 +118,7 @@ async def serve(
                 lambda: worker is None or worker.healthy,
                 lambda: worker is None or worker.ready,
                 lambda: server.should_exit,
+                intake_fault=lambda: None if worker is None else worker.intake_fault,
             )
             server = _Server(create_app(context) if http.api else create_probe_app(context))
             address = _address(listener)
@@ -121,7 +126,10 @@ async def serve(
                 await worker.prepare()
             logger.info("listening on %s", address)
             await until_one_ends(
-                server.run_on(listener), *([worker.run()] if worker else []), *([beside(address)] if beside else [])
+                server.run_on(listener),
+                parts.transport.watch(),
+                *([worker.run()] if worker else []),
+                *([beside(address)] if beside else []),
             )
 
 

@@ -37,16 +37,42 @@ async def computed(work: Callable[[], T], *, slow: bool) -> T:
     return await asyncio.get_running_loop().run_in_executor(_THREADS, work) if slow else work()
 
 
-async def retry_service(what: str, attempt: Callable[[], Awaitable[T]]) -> T:
-    """Try until it ends without a ServiceError."""
-    wait_s = 0.1
-    while True:
-        try:
-            return await attempt()
-        except ServiceError as error:
-            logger.warning("%s will try again: %s", what, error)
-        await asyncio.sleep(wait_s)
-        wait_s = min(2 * wait_s, 2.0)
+class Trouble:
+    """Why something fails, once it has for longer than a few retries take."""
+
+    GRACE_S = 3.0
+
+    def __init__(self) -> None:
+        self._cause: str | None = None
+        self._since = 0.0
+
+    @property
+    def cause(self) -> str | None:
+        return self._cause if time.monotonic() - self._since > self.GRACE_S else None
+
+    def note(self, cause: str) -> None:
+        if self._cause is None:
+            self._since = time.monotonic()
+        self._cause = cause
+
+    def clear(self) -> None:
+        self._cause = None
+
+
+async def retry_service(what: str, attempt: Callable[[], Awaitable[T]], trouble: Trouble | None = None) -> T:
+    """Try until it ends without a ServiceError. Meanwhile `trouble` holds the last one."""
+    wait_s, trouble = 0.1, trouble or Trouble()
+    try:
+        while True:
+            try:
+                return await attempt()
+            except ServiceError as error:
+                logger.warning("%s will try again: %s", what, error)
+                trouble.note(str(error))
+            await asyncio.sleep(wait_s)
+            wait_s = min(2 * wait_s, 2.0)
+    finally:
+        trouble.clear()
 
 
 async def throttled(pieces: Iterable[T], urgent: Callable[[], bool]) -> AsyncIterator[T]:

@@ -40,7 +40,7 @@ def kill_all_workers(site):
 def freeze_worker(site, hold_s=0):
     sleeper, refusals = _next_victim(site), 'ladderline_fenced_total{cause="replaced"}'
     before = sleeper.metric(refusals)
-    with _frozen(sleeper.process.pid):
+    with frozen(sleeper.process.pid):
         seconds = _recovery_s(site)
         time.sleep(hold_s)
     wait_until(lambda: sleeper.metric(refusals) > before, DEADLINE_S, "Redis to refuse the worker that slept")
@@ -85,7 +85,7 @@ def kill_redis(site, hold_s=0, server=None):
 
 def freeze_redis(site, hold_s=0):
     """Connections stay open and nothing answers, as when the network has gone."""
-    with _frozen(site.redis.process.pid):
+    with frozen(site.redis.process.pid):
         _outage(site, hold_s)
     return _recovery_s(site)
 
@@ -159,7 +159,7 @@ def _recovery_s(site, *remedies):
 
 
 @contextmanager
-def _frozen(pid):
+def frozen(pid):
     os.kill(pid, signal.SIGSTOP)
     try:
         yield

@@ -1,4 +1,4 @@
-"""The private names of aiokafka that `transport/kafka/internals.py` uses, and the deadlines put on its waits."""
+"""The private names of aiokafka that `internals.py` and `network.py` use, and the deadlines put on its waits."""
 
 import ast
 import asyncio
@@ -16,7 +16,7 @@ from ladderline_streams.transport.kafka import transport as transport_module
 from ladderline_streams.transport.kafka.transport import KafkaTransport
 from tests.system.topics import produce
 
-GONE = "aiokafka no longer has {}: mend transport/kafka/internals.py"
+GONE = "aiokafka no longer has {}: mend internals.py or network.py in transport/kafka"
 
 
 def has(client, path):
@@ -42,13 +42,18 @@ async def test_the_clients_still_have_the_private_names(kafka, prefix):
 @pytest.mark.parametrize(
     ("owner", "use"),
     [
+        (AIOKafkaClient.send, "self._conns[(node_id, group)]"),
+        (AIOKafkaClient.ready, "self._get_conn(node_id, group=group)"),
+        (AIOKafkaClient._get_conn, "async with self._get_conn_lock"),
+        (AIOKafkaClient._md_synchronizer, "self._metadata_update(self.cluster, topics)"),
+        (AIOKafkaClient.bootstrap, "self._sync_task = create_task(self._md_synchronizer())"),
         (fetcher, "= MemoryRecords("),
         (internals._MemoryRecordsPy, "self._next_slice"),
         (internals._DefaultRecordBatchPy, "self._buffer"),
         (internals._DefaultRecordBatchPy, "self._maybe_uncompress()"),
     ],
 )
-def test_records_are_still_decoded_through_the_private_names(owner, use):
+def test_connections_and_records_still_go_through_the_private_names(owner, use):
     assert use in inspect.getsource(owner), GONE.format(f"{use!r} in {owner.__name__}")
 
 
@@ -66,7 +71,7 @@ def test_no_other_file_uses_a_private_name():
         for path, source in sources.items()
         if "from aiokafka" in source and any(map(private_names, ast.walk(ast.parse(source))))
     }
-    assert users == {"internals.py"}
+    assert users == {"internals.py", "network.py"}
 
 
 async def test_a_worker_that_is_given_no_partitions_stops_waiting_to_confirm_one(monkeypatch):

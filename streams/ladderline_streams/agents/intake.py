@@ -17,7 +17,7 @@ from ladderline_streams.envelopes.unwrap import unwrap
 from ladderline_streams.gateway import journal_records
 from ladderline_streams.journal.records import Position, encode_events
 from ladderline_streams.journal.rejections import rejection
-from ladderline_streams.tasks import retry_service
+from ladderline_streams.tasks import Trouble, retry_service
 from ladderline_streams.transport.contract import Transport
 
 
@@ -78,7 +78,9 @@ def _bare_event(message: Any, clock_ms: int, stamp_ms: int) -> Event | None:
         return None
 
 
-async def sort_with_schemas(messages: Sequence[Any], registry: SchemaRegistry | None) -> Sorted:
+async def sort_with_schemas(
+    messages: Sequence[Any], registry: SchemaRegistry | None, trouble: Trouble | None = None
+) -> Sorted:
     """Waits for as long as the registry is away."""
     if registry is None:
         return sort_messages(messages, now_ms())
@@ -87,17 +89,22 @@ async def sort_with_schemas(messages: Sequence[Any], registry: SchemaRegistry | 
         outcome = sort_messages(messages, now_ms(), schemas.find)
         if not schemas.missing:
             return outcome
-        await retry_service("the intake", schemas.fetch_missing)
+        await retry_service("the intake", schemas.fetch_missing, trouble)
 
 
-async def take_in(transport: Transport, messages: Sequence[Any], registry: SchemaRegistry | None = None) -> None:
+async def take_in(
+    transport: Transport,
+    messages: Sequence[Any],
+    registry: SchemaRegistry | None = None,
+    trouble: Trouble | None = None,
+) -> None:
     """Returns once both writes are durable; only then does the transport commit its offset."""
-    records, rejections = await sort_with_schemas(messages, registry)
+    records, rejections = await sort_with_schemas(messages, registry, trouble)
 
     async def write() -> None:
         await journal_records(transport, records)
         if rejections:
             await transport.reject(rejections)
 
-    await retry_service("the intake", write)
+    await retry_service("the intake", write, trouble)
     metrics.REJECTED.labels("intake").inc(len(rejections))

@@ -8,6 +8,7 @@ import tempfile
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
 
 import faust
@@ -25,10 +26,11 @@ from ladderline_streams.envelopes.registry import SchemaRegistry
 from ladderline_streams.journal import records
 from ladderline_streams.pool.warm_up import warm_up
 from ladderline_streams.settings import Settings
-from ladderline_streams.store.connection import Client, retry_redis
+from ladderline_streams.store.connection import REDIS_ERRORS, Client, retry_redis
+from ladderline_streams.store.intake_fault import report_intake_fault
 from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.store.progress import stored_offset
-from ladderline_streams.tasks import retry_service, until_one_ends
+from ladderline_streams.tasks import Trouble, retry_service, until_one_ends
 from ladderline_streams.transport.contract import Transport
 
 logger = logging.getLogger(__name__)
@@ -67,7 +69,8 @@ class Worker:
         self._app = app = _App(
             "ladderline", web_enabled=False, datadir=self._scratch.name, loop=asyncio.get_running_loop()
         )
-        self._intake = AgentQueue(app, "intake", partial(take_in, transport, registry=registry))
+        self._intake_trouble = trouble = Trouble()
+        self._intake = AgentQueue(app, "intake", partial(take_in, transport, registry=registry, trouble=trouble))
         rating, publishing = (
             AgentQueue(app, "rating", rate, transport.partitions),
             AgentQueue(app, "publish", publish, transport.partitions),
@@ -89,6 +92,11 @@ class Worker:
     @property
     def ready(self) -> bool:
         return self._owners is not None and all(owner.ready for owner in self.owners)
+
+    @property
+    def intake_fault(self) -> str | None:
+        cause = self._intake_trouble.cause or self._transport.condition.intake_fault
+        return cause and f"the intake is held up: {cause}"
 
     @property
     def healthy(self) -> bool:
@@ -117,6 +125,7 @@ class Worker:
             await until_one_ends(
                 retry_service("the worker", lambda: self._transport.follow_ownership(self._assign)),
                 retry_service("the intake", lambda: self._transport.follow_games(self._intake.submit)),
+                self._report_intake(),
                 self._watch(),
             )
         finally:
@@ -133,6 +142,19 @@ class Worker:
 
     async def _watch(self) -> None:
         await asyncio.shield(self._failure)
+
+    async def _report_intake(self) -> None:
+        transport = self._transport
+        while True:
+            condition, fault, owned = transport.condition, self.intake_fault, self._owners or {}
+            metrics.INTAKE_STALLED.set(bool(fault or condition.intake_stall))
+            if (lags := condition.intake_lags) is not None:
+                # Shared out as the journal is, so that the workers' sum is whole even if no intake has joined.
+                metrics.INTAKE_LAG.set(sum(lag for each, lag in lags.items() if each % transport.partitions in owned))
+            if fault is not None:
+                with suppress(*REDIS_ERRORS):
+                    await report_intake_fault(self._services.redis, transport.prefix, fault)
+            await asyncio.sleep(_METRICS_S)
 
     def _assign(self, partitions: set[int]) -> None:
         owners = self._owners = self._owners or {}

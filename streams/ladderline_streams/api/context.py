@@ -28,3 +28,5 @@ class Context:
     ready: Callable[[], bool] = lambda: True
     stopping: Callable[[], bool] = lambda: False
     """True once the server is shutting down, so that event streams and waits can end."""
+    intake_fault: Callable[[], str | None] = lambda: None
+    """What holds up the intake of the worker in the same process."""

@@ -11,9 +11,13 @@ from ladderline.errors import FormatError, LadderlineError
 from ladderline_streams.api import schemas
 from ladderline_streams.api.parameters import context_of, reader_of
 from ladderline_streams.api.responses import Json
+from ladderline_streams.api.warnings import warnings_of
+from ladderline_streams.errors import ServiceError
 from ladderline_streams.store import progress
 from ladderline_streams.store.connection import REDIS_ERRORS, Client
+from ladderline_streams.store.intake_fault import reported_intake_fault
 from ladderline_streams.store.keys import PartitionKeys
+from ladderline_streams.transport.contract import Condition
 
 _PROBE_S = 2.0
 
@@ -37,10 +41,13 @@ async def ready(request: Request) -> Response:
 
 @router.get("/v1/status", response_model=schemas.ServiceStatus)
 async def service_status(request: Request) -> Response:
-    """Readiness, and how far the workers have got with each partition of the journal."""
+    """Readiness, and how far the workers have got with the games topic and each partition of the journal."""
     cause, partitions = await _examine(request, journal_ends=None)
-    writable = request.app.state.takes_games
-    return Json({"ready": cause is None, "cause": cause, "writable": writable, "partitions": partitions})
+    condition = _condition(request)
+    warnings_of(request).extend(condition.warnings)
+    intake_lag = None if condition.intake_lags is None else sum(condition.intake_lags.values())
+    verdict = {"ready": cause is None, "cause": cause, "writable": request.app.state.takes_games}
+    return Json({**verdict, "intake_lag": intake_lag, "partitions": partitions})
 
 
 @monitoring.get("/metrics", response_class=PlainTextResponse)
@@ -52,25 +59,38 @@ async def metrics() -> Response:
 async def _examine(request: Request, journal_ends: int | None) -> tuple[str | None, list[dict[str, Any]]]:
     """Why the service is not ready, and its partitions. The first `journal_ends` of them get their lag."""
     context, partitions, asking = context_of(request), [], "Redis"
+    intake_fault = context.intake_fault()
     try:
         async with asyncio.timeout(_PROBE_S):
             keys = await reader_of(request).partitions()
             partitions = await asyncio.gather(*(_partition(context.redis, each) for each in keys))
+            if request.app.state.takes_games:
+                intake_fault = intake_fault or await reported_intake_fault(context.redis, context.prefix)
             if context.gateway is not None:
-                asking, asked = "the journal", partitions[:journal_ends]
-                ends = await asyncio.gather(*map(context.gateway.transport.end, range(len(asked))))
+                asking, transport = "the journal", context.gateway.transport
+                asked = partitions[: journal_ends or transport.partitions]
+                ends = await asyncio.gather(*map(transport.end, range(len(asked))))
                 for partition, end in zip(asked, ends, strict=True):
                     partition["lag"] = max(end - 1 - partition["offset"], 0)
     except FormatError as error:
         return str(error), partitions
-    except (*REDIS_ERRORS, LadderlineError):
-        return f"{asking} is not answering", partitions
+    except (*REDIS_ERRORS, LadderlineError) as error:
+        detail = f": {error}" if asking == "the journal" and isinstance(error, ServiceError) else ""
+        return f"{asking} is not answering{detail}", partitions
+    if intake_fault is not None and not context.stopping():
+        return intake_fault, partitions
     if context.stopping() or not context.ready():
         return "the service is stopping" if context.stopping() else "the worker is starting or catching up", partitions
+    stall = _condition(request).intake_stall
     if not request.app.state.takes_games:
-        return None, partitions
+        return stall, partitions
     waiting = [f"partition {each['partition']} is {each['state']}" for each in partitions if each["state"] != "ready"]
-    return (", ".join(waiting) or None) if partitions else "no worker has started", partitions
+    return (", ".join(waiting) or stall) if partitions else "no worker has started", partitions
+
+
+def _condition(request: Request) -> Condition:
+    gateway = context_of(request).gateway
+    return Condition() if gateway is None else gateway.transport.condition
 
 
 async def _partition(redis: Client, keys: PartitionKeys) -> dict[str, Any]:

@@ -51,10 +51,12 @@ class PartitionStatus(Shape):
     """Journal records waiting. Null on an API that has only Redis."""
 
 
-class ServiceStatus(Shape):
+class ServiceStatus(Answer):
     ready: bool
     cause: str | None
     writable: bool
+    intake_lag: int | None
+    """Messages waiting on the games topic. Null without Kafka, or while it cannot be asked."""
     partitions: list[PartitionStatus]
 
 

@@ -21,6 +21,7 @@ COMMANDS = (
     "serve",
     "worker",
     "api",
+    "check",
     "send",
     "rate",
     "evaluate",

@@ -26,6 +26,10 @@ class StoreOptions:
     partitions: Annotated[
         int | None, option("--partitions", "Partitions of new topics.", "Kafka", min=1, max=1024, show_default="8")
     ] = None
+    replicas: Annotated[
+        int | None,
+        option("--replicas", "Replicas of new topics, and the fewest for the journal.", "Kafka", min=1, max=32),
+    ] = None
     session_timeout: Annotated[
         str, option("--session-timeout", "How long a silent worker keeps its partitions.", "Kafka")
     ] = "10s"
@@ -34,7 +38,15 @@ class StoreOptions:
         from ladderline_streams.service import Servers
 
         timeout_ms = _length_ms("--session-timeout", self.session_timeout)
-        return Servers(self.data_dir, self.redis, brokers.access(), brokers.prefix, self.partitions, timeout_ms)
+        return Servers(
+            self.data_dir,
+            self.redis,
+            brokers.access(),
+            brokers.prefix,
+            self.partitions,
+            timeout_ms,
+            replicas=self.replicas,
+        )
 
     def shared(self, brokers: KafkaOptions) -> "Servers":
         if self.redis is None:

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from ladderline.errors import InputError
 from ladderline_streams.cli.options import option
 from ladderline_streams.connections import KafkaAccess, check_prefix
+from ladderline_streams.kafka_tokens import ClientCredentials, TokenFile
 
 DEFAULT_URL = "http://127.0.0.1:8080"
 
@@ -43,20 +44,39 @@ class KafkaOptions:
     kafka_ca: Annotated[Path | None, option("--kafka-ca", "Use TLS, trusting this PEM file.", "Kafka")] = None
     kafka_cert: Annotated[Path | None, option("--kafka-cert", "Client certificate (PEM).", "Kafka")] = None
     kafka_key: Annotated[Path | None, option("--kafka-key", "Key of the client certificate (PEM).", "Kafka")] = None
-    kafka_username: Annotated[str | None, option("--kafka-username", "SASL user.", "Kafka")] = None
-    kafka_password: Annotated[str | None, option("--kafka-password", "SASL password.", "Kafka")] = None
-    kafka_mechanism: Annotated[str, option("--kafka-mechanism", "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.", "Kafka")] = (
-        "PLAIN"
-    )
+    kafka_username: Annotated[str | None, option("--kafka-username", "SASL user, or OAuth client id.", "Kafka")] = None
+    kafka_password: Annotated[str | None, option("--kafka-password", "Its password or secret.", "Kafka")] = None
+    kafka_mechanism: Annotated[
+        str, option("--kafka-mechanism", "PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER.", "Kafka")
+    ] = "PLAIN"
+    kafka_token_url: Annotated[str | None, option("--kafka-token-url", "OAuth token endpoint.", "Kafka")] = None
+    kafka_scope: Annotated[str | None, option("--kafka-scope", "The scope to ask that endpoint for.", "Kafka")] = None
+    kafka_token_file: Annotated[
+        Path | None, option("--kafka-token-file", "A file that always holds a valid token.", "Kafka")
+    ] = None
+    kafka_extension: Annotated[
+        list[str] | None, option("--kafka-extension", "Sent with the token.", "Kafka", metavar="NAME=VALUE")
+    ] = None
 
     def access(self) -> KafkaAccess | None:
         check_prefix(self.prefix)
         if self.kafka is None:
             return None
         tls = (self.kafka_tls, self.kafka_ca, self.kafka_cert, self.kafka_key)
-        return KafkaAccess(
-            self.kafka, self.prefix, *tls, self.kafka_username, self.kafka_password, self.kafka_mechanism
-        )
+        sasl = (self.kafka_username, self.kafka_password, self.kafka_mechanism)
+        extensions = dict(each.partition("=")[::2] for each in self.kafka_extension or ())
+        return KafkaAccess(self.kafka, self.prefix, *tls, *sasl, self._token_source(), extensions)
+
+    def _token_source(self) -> Callable[[], str] | None:
+        if self.kafka_token_url is None:
+            return None if self.kafka_token_file is None else TokenFile(self.kafka_token_file)
+        if self.kafka_token_file is not None:
+            raise InputError("give --kafka-token-url or --kafka-token-file, not both")
+        if self.kafka_username is None or self.kafka_password is None:
+            raise InputError(
+                "--kafka-token-url needs a client's id and secret as --kafka-username and --kafka-password"
+            )
+        return ClientCredentials(self.kafka_token_url, self.kafka_username, self.kafka_password, self.kafka_scope)
 
     def required(self, why: str) -> KafkaAccess:
         if (access := self.access()) is None:

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from ladderline.errors import LadderlineError
 from ladderline.games.events import check_pool
-from ladderline_streams.cli.messages import counted
+from ladderline_streams.cli.messages import counted, warn
 from ladderline_streams.cli.options import Format, OutputFormat, option
 from ladderline_streams.cli.output import print_json, print_rows
 from ladderline_streams.cli.remote_options import RemoteOptions
@@ -37,9 +37,13 @@ def status(
     else:
         if format == OutputFormat.table:
             lag = f"{counted(sum(lags), 'journal record')} waiting" if lags else "lag unknown"
+            if waiting := service.get("intake_lag"):
+                lag += f", {counted(waiting, 'message')} on the games topic"
             print(f"{'ready' if service['ready'] else 'not ready'}, {lag}, {counted(len(pools), 'pool')}")
         if pools or format == OutputFormat.csv:
             print_rows(format, _HEADER, map(_row, pools))
+    for warning in service.get("warnings", ()):
+        warn(warning)
     if not service["ready"]:
         raise LadderlineError(f"the service is not ready: {service['cause']}")
 

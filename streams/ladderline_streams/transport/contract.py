@@ -1,8 +1,8 @@
 """What the agents need of a transport. None of them knows which one it has."""
 
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ladderline.errors import LadderlineError
 from ladderline_streams.journal.records import Entry
@@ -13,6 +13,18 @@ Message = tuple[bytes | None, bytes | None]
 
 class JournalError(LadderlineError):
     """The journal is not the one that the stored ratings came from. Waiting will not cure it."""
+
+
+class Condition(NamedTuple):
+    """What a transport last saw of the games topic, and of its own safety."""
+
+    intake_fault: str | None = None
+    """Why this process cannot read the games topic."""
+    intake_stall: str | None = None
+    """Set while messages stay on the games topic, whichever worker should take them."""
+    intake_lags: Mapping[int, int] | None = None
+    """Messages waiting on each partition of the games topic, if that is known."""
+    warnings: Sequence[str] = ()
 
 
 class JournalReader(Protocol):
@@ -40,7 +52,15 @@ class Transport(Protocol):
     """Failures that may pass come out as ServiceError."""
 
     prefix: str
-    partitions: int
+
+    @property
+    def partitions(self) -> int: ...
+
+    @property
+    def condition(self) -> Condition: ...
+
+    async def watch(self) -> None:
+        """Run for ever, keeping `condition` up to date."""
 
     async def append(self, partition: int, pool: str, record: bytes) -> int:
         """Returns the offset once the record is durable. After a failure it may be there or not."""

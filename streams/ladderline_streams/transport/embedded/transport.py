@@ -11,7 +11,7 @@ from ladderline_streams.journal.records import Entry
 from ladderline_streams.store import embedded_keys
 from ladderline_streams.store.connection import REDIS_ERRORS, Client
 from ladderline_streams.store.keys import PartitionKeys
-from ladderline_streams.transport.contract import JournalReader, Message, Publisher
+from ladderline_streams.transport.contract import Condition, JournalReader, Message, Publisher
 
 PARTITIONS = 4
 """Part of the stored format: pools are spread over the journal's streams by this number."""
@@ -42,6 +42,7 @@ class EmbeddedTransport:
 
     partitions = PARTITIONS
     carries_ratings = False
+    condition = Condition()
 
     def __init__(self, redis: Client, prefix: str) -> None:
         self.prefix = prefix
@@ -51,6 +52,9 @@ class EmbeddedTransport:
     async def close(self) -> None:
         with suppress(*REDIS_ERRORS):
             await embedded_keys.hold_lease(self._redis, self.prefix, self._holder, for_ms=1)
+
+    async def watch(self) -> None:
+        await asyncio.Event().wait()
 
     async def append(self, partition: int, pool: str, record: bytes) -> int:
         with _using_redis():

@@ -10,13 +10,14 @@ from typing import Any
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.errors import CommitFailedError, IllegalStateError, OffsetOutOfRangeError
 
-from ladderline_streams import limits, metrics
+from ladderline_streams import limits
 from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.records import Entry
 from ladderline_streams.transport.contract import JournalError
 from ladderline_streams.transport.kafka.clients import DEADLINE_S, failing_as, poll, stop_client
 from ladderline_streams.transport.kafka.internals import tolerate_header_names
+from ladderline_streams.transport.kafka.network import new_client
 
 logger = logging.getLogger(__name__)
 _JOURNAL_FETCH_BYTES = 8 << 20
@@ -40,7 +41,7 @@ async def ask(access: KafkaAccess, question: Awaitable[Any]) -> Any:
 @asynccontextmanager
 async def consumer(access: KafkaAccess, **options: Any) -> AsyncIterator[AIOKafkaConsumer]:
     options = {"enable_auto_commit": False, "request_timeout_ms": _REQUEST_MS} | options
-    client = AIOKafkaConsumer(**options, **access.client_options())
+    client = new_client(AIOKafkaConsumer, access, **options)
     try:
         await ask(access, client.start())
         yield client
@@ -133,13 +134,27 @@ class Membership(ConsumerRebalanceListener):
         self._assigned.set()
 
 
+class _Joined(ConsumerRebalanceListener):
+    joined = False
+
+    def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
+        self.joined = False
+
+    def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
+        self.joined = True
+
+
 async def read_games_topic(
-    access: KafkaAccess, session_timeout_ms: int, take: Callable[[Sequence[Any]], Awaitable[None]]
+    access: KafkaAccess,
+    session_timeout_ms: int,
+    take: Callable[[Sequence[Any]], Awaitable[None]],
+    working: Callable[[], None],
 ) -> None:
+    """`working` is called while this member is in its group, and every partition that it has can be fetched."""
     options = group_options(f"{access.prefix}.intake", session_timeout_ms)
     async with consumer(access, isolation_level="read_committed", fetch_max_wait_ms=200, **options) as client:
         with reading(access):
-            client.subscribe([access.topic("games")])
+            client.subscribe([access.topic("games")], listener=(member := _Joined()))
             committed: dict[TopicPartition, int] = {}
             commit_at = 0.0
             while True:
@@ -148,6 +163,8 @@ async def read_games_topic(
                 except UnicodeDecodeError:
                     tolerate_header_names()
                     raise ServiceError("a message on the games topic has a header name that is not UTF-8") from None
+                if member.joined and all(client.highwater(where) is not None for where in client.assignment()):
+                    working()
                 if taken := [message for messages in fetched.values() for message in messages]:
                     async with _gathering(client) if len(taken) < _FEW_MESSAGES else nullcontext():
                         await take(taken)
@@ -176,7 +193,6 @@ async def _commit_positions(
             positions = {where: await client.position(where) for where in client.assignment()}
             if positions.keys() != client.assignment():
                 return {}
-            metrics.INTAKE_LAG.set(sum(max((client.highwater(where) or 0) - at, 0) for where, at in positions.items()))
             if positions != committed:
                 await client.commit(positions)
             return positions

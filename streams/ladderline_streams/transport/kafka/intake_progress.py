@@ -7,6 +7,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 
 from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
+from ladderline_streams.transport.kafka.admin import describe_topics, retrying
 from ladderline_streams.transport.kafka.consumers import ask
 
 _POLL_S, _RETRY_S = 0.05, 0.25
@@ -39,18 +40,26 @@ async def wait_for_intake(
         raise ServiceError(f"nothing has been taken from {topic} for {stall_s:g} seconds: {cause}") from None
 
 
+async def committed_offsets(
+    access: KafkaAccess, admin: AIOKafkaAdminClient, partitions: list[TopicPartition]
+) -> dict[TopicPartition, int]:
+    """The intake's, with 0 where it has none."""
+    question = retrying(lambda: admin.list_consumer_group_offsets(f"{access.prefix}.intake", partitions=partitions))
+    committed = await ask(access, question)
+    return {where: max(committed[where].offset, 0) if where in committed else 0 for where in partitions}
+
+
 async def _ends(
     access: KafkaAccess, admin: AIOKafkaAdminClient, offsets: AIOKafkaConsumer, topic: str
 ) -> dict[TopicPartition, int]:
-    """Partitions may have been added. Asking about the topic by name could create it, with the wrong settings."""
-    described = [each for each in await ask(access, admin.describe_topics()) if each["topic"] == topic]
-    partitions = [TopicPartition(topic, part["partition"]) for each in described for part in each["partitions"]]
+    """Partitions may have been added."""
+    count = (await ask(access, describe_topics(admin, [topic])))[topic].partitions
+    partitions = [TopicPartition(topic, number) for number in range(count)]
     return await ask(access, offsets.end_offsets(partitions))
 
 
 async def _waiting(access: KafkaAccess, admin: AIOKafkaAdminClient, ends: dict[TopicPartition, int]) -> int:
     if not any(ends.values()):
         return 0
-    committed = await ask(access, admin.list_consumer_group_offsets(f"{access.prefix}.intake", partitions=list(ends)))
-    taken = {where: max(each.offset, 0) for where, each in committed.items()}
-    return sum(max(end - taken.get(where, 0), 0) for where, end in ends.items())
+    taken = await committed_offsets(access, admin, list(ends))
+    return sum(max(end - taken[where], 0) for where, end in ends.items())

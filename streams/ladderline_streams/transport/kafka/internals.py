@@ -1,4 +1,4 @@
-"""Every use of aiokafka's private names. Its version is pinned for them, and `test_aiokafka.py` checks each."""
+"""aiokafka's private names, used only here and in `network.py`. It is pinned, and `test_aiokafka.py` checks each."""
 
 import asyncio
 from typing import Any
@@ -29,8 +29,8 @@ def background_tasks(client: AIOKafkaConsumer | AIOKafkaProducer) -> set[asyncio
     return tasks
 
 
-def network(client: AIOKafkaConsumer | AIOKafkaProducer) -> AIOKafkaClient:
-    """The holder of the connections, which `stop` closes only if all else has gone well."""
+def network(client: Any) -> AIOKafkaClient:
+    """The holder of any client's connections, which `stop` closes only if all else has gone well."""
     return client.client if isinstance(client, AIOKafkaProducer) else client._client
 
 

@@ -11,6 +11,7 @@ from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.transport.contract import Message
 from ladderline_streams.transport.kafka.clients import DEADLINE_S, failing_as, stop_client
+from ladderline_streams.transport.kafka.network import new_client
 
 
 class Producer:
@@ -93,7 +94,9 @@ class Producer:
         self._begun = True
 
     def _new_client(self) -> AIOKafkaProducer:
-        return AIOKafkaProducer(
+        return new_client(
+            AIOKafkaProducer,
+            self._access,
             enable_idempotence=True,
             max_batch_size=limits.RECORD_BYTES,
             max_request_size=limits.GAME_MESSAGE_BYTES,
@@ -101,5 +104,4 @@ class Producer:
             retry_backoff_ms=20,
             transaction_timeout_ms=600_000,
             **self._options,
-            **self._access.client_options(),
         )

@@ -177,6 +177,16 @@ def test_later_games_and_players_are_rated_much_as_without_sealing(name):
     assert np.abs(values(fitted, games)[name] - values(exact, games)[name]).max() < (1e-6 if name == "forecast" else 6)
 
 
+def test_whr_on_two_days_of_games_stays_near_the_maximum_until_the_pool_has_grown_by_half():
+    games = simulate(200, 36_000, 18, start="2024-01-01", matching=100, skew=0.5).games
+    model, sealed, _ = sealed_at("whr", games.before(START + 12 * DAY_MS), 10)
+    for today in range(13, 19):
+        hot = games.take((games.time >= START + (today - 3) * DAY_MS) & (games.time < START + today * DAY_MS))
+        fitted = fit_on("whr", model, sealed, hot, PERIOD)
+        sealed, _ = split(fitted, hot, today - 2)
+    assert np.sqrt(np.mean(np.square(fitted.ratings - model.fit(games).ratings))) < 5
+
+
 def test_live_whr_carries_on_from_the_sealed_games():
     games = plain()
     known, later = part(games, 0, 1300), part(games, 1300)
@@ -261,6 +271,7 @@ def test_kalman_keeps_the_values_of_its_last_full_fit():
     second = fit_on("kalman", model, sealed, rest, PERIOD)
     assert_same(fit_on("kalman", model, *split(second, rest, 15), PERIOD), first, games)
     assert second.curves() is None
+    assert '"p3"' in json.dumps(second.params) and '"p3"' not in json.dumps(sealed.header)
 
 
 def test_a_model_from_elsewhere_is_sealed_through_the_live_protocol(monkeypatch):

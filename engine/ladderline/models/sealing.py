@@ -3,6 +3,7 @@
 Sealing moves no rating: a fit of the remaining games on `fitted.seal(folded, …)` gives the values that `fitted` does.
 """
 
+from collections.abc import Sequence
 from pkgutil import resolve_name
 from typing import Any, cast
 
@@ -62,7 +63,12 @@ class _FittedByProtocol(Fitted):
         else:
             header, arrays = sealed_header(spec.name, sealed), dict(sealed.arrays)
             self._played[np.flatnonzero(arrays.pop(_PLAYED))] = True
-            self._base, self._facts = Packed(header["live"], arrays), header["fit"]
+            self._base, self._facts = Packed(header["live"], arrays), dict(header["fit"])
+            tables = {
+                param: {games.players[player]: value for player, value in table}
+                for param, table in header["by_player"].items()
+            }
+            self._facts["params"] = self._facts["params"] | tables
         self.notes = list(self._facts["notes"])
 
     @property
@@ -92,10 +98,24 @@ class _FittedByProtocol(Fitted):
         header, arrays = live.pack()
         played = self._played.copy()
         played[folded.members] = True
-        return sealed_state(self._spec.name, {"fit": self._facts, "live": header}, {**arrays, _PLAYED: played})
+        tables = _tables_by_player(self.params, folded.players)
+        facts = self._facts | {"params": self.params | dict.fromkeys(tables)}
+        own = {"fit": facts, "by_player": tables, "live": header}
+        return sealed_state(self._spec.name, own, {**arrays, _PLAYED: played})
 
     def _resumed(self, packed: Packed, games: Games, closed_until_ms: int) -> LiveModel:
         live = self._live_class.restore(packed, self._period)
         seed_unplayed(live, games, self._played)
         live.add(games.by_time(), closed_until_ms)
         return live
+
+
+def _tables_by_player(params: dict[str, Any], players: Sequence[str]) -> dict[str, list[Any]]:
+    """The parameters that are tables by players' names, as pairs of number and value: a sealed state names nobody."""
+    tables = {param: table for param, table in params.items() if isinstance(table, dict) and table}
+    numbers = {name: number for number, name in enumerate(players)} if tables else {}
+    return {
+        param: [[numbers[name], value] for name, value in table.items()]
+        for param, table in tables.items()
+        if table.keys() <= numbers.keys()
+    }

@@ -56,7 +56,8 @@ def learning_order(games: Games, covariates: np.ndarray, players: np.ndarray) ->
     )
     entries, members, outcome, ranks = numbers
     listed = _Listed(for_kernel(games.time, np.int64), entries, members, outcome, ranks, _details(games, covariates))
-    return _order(listed, players)
+    # Made here, since `bounded_heap` cannot see an array that a kernel makes.
+    return _order(listed, players, np.zeros(len(games), np.int32))
 
 
 def _details(games: Games, covariates: np.ndarray) -> np.ndarray:
@@ -75,8 +76,8 @@ def _details(games: Games, covariates: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _order(games: _Listed, players: np.ndarray) -> np.ndarray:
-    order, first = np.zeros(len(games.time), np.int32), 0
+def _order(games: _Listed, players: np.ndarray, order: np.ndarray) -> np.ndarray:
+    first = 0
     for last in range(1, len(games.time) + 1):
         if last == len(games.time) or games.time[last] != games.time[first]:
             if last - first > 1:

@@ -73,6 +73,13 @@ def plain():
     return simulate(30, 1500, DAYS, start="2024-01-01", draws=0.1, skew=1.5).games
 
 
+@cache
+def lopsided():
+    """A long chain of players who never beat the one above, and an upset on each side of the cuts."""
+    wins = [(day, f"p{rung}", f"p{rung + 1}", A_WINS, 40) for rung in range(8) for day in (2, 10, 19)]
+    return pool(*wins, (0, "once", "p8", B_WINS, 1), (19, "once", "p0", A_WINS, 30), (8, "p8", "p0", A_WINS, 1))
+
+
 def built(name, settings=None, period=PERIOD):
     pinned = {f"{name}.{key}": value for key, value in (settings or {}).items()}
     return build_model(name, pinned, str(period)).with_params({})
@@ -138,7 +145,7 @@ def test_with_nothing_sealed_it_is_the_plain_fit(name, monkeypatch):
         assert same_arrays(fitted.curves()._asdict(), fit.curves()._asdict())
 
 
-@pytest.mark.parametrize("make", [rich, plain])
+@pytest.mark.parametrize("make", [rich, plain, lopsided])
 @pytest.mark.parametrize("cuts", [(0,), (9,), (DAYS,), (0.4, 6, 6, 10.3, 10.6, 18.5, DAYS)])
 @pytest.mark.parametrize(("name", "settings"), VARIANTS)
 def test_sealing_moves_no_rating(name, settings, cuts, make):

@@ -16,7 +16,7 @@ _DEADLINE_S = 120
 _SYNC_AT_ONCE = ("--repl-diskless-sync-delay", 0)
 
 
-class _Sentinel(RedisServer):
+class Sentinel(RedisServer):
     def __init__(self, folder, lines):
         super().__init__(folder)
         own = ["bind 127.0.0.1", f"port {self.port}", f'dir "{self.folder}"', "logfile redis.log"]
@@ -48,7 +48,7 @@ class SentinelDeployment:
             *([f"sentinel auth-pass {self.NAME} {password}"] if password else ()),
             *([f"requirepass {sentinel_password}"] if sentinel_password else ()),
         ]
-        self.sentinels = [_Sentinel(self._folder / f"sentinel-{each}", lines) for each in range(sentinels)]
+        self.sentinels = [Sentinel(self._folder / f"sentinel-{each}", lines) for each in range(sentinels)]
         for group, secret in ((self.servers, password), (self.sentinels, sentinel_password)):
             for each in group:
                 each.client = redis.Redis("127.0.0.1", each.port, password=secret, protocol=2, retry=None)
@@ -150,16 +150,18 @@ class SentinelDeployment:
 
 
 class ClusterDeployment:
-    """Primaries that share the slots evenly, each with `replicas` replicas. `options` go to every node."""
+    """Primaries that share the slots evenly, each with `replicas` replicas, and `spares` with neither."""
 
-    def __init__(self, folder, *options, primaries=3, replicas=1, node_timeout_ms=2000):
+    def __init__(self, folder, *options, primaries=3, replicas=1, spares=0, node_timeout_ms=2000):
         self._primaries, self.nodes = primaries, []
         shared = ("--cluster-node-timeout", node_timeout_ms, "--cluster-replica-validity-factor", 0, *_SYNC_AT_ONCE)
-        for number in range(primaries * (1 + replicas)):
+        shared += ("--cluster-allow-replica-migration", "no")
+        for number in range(primaries * (1 + replicas) + spares):
             own = ("--cluster-enabled", "yes", "--cluster-port", bus := free_port())
             self.nodes.append(node := RedisServer(Path(folder) / f"node-{number}", *own, *shared, *options))
             node.bus = bus
-        self.url = self.nodes[0].url
+        self.url, self._replicas = self.nodes[0].url, primaries * replicas
+        self.spares = self.nodes[primaries + self._replicas :]
 
     def __enter__(self):
         count, first = self._primaries, self.nodes[0]
@@ -173,7 +175,7 @@ class ClusterDeployment:
                 if node is not first:
                     _cluster(node, "MEET", "127.0.0.1", first.port, first.bus)
             self._wait_for_all(lambda table: all(node.id in table for node in self.nodes), "the nodes to meet")
-            for number, node in enumerate(self.nodes[count:]):
+            for number, node in enumerate(self.nodes[count : count + self._replicas]):
                 _cluster(node, "REPLICATE", self.nodes[number % count].id)
             self.wait_until_whole()
             self._stack = stack.pop_all()
@@ -194,21 +196,31 @@ class ClusterDeployment:
     def replica_of(self, primary):
         return next(node for node in self._running() if _follows(node, primary))
 
-    def move_slot(self, key, pause_s=0.0, halfway=None):
-        """Move the key's slot to the next primary as `redis-cli` does, but a key at a time and with pauses."""
+    def move_slot(self, key, target=None):
+        with self.moving_slot(key, target):
+            pass
+
+    @contextmanager
+    def moving_slot(self, key, target=None, pause_s=0.0):
+        """Move the key's slot as `redis-cli` does, but a key at a time. Inside, a function moves some of its keys."""
         slot, source, primaries = key_slot(key.encode()), self.primary_of(key), self.primaries
-        target = primaries[(primaries.index(source) + 1) % len(primaries)]
+        target = target or primaries[(primaries.index(source) + 1) % len(primaries)]
+
+        def move_some(count, pause_s=pause_s):
+            for name in (names := _cluster(source, "GETKEYSINSLOT", slot, count)):
+                source.client.execute_command("MIGRATE", "127.0.0.1", target.port, name, 0, 60_000)
+                time.sleep(pause_s)
+            return names
+
         _cluster(target, "SETSLOT", slot, "IMPORTING", source.id)
         _cluster(source, "SETSLOT", slot, "MIGRATING", target.id)
-        half = _cluster(source, "COUNTKEYSINSLOT", slot) // 2
-        while left := _cluster(source, "GETKEYSINSLOT", slot, 10_000):
-            if halfway is not None and len(left) <= half:
-                halfway, _ = None, halfway()
-            time.sleep(pause_s)
-            source.client.execute_command("MIGRATE", "127.0.0.1", target.port, left[0], 0, 60_000)
-        time.sleep(pause_s)
-        for node in (target, source, *(each for each in primaries if each not in (source, target))):
-            _cluster(node, "SETSLOT", slot, "NODE", target.id)
+        try:
+            yield move_some
+        finally:
+            while move_some(100):
+                pass
+            for node in (target, source, *(each for each in primaries if each not in (source, target))):
+                _cluster(node, "SETSLOT", slot, "NODE", target.id)
 
     def fail_over(self, primary):
         """`CLUSTER FAILOVER`: the replica takes over once it has all that the primary has."""
@@ -231,7 +243,7 @@ class ClusterDeployment:
 
     def wait_until_whole(self):
         def is_whole(table):
-            return "fail" not in table and table.count("slave") == len(self.nodes) - self._primaries
+            return "fail" not in table and table.count("slave") == self._replicas
 
         def is_working(node):
             linked = node.client.info("replication").get("master_link_status", "up") == "up"

@@ -31,6 +31,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: A Kafka topic has settings that can lose data. `ladderline check` gives the mend.
+      - alert: LadderlineRedisMayEvict
+        expr: max(ladderline_redis_may_evict) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Redis may evict keys, and each costs a partition's rebuild. Set maxmemory-policy to noeviction.
       - alert: LadderlineIntakeBehind
         expr: sum(ladderline_intake_lag_messages) > 100000
         for: 10m

@@ -13,6 +13,7 @@ UNSAFE_TOPICS = Gauge("ladderline_unsafe_topics", "Kafka topics whose settings c
 JOURNAL_LAG = Gauge("ladderline_journal_lag_records", "Journal records not yet committed.", ["partition"])
 COMMIT_SECONDS = Histogram("ladderline_commit_seconds", "Time taken by a commit to Redis.", buckets=_FAST_S)
 FENCED = Counter("ladderline_fenced", "Writes refused because the worker was replaced or Redis lost data.", ["cause"])
+REDIS_MAY_EVICT = Gauge("ladderline_redis_may_evict", "1 while Redis is set to evict any key when it is full.")
 REFIT_SECONDS = Histogram("ladderline_refit_seconds", "Time taken by a refit.", buckets=_SLOW_S)
 REFIT_FAILURES = Counter("ladderline_refit_failures", "Refits that failed.")
 REFIT_AGE = Gauge("ladderline_refit_age_seconds", "How long a pool has had changes that no refit covers.", ["pool"])

@@ -23,7 +23,7 @@ from ladderline_streams.envelopes.registry import SchemaRegistry
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.gateway import Gateway
 from ladderline_streams.settings import Settings
-from ladderline_streams.store.connection import Client, connect
+from ladderline_streams.store.connection import Client, connect, with_every_node
 from ladderline_streams.store.embedded_keys import break_lease
 from ladderline_streams.tasks import until_one_ends
 from ladderline_streams.transport.contract import Transport
@@ -98,7 +98,7 @@ async def connected(servers: Servers, *, patient: bool = False) -> AsyncIterator
                 # The lock on the data folder already proves that no other worker is alive.
                 await break_lease(redis, servers.prefix)
         stack.push_async_callback(transport.close)
-        yield Connected(redis, url, transport)
+        yield Connected(redis, with_every_node(url, redis), transport)
 
 
 async def serve(

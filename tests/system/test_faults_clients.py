@@ -12,6 +12,7 @@ from ladderline_streams.agents.worker import _App
 from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.store.connection import connect
+from ladderline_streams.store.kept_keys import field_of
 from ladderline_streams.transport.kafka.transport import KafkaTransport
 from tests.streams.simulator import Run
 from tests.system.topics import consume
@@ -100,7 +101,8 @@ async def test_a_refit_whose_last_writes_redis_has_lost_does_not_go_live(redis_s
 
         async def compute_then_lose_the_end(order):
             reply = await steps.compute(order)
-            await redis.delete(steps.writer.keys.refitted("curves"))
+            await redis.delete(curves := steps.writer.keys.refitted("curves"))
+            await redis.hdel(run.keys("state"), field_of(curves))
             await redis.hdel(steps.writer.keys.refitted("fence"), "complete")
             return reply
 

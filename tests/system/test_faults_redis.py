@@ -27,12 +27,42 @@ def test_lost_data_is_rebuilt_from_the_journal_and_no_subscriber_is_left_stale(s
         loss(site)
 
 
+def test_a_policy_that_evicts_is_named_and_keys_that_are_deleted_or_evicted_are_rebuilt(site):
+    client = site.redis.client
+
+    def warned():
+        return [worker.metric("ladderline_redis_may_evict") for worker in site.workers]
+
+    def logged(text):
+        return any(text in worker.log for worker in site.workers)
+
+    with site.surviving():
+        site.api.refit(site.pools[0])
+        client.config_set("maxmemory", "10gb", "maxmemory-policy", "allkeys-random")
+        try:
+            wait_until(lambda: all(warned()))
+            assert logged("allkeys-random") and "allkeys-random" in site.api.get("/v1/status")["warnings"][0]
+            # No commit writes these two.
+            client.delete(*client.keys(f"*:pool:{site.pools[0]}:history"), f"{site.prefix}:partitions")
+            wait_until(lambda: logged(f"{site.pools[0]}:history, so the partition will be rebuilt"))
+            site.wait_until_current()
+            while client.info("stats")["evicted_keys"] < 20:
+                client.config_set("maxmemory", client.info("memory")["used_memory"] - 50_000)
+                client.config_set("maxmemory", "10gb")
+            site.wait_until_current()
+        finally:
+            client.config_set("maxmemory", 0, "maxmemory-policy", "noeviction")
+        wait_until(lambda: not any(warned()))
+    assert not logged("quarantined") and not logged("Traceback")
+
+
 def test_replay_repairs_damage_while_the_workers_run(site):
     def found():
         return site.api.get(f"/v1/pools/{site.pools[1]}/search", q="probe")["players"]
 
     with site.surviving():
-        site.redis.client.delete(*site.redis.client.keys(f"*:pool:{site.pools[1]}:search"))
+        (search,) = site.redis.client.keys(f"*:pool:{site.pools[1]}:search")
+        site.redis.client.zremrangebylex(search, "[probe", "(probf")
         assert not found()
         replayed = ladderline("replay", *site.route)
         assert replayed.returncode == 0, replayed.stderr

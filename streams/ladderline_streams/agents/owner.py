@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from zlib import crc32
 
 from ladderline_streams import limits, metrics
@@ -20,10 +20,12 @@ from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Entry, SettingsChange
 from ladderline_streams.settings import Settings
 from ladderline_streams.store.connection import Client, retry_redis
+from ladderline_streams.store.eviction import EvictionWatch
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.store.partition_writer import PartitionWriter, Resume
 from ladderline_streams.store.progress import stored_offset
+from ladderline_streams.store.upkeep import audit_forever
 from ladderline_streams.tasks import until_one_ends
 from ladderline_streams.transport.contract import JournalError, JournalReader, Publisher, Transport
 
@@ -48,6 +50,7 @@ class WorkerServices:
     settings: Settings
     rating: AgentQueue[RatingJob]
     publishing: AgentQueue[PublishJob]
+    eviction: EvictionWatch = field(default_factory=EvictionWatch)
 
 
 def settings_record(settings: Settings) -> SettingsChange:
@@ -88,6 +91,7 @@ class Owner:
 
     async def _hold(self) -> None:
         transport, redis = self._services.transport, self._services.redis
+        await self._services.eviction.look(redis)
         writer = PartitionWriter(redis, PartitionKeys(transport.prefix, self.number))
         # A worker that slept through its replacement must not take the partition back.
         await transport.confirm_ownership(self.number, 1 + await retry_redis(lambda: stored_offset(redis, writer.keys)))
@@ -105,6 +109,8 @@ class Owner:
                         self._feed(claim, reader),
                         self._publish(claim, publisher),
                         self._beat(claim),
+                        audit_forever(writer.fence, writer.keys, transport.partitions),
+                        _every(_BEAT_S, lambda: self._services.eviction.look(redis)),
                         self._tick(claim),
                         _every(_TICK_S, lambda: propose_overdue(transport, claim)),
                         self._retry_quarantined(claim),

@@ -1,6 +1,7 @@
 """Routes for orchestrators and for Prometheus."""
 
 import asyncio
+from contextlib import suppress
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -15,6 +16,7 @@ from ladderline_streams.api.warnings import warnings_of
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.store import progress
 from ladderline_streams.store.connection import REDIS_ERRORS, Client
+from ladderline_streams.store.eviction import eviction_warning
 from ladderline_streams.store.intake_fault import reported_intake_fault
 from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.transport.contract import Condition
@@ -45,6 +47,9 @@ async def service_status(request: Request) -> Response:
     cause, partitions = await _examine(request, journal_ends=None)
     condition = _condition(request)
     warnings_of(request).extend(condition.warnings)
+    with suppress(*REDIS_ERRORS):
+        async with asyncio.timeout(_PROBE_S):
+            warnings_of(request).extend(filter(None, [await eviction_warning(context_of(request).redis)]))
     intake_lag = None if condition.intake_lags is None else sum(condition.intake_lags.values())
     verdict = {"ready": cause is None, "cause": cause, "writable": request.app.state.takes_games}
     return Json({**verdict, "intake_lag": intake_lag, "partitions": partitions})

@@ -47,11 +47,14 @@ def check(
 
 async def _findings(servers: "Servers", work: "Work") -> list[Finding]:
     from ladderline_streams.check.kafka import check_kafka
+    from ladderline_streams.check.redis import check_redis
     from ladderline_streams.check.registry import check_registry
 
     findings = [Finding("ok", "Settings", "the options and settings are valid")]
     if servers.kafka is not None:
         findings += await check_kafka(servers.kafka, servers.partitions, servers.replicas)
+    if servers.redis is not None:
+        findings += await check_redis(servers.redis, servers.prefix, holds_journal=servers.kafka is None)
     if work.registry is not None:
         findings += await check_registry(work.registry)
     return findings

@@ -21,7 +21,7 @@ class StoreOptions:
         "ladderline-data"
     )
     redis: Annotated[
-        str | None, option("--redis", "redis://, rediss:// or unix:// address of a server or a cluster.", "Storage")
+        str | None, option("--redis", "redis://, rediss://, redis+sentinel:// or unix:// address.", "Storage")
     ] = None
     partitions: Annotated[
         int | None, option("--partitions", "Partitions of new topics.", "Kafka", min=1, max=1024, show_default="8")

@@ -30,7 +30,7 @@ async def answer(order: RefitJob, redis_url: str) -> RefitResult:
     began, compiling = time.monotonic(), [0.0]
     try:
         with event.install_timer("numba:compile", compiling.append):
-            async with aclosing(await connect(redis_url)) as redis:
+            async with aclosing(await connect(redis_url, vet=False)) as redis:
                 result, reached = await _compute(order, redis)
     except (ServiceError, Fenced, *REDIS_ERRORS) as error:
         return RefitResult(0.0, error=str(error), passing=True)

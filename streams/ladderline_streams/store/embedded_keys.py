@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from ladderline_streams import limits
 from ladderline_streams.journal.records import Entry
 from ladderline_streams.store.connection import Client, Script
+from ladderline_streams.store.kept_keys import KeyLost
 from ladderline_streams.store.keys import PartitionKeys
 
 LEASE_MS = 5000
@@ -33,6 +34,8 @@ class JournalStream:
 
     async def read(self, offset: int, wait_s: float) -> list[Entry]:
         found = await self._redis.xread({self._key: f"0-{offset}"}, _READ_RECORDS, max(1, int(wait_s * 1000)))
+        if not found and await self.end() < offset:
+            raise KeyLost(self._key)
         return [Entry(_offset(name), fields[b"r"]) for _, entries in found for name, fields in entries]
 
 

@@ -5,20 +5,46 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ladderline_streams import metrics
+from ladderline_streams.store import kept_keys
 from ladderline_streams.store.connection import Client, Script, retry_redis
 
 Command = Sequence[Any]
-"""A Redis command of under 7,900 words (Lua unpacks no more), or `SWAP staged live`."""
+"""A Redis command of under 7,900 words (Lua unpacks no more), or `SWAP staged live`.
+
+Its key is its second word, unless it is listed below.
+"""
+
+OVER_LOSSES: Command = ("OVER_LOSSES",)
+"""Among a write's commands, it has the write taken even if its keys have gone. Only for clearing a partition away."""
+
+_KEYS_END = {"PUBLISH": 1, "SWAP": 3, "RENAME": 3, "COPY": 3, "UNLINK": None, "DEL": None, "EXISTS": None}
+_AUDIT_KEYS = 1000
 
 # The shebang makes Redis refuse the whole script when it is out of memory. It does not undo a script that fails
 # midway, so `torn` stays set in that case and the next owner rebuilds.
-_WRITE = Script("""#!lua
+#
+# ARGV are the token, the sequence number, whether a lost key refuses the write, and each command after its length.
+# KEYS are the fence, the partition's state, a key that never exists, and all that the commands touch. While a slot is
+# being moved, a cluster refuses a script unless all of its keys are on one node. Were it to run this one then, a key
+# that one command removes would count as moved, and the next command on it would fail. The third key rules that out.
+_WRITE = Script(
+    "#!lua"
+    + kept_keys.LUA
+    + """
 local token, sequence = unpack(redis.call('HMGET', KEYS[1], 'token', 'sequence'))
-if token ~= ARGV[1] then return token and 'replaced' or 'lost' end
+if token ~= ARGV[1] then return token and token ~= '' and 'replaced' or 'lost' end
 if tonumber(sequence) == ARGV[2] + 1 then return 'ok' end
 if sequence ~= ARGV[2] then return 'lost' end
+local state, kept = KEYS[2], {}
+for at = 4, #KEYS do
+  kept[at] = redis.call('HEXISTS', state, field_of(state, KEYS[at])) == 1
+  if kept[at] and ARGV[3] == '1' and redis.call('EXISTS', KEYS[at]) == 0 then
+    redis.call('HSET', state, 'token', '', 'torn', 1, 'offset', -1)
+    return {KEYS[at]}
+  end
+end
 redis.call('HSET', KEYS[1], 'torn', 1)
-local at = 3
+local at = 4
 while at <= #ARGV do
   local last, name = at + ARGV[at], ARGV[at + 1]
   if name == 'SWAP' then
@@ -31,18 +57,25 @@ while at <= #ARGV do
   end
   at = last + 1
 end
+for at = 4, #KEYS do
+  local lasts = redis.call('PTTL', KEYS[at]) == -1
+  if lasts and not kept[at] then redis.call('HSET', state, field_of(state, KEYS[at]), 1) end
+  if kept[at] and not lasts then redis.call('HDEL', state, field_of(state, KEYS[at])) end
+end
 redis.call('HDEL', KEYS[1], 'torn')
 redis.call('HINCRBY', KEYS[1], 'sequence', 1)
 return 'ok'
-""")
+"""
+)
 
 
 class Fenced(Exception):
-    """A write was refused: another writer has taken over, or Redis has lost this one's earlier writes."""
+    """A write was refused: another writer has taken over, or Redis has lost earlier writes or a key."""
 
-    def __init__(self, *, replaced: bool) -> None:
-        super().__init__("another worker has taken over" if replaced else "Redis has lost data")
-        self.replaced = replaced
+    def __init__(self, *, replaced: bool, key: str | None = None) -> None:
+        lost = "data" if key is None else f"the key {key}, so the partition will be rebuilt"
+        super().__init__("another worker has taken over" if replaced else f"Redis has lost {lost}")
+        self.replaced, self.key = replaced, key
 
 
 class Fence:
@@ -50,7 +83,9 @@ class Fence:
 
     def __init__(self, redis: Client, key: str, token: str) -> None:
         self.redis = redis
-        self._key, self._token, self._sequence = key, token, 0
+        self._token, self._sequence = token, 0
+        self._state = kept_keys.beside(key, "state")
+        self._own_keys = (key, self._state, kept_keys.beside(key, "absent"))
         self._turn = asyncio.Lock()
         self._refusal: Fenced | None = None
 
@@ -66,8 +101,28 @@ class Fence:
         await self._start(commands)
 
     async def check(self) -> None:
-        """Raise unless what was read since the last write came from a Redis that still holds that write."""
+        """Raise unless what was read since the last write came from a Redis that still holds it, and every key."""
+        await self.audit_all()
         await self.write([])
+
+    async def audit_all(self) -> None:
+        cursor = await self.audit(0)
+        while cursor:
+            cursor = await self.audit(cursor)
+
+    async def audit(self, cursor: int) -> int:
+        """Raise if one of a page of the partition's keys has gone. Returns the next cursor, or 0 at the end."""
+        cursor, keys = await self.recorded(cursor)
+        if keys and await self.read("EXISTS", *keys) < len(keys):
+            # A commit may have removed it since the page was read. Only the script can tell.
+            await self.write([("EXISTS", *keys)])
+        return cursor
+
+    async def recorded(self, cursor: int) -> tuple[int, list[str]]:
+        """The next cursor, and a page of the keys that the partition must have."""
+        pattern = f"{kept_keys.FIELD}:*"
+        cursor, fields = await self.read("HSCAN", self._state, cursor, "MATCH", pattern, "COUNT", _AUDIT_KEYS)
+        return cursor, [kept_keys.key_of(self._state, field) for field in fields]
 
     async def write_each(self, commands: Iterable[Command]) -> None:
         """One write for each command, so that none holds Redis for long. Each is built while the last is under way."""
@@ -81,26 +136,33 @@ class Fence:
             await under_way
 
     def _start(self, commands: Iterable[Command]) -> asyncio.Future[None]:
-        words: list[Any] = []
+        words: list[Any] = [1]
+        touched: set[str] = set()
         for command in commands:
+            if command == OVER_LOSSES:
+                words[0] = 0
+                continue
             words.append(len(command))
             words += command
+            touched.update(command[1 : _KEYS_END.get(command[0], 2)])
+        touched.discard(self._state)
         # A write whose caller is cancelled must still be seen through, or the next would pass for a repeat of it.
-        task = asyncio.create_task(self._in_turn(words))
+        task = asyncio.create_task(self._in_turn([*self._own_keys, *touched], words))
         task.add_done_callback(lambda done: done.cancelled() or done.exception())
         return asyncio.shield(task)
 
-    async def _in_turn(self, words: list[Any]) -> None:
-        async def attempt() -> bytes:
+    async def _in_turn(self, keys: list[str], words: list[Any]) -> None:
+        async def attempt() -> bytes | list[bytes]:
             if self._refusal is not None:
-                raise Fenced(replaced=self._refusal.replaced)
-            return await _WRITE(self.redis, [self._key], [self._token, self._sequence, *words])
+                raise Fenced(replaced=self._refusal.replaced, key=self._refusal.key)
+            return await _WRITE(self.redis, keys, [self._token, self._sequence, *words])
 
         async with self._turn:
             try:
                 if (verdict := await retry_redis(attempt)) != b"ok":
-                    metrics.FENCED.labels(verdict.decode()).inc()
-                    raise Fenced(replaced=verdict == b"replaced")
+                    replaced = verdict == b"replaced"
+                    metrics.FENCED.labels("replaced" if replaced else "lost").inc()
+                    raise Fenced(replaced=replaced, key=verdict[0].decode() if isinstance(verdict, list) else None)
             except BaseException as error:
                 self._refusal = error if isinstance(error, Fenced) else Fenced(replaced=False)
                 raise

@@ -5,10 +5,11 @@ from typing import NamedTuple
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.records import Checkpoint, Entry
 from ladderline_streams.store.blobs import READ_TRIES, Replaced, read_blob
-from ladderline_streams.store.connection import Client
+from ladderline_streams.store.connection import Client, Script
 from ladderline_streams.store.keys import PoolKeys
 
 _LOG_PAGE = 256
+_NONE_LOST = Script("#!lua flags=no-writes\nreturn 1")
 
 
 class StoredPool(NamedTuple):
@@ -17,7 +18,10 @@ class StoredPool(NamedTuple):
 
 
 async def read_pool(redis: Client, keys: PoolKeys, *, until: int | None = None, ratings: bool = True) -> StoredPool:
-    """The live checkpoint, and the log from there to the offset `until`. It starts again if a refit intervenes."""
+    """The live checkpoint, and the log from there to the offset `until`. It starts again if a refit intervenes.
+
+    Raises KeyLost if a key that it reads has gone.
+    """
     for _ in range(READ_TRIES):
         version, announcement = await redis.hmget(keys("state"), ["refit_version", "refit"])
         try:
@@ -27,6 +31,7 @@ async def read_pool(redis: Client, keys: PoolKeys, *, until: int | None = None, 
             continue
         log = await read_log(redis, keys, 0, until)
         if await redis.hget(keys("state"), "refit_version") == version:
+            await _NONE_LOST(redis, [keys.partition("state"), *map(keys, ("state", "history", "ratings", "log"))])
             return StoredPool(version and Checkpoint(history, fitted, Entry(int(version), announcement)), log)
     raise ServiceError(f"the pool {keys.name!r} is refitted faster than it can be read")
 

@@ -22,6 +22,7 @@ from ladderline_streams.store.loading import read_pool
 from ladderline_streams.store.notices import Notice, encode_notice
 from ladderline_streams.store.pool_writer import PoolWriter, Stored
 from ladderline_streams.store.progress import stored_offset
+from ladderline_streams.store.upkeep import record_older_keys, wipe
 
 ALIVE_MS = 6000
 _REFUSED_S = 900
@@ -68,15 +69,10 @@ class PartitionWriter:
         )
         names = sorted(name.decode() for name in await fence.read("SMEMBERS", keys("pools")))
         if offset is None or torn is not None:
-            wipe = [("UNLINK", *keys.pool(name).all()) for name in names]
-            await fence.write(
-                [
-                    *wipe,
-                    ("UNLINK", *map(keys, ("pools", "outbox", "quarantined"))),
-                    ("HDEL", keys("state"), "offset", "rules"),
-                ]
-            )
+            await wipe(fence, keys, ALIVE_MS)
             return partition
+        await record_older_keys(fence, keys, names)
+        await fence.audit_all()
         self.resume = Resume(int(offset), int(checksum))
         partition.offset = self.resume.offset
         if settings is not None and isinstance(change := records.decode(settings), SettingsChange):
@@ -101,7 +97,7 @@ class PartitionWriter:
         published, receipts, summary = await self.fence.read("HMGET", keys("state"), "published", "receipts", "summary")
         version = msgspec.json.decode(summary).get("format", 1) if summary else FORMAT
         held = Stored(named, int(published or -1), int(receipts or 1), version)
-        await self.fence.check()
+        await self.fence.write([("EXISTS", keys("names"), keys("state"))])
         waiting = partition.quarantined.get(name)
         if waiting is not None and stored.checkpoint is None and not stored.log:
             return None

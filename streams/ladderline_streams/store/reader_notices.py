@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
 
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.store.connection import REDIS_ERRORS, Client
+from ladderline_streams.store.connection import REDIS_ERRORS, Client, on_node_of
 from ladderline_streams.store.keys import PoolKeys
 from ladderline_streams.store.notices import Notice, decode_notice
 
@@ -37,7 +37,7 @@ class Subscriptions:
         try:
             try:
                 async with asyncio.timeout(_CONFIRM_S):
-                    await self._subscribe(channel, subscriber)
+                    await self._subscribe(keys, subscriber)
                     await subscriber.confirmed.wait()
             except TimeoutError:
                 await self.close()
@@ -55,10 +55,12 @@ class Subscriptions:
         while (listening := self._listening) is not None and listening.cancel():
             await asyncio.wait([listening], timeout=0.1)
 
-    async def _subscribe(self, channel: bytes, subscriber: _Subscriber) -> None:
+    async def _subscribe(self, keys: PoolKeys, subscriber: _Subscriber) -> None:
+        channel = keys.channel.encode()
         async with self._turn:
             if self._connection is None:
-                self._connection = self._redis.pubsub()
+                # Any node of a cluster hears every notice. If this one is down, reading the pool finds its successor.
+                self._connection = self._redis.pubsub(**on_node_of(self._redis, keys("state"), "node"))
             connection = self._connection
             self._subscribers[channel] = subscriber
             await connection.subscribe(channel)

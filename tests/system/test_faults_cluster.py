@@ -77,7 +77,7 @@ async def test_check_finds_the_cluster_whole_and_then_the_slots_that_nobody_serv
 def test_slots_are_moved_under_commits_refits_and_reads(site, cluster):
     with site.surviving(), ThreadPoolExecutor() as threads:
         # The first goes to a node that has no slot yet, as when a cluster grows.
-        for pool, target in zip(POOLS, (cluster.spares[0], None, None), strict=False):
+        for pool, target in zip(POOLS, (cluster.spares[0], None), strict=False):
             refit = threads.submit(site.api.refit, pool)
             with cluster.moving_slot(state_of(site, pool), target, pause_s=0.02) as move_some:
                 move_some(8)

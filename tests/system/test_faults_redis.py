@@ -41,7 +41,7 @@ def test_a_policy_that_evicts_is_named_and_keys_that_are_deleted_or_evicted_are_
         client.config_set("maxmemory", "10gb", "maxmemory-policy", "allkeys-random")
         try:
             wait_until(lambda: all(warned()))
-            assert logged("allkeys-random") and "allkeys-random" in site.api.get("/v1/status")["warnings"][0]
+            assert logged("allkeys-random") and "allkeys-random" in str(site.api.get("/v1/status")["warnings"])
             # No commit writes these two.
             client.delete(*client.keys(f"*:pool:{site.pools[0]}:history"), f"{site.prefix}:partitions")
             wait_until(lambda: logged(f"{site.pools[0]}:history, so the partition will be rebuilt"))

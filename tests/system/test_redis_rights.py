@@ -83,11 +83,13 @@ def _changes(server):
 
 
 def test_check_tries_every_command_that_the_scripts_and_commits_name(server):
-    source = "".join(path.read_text() for path in (ROOT / "streams/ladderline_streams").glob("[sr][te][of]*/*.py"))
+    package = ROOT / "streams/ladderline_streams"
+    source = "".join(path.read_text() for folder in ("store", "refit") for path in (package / folder).glob("*.py"))
     named = set(re.findall(r"""[(\[]\s*["']([A-Z]{3,})["']""", source))
     used = named & {name.upper() for name in server.client.command()}
     tried = {example.split()[0] for example in f"{rights._ON_KEYS},{rights._KEYLESS}".split(",")}
-    assert len(used) > 20 and used - tried <= {"PUBLISH"}
+    assert len(used) > 20
+    assert used - tried <= {"PUBLISH"}, "give an example of each in store/rights.py"
 
 
 @pytest.mark.parametrize(

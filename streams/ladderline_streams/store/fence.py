@@ -32,14 +32,14 @@ _WRITE = Script(
     + kept_keys.LUA
     + """
 local token, sequence = unpack(redis.call('HMGET', KEYS[1], 'token', 'sequence'))
-if token ~= ARGV[1] then return token and token ~= '' and 'replaced' or 'lost' end
+if token ~= ARGV[1] then return token and token ~= 'lost' and 'replaced' or 'lost' end
 if tonumber(sequence) == ARGV[2] + 1 then return 'ok' end
 if sequence ~= ARGV[2] then return 'lost' end
 local state, kept = KEYS[2], {}
 for at = 4, #KEYS do
   kept[at] = redis.call('HEXISTS', state, field_of(state, KEYS[at])) == 1
   if kept[at] and ARGV[3] == '1' and redis.call('EXISTS', KEYS[at]) == 0 then
-    redis.call('HSET', state, 'token', '', 'torn', 1, 'offset', -1)
+    redis.call('HSET', state, 'token', 'lost', 'torn', 1, 'offset', -1)
     return {KEYS[at]}
   end
 end

@@ -1,6 +1,6 @@
 """Looking at a Kafka cluster, and changing it, as its operator would: through librdkafka."""
 
-from confluent_kafka import ElectionType, KafkaException
+from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
 
 from tests.servers import wait_until
@@ -34,9 +34,8 @@ class Operator:
 
         wait_until(in_sync, 240, "every replica to catch up")
 
-    def elect_preferred_leaders(self):
+    def wait_for_preferred_leaders(self):
         def elected():
-            self.admin.elect_leaders(ElectionType.PREFERRED, None, request_timeout=60).result()
             partitions = self.partitions()
             return partitions and all(each.leader == each.replicas[0] for each in partitions)
 

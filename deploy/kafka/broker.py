@@ -93,6 +93,12 @@ class Broker:
                 raise BrokerError(f"Kafka did not start:\n{log.read_text()[-3000:]}")
             time.sleep(0.1)
 
+    def stop(self, deadline_s: float = 120) -> None:
+        """In good order: a broker of a cluster first hands its partitions to the others."""
+        if self.process is not None:
+            self.process.terminate()
+            self.process.wait(deadline_s)
+
     def kill(self) -> None:
         if self.process is not None:
             self.process.kill()

@@ -14,7 +14,10 @@ DEADLINE_S = 240
 
 
 class Deployment:
-    """An API and its workers on Kafka and Redis. With no workers it is one `serve`, embedded if given no servers."""
+    """An API and its workers on Kafka and Redis. With no workers it is one `serve`, embedded if given no servers.
+
+    With Kafka, `arguments` go to every process.
+    """
 
     def __init__(self, folder, kafka=None, redis=None, workers=2, session_timeout="6s", refit_every="30s", **options):
         self.kafka, self.redis, self.prefix = kafka, redis, options.pop("prefix", f"faults-{secrets.token_hex(4)}")
@@ -22,7 +25,7 @@ class Deployment:
         self.route = ["--prefix", self.prefix]
         if kafka is not None:
             self.route += ["--kafka", kafka, "--redis", redis.url, "--partitions", PARTITIONS]
-            self.route += ["--session-timeout", session_timeout]
+            self.route += ["--session-timeout", session_timeout, *options.pop("arguments", ())]
         work, program = [*self.route, "--refit-every", refit_every], options.pop("program", LADDERLINE)
         self.workers = [Service(folder, "worker", *work, program=program) for _ in range(workers)]
         self.api = Service(folder, "api", *self.route) if workers else Service(folder, "serve", *work, program=program)

@@ -10,13 +10,16 @@ import shutil
 import signal
 import subprocess
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 
+from tests.kafka_admin import Operator
 from tests.servers import wait_until
 from tests.system.deployment import DEADLINE_S
 
 DURABLE = ("--appendonly", "yes", "--maxmemory-policy", "noeviction")
 """Options for a Redis that is to be killed. Its file is written once a second."""
+_broker_turns = count()
 
 
 def kill_worker(site):
@@ -76,6 +79,64 @@ def kill_broker(site, broker, hold_s=0):
     return _recovery_s(site, broker.start)
 
 
+def kill_one_broker(site, cluster, hold_s=0):
+    with _one_broker(site, cluster) as broker:
+        broker.kill()
+        seconds = _recovery_s(site)
+        time.sleep(hold_s)
+        broker.start()
+    return max(seconds, _recovery_s(site))
+
+
+def freeze_one_broker(site, cluster, hold_s=0):
+    with _one_broker(site, cluster) as broker, frozen(broker.process.pid):
+        seconds = _recovery_s(site)
+        time.sleep(hold_s)
+    return max(seconds, _recovery_s(site))
+
+
+def restart_one_broker(site, cluster):
+    """As in an upgrade: its partitions change leaders as it leaves, and again once it is back."""
+    with _one_broker(site, cluster) as broker:
+        seconds = _recovery_s(site, broker.stop)
+        broker.start()
+    return max(seconds, _recovery_s(site))
+
+
+def kill_all_brokers(site, cluster, hold_s=0):
+    seconds = kill_broker(site, cluster, hold_s)
+    _restore_leaders(cluster)
+    return max(seconds, _recovery_s(site))
+
+
+def fail_over_redis(site):
+    """This and the next two are for a Redis under Sentinel. The time includes the sentinels' own."""
+    site.redis.wait_until_whole()
+    return _recovery_s(site, site.redis.fail_over)
+
+
+def kill_redis_primary(site):
+    """Its replica is behind, so it takes over without commits that readers have already seen."""
+
+    def get_ahead():
+        nonlocal killed_at
+        site.wait_until_current()
+        killed_at = time.monotonic()
+
+    killed_at = None
+    site.redis.kill_primary(meanwhile=get_ahead)
+    site.wait_until_current()
+    return time.monotonic() - killed_at
+
+
+def freeze_redis_primary(site):
+    site.redis.wait_until_whole()
+    with ExitStack() as stack:
+        seconds = _recovery_s(site, lambda: stack.enter_context(site.redis.primary_frozen()))
+    site.redis.wait_until_whole()
+    return max(seconds, _recovery_s(site))
+
+
 def kill_redis(site, hold_s=0, server=None):
     server = server or site.redis
     server.kill()
@@ -130,6 +191,22 @@ def _next_victim(site):
     site.workers.append(victim := site.workers.pop(0))
     wait_until(lambda: _owns_something(victim) and site.ready(), DEADLINE_S, "the worker to own a partition")
     return victim
+
+
+@contextmanager
+def _one_broker(site, cluster):
+    """Each in turn. It must be running again at the end, and then gets its partitions back."""
+    node = next(_broker_turns) % len(cluster.brokers)
+    leaders = {each.leader for each in Operator(cluster.address).partitions(f"{site.prefix}.journal")}
+    assert node in leaders, "the fault would not touch the journal"
+    yield cluster.brokers[node]
+    _restore_leaders(cluster)
+
+
+def _restore_leaders(cluster):
+    operator = Operator(cluster.address)
+    operator.wait_until_in_sync()
+    operator.wait_for_preferred_leaders()
 
 
 def _owns_something(worker):

@@ -19,6 +19,12 @@ _START_MS = 1_600_000_000_000
 _DAY_MS = 86_400_000
 _BEAT_S = 0.25
 _BEATS_A_DAY = 16
+_IMPATIENT = {
+    "socket.timeout.ms": 5000,
+    "socket.connection.setup.timeout.ms": 5000,
+    "topic.metadata.refresh.interval.ms": 2000,
+}
+"""By default librdkafka waits a minute for a frozen broker, which would pass for the service's time to recover."""
 
 
 def librdkafka(kafka, **settings):
@@ -40,7 +46,7 @@ class Load:
         self.malformed, self.resent = set(), 0
         self._random, self._numbers, self._beats = random.Random(seed), count(), 0
         self._http, self._topic = httpx.Client(base_url=url, timeout=5), topic
-        self._producers = [librdkafka(kafka, **{"compression.type": codec}) for codec in CODECS] if kafka else []
+        self._producers = [librdkafka(kafka, **_IMPATIENT, **{"compression.type": each}) for each in CODECS if kafka]
         self._unposted, self._failures, self._lock = [], [], threading.RLock()
         self._flowing, self._closed = threading.Event(), threading.Event()
         self._threads = [threading.Thread(target=self._repeat, args=(step,)) for step in (self._beat, self._post)]

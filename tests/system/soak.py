@@ -1,4 +1,4 @@
-"""`make soak`: every fault, in random order and under steady load, on a broker and a Redis of its own."""
+"""`make soak`: every fault, in random order and under steady load, on Kafka and Redis servers of its own."""
 
 import argparse
 import random
@@ -11,7 +11,8 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from deploy.kafka.broker import Broker
+from deploy.kafka.broker import Broker, Cluster
+from tests.redis_clusters import SentinelDeployment
 from tests.servers import RedisServer
 from tests.system import faults
 from tests.system.deployment import Deployment
@@ -26,52 +27,87 @@ def options():
     parser.add_argument("--pools", type=int, default=12)
     parser.add_argument("--workers", type=int, default=2, choices=range(2, 5))
     parser.add_argument("--seed", type=int, default=1, help="of the games and of the order of faults")
+    parser.add_argument("--single", action="store_true", help="one broker and one Redis, not three and Sentinel")
+    parser.add_argument("--only", nargs="+", metavar="FAULT", help="these kinds alone, such as freeze_one_broker")
     return parser.parse_args()
 
 
-def rounds(chance, broker):
-    """The long outages outlast the clients' own deadlines: 15 s for Redis and 30 s for Kafka."""
-    kinds = [
+def faults_of_any_deployment():
+    """A fault is a function in `faults.py` that takes the deployment, with its other arguments bound here."""
+    return [
         partial(faults.kill_worker),
         partial(faults.stop_worker),
         partial(faults.kill_all_workers),
         partial(faults.freeze_worker, hold_s=2),
         partial(faults.kill_refit_process),
+        partial(faults.fill_redis, hold_s=2),
+        partial(faults.empty_redis),
+    ]
+
+
+def replicated_servers(folder, stack):
+    """Returns Kafka, Redis, and the faults that they can have. A long outage outlasts the clients' 30 s deadline."""
+    # A broker that is back gets its partitions again at this interval, which is one more change of leaders.
+    cluster = Cluster(folder / "kafka", {"leader.imbalance.check.interval.seconds": "3"})
+    stack.callback(cluster.kill)
+    cluster.start()
+    redis = stack.enter_context(SentinelDeployment(folder / "redis", *faults.DURABLE, down_after_ms=5000))
+    kinds = [
+        partial(faults.kill_one_broker, cluster=cluster),
+        partial(faults.freeze_one_broker, cluster=cluster, hold_s=2),
+        partial(faults.restart_one_broker, cluster=cluster),
+        partial(faults.kill_all_brokers, cluster=cluster, hold_s=32),
+        partial(faults.fail_over_redis),
+        partial(faults.kill_redis_primary),
+        partial(faults.freeze_redis_primary),
+    ]
+    return cluster, redis, kinds
+
+
+def single_servers(folder, stack):
+    """As `replicated_servers`. The clients' deadline for Redis is 15 s."""
+    broker = Broker(folder / "kafka")
+    stack.callback(broker.kill)
+    broker.start()
+    redis = stack.enter_context(RedisServer(folder / "redis", *faults.DURABLE))
+    kinds = [
         partial(faults.kill_broker, broker=broker, hold_s=32),
         partial(faults.kill_redis, hold_s=2),
         partial(faults.freeze_redis, hold_s=12),
-        partial(faults.fill_redis, hold_s=2),
-        partial(faults.empty_redis),
         partial(faults.restore_older_redis),
     ]
-    while True:
-        yield chance.sample(kinds, len(kinds))
+    return broker, redis, kinds
 
 
-def inject(site, broker, given):
+def chosen(kinds, names):
+    by_name = {each.func.__name__: each for each in kinds}
+    if unknown := set(names or ()) - by_name.keys():
+        sys.exit(f"These servers have no fault {min(unknown)}. They have: {', '.join(by_name)}")
+    return [by_name[name] for name in names or by_name]
+
+
+def inject(site, kinds, given):
     """Returns each fault's name with the seconds to recover."""
-    recoveries, deadline = [], time.monotonic() + 60 * given.minutes
-    for number, kinds in enumerate(rounds(random.Random(given.seed), broker)):
-        for fault in kinds:
-            if number and time.monotonic() > deadline:
+    recoveries, chance, deadline = [], random.Random(given.seed), time.monotonic() + 60 * given.minutes
+    while True:
+        for fault in chance.sample(kinds, len(kinds)):
+            if len(recoveries) >= len(kinds) and time.monotonic() > deadline:
                 return recoveries
             time.sleep(_BETWEEN_FAULTS_S)
             recoveries.append((fault.func.__name__, fault(site)))
             print("{:<24} recovered in {:.1f} s".format(*recoveries[-1]), flush=True)
-    return recoveries
 
 
 def soak(folder, given):
     with ExitStack() as stack:
-        broker = Broker(folder / "kafka")
-        stack.callback(broker.kill)
-        broker.start()
-        redis = stack.enter_context(RedisServer(folder / "redis", *faults.DURABLE))
+        kafka, redis, of_servers = (single_servers if given.single else replicated_servers)(folder, stack)
+        picked = chosen(faults_of_any_deployment() + of_servers, given.only)
         load = {"pools": given.pools, "games_a_second": given.games_a_second, "seed": given.seed}
-        site = Deployment(folder, broker.address, redis, given.workers, "10s", refit_every="1m", **load)
+        arguments = ["--replicas", 1 if given.single else Cluster.SIZE]
+        site = Deployment(folder, kafka.address, redis, given.workers, "10s", "1m", arguments=arguments, **load)
         stack.enter_context(site).load.flow()
         site.wait_until_current()
-        recoveries = inject(site, broker, given)
+        recoveries = inject(site, picked, given)
         findings = site.audit()
         unequal = site.differences_from_batch()
         kinds = Counter(kind for events in site.load.acknowledged.values() for kind, _ in events)
@@ -87,6 +123,8 @@ def soak(folder, given):
             "receipts that differed": sum("the receipt {" in each for each in findings.problems),
             "whole boards read": f"{site.spectator.boards:,}",
         }
+    longest = dict(sorted(recoveries, key=lambda each: each[1]))
+    print("\nlongest recovery from", *(f"{name:<24} {seconds:.1f} s" for name, seconds in longest.items()), sep="\n")
     print("", *(f"{name:<24} {value}" for name, value in figures.items()), sep="\n")
     return findings.problems + unequal
 

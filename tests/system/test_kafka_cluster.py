@@ -9,7 +9,8 @@ from aiokafka import AIOKafkaClient
 from aiokafka.protocol.commit import OffsetFetchRequest
 from prometheus_client import REGISTRY
 
-from deploy.kafka.broker import BrokerError, Cluster
+from deploy.kafka.broker import Broker, BrokerError, Cluster
+from ladderline_streams.check import kafka as kafka_check
 from ladderline_streams.check.kafka import check_kafka
 from ladderline_streams.client.kafka_source import KafkaSource
 from ladderline_streams.connections import KafkaAccess
@@ -248,3 +249,17 @@ async def test_a_journal_that_is_made_to_expire_later_is_reported(operator, acce
         operator.configure(access.topic("journal"), "retention.ms", "86400000")
         await until(lambda: "retention.ms=-1" in "".join(transport.condition.warnings))
         assert any(each.level == "error" and "retention.ms=-1" in each.mend for each in await check_kafka(access))
+
+
+async def test_check_names_a_broker_that_is_too_alone_to_coordinate_groups(tmp_path, monkeypatch):
+    monkeypatch.setattr(kafka_check, "_COORDINATOR_WAIT_S", 5)
+    broker = Broker(tmp_path, settings={"offsets.topic.replication.factor": "3"}, heap_mb=400)
+    broker.start()
+    try:
+        findings = await check_kafka(KafkaAccess(broker.address))
+    finally:
+        broker.kill()
+    errors = {each.text: each.mend for each in findings if each.level == "error"}
+    assert "offsets.topic.replication.factor" in errors["no broker coordinates groups"]
+    (gone,) = await check_kafka(KafkaAccess(broker.address))
+    assert gone.level == "error" and f"cannot connect to Kafka at {broker.address}" in gone.text

@@ -1,8 +1,12 @@
 """Compiles the kernels once, before test processes would each do so side by side."""
 
 from ladderline_streams.pool.warm_up import warm_up
-from ladderline_streams.refit.compute import refit
+from ladderline_streams.refit.compute import Start, refit
+from ladderline_streams.refit.window import read_window
 
 if __name__ == "__main__":
-    for fit in refit(warm_up(days=30), {}, tune=True).fits.values():
-        fit.curves()
+    history = warm_up(days=30)
+    whole = refit(history, {}, tune=True)
+    window, sealed = read_window(history, None, (), None, (0, 0)), whole.sealed_before(int(whole.games.time[100]))
+    for each in (whole, refit(history, whole.params, tune=True, start=Start(window, sealed))):
+        assert each.ratings and each.curves

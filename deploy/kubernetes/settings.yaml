@@ -6,5 +6,7 @@ metadata:
   name: ladderline
 data:
   LADDERLINE_KAFKA: kafka:9092
+  # Without an archive every game stays in memory. With one, put the bucket's AWS_* variables in the secret.
+  # LADDERLINE_ARCHIVE: s3://BUCKET/PREFIX
   LADDERLINE_PERIOD: 1d
   LADDERLINE_REFIT_EVERY: 10m

@@ -71,6 +71,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Pool {{ $labels.pool }} has had changes for two hours that no refit covers."
+      - alert: LadderlineArchiveFailing
+        expr: max by (pool, work, cause) (ladderline_archive_failing) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The archive is {{ $labels.cause }}, and the {{ $labels.work }} fails. Pools grow in memory meanwhile."
+      - alert: LadderlineArchiveDamaged
+        expr: sum(increase(ladderline_archive_faults_total{cause=~"damaged|missing"}[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A file of the archive was damaged or missing. The pool's status says whether it was mended.
       - alert: LadderlineRedisLostData
         expr: sum(increase(ladderline_fenced_total{cause="lost"}[15m])) > 0
         labels: {severity: warning}

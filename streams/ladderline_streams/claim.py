@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 
 from ladderline.errors import LadderlineError
 from ladderline_streams import limits, metrics
-from ladderline_streams.errors import ServiceError
+from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.journal.records import Entry
 from ladderline_streams.pool.partition import Partition
 from ladderline_streams.pool.pool import Pool
 from ladderline_streams.pool.quarantine import describe_error
+from ladderline_streams.store.archive_faults import LOOK_UP
 from ladderline_streams.store.partition_writer import PartitionWriter
 from ladderline_streams.tasks import computed
 
@@ -99,5 +100,7 @@ class PartitionClaim:
         for name, error in pending.failures.items():
             unexpected = None if isinstance(error, LadderlineError) else error
             logger.error("pool %s is quarantined: %s", name, describe_error(error), exc_info=unexpected)
+            if isinstance(error, ArchiveError):
+                await self.writer.faults.note_failed(name, LOOK_UP, error)
         self.committed_at = time.monotonic()
         self.committed.set()

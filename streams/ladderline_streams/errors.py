@@ -15,6 +15,19 @@ class Refused(ServiceError):
     """A server answers, but a credential, a right or a setting is wrong. Waiting will not cure it."""
 
 
+class ArchiveError(ServiceError):
+    """`cause` is `away`, `slow`, `full`, `denied`, `damaged` or `missing`."""
+
+    def __init__(self, cause: str, text: str) -> None:
+        super().__init__(text)
+        self.cause = cause
+
+    @property
+    def is_loss(self) -> bool:
+        """Whether the archive answered, but not with the file as it was written."""
+        return self.cause in ("damaged", "missing")
+
+
 class RefitFailed(LadderlineError):
     pass
 

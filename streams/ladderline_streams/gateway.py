@@ -1,15 +1,17 @@
-"""The API's way into the journal: events, settings, requests for refits, and drops."""
+"""The API's way into the journal: events, settings, requests for refits, drops and erasures."""
 
 import asyncio
 import secrets
 from collections.abc import AsyncIterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from ladderline.games.events import Event, Game
+from ladderline.times import now_ms
 from ladderline_streams import limits
 from ladderline_streams.errors import Busy, NoSuchPool, RefitFailed, ServiceError
 from ladderline_streams.journal import records
-from ladderline_streams.journal.records import Drop, EventBatch, Fragment, PoolOverrides, Record, RefitRequest
+from ladderline_streams.journal.records import Drop, Erasure, EventBatch, Fragment, PoolOverrides, Record, RefitRequest
 from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.store import progress
 from ladderline_streams.store.connection import REDIS_ERRORS, Client, retry_redis
@@ -116,16 +118,16 @@ class Gateway:
     def keys(self, pool: str) -> PoolKeys:
         return PoolKeys.of(self.transport.prefix, self.transport.partitions, pool)
 
-    async def request_refit(self, pool: str) -> int:
+    async def request_refit(self, pool: str, depth: str = "full") -> int:
         """Ask for a refit that covers everything acknowledged so far. Returns the offset that it must cover."""
         await self.transport.intake_caught_up()
-        return await self._append(RefitRequest(pool))
+        return await self._append(RefitRequest(pool, depth))
 
-    async def wait_for_refit(self, pool: str, offset: int) -> None:
+    async def wait_for_refit(self, pool: str, offset: int, depth: str = "full") -> None:
         """Until the refit is live, with the adjustments that follow it."""
         async for _ in _pauses():
             state = await self._progress(pool)
-            if state.covers >= offset:
+            if (state.full_covers if depth == "full" else state.covers) >= offset:
                 await self.wait_until_shown(pool, state.refit_version)
                 return
             if state.failure is not None and state.failure["covers"] >= offset:
@@ -139,6 +141,24 @@ class Gateway:
         """Returns once the pool has gone, with every game acknowledged so far."""
         await self.transport.intake_caught_up()
         await self.wait_until_committed(pool, await self._append(Drop(pool)))
+
+    async def request_erasure(self, player: str) -> list[int]:
+        """From every pool, behind all that has been acknowledged. Returns the record's offset in each partition."""
+        await self.transport.intake_caught_up()
+        record = records.encode(Erasure("", player, now_ms()))
+        return [await self.transport.append(number, "", record) for number in range(self.transport.partitions)]
+
+    async def wait_for_erasure(self, offsets: list[int]) -> None:
+        for number, offset in enumerate(offsets):
+            look = partial(progress.erasure_progress, self._redis, PartitionKeys(self.transport.prefix, number))
+            async for _ in _pauses():
+                until, quarantined = await retry_redis(look)
+                if until >= offset:
+                    break
+                for pool, quarantine in quarantined.items():
+                    raise ServiceError(
+                        f"the erasure goes on once the pool {pool!r} leaves quarantine: {quarantine.error}"
+                    )
 
     async def wait_until_committed(self, pool: str, offset: int) -> None:
         keys = PartitionKeys(self.transport.prefix, partition_of(pool, self.transport.partitions))

@@ -5,7 +5,24 @@ POOLS_PER_PARTITION = 1000
 PLAYERS_PER_POOL = 1 << 26
 """A board's scores have this much room for a player's number."""
 PLACES_PER_POOL = 2_000_000_000
-"""Places on the sides of all a pool's games. The game table counts them in 32 bits."""
+"""Places on the sides of the games in one table, which counts them in 32 bits. Sealed games have left the table."""
+FEWEST_HOT_GAMES = 1000
+SEGMENT_PLACES = 2_000_000
+"""A seal of more places on sides than this is cut into several files."""
+ID_RUN_MOST_GAMES = 1 << 27
+"""The archive's runs of ids are merged up to this size."""
+FULL_REFIT_GROWTH = 1.25
+"""A pool with sealed games gets a full refit by itself each time that it has grown by this factor."""
+REFIT_HEAP_BYTES = 2 << 30
+"""A refit's arrays beyond this are mapped from scratch files."""
+CHECKPOINT_EVERY_S = 3600.0
+"""A partition that has changed is checkpointed in the archive this often, besides after a seal, erasure or drop."""
+UNTRIMMED_MARKS = 1000
+"""Checkpoints that a partition remembers as places up to which to trim its journal."""
+STREAM_NODE_BYTES = 4096
+"""Redis's default `stream-node-max-bytes`."""
+ARCHIVE_WAIT_S = 20.0
+"""How long a bucket may stay silent in one request."""
 
 SEASONS_PER_POOL = 10_000
 INCOMPLETE_GAMES = 16

@@ -19,7 +19,14 @@ REFIT_FAILURES = Counter("ladderline_refit_failures", "Refits that failed.")
 REFIT_AGE = Gauge("ladderline_refit_age_seconds", "How long a pool has had changes that no refit covers.", ["pool"])
 FORECAST_LOSS = Gauge("ladderline_forecast_log_loss", "Log-loss of a pool's recent forecasts.", ["pool"])
 QUARANTINED = Gauge("ladderline_quarantined", "1 for a pool that is quarantined, with the cause.", ["pool", "cause"])
+STORED_GAMES = Gauge("ladderline_stored_games", "A pool's games in memory and in the archive.", ["pool", "place"])
+ARCHIVE_FAULTS = Counter(
+    "ladderline_archive_faults", "Faults of the archive, whether or not they were mended.", ["cause"]
+)
+ARCHIVE_FAILING = Gauge("ladderline_archive_failing", "1 while work on the archive fails.", ["pool", "work", "cause"])
+CHECKPOINT_TIME = Gauge("ladderline_checkpoint_time_seconds", "When this worker last archived one.", ["partition"])
 READY = Gauge("ladderline_worker_ready", "1 while the worker is committing and has nothing to rebuild.")
+BY_POOL = (REFIT_AGE, FORECAST_LOSS, QUARANTINED, STORED_GAMES, ARCHIVE_FAILING)
 
 HTTP_REQUESTS = Counter("ladderline_http_requests", "Requests answered.", ["route", "status"])
 HTTP_SECONDS = Histogram("ladderline_http_seconds", "Time until an answer began.", ["route"], buckets=_FAST_S)
@@ -30,3 +37,5 @@ for _label in ("intake", "pool"):
     REJECTED.labels(_label)
 for _label in ("replaced", "lost"):
     FENCED.labels(_label)
+for _label in ("away", "slow", "full", "denied", "damaged", "missing", "stray"):
+    ARCHIVE_FAULTS.labels(_label)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ladderline.errors import FormatError, check_format
 
-FORMAT = 2
+FORMAT = 3
 
 
 def compress(data: Any) -> bytes:

@@ -1,4 +1,4 @@
-"""Rebuilding Redis from the journal, on request."""
+"""Rebuilding Redis from the archive and the journal, on request."""
 
 import asyncio
 import logging
@@ -6,6 +6,7 @@ import math
 import time
 
 from ladderline.errors import InputError
+from ladderline_streams.agents.checkpoints import resume_lost_journal, starting_point
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.service import Connected, Servers, Work, connected
 from ladderline_streams.store.connection import retry_redis
@@ -25,11 +26,13 @@ async def rebuild(servers: Servers) -> None:
     if servers.redis is None and servers.kafka is None and not servers.data_dir.is_dir():
         raise InputError(f"there is no data folder {servers.data_dir}: give --data-dir, or --kafka and --redis")
     async with connected(servers) as parts:
+        await resume_lost_journal(parts.transport, parts.archive)
         partitions = [PartitionKeys(servers.prefix, number) for number in range(parts.transport.partitions)]
         ends = [await parts.transport.end(keys.number) for keys in partitions]
         if servers.kafka is None and not any(ends):
             raise InputError("there is no journal here to rebuild from: if it is in Kafka, give --kafka")
-        await parts.transport.check_whole()
+        for keys in partitions:
+            await starting_point(parts.transport, parts.archive, keys.number)
         for keys in partitions:
             await forget(parts.redis, keys)
         await until_one_ends(parts.worker(Work(refit_every_s=math.inf)).run(), _rebuilt(parts, partitions, ends))

@@ -18,6 +18,7 @@ from ladderline.errors import InputError
 from ladderline_streams.api.app import create_app, create_probe_app
 from ladderline_streams.api.context import Access, Context
 from ladderline_streams.api.protocol import BoundedProtocol
+from ladderline_streams.archive.files import Archive
 from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.envelopes.registry import SchemaRegistry
 from ladderline_streams.errors import ServiceError
@@ -48,6 +49,15 @@ class Servers:
     partitions: int | None = None
     session_timeout_ms: int = 10_000
     replicas: int | None = None
+    archive: str | None = field(default=None, kw_only=True)
+    scratch_dir: Path | None = field(default=None, kw_only=True)
+
+    def open_archive(self) -> Archive | None:
+        """A service that needs nothing else keeps its archive in the data folder. Nothing is read or written yet."""
+        is_alone = self.redis is None and self.kafka is None
+        scratch = self.scratch_dir or (self.data_dir / "scratch" if self.redis is None else None)
+        location = self.archive or (str(self.data_dir / "archive") if is_alone else None)
+        return None if location is None else Archive(location, scratch)
 
 
 @dataclass(frozen=True)
@@ -55,6 +65,7 @@ class Work:
     settings: Settings = field(default_factory=Settings)
     refit_every_s: float = 600.0
     registry: SchemaRegistry | None = None
+    journal_keep_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -72,17 +83,27 @@ class Connected:
     redis: Client
     redis_url: str
     transport: Transport
+    archive: Archive | None = None
+    is_redis_embedded: bool = False
 
     def worker(self, work: Work) -> "Worker":
         # An API on its own never loads Faust or the models.
+        from ladderline_streams.agents.archiving import Archiving
         from ladderline_streams.agents.worker import Worker
 
-        return Worker(self.transport, self.redis, self.redis_url, work.settings, work.refit_every_s, work.registry)
+        if work.journal_keep_s is not None and self.archive is None:
+            raise InputError("--journal-keep needs --archive: only archived records can be trimmed")
+        archiving = Archiving(
+            self.archive, work.journal_keep_s, self.is_redis_embedded or not self.transport.keeps_topics
+        )
+        rest = work.settings, work.refit_every_s, work.registry, archiving
+        return Worker(self.transport, self.redis, self.redis_url, *rest)
 
 
 @asynccontextmanager
 async def connected(servers: Servers, *, patient: bool = False) -> AsyncIterator[Connected]:
     """If `patient`, Kafka may be away at first."""
+    archive = servers.open_archive()
     async with AsyncExitStack() as stack:
         url = servers.redis or await stack.enter_async_context(embedded_valkey(servers.data_dir))
         redis = await connect(url)
@@ -98,7 +119,7 @@ async def connected(servers: Servers, *, patient: bool = False) -> AsyncIterator
                 # The lock on the data folder already proves that no other worker is alive.
                 await break_lease(redis, servers.prefix)
         stack.push_async_callback(transport.close)
-        yield Connected(redis, with_every_node(url, redis), transport)
+        yield Connected(redis, with_every_node(url, redis), transport, archive, servers.redis is None)
 
 
 async def serve(
@@ -119,6 +140,7 @@ async def serve(
                 lambda: worker is None or worker.ready,
                 lambda: server.should_exit,
                 intake_fault=lambda: None if worker is None else worker.intake_fault,
+                archive=parts.archive,
             )
             server = _Server(create_app(context) if http.api else create_probe_app(context))
             address = _address(listener)

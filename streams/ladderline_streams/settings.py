@@ -13,6 +13,7 @@ from ladderline.limits import TAG_CHARACTERS
 from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL, check_parameters
 from ladderline.parameters import choice, number
 from ladderline.periods import Period
+from ladderline_streams import limits
 
 AUTO = "auto"
 """As a value: as if the setting had not been given, so that a fit may move it."""
@@ -28,6 +29,7 @@ _DEFAULTS: dict[str, Any] = {
     "board.tiers": NONE,
     "ladder.reset": 0.5,
     "season.every": NONE,
+    "history.hot_games": 5_000_000,
 }
 _MOST_TIERS = 50
 
@@ -50,6 +52,7 @@ class PoolSettings:
     """Each name with its lowest ladder rating, rising."""
     reset: float
     season_every: Period | None
+    hot_games: int
     values: dict[str, Any]
     """The pinned parameters, spelt as in `--set`."""
 
@@ -71,6 +74,7 @@ class PoolSettings:
             tiers=_tiers(own["board.tiers"]),
             reset=number("ladder.reset", own["ladder.reset"], 0, 1),
             season_every=None if own["season.every"] == NONE else length("season.every", own["season.every"]),
+            hot_games=int(number("history.hot_games", own["history.hot_games"], limits.FEWEST_HOT_GAMES, 1e9)),
             values=values,
         )
 

@@ -6,6 +6,7 @@ import shutil
 from tests.release import events, samples
 from tests.release.compare import differences
 from tests.servers import Service, ladderline, wait_until
+from tests.system import sealed_pools
 from tests.system.remote_pool import RemotePool
 from tests.system.topics import verified_snapshot
 
@@ -51,12 +52,27 @@ def assert_knows_its_games(service):
         assert (service.pool(pool)["games"], service.player("new", pool)["games"]) == (count + 1, 1)
 
 
+def assert_seals(service):
+    """All that the release stored goes into the archive, and still counts, once."""
+    name = next(iter(events.BEFORE_REFIT))
+    pool, sent = RemotePool(service, name), events.BEFORE_REFIT[name] + events.AFTER_REFIT[name]
+    exported = [json.loads(line) for line in pool.ask("export/games").text.splitlines()]
+    more = sealed_pools.season(2 * sealed_pools.HOT_GAMES, prefix="since")
+    pool.configure({"history.hot_games": sealed_pools.HOT_GAMES})
+    pool.rate(*more)
+    assert sealed_pools.settled(pool)["sealed_games"] > len(sent)
+    assert {each["status"] for each in pool.rate(*(each for each in sent if "type" not in each))} == {"history"}
+    pool.refit()
+    sealed_pools.assert_equals_batch(pool, [*exported, *(each | {"pool": name} for each in more)])
+
+
 def assert_survives(folder, expected, route, copy_route):
     """The routes lead to two copies of a sample. One goes on as it was opened, and the other after a replay."""
-    with Service(folder, "serve", *route) as service:
+    with Service(folder, "serve", *route, "--archive", "archive", "--scratch-dir", "scratch") as service:
         assert_whole(service, expected, as_stored)
         assert_ladder_starts_at_whr(service)
         assert_knows_its_games(service)
+        assert_seals(service)
     rebuilt = ladderline("replay", *copy_route)
     assert rebuilt.returncode == 0, rebuilt.stderr
     with Service(folder, "serve", *copy_route) as service:

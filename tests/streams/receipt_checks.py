@@ -13,19 +13,25 @@ async def note_receipts(run):
     found = {}
     for name, pool in run.claim.pools.items():
         pages = await run.redis.hgetall(run.keys.pool(name)("receipts"))
-        log, at = b"".join(pages[page] for page in sorted(pages, key=int)), 1
+        log, at = run.sealed_log(pool), 1
+        for page in sorted(map(int, pages)):
+            # Pages that were written ahead of a commit that never came may lie beyond a gap.
+            if page * layout.PAGE_BYTES <= len(log):
+                log += pages[b"%d" % page][len(log) - page * layout.PAGE_BYTES :]
         names, found[name] = dict(enumerate(pool.history.ledger.players)), []
         while at < min(len(log), run.claim.writer.pools[name].summary.receipt_bytes):
             receipt = layout.describe(name, log[at : at + layout.receipt_bytes(log, at)], names)
-            first = run.receipts.setdefault((name, pool.history.born, receipt["id"]), receipt)
-            assert receipt == first, "a receipt has changed"
+            # An erasure changes a player's id, but not their number.
+            numbered = layout.describe(name, log[at : at + layout.receipt_bytes(log, at)], range(len(names)))
+            first = run.receipts.setdefault((name, pool.history.born, receipt["id"]), numbered)
+            assert numbered == first, "a receipt has changed"
             found[name].append(receipt)
             at += layout.receipt_bytes(log, at)
     return found
 
 
 async def check_receipts(run):
-    reader = Reader(run.redis, run.keys.prefix)
+    reader = Reader(run.redis, run.keys.prefix, run.archive)
     for name, receipts in (await note_receipts(run)).items():
         pool, by_id = run.claim.pools[name], {each["id"]: each for each in receipts}
         given = {key[2] for key in run.receipts if key[:2] == (name, pool.history.born)}

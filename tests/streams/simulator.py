@@ -27,7 +27,7 @@ from ladderline_streams.agents.publish import PublishJob, publish
 from ladderline_streams.agents.rating import RatingJob, rate
 from ladderline_streams.agents.receipts import propose_overdue
 from ladderline_streams.claim import PartitionClaim
-from ladderline_streams.errors import ServiceError
+from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Drop, Entry, RefitRequest, SettingsChange, Tick
 from ladderline_streams.pool.proposer import Proposer
@@ -73,9 +73,13 @@ class Topics:
     async def send(self, topic, messages):
         self._open += [(topic, key, value) for key, value in messages]
 
+    async def forget_rejections(self, players):
+        """As with Kafka, they stay."""
+
 
 class Run:
     pins = PINS
+    archive = None
     interleaving = 0.2
     """The chance that more events reach the journal just before a worker's receipts do."""
 
@@ -89,7 +93,7 @@ class Run:
         self.crash_at = lambda write, after: self.random.random() < 0.03
         self.transport = SimpleNamespace(append=self._append_for_worker, partitions=1)
         self.receipts, self.read_to = {}, -1
-        self._append(SettingsChange("", PINS, {}))
+        self._append(SettingsChange("", self.pins, {}))
 
     async def play(self, steps):
         choices = {
@@ -106,9 +110,21 @@ class Run:
             self.roll_back: 0.5,
             self.reconfigure: 0.2,
             self.drop: 0.1,
-        }
+        } | self.more_steps()
         for step in self.random.choices(list(choices), list(choices.values()), k=steps):
             await self.survive(step)
+
+    def more_steps(self):
+        return {}
+
+    def sealed_log(self, pool):
+        return b""
+
+    def counting_events(self, pool):
+        return self.sent[pool]
+
+    async def full_refit(self, pool):
+        await self.steps(pool).refit()
 
     async def finish(self):
         """With no more crashes: catch up, check the live state, refit, and check against the batch result."""
@@ -125,7 +141,7 @@ class Run:
             self._append(RefitRequest(pool))
         await self.catch_up()
         for pool in list(self.claim.pools):
-            await self.steps(pool).refit()
+            await self.full_refit(pool)
             await self.catch_up()
             await check_equals_batch(self, pool)
         await check_redis_shows_memory(self)
@@ -199,9 +215,9 @@ class Run:
             pool = self.random.choice(sorted(self.claim.pools))
             steps = self.steps(pool, busy=True)
             try:
-                await (steps.restore() if self.claim.pools[pool].rebuilding else steps.refit())
-            except ServiceError:
-                assert not steps.is_current
+                await (steps.restore() if self.claim.pools[pool].rebuilding else steps.refit(may_seal=True))
+            except ServiceError as error:
+                assert not steps.is_current or isinstance(error, ArchiveError)
             await steps.tidy()
 
     async def tick(self):
@@ -210,7 +226,7 @@ class Run:
     async def reconfigure(self):
         self.period = self.random.choice(["1d", "1w", "6h"])
         self._append(
-            SettingsChange("", {**PINS, "period": self.period, "board.min_games": self.random.randint(1, 5)}, {})
+            SettingsChange("", {**self.pins, "period": self.period, "board.min_games": self.random.randint(1, 5)}, {})
         )
 
     async def drop(self):
@@ -222,9 +238,12 @@ class Run:
         await self._bury()
         writer = PartitionWriter(self.redis, self.keys)
         self._make_mortal(writer.fence)
-        partition = await writer.claim(1)
+        partition = await self._claimed(writer)
         self.claim = PartitionClaim(partition, writer, len(self.journal), len(self.journal))
         self.claim.reach = self._reach
+
+    async def _claimed(self, writer):
+        return await writer.claim(1)
 
     async def replace_owner(self):
         """The old owner wakes after a new one has claimed the partition."""
@@ -303,7 +322,7 @@ class Run:
         async def compute(order):
             if busy:
                 await self.meanwhile()
-            reply = await answer(order, self.redis_url)
+            reply = await answer(order, self.redis_url, self.archive)
             assert reply.error is None or reply.passing, reply.error
             if busy:
                 await self.meanwhile()

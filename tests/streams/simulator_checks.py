@@ -12,6 +12,7 @@ from ladderline.models.registry import build_model
 from ladderline_streams.pool import boards
 from ladderline_streams.pool.player_stats import WIN, PlayerStats
 from ladderline_streams.pool.rows import Summary, counted, describe
+from ladderline_streams.refit.window import read_window
 from ladderline_streams.store.members import tag_prefix
 
 
@@ -46,8 +47,10 @@ async def check_redis_shows_memory(run):
                 if scores[player] >= boards.BAND
             ]
             assert await run.redis.zrange(run.keys.pool(name)(f"tagged:{model}"), 0, -1) == sorted(tagged)
+        if (sealed := pool.history.sealed).changed is not None:
+            continue
         counted_afresh = PlayerStats.empty().with_room(len(players))
-        counted_afresh.add(pool.history.ledger.games())
+        counted_afresh.add(read_window(pool.history, run.archive, sealed.segments, None, (0, 0)).games)
         assert (rows["games"] == counted_afresh.played[: len(players)]).all()
         assert (rows["wins"] == counted_afresh.results[: len(players), WIN]).all()
 
@@ -70,7 +73,7 @@ async def check_topics(run):
 async def check_equals_batch(run, pool):
     summary, rows, names = await _stored(run, pool)
     shown = {each["player"]: each for each in describe(rows, names, summary, aged=True)}
-    games = Games.from_events(run.random.sample(run.sent[pool], len(run.sent[pool])))
+    games = Games.from_events(run.random.sample(run.counting_events(pool), len(run.counting_events(pool))))
     assert (summary.games, summary.restating) == (len(games), False)
     for model in summary.params:
         fit = build_model(model, run.pins, run.period).with_params(summary.params[model]).fit(games)

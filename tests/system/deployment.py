@@ -16,7 +16,7 @@ DEADLINE_S = 240
 class Deployment:
     """An API and its workers on Kafka and Redis. With no workers it is one `serve`, embedded if given no servers.
 
-    With Kafka, `arguments` go to every process.
+    With Kafka, `arguments` go to every process. With `hot_games` they must name an archive; the journal is trimmed.
     """
 
     def __init__(self, folder, kafka=None, redis=None, workers=2, session_timeout="6s", refit_every="30s", **options):
@@ -27,7 +27,13 @@ class Deployment:
             self.route += ["--kafka", kafka, "--redis", redis.url, "--partitions", PARTITIONS]
             self.route += ["--session-timeout", session_timeout, *options.pop("arguments", ())]
         work, program = [*self.route, "--refit-every", refit_every], options.pop("program", LADDERLINE)
-        self.workers = [Service(folder, "worker", *work, program=program) for _ in range(workers)]
+        self.hot_games = options.pop("hot_games", None)
+        if self.hot_games is not None:
+            work += ["--set", f"history.hot_games={self.hot_games}", "--journal-keep", "0"]
+        self.workers = [
+            Service(folder, "worker", *work, program=program, environment={"LADDERLINE_SCRATCH_DIR": f"scratch-{each}"})
+            for each in range(workers)
+        ]
         self.api = Service(folder, "api", *self.route) if workers else Service(folder, "serve", *work, program=program)
         self.subscriber, self._load_options, self._probes = None, options, 0
 

@@ -6,12 +6,14 @@ and `hold_s` longer.
 """
 
 import os
+import resource
 import shutil
 import signal
 import subprocess
 import time
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
+from pathlib import Path
 
 from tests.kafka_admin import Operator
 from tests.servers import wait_until
@@ -25,29 +27,29 @@ _broker_turns = count()
 def kill_worker(site):
     victim = _next_victim(site)
     victim.kill()
-    return max(_recovery_s(site), _rejoin(site, victim))
+    return max(recovery_s(site), _rejoin(site, victim))
 
 
 def stop_worker(site):
     leaver = _next_victim(site)
     assert leaver.stop() == 0
-    return max(_recovery_s(site), _rejoin(site, leaver))
+    return max(recovery_s(site), _rejoin(site, leaver))
 
 
 def kill_all_workers(site):
     for worker in site.workers:
         worker.kill()
-    return _recovery_s(site, *(lambda each=each: each.start(wait=False) for each in site.workers))
+    return recovery_s(site, *(lambda each=each: each.start(wait=False) for each in site.workers))
 
 
 def freeze_worker(site, hold_s=0):
     sleeper, refusals = _next_victim(site), 'ladderline_fenced_total{cause="replaced"}'
     before = sleeper.metric(refusals)
     with frozen(sleeper.process.pid):
-        seconds = _recovery_s(site)
+        seconds = recovery_s(site)
         time.sleep(hold_s)
     wait_until(lambda: sleeper.metric(refusals) > before, DEADLINE_S, "Redis to refuse the worker that slept")
-    return max(seconds, _recovery_s(site))
+    return max(seconds, recovery_s(site))
 
 
 def kill_refit_process(site):
@@ -68,7 +70,7 @@ def kill_refit_process(site):
     finally:
         for pid in doomed:
             _signal(pid, signal.SIGKILL)
-    seconds = _recovery_s(site)
+    seconds = recovery_s(site)
     wait_until(lambda: (site.api.pool(pool)["refit"] or {}).get("version", -1) > version, DEADLINE_S, "the refit")
     return seconds
 
@@ -76,43 +78,43 @@ def kill_refit_process(site):
 def kill_broker(site, broker, hold_s=0):
     broker.kill()
     _outage(site, hold_s)
-    return _recovery_s(site, broker.start)
+    return recovery_s(site, broker.start)
 
 
 def kill_one_broker(site, cluster, hold_s=0):
     with _one_broker(site, cluster) as broker:
         broker.kill()
-        seconds = _recovery_s(site)
+        seconds = recovery_s(site)
         time.sleep(hold_s)
         broker.start()
-    return max(seconds, _recovery_s(site))
+    return max(seconds, recovery_s(site))
 
 
 def freeze_one_broker(site, cluster, hold_s=0):
     with _one_broker(site, cluster) as broker, frozen(broker.process.pid):
-        seconds = _recovery_s(site)
+        seconds = recovery_s(site)
         time.sleep(hold_s)
-    return max(seconds, _recovery_s(site))
+    return max(seconds, recovery_s(site))
 
 
 def restart_one_broker(site, cluster):
     """As in an upgrade: its partitions change leaders as it leaves, and again once it is back."""
     with _one_broker(site, cluster) as broker:
-        seconds = _recovery_s(site, broker.stop)
+        seconds = recovery_s(site, broker.stop)
         broker.start()
-    return max(seconds, _recovery_s(site))
+    return max(seconds, recovery_s(site))
 
 
 def kill_all_brokers(site, cluster, hold_s=0):
     seconds = kill_broker(site, cluster, hold_s)
     _restore_leaders(cluster)
-    return max(seconds, _recovery_s(site))
+    return max(seconds, recovery_s(site))
 
 
 def fail_over_redis(site):
     """This and the next two are for a Redis under Sentinel. The time includes the sentinels' own."""
     site.redis.wait_until_whole()
-    return _recovery_s(site, site.redis.fail_over)
+    return recovery_s(site, site.redis.fail_over)
 
 
 def kill_redis_primary(site):
@@ -132,23 +134,23 @@ def kill_redis_primary(site):
 def freeze_redis_primary(site):
     site.redis.wait_until_whole()
     with ExitStack() as stack:
-        seconds = _recovery_s(site, lambda: stack.enter_context(site.redis.primary_frozen()))
+        seconds = recovery_s(site, lambda: stack.enter_context(site.redis.primary_frozen()))
     site.redis.wait_until_whole()
-    return max(seconds, _recovery_s(site))
+    return max(seconds, recovery_s(site))
 
 
 def kill_redis(site, hold_s=0, server=None):
     server = server or site.redis
     server.kill()
     _outage(site, hold_s, [site.api])
-    return _recovery_s(site, server.start)
+    return recovery_s(site, server.start)
 
 
 def freeze_redis(site, hold_s=0):
     """Connections stay open and nothing answers, as when the network has gone."""
     with frozen(site.redis.process.pid):
         _outage(site, hold_s)
-    return _recovery_s(site)
+    return recovery_s(site)
 
 
 def fill_redis(site, hold_s=0):
@@ -158,12 +160,12 @@ def fill_redis(site, hold_s=0):
         assert site.api.pool(site.pools[0]), "reads need no memory"
     finally:
         site.redis.client.config_set("maxmemory", 0)
-    return _recovery_s(site)
+    return recovery_s(site)
 
 
 def empty_redis(site, server=None):
     (server or site.redis).client.flushall()
-    return _recovery_s(site)
+    return recovery_s(site)
 
 
 def restore_older_redis(site):
@@ -178,12 +180,20 @@ def restore_older_redis(site):
     (files / "appendonly.aof.manifest").write_text("file appendonly.aof.1.base.rdb seq 1 type b\n")
     server.start()
     assert server.client.dbsize() > 0
-    return _recovery_s(site)
+    return recovery_s(site)
 
 
 def children(service):
     listed = subprocess.run(["pgrep", "-P", str(service.process.pid)], capture_output=True, check=False)
     return [int(pid) for pid in listed.stdout.split()]
+
+
+def limit_file_size(service, most_bytes):
+    """Of its refit processes, whose writes then fail as on a full disk."""
+    for child in children(service):
+        with suppress(ProcessLookupError, FileNotFoundError):
+            if b"refit" in Path(f"/proc/{child}/cmdline").read_bytes():
+                resource.prlimit(child, resource.RLIMIT_FSIZE, (most_bytes, resource.RLIM_INFINITY))
 
 
 def _next_victim(site):
@@ -215,7 +225,7 @@ def _owns_something(worker):
 
 def _rejoin(site, worker):
     worker.start()
-    return _recovery_s(site)
+    return recovery_s(site)
 
 
 def _outage(site, hold_s, affected=None):
@@ -227,7 +237,7 @@ def _outage(site, hold_s, affected=None):
     assert all(each.http.get("/healthz").is_success for each in services), "waiting is healthy"
 
 
-def _recovery_s(site, *remedies):
+def recovery_s(site, *remedies):
     began = time.monotonic()
     for remedy in remedies:
         remedy()

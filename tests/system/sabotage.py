@@ -37,15 +37,15 @@ def fencing():
 
 def convergence():
     from ladderline.models.whr import newton
-    from ladderline_streams.refit import subprocess_main
+    from ladderline_streams.refit import compute
 
-    refit, usual = subprocess_main.refit, newton.MOST_STEPS
+    refit, usual = compute.refit, newton.MOST_STEPS
 
     def short_of_steps(history, *arguments, **options):
         newton.MOST_STEPS = 0 if STUBBORN in history.ledger.players and not history.ledger.voided_rows else usual
         return refit(history, *arguments, **options)
 
-    subprocess_main.refit = short_of_steps
+    compute.refit = short_of_steps
 
 
 def unkept_receipts():
@@ -78,15 +78,15 @@ def poison():
 
 def endless_refit():
     from ladderline_streams import limits
-    from ladderline_streams.refit import subprocess_main
+    from ladderline_streams.refit import compute
 
-    refit, limits.REFIT_BASE_S = subprocess_main.refit, 20.0
+    refit, limits.REFIT_BASE_S = compute.refit, 20.0
 
     def stall(history, *arguments, **options):
         time.sleep(3600 * (STUBBORN in history.ledger.players))
         return refit(history, *arguments, **options)
 
-    subprocess_main.refit = stall
+    compute.refit = stall
 
 
 def unchecked_settings():

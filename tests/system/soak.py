@@ -1,6 +1,7 @@
-"""`make soak`: every fault, in random order and under steady load, on Kafka and Redis servers of its own."""
+"""`make soak`: every fault, in random order and under steady load, on Kafka, Redis and S3 servers of its own."""
 
 import argparse
+import os
 import random
 import shutil
 import sys
@@ -12,9 +13,11 @@ from functools import partial
 from pathlib import Path
 
 from deploy.kafka.broker import Broker, Cluster
+from ladderline_streams.archive.bucket import BucketStorage
 from tests.redis_clusters import SentinelDeployment
+from tests.s3_server import BUCKET, S3Server
 from tests.servers import RedisServer
-from tests.system import faults
+from tests.system import archive_faults, faults
 from tests.system.deployment import Deployment
 
 _BETWEEN_FAULTS_S = 3
@@ -23,8 +26,9 @@ _BETWEEN_FAULTS_S = 3
 def options():
     parser = argparse.ArgumentParser(prog="python -m tests.system.soak", description=__doc__)
     parser.add_argument("--minutes", type=float, default=4, help="of faults; each kind comes at least once")
-    parser.add_argument("--games-a-second", type=int, default=1000)
+    parser.add_argument("--games-a-second", type=int, default=400)
     parser.add_argument("--pools", type=int, default=12)
+    parser.add_argument("--hot-games", type=int, default=2000, help="of each pool; the rest are sealed")
     parser.add_argument("--workers", type=int, default=2, choices=range(2, 5))
     parser.add_argument("--seed", type=int, default=1, help="of the games and of the order of faults")
     parser.add_argument("--single", action="store_true", help="one broker and one Redis, not three and Sentinel")
@@ -79,6 +83,19 @@ def single_servers(folder, stack):
     return broker, redis, kinds
 
 
+def archive_server(folder, stack):
+    """Returns the archive's location, and the faults that it can have."""
+    server, location = stack.enter_context(S3Server(folder / "s3")), f"s3://{BUCKET}/soak"
+    os.environ.update(server.environment())
+    return location, [
+        partial(archive_faults.kill_archive, server=server),
+        partial(archive_faults.freeze_archive, server=server),
+        partial(archive_faults.fill_archive_disk),
+        partial(archive_faults.damage_archived_file, storage=BucketStorage(location)),
+        partial(archive_faults.freeze_sealing_worker),
+    ]
+
+
 def chosen(kinds, names):
     by_name = {each.func.__name__: each for each in kinds}
     if unknown := set(names or ()) - by_name.keys():
@@ -101,9 +118,11 @@ def inject(site, kinds, given):
 def soak(folder, given):
     with ExitStack() as stack:
         kafka, redis, of_servers = (single_servers if given.single else replicated_servers)(folder, stack)
-        picked = chosen(faults_of_any_deployment() + of_servers, given.only)
+        archive, of_archive = archive_server(folder, stack)
+        picked = chosen(faults_of_any_deployment() + of_servers + of_archive, given.only)
         load = {"pools": given.pools, "games_a_second": given.games_a_second, "seed": given.seed}
-        arguments = ["--replicas", 1 if given.single else Cluster.SIZE]
+        arguments = ["--replicas", 1 if given.single else Cluster.SIZE, "--archive", archive]
+        load["hot_games"] = given.hot_games
         site = Deployment(folder, kafka.address, redis, given.workers, "10s", "1m", arguments=arguments, **load)
         stack.enter_context(site).load.flow()
         site.wait_until_current()
@@ -114,6 +133,7 @@ def soak(folder, given):
         slowest, seconds = max(recoveries, key=lambda each: each[1])
         figures = {
             "games sent": f"{kinds['game']:,} ({site.load.resent:,} of them twice, {kinds['void']:,} voided)",
+            "games sealed": f"{sum(site.api.pool(pool)['sealed_games'] for pool in site.pools):,}",
             "faults injected": len(recoveries),
             "games lost": findings.lost,
             "games doubled": findings.doubled,

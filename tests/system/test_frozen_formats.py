@@ -1,7 +1,8 @@
 """What earlier releases stored opens whole, and what a later one stored is refused.
 
 Each `data-folder-N` was left by an embedded service at format N: its journal, and in Redis a checkpoint, a log, rows,
-boards, curves, a snapshot and, from 2 on, receipts and seasons. `expected.json` holds that service's last answers.
+boards, curves, a snapshot and, from 2 on, receipts and seasons. From 3 on it has sealed games and a trimmed journal.
+`expected.json` holds that service's last answers.
 """
 
 import base64
@@ -55,7 +56,7 @@ def copied(version, tmp_path):
     return shutil.copytree(FROZEN / f"data-folder-{version}", tmp_path / "ladderline-data")
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_data_folder_opens_whole_and_its_journal_rebuilds_the_same(version, tmp_path):
     folder = copied(version, tmp_path)
     expected = json.loads((folder / "expected.json").read_text())

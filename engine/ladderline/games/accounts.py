@@ -5,13 +5,14 @@ depend on the order in which they arrive.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ladderline.arrays import with_room
 from ladderline.games.corrections import Ban, Hide, Merge, Profile, RestorePlayer, Seed, VoidPlayer
+from ladderline.games.erasures import renamed
 from ladderline.games.table import NEVER, Games
 
 PlayerCorrection = VoidPlayer | Ban | RestorePlayer | Merge | Profile | Seed | Hide
@@ -71,13 +72,23 @@ class Accounts:
             self._regrouped.add(player)
         return True
 
+    def erase(self, players: Iterable[int], made_up: Mapping[str, str]) -> None:
+        """Forget these players' profiles, and their ids, which are the keys of `made_up`."""
+        for player in players:
+            for latest in self._latest.values():
+                if player in latest and (kept := renamed(latest.pop(player), made_up)) is not None:
+                    latest[player] = kept
+            for each in {player, *self._linked.get(player, ())} & self._merges.keys():
+                self._merges[each] = renamed(self._merges[each][0], made_up), self._merges[each][1]
+            self._unsettled.add(player)
+
     def affected(self) -> list[int]:
         """The players of whom `settle` may change which games count, or under whom."""
-        return sorted(self._with_linked(self._regrouped))
+        return sorted(self.with_linked(self._regrouped))
 
     def settle(self) -> list[int]:
         """Work out the outcome of what was added. Returns the players for whom it may have changed."""
-        players = sorted(self._with_linked(self._unsettled))
+        players = sorted(self.with_linked(self._unsettled))
         self._unsettled, self._regrouped = set(), set()
         for player in players:
             for outcome in (self.merged_into, self.seeds, self.profiles, self._voids):
@@ -127,7 +138,7 @@ class Accounts:
             twice[seats[1:][seats[1:] == seats[:-1]] >> 32] = True
         return twice
 
-    def _with_linked(self, players: Iterable[int]) -> set[int]:
+    def with_linked(self, players: Iterable[int]) -> set[int]:
         found, waiting = set(players), list(players)
         while waiting:
             fresh = self._linked.get(waiting.pop(), set()) - found

@@ -82,7 +82,13 @@ class Hide(NamedTuple):
     hidden: bool
 
 
-Correction = VoidGame | VoidPlayer | Ban | RestoreGame | RestorePlayer | Merge | Profile | Season | Seed | Hide
+class Erase(NamedTuple):
+    pool: str
+    time: int
+    player: str
+
+
+Correction = VoidGame | VoidPlayer | Ban | RestoreGame | RestorePlayer | Merge | Profile | Season | Seed | Hide | Erase
 """Any event that is not a game."""
 
 _TYPES = {
@@ -94,6 +100,7 @@ _TYPES = {
     "season": (Season,),
     "seed": (Seed,),
     "hide": (Hide,),
+    "erase": (Erase,),
 }
 _TYPE_NAMES: dict[type, str] = {kind: name for name, kinds in _TYPES.items() for kind in kinds}
 
@@ -109,8 +116,8 @@ def parse_correction(kind: Any, fields: Mapping[str, Any], pool: str, time: int)
         if kind == "restore":
             return RestorePlayer(pool, time, player)
         return VoidPlayer(pool, time, player, None if get("since") is None else _since(get("since"), time))
-    if kind == "ban":
-        return Ban(pool, time, parse_name(get("player"), "player"))
+    if kind in ("ban", "erase"):
+        return (Ban if kind == "ban" else Erase)(pool, time, parse_name(get("player"), "player"))
     if kind == "merge":
         player, into = parse_name(get("player"), "player"), parse_name(get("into"), "into")
         if player == into:

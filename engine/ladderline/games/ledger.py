@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from ladderline.arrays import with_room
 from ladderline.errors import InputError
 from ladderline.games.accounts import Accounts
 from ladderline.games.batch import Batch, cut_into_batches, pack_strings, unpack_strings
-from ladderline.games.corrections import Correction, Merge, RestoreGame, Season, VoidGame
-from ladderline.games.events import DEFAULT_POOL, DRAW, Event, Game
+from ladderline.games.corrections import Correction, Erase, Hide, Profile, RestoreGame, Season, VoidGame
+from ladderline.games.erasures import Erased, Erasures, named_players, renamed
+from ladderline.games.events import DEFAULT_POOL, Event, Game
 from ladderline.games.growing_table import GrowingTable
+from ladderline.games.resends import differ
 from ladderline.games.string_index import StringIndex
 from ladderline.games.table import NEVER, Games
 
@@ -34,6 +36,18 @@ class AddResult(NamedTuple):
     """Earlier games as they counted before, if they no longer count, or no longer for the same players."""
     added: Games | None = None
     """Earlier games as they count now, likewise."""
+    corrections: Sequence[Correction] = ()
+    """Those that were new."""
+    erased: Sequence[Erased] = ()
+    names_erased: bool = False
+    """Whether the batch itself holds the id of an erased player."""
+
+
+class SealedGames(Protocol):
+    """The games that have left a ledger's table."""
+
+    def find(self, ids: bytes) -> tuple[np.ndarray, Games | None]:
+        """The positions of those of the packed `ids` that are among them, and their games."""
 
 
 class Ledger:
@@ -43,6 +57,11 @@ class Ledger:
         self.players: list[str] = []
         self.table = GrowingTable(self.players)
         """The games as they were sent, whether they count or not."""
+        self.first_row = 0
+        """Games are numbered in order of arrival. This is the table's first: earlier ones have been sealed."""
+        self.sealed: SealedGames | None = None
+        self.sealed_covariates: list[str] = []
+        self.erasures = Erasures()
         self.ids = StringIndex()
         self.names = StringIndex()
         self.accounts = Accounts()
@@ -61,27 +80,51 @@ class Ledger:
     def voided(self) -> np.ndarray:
         return self._voided[: len(self.table)]
 
+    @property
+    def rows(self) -> int:
+        """The number of games, sealed or not."""
+        return self.first_row + len(self.table)
+
+    def view(self, first: int, last: int | None = None) -> Games:
+        """The games with these numbers, which are in the table."""
+        return self.table.view(first - self.first_row, None if last is None else last - self.first_row)
+
     def games(self) -> Games:
-        """The games that count."""
+        """The games of the table that count."""
+        games = self.merged(self.table.view())
+        return self.with_players(games.take(~self.voided) if self.voided_rows else games)
+
+    def with_players(self, games: Games) -> Games:
+        """Games that count, as a model takes them."""
         given = self.accounts.seeds
-        games = replace(
-            self.merged(self.table.view()),
+        return replace(
+            games,
+            covariates={name: values for name, values in games.covariates.items() if values.any()},
             players=list(self.players),
             seeds={player: (seed.rating, seed.deviation) for player, seed in given.items()},
             hidden=frozenset(self.accounts.hidden),
             seeded_games={player: seed.games for player, seed in given.items() if seed.games},
         )
-        if self.voided_rows:
-            games = games.take(~self.voided)
-            games.covariates = {name: values for name, values in games.covariates.items() if values.any()}
-        return games
+
+    def excluded(self, games: Games, ids: bytes) -> np.ndarray:
+        """Which of these games, as they were sent, do not count."""
+        return self._voided_by_id(ids) | self.accounts.excluded(self.merged(games))
+
+    def seal(self, rows: int) -> None:
+        """Let go of the games numbered below `rows`. From here on `sealed` must know them."""
+        count = rows - self.first_row
+        self.sealed_covariates = list(dict.fromkeys([*self.sealed_covariates, *self.table.covariates]))
+        kept, voided = self.table.view(count), self.voided[count:].copy()
+        self.table = GrowingTable(self.players)
+        self.table.append(kept, kept.members)
+        self.ids, self._voided, self.first_row = StringIndex(self.ids.packed(count)), voided, rows
 
     def merged(self, games: Games) -> Games:
         """Games of the table, with each merged player replaced by whom they have become."""
         return replace(games, members=self.accounts.people(games.members)) if self.accounts.merged_into else games
 
     def events(self, pool: str = DEFAULT_POOL) -> Iterator[Event]:
-        """Events that give this ledger again: the games that count, then the marks."""
+        """Events that give this ledger again: the table's games that count, then the corrections."""
         games, ids = self.table.view(), unpack_strings(self.ids.packed())
         for row in np.flatnonzero(~self.voided).tolist():
             yield games.event(row, pool, ids[row])
@@ -104,18 +147,21 @@ class Ledger:
                 yield from ((games[row], reason) for row, reason in self.add(Batch.of(run[piece])).refused)
 
     def add(self, batch: Batch) -> AddResult:
-        known = len(self.table)
+        known, sent, batch = len(self.table), batch, self.erasures.applied_to(batch)
         result = self._add_games(batch) if len(batch) else AddResult(np.zeros(0, np.intp), [])
-        return (
-            AddResult(result.taken, result.refused, *self.add_corrections(batch.corrections, known))
-            if batch.corrections
-            else result
-        )
+        if batch.corrections:
+            before = len(self.corrections)
+            changes = self.add_corrections((each for each in batch.corrections if type(each) is not Erase), known)
+            result = AddResult(result.taken, result.refused, *changes, self.corrections[before:])
+            if erased := [self._erase(each) for each in batch.corrections if isinstance(each, Erase)]:
+                players = sorted({*result.players, *self.accounts.settle()})
+                return result._replace(players=players, erased=erased, names_erased=True)
+        return result if batch is sent else result._replace(names_erased=True)
 
     def add_corrections(
         self, corrections: Iterable[Correction], known: int = 0
     ) -> tuple[list[int], Games | None, Games | None]:
-        """Returns the last three fields of an `AddResult`, for the first `known` games of the table."""
+        """Returns `players`, `removed` and `added` of an `AddResult`, for the first `known` games of the table."""
         fresh = [correction for correction in corrections if self._add_correction(correction)]
         self.corrections += fresh
         rows = self._rows_concerned([each.id for each in fresh if isinstance(each, VoidGame | RestoreGame)])
@@ -126,7 +172,7 @@ class Ledger:
         players, after = self.accounts.settle(), self.merged(sent)
         counts = ~(self._voided_by_id(self.ids.pick(rows)) | self.accounts.excluded(after))
         self._voided[rows] = ~counts
-        self.voided_rows += rows[counted & ~counts].tolist()
+        self.voided_rows += (self.first_row + rows[counted & ~counts]).tolist()
         regrouped = np.logical_or.reduceat(before.members != after.members, sent.entry_bounds()[:-1])
         differs = ((counted != counts) | regrouped) & (rows < known)
         removed, added = before.take(differs & counted), after.take(differs & counts)
@@ -146,6 +192,8 @@ class Ledger:
     def _add_games(self, batch: Batch) -> AddResult:
         first = len(self.table)
         allowed = self._within_covariate_limit(batch)
+        resent, stored = (np.zeros(0, np.intp), None) if self.sealed is None else self.sealed.find(batch.ids)
+        allowed[resent] = False
         rows = self.ids.add(batch.ids, allowed)
         # New ids are numbered in order, so a game is the first with its id when its row tops all before it.
         new = rows > np.maximum.accumulate(np.concatenate(([first - 1], rows[:-1])))
@@ -156,19 +204,23 @@ class Ledger:
         self.append(kept, kept.members)
         if len(taken) < len(batch):
             repeats = np.flatnonzero(~new & (rows >= 0))
-            differs = _differ(arrived.take(repeats), self.table.view().take(rows[repeats]))
+            differs = differ(arrived.take(repeats), self.table.view().take(rows[repeats]))
             refused = [(row, CONFLICT) for row in repeats[differs].tolist()]
+            if stored is not None:
+                refused += [(row, CONFLICT) for row in resent[differ(arrived.take(resent), stored)].tolist()]
+                rows[resent] = 0
             refused += [(row, TOO_MANY_COVARIATES) for row in np.flatnonzero(rows < 0).tolist()]
         if len(kept) and (len(self._corrected_ids) or self.accounts.exclude_any):
-            voided = self._voided_by_id(self.ids.packed(first)) | self.accounts.excluded(self.merged(kept))
+            voided = self.excluded(kept, self.ids.packed(first))
             self._voided[first : len(self.table)] = voided
-            self.voided_rows += (first + np.flatnonzero(voided)).tolist()
+            self.voided_rows += (self.first_row + first + np.flatnonzero(voided)).tolist()
         return AddResult(taken, refused)
 
     def _within_covariate_limit(self, batch: Batch) -> np.ndarray:
         allowed = np.ones(len(batch), np.bool_)
-        unknown = [name for name in batch.covariates if name not in self.table.covariates]
-        for name in unknown[limits.COVARIATES - len(self.table.covariates) :]:
+        known = {*self.sealed_covariates, *self.table.covariates}
+        unknown = [name for name in batch.covariates if name not in known]
+        for name in unknown[limits.COVARIATES - len(known) :]:
             allowed &= batch.covariates[name] == 0
         return allowed
 
@@ -185,8 +237,34 @@ class Ledger:
             later = correction.time > self._id_times[place]
             self._id_times[place] = max(correction.time, self._id_times[place])
             return bool(later)
-        named = [correction.player, correction.into] if isinstance(correction, Merge) else [correction.player]
-        return self.accounts.add(correction, *self.number_players(pack_strings(named)).tolist())
+        assert not isinstance(correction, Erase)
+        return self.accounts.add(correction, *self.number_players(pack_strings(named_players(correction))).tolist())
+
+    def _erase(self, event: Erase) -> Erased:
+        """The player goes on under a made-up id, hidden, and so does every account that was merged into them."""
+        person = int(self.number_players(pack_strings([event.player]))[0])
+        linked, merged_into = self.accounts.with_linked([person]), self.accounts.merged_into
+        ids = {each: self.players[each] for each in sorted(linked) if person in (each, merged_into.get(each))}
+        linked_ids, made_up = [self.players[each] for each in sorted(linked)], {}
+        for number, old in ids.items():
+            made_up[old] = new = self._unused_id(f"erased-{number}")
+            self.erasures.add(old, event.time, new)
+            self.names = StringIndex(self.names.packed(0, number) + pack_strings([new]) + self.names.packed(number + 1))
+            self.players[number] = new
+        own = {at: each for at, each in enumerate(self.corrections) if made_up.keys() & named_players(each)}
+        for at, each in reversed(own.items()):
+            self.corrections[at : at + 1] = filter(None, [renamed(each, made_up)])
+        self.accounts.erase(ids, made_up)
+        if person not in merged_into:
+            time_ms = max([event.time, *(each.time for each in own.values() if isinstance(each, Hide))])
+            if self._add_correction(hide := Hide(event.pool, time_ms, self.players[person], True)):
+                self.corrections.append(hide)
+        return Erased(ids, linked_ids, [each for each in own.values() if isinstance(each, Profile)])
+
+    def _unused_id(self, name: str) -> str:
+        while self.names.find(pack_strings([name]))[0] >= 0:
+            name += "-"
+        return name
 
     def _rows_concerned(self, ids: list[str]) -> np.ndarray:
         """The games with these ids, and those of the players whose voids or merges are about to change."""
@@ -216,28 +294,3 @@ def games_from_events(events: Iterable[Event]) -> Games:
 def _numbered(batch: Batch, members: np.ndarray, players: list[str]) -> Games:
     columns = batch.time, batch.sides, batch.result, batch.advantage, batch.scores, batch.handicap, batch.covariates
     return Games(*columns, members, players, **batch.extra_arrays())
-
-
-def _differ(resent: Games, stored: Games) -> np.ndarray:
-    """Whether each resent game has other players, or another result or score, than the stored one."""
-    counts = resent.side_counts()
-    differs = (counts != stored.side_counts()) | ((resent.result != stored.result) & (counts == 2))
-    differs |= np.diff(resent.entry_bounds()) != np.diff(stored.entry_bounds())
-    if resent.scores is not None and stored.scores is not None:
-        differs |= (np.abs(resent.scores - stored.scores) > 0).any(axis=1)
-    rows = np.flatnonzero(~differs)
-    if len(rows):
-        resent, stored = resent.take(rows), stored.take(rows)
-        unequal = (_canonical(resent) != _canonical(stored)).any(axis=0)
-        differs[rows] = np.logical_or.reduceat(unequal, resent.entry_bounds()[:-1])
-    return differs
-
-
-def _canonical(games: Games) -> np.ndarray:
-    """Each entry's player, rank and lowest team-mate, as rows, in an order that does not depend on the one sent."""
-    if games.one_on_one:
-        pairs = games.members.reshape(-1, 2)
-        return np.where((games.result == DRAW)[:, None], np.sort(pairs), pairs).reshape(1, -1)
-    lowest = games.side_to_entries(np.minimum.reduceat(games.members, games.sides[:-1]))
-    order = np.lexsort((games.members, games.per_entry(np.arange(len(games)))))
-    return np.array((games.members, games.entry_ranks(), lowest))[:, order]

@@ -5,25 +5,31 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
+from functools import partial
 from zlib import crc32
 
 from ladderline_streams import limits, metrics
+from ladderline_streams.agents import checkpoints
+from ladderline_streams.agents.archiving import ArchiveKeeper, Archiving
 from ladderline_streams.agents.publish import PublishJob
 from ladderline_streams.agents.quarantine import resume as resume_pool
 from ladderline_streams.agents.queue import AgentQueue
 from ladderline_streams.agents.rating import RatingJob
 from ladderline_streams.agents.receipts import propose_overdue
 from ladderline_streams.agents.ticks import send_ticks
+from ladderline_streams.archive.lookup import ArchivedIds
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Entry, SettingsChange
+from ladderline_streams.pool.partition import Partition
 from ladderline_streams.settings import Settings
+from ladderline_streams.store.archive_faults import LOOK_UP
 from ladderline_streams.store.connection import Client, retry_redis
 from ladderline_streams.store.eviction import EvictionWatch
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.keys import PartitionKeys
-from ladderline_streams.store.partition_writer import PartitionWriter, Resume
+from ladderline_streams.store.partition_writer import PartitionWriter, Resume, forget
 from ladderline_streams.store.progress import stored_offset
 from ladderline_streams.store.upkeep import audit_forever
 from ladderline_streams.tasks import until_one_ends
@@ -48,6 +54,7 @@ class WorkerServices:
     transport: Transport
     redis: Client
     settings: Settings
+    archiving: Archiving
     rating: AgentQueue[RatingJob]
     publishing: AgentQueue[PublishJob]
     eviction: EvictionWatch = field(default_factory=EvictionWatch)
@@ -98,7 +105,7 @@ class Owner:
         try:
             # The publisher is fenced first: whoever publishes has then loaded all that any earlier owner could publish.
             async with transport.publisher(self.number) as publisher:
-                partition = await writer.claim(transport.partitions)
+                partition = await self._claim(writer)
                 if (end := await transport.end(self.number)) <= writer.resume.offset:
                     raise self._other_journal()
                 async with transport.reader(self.number, max(writer.resume.offset, 0)) as reader:
@@ -112,12 +119,22 @@ class Owner:
                         audit_forever(writer.fence, writer.keys, transport.partitions),
                         _every(_BEAT_S, lambda: self._services.eviction.look(redis)),
                         self._tick(claim),
+                        ArchiveKeeper(transport, claim, self._services.archiving).run(),
                         _every(_TICK_S, lambda: propose_overdue(transport, claim)),
                         self._retry_quarantined(claim),
                     )
         finally:
             writer.fence.release()
             self.claim, self._settled = None, False
+
+    async def _claim(self, writer: PartitionWriter) -> Partition:
+        transport, redis, archive = self._services.transport, self._services.redis, self._services.archiving.archive
+        if 0 <= await retry_redis(lambda: stored_offset(redis, writer.keys)) < await transport.start(self.number):
+            # Redis is from before the journal was trimmed. Only an archived checkpoint can close the gap.
+            await checkpoints.starting_point(transport, archive, self.number)
+            await retry_redis(lambda: forget(redis, writer.keys))
+        restore = partial(checkpoints.restore, transport, archive, writer.keys)
+        return await writer.claim(transport.partitions, ArchivedIds.of(archive), restore)
 
     async def _feed(self, claim: PartitionClaim, reader: JournalReader) -> None:
         resume: Resume | None = claim.writer.resume if claim.offset >= 0 else None
@@ -207,7 +224,9 @@ class Owner:
         while True:
             await asyncio.sleep(_TICK_S)
             if time.monotonic() > retry_all_at:
-                partition.worth_retrying.update(partition.quarantined)
+                # One that waits for the archive is woken when that answers, so as not to hold the others up.
+                waiting = {each.pool for each in claim.writer.faults.faults if each.work == LOOK_UP}
+                partition.worth_retrying.update(partition.quarantined.keys() - waiting)
                 retry_all_at = time.monotonic() + _QUARANTINE_RETRY_S
             for name in list(partition.worth_retrying) if self._settled else ():
                 await resume_pool(self._services.transport, claim, name)

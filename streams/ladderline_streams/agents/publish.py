@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import orjson
+from msgspec.structs import astuple
 
 from ladderline.games.batch import unpack_strings
 from ladderline_streams.claim import PartitionClaim
@@ -59,7 +60,7 @@ async def publish(work: PublishJob) -> None:
     if not outbox and not due:
         return
     async with publisher.round():
-        await _send_outbox(publisher, outbox)
+        await _send_outbox(claim, publisher, outbox)
         for pool in due:
             if publisher.carries_ratings:
                 await _send_receipts(work, pool)
@@ -89,16 +90,24 @@ def _due(writer: PoolWriter, publisher: Publisher) -> _Due:
     return _Due(writer, writer.summary, ledger.players, ledger.names.arrays(), changed, whole)
 
 
-async def _send_outbox(publisher: Publisher, outbox: list[OutboxItem]) -> None:
+async def _send_outbox(claim: PartitionClaim, publisher: Publisher, outbox: list[OutboxItem]) -> None:
     if rejections := [(None, each.data) for each in outbox if each.pool is None]:
         await publisher.send("rejected", rejections)
-    for dropped in outbox:
-        if dropped.pool is not None and publisher.carries_ratings:
-            names = await asyncio.to_thread(unpack_strings, decompress(dropped.data))
+    if erased := [each for each in outbox if each.kind == "erased"]:
+        await publisher.forget_rejections([(each.pool or None, each.data.decode()) for each in erased])
+    for data, pool, kind, born in map(astuple, outbox) if publisher.carries_ratings else ():
+        if pool and kind == "erased":
+            await publisher.send("ratings", [(f"{pool}/".encode() + data, None)])
+        elif pool and kind == "receipts" and pool in claim.pools and claim.pools[pool].history.born == born:
+            messages = ReceiptMessages(pool, decompress(data), claim.pools[pool].history.ledger.names.arrays())
+            while some := await computed(messages.take, slow=True):
+                await publisher.send("receipts", some)
+        elif pool and kind is None:
+            names = await asyncio.to_thread(unpack_strings, decompress(data))
             for first in range(0, len(names), 20 * _SLICE_PLAYERS):
-                some = names[first : first + 20 * _SLICE_PLAYERS]
-                await publisher.send("ratings", ((f"{dropped.pool}/{name}".encode(), None) for name in some))
-            await publisher.send("snapshots", ((key.encode(), None) for key in snapshot_keys(dropped.pool, len(names))))
+                chosen = names[first : first + 20 * _SLICE_PLAYERS]
+                await publisher.send("ratings", ((f"{pool}/{name}".encode(), None) for name in chosen))
+            await publisher.send("snapshots", ((key.encode(), None) for key in snapshot_keys(pool, len(names))))
 
 
 async def _send_receipts(work: PublishJob, pool: _Due) -> None:
@@ -138,4 +147,8 @@ async def _send_snapshot(work: PublishJob, pool: _Due, rows: np.ndarray) -> None
     async for key, value in throttled(snapshot_messages(rows, pool.names, pool.summary), work.claim.is_live):
         await work.publisher.send("snapshots", [(key.encode(), value)])
         stored.append(compress(value))
+    # A chunk that the last snapshot had beyond this one's would stay on the topic, with whatever ids it holds.
+    before = int(await work.claim.writer.fence.read("HGET", pool.writer.keys("snapshot"), "count") or 0)
+    if surplus := [(f"{pool.summary.pool}/{index}".encode(), None) for index in range(len(stored) - 1, before - 1)]:
+        await work.publisher.send("snapshots", surplus)
     await pool.writer.stage_snapshot(pool.summary.version, stored)

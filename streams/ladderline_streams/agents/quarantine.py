@@ -26,6 +26,10 @@ async def resume(transport: Transport, claim: PartitionClaim, name: str) -> None
             return None
         if name not in partition.pools and (writer := await claim.writer.load(partition, name)) is not None:
             partition.pools[name], claim.writer.pools[name] = writer.pool, writer
+            if writer.is_outdated:
+                await claim.commit(None, [name])
+                if name not in partition.pools:
+                    return None
         if name in partition.pending.failures:
             return await claim.commit(None)
         since = partition.quarantined[name].since

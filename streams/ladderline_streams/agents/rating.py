@@ -127,6 +127,9 @@ class _Run:
             # A commit holds at most one drop or refit, as its last record, since each replaces a pool's keys.
             if self._moved > _COMMIT_AT_PLAYERS or isinstance(record, Drop | RefitDone):
                 return True
+            # And an erased id must have left the keys before a new player takes it.
+            if self._claim.partition.pending.erased:
+                return True
             if (
                 not self._waiting
                 or time.monotonic() > turn_ends

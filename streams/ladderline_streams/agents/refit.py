@@ -13,8 +13,9 @@ import faust
 from ladderline.times import now_ms
 from ladderline_streams import metrics
 from ladderline_streams.agents.queue import AgentQueue
+from ladderline_streams.archive.files import Archive
 from ladderline_streams.claim import PartitionClaim
-from ladderline_streams.errors import ServiceError
+from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.pool.quarantine import describe_error
 from ladderline_streams.refit.schedule import Reason, Timing
 from ladderline_streams.refit.steps import FitFailed, RefitSteps
@@ -28,6 +29,8 @@ from ladderline_streams.transport.contract import Transport
 logger = logging.getLogger(__name__)
 LANES = 2
 """Refits that may run at once, so that one long one does not hold up every other pool."""
+_FULL_FIT_LANES = 1
+"""And besides them, fits of a whole history that has sealed games."""
 _RESTORE_AGAIN_S = 30.0
 
 
@@ -35,15 +38,19 @@ class Job(NamedTuple):
     claim: PartitionClaim
     writer: PoolWriter
     timing: Timing
+    full_fit: bool = False
 
 
 class RefitAgent:
-    def __init__(self, app: faust.App, transport: Transport, redis_url: str, every_s: float) -> None:
-        self._transport, self._every_s = transport, every_s
-        self._queue: AgentQueue[Job] = AgentQueue(app, "refit", self._work, LANES)
-        self._idle = [RefitProcess(redis_url) for _ in range(LANES)]
-        self._running: dict[tuple[PartitionClaim, str], asyncio.Task[None]] = {}
+    def __init__(
+        self, app: faust.App, transport: Transport, redis_url: str, every_s: float, archive: Archive | None = None
+    ) -> None:
+        self._transport, self._every_s, self._may_seal = transport, every_s, archive is not None
+        self._queue: AgentQueue[Job] = AgentQueue(app, "refit", self._work, LANES + _FULL_FIT_LANES)
+        self._idle = [RefitProcess(redis_url, archive) for _ in range(LANES + _FULL_FIT_LANES)]
+        self._running: dict[tuple[PartitionClaim, str, bool], asyncio.Task[None]] = {}
         self._timings: WeakKeyDictionary[PoolWriter, Timing] = WeakKeyDictionary()
+        self._full_fit_timings: WeakKeyDictionary[PoolWriter, Timing] = WeakKeyDictionary()
 
     async def stop(self) -> None:
         for task in self._running.values():
@@ -64,8 +71,10 @@ class RefitAgent:
                     task.result()
             elif key[0] not in claims and not task.cancelling():
                 task.cancel()
-        for _, _, job in sorted(self._due(claims), key=lambda due: due[:2])[: LANES - len(self._running)]:
-            self._running[job.claim, job.writer.keys.name] = asyncio.create_task(self._queue.submit(job))
+        for _, _, job in sorted(self._due(claims), key=lambda due: due[:2]):
+            if sum(key[2] == job.full_fit for key in self._running) < (_FULL_FIT_LANES if job.full_fit else LANES):
+                task = asyncio.create_task(self._queue.submit(job))
+                self._running[job.claim, job.writer.keys.name, job.full_fit] = task
 
     def _due(self, claims: list[PartitionClaim]) -> Iterable[tuple[Reason, float, Job]]:
         now = time.monotonic()
@@ -77,30 +86,46 @@ class RefitAgent:
                 if (timing := self._timings.get(writer)) is None:
                     ago_ms = now_ms() - writer.pool.refit.report["finished_ms"] if writer.pool.refit else 0
                     timing = self._timings[writer] = Timing(now - max(ago_ms, 0) / 1000)
-                reason = timing.reason(writer.pool, now, self._every_s, 0 if claim.lag > 2 else claim.quiet_s(name))
-                if reason is not None and (claim, name) not in self._running:
+                quiet_s = 0 if claim.lag > 2 else claim.quiet_s(name)
+                reason = timing.reason(writer.pool, now, self._every_s, quiet_s, self._may_seal)
+                if reason is not None and (claim, name, False) not in self._running:
                     yield *timing.place(reason, now), Job(claim, writer, timing)
+                if self._may_seal and writer.pool.history.sealed.priors and (claim, name, True) not in self._running:
+                    timing = self._full_fit_timings.setdefault(writer, Timing(now))
+                    if (reason := timing.full_fit_reason(writer.pool, now, quiet_s)) is not None:
+                        yield *timing.place(reason, now), Job(claim, writer, timing, full_fit=True)
 
     async def _work(self, job: Job) -> None:
         process = self._idle.pop()
         try:
             # A refused write also ends the claim, at its next heartbeat.
             with suppress(Fenced, ServiceError):
-                await _attempt(RefitSteps(job.claim, job.writer, self._transport, process.run), job.timing)
+                await _attempt(RefitSteps(job.claim, job.writer, self._transport, process.run), job, self._may_seal)
         finally:
             self._idle.append(process)
 
 
-async def _attempt(steps: RefitSteps, timing: Timing) -> None:
-    pool = steps.writer.pool
-    covers = pool.history.version
+async def _attempt(steps: RefitSteps, job: Job, may_seal: bool) -> None:
+    pool, timing, faults = steps.writer.pool, job.timing, job.claim.writer.faults
+    covers, work = pool.history.version, "full refit" if job.full_fit else "refit"
     try:
-        if pool.rebuilding:
+        if pool.rebuilding and not job.full_fit:
             await steps.restore()
         else:
-            seconds = await steps.refit()
-            metrics.REFIT_SECONDS.observe(seconds)
-            timing.worked(time.monotonic(), seconds)
+            reply = await (steps.full_fit() if job.full_fit else steps.refit(may_seal=may_seal))
+            metrics.REFIT_SECONDS.observe(reply.seconds)
+            timing.worked(time.monotonic(), reply.seconds)
+            if reply.seal_error is not None:
+                timing.seal_failed(time.monotonic())
+                await faults.note_failed(pool.name, "seal", ArchiveError(*reply.seal_error))
+            elif not job.full_fit:
+                await faults.note_passed(pool.name, "seal")
+        await faults.note_passed(pool.name, work)
+    except ArchiveError as error:
+        # Whoever waits is told now. The work stays due, and is tried again until the archive allows it.
+        timing.set_back(time.monotonic())
+        await faults.note_failed(pool.name, work, error)
+        await _report(steps, covers, str(error))
     except FitFailed as failure:
         timing.worked(time.monotonic(), failure.seconds)
         if pool.rebuilding:
@@ -117,14 +142,19 @@ async def _attempt(steps: RefitSteps, timing: Timing) -> None:
         timing.worked(time.monotonic(), 0.0)
         timing.retry_at = time.monotonic() + _RESTORE_AGAIN_S
         await _failed(steps, timing, covers, describe_error(error))
-    await steps.tidy()
+    if not job.full_fit:
+        await steps.tidy()
 
 
 async def _failed(steps: RefitSteps, timing: Timing, covers: int, error: str) -> None:
     """`covers` is the version up to which trying again is pointless."""
+    timing.failed_covers = max(timing.failed_covers, covers)
+    await _report(steps, covers, error)
+
+
+async def _report(steps: RefitSteps, covers: int, error: str) -> None:
     logger.error("pool %s: the refit failed, and the last good ratings stay: %s", steps.writer.keys.name, error)
     metrics.REFIT_FAILURES.inc()
-    timing.failed_covers = max(timing.failed_covers, covers)
     async with steps.claim.lock:
         if steps.is_current:
             await steps.writer.report_failure(covers, error)

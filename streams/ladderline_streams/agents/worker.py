@@ -15,6 +15,8 @@ import faust
 from faust.app.base import BootStrategy
 
 from ladderline_streams import metrics
+from ladderline_streams.agents import checkpoints
+from ladderline_streams.agents.archiving import Archiving
 from ladderline_streams.agents.intake import take_in
 from ladderline_streams.agents.owner import Owner, WorkerServices, settings_record
 from ladderline_streams.agents.publish import publish
@@ -63,7 +65,9 @@ class Worker:
         settings: Settings,
         refit_every_s: float,
         registry: SchemaRegistry | None = None,
+        archiving: Archiving | None = None,
     ) -> None:
+        archiving = archiving or Archiving()
         self._transport, self._settings = transport, settings
         self._scratch = tempfile.TemporaryDirectory(prefix="ladderline-")
         self._app = app = _App(
@@ -75,8 +79,8 @@ class Worker:
             AgentQueue(app, "rating", rate, transport.partitions),
             AgentQueue(app, "publish", publish, transport.partitions),
         )
-        self._services = WorkerServices(transport, redis, settings, rating, publishing)
-        self._refits = RefitAgent(app, transport, redis_url, refit_every_s)
+        self._services = WorkerServices(transport, redis, settings, archiving, rating, publishing)
+        self._refits = RefitAgent(app, transport, redis_url, refit_every_s, archiving.archive)
         self._owners: dict[int, tuple[Owner, asyncio.Task[None]]] | None = None
         self._leaving: set[asyncio.Task[None]] = set()
         self._held: set[float] = set()
@@ -105,6 +109,7 @@ class Worker:
 
     async def prepare(self) -> None:
         """Give a new journal its settings before any game can reach it."""
+        await checkpoints.resume_lost_journal(self._transport, self._services.archiving.archive)
         if self._settings:
             for partition in range(self._transport.partitions):
                 if await self._transport.end(partition) <= (partition == 0):
@@ -197,14 +202,17 @@ class Worker:
             gc.collect()
         self._released = bool(held - self._held)
         metrics.READY.set(self.ready)
-        metrics.REFIT_AGE.clear()
-        metrics.FORECAST_LOSS.clear()
-        metrics.QUARANTINED.clear()
+        for gauge in metrics.BY_POOL:
+            gauge.clear()
         for claim in self._claims():
+            for fault in filter(lambda each: each.work, claim.writer.faults.faults):
+                metrics.ARCHIVE_FAILING.labels(fault.pool, fault.work, fault.cause).set(1)
             for name, quarantine in list(claim.partition.quarantined.items()):
                 metrics.QUARANTINED.labels(name, quarantine.error[:_CAUSE_CHARACTERS]).set(1)
             for name, writer in claim.writer.pools.items():
                 metrics.REFIT_AGE.labels(name).set(self._refits.stale_s(writer))
+                metrics.STORED_GAMES.labels(name, "hot").set(writer.summary.hot_games or 0)
+                metrics.STORED_GAMES.labels(name, "sealed").set(writer.summary.sealed_games)
                 if (loss := writer.summary.forecast.get("log_loss")) is not None:
                     metrics.FORECAST_LOSS.labels(name).set(loss)
 

@@ -15,6 +15,7 @@ from ladderline_streams.api import (
     health,
     leaderboards,
     matchmaking,
+    personal_data,
     players,
     pools,
     receipts,
@@ -43,7 +44,8 @@ def create_app(context: Context) -> FastAPI:
     state.changing_settings = asyncio.Lock()
     state.feeds = Feeds(state.reader, context.stopping)
     readers = (leaderboards, players, matchmaking, balance, pools, sse, downloads, health, receipts, settings)
-    for routers, writing in (((writes.router, settings.writing), True), ([each.router for each in readers], False)):
+    writers = (writes.router, settings.writing, personal_data.writing)
+    for routers, writing in ((writers, True), ([each.router for each in (*readers, personal_data)], False)):
         guarded = guards(context.access, writing=writing)
         for router in routers:
             app.include_router(router, dependencies=guarded, responses=refusals(401, 403, 503))
@@ -74,7 +76,7 @@ def _with_probes(context: Context, **options: Any) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         **options,
     )
-    app.state.context, app.state.reader = context, Reader(context.redis, context.prefix)
+    app.state.context, app.state.reader = context, Reader(context.redis, context.prefix, context.archive)
     handle_errors(app)
     app.include_router(health.probes)
     guarded = guards(context.access, writing=False)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from ladderline_streams.archive.files import Archive
 from ladderline_streams.gateway import Gateway
 from ladderline_streams.store.connection import Client
 
@@ -23,6 +24,7 @@ class Context:
     gateway: Gateway | None
     """None for an API that has only Redis, and so only reads."""
     access: Access
+    archive: Archive | None = field(default=None, kw_only=True)
     healthy: Callable[[], bool] = lambda: True
     """The state of the worker in the same process, if there is one; so is `ready`."""
     ready: Callable[[], bool] = lambda: True

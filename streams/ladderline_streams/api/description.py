@@ -16,6 +16,7 @@ _TOKENS = {
 }
 _BODIES: dict[str, Any] = {
     "/v1/games": requests.Events,
+    "/v1/erase": requests.Erasure,
     "/v1/pools/{pool}/players": requests.Lookup,
     "/v1/pools/{pool}/predict": forecast_schemas.Pairings,
     "/v1/pools/{pool}/balance": forecast_schemas.Lobby,

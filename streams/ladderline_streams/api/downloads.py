@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from importlib import import_module
 from typing import Any
@@ -15,7 +15,6 @@ from ladderline_streams.api.responses import refusals
 from ladderline_streams.api.streaming import LINES, Streamed, streamed
 from ladderline_streams.errors import Busy, ServiceError
 from ladderline_streams.packing import decompress
-from ladderline_streams.store.loading import StoredPool
 from ladderline_streams.store.reader import Reader, Status
 
 router = APIRouter(
@@ -61,12 +60,17 @@ async def export_ratings(request: Request, pool: PoolName) -> Response:
 
 async def _export(request: Request, pool: str, what: str) -> Response:
     async with AsyncExitStack() as held:
-        await held.enter_async_context(_turn(request.app.state.downloads.exports, "exports"))
-        stored = await reader_of(request).stored(pool, ratings=what == "ratings")
-        # It loads the models, and Numba with them.
-        exports: Any = await asyncio.to_thread(import_module, "ladderline_streams.api.exports")
-        lines: Callable[[StoredPool], Iterator[bytes]] = exports.ratings if what == "ratings" else exports.games
-        return Streamed(_in_threads(await asyncio.to_thread(lines, stored)), LINES, held.pop_all())
+        exports, reader = await held.enter_async_context(exporting(request)), reader_of(request)
+        stored = await reader.stored(pool, ratings=what == "ratings")
+        lines = await asyncio.to_thread(exports.ratings if what == "ratings" else exports.games, stored, reader.archive)
+        return Streamed(_in_threads(lines), LINES, held.pop_all())
+
+
+@asynccontextmanager
+async def exporting(request: Request) -> AsyncIterator[Any]:
+    """A turn to hold a whole pool. It gives the module `exports`, which loads the models, and Numba with them."""
+    async with _turn(request.app.state.downloads.exports, "exports"):
+        yield await asyncio.to_thread(import_module, "ladderline_streams.api.exports")
 
 
 async def _published(reader: Reader, pool: str) -> None:

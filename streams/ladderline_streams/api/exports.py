@@ -1,32 +1,72 @@
-"""A stored pool as JSON Lines. It is loaded as a worker would load it, so all of it is of one version."""
+"""A stored pool, or one player of it, as JSON. It is loaded as a worker would load it, so it is of one version."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import orjson
 
-from ladderline.games.events import event_fields
+from ladderline.games.batch import SEPARATOR, pack_strings
+from ladderline.games.erasures import named_players
+from ladderline.games.events import Game, event_fields
 from ladderline.models.registry import SKILL_MODEL
 from ladderline_streams.api import views
+from ladderline_streams.archive.files import Archive
+from ladderline_streams.archive.lookup import ArchivedIds
+from ladderline_streams.archive.segments import GameBlock, game_blocks, holds_any
 from ladderline_streams.errors import ServiceError
+from ladderline_streams.journal.sealing import Segment
 from ladderline_streams.pool import boards, rows
 from ladderline_streams.pool.checkpoint import replay_history
+from ladderline_streams.pool.history import History
 from ladderline_streams.pool.pool import Pool
+from ladderline_streams.pool.sealed import no_archive
 from ladderline_streams.store.loading import StoredPool
 from ladderline_streams.store.players import Players
 
 _LINES_AT_A_TIME = 500
 
 
-def games(stored: StoredPool) -> Iterator[bytes]:
-    history = replay_history(stored.checkpoint.history if stored.checkpoint else None, stored.log)
-    return _lines(map(event_fields, history.ledger.events(history.pool)))
+def games(stored: StoredPool, archive: Archive | None) -> Iterator[bytes]:
+    history = _history(stored, archive)
+    sealed = (
+        event
+        for block in _sealed_blocks(archive, history.sealed.segments)
+        for event, counts in _events(history, block, np.ones(len(block.games), np.bool_))
+        if counts
+    )
+    # An archive that is away is best reported before the answer has begun.
+    events = chain(list(islice(sealed, 1)), sealed, history.ledger.events(history.pool))
+    return _lines(map(event_fields, events))
 
 
-def ratings(stored: StoredPool) -> Iterator[bytes]:
-    pool = Pool.restore(*stored)
+def player_events(stored: StoredPool, archive: Archive | None, player: str) -> dict[str, Any]:
+    """The games and other events of a player and of the accounts merged into theirs, as they were sent."""
+    history = _history(stored, archive)
+    ledger, number = history.ledger, int(history.ledger.names.find(pack_strings([player]))[0])
+    linked = sorted(ledger.accounts.with_linked([number]))
+    accounts = [each for each in linked if each >= 0 and number in (each, ledger.accounts.merged_into.get(each))]
+    ids, segments = [ledger.players[each] for each in accounts], history.sealed.segments
+    if archive is not None:
+        segments = [each for each in segments if holds_any(archive, each, accounts)]
+    unsealed = GameBlock(ledger.first_row, ledger.table.view(), ledger.ids.packed(), *np.zeros((2, 0)))
+    games = []
+    for block in filter(lambda each: len(each.games), chain(_sealed_blocks(archive, segments), [unsealed])):
+        own = np.logical_or.reduceat(np.isin(block.games.members, accounts), block.games.entry_bounds()[:-1])
+        games += [event_fields(event) | {"counts": counts} for event, counts in _events(history, block, own)]
+    events = [each._replace(pool=history.pool) for each in ledger.corrections if set(ids) & set(named_players(each))]
+    seasons = [
+        {"season": name, "rating": rating, "games": count, "ranked": ranked}
+        for (name, _), final in zip(history.ladder.seasons.starts, history.ladder.seasons.finals, strict=False)
+        for _, rating, count, _, ranked in final[np.isin(final["player"], accounts)].tolist()
+    ]
+    return {"accounts": ids, "games": games, "events": list(map(event_fields, events)), "seasons": seasons}
+
+
+def ratings(stored: StoredPool, archive: Archive | None) -> Iterator[bytes]:
+    pool = Pool.restore(*stored, ArchivedIds.of(archive))
     if pool.rebuilding:
         raise ServiceError(f"the pool {pool.name!r} is being rebuilt")
     view, summary, names = pool.view, pool.summary(), pool.history.ledger.players
@@ -43,6 +83,26 @@ def ratings(stored: StoredPool) -> Iterator[bytes]:
         return views.players(found)
 
     return _lines(chain.from_iterable(map(described, range(0, len(order), _LINES_AT_A_TIME))))
+
+
+def _history(stored: StoredPool, archive: Archive | None) -> History:
+    return replay_history(stored.checkpoint and stored.checkpoint.history, stored.log, ArchivedIds.of(archive))
+
+
+def _sealed_blocks(archive: Archive | None, segments: list[Segment]) -> Iterator[GameBlock]:
+    for segment in segments:
+        if archive is None:
+            raise no_archive()
+        yield from game_blocks(archive, segment)
+
+
+def _events(history: History, block: GameBlock, chosen: np.ndarray) -> Iterator[tuple[Game, bool]]:
+    """Each chosen game, and whether it counts."""
+    if chosen.any():
+        games, ids = replace(block.games, players=history.ledger.players), block.ids.split(SEPARATOR)
+        excluded = history.ledger.excluded(games, block.ids)
+        for row in np.flatnonzero(chosen).tolist():
+            yield games.event(row, history.pool, ids[row].decode()), not excluded[row]
 
 
 def _lines(records: Iterable[dict[str, Any]]) -> Iterator[bytes]:

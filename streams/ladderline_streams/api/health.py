@@ -14,7 +14,7 @@ from ladderline_streams.api.parameters import context_of, reader_of
 from ladderline_streams.api.responses import Json
 from ladderline_streams.api.warnings import warnings_of
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.store import progress
+from ladderline_streams.store import archive_faults, progress
 from ladderline_streams.store.connection import REDIS_ERRORS, Client
 from ladderline_streams.store.eviction import eviction_warning
 from ladderline_streams.store.intake_fault import reported_intake_fault
@@ -50,6 +50,7 @@ async def service_status(request: Request) -> Response:
     with suppress(*REDIS_ERRORS):
         async with asyncio.timeout(_PROBE_S):
             warnings_of(request).extend(filter(None, [await eviction_warning(context_of(request).redis)]))
+            warnings_of(request).extend(await _archive_warnings(request))
     intake_lag = None if condition.intake_lags is None else sum(condition.intake_lags.values())
     verdict = {"ready": cause is None, "cause": cause, "writable": request.app.state.takes_games}
     return Json({**verdict, "intake_lag": intake_lag, "partitions": partitions})
@@ -91,6 +92,13 @@ async def _examine(request: Request, journal_ends: int | None) -> tuple[str | No
         return stall, partitions
     waiting = [f"partition {each['partition']} is {each['state']}" for each in partitions if each["state"] != "ready"]
     return (", ".join(waiting) or stall) if partitions else "no worker has started", partitions
+
+
+async def _archive_warnings(request: Request) -> list[str]:
+    reader = reader_of(request)
+    stored = [await reader.redis.hget(keys("state"), archive_faults.FIELD) for keys in await reader.partitions()]
+    lasting = {fault.cause: fault for each in stored for fault in archive_faults.faults_of(each) if fault.work}
+    return [f"the {fault.work} fails ({fault.cause}): {fault.error}" for fault in lasting.values()]
 
 
 def _condition(request: Request) -> Condition:

@@ -20,6 +20,10 @@ class Settings(RootModel[dict[str, Any]]):
     """Settings by name, such as `{"board.min_games": 5}`."""
 
 
+class Erasure(Shape):
+    player: Id
+
+
 class Lookup(Shape):
     ids: list[Id] = Field(min_length=1, max_length=limits.LOOKUP_PLAYERS, fail_fast=True)
 
@@ -138,7 +142,14 @@ class Hide(_Event):
     hidden: bool | None = True
 
 
-Event = Game | RankedGame | Void | Ban | Restore | Merge | Profile | Season | Seed | Hide
+class Erase(_Event):
+    """The id, the name and the tags go. The games stay under a made-up id, on no board."""
+
+    type: Literal["erase"]
+    player: Id
+
+
+Event = Game | RankedGame | Void | Ban | Restore | Merge | Profile | Season | Seed | Hide | Erase
 
 
 class Events(RootModel[Event | Annotated[list[Event], Field(max_length=limits.REQUEST_EVENTS)]]):

@@ -25,6 +25,7 @@ _MEANINGS = {
     403: "The request is not allowed from there, with that token, or on this API.",
     404: "There is no such pool, or it lacks what was asked for.",
     408: "The body came too slowly.",
+    409: "The service is not set up for it.",
     413: "The request is past a limit on size.",
     415: "The body is compressed.",
     422: "The request is invalid.",

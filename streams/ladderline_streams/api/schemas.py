@@ -92,6 +92,7 @@ class _LastRefit(Shape):
     version: int
     finished: str
     seconds: float
+    depth: Literal["full", "recent"]
     games: int
     notes: list[str]
 
@@ -113,7 +114,23 @@ class Quarantined(Shape):
     """The journal offset from which the pool's events wait."""
 
 
+class ArchiveFault(Shape):
+    cause: str
+    """`away`, `slow`, `full`, `denied`, `damaged`, `missing` or `stray`."""
+    error: str
+    time: str
+    failing: str | None
+    """The work that fails because of it, and is being tried again."""
+    mended: bool
+
+
 class PoolStatus(PoolHeadline):
+    hot_games: int
+    """Games in the worker's memory, with those that are void."""
+    sealed_games: int
+    """Games that only the archive holds, likewise."""
+    archive_faults: list[ArchiveFault]
+    """Those that last, and those that were mended in the last day."""
     settings: dict[str, Any]
     """What has been set for the pool, spelt as in `--set`."""
     overrides: dict[str, Any]

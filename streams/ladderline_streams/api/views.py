@@ -7,6 +7,7 @@ from ladderline.models.registry import LADDER
 from ladderline.times import format_time
 from ladderline_streams.pool import boards, rows
 from ladderline_streams.pool.rows import Summary
+from ladderline_streams.store.archive_faults import Fault
 from ladderline_streams.store.players import Players
 from ladderline_streams.store.reader import Status
 
@@ -25,9 +26,13 @@ def pool_status(status: Status) -> dict[str, Any]:
     refit = dict(summary.refit or {})
     groups = refit.pop("groups", None)
     if refit:
+        refit = {"depth": "full"} | refit
         refit |= {"version": summary.refit_version, "finished": format_time(refit.pop("finished_ms"))}
     return {
         **pool_headline(summary),
+        "hot_games": summary.games if summary.hot_games is None else summary.hot_games,
+        "sealed_games": summary.sealed_games,
+        "archive_faults": list(map(archive_fault, status.archive_faults)),
         "settings": summary.settings,
         "overrides": summary.overrides,
         "season": summary.season,
@@ -42,6 +47,11 @@ def pool_status(status: Status) -> dict[str, Any]:
         "snapshot_version": status.snapshot_version,
         "forecast": summary.forecast,
     }
+
+
+def archive_fault(fault: Fault) -> dict[str, Any]:
+    described = {"cause": fault.cause, "error": fault.error, "time": format_time(fault.at_ms)}
+    return described | {"failing": fault.work, "mended": fault.work is None}
 
 
 def entries(found: Players, model: str) -> list[dict[str, Any]]:

@@ -31,6 +31,7 @@ logger = logging.getLogger(__name__)
 _PROMPT_S = 1.0
 _RECENT_S = 10.0
 _CHECKED_POOLS = 20
+_DEPTHS = ("full", "recent")
 
 router = APIRouter(tags=["writing"])
 _unanswered: set[asyncio.Task[int]] = set()
@@ -117,12 +118,22 @@ async def refit(
     pool: PoolName,
     wait: Annotated[bool, Query(description="Answer once the refit is live.")] = False,
     timeout: Annotated[float, Query(gt=0, le=86_400, description="The longest wait, in seconds.")] = 3600,
+    depth: Annotated[
+        str,
+        Query(
+            description="`recent` fits only the games that are not sealed, and tunes nothing.",
+            json_schema_extra={"enum": list(_DEPTHS)},
+        ),
+    ] = "full",
 ) -> Response:
     """Refit the pool over everything that was acknowledged before this request."""
     gateway, reader = gateway_of(request), reader_of(request)
+    if depth not in _DEPTHS:
+        warnings_of(request).append(f"depth: must be full or recent, not {depth[:40]!r}, so the refit is full")
+        depth = "full"
 
     async def refitted() -> None:
-        await gateway.wait_for_refit(pool, await gateway.request_refit(pool))
+        await gateway.wait_for_refit(pool, await gateway.request_refit(pool, depth), depth)
 
     if wait:
         await attended(request, refitted(), timeout, "the refit")
@@ -130,7 +141,7 @@ async def refit(
     if len(_unanswered) >= limits.REFIT_REQUESTS:
         raise Busy("too many requests for refits are waiting behind the games topic")
     # The request goes behind the games that are still on their topic, which can take long.
-    asking = asyncio.create_task(_requested(gateway, pool))
+    asking = asyncio.create_task(_requested(gateway, pool, depth))
     _unanswered.add(asking)
     asking.add_done_callback(_note_outcome)
     with suppress(TimeoutError):
@@ -150,10 +161,10 @@ async def drop(request: Request, pool: PoolName) -> Response:
     return Json({"pool": pool, "dropped": True})
 
 
-async def _requested(gateway: Gateway, pool: str) -> int:
+async def _requested(gateway: Gateway, pool: str, depth: str) -> int:
     """It has been answered with 202, so it waits out an intake that is away."""
     async with asyncio.timeout(limits.STALLED_S):
-        return await retry_service("a request for a refit", lambda: gateway.request_refit(pool))
+        return await retry_service("a request for a refit", lambda: gateway.request_refit(pool, depth))
 
 
 def _note_outcome(asking: asyncio.Task[int]) -> None:

@@ -1,5 +1,6 @@
 """`ladderline check`."""
 
+import math
 from typing import TYPE_CHECKING
 
 from ladderline.errors import LadderlineError
@@ -46,15 +47,20 @@ def check(
 
 
 async def _findings(servers: "Servers", work: "Work") -> list[Finding]:
+    from ladderline_streams.check.archive import check_archive
     from ladderline_streams.check.kafka import check_kafka
     from ladderline_streams.check.redis import check_redis
     from ladderline_streams.check.registry import check_registry
 
     findings = [Finding("ok", "Settings", "the options and settings are valid")]
     if servers.kafka is not None:
-        findings += await check_kafka(servers.kafka, servers.partitions, servers.replicas)
+        trims = work.journal_keep_s is not None and math.isfinite(work.journal_keep_s)
+        findings += await check_kafka(servers.kafka, servers.partitions, servers.replicas, trims)
     if servers.redis is not None:
         findings += await check_redis(servers.redis, servers.prefix, holds_journal=servers.kafka is None)
+    findings += await check_archive(archive := servers.open_archive(), servers.prefix)
+    if archive is None and work.journal_keep_s is not None:
+        findings.append(Finding("error", "Settings", "--journal-keep needs an archive", "give --archive"))
     if work.registry is not None:
         findings += await check_registry(work.registry)
     return findings

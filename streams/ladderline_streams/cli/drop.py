@@ -1,12 +1,11 @@
 """`ladderline drop`."""
 
-import sys
 from typing import Annotated
 
 import typer
 
 from ladderline.errors import InputError
-from ladderline_streams.cli.messages import counted
+from ladderline_streams.cli.messages import confirm, counted
 from ladderline_streams.cli.options import Format, OutputFormat, option
 from ladderline_streams.cli.output import print_json, print_rows
 from ladderline_streams.cli.remote_options import RemoteOptions
@@ -21,7 +20,7 @@ def drop(
     yes: Annotated[bool, option("--yes", "Do not ask first.")] = False,
     format: Format = OutputFormat.table,
 ) -> None:
-    """Remove a pool's games and ratings, after asking. The journal keeps its records.
+    """Remove a pool's games and ratings, after asking.
 
     Example: ladderline drop test-league
     """
@@ -31,7 +30,7 @@ def drop(
         status = client.status()
         size = f"{counted(status['games'], 'game')} and {counted(status['players'], 'player')}"
         if not yes:
-            _confirm(f"Remove the pool {chosen}, with {size}? [y/N] ")
+            confirm(f"Remove the pool {chosen}, with {size}? [y/N] ")
         client.drop()
     if format == OutputFormat.json:
         print_json({"pool": chosen, "dropped": True})
@@ -39,12 +38,3 @@ def drop(
         print_rows(format, ("pool", "dropped"), [(chosen, True)])
     else:
         print(f"dropped {chosen}, with {size}")
-
-
-def _confirm(question: str) -> None:
-    print(question, end="", file=sys.stderr, flush=True)
-    if not (answer := sys.stdin.readline()):
-        print(file=sys.stderr)
-        raise InputError("there was no answer, so nothing was removed: give --yes to go ahead without one")
-    if answer.strip().lower() not in ("y", "yes"):
-        raise typer.Abort

@@ -33,6 +33,8 @@ COMMANDS = (
     "season",
     *_MODERATION,
     "export",
+    "player-data",
+    "erase",
     "replay",
     "drop",
     "simulate",
@@ -43,8 +45,9 @@ def build_app() -> typer.Typer:
     app = typer.Typer(pretty_exceptions_enable=False, context_settings={"help_option_names": ["--help", "-h"]})
     app.callback(invoke_without_command=True)(_ladderline)
     for name in COMMANDS:
-        module = import_module(f"ladderline_streams.cli.{'moderate' if name in _MODERATION else name}")
-        app.command(name)(getattr(module, name))
+        function = name.replace("-", "_")
+        module = import_module(f"ladderline_streams.cli.{'moderate' if name in _MODERATION else function}")
+        app.command(name)(getattr(module, function))
     return app
 
 

@@ -6,6 +6,10 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import typer
+
+from ladderline.errors import InputError
+
 # Control characters, and those that reverse the direction of the text after them.
 _ACTIVE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
@@ -53,3 +57,12 @@ def progress(doing: str) -> Iterator[Callable[[float], None]]:
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(inert(doing), total=None)
         yield lambda share: bar.update(task, total=1.0, completed=min(share, 0.999))
+
+
+def confirm(question: str) -> None:
+    print(question, end="", file=sys.stderr, flush=True)
+    if not (answer := sys.stdin.readline()):
+        print(file=sys.stderr)
+        raise InputError("there was no answer, so nothing was removed: give --yes to go ahead without one")
+    if answer.strip().lower() not in ("y", "yes"):
+        raise typer.Abort

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ladderline_streams.cli.messages import counted, progress, warn
-from ladderline_streams.cli.options import Format, OutputFormat
+from ladderline_streams.cli.options import Format, OutputFormat, option
 from ladderline_streams.cli.output import print_json, print_rows
 from ladderline_streams.cli.remote_options import Pool, RemoteOptions
 from ladderline_streams.cli.service_options import grouped
@@ -19,6 +19,7 @@ def refit(
     wait: Annotated[
         bool, typer.Option("--wait/--no-wait", envvar="LADDERLINE_WAIT", help="Wait until the refit is live.")
     ] = True,
+    depth: Annotated[str, option("--depth", "full, or recent for only the games that are not sealed.")] = "full",
     format: Format = OutputFormat.table,
 ) -> None:
     """Refit a pool now, over every game sent so far.
@@ -26,7 +27,7 @@ def refit(
     Example: ladderline refit --pool blitz
     """
     with remote.client(name or pool) as client, progress("Refitting"):
-        answer = client.refit(wait=wait)
+        answer = client.refit(wait=wait, depth=depth)
     if format == OutputFormat.json:
         print_json(answer)
     elif format == OutputFormat.csv:

@@ -6,7 +6,7 @@ from ladderline_streams.cli.service_options import KafkaOptions, grouped
 
 @grouped
 def replay(store: StoreOptions, brokers: KafkaOptions, logs: LogOptions) -> None:
-    """Discard the ratings in Redis and rebuild them from the journal.
+    """Discard the ratings in Redis and rebuild them from the archive and the journal.
 
     It returns when every partition has caught up. Workers that are running take part.
 

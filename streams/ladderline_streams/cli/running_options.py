@@ -1,5 +1,6 @@
 """Options of the commands that run the service, in groups."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -22,6 +23,24 @@ class StoreOptions:
     )
     redis: Annotated[
         str | None, option("--redis", "redis://, rediss://, redis+sentinel:// or unix:// address.", "Storage")
+    ] = None
+    archive: Annotated[
+        str | None,
+        option(
+            "--archive",
+            "A folder or s3://BUCKET/PREFIX for sealed history.",
+            "Storage",
+            show_default="archive in --data-dir; none with --kafka or --redis",
+        ),
+    ] = None
+    scratch_dir: Annotated[
+        Path | None,
+        option(
+            "--scratch-dir",
+            "A local disk for the index of sealed ids, and for a large refit's arrays.",
+            "Storage",
+            show_default="scratch in --data-dir; a temporary folder with --redis",
+        ),
     ] = None
     partitions: Annotated[
         int | None, option("--partitions", "Partitions of new topics.", "Kafka", min=1, max=1024, show_default="8")
@@ -46,6 +65,8 @@ class StoreOptions:
             self.partitions,
             timeout_ms,
             replicas=self.replicas,
+            archive=self.archive or None,
+            scratch_dir=self.scratch_dir,
         )
 
     def shared(self, brokers: KafkaOptions) -> "Servers":
@@ -60,6 +81,15 @@ class WorkOptions:
     refit_every: Annotated[str, option("--refit-every", "How often a pool with new games is refitted.")] = "10m"
     set: Sets = None
     config: Config = None
+    journal_keep: Annotated[
+        str | None,
+        option(
+            "--journal-keep",
+            "How long archived records stay in the journal, such as 0, 7d or forever.",
+            "Storage",
+            show_default="forever with --kafka, else 0",
+        ),
+    ] = None
     schema_registry: Annotated[
         str | None, option("--schema-registry", "Its address, to read Avro and Protobuf events.", "Kafka")
     ] = None
@@ -73,6 +103,7 @@ class WorkOptions:
             load_settings(self.config, self.set, self.period),
             _length_ms("--refit-every", self.refit_every) / 1000,
             SchemaRegistry(self.schema_registry) if self.schema_registry else None,
+            None if self.journal_keep is None else _keep_s(self.journal_keep),
         )
 
 
@@ -104,3 +135,9 @@ def _length_ms(flag: str, text: str) -> int:
     from ladderline_streams.settings import length
 
     return length(flag, text).length_ms
+
+
+def _keep_s(text: str) -> float:
+    if text == "forever":
+        return math.inf
+    return 0.0 if text.rstrip("smhd") == "0" else _length_ms("--journal-keep", text) / 1000

@@ -54,6 +54,8 @@ def _row(pool: dict[str, Any]) -> tuple[Any, ...]:
         states.append(f"quarantined: {pool['quarantined']['error']}")
     if pool["refit_failure"]:
         states.append(f"refit failed: {pool['refit_failure']['error']}")
+    for fault in pool.get("archive_faults", ()):
+        states.append(f"archive {fault['cause']}{', mended' if fault['mended'] else ': ' + fault['error']}")
     refitted = pool["refit"]["finished"][:19] + "Z" if pool["refit"] else None
     return (
         pool["pool"],

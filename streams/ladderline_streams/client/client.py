@@ -13,6 +13,7 @@ from ladderline.errors import InputError
 from ladderline.games.events import DEFAULT_POOL, check_pool
 from ladderline.models.base import Prediction, Side
 from ladderline.models.predictions import Finish, Split
+from ladderline.parameters import choice
 from ladderline_streams import limits
 from ladderline_streams.client.http_source import HttpSource
 from ladderline_streams.client.mirror import Mirror, Source
@@ -149,10 +150,21 @@ class Client(Moderation):
         answer = self._post("/balance", {"players": players, "parties": parties, "sides": sides, "limit": limit})
         return [Split(**{name: each.get(name) for name in Split._fields}) for each in answer["splits"]]
 
-    def refit(self, *, wait: bool = True) -> dict[str, Any]:
+    def refit(self, *, wait: bool = True, depth: str = "full") -> dict[str, Any]:
         """With `wait`, returns the pool's status once a refit that covers everything sent so far is live."""
-        timeout = httpx.Timeout(self._patience_s + _REFIT_S * wait, connect=5)
-        return self.api.request("POST", f"{self._path}/refit", params={"wait": wait}, timeout=timeout).json()
+        query = {"wait": wait, "depth": choice("depth", depth, ("full", "recent"))}
+        return self.api.request("POST", f"{self._path}/refit", params=query, timeout=self._long(wait)).json()
+
+    def player_data(self, player: str | int) -> dict[str, Any]:
+        """All that is held on a player, in every pool."""
+        return self.api.request("GET", "/v1/player-data", params={"player": player}, timeout=self._long()).json()
+
+    def erase(self, player: str | int, *, wait: bool = True) -> None:
+        """From every pool, for good. With `wait`, returns once Redis, the archive and a data folder lack the id."""
+        self.api.request("POST", "/v1/erase", params={"wait": wait}, json={"player": player}, timeout=self._long(wait))
+
+    def _long(self, waits: bool = True) -> httpx.Timeout:
+        return httpx.Timeout(self._patience_s + _REFIT_S * waits, connect=5)
 
     def drop(self) -> None:
         self.api.request("DELETE", self._path)

@@ -2,6 +2,7 @@
 
 from ladderline_streams.downstream.events import (
     Ban,
+    Erase,
     Event,
     Game,
     Hide,
@@ -29,6 +30,7 @@ from ladderline_streams.downstream.topics import Topics, Unreadable
 __all__ = [
     "Ban",
     "Chunk",
+    "Erase",
     "Event",
     "Game",
     "Glicko2Rating",

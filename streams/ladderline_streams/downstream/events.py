@@ -66,6 +66,11 @@ class Ban(Event):
     type: str = "ban"
 
 
+class Erase(Event):
+    player: Name
+    type: str = "erase"
+
+
 class Merge(Event):
     player: Name
     into: Name
@@ -100,7 +105,8 @@ class Season(Event):
 
 
 _BY_TYPE = {
-    kind._options.defaults["type"]: kind for kind in (Game, Void, Restore, Ban, Merge, Seed, Hide, Profile, Season)
+    kind._options.defaults["type"]: kind
+    for kind in (Game, Void, Restore, Ban, Merge, Seed, Hide, Profile, Season, Erase)
 }
 
 

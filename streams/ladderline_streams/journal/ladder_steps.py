@@ -38,7 +38,8 @@ class AdjustmentStep(_Step, tag="adjustment", frozen=True):
     sources: bytes = b""
     """For a merge, int32: the account that each player took over."""
     refunded: bytes = b""
-    """For a refund, int32: the rows whose losses are now repaid."""
+    """For a refund, int32: the rows whose losses are now repaid, counted from `first_refunded`."""
+    first_refunded: int = 0
 
 
 class RanksStep(_Step, tag="ranks", frozen=True):
@@ -46,6 +47,8 @@ class RanksStep(_Step, tag="ranks", frozen=True):
 
     first: int
     bits: bytes
+    games: bytes = b""
+    """int32: how many games each has played. Empty in a record of version 2."""
 
 
 class SeasonStep(_Step, tag="season", frozen=True):

@@ -15,6 +15,7 @@ from ladderline.games.columns import EXTRA_TYPES
 from ladderline.games.corrections import (
     Ban,
     Correction,
+    Erase,
     Hide,
     Merge,
     Profile,
@@ -29,9 +30,10 @@ from ladderline.games.events import Event, Game
 from ladderline.limits import COVARIATES
 from ladderline_streams import limits
 from ladderline_streams.journal.ladder_steps import LadderStep
+from ladderline_streams.journal.sealing import Priors, Sealing
 from ladderline_streams.packing import compress, decompress
 
-FORMAT = 2
+FORMAT = 3
 _MAGIC = b"LL"
 _COMPRESS_FROM_BYTES = 400
 _CORRECTIONS: dict[str, Any] = {
@@ -45,6 +47,7 @@ _CORRECTIONS: dict[str, Any] = {
     "merge": Merge,
     "profile": Profile,
     "season": Season,
+    "erase": Erase,
 }
 _CORRECTION_NAMES = {kind: name for name, kind in _CORRECTIONS.items()}
 
@@ -189,7 +192,7 @@ class Configure(_Record, tag="configure", frozen=True):
 
 
 class RefitRequest(_Record, tag="request", frozen=True):
-    pass
+    depth: str = "full"
 
 
 class RefitDone(_Record, tag="refit", frozen=True):
@@ -202,6 +205,37 @@ class RefitDone(_Record, tag="refit", frozen=True):
     stage: str
     """The token of the staged arrays in Redis, which are only a cache."""
     report: dict[str, Any]
+    sealing: Sealing | None = None
+    """None while the pool has nothing in the archive."""
+
+
+class FullFitDone(_Record, tag="full_fit", frozen=True):
+    """New priors, from a fit of the whole history. The next refit is made on them."""
+
+    priors: Priors
+
+
+class SealedLosses(_Record, tag="losses", frozen=True):
+    """What voided games in the archive cost their players, packed. It is refunded after the next refit."""
+
+    covers: int
+    data: bytes
+
+
+class Erasure(_Record, tag="erasure", frozen=True):
+    """Erases a player from every pool of a partition. Its `pool` is empty."""
+
+    player: str
+    time_ms: int
+
+
+class CheckpointMark(_Record, tag="mark", frozen=True):
+    """The record after which a rebuild from an archived checkpoint goes on. Its `pool` is empty."""
+
+    partitions: int
+    """As in `PartitionCount`, whose place it takes once the journal has been trimmed up to it."""
+    padding: bytes
+    """Random. Redis frees a stream's records a node at a time, and so large a record starts a node of its own."""
 
 
 class Receipts(_Record, tag="receipts", frozen=True):
@@ -232,6 +266,10 @@ Record = (
     | Configure
     | RefitRequest
     | RefitDone
+    | FullFitDone
+    | SealedLosses
+    | Erasure
+    | CheckpointMark
     | Receipts
     | Drop
 )
@@ -268,7 +306,7 @@ def encode_events(
     for pool, chosen in rows.items():
         own = events if chosen is None else [events[row] for row in chosen]
         places = positions if chosen is None or positions is None else [positions[row] for row in chosen]
-        pieces = _cut_at_seasons(own, cut_into_batches(own, limits.RECORD_EVENTS, COVARIATES))
+        pieces = _cut_for_order(own, cut_into_batches(own, limits.RECORD_EVENTS, COVARIATES))
         records[pool] = [data for cut in pieces for data in _fitting(own[cut], received_ms, places and places[cut])]
     return records
 
@@ -306,10 +344,10 @@ def _fragments(pool: str, data: bytes) -> Iterator[bytes]:
         yield encode(Fragment(pool, digest, index, len(starts), data[start : start + size]))
 
 
-def _cut_at_seasons(events: Sequence[Event], pieces: Iterable[slice]) -> Iterator[slice]:
-    """A record's games count before its season begins, so those sent after that go into the next."""
+def _cut_for_order(events: Sequence[Event], pieces: Iterable[slice]) -> Iterator[slice]:
+    """A record's games count before its season or erasure, so those sent after that go into the next."""
     for piece in pieces:
-        ends = [row + 1 for row in range(piece.start, piece.stop - 1) if type(events[row]) is Season]
+        ends = [row + 1 for row in range(piece.start, piece.stop - 1) if type(events[row]) in (Season, Erase)]
         yield from map(slice, [piece.start, *ends], [*ends, piece.stop])
 
 

@@ -1,7 +1,7 @@
 """Messages for the rejected topic."""
 
 import base64
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import orjson
 
@@ -24,6 +24,14 @@ def rejection(reason: str, topic: str, partition: int, offset: int, original: by
         "original_size": len(original),
     }
     return orjson.dumps(message)
+
+
+def names_any(message: bytes, players: Sequence[tuple[str | None, str]]) -> bool:
+    """Whether a rejected event has one of these players' ids as a value. Each comes after a pool, or None for all."""
+    original = base64.b64decode(orjson.loads(message)["original_base64"])
+    return any(
+        orjson.dumps(player) in original and orjson.dumps(pool or player) in original for pool, player in players
+    )
 
 
 def refusals(

@@ -11,6 +11,10 @@ BLOCK_PLAYERS = 32
 _UNITS_IN_A_POINT = 100
 
 
+Point = tuple[int, float, float]
+"""Time, rating and deviation."""
+
+
 def block_name(model: str, player: int) -> str:
     return f"{model}:{player // BLOCK_PLAYERS}"
 
@@ -19,7 +23,8 @@ def pack_blocks(model: str, curves: Curves) -> Iterator[tuple[str, bytes]]:
     for first in range(0, len(curves.start) - 1, BLOCK_PLAYERS):
         start = curves.start[first : first + BLOCK_PLAYERS + 1]
         points = slice(start[0], start[-1])
-        time = curves.time[points]
+        if not len(time := curves.time[points]):
+            continue
         unit_ms = int(np.gcd.reduce(time)) or 1
         rating, deviation = (np.rint(each[points] * _UNITS_IN_A_POINT) for each in (curves.rating, curves.deviation))
         columns = {"time": time // unit_ms, "rating": rating.astype(np.int64), "deviation": deviation.astype(np.int64)}
@@ -27,8 +32,8 @@ def pack_blocks(model: str, curves: Curves) -> Iterator[tuple[str, bytes]]:
         yield block_name(model, first), packing.pack({"unit_ms": unit_ms, "start": (start - start[0]).tolist()}, arrays)
 
 
-def unpack_curve(block: bytes, player: int) -> list[tuple[int, float, float]]:
-    """Time, rating and deviation of each point, oldest first."""
+def unpack_curve(block: bytes, player: int) -> list[Point]:
+    """Oldest first."""
     header, arrays = packing.unpack(block, "a stored history")
     bounds = header["start"][player % BLOCK_PLAYERS :][:2]
     if len(bounds) < 2:
@@ -36,6 +41,11 @@ def unpack_curve(block: bytes, player: int) -> list[tuple[int, float, float]]:
     time, rating, deviation = (_summed(arrays[name])[slice(*bounds)] for name in ("time", "rating", "deviation"))
     columns = (time * header["unit_ms"], rating / _UNITS_IN_A_POINT, deviation / _UNITS_IN_A_POINT)
     return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def only(curves: Curves, points: np.ndarray) -> Curves:
+    """The points that a mask chooses."""
+    return Curves(np.append(0, points.cumsum())[curves.start], *(column[points] for column in curves[1:]))
 
 
 def _folded_steps(column: np.ndarray) -> np.ndarray:

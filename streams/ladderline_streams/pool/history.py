@@ -1,14 +1,21 @@
 """What has happened in a pool: its games, settings, clock and ladder. Nothing here depends on a model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
+import numpy as np
+
+from ladderline.arrays import with_room
 from ladderline.games.batch import pack_strings
-from ladderline.games.corrections import Merge, Season, Seed
-from ladderline.games.ledger import Ledger
+from ladderline.games.corrections import Merge, Profile, Season, Seed
+from ladderline.games.erasures import Erased
+from ladderline.games.ledger import AddResult, Ledger
 from ladderline.games.table import NEVER, Games
 from ladderline.models.base import Model
-from ladderline.models.registry import build_model
+from ladderline.models.live import Packed
+from ladderline.models.registry import LIVE_MODELS, build_model
+from ladderline.models.sealing import Fitted, fit_on
 from ladderline.periods import Period
 from ladderline_streams import limits
 from ladderline_streams.journal import records
@@ -17,16 +24,20 @@ from ladderline_streams.journal.records import (
     Configure,
     EventBatch,
     Fragment,
+    FullFitDone,
     PoolOverrides,
     Receipts,
     Record,
     RefitDone,
     RefitRequest,
+    SealedLosses,
     Tick,
 )
 from ladderline_streams.pool.ladder import Ladder
 from ladderline_streams.pool.ladder_intake import LadderIntake
 from ladderline_streams.pool.rating_input import Account, RatingInput
+from ladderline_streams.pool.reach import arrival_reach, sealed_reach
+from ladderline_streams.pool.sealed import SealedHistory, SealedIds, SealedLookup
 from ladderline_streams.pool.tags import TagSets
 from ladderline_streams.settings import PoolSettings
 
@@ -38,18 +49,28 @@ class Outcome(NamedTuple):
     refused: list[tuple[int, str]] = []  # noqa: RUF012
     batch: EventBatch | None = None
     """The one that `refused` speaks of."""
+    erased: Sequence[Erased] = ()
 
 
 class History:
-    def __init__(self, pool: str, born: int, values: dict[str, Any], tagsets: TagSets | None = None) -> None:
-        self.pool = pool
+    def __init__(
+        self, pool: str, born: int, values: dict[str, Any], tagsets: TagSets | None = None, ids: SealedIds | None = None
+    ) -> None:
+        self.pool, self._sealed_ids = pool, ids
         self.ledger, self.tagsets = Ledger(), tagsets or TagSets()
         self.ladder = Ladder(self.ledger, self.tagsets, born)
         self.intake = LadderIntake(self.ledger, self.ladder, PoolSettings.of({}))
         # Journal offsets: the pool's first record; its last effective one; the last that could change a refit's
-        # result; the last that only a refit can put right; the last that loaded past games; the last refit request.
+        # result; the last that only a refit can put right; the last that loaded past games; the last request for a
+        # full refit, and for a recent one; the last that holds the id of an erased player.
         self.born = self.version = born
-        self.changed_at = self.restate_at = self.loaded_at = self.requested_at = -1
+        self.changed_at = self.restate_at = self.loaded_at = -1
+        self.requested_at = self.recent_requested_at = self.erased_at = -1
+        self.erasures: list[list[int]] = []
+        """For each record that holds such an id: its offset, and then the players whom it erased."""
+        self.sealed = SealedHistory()
+        self.sealed_players = np.zeros(0, np.bool_)
+        self._lookup: SealedLookup | None = None
         self.closed_until_ms = int(NEVER)
         self.before_receipts = True
         """Until the first record from a release that has receipts."""
@@ -62,10 +83,23 @@ class History:
         self.settings = self.intake.settings = PoolSettings.of(values | overrides)
         self._period = Period.parse(self.settings.period)
 
+    @property
+    def has_ids_in_params(self) -> bool:
+        """The parameters of a model that moves only at full refits are tables by players' ids."""
+        return not all(LIVE_MODELS[name].live for name in self.settings.optional_models)
+
+    def take_sealed(self, sealed: SealedHistory) -> None:
+        """The ledger's table must start where `sealed` ends."""
+        self.sealed = sealed
+        self.ledger.sealed = self._lookup = SealedLookup(sealed, self._sealed_ids) if sealed.segments else None
+
     def model(self, name: str, params: dict[str, Any]) -> Model:
         """The model as the settings pin it, with its free parameters at those of an earlier refit, if any."""
         model = build_model(name, self.settings.values, self.settings.period)
         return model.with_params(params[name]) if name in params else model
+
+    def fit(self, name: str, model: Model, games: Games, sealed: Packed | None = None, warm: Any = None) -> Fitted:
+        return fit_on(name, model, sealed, games, self._period, warm)
 
     def account(self, player: int) -> Account:
         accounts = self.ledger.accounts
@@ -94,9 +128,18 @@ class History:
         elif isinstance(record, Clock):
             outcome = Outcome(self.intake.is_season_due(record.now_ms) and self.intake.advance(offset, record.now_ms))
         elif isinstance(record, RefitRequest):
-            self.requested_at = offset
+            setattr(self, "requested_at" if record.depth == "full" else "recent_requested_at", offset)
         elif isinstance(record, RefitDone):
-            self.ladder.tasks.release(offset, record.covers, record.report["finished_ms"])
+            self._take_refit(offset, record)
+        elif isinstance(record, FullFitDone):
+            outcome = Outcome(
+                record.priors.full_covers >= self.born and self.sealed.take_full_fit(offset, record.priors)
+            )
+        elif isinstance(record, SealedLosses):
+            outcome = Outcome(record.covers >= self.born)
+            if outcome.effective:
+                self.intake.sealed_losses(record.covers, record.data)
+                self.loaded_at = offset
         elif isinstance(record, Configure):
             self._reconfigure(offset, record.values, self.overrides)
         elif isinstance(record, PoolOverrides):
@@ -106,6 +149,21 @@ class History:
             self.version = offset
         return outcome
 
+    def _take_refit(self, offset: int, record: RefitDone) -> None:
+        ledger, sealed = self.ledger, self.sealed
+        sealed.take_refit(offset, record)
+        covers = record.covers if sealed.changed is None else min(record.covers, sealed.changed.first - 1)
+        self.ladder.tasks.release(offset, covers, record.report["finished_ms"])
+        if (count := sealed.rows - ledger.first_row) > 0:
+            self.sealed_players = with_room(self.sealed_players, len(ledger.players))
+            self.sealed_players[ledger.table.view(0, count).members] = True
+            self.ladder.seal(sealed.rows)
+            ledger.seal(sealed.rows)
+            # The checkpoint in Redis holds those games until the next refit.
+            self.changed_at = offset
+            self.loaded_at = offset if count > self.settings.hot_games else self.loaded_at
+        self.take_sealed(sealed)
+
     def _reconfigure(self, offset: int, values: dict[str, Any], overrides: dict[str, Any]) -> None:
         method = self.settings.method
         self.configure(values, overrides)
@@ -114,13 +172,15 @@ class History:
 
     def _add(self, offset: int, record: EventBatch) -> Outcome:
         ledger, batch = self.ledger, record.batch()
-        rows, voided, corrections = len(ledger.table), len(ledger.voided_rows), len(ledger.corrections)
+        rows, voided = len(ledger.table), len(ledger.voided_rows)
         merged_before = self._merged_now([each for each in batch.corrections if isinstance(each, Merge)])
         added = ledger.add(batch)
-        if len(ledger.table) == rows and len(ledger.corrections) == corrections:
+        if len(ledger.table) == rows and not added.corrections and not added.names_erased:
             return Outcome(False, None, added.refused, record)
-        fresh, arrived = ledger.corrections[corrections:], self._games_from(rows)
+        fresh, arrived = added.corrections, self._games_from(rows)
         games = arrived.take(~ledger.voided[rows:]) if ledger.voided[rows:].any() else arrived
+        if added.names_erased:
+            self._note_erasure(offset, added.erased)
         accounts = self._accounts(
             list(added.players), {id(each) for each in fresh if isinstance(each, Seed)}, merged_before
         )
@@ -128,21 +188,24 @@ class History:
             (each.is_newly_seeded and self.intake.has_games(player)) or each.taken_over
             for player, each in accounts.items()
         )
-        if added.removed or added.added or changes_past or self._holds_late_game(games):
+        if (reach_ms := int(NEVER) if changes_past else self._reach_of(added)) is not None:
+            self.sealed.note(offset, reach_ms)
+        if reach_ms is not None or self._holds_late_game(games):
             self.restate_at = offset
         if len(games):
+            self.sealed.note(offset, arrival_reach(int(games.time.min()), self._period))
             watermark_ms = min(int(games.time.max()), record.received_ms) - self.settings.grace_ms
             self.closed_until_ms = max(self.closed_until_ms, watermark_ms)
-        self.changed_at, counted = offset, None
+        self.changed_at, counted, first = offset, None, ledger.first_row + rows
         self.before_receipts &= record.extras is None
         if self.before_receipts:
             self.intake.before_receipts()
         else:
             self.intake.accounts(offset, record.received_ms, accounts)
             if len(arrived):
-                counted, loaded = self.intake.games(offset, record.received_ms, rows, arrived)
+                counted, loaded = self.intake.games(offset, record.received_ms, first, arrived)
                 self.loaded_at = offset if loaded else self.loaded_at
-            self.intake.voids(offset, [row for row in ledger.voided_rows[voided:] if row < rows])
+            self.intake.voids(offset, [row for row in ledger.voided_rows[voided:] if row < first])
             for season in (each for each in fresh if isinstance(each, Season)):
                 self.intake.season(offset, season)
         for each in filter(None, (games, added.added)):
@@ -150,7 +213,23 @@ class History:
         rating_input = RatingInput(
             offset, self.closed_until_ms, games, added.removed, added.added, accounts, None, counted
         )
-        return Outcome(True, rating_input, added.refused, record)
+        return Outcome(True, rating_input, added.refused, record, added.erased)
+
+    def _reach_of(self, added: AddResult) -> int | None:
+        """The time of the oldest game that the corrections may have changed, if there is any."""
+        times = [int(each.time.min()) for each in (added.removed, added.added) if each]
+        if self._lookup is not None and added.corrections:
+            reaches = sealed_reach(added.corrections, self.ledger, self.sealed_players, self._lookup)
+            times += [each for each in reaches if each < self.sealed.cut_ms]
+        return min(times, default=None)
+
+    def _note_erasure(self, offset: int, erased: Sequence[Erased]) -> None:
+        self.erased_at = offset
+        self.erasures.append([offset, *(player for each in erased for player in each.ids)])
+        if erased and self.has_ids_in_params:
+            self.sealed.note(offset, int(NEVER))
+        others = (each.tags for each in self.ledger.corrections if isinstance(each, Profile))
+        self.tagsets.retire((profile.tags for each in erased for profile in each.profiles), others)
 
     def _merged_now(self, merges: list[Merge]) -> dict[int, int]:
         """Whom the players of these merges count under so far."""

@@ -10,15 +10,22 @@ from ladderline.games.ledger import Ledger
 from ladderline.models.ladder import START
 from ladderline_streams.journal.ladder_steps import REASONS, AdjustmentStep, GameStep, RanksStep, SeasonStep
 from ladderline_streams.journal.records import Receipts
-from ladderline_streams.pool.ladder_tasks import TaskQueue
+from ladderline_streams.pool.ladder_tasks import PlaceTask, RefundTask, TaskQueue
+from ladderline_streams.pool.losses import losses_in
 from ladderline_streams.pool.seasons import FINAL, Seasons
 from ladderline_streams.pool.tags import TagSets
 from ladderline_streams.receipts import layout
-from ladderline_streams.receipts.layout import COUNTED, HISTORY, PAGE_BYTES
+from ladderline_streams.receipts.layout import COUNTED, HISTORY, PAGE_BYTES, VOID
 from ladderline_streams.receipts.writing import STANDING, Drafts, write_receipts
 
 NEWCOMER = np.array([(START, START, 0, 0)], STANDING)
 _COUNTERS = ("last_id", "rows", "rows_before_receipts", "log_bytes", "published", "adjustments", "tail", "ranked_bits")
+
+
+def take_over(standings: np.ndarray, player: int, source: int) -> None:
+    """Give a player the count of games and the peak of an account that is merged into theirs."""
+    own, taken = standings[player], standings[source]
+    own["games"], own["peak"], taken["games"] = own["games"] + taken["games"], max(own["peak"], taken["peak"]), 0
 
 
 class Ladder:
@@ -33,7 +40,9 @@ class Ladder:
         self.adjustments = 0
         self.tail = bytes([layout.FORMAT])
         """The log's last page so far."""
-        self.ranked_bits = b""
+        self.ranked_bits = self.season_games = b""
+        self.repaid = np.zeros(0, np.int64)
+        """The sealed games whose losses have been refunded."""
         self.unwritten_pages: dict[int, bytes] = {}
         self._standings = NEWCOMER[:0]
         self._pointers = np.zeros(0, np.int64)
@@ -48,7 +57,7 @@ class Ladder:
     @property
     def pointers(self) -> np.ndarray:
         """By row of the game table: see `layout.Place`."""
-        return self._pointers[: self.rows]
+        return self._pointers[: self.rows - self._ledger.first_row]
 
     @property
     def changes(self) -> np.ndarray:
@@ -61,6 +70,37 @@ class Ladder:
         self._pointers = with_room(self._pointers, rows)
         self._pointers[self.rows : rows] = -HISTORY
         self.rows = self.rows_before_receipts = rows
+
+    def loaded_players(self, first: int, last: int) -> np.ndarray:
+        """The players of those unsealed games among `first:last` that were loaded as history, and count."""
+        ledger = self._ledger
+        rows = slice(max(first - ledger.first_row, 0), max(last - ledger.first_row, 0))
+        games = ledger.merged(ledger.table.view(rows.start, rows.stop))
+        return games.members[games.per_entry((layout.statuses(self.pointers[rows]) == HISTORY) & ~ledger.voided[rows])]
+
+    def losses(self, numbers: list[int]) -> np.ndarray:
+        """Of those of these unsealed games that are still void."""
+        ledger, table = self._ledger, self._ledger.table.view()
+        rows = np.array(numbers, np.int64) - ledger.first_row
+        rows = rows[ledger.voided[rows]]
+        changes = self.changes[table.select(rows)[1]]
+        return losses_in(ledger, table.take(rows), ledger.first_row + rows, self.pointers[rows], changes)
+
+    def seal(self, rows: int) -> None:
+        """Call it before the ledger lets go of the games below `rows`. Waiting tasks keep what they need of them."""
+        ledger, owed = self._ledger, list[int]()
+        for task in (*self.tasks.due, *self.tasks.after_refit):
+            if isinstance(task, PlaceTask) and task.first < min(rows, task.last):
+                loaded = np.flatnonzero(np.bincount(self.loaded_players(task.first, min(rows, task.last))))
+                task.players = sorted({*task.players, *loaded.tolist()})
+            elif isinstance(task, RefundTask) and (sealed := [row for row in task.rows if row < rows]):
+                task.losses = [*task.losses, self.losses(sealed).tobytes()]
+                task.rows, owed = [row for row in task.rows if row >= rows], owed + sealed
+        count = rows - ledger.first_row
+        voided = np.flatnonzero(ledger.voided[:count] & (layout.statuses(self.pointers[:count]) != VOID))
+        self.repaid = np.concatenate((self.repaid, np.setdiff1d(ledger.first_row + voided, np.array(owed, np.int64))))
+        self._pointers = self.pointers[count:].copy()
+        self._changes = self.changes[ledger.table.first_entry(count) :].copy()
 
     def apply(self, record: Receipts) -> np.ndarray | None:
         """The players whose standings changed, or None if another record came first."""
@@ -75,6 +115,7 @@ class Ladder:
                 moved.append(self._adjust(step))
             elif isinstance(step, RanksStep):
                 self.ranked_bits = self.ranked_bits[: step.first // 8] + step.bits
+                self.season_games = self.season_games[: 4 * step.first] + step.games
             else:
                 moved.append(self._end_season(step))
             if step.finishes is not None:
@@ -82,14 +123,15 @@ class Ladder:
         return np.concatenate(moved)
 
     def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        header = {name: getattr(self, name) for name in _COUNTERS}
-        arrays = {"pointer_steps": np.diff(self.pointers, prepend=0), "changes": self.changes}
+        header = {name: getattr(self, name) for name in (*_COUNTERS, "season_games")}
+        arrays = {"pointer_steps": np.diff(self.pointers, prepend=0), "changes": self.changes, "repaid": self.repaid}
         arrays |= table_columns("standings", self.standings) | self.seasons.arrays()
         return header | {"tasks": self.tasks.pack(), "seasons": self.seasons.starts}, arrays
 
     def restore(self, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         for name in _COUNTERS:
             setattr(self, name, header[name])
+        self.season_games, self.repaid = header.get("season_games", b""), arrays.get("repaid", self.repaid)
         self.tasks.restore(header["tasks"])
         self.seasons.restore(header["seasons"], arrays)
         self._standings = table_from_columns("standings", arrays, STANDING)
@@ -97,19 +139,20 @@ class Ladder:
 
     def _count(self, step: GameStep) -> np.ndarray:
         table, statuses = self._ledger.table, np.frombuffer(step.statuses, np.uint8)
-        games, rows = table.view(step.first, step.last), np.flatnonzero(statuses == COUNTED)
+        begin, end = step.first - self._ledger.first_row, step.last - self._ledger.first_row
+        games, rows = table.view(begin, end), np.flatnonzero(statuses == COUNTED)
         entries = np.arange(len(games.members))
         if len(rows) < len(games):
             games, entries = games.take(rows), games.select(rows)[1]
         players, changes = np.frombuffer(step.players, "<i4"), np.frombuffer(step.changes, "<i2")
         columns = players, changes, games.entry_sides(), games.entry_ranks(), np.frombuffer(step.expected, "<u2")
         text, starts = self._ledger.ids.arrays()
-        first, last = starts[step.first + rows], starts[step.first + rows + 1]
+        first, last = starts[begin + rows], starts[begin + rows + 1]
         drafts = Drafts(games.time, text, first, last - first - 1, games.entry_bounds(), np.array(columns, np.int64))
-        self._pointers = with_room(self._pointers, step.last)
-        self._pointers[step.first : step.last] = -(4 * step.version + statuses.astype(np.int64))
-        self._pointers[step.first + rows] = self._log(drafts, step.version, 0)
-        self.changes[table.first_entry(step.first) + entries] = changes
+        self._pointers = with_room(self._pointers, end)
+        self._pointers[begin:end] = layout.uncounted_pointers(step.version, statuses)
+        self._pointers[begin + rows] = self._log(drafts, step.version, 0)
+        self.changes[table.first_entry(begin) + entries] = changes
         self.rows = step.last
         return players
 
@@ -118,16 +161,12 @@ class Ladder:
             np.frombuffer(column, "<i4") for column in (step.players, step.changes, step.sources, step.refunded)
         )
         self._log_adjustments(step.reason, step.version, step.time_ms, players, changes)
-        standings = self.standings
         for player, source in zip(players.tolist(), sources.tolist(), strict=False):
-            own, taken = standings[player], standings[source]
-            own["games"], own["peak"], taken["games"] = (
-                own["games"] + taken["games"],
-                max(own["peak"], taken["peak"]),
-                0,
-            )
+            take_over(self.standings, player, source)
         if len(refunded):
-            self.changes[self._ledger.table.view().select(refunded)[1]] = 0
+            rows, first_row = refunded.astype(np.int64) + step.first_refunded, self._ledger.first_row
+            self.repaid = np.concatenate((self.repaid, rows[rows < first_row]))
+            self.changes[self._ledger.table.view().select(rows[rows >= first_row] - first_row)[1]] = 0
         return np.concatenate((players, sources))
 
     def _end_season(self, step: SeasonStep) -> np.ndarray:
@@ -140,18 +179,24 @@ class Ladder:
         final = np.zeros(len(players), FINAL)
         final["player"], final["rating"], final["tagset"] = players, standings["rating"][players], tagsets[players]
         if len(players):
-            counting = self._ledger.merged(self._ledger.table.view(0, self.rows))
-            counts = ~counting.per_entry(self._ledger.voided[: self.rows])
-            final["games"] = np.bincount(counting.members[counts], minlength=len(standings))[players]
+            final["games"] = self._games_at_season_end()[players]
             bits = np.frombuffer(self.ranked_bits.ljust(len(standings) // 8 + 1, b"\0"), np.uint8)
             final["ranked"] = np.unpackbits(bits)[players]
         self.seasons.begin(step.name, step.time_ms, final)
-        self.ranked_bits = b""
+        self.ranked_bits = self.season_games = b""
         on_ladder[[player for player, seed in accounts.seeds.items() if seed.anchor]] = False
         changes = np.rint((START - standings["rating"]) * step.reset).astype(np.int32) * on_ladder
         moved = np.flatnonzero(changes)
         self._log_adjustments("season", step.version, step.time_ms, moved, changes[moved])
         return moved
+
+    def _games_at_season_end(self) -> np.ndarray:
+        players = len(self._ledger.players)
+        if self.season_games:
+            return np.frombuffer(self.season_games.ljust(4 * players, b"\0"), "<i4")
+        # A record of version 2 does not say, and its pool has no sealed games.
+        games = self._ledger.merged(self._ledger.table.view(0, self.rows))
+        return np.bincount(games.members[~games.per_entry(self._ledger.voided[: self.rows])], minlength=players)
 
     def _log_adjustments(
         self, reason: str, version: int, time_ms: int, players: np.ndarray, changes: np.ndarray

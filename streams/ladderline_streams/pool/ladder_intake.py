@@ -66,9 +66,9 @@ class LadderIntake:
     def games(
         self, offset: int, received_ms: int, first: int, games: Games
     ) -> tuple[list[tuple[TaskKey, Games]], bool]:
-        """For the table's rows from `first` on. Returns each task's counted games, and whether any were history."""
+        """For the games numbered from `first` on. Returns each task's counted games, and whether any were history."""
         statuses = np.where(games.time < received_ms - HISTORY_AGE_MS, HISTORY, COUNTED).astype(np.uint8)
-        statuses[self._ledger.voided[first:]] = VOID
+        statuses[self._ledger.voided[first - self._ledger.first_row :]] = VOID
         clocks = np.maximum.accumulate(np.minimum(games.time, received_ms))
         every, counted = self.settings.season_every, []
         starts = [0] if every is None else [0, *(1 + np.flatnonzero(np.diff(every.index(clocks)))).tolist()]
@@ -89,6 +89,10 @@ class LadderIntake:
     def voids(self, offset: int, rows: list[int]) -> None:
         if rows:
             self._tasks.after_refit.append(RefundTask((offset, 0), 0, rows))
+
+    def sealed_losses(self, covers: int, losses: bytes) -> None:
+        """Found by a full fit of the version `covers`."""
+        self._tasks.after_refit.append(RefundTask((covers, 0), 0, [], [losses]))
 
     def season(self, offset: int, season: Season) -> None:
         self._begin(offset, season.name, season.time)

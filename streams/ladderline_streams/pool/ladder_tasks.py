@@ -3,7 +3,6 @@
 from collections import deque
 
 import msgspec
-import numpy as np
 
 from ladderline_streams.journal.ladder_steps import TaskKey
 
@@ -44,6 +43,8 @@ class PlaceTask(_Task, tag="place"):
 
 class RefundTask(_Task, tag="refund"):
     rows: list[int]
+    losses: list[bytes] = []
+    """In place of the rows that have been sealed: packed arrays of `LOSS`."""
 
 
 class SeasonTask(_Task, tag="season"):
@@ -71,13 +72,15 @@ class TaskQueue:
     def release(self, offset: int, covers: int, time_ms: int) -> None:
         """The refit announced at `offset` is live. Each kind becomes one task, so that a player gets one receipt."""
         covered = [task for task in self.after_refit if task.key[0] <= covers]
-        del self.after_refit[: len(covered)]
+        self.after_refit = [task for task in self.after_refit if task.key[0] > covers]
         for reason in ("history", "merge", "seed"):
             if tasks := [task for task in covered if isinstance(task, PlaceTask) and task.reason == reason]:
                 players = sorted({player for task in tasks for player in task.players})
                 self.due.append(PlaceTask(self.key(offset), time_ms, reason, players, tasks[0].first, tasks[-1].last))
-        if rows := [task.rows for task in covered if isinstance(task, RefundTask)]:
-            self.due.append(RefundTask(self.key(offset), time_ms, np.unique(np.concatenate(rows)).tolist()))
+        if refunds := [task for task in covered if isinstance(task, RefundTask)]:
+            rows = sorted({row for task in refunds for row in task.rows})
+            losses = [each for task in refunds for each in task.losses]
+            self.due.append(RefundTask(self.key(offset), time_ms, rows, losses))
 
     def pack(self) -> bytes:
         return msgspec.msgpack.encode((list(self.due), self.after_refit))

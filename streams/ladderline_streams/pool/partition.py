@@ -9,6 +9,8 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from ladderline.errors import InputError, NewerFormatError
+from ladderline.games.batch import Batch, pack_strings
+from ladderline.games.corrections import Erase
 from ladderline.limits import GAME_PLAYERS
 from ladderline_streams import limits
 from ladderline_streams.journal import records
@@ -16,6 +18,7 @@ from ladderline_streams.journal.records import (
     Configure,
     Drop,
     Entry,
+    Erasure,
     EventBatch,
     Fragment,
     PoolOverrides,
@@ -26,6 +29,7 @@ from ladderline_streams.journal.records import (
 from ladderline_streams.journal.rejections import refusals, refused_corrections, rejection
 from ladderline_streams.pool.pool import Pool, PoolUpdate
 from ladderline_streams.pool.quarantine import Quarantine, describe_error
+from ladderline_streams.pool.sealed import SealedIds
 from ladderline_streams.settings import Settings, check_values
 
 TOO_MANY_POOLS = f"pool: a journal partition may have {limits.POOLS_PER_PARTITION} pools at most"
@@ -52,14 +56,27 @@ class Pending:
     """Pools whose quarantine began, moved on or ended."""
     failures: dict[str, Exception] = field(default_factory=dict)
     settings: bytes | None = None
+    erased: list[tuple[str, str]] = field(default_factory=list)
+    """Each id that was erased, after its pool. The pool is empty for an erasure from all of them."""
     games: Counter[str] = field(default_factory=Counter)
 
 
 class Partition:
     """Whatever a pool raises puts that pool into quarantine, and goes no further."""
 
-    def __init__(self, prefix: str, number: int, offset: int = -1, settings: SettingsChange | None = None) -> None:
-        self.prefix, self.number = prefix, number
+    def __init__(
+        self,
+        prefix: str,
+        number: int,
+        offset: int = -1,
+        settings: SettingsChange | None = None,
+        ids: SealedIds | None = None,
+    ) -> None:
+        self.prefix, self.number, self.sealed_ids = prefix, number, ids
+        self.erased_at = -1
+        """The offset up to which records hold ids that must go."""
+        self.dropped_at = -1
+        """The offset of the last drop that this object has seen of a pool with sealed games."""
         self.offset = offset
         """The last record applied."""
         self.settings = settings
@@ -81,8 +98,14 @@ class Partition:
             self.worth_retrying |= self.quarantined.keys()
             for pool in self.active():
                 self._apply_to(pool.name, entry, record)
+        elif isinstance(record, Erasure):
+            self.erased_at = max(self.erased_at, entry.offset)
+            self.pending.erased.append(("", record.player))
+            for pool in self.active():
+                self._apply_to(pool.name, entry, record)
         elif isinstance(record, Drop):
-            self._drop(record.pool)
+            if not self._has_seen(record.pool, entry):
+                self._drop(record.pool)
         elif record.pool not in self.quarantined:
             self._apply_to(record.pool, entry, record)
         elif isinstance(record, RefitRequest):
@@ -90,7 +113,7 @@ class Partition:
 
     def apply_waiting(self, name: str, entry: Entry, record: Record | None) -> bool:
         """Give a quarantined pool the next record of the journal, whoever it is for. Returns whether that went well."""
-        concerned = record is not None and (record.pool == name or isinstance(record, SettingsChange))
+        concerned = record is not None and (record.pool == name or isinstance(record, SettingsChange | Erasure))
         if record is not None and concerned and not self._apply_to(name, entry, record):
             return False
         self.pending.quarantines.add(name)
@@ -128,9 +151,17 @@ class Partition:
         self.offset = entry.offset
         self.pending.rejections.append(rejection(reason, f"{self.prefix}.journal", self.number, *entry))
 
+    def _has_seen(self, name: str, entry: Entry) -> bool:
+        """A pool that was restored from the archive can be ahead of its partition."""
+        return name in self.pools and entry.offset <= self.pools[name].history.version
+
     def _apply_to(self, name: str, entry: Entry, record: Record) -> bool:
+        if self._has_seen(name, entry):
+            return True
         try:
-            if isinstance(record, SettingsChange):
+            if isinstance(record, Erasure):
+                self._erase(name, entry, record)
+            elif isinstance(record, SettingsChange):
                 record = self._configuration(name, record)
                 if name in self.pools and record.values != self.pools[name].history.values:
                     self._apply(self.pools[name], Entry(entry.offset, records.encode(record)), record)
@@ -146,13 +177,24 @@ class Partition:
         return True
 
     def _apply(self, pool: Pool, entry: Entry, record: Record) -> None:
-        held = len(pool.history.ledger.table)
-        effective, _, refused, batch = pool.apply(entry, record)
-        self.pending.games[pool.name] += len(pool.history.ledger.table) - held
+        held = pool.history.ledger.rows
+        effective, _, refused, batch, erased = pool.apply(entry, record)
+        self.pending.games[pool.name] += pool.history.ledger.rows - held
+        self.pending.erased += [(pool.name, player) for each in erased for player in each.ids.values()]
+        if pool.history.erased_at == entry.offset:
+            self.erased_at = max(self.erased_at, self.offset)
         if effective:
             self.pending.logs.setdefault(pool.name, []).append(entry)
         if refused and batch is not None:
             self._refuse(entry, batch, refused)
+
+    def _erase(self, name: str, entry: Entry, record: Erasure) -> None:
+        """Only a pool that may hold the id is told, by a record that its own log can hold."""
+        if (pool := self.pools.get(name)) is None:
+            return
+        if pool.refused_at > pool.covers or pool.history.ledger.names.find(pack_strings([record.player]))[0] >= 0:
+            own = EventBatch.of(name, record.time_ms, Batch.of([Erase(name, record.time_ms, record.player)]))
+            self._apply(pool, Entry(entry.offset, records.encode(own)), own)
 
     def _create(self, name: str, offset: int) -> Pool:
         configure = self._configuration(name, self.settings)
@@ -161,7 +203,7 @@ class Partition:
             with suppress(InputError):
                 check_values(self.quarantined[name].values)
                 configure = Configure(name, self.quarantined[name].values)
-        self.pools[name] = Pool.born(name, offset, configure)
+        self.pools[name] = Pool.born(name, offset, configure, self.sealed_ids)
         self.pending.logs[name] = [Entry(offset, records.encode(configure))]
         return self.pools[name]
 
@@ -169,6 +211,8 @@ class Partition:
         pool, quarantine = self.pools.pop(name, None), self.quarantined.pop(name, None)
         if quarantine is not None:
             self.pending.quarantines.add(name)
+        if quarantine is not None or (pool is not None and pool.history.sealed.segments):
+            self.dropped_at = self.offset
         if pool is not None or quarantine is not None:
             self.pending.logs.pop(name, None)
             self.pending.dropped.append(Dropped(name, None if pool is None else pool.history.ledger.names.packed()))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
+from ladderline.games.erasures import Erased
 from ladderline.models.registry import FORECAST_MODEL, LIVE_MODELS
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Checkpoint, Configure, Entry, Receipts, Record, RefitDone
@@ -15,6 +16,7 @@ from ladderline_streams.pool.pending_refit import PendingRefit
 from ladderline_streams.pool.proposer import Proposer
 from ladderline_streams.pool.ratings import Ratings
 from ladderline_streams.pool.rows import Summary
+from ladderline_streams.pool.sealed import SealedIds
 from ladderline_streams.pool.view import Changes, RatingsView
 
 _LARGE = 20_000
@@ -30,6 +32,7 @@ class PoolUpdate(NamedTuple):
     """Of the receipt log."""
     corrected: list[int]
     """The players whose profile, or whose being hidden or merged, may have changed."""
+    erased: list[Erased]
 
 
 class Pool:
@@ -40,6 +43,11 @@ class Pool:
         self.view = RatingsView(self.name, ratings, history.settings)
         self.proposer = Proposer(history)
         self._corrected: set[int] = set()
+        self._erased: list[Erased] = []
+        self.erased_lately: list[tuple[int, Erased]] = []
+        """By offset, those that the live refit does not cover. A refit that is on its way may still hold their ids."""
+        self.refused_at = -1
+        """The last logged record with a game that was refused, and whose players the pool may not know."""
         self.pending_refit: PendingRefit | None = None
         self.rebuilding = False
         """The newest refit's arrays are not at hand. Until they are, records go to the history alone."""
@@ -49,26 +57,26 @@ class Pool:
             self._announce(announcement)
 
     @classmethod
-    def born(cls, name: str, offset: int, configure: Configure) -> "Pool":
-        history = History(name, offset, configure.values)
+    def born(cls, name: str, offset: int, configure: Configure, ids: SealedIds | None = None) -> "Pool":
+        history = History(name, offset, configure.values, ids=ids)
         games, optional = history.ledger.games(), history.settings.optional_models
         running = [spec for spec in LIVE_MODELS.values() if not spec.optional or (spec.live and spec.name in optional)]
-        fits = {spec.name: history.model(spec.name, {}).fit(games) for spec in running}
+        fits = {spec.name: history.fit(spec.name, history.model(spec.name, {}), games) for spec in running}
         return cls(history, Ratings.start(history, games, fits))
 
     @classmethod
-    def restore(cls, checkpoint: Checkpoint | None, log: Iterable[Entry]) -> "Pool":
+    def restore(cls, checkpoint: Checkpoint | None, log: Iterable[Entry], ids: SealedIds | None = None) -> "Pool":
         """`log` holds the entries after the checkpoint, or with none, all from the pool's birth."""
         pool = None
         if checkpoint is not None:
-            history = unpack_history(checkpoint.history)
+            history = unpack_history(checkpoint.history, ids)
             pool = cls(history, Ratings.unpack(checkpoint.ratings, history), checkpoint.announcement)
         for entry in log:
             record = records.decode(entry.data)
             if pool is not None:
                 pool.apply(entry, record)
             elif isinstance(record, Configure):
-                pool = cls.born(record.pool, entry.offset, record)
+                pool = cls.born(record.pool, entry.offset, record, ids)
         assert pool is not None, "a pool's log starts with its settings"
         pool.view.changes()
         pool.update()
@@ -76,8 +84,9 @@ class Pool:
 
     @property
     def is_large(self) -> bool:
-        """Whether a single record can take long: one that voids a player, closes a period or makes an array grow."""
-        return self.history.ledger.table.places + len(self.history.ledger.players) > _LARGE
+        """Whether one record can take long: it may void a player, close a period, grow an array or read the archive."""
+        ledger = self.history.ledger
+        return ledger.sealed is not None or ledger.table.places + len(ledger.players) > _LARGE
 
     @property
     def covers(self) -> int:
@@ -100,10 +109,14 @@ class Pool:
 
     def apply(self, entry: Entry, record: Record) -> Outcome:
         if isinstance(record, RefitDone) and entry.offset != self.refit_version:
-            if record.covers <= self.covers or record.covers < self.history.born:
+            if record.covers <= self.covers or record.covers < max(self.history.born, self.history.sealed.sealed_at):
                 return Outcome(False)
             self._adopt(entry, record)
         outcome = self.history.apply(entry.offset, record)
+        self._erased += outcome.erased
+        if outcome.effective and outcome.refused:
+            self.refused_at = entry.offset
+        self.erased_lately += [(entry.offset, each) for each in outcome.erased]
         self.view.settings = self.history.settings
         if isinstance(record, Receipts):
             self.proposer.heard(record, outcome.effective)
@@ -121,7 +134,13 @@ class Pool:
         changes, ladder = None if self.rebuilding else self.view.changes(), self.history.ladder
         pages, ladder.unwritten_pages = ladder.unwritten_pages, {}
         corrected, self._corrected = sorted(self._corrected), set()
-        return PoolUpdate(self, changes, self.summary(), pages, corrected)
+        erased, self._erased = self._erased, []
+        return PoolUpdate(self, changes, self.summary(), pages, corrected, erased)
+
+    def show_all_accounts(self) -> None:
+        """Have the next update name everyone who has a profile or was merged."""
+        accounts = self.history.ledger.accounts
+        self._corrected.update(accounts.profiles, accounts.merged_into)
 
     def summary(self) -> Summary:
         history = self.history
@@ -131,7 +150,10 @@ class Pool:
             version=history.version,
             refit_version=self.refit_version,
             refit_covers=self.covers,
-            restating=history.restate_at > self.covers,
+            full_covers=history.sealed.full_covers,
+            restating=history.restate_at > self.covers or history.sealed.changed is not None,
+            hot_games=len(history.ledger.table),
+            sealed_games=history.sealed.rows,
             settings=history.values | history.overrides,
             overrides=history.overrides,
             pending_since=due[0].key[0] if (due := history.ladder.tasks.due) else None,
@@ -150,6 +172,7 @@ class Pool:
         else:
             self.rebuilding = True
         self._announce(entry)
+        self.erased_lately = [each for each in self.erased_lately if each[0] > record.covers]
 
     def _announce(self, entry: Entry) -> None:
         record = records.decode(entry.data)

@@ -44,7 +44,7 @@ from ladderline_streams.receipts.layout import COUNTED
 _RECORD_BYTES = 200_000
 """Steps share a record up to this size. One game of the largest field makes a step of four times as much."""
 _STEP_PLAYERS = 20_000
-_STEP_BITS = 1 << 21
+_STEP_RANKS = 1 << 17
 
 
 class Proposer:
@@ -122,9 +122,10 @@ class Proposer:
         if isinstance(task, GamesTask):
             yield self._game_step(task, view.ratings, standings)
         elif isinstance(task, SeasonTask):
-            ranked = view.ranked_now()
-            for first in range(0, len(ranked), _STEP_BITS):
-                yield RanksStep(None, task.key[0], first, np.packbits(ranked[first : first + _STEP_BITS]).tobytes())
+            ranked, games = view.ranked_now(), self._games_so_far(view.ratings)
+            for first in range(0, len(ranked), _STEP_RANKS):
+                some = slice(first, first + _STEP_RANKS)
+                yield RanksStep(None, task.key[0], first, np.packbits(ranked[some]).tobytes(), _packed(games[some]))
             yield SeasonStep(task.key, task.key[0], task.name, task.time_ms, task.reset)
         elif isinstance(task, MergeTask):
             players, changes, sources = map(_packed, adjustments.merges(task, standings, ledger))
@@ -132,7 +133,7 @@ class Proposer:
         elif isinstance(task, RefundTask):
             for victims, amounts, rows in adjustments.refunds(task, standings, ledger, ladder, view.ratings):
                 standings["rating"][victims] += amounts
-                columns = _packed(victims), _packed(amounts), b"", _packed(rows)
+                columns = _packed(victims), _packed(amounts), b"", _packed(rows - rows[0]), int(rows[0])
                 yield AdjustmentStep(None, task.key[0], "refund", task.time_ms, *columns)
             yield AdjustmentStep(task.key, task.key[0], "refund", task.time_ms, b"", b"")
         elif isinstance(task, PlaceTask):
@@ -141,13 +142,19 @@ class Proposer:
         else:
             yield from self._adjustment_steps(task, "seed", adjustments.seeds(task, standings), standings)
 
+    def _games_so_far(self, ratings: Ratings) -> np.ndarray:
+        """By player, without those whose receipts are still to come."""
+        ledger, settled = self._history.ledger, self._history.ladder.rows
+        later = ledger.merged(ledger.view(settled)).take(~ledger.voided[settled - ledger.first_row :])
+        return ratings.stats.played[: len(ledger.players)] - later.games_played()
+
     def _game_step(self, task: GamesTask, ratings: Ratings, standings: np.ndarray) -> GameStep:
         ledger, counted = self._history.ledger, np.frombuffer(task.statuses, np.uint8) == COUNTED
         columns = b"", b"", b""
         if counted.any():
             if (found := self._prospects.get(task.key)) is None:
                 # The ratings from before these games went with a refit that this worker did not see through.
-                found = ratings.prospects(ledger.merged(ledger.table.view(task.first, task.last)).take(counted))
+                found = ratings.prospects(ledger.merged(ledger.view(task.first, task.last)).take(counted))
             changes = ladder_changes(found, standings["rating"])
             np.add.at(standings["games"], found["player"], 1)
             standings["newest"][found["player"]] = 1

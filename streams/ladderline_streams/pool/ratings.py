@@ -9,10 +9,10 @@ import numpy as np
 
 from ladderline.arrays import table_columns, table_from_columns, with_room, with_rows
 from ladderline.games.table import NEVER, Games
-from ladderline.models.base import Fit
 from ladderline.models.ladder import Prospects, prospects
 from ladderline.models.live import NOBODY, LiveModel, Packed
 from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL, boards
+from ladderline.models.sealing import Fitted
 from ladderline.periods import Period
 from ladderline.times import DAY_MS
 from ladderline_streams import packing
@@ -58,6 +58,26 @@ class Counts:
     closed_until_ms: int
 
 
+class SealedCounts(NamedTuple):
+    """What the games behind the cut add up to."""
+
+    stats: PlayerStats
+    games: int
+    as_of_ms: int
+    idle_days: int
+    """As the last full refit found it."""
+
+    def plus(self, games: Games) -> "SealedCounts":
+        stats = PlayerStats(*(each.copy() for each in self.stats)).with_room(len(games.players))
+        stats.add(games)
+        return SealedCounts(stats, self.games + len(games), int(games.time.max(initial=self.as_of_ms)), self.idle_days)
+
+    @classmethod
+    def before(cls, games: Games) -> "SealedCounts":
+        """For a pool that has no games but these."""
+        return cls(PlayerStats.empty(), 0, int(NEVER), usual_idle_days(games))
+
+
 @dataclass(eq=False)
 class Ratings:
     refit_params: RefitParams
@@ -74,17 +94,16 @@ class Ratings:
         self._versions = np.zeros(self.counts.players, np.int64)
 
     @classmethod
-    def start(cls, history: History, games: Games, fits: dict[str, Fit]) -> Self:
-        """Carry on from fits of `games`, which are all that count in `history`."""
-        params = {
-            name: {key: fit.params[key] for key in LIVE_MODELS[name].kept or fit.params} for name, fit in fits.items()
-        }
+    def start(cls, history: History, games: Games, fits: dict[str, Fitted], sealed: SealedCounts | None = None) -> Self:
+        """Carry on from fits of `games`, which with the `sealed` ones are all that count in `history`."""
+        total = (sealed or SealedCounts.before(games)).plus(games)
         newcomer = {name: (float(fit.newcomer[0]), float(fit.newcomer[1])) for name, fit in fits.items()}
         return cls(
-            RefitParams(history.settings.method, params, newcomer, usual_idle_days(games)),
-            Counts(len(games.players), len(games), int(games.time.max(initial=NEVER)), history.closed_until_ms),
-            {name: _live_class(name).start(fit, games, history.closed_until_ms) for name, fit in fits.items()},
-            *_facts(history, games),
+            RefitParams(history.settings.method, recorded_params(fits), newcomer, total.idle_days),
+            Counts(len(games.players), total.games, total.as_of_ms, history.closed_until_ms),
+            {name: fit.live(history.closed_until_ms) for name, fit in fits.items()},
+            total.stats,
+            *_accounts(history),
         )
 
     def absorb(self, rating_input: RatingInput, before_games: Callable[[], None] = lambda: None) -> Moved:
@@ -167,7 +186,8 @@ class Ratings:
 
         models = {name: restored(name) for name in refit_params.params}
         if history is not None and "accounts.flags" not in arrays:
-            return cls(refit_params, Counts(**header["counts"]), models, *_facts(history, history.ledger.games()))
+            stats = SealedCounts.before(games := history.ledger.games()).plus(games).stats
+            return cls(refit_params, Counts(**header["counts"]), models, stats, *_accounts(history))
         tables = table_from_columns("accounts", arrays, ACCOUNT), table_from_columns("standings", arrays, STANDING)
         return cls(refit_params, Counts(**header["counts"]), models, PlayerStats(**part("tally")), *tables)
 
@@ -216,14 +236,16 @@ class Ratings:
         return np.array(list(accounts), np.int64)
 
 
-def _facts(history: History, games: Games) -> tuple[PlayerStats, np.ndarray, np.ndarray]:
-    """The last three fields of `Ratings`, which no model enters."""
-    stats, given = PlayerStats.empty().with_room(len(games.players)), history.ledger.accounts
-    stats.add(games)
-    accounts = np.zeros(len(games.players), ACCOUNT)
+def recorded_params(fits: dict[str, Fitted]) -> dict[str, Any]:
+    return {name: {key: fit.params[key] for key in LIVE_MODELS[name].kept or fit.params} for name, fit in fits.items()}
+
+
+def _accounts(history: History) -> tuple[np.ndarray, np.ndarray]:
+    """The last two fields of `Ratings`, which no game enters."""
+    given, accounts = history.ledger.accounts, np.zeros(len(history.ledger.players), ACCOUNT)
     for player in sorted({*given.seeds, *given.hidden, *given.profiles}):
         accounts[player] = _stored(history.account(player))
-    return stats, accounts, history.ladder.standings.copy()
+    return accounts, history.ladder.standings.copy()
 
 
 def _stored(account: Account) -> tuple[int, int, int, int]:

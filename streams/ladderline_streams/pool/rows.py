@@ -65,7 +65,7 @@ class Summary(msgspec.Struct, frozen=True):
     board: dict[str, Any]
     """`min_games`, `max_deviation` and `idle_days` as they apply now."""
     refit: dict[str, Any] | None
-    """`finished_ms`, `seconds`, `games`, `groups` (that never met each other), `notes`, and any `MODEL_error`."""
+    """`finished_ms`, `seconds`, `depth`, `games`, `groups` (that never met), `notes`, and any `MODEL_error`."""
     forecast: dict[str, Any]
     """Log-loss and calibration of recent forecasts."""
     forecast_params: dict[str, Any]
@@ -80,6 +80,10 @@ class Summary(msgspec.Struct, frozen=True):
     tiers: tuple[tuple[str, int], ...] = ()
     regulars_rank: bool = False
     overrides: dict[str, Any] = {}
+    full_covers: int | None = None
+    """As `refit_covers`, for the last full refit. It and `hot_games` are None where an earlier release wrote this."""
+    hot_games: int | None = None
+    sealed_games: int = 0
 
     @property
     def models(self) -> tuple[str, ...]:

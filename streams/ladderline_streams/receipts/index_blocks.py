@@ -16,8 +16,7 @@ def index_blocks(
 ) -> Iterator[tuple[str | int, bytes | int]]:
     """The fields of the index for the first `len(pointers)` ids: the blocks by number, and `bits`."""
     bits = min((len(pointers) // block_games).bit_length(), BLOCK_BITS)
-    hashes = np.empty(len(pointers), np.uint64)
-    _hash_all(*ids, hashes)
+    hashes = id_hashes(ids[0], ids[1][: len(pointers) + 1])
     order = np.argsort(hashes)
     bounds = np.append(
         np.searchsorted(
@@ -31,6 +30,13 @@ def index_blocks(
         # A receipt in the log holds its own time.
         columns = {"hash": hashes[rows], "pointer": pointers[rows], "time": times[rows] * (pointers[rows] < 0)}
         yield block, packing.pack(None, columns)
+
+
+def id_hashes(text: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """`id_hash` of each of the packed strings in `text`."""
+    hashes = np.empty(len(starts) - 1, np.uint64)
+    _hash_all(text, starts, hashes)
+    return hashes
 
 
 @kernel_no_alloc

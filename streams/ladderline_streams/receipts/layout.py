@@ -26,12 +26,25 @@ STATUSES = ("counted", "history", "void")
 """Only a counted game is in the log, with `KIND` 0. An adjustment's is one more than its place in REASONS."""
 
 
+class NoSuchEntry(LookupError):
+    """A position in the log is not that of one of a player's entries."""
+
+
 class Place(NamedTuple):
     """What an index holds for a game."""
 
     pointer: int
     """Its receipt's position in the log; or if it has none, minus its status and four times its version."""
     time_ms: int
+
+
+def uncounted_pointers(version: int, found: Any) -> Any:
+    """The pointers of games with these statuses, which are a NumPy array."""
+    return -(4 * version + found.astype("i8"))
+
+
+def statuses(pointers: Any) -> Any:
+    return (-pointers).clip(0) % 4
 
 
 def field(data: bytes, where: tuple[int, int], start: int = 0, *, signed: bool = False) -> int:

@@ -9,6 +9,7 @@ from ladderline.times import DAY_MS
 from ladderline_streams import limits
 from ladderline_streams.journal.ladder_steps import REASONS
 from ladderline_streams.receipts import layout
+from ladderline_streams.receipts.entries import read_field
 from ladderline_streams.receipts.layout import ENTRY_BYTES, HEADER_BYTES
 
 _PHRASES = (
@@ -73,8 +74,8 @@ def _write(
     """Returns the number of messages, and the receipt and the entry in it to go on from."""
     log, count, at = source.log, 0, 0
     while start + HEADER_BYTES <= len(log) and 2 * count + 1 < len(cuts) and at + most <= len(out):
-        players, kind, first = _get(log, start, layout.COUNT), _get(log, start, layout.KIND), entry
-        entries = start + HEADER_BYTES + _get(log, start, layout.ID_BYTES)
+        players, kind, first = read_field(log, start, layout.COUNT), read_field(log, start, layout.KIND), entry
+        entries = start + HEADER_BYTES + read_field(log, start, layout.ID_BYTES)
         if entries + players * ENTRY_BYTES > len(log):
             break
         game_id = log[start + HEADER_BYTES : entries]
@@ -83,7 +84,7 @@ def _write(
         at = _escaped(out, _phrase(out, at, _ID), game_id)
         at = _copy(out, _phrase(out, at, _POOL), source.pool)
         at = _instant(out, _phrase(out, at, _TIME), _signed(log, start, layout.TIME))
-        at = _integer(out, _phrase(out, at, _VERSION), _get(log, start, layout.VERSION))
+        at = _integer(out, _phrase(out, at, _VERSION), read_field(log, start, layout.VERSION))
         at = _phrase(out, _phrase(out, at, _STATUS + kind), _PLAYERS)
         while entry < players and (entry == first or at - cuts[2 * count] < most - _SPARE_BYTES):
             at = _player(
@@ -103,20 +104,20 @@ def _write(
 @kernel_no_alloc
 def _player(out: np.ndarray, at: int, source: _Source, entry: int, kind: int) -> int:
     log = source.log
-    player = _get(log, entry, layout.PLAYER)
+    player = read_field(log, entry, layout.PLAYER)
     before, change = _signed(log, entry, layout.BEFORE), _signed(log, entry, layout.CHANGE)
     name = source.name_text[source.name_starts[player] : source.name_starts[player + 1] - 1]
     at = _escaped(out, _phrase(out, at, _PLAYER), name)
     if kind:
         at = _byte(out, at, _QUOTE)
     else:
-        at = _integer(out, _phrase(out, at, _SIDE), _get(log, entry, layout.SIDE))
-        at = _integer(out, _phrase(out, at, _RANK), _get(log, entry, layout.RANK))
+        at = _integer(out, _phrase(out, at, _SIDE), read_field(log, entry, layout.SIDE))
+        at = _integer(out, _phrase(out, at, _RANK), read_field(log, entry, layout.RANK))
     at = _integer(out, _phrase(out, at, _BEFORE), before)
     at = _integer(out, _phrase(out, at, _AFTER), before + change)
     at = _integer(out, _phrase(out, at, _CHANGE), change)
     if not kind:
-        expected = _get(log, entry, layout.EXPECTED)
+        expected = read_field(log, entry, layout.EXPECTED)
         at = _digits(out, _phrase(out, at, _EXPECTED), expected // 1000, 1)
         at = _digits(out, _byte(out, at, _POINT), expected % 1000, 3)
     return _byte(out, at, _END_OBJECT)
@@ -140,17 +141,9 @@ def _instant(out: np.ndarray, at: int, time_ms: int) -> int:
 
 
 @kernel_inline
-def _get(log: np.ndarray, start: int, where: tuple[int, int]) -> int:
-    value = 0
-    for byte in range(where[1] - where[0]):
-        value |= int(log[start + where[0] + byte]) << (8 * byte)
-    return value
-
-
-@kernel_inline
 def _signed(log: np.ndarray, start: int, where: tuple[int, int]) -> int:
     unused = 64 - 8 * (where[1] - where[0])
-    return (_get(log, start, where) << unused) >> unused
+    return (read_field(log, start, where) << unused) >> unused
 
 
 @kernel_inline

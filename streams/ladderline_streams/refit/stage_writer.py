@@ -6,9 +6,9 @@ from itertools import islice
 import orjson
 
 from ladderline_streams.journal import records
+from ladderline_streams.journal.sealing import Sealing
 from ladderline_streams.pool.checkpoint import pack_history
-from ladderline_streams.pool.curves import pack_blocks
-from ladderline_streams.pool.history import History
+from ladderline_streams.pool.curves import only, pack_blocks
 from ladderline_streams.pool.view import RatingsView
 from ladderline_streams.refit.compute import Refit
 from ladderline_streams.store.blobs import blob_commands, cut
@@ -23,14 +23,17 @@ _BLOCKS_IN_A_WRITE = 32
 _FOLLOWING_ROUNDS = 3
 
 
-async def fill_stage(redis: Client, keys: PoolKeys, token: str, history: History, refit: Refit, follow: bool) -> int:
+async def fill_stage(
+    redis: Client, keys: PoolKeys, token: str, refit: Refit, sealing: Sealing | None, follow: bool
+) -> int:
     """Returns the version that the staged rows and boards have reached.
 
     With `follow`, they take in the records logged since the refit began, which spares the worker that work. The ratings
-    that go with them are then staged as `followed`. `history` and `refit` are used up.
+    that go with them are then staged as `followed`. `refit` and its history are used up.
     """
+    history = refit.history
     fence, covers = Fence(redis, keys.refitted("fence"), token), history.version
-    await fence.write_each(_checkpoint_commands(keys, history, refit))
+    await fence.write_each(_checkpoint_commands(keys, refit, sealing))
     indexed = history.ladder.rows
     view = RatingsView(history.pool, refit.ratings, history.settings)
     for round_ in range(_FOLLOWING_ROUNDS if follow else 1):
@@ -49,14 +52,16 @@ async def fill_stage(redis: Client, keys: PoolKeys, token: str, history: History
     return history.version
 
 
-def _checkpoint_commands(keys: PoolKeys, history: History, refit: Refit) -> Iterator[Command]:
-    """All that stands as of the version that the refit covers."""
+def _checkpoint_commands(keys: PoolKeys, refit: Refit, sealing: Sealing | None) -> Iterator[Command]:
+    """All that stands as of the version that the refit covers. Readers' parts leave out what it has archived."""
+    history, archived = refit.history, sealing.priors if sealing and sealing.priors != sealing.fitted_on else None
     yield from blob_commands(keys.refitted("history"), history.version, cut(pack_history(history)))
     yield from blob_commands(keys.refitted("ratings"), history.version, cut(refit.ratings.pack()))
-    yield from id_index_commands(keys.refitted("id_index"), history)
-    for model, fit in refit.fits.items():
-        blocks = pack_blocks(model, fit.curves())
+    yield from id_index_commands(keys.refitted("id_index"), history, archived.first_row if archived else 0)
+    for model, curves in refit.curves.items():
+        blocks = pack_blocks(model, only(curves, curves.time >= archived.cut_ms) if archived else curves)
         while words := [word for block in islice(blocks, _BLOCKS_IN_A_WRITE) for word in block]:
             yield ("HSET", keys.refitted("curves"), *words)
     if refit.restatement is not None:
-        yield ("SET", keys.refitted("restatement"), orjson.dumps({"covers": history.version, **refit.restatement}))
+        named = [each | {"player": history.ledger.players[each["player"]]} for each in refit.restatement["players"]]
+        yield ("SET", keys.refitted("restatement"), orjson.dumps(refit.restatement | {"players": named}))

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from msgspec.structs import replace
+
 from ladderline.models.registry import LIVE_MODELS
 from ladderline.times import now_ms
 from ladderline_streams import limits
 from ladderline_streams.claim import PartitionClaim
-from ladderline_streams.errors import ServiceError
+from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.journal import records
-from ladderline_streams.journal.records import RefitDone
+from ladderline_streams.journal.records import FullFitDone, Record, RefitDone, SealedLosses
 from ladderline_streams.pool.pending_refit import PendingRefit
 from ladderline_streams.pool.pool import Pool
 from ladderline_streams.pool.ratings import Ratings
@@ -53,13 +55,28 @@ class RefitSteps:
     def is_current(self) -> bool:
         return self.claim.writer.pools.get(self.writer.keys.name) is self.writer
 
-    async def refit(self) -> float:
-        """Returns the seconds that computing took, once the refit is live."""
+    async def refit(self, *, may_seal: bool = False) -> RefitResult:
+        """Returns once the refit is live. A pool with sealed games is fitted on its priors."""
         pool = self.writer.pool
         try:
-            return await self._refit(pool)
+            return await self._refit(pool, may_seal)
         finally:
             pool.pending_refit = None
+
+    async def full_fit(self) -> RefitResult:
+        """Fit the whole history of a pool with sealed games, and journal the new priors. Refits go on meanwhile."""
+        async with self.claim.lock:
+            pool = self.writer.pool
+            if not self.is_current or pool.rebuilding or (priors := pool.history.sealed.priors) is None:
+                return RefitResult(0.0)
+            tuned_on = priors.full_games if priors.method == pool.history.settings.method else 0
+            job = self._job("", pool.history.version, _starting_params(pool), True, _unreported(pool), tuned_on)
+        reply = await self._run(replace(job, full_fit=True))
+        assert reply.sealing is not None
+        priors = replace(reply.sealing.priors, full_seconds=reply.seconds)
+        await self._announce(reply, priors.full_covers, FullFitDone(pool.name, priors))
+        logger.info("pool %s: fitted all %d games in %.1f s", pool.name, priors.full_games, reply.seconds)
+        return reply
 
     async def restore(self) -> None:
         """Make live a refit that the journal announces but this worker did not prepare, computing it if need be."""
@@ -68,13 +85,15 @@ class RefitSteps:
         assert announcement is not None and refit is not None
         if not await staging.holds(fence, keys, refit.stage):
             stage = await staging.open_stage(fence, keys)
-            await self._computed(stage, refit.covers, refit.params, tune=False, voided=refit.voided)
+            job = self._job(stage, refit.covers, refit.params, False, refit.voided)
+            await self._staged(replace(job, sealing=refit.sealing, repeats_report=refit.voided[0] == refit.voided[1]))
         checkpoint = await staging.read_staged_checkpoint(fence.redis, keys, announcement)
         async with claim.lock:
             if self.is_current and pool.announcement is announcement:
                 entries = await retry_redis(lambda: read_log(fence.redis, keys, refit.covers + 1))
                 await fence.check()
-                claim.pools[pool.name] = await asyncio.to_thread(Pool.restore, checkpoint, entries)
+                ids = claim.partition.sealed_ids
+                claim.pools[pool.name] = await asyncio.to_thread(Pool.restore, checkpoint, entries, ids)
                 self.writer.reload(claim.pools[pool.name])
                 await claim.commit(None, also=[pool.name])
                 logger.info("pool %s: restored the refit of version %d", pool.name, announcement.offset)
@@ -86,21 +105,28 @@ class RefitSteps:
             if not (self.is_current and self.writer.pool.rebuilding):
                 await staging.clear_stage(self.claim.writer.fence, self.writer.keys)
 
-    async def _refit(self, pool: Pool) -> float:
+    async def _refit(self, pool: Pool, may_seal: bool) -> RefitResult:
         claim, keys = self.claim, self.writer.keys
         # 1. Fix what it covers. From here on the pool keeps every record for the refit too.
         async with claim.lock:
             if not self.is_current or pool.rebuilding:
-                return 0.0
+                return RefitResult(0.0)
             stage = await staging.open_stage(claim.writer.fence, keys)
             pending_refit = pool.pending_refit = PendingRefit(stage, pool.history.version)
-            settings, params = pool.history.settings, _starting_params(pool)
+            history, settings, sealed = pool.history, pool.history.settings, pool.history.sealed
             same_method = pool.view.ratings.refit_params.method == settings.method
             tuned_on = pool.refit.report["games"] if pool.refit and same_method else 0
-            earlier = pool.refit.voided if pool.refit else (0, 0)
-            voided = (earlier[1], len(pool.history.ledger.voided_rows))
+            job = self._job(stage, pending_refit.covers, _starting_params(pool), True, _unreported(pool), tuned_on)
+            if (changed := sealed.changed) is not None and sealed.priors and changed.last > sealed.priors.full_covers:
+                # The full fit that is due will report these voids, together with those of sealed games.
+                job = replace(job, voided=(job.voided[0], job.voided[0]))
+            is_new = job.voided[0] < job.voided[1] or sealed.has_new_priors
+            reported = pool.refit.voided if pool.refit and not is_new else job.voided
+            only_recent = history.recent_requested_at > pool.covers >= history.requested_at and pool.refit is not None
+            job = replace(job, may_tune=not only_recent, may_seal=may_seal, repeats_report=reported[0] == reported[1])
+            earlier_s = sealed.priors.full_seconds if sealed.priors and sealed.has_new_priors else 0.0
         # 2. The other process computes and stages it, with most of the records that came meanwhile.
-        reply = await self._computed(stage, pending_refit.covers, params, tune=True, voided=voided, tuned_on=tuned_on)
+        reply = await self._staged(job)
         async with claim.lock:
             pending_refit.skip_to(reply.reached)
         part = "followed" if reply.reached > pending_refit.covers else "ratings"
@@ -116,29 +142,47 @@ class RefitSteps:
         if not pending_refit.is_whole:
             raise ServiceError("more records came during the refit than could be kept for it")
         if self.is_current and pool.pending_refit is pending_refit:
-            report = {**reply.report, "finished_ms": now_ms(), "seconds": round(reply.seconds, 3)}
-            reported = voided if voided[0] < voided[1] else earlier
-            record = records.encode(RefitDone(pool.name, pending_refit.covers, reply.params, reported, stage, report))
-            await claim.reach(await self.transport.append(keys.partition.number, pool.name, record))
+            report = {**reply.report, "finished_ms": now_ms(), "seconds": round(earlier_s + reply.seconds, 3)}
+            done = RefitDone(pool.name, pending_refit.covers, reply.params, reported, stage, report, reply.sealing)
+            await self._announce(reply, pending_refit.covers, done)
             logger.info("pool %s: refitted %d games in %.1f s", pool.name, report["games"], reply.seconds)
-        return reply.seconds
+        return reply
 
-    async def _computed(
-        self, stage: str, covers: int, params: dict[str, Any], *, tune: bool, voided: tuple[int, int], tuned_on: int = 0
-    ) -> RefitResult:
+    async def _announce(self, reply: RefitResult, covers: int, record: Record) -> None:
+        number, name = self.writer.keys.partition.number, self.writer.keys.name
+        for each in (*(SealedLosses(name, covers, losses) for losses in reply.losses), record):
+            offset = await self.transport.append(number, name, records.encode(each))
+        await self.claim.reach(offset)
+
+    def _job(
+        self, stage: str, covers: int, params: dict[str, Any], tune: bool, voided: tuple[int, int], tuned_on: int = 0
+    ) -> RefitJob:
         keys = self.writer.keys
-        where = keys.partition.prefix, keys.partition.number, keys.name
-        allowed_s = limits.REFIT_BASE_S + limits.REFIT_PLACE_S * self.writer.pool.history.ledger.table.places
+        return RefitJob(
+            keys.partition.prefix, keys.partition.number, keys.name, stage, covers, params, tune, voided, tuned_on
+        )
+
+    async def _run(self, job: RefitJob) -> RefitResult:
+        history = self.writer.pool.history
+        places = history.ledger.table.places + sum(each.places for each in history.sealed.segments)
+        allowed_s = limits.REFIT_BASE_S + limits.REFIT_PLACE_S * places
         try:
             async with asyncio.timeout(allowed_s):
-                reply = await self.compute(RefitJob(*where, stage, covers, params, tune, voided, tuned_on))
+                reply = await self.compute(job)
         except TimeoutError:
             reply = RefitResult(allowed_s, error=f"it had not finished after {allowed_s:.0f} seconds, and was ended")
+        await self.claim.writer.faults.note_mended(reply.mended)
+        if reply.error is not None and reply.archive_fault is not None:
+            raise ArchiveError(reply.archive_fault, reply.error)
         if reply.error is not None:
             raise ServiceError(reply.error) if reply.passing else FitFailed(reply)
+        return reply
+
+    async def _staged(self, job: RefitJob) -> RefitResult:
+        reply = await self._run(job)
         # Redis can lose the other process's last writes and none of this one's. After a write from here, it cannot.
         await self.claim.writer.fence.check()
-        if not await staging.holds(self.claim.writer.fence, keys, stage):
+        if not await staging.holds(self.claim.writer.fence, self.writer.keys, job.stage):
             raise ServiceError("the staged refit has gone from Redis")
         return reply
 
@@ -155,6 +199,13 @@ class RefitSteps:
             await self.writer.patch_stage(view, await computed(view.changes, slow=slow))
             if waiting <= _FEW_RECORDS:
                 return
+
+
+def _unreported(pool: Pool) -> tuple[int, int]:
+    """The stretch of the pool's voided games whose effect no fit has given yet."""
+    priors = pool.history.sealed.priors
+    first = max(pool.refit.voided[1] if pool.refit else 0, priors.full_voided if priors else 0)
+    return first, len(pool.history.ledger.voided_rows)
 
 
 def _starting_params(pool: Pool) -> dict[str, Any]:

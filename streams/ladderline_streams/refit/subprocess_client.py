@@ -8,11 +8,14 @@ from typing import Any
 
 import msgspec
 
+from ladderline_streams.archive.files import Archive, Mended
 from ladderline_streams.errors import ServiceError
+from ladderline_streams.journal.sealing import Sealing
 
 REDIS_VARIABLE = "LADDERLINE_REDIS"
+ARCHIVE_VARIABLES = ("LADDERLINE_ARCHIVE", "LADDERLINE_SCRATCH_DIR")
 PROGRAM = (sys.executable, "-P", "-m", "ladderline_streams.refit.subprocess_main")
-_REPLY_BYTES = 64 << 20
+_REPLY_BYTES = 1 << 30
 
 
 class RefitJob(msgspec.Struct, frozen=True):
@@ -25,6 +28,14 @@ class RefitJob(msgspec.Struct, frozen=True):
     tune: bool
     voided: tuple[int, int]
     tuned_on: int = 0
+    may_tune: bool = True
+    may_seal: bool = False
+    repeats_report: bool = False
+    """Whether the last voids that were reported are those of the full fit behind the priors."""
+    sealing: Sealing | None = None
+    """Without `tune`, that of the refit that is done again."""
+    full_fit: bool = False
+    """Only make new priors, from the whole history."""
 
 
 class RefitResult(msgspec.Struct, frozen=True):
@@ -37,13 +48,21 @@ class RefitResult(msgspec.Struct, frozen=True):
     error: str | None = None
     passing: bool = False
     """Whether the error lay in the surroundings, so that another try may succeed."""
+    archive_fault: str | None = None
+    """The error's cause, if it lay in the archive."""
+    sealing: Sealing | None = None
+    seal_error: tuple[str, str] | None = None
+    """Why games that should have been sealed were not: a cause and a text."""
+    losses: list[bytes] = []
+    mended: list[Mended] = []
 
 
 class RefitProcess:
     """Started when needed, and again after it has died. It exits by itself when the worker does."""
 
-    def __init__(self, redis_url: str) -> None:
-        self._redis_url = redis_url
+    def __init__(self, redis_url: str, archive: Archive | None = None) -> None:
+        where = (archive.location, str(archive.scratch)) if archive else ("", "")
+        self._variables = {REDIS_VARIABLE: redis_url, **dict(zip(ARCHIVE_VARIABLES, where, strict=True))}
         self._process: asyncio.subprocess.Process | None = None
 
     async def _started(self) -> asyncio.subprocess.Process:
@@ -52,7 +71,7 @@ class RefitProcess:
                 *PROGRAM,
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
-                env={**os.environ, REDIS_VARIABLE: self._redis_url},
+                env={**os.environ, **self._variables},
                 limit=_REPLY_BYTES,
                 # Out of reach of Ctrl-C. A new session would also be scheduled as a group, whatever its niceness.
                 preexec_fn=os.setpgrp,

@@ -1,6 +1,6 @@
 """The Redis keys that stand in for Kafka in embedded mode: the journal, the workers' group and the rejected topic."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from ladderline_streams import limits
 from ladderline_streams.journal.records import Entry
@@ -18,6 +18,23 @@ if holder and holder ~= ARGV[1] then return 0 end
 redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
 return 1
 """)
+_EDGE = Script("""#!lua flags=no-writes
+local found = redis.call(ARGV[1], KEYS[1], ARGV[2], ARGV[3], 'COUNT', 1)[1]
+return found and found[1]
+""")
+_START_WITH = Script("""#!lua
+if redis.call('EXISTS', KEYS[1]) == 1 then return false end
+return redis.call('XADD', KEYS[1], ARGV[1], 'r', ARGV[2])
+""")
+# XDEL would only mark an entry, and leave its bytes.
+_WITHOUT = Script("""#!lua flags=allow-oom
+local entries, unwanted = redis.call('XRANGE', KEYS[1], '-', '+'), {}
+for _, id in ipairs(ARGV) do unwanted[id] = true end
+redis.call('DEL', KEYS[1])
+for _, entry in ipairs(entries) do
+  if not unwanted[entry[1]] then redis.call('XADD', KEYS[1], entry[1], unpack(entry[2])) end
+end
+""")
 
 
 class JournalStream:
@@ -30,7 +47,19 @@ class JournalStream:
         return _offset(await self._redis.xadd(self._key, {"r": record}, id="0-*"))
 
     async def end(self) -> int:
-        return await self._redis.xlen(self._key)
+        last = await _EDGE(self._redis, [self._key], ["XREVRANGE", "+", "-"])
+        return _offset(last) + 1 if last else 0
+
+    async def start(self) -> int:
+        first = await _EDGE(self._redis, [self._key], ["XRANGE", "-", "+"])
+        return _offset(first) if first else 0
+
+    async def trim(self, offset: int) -> None:
+        await self._redis.xtrim(self._key, minid=f"0-{offset + 1}", approximate=False)
+
+    async def start_with(self, entry: Entry) -> bool:
+        """Returns whether the stream was empty."""
+        return bool(await _START_WITH(self._redis, [self._key], [f"0-{entry.offset + 1}", entry.data]))
 
     async def read(self, offset: int, wait_s: float) -> list[Entry]:
         found = await self._redis.xread({self._key: f"0-{offset}"}, _READ_RECORDS, max(1, int(wait_s * 1000)))
@@ -57,6 +86,12 @@ async def keep_rejections(redis: Client, prefix: str, messages: Iterable[bytes])
 
 async def newest_rejections(redis: Client, prefix: str, limit: int) -> list[bytes]:
     return [fields[b"r"] for _, fields in await redis.xrevrange(f"{prefix}:rejected", count=limit)]
+
+
+async def remove_rejections(redis: Client, prefix: str, unwanted: Callable[[bytes], bool]) -> None:
+    key = f"{prefix}:rejected"
+    if found := [name for name, fields in await redis.xrange(key) if unwanted(fields[b"r"])]:
+        await _WITHOUT(redis, [key], found)
 
 
 def _lease_key(prefix: str) -> str:

@@ -6,7 +6,7 @@ from ladderline.models.registry import boards
 from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.pool.rows import TAGGED
 
-FORMAT = 2
+FORMAT = 3
 """The version of this layout and of the rows and summaries in it."""
 
 _LASTING = ("state", "log", "names", "search", "profiles", "receipts", "seasons", "restatement", "snapshot")

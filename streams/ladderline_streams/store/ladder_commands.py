@@ -33,7 +33,7 @@ def page_commands(keys: PoolKeys, pages: dict[int, bytes]) -> Iterator[Command]:
 def id_commands(key: str, history: History, first: int) -> Iterator[Command]:
     """Index the games from row `first` on whose receipts are settled."""
     ledger, pointers = history.ledger, history.ladder.pointers
-    for start in range(max(first, history.ladder.rows_before_receipts), len(pointers), _IDS_IN_A_WRITE):
+    for start in range(_table_row(history, first), len(pointers), _IDS_IN_A_WRITE):
         stop = min(start + _IDS_IN_A_WRITE, len(pointers))
         places = np.column_stack((pointers[start:stop], ledger.table.view(start, stop).time)).astype("<i8")
         ids = ledger.ids.packed(start, stop).split(SEPARATOR)[:-1]
@@ -42,19 +42,26 @@ def id_commands(key: str, history: History, first: int) -> Iterator[Command]:
 
 def id_run_commands(key: str, history: History, first: int, runs: bytes) -> Iterator[Command]:
     """As `id_commands`, but in blocks, which is far quicker for many games. `runs` lists the earlier runs."""
-    ledger, first = history.ledger, max(first, history.ladder.rows_before_receipts)
+    ledger, first = history.ledger, _table_row(history, first)
     (text, starts), pointers = ledger.ids.arrays(), history.ladder.pointers[first:]
     blocks = index_blocks((text, starts[first:]), pointers, ledger.table.view(first).time, _RUN_BLOCK_GAMES)
-    run = f"{first}-{first + len(pointers)}:{next(blocks)[1]!s}".encode()
+    run = f"{ledger.first_row + first}-{history.ladder.rows}:{next(blocks)[1]!s}".encode()
     while some := list(islice(blocks, _BLOCKS_IN_A_WRITE)):
         fields = [RUNS + run + f":{number}".encode() for number, _ in some]
         yield ("HSET", key, *(word for field, (_, block) in zip(fields, some, strict=True) for word in (field, block)))
     yield ("HSET", key, RUNS, runs + run + b",")
 
 
-def id_index_commands(key: str, history: History) -> Iterator[Command]:
-    """Index all of them in blocks."""
-    blocks = index_blocks(history.ledger.ids.arrays(), history.ladder.pointers, history.ledger.table.view().time)
+def _table_row(history: History, first: int) -> int:
+    return max(first, history.ladder.rows_before_receipts, history.ledger.first_row) - history.ledger.first_row
+
+
+def id_index_commands(key: str, history: History, sealed_rows: int) -> Iterator[Command]:
+    """Index in blocks all of them that stay out of the archive."""
+    (text, starts), first = history.ledger.ids.arrays(), max(sealed_rows - history.ledger.first_row, 0)
+    blocks = index_blocks(
+        (text, starts[first:]), history.ladder.pointers[first:], history.ledger.table.view(first).time
+    )
     while words := [word for block in islice(blocks, _BLOCKS_IN_A_WRITE) for word in block]:
         yield ("HSET", key, *words)
 
@@ -79,7 +86,7 @@ def profile_commands(keys: PoolKeys, history: History, players: Sequence[int]) -
 
 def final_commands(keys: PoolKeys, history: History, season: int, players: Sequence[int] | None) -> Iterator[Command]:
     """Put these players, or with None everyone, on a past season's ladder; or take them off, if they are now hidden."""
-    final, hidden = history.ladder.seasons.finals[season], history.ledger.accounts.hidden
+    final, accounts = history.ladder.seasons.finals[season], history.ledger.accounts
     if players is not None and len(final):
         found = final[np.searchsorted(final["player"], players).clip(0, len(final) - 1)]
         final = found[found["player"] == players]
@@ -89,7 +96,7 @@ def final_commands(keys: PoolKeys, history: History, season: int, players: Seque
         shown: list[bytes] = []
         gone: list[bytes] = []
         for (player, _, games, tagset, _), score in zip(some.tolist(), scores.tolist(), strict=True):
-            members = gone if player in hidden else shown
+            members = gone if accounts.merged_into.get(player, player) in accounts.hidden else shown
             members += [
                 member(season_prefix(season, tag), score) + b"%d" % games for tag in ("", *history.tagsets.tags[tagset])
             ]

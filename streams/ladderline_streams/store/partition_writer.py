@@ -2,6 +2,7 @@
 
 import asyncio
 import secrets
+from collections.abc import Awaitable, Callable
 from typing import NamedTuple
 from zlib import crc32
 
@@ -15,6 +16,8 @@ from ladderline_streams.pool.partition import Partition, Pending
 from ladderline_streams.pool.pool import Pool
 from ladderline_streams.pool.quarantine import Quarantine
 from ladderline_streams.pool.rows import Summary
+from ladderline_streams.pool.sealed import SealedIds
+from ladderline_streams.store import archive_faults
 from ladderline_streams.store.connection import Client, retry_redis
 from ladderline_streams.store.fence import Command, Fence
 from ladderline_streams.store.keys import FORMAT, PartitionKeys, partition_count_key
@@ -33,6 +36,10 @@ class OutboxItem(msgspec.Struct, array_like=True, frozen=True):
 
     data: bytes
     pool: str | None = None
+    kind: str | None = None
+    """Or `erased`, with a player's id, and an empty `pool` for all of them; or `receipts`, compressed, to resend."""
+    born: int = -1
+    """Of the pool that those receipts belong to."""
 
 
 class Resume(NamedTuple):
@@ -56,23 +63,32 @@ class PartitionWriter:
         self.fence = Fence(redis, keys("state"), self._token)
         self.pools: dict[str, PoolWriter] = {}
         self.outbox: list[OutboxItem] = []
+        self.outbox_sent = 0
         self.resume = Resume(-1, 0)
+        self.faults = archive_faults.ArchiveFaults(self.fence, keys("state"))
+        self.erased_until = -1
 
-    async def claim(self, partitions: int) -> Partition:
-        """Fence every earlier owner, then load what they committed."""
+    async def claim(
+        self, partitions: int, ids: SealedIds | None = None, restore: Callable[[Fence], Awaitable[bool]] | None = None
+    ) -> Partition:
+        """Fence every earlier owner, then load what they committed. `restore` may fill a partition that is empty."""
         fence, keys = self.fence, self.keys
-        partition = Partition(keys.prefix, keys.number)
+        partition = Partition(keys.prefix, keys.number, ids=ids)
         await fence.read("SET", partition_count_key(keys.prefix), partitions)
         await fence.read("HSET", keys("state"), "token", self._token, "sequence", 0, "format", FORMAT)
-        offset, checksum, settings, torn = await fence.read(
-            "HMGET", keys("state"), "offset", "checksum", "rules", "torn"
-        )
-        names = sorted(name.decode() for name in await fence.read("SMEMBERS", keys("pools")))
+        offset, torn = await fence.read("HMGET", keys("state"), "offset", "torn")
         if offset is None or torn is not None:
             await wipe(fence, keys, ALIVE_MS)
-            return partition
+            if restore is None or not await restore(fence):
+                return partition
+        offset, checksum, settings, erased_at, erased_until, faults = await fence.read(
+            "HMGET", keys("state"), "offset", "checksum", "rules", "erased_at", "erased_until", archive_faults.FIELD
+        )
+        names = sorted(name.decode() for name in await fence.read("SMEMBERS", keys("pools")))
         await record_older_keys(fence, keys, names)
         await fence.audit_all()
+        partition.erased_at, self.erased_until = int(erased_at or -1), int(erased_until or -1)
+        self.faults.faults = archive_faults.faults_of(faults)
         self.resume = Resume(int(offset), int(checksum))
         partition.offset = self.resume.offset
         if settings is not None and isinstance(change := records.decode(settings), SettingsChange):
@@ -86,6 +102,7 @@ class PartitionWriter:
         for name in sorted(set(names) - partition.quarantined.keys()):
             if (writer := await self.load(partition, name)) is not None:
                 partition.pools[name], self.pools[name] = writer.pool, writer
+                partition.erased_at = max(partition.erased_at, writer.pool.history.erased_at)
         await fence.check()
         return partition
 
@@ -94,15 +111,18 @@ class PartitionWriter:
         keys = self.keys.pool(name)
         stored = await retry_redis(lambda: read_pool(self.fence.redis, keys))
         named = await self.fence.read("HLEN", keys("names"))
-        published, receipts, summary = await self.fence.read("HMGET", keys("state"), "published", "receipts", "summary")
-        version = msgspec.json.decode(summary).get("format", 1) if summary else FORMAT
+        fields = "published", "receipts", "summary", "restored"
+        published, receipts, summary, restored = await self.fence.read("HMGET", keys("state"), *fields)
+        version = msgspec.json.decode(summary).get("format", 1) if summary and not restored else 0
         held = Stored(named, int(published or -1), int(receipts or 1), version)
         await self.fence.write([("EXISTS", keys("names"), keys("state"))])
         waiting = partition.quarantined.get(name)
         if waiting is not None and stored.checkpoint is None and not stored.log:
             return None
         try:
-            return await asyncio.to_thread(lambda: PoolWriter(self.fence, keys, Pool.restore(*stored), held))
+            return await asyncio.to_thread(
+                lambda: PoolWriter(self.fence, keys, Pool.restore(*stored, partition.sealed_ids), held)
+            )
         except Exception as error:
             if waiting is partition.quarantined.get(name):
                 partition.quarantine(name, partition.offset + 1 if waiting is None else waiting.since, error)
@@ -113,6 +133,7 @@ class PartitionWriter:
         keys = self.keys
         commands: list[Command] = []
         outbox = [OutboxItem(data) for data in pending.rejections]
+        outbox += [OutboxItem(player.encode(), pool, "erased") for pool, player in pending.erased]
         # 1. Dropped and quarantined pools leave.
         for name, players in pending.dropped:
             self.pools.pop(name, None)
@@ -134,12 +155,22 @@ class PartitionWriter:
             commands.append(("SET", keys.refused(offset), msgspec.msgpack.encode(refused), "EX", _REFUSED_S))
         if pending.settings is not None:
             commands.append(("HSET", keys("state"), "rules", pending.settings))
+        if partition.erased_at > self.erased_until:
+            commands.append(("HSET", keys("state"), "erased_at", partition.erased_at))
         if last is not None:
             self.resume = Resume(last.offset, crc32(last.data))
         commands.append(("HSET", keys("state"), "offset", self.resume.offset, "checksum", self.resume.checksum))
         # 4. The one write. If it is refused, this object is of no further use.
         await self.fence.write(commands)
         self.outbox += outbox
+
+    async def add_to_outbox(self, item: OutboxItem) -> None:
+        await self.fence.write([("RPUSH", self.keys("outbox"), msgspec.msgpack.encode(item))])
+        self.outbox.append(item)
+
+    async def note_erased(self, until: int) -> None:
+        await self.fence.write([("HSET", self.keys("state"), "erased_until", until)])
+        self.erased_until = until
 
     async def mark_published(
         self, outbox: int, summaries: dict[PoolWriter, Summary], snapshots: list[PoolWriter]
@@ -154,9 +185,11 @@ class PartitionWriter:
             commands.append(("HSET", keys("state"), "published", summary.version, "receipts", summary.receipt_bytes))
             if writer in snapshots:
                 commands.append(("SWAP", keys.scratch("snapshot"), keys("snapshot")))
+                writer.published_covers = summary.refit_covers
             writer.published, writer.receipts_published = summary.version, summary.receipt_bytes
         await self.fence.write(commands)
         del self.outbox[:outbox]
+        self.outbox_sent += outbox
 
     async def beat(self, *, ready: bool) -> None:
         """Tell readers that the partition has a working owner. Being fenced, it also notices lost data."""

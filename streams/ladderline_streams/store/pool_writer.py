@@ -1,5 +1,6 @@
 """One pool's share of a commit."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain
@@ -9,6 +10,7 @@ import msgspec
 import numpy as np
 import orjson
 
+from ladderline.games.erasures import Erased
 from ladderline.times import now_ms
 from ladderline_streams import limits
 from ladderline_streams.errors import ServiceError
@@ -20,6 +22,7 @@ from ladderline_streams.receipts.index import RUNS
 from ladderline_streams.store import notices
 from ladderline_streams.store.blobs import blob_commands
 from ladderline_streams.store.commands import everyone, name_commands, part_commands
+from ladderline_streams.store.erasure_commands import name_removal, renamed_restatement, row_removal
 from ladderline_streams.store.fence import Command, Fence
 from ladderline_streams.store.keys import PoolKeys, refitted_parts
 from ladderline_streams.store.ladder_commands import (
@@ -32,6 +35,7 @@ from ladderline_streams.store.ladder_commands import (
 from ladderline_streams.tasks import computed
 
 _FEW_PAGES = 200
+_OWN_NODE = bytes(limits.STREAM_NODE_BYTES)
 
 
 class Stored(NamedTuple):
@@ -41,6 +45,7 @@ class Stored(NamedTuple):
     published: int = -1
     receipts_published: int = 1
     format: int = FORMAT
+    """0 if Redis holds no rows or anything else for readers, as after a restore from the archive."""
 
 
 class PoolWriter:
@@ -51,6 +56,8 @@ class PoolWriter:
         self.summary = pool.summary()
         """As committed; so are the view's rows whenever no commit is under way."""
         self.published, self.receipts_published = stored.published, stored.receipts_published
+        self.published_covers = pool.covers if stored.published >= pool.refit_version else -1
+        """The version that the refit behind the stored snapshot covers."""
         self.unpublished = PlayerSet()
         self.unpublished.add(np.flatnonzero(pool.view.rows["version"] > stored.published))
         self.is_outdated = stored.format < FORMAT
@@ -58,6 +65,9 @@ class PoolWriter:
         self._stage_is_patched = True
         ladder = pool.history.ladder
         self._indexed, self._seasons, self._finals = ladder.rows, ladder.seasons.starts[-1], len(ladder.seasons.finals)
+        if not stored.format:
+            self._indexed, self._finals = 0, 0
+            pool.show_all_accounts()
 
     @classmethod
     def new(cls, fence: Fence, keys: PoolKeys, pool: Pool) -> Self:
@@ -75,8 +85,10 @@ class PoolWriter:
     async def commands(self, entries: Sequence[Entry], update: PoolUpdate) -> list[Command]:
         """Write ahead whatever is too large, and return what the commit itself must do."""
         keys, pool = self.keys, self.pool
-        commands: list[Command] = [("XADD", keys("log"), f"{offset}-*", "r", data) for offset, data in entries]
+        commands: list[Command] = [self.log_command(entry) for entry in entries]
         commands.append(("SADD", keys.partition("pools"), pool.name))
+        commands += await self._erase(keys, update.erased, update.changes is not None) if update.erased else []
+        commands += (each for erased in update.erased for each in name_removal(keys, pool, erased, self._named))
         commands += await self._new_names() if update.changes is not None else []
         commands += await self._history_commands(update)
         if (changes := update.changes) is None:
@@ -84,6 +96,7 @@ class PoolWriter:
         before, self.summary = self.summary, update.summary
         refitted = self.summary.refit_version != before.refit_version
         commands += await (self._adopt(changes) if refitted else self._update(changes))
+        commands += [("HDEL", keys("state"), "restored")] if self.is_outdated else []
         self.is_outdated = False
         self.unpublished.add(changes.rows)
         names = pool.history.ledger.players
@@ -108,6 +121,20 @@ class PoolWriter:
 
     async def stage_snapshot(self, version: int, messages: list[bytes]) -> None:
         await self._fence.write_each(blob_commands(self.keys.scratch("snapshot"), version, messages))
+
+    def log_command(self, entry: Entry) -> Command:
+        """Redis frees a stream's entries a node at a time. One that holds an erased id is padded to fill a node."""
+        erasures = self.pool.history.erasures
+        at = bisect_left(erasures, [entry.offset])
+        padding = ("padding", _OWN_NODE) if at < len(erasures) and erasures[at][0] == entry.offset else ()
+        return ("XADD", self.keys("log"), f"{entry.offset}-*", "r", entry.data, *padding)
+
+    async def _erase(self, key_of: Callable[[str], str], erased: Sequence[Erased], rewrite: bool) -> list[Command]:
+        """For the live keys, or for those of a staged refit."""
+        commands = [command for each in erased for command in row_removal(key_of, self.pool, each, rewrite)]
+        if report := await self._fence.read("GET", key_of("restatement")):
+            commands.append(("SET", key_of("restatement"), renamed_restatement(report, self.pool, erased)))
+        return commands
 
     async def _history_commands(self, update: PoolUpdate) -> list[Command]:
         """All of these follow from records that are in the journal, so they do no harm ahead of their commit."""
@@ -173,12 +200,17 @@ class PoolWriter:
         else:
             await self._write_parts(keys.refitted, pool.view, dict.fromkeys(pool.view.parts()))
             self._stage_is_patched = True
+        if erased := [each for _, each in pool.erased_lately]:
+            await self._fence.write(await self._erase(keys.refitted, erased, rewrite=True))
+        sealed = pool.history.sealed
+        catalog = ("catalog", msgspec.msgpack.encode(sealed.catalog), "sealed_bytes", sealed.log_bytes)
         reported = ["restatement"] if await self._fence.read("EXISTS", keys.refitted("restatement")) else []
         return [
             *(("SWAP", keys.refitted(part), keys(part)) for part in (*refitted_parts(), *reported)),
             ("UNLINK", keys.refitted("fence"), keys.refitted("followed")),
             ("XTRIM", keys("log"), "MINID", pool.covers + 1),
             ("HSET", keys("state"), "refit_version", pool.announcement.offset, "refit", pool.announcement.data),
+            *([("HSET", keys("state"), *catalog)] if sealed.segments else []),
             ("HDEL", keys("state"), "rebuilding", "refit_failure"),
         ]
 

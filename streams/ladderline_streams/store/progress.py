@@ -23,6 +23,7 @@ class PoolProgress(NamedTuple):
     offset: int
     exists: bool
     covers: int
+    full_covers: int
     refit_version: int
     pending_since: int | None
     failure: dict[str, Any] | None
@@ -50,6 +51,14 @@ async def stored_offset(redis: Client, keys: PartitionKeys) -> int:
     return int(offset or -1)
 
 
+async def erasure_progress(redis: Client, keys: PartitionKeys) -> tuple[int, dict[str, Quarantine]]:
+    """The offset up to which every erasure has been carried through, and the pools that hold later ones up."""
+    until, waiting = await redis.hget(keys("state"), "erased_until"), await redis.hgetall(keys("quarantined"))
+    return int(until or -1), {
+        name.decode(): msgspec.json.decode(each, type=Quarantine) for name, each in waiting.items()
+    }
+
+
 async def partition_state(redis: Client, keys: PartitionKeys) -> str:
     """`ready`; `behind` while its worker catches up after a start or a rebuild; `unowned` if none is writing."""
     return (await redis.get(keys("alive")) or b"unowned").decode()
@@ -60,7 +69,8 @@ async def pool_progress(redis: Client, keys: PoolKeys) -> PoolProgress:
         redis, [keys.partition("state"), keys("state")]
     )
     known = orjson.loads(summary) if summary else {}
-    versions = known.get("refit_covers", -1), known.get("refit_version", -1), known.get("pending_since")
+    covers = known.get("refit_covers", -1)
+    versions = covers, known.get("full_covers", covers), known.get("refit_version", -1), known.get("pending_since")
     faults = failure and orjson.loads(failure), quarantine and msgspec.json.decode(quarantine, type=Quarantine)
     return PoolProgress(int(offset or -1), bool(exists), *versions, *faults, bool(rebuilding))
 

@@ -10,12 +10,17 @@ import msgspec
 import orjson
 
 from ladderline.errors import check_format
+from ladderline_streams.archive.curve_files import sealed_curve
+from ladderline_streams.archive.files import Archive
 from ladderline_streams.errors import NoSuchPool, ServiceError
+from ladderline_streams.journal.sealing import Catalog
 from ladderline_streams.pool import curves
 from ladderline_streams.pool.boards import BAND, RANKED
 from ladderline_streams.pool.quarantine import Quarantine
 from ladderline_streams.pool.rows import Summary, row_type
-from ladderline_streams.store import progress
+from ladderline_streams.pool.sealed import no_archive
+from ladderline_streams.store import archive_faults, progress
+from ladderline_streams.store.archive_faults import Fault
 from ladderline_streams.store.blobs import READ_TRIES, Replaced, read_blob
 from ladderline_streams.store.commands import SEARCH_END, search_text
 from ladderline_streams.store.connection import Client, Script
@@ -56,9 +61,10 @@ def pool_script(body: str) -> Script:
     return Script(_FRAME.replace("BODY", body))
 
 
-_STATUS = pool_script("""
+_STATUS = pool_script(f"""
 local failure, rebuilding, quarantine = unpack(redis.call('HMGET', state, 'refit_failure', 'rebuilding', 'quarantined'))
-return failure, rebuilding, quarantine, redis.call('HGET', KEYS[5], 'version')
+return failure, rebuilding, quarantine, redis.call('HGET', KEYS[5], 'version'),
+  redis.call('HGET', partition, '{archive_faults.FIELD}')
 """)
 _PLAYERS = pool_script("return players(ARGV, #KEYS > 5 and KEYS[5])")
 _NUMBERED = pool_script("""
@@ -91,6 +97,7 @@ if not row then return players({{ARGV[1]}}), false end
 local block = math.floor(struct.unpack('<i4', row, {_NUMBER_AT + 1}) / {curves.BLOCK_PLAYERS})
 return players({{ARGV[1]}}), redis.call('HGET', KEYS[5], ARGV[2] .. ':' .. block)
 """)
+_CATALOG = pool_script("return redis.call('HGET', state, 'catalog')")
 _SEASONS = pool_script("return redis.call('HGET', state, 'seasons')")
 _VALUE = pool_script("return redis.call('GET', KEYS[5])")
 
@@ -101,13 +108,15 @@ class Status(NamedTuple):
     rebuilding: bool
     snapshot_version: int | None
     quarantine: Quarantine | None
+    archive_faults: Sequence[Fault] = ()
 
 
 class Reader:
     """Raises NoSuchPool for a pool that is not there, and ServiceError for one that is still being rebuilt."""
 
-    def __init__(self, redis: Client, prefix: str) -> None:
-        self.redis, self.prefix = redis, prefix
+    def __init__(self, redis: Client, prefix: str, archive: Archive | None = None) -> None:
+        self.redis, self.prefix, self.archive = redis, prefix, archive
+        self._catalogs: dict[str, tuple[int, Catalog]] = {}
         self._partitions: int | None = None
 
     async def partitions(self) -> list[PartitionKeys]:
@@ -136,12 +145,30 @@ class Reader:
         raise NoSuchPool(pool)
 
     async def status(self, pool: str) -> Status:
-        summary, (failure, rebuilding, quarantine, snapshot) = await self.run(_STATUS, pool, ["snapshot"])
+        summary, (failure, rebuilding, quarantine, snapshot, faults) = await self.run(_STATUS, pool, ["snapshot"])
         failure, quarantine = (
             failure and orjson.loads(failure),
             quarantine and msgspec.json.decode(quarantine, type=Quarantine),
         )
-        return Status(summary, failure, bool(rebuilding), snapshot and int(snapshot), quarantine)
+        return Status(
+            summary,
+            failure,
+            bool(rebuilding),
+            snapshot and int(snapshot),
+            quarantine,
+            archive_faults.faults_of(faults, pool),
+        )
+
+    async def sealed(self, summary: Summary) -> tuple[Archive, Catalog]:
+        """Where the pool's sealed history is, as of `summary` or later."""
+        if self.archive is None:
+            raise no_archive()
+        if (known := self._catalogs.get(summary.pool)) is None or known[0] != summary.refit_version:
+            now, (stored,) = await self.run(_CATALOG, summary.pool)
+            if stored is None:
+                raise ServiceError(f"the pool {summary.pool!r} changed while it was being read")
+            self._catalogs[summary.pool] = known = now.refit_version, msgspec.msgpack.decode(stored, type=Catalog)
+        return self.archive, known[1]
 
     async def statuses(self) -> list[Status]:
         """Of every pool, by name."""
@@ -187,11 +214,17 @@ class Reader:
         summary, (found, opponents) = await self.run(_RECENT, pool, ["names"], [player])
         return Players.of(summary, *found), Players.of(summary, *opponents)
 
-    async def curve(self, pool: str, player: str, model: str) -> tuple[Players, list[tuple[int, float, float]]]:
+    async def curve(self, pool: str, player: str, model: str) -> tuple[Players, list[curves.Point]]:
         """The player now, and their smoothed curve as of the last refit."""
         summary, (own, block) = await self.run(_CURVE, pool, ["curves"], [player, model])
         found = Players.of(summary, *own)
-        return found, [] if block is None else curves.unpack_curve(block, int(found.rows["number"][0]))
+        number = int(found.rows["number"][0])
+        points = [] if block is None else curves.unpack_curve(block, number)
+        if summary.sealed_games and number >= 0:
+            archive, catalog = await self.sealed(summary)
+            earlier = await asyncio.to_thread(sealed_curve, archive, catalog.curves, model, number)
+            points = sorted({point[0]: point for point in (*earlier, *points)}.values())
+        return found, points
 
     async def restatement(self, pool: str) -> tuple[Summary, dict[str, Any] | None]:
         summary, (report,) = await self.run(_VALUE, pool, ["restatement"])

@@ -1,10 +1,14 @@
 """Reading receipts, by game and by player."""
 
-from collections.abc import Sequence
+import asyncio
+import time
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 from ladderline.errors import InputError
 from ladderline_streams import limits
+from ladderline_streams.archive.receipts import SealedReceipts
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.pool.rows import Summary, row_type
 from ladderline_streams.receipts import layout
@@ -15,6 +19,8 @@ from ladderline_streams.tasks import computed
 
 _IDS_AT_ONCE = 250
 _NAMES_AT_ONCE = 5000
+_SEALED_PAGE_S = 10.0
+"""A page of a player's receipts ends early once reading the archive has taken this long."""
 _FIELDS: Any = row_type().fields
 
 
@@ -23,7 +29,7 @@ def _number(text: str, where: tuple[int, int]) -> str:
 
 
 _LOG = f"""
-local pages = {{}}
+local pages, sealed = {{}}, tonumber(redis.call('HGET', state, 'sealed_bytes') or 1)
 local function read(at, length)
   local parts = {{}}
   for page = math.floor(at / {PAGE_BYTES}), math.floor((at + length - 1) / {PAGE_BYTES}) do
@@ -36,7 +42,7 @@ local function receipt(at, own_entry)
   local header = read(at, {HEADER_BYTES})
   if #header < {HEADER_BYTES} then return '' end
   local count, head = {_number("header", layout.COUNT)}, {HEADER_BYTES} + {_number("header", layout.ID_BYTES)}
-  if own_entry and count > {limits.RECEIPT_PLAYERS} then return read(at, head) .. own_entry end
+  if own_entry and count > tonumber(ARGV[4]) then return read(at, head) .. own_entry end
   return read(at, head + count * {ENTRY_BYTES})
 end
 """
@@ -44,7 +50,7 @@ _AT = pool_script(
     _LOG
     + """
 local found = {}
-for index, at in ipairs(ARGV) do found[index] = receipt(tonumber(at)) end
+for index, at in ipairs(ARGV) do found[index] = tonumber(at) >= sealed and receipt(tonumber(at)) end
 return found
 """
 )
@@ -52,17 +58,18 @@ _OF_PLAYER = pool_script(
     _LOG
     + f"""
 local row, found = redis.call('HGET', rows, ARGV[1]), {{}}
-if not row or #row < {row_type().itemsize} then return found, 0 end
+if not row or #row < {row_type().itemsize} then return found, 0, -1 end
 local number = struct.unpack('<i4', row, {_FIELDS["number"][1] + 1})
 local newest = struct.unpack('<i8', row, {_FIELDS["newest_receipt"][1] + 1})
 local at = tonumber(ARGV[3]) or newest
-while at > 0 and #found < tonumber(ARGV[2]) do
-  local entry = at <= newest and read(at, {ENTRY_BYTES}) or ''
+if at > newest then return false end
+while at >= sealed and #found < tonumber(ARGV[2]) do
+  local entry = read(at, {ENTRY_BYTES})
   if #entry < {ENTRY_BYTES} or {_number("entry", layout.PLAYER)} ~= number then return false end
   found[#found + 1] = receipt(at - {_number("entry", layout.FROM_HEADER)}, entry)
   at = {_number("entry", layout.PREVIOUS)}
 end
-return found, at
+return found, at, number
 """
 )
 _PLACES = pool_script(f"""
@@ -102,33 +109,68 @@ async def read_by_id(reader: Reader, pool: str, ids: Sequence[str]) -> list[dict
 
 async def read_by_player(reader: Reader, pool: str, player: str, limit: int, start: int | None = None) -> ReceiptPage:
     """Newest first, from the entry at `start`."""
-    summary, answer = await reader.run(_OF_PLAYER, pool, ["receipts"], [player, limit, "" if start is None else start])
     try:
-        if answer[0] is not None:
-            return ReceiptPage(summary, await _described(reader, pool, answer[0]), answer[1])
+        summary, found, position = await packed_by_player(reader, pool, player, limit, start, limits.RECEIPT_PLAYERS)
+        return ReceiptPage(summary, await _described(reader, pool, found), position)
     except (LookupError, ValueError, OverflowError):
         if start is None:
             raise
     raise InputError("cursor: must be the `next` of an earlier page of this player's receipts")
 
 
+async def packed_by_player(
+    reader: Reader, pool: str, player: str, limit: int, start: int | None, most_players: int
+) -> tuple[Summary, list[bytes], int]:
+    """As the log holds them. A receipt with more than `most_players` is cut down to this player's entry."""
+    arguments = [player, limit, "" if start is None else start, most_players]
+    summary, (found, *rest) = await reader.run(_OF_PLAYER, pool, ["receipts"], arguments)
+    if found is None:
+        raise layout.NoSuchEntry
+    position, number = rest
+    if position and len(found) < limit:
+        older = SealedReceipts(*await reader.sealed(summary)).of_player(number, position, most_players)
+        position = await asyncio.to_thread(_read_older, islice(older, limit - len(found)), found)
+    return summary, found, position
+
+
+def _read_older(older: Iterator[tuple[bytes, int]], found: list[bytes]) -> int:
+    """Adds to `found`, and returns the position to go on from."""
+    deadline, following = time.monotonic() + _SEALED_PAGE_S, 0
+    for receipt, position in older:
+        found.append(receipt)
+        following = position
+        if time.monotonic() > deadline:
+            break
+    return following
+
+
 async def _read_some(reader: Reader, pool: str, ids: Sequence[str]) -> list[dict[str, Any] | None]:
     arguments = [word for game_id in ids for word in (game_id, id_hash(game_id) >> (64 - BLOCK_BITS))]
-    _, (stored, behind) = await reader.run(_PLACES, pool, ["ids", "id_index"], arguments)
+    summary, (stored, behind) = await reader.run(_PLACES, pool, ["ids", "id_index"], arguments)
     candidates = [
         (game_id, place)
         for game_id, (recent, blocks) in zip(ids, stored, strict=True)
         for place in ([Place(*PLACE.unpack(recent))] if recent else _places_in(blocks, game_id))
     ]
-    found = {
-        game_id: layout.describe_uncounted(pool, game_id, place) for game_id, place in candidates if place.pointer < 0
-    }
-    if pointers := [place.pointer for _, place in candidates if place.pointer > 0]:
-        _, (receipts,) = await reader.run(_AT, pool, ["receipts"], pointers)
-        found |= {each["id"]: each for each in await _described(reader, pool, receipts)}
+    found = await _at_places(reader, pool, candidates)
+    if summary.sealed_games and (missing := [game_id for game_id in ids if game_id not in found]):
+        sealed = SealedReceipts(*await reader.sealed(summary))
+        places = await asyncio.to_thread(list, map(sealed.place_of, missing))
+        found |= await _at_places(reader, pool, [pair for pair in zip(missing, places, strict=True) if pair[1]])
     if behind and not found.keys() >= set(ids):
         raise ServiceError(f"the receipts of the pool {pool!r} are being rebuilt")
     return list(map(found.get, ids))
+
+
+async def _at_places(reader: Reader, pool: str, places: list[tuple[str, Any]]) -> dict[str, dict[str, Any]]:
+    found = {game_id: layout.describe_uncounted(pool, game_id, place) for game_id, place in places if place.pointer < 0}
+    if pointers := [place.pointer for _, place in places if place.pointer > 0]:
+        summary, (receipts,) = await reader.run(_AT, pool, ["receipts"], pointers)
+        if None in receipts:
+            sealed, pairs = SealedReceipts(*await reader.sealed(summary)), zip(pointers, receipts, strict=True)
+            receipts = await asyncio.to_thread(lambda: [sealed.at(at) if own is None else own for at, own in pairs])
+        found |= {each["id"]: each for each in await _described(reader, pool, receipts)}
+    return found
 
 
 def _places_in(blocks: list[bytes], game_id: str) -> list[Place]:

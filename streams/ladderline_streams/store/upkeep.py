@@ -36,7 +36,8 @@ async def wipe(fence: Fence, keys: PartitionKeys, alive_ms: int) -> None:
             ("UNLINK", *names[first : first + _KEYS_IN_A_COMMAND]) for first in range(0, len(names), _KEYS_IN_A_COMMAND)
         ]
         # Readers must take a missing pool for one that is being rebuilt.
-        commands += [("HDEL", keys("state"), "offset", "rules"), ("SET", keys("alive"), "behind", "PX", alive_ms)]
+        commands.append(("HDEL", keys("state"), "offset", "rules", "erased_at", "erased_until"))
+        commands += [("SET", keys("alive"), "behind", "PX", alive_ms)]
         await fence.write([OVER_LOSSES, *commands])
         # A scan misses keys that are on their way to another node. The write has waited for them to arrive.
         doomed = await retry_redis(lambda: _pool_keys(fence.redis, keys))

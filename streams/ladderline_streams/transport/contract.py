@@ -47,11 +47,18 @@ class Publisher(Protocol):
     async def send(self, topic: str, messages: Iterable[Message]) -> None:
         """`topic` is `ratings`, `receipts`, `snapshots` or `rejected`."""
 
+    async def forget_rejections(self, players: Sequence[tuple[str | None, str]]) -> None:
+        """Where they can be removed, remove those that name a player. Each comes after a pool, or None for all."""
+
 
 class Transport(Protocol):
     """Failures that may pass come out as ServiceError."""
 
     prefix: str
+    keeps_topics: bool
+    """Whether there are public topics, and a journal outside Redis."""
+    usual_keep_s: float
+    """How long archived records stay in the journal, unless the user says."""
 
     @property
     def partitions(self) -> int: ...
@@ -67,8 +74,14 @@ class Transport(Protocol):
 
     async def end(self, partition: int) -> int: ...
 
-    async def check_whole(self) -> None:
-        """Raise JournalError if the journal has lost its oldest records."""
+    async def start(self, partition: int) -> int:
+        """The offset of the oldest record that is left."""
+
+    async def trim(self, partition: int, offset: int) -> None:
+        """Remove the records before `offset`."""
+
+    async def continue_after(self, partition: int, last: Entry) -> None:
+        """Make this the last record of a partition that has lost them all, where that can be done."""
 
     def reader(self, partition: int, offset: int) -> AbstractAsyncContextManager[JournalReader]: ...
 

@@ -1,6 +1,7 @@
 """The transport without Kafka: the journal is a stream in Valkey, and one worker owns all of it."""
 
 import asyncio
+import logging
 import secrets
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, nullcontext, suppress
@@ -8,11 +9,13 @@ from typing import Any
 
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.records import Entry
+from ladderline_streams.journal.rejections import names_any
 from ladderline_streams.store import embedded_keys
 from ladderline_streams.store.connection import REDIS_ERRORS, Client
 from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.transport.contract import Condition, JournalReader, Message, Publisher
 
+logger = logging.getLogger(__name__)
 PARTITIONS = 4
 """Part of the stored format: pools are spread over the journal's streams by this number."""
 
@@ -41,7 +44,8 @@ class EmbeddedTransport:
     """It is its own publisher. Readers find ratings and snapshots in Redis, so only rejections need a place."""
 
     partitions = PARTITIONS
-    carries_ratings = False
+    carries_ratings = keeps_topics = False
+    usual_keep_s = 0.0
     condition = Condition()
 
     def __init__(self, redis: Client, prefix: str) -> None:
@@ -64,8 +68,20 @@ class EmbeddedTransport:
         with _using_redis():
             return await self._streams[partition].end()
 
-    async def check_whole(self) -> None:
-        """Nothing trims the streams."""
+    async def start(self, partition: int) -> int:
+        with _using_redis():
+            return await self._streams[partition].start()
+
+    async def trim(self, partition: int, offset: int) -> None:
+        with _using_redis():
+            await self._streams[partition].trim(offset)
+
+    async def continue_after(self, partition: int, last: Entry) -> None:
+        with _using_redis():
+            if await self._streams[partition].start_with(last):
+                logger.error(
+                    "partition %d has no journal: all that came after its archived checkpoint is lost", partition
+                )
 
     @asynccontextmanager
     async def reader(self, partition: int, offset: int) -> AsyncIterator[JournalReader]:
@@ -100,6 +116,10 @@ class EmbeddedTransport:
     async def send(self, topic: str, messages: Iterable[Message]) -> None:
         if topic == "rejected":
             await self.reject(value for _, value in messages if value is not None)
+
+    async def forget_rejections(self, players: Sequence[tuple[str | None, str]]) -> None:
+        with _using_redis():
+            await embedded_keys.remove_rejections(self._redis, self.prefix, lambda each: names_any(each, players))
 
     async def _holds_lease(self) -> bool:
         with _using_redis():

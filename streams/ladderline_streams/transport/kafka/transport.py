@@ -2,21 +2,22 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
 from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import Refused, ServiceError
 from ladderline_streams.journal import records
-from ladderline_streams.journal.records import ForeignRecord, PartitionCount
+from ladderline_streams.journal.records import CheckpointMark, Entry, ForeignRecord, PartitionCount
 from ladderline_streams.tasks import Trouble
 from ladderline_streams.transport.contract import Condition, JournalError, JournalReader, Message, Publisher
-from ladderline_streams.transport.kafka.admin import admin_client
-from ladderline_streams.transport.kafka.clients import DEADLINE_S
+from ladderline_streams.transport.kafka.admin import admin_client, retrying
+from ladderline_streams.transport.kafka.clients import DEADLINE_S, failing_as
 from ladderline_streams.transport.kafka.consumers import KafkaJournalReader, Membership, ask, consumer, read_games_topic
 from ladderline_streams.transport.kafka.intake_progress import wait_for_intake
 from ladderline_streams.transport.kafka.monitor import Monitor
@@ -43,9 +44,14 @@ class KafkaPublisher:
     async def send(self, topic: str, messages: Iterable[Message]) -> None:
         await self._producer.send_all(self._access.topic(topic), self._partitions[topic], messages)
 
+    async def forget_rejections(self, players: Sequence[tuple[str | None, str]]) -> None:
+        """Their topic has no keys. They go when its retention ends."""
+
 
 class KafkaTransport:
     """Until it has connected, all that needs Kafka raises ServiceError."""
+
+    keeps_topics, usual_keep_s = True, math.inf
 
     def __init__(
         self,
@@ -113,10 +119,17 @@ class KafkaTransport:
         where = TopicPartition(self._access.topic("journal"), partition)
         return (await self._ask(self._offsets.end_offsets([where])))[where]
 
-    async def check_whole(self) -> None:
-        everywhere = [TopicPartition(self._access.topic("journal"), each) for each in range(self.partitions)]
-        if any((await self._ask(self._offsets.beginning_offsets(everywhere))).values()):
-            raise JournalError(f"{everywhere[0].topic} has lost its oldest records, so Redis cannot be rebuilt from it")
+    async def start(self, partition: int) -> int:
+        where = TopicPartition(self._access.topic("journal"), partition)
+        return (await self._ask(self._offsets.beginning_offsets([where])))[where]
+
+    async def trim(self, partition: int, offset: int) -> None:
+        where = TopicPartition(self._access.topic("journal"), partition)
+        with failing_as(f"cannot trim {where.topic}"):
+            await retrying(lambda: self._admin.delete_records({where: RecordsToDelete(offset)}))
+
+    async def continue_after(self, partition: int, last: Entry) -> None:
+        """Only the broker gives offsets."""
 
     def reader(self, partition: int, offset: int) -> AbstractAsyncContextManager[JournalReader]:
         return KafkaJournalReader.open(self._access, partition, offset)
@@ -223,14 +236,9 @@ class KafkaTransport:
         return began
 
     async def _first_layout(self) -> int | None:
-        where = TopicPartition(self._access.topic("journal"), 0)
-        if (await self._ask(self._offsets.beginning_offsets([where])))[where] > 0:
-            return None
-        async with self.reader(0, 0) as reader:
-            first = (await reader.read(DEADLINE_S))[:1] if reader.end else []
-        try:
-            return next(
-                (each.partitions for _, data in first if isinstance(each := records.decode(data), PartitionCount)), None
-            )
-        except ForeignRecord:
-            return None
+        async with self.reader(0, start := await self.start(0)) as reader:
+            entries = await reader.read(DEADLINE_S) if reader.end > start else []
+        with suppress(ForeignRecord):
+            if entries and isinstance(first := records.decode(entries[0].data), PartitionCount | CheckpointMark):
+                return first.partitions
+        return None

@@ -1,0 +1,31 @@
+"""Whether a game that is sent again is the one that was stored under its id."""
+
+import numpy as np
+
+from ladderline.games.events import DRAW
+from ladderline.games.table import Games
+
+
+def differ(resent: Games, stored: Games) -> np.ndarray:
+    """Whether each resent game has other players, or another result or score, than the stored one."""
+    counts = resent.side_counts()
+    differs = (counts != stored.side_counts()) | ((resent.result != stored.result) & (counts == 2))
+    differs |= np.diff(resent.entry_bounds()) != np.diff(stored.entry_bounds())
+    if resent.scores is not None and stored.scores is not None:
+        differs |= (np.abs(resent.scores - stored.scores) > 0).any(axis=1)
+    rows = np.flatnonzero(~differs)
+    if len(rows):
+        resent, stored = resent.take(rows), stored.take(rows)
+        unequal = (_canonical(resent) != _canonical(stored)).any(axis=0)
+        differs[rows] = np.logical_or.reduceat(unequal, resent.entry_bounds()[:-1])
+    return differs
+
+
+def _canonical(games: Games) -> np.ndarray:
+    """Each entry's player, rank and lowest team-mate, as rows, in an order that does not depend on the one sent."""
+    if games.one_on_one:
+        pairs = games.members.reshape(-1, 2)
+        return np.where((games.result == DRAW)[:, None], np.sort(pairs), pairs).reshape(1, -1)
+    lowest = games.side_to_entries(np.minimum.reduceat(games.members, games.sides[:-1]))
+    order = np.lexsort((games.members, games.per_entry(np.arange(len(games)))))
+    return np.array((games.members, games.entry_ranks(), lowest))[:, order]

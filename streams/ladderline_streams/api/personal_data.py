@@ -1,0 +1,97 @@
+"""Routes for privacy law: all that is held on a player, and erasing them."""
+
+import asyncio
+from contextlib import suppress
+from typing import Annotated, Any
+
+import orjson
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+
+from ladderline.errors import EventError, InputError
+from ladderline.games.fields import parse_name
+from ladderline.models.registry import SKILL_MODEL, boards
+from ladderline.times import format_time
+from ladderline_streams import limits
+from ladderline_streams.api import personal_schemas, views
+from ladderline_streams.api.bodies import read_json
+from ladderline_streams.api.downloads import exporting
+from ladderline_streams.api.parameters import Name, context_of, gateway_of, reader_of
+from ladderline_streams.api.responses import Json, refusals
+from ladderline_streams.api.waiting import JOURNAL_S, attended
+from ladderline_streams.api.warnings import warnings_of
+from ladderline_streams.errors import NoSuchPool, ServiceError
+from ladderline_streams.journal.rejections import names_any
+from ladderline_streams.store import progress
+from ladderline_streams.store.embedded_keys import newest_rejections
+from ladderline_streams.store.players import Players
+from ladderline_streams.store.reader import Reader
+from ladderline_streams.store.reader_receipts import read_by_player
+
+router, writing = APIRouter(tags=["players"]), APIRouter(tags=["writing"])
+_ALL_REJECTIONS = 1 << 20
+
+
+@router.get("/v1/player-data", response_model=personal_schemas.PlayerData, responses=refusals(422, 429))
+async def player_data(request: Request, player: Name) -> Response:
+    """All that is held on a player, in every pool that knows the id."""
+    reader, pools = reader_of(request), []
+    for keys in await reader.partitions():
+        if await progress.partition_state(reader.redis, keys) == "behind":
+            raise ServiceError("a worker is catching up, so the answer might leave something out")
+        for name in await reader.redis.smembers(keys("pools")):
+            with suppress(NoSuchPool):
+                if (found := await reader.players(name.decode(), [player], SKILL_MODEL)).rows["number"][0] >= 0:
+                    pools.append(await _in_pool(request, found))
+    rejected = await newest_rejections(reader.redis, reader.prefix, _ALL_REJECTIONS)
+    named = [orjson.Fragment(each) for each in rejected if names_any(each, [(None, player)])]
+    return Json({"player": player, "pools": sorted(pools, key=lambda each: each["pool"]), "rejected": named})
+
+
+@writing.post(
+    "/v1/erase",
+    response_model=personal_schemas.Erased,
+    responses={
+        202: {"model": personal_schemas.Erased, "description": "Without `wait`."},
+        **refusals(408, 409, 413, 415, 422, 429, 504),
+    },
+)
+async def erase(
+    request: Request,
+    wait: Annotated[bool, Query(description="Answer once Redis, the archive and a data folder lack the id.")] = False,
+    timeout: Annotated[float, Query(gt=0, le=86_400, description="The longest wait, in seconds.")] = 3600,
+) -> Response:
+    """Take a player's id, name and tags out of every pool. Their games stay, under a made-up id."""
+    gateway, body = gateway_of(request), await read_json(request)
+    try:
+        player = parse_name(body.get("player") if isinstance(body, dict) else None, "player")
+    except EventError as error:
+        raise InputError(f'{error}: send {{"player": ID}}') from None
+    if unread := sorted(body.keys() - {"player"}):
+        warnings_of(request).append(f"unknown fields were ignored: {', '.join(unread)[:200]}")
+    if not gateway.transport.keeps_topics and context_of(request).archive is None:
+        raise HTTPException(409, "the journal in this Redis holds the id, and can be trimmed only with --archive")
+    offsets = await attended(request, gateway.request_erasure(player), JOURNAL_S, "journalling the erasure")
+    if wait:
+        await attended(request, gateway.wait_for_erasure(offsets), timeout, "the erasure")
+    return Json({"erased": wait}, 200 if wait else 202)
+
+
+async def _in_pool(request: Request, found: Players) -> dict[str, Any]:
+    reader, pool, (player,) = reader_of(request), found.summary.pool, found.names
+    async with exporting(request) as exports:
+        stored = await reader.stored(pool, ratings=False)
+        sent = await asyncio.to_thread(exports.player_events, stored, reader.archive, player)
+    curves = {}
+    for model in sorted({boards()[board][0].name for board in found.summary.models} & found.summary.params.keys()):
+        _, points = await reader.curve(pool, player, model)
+        curves[model] = [{"time": format_time(at), "rating": rating, "deviation": sd} for at, rating, sd in points]
+    receipts = [each for account in sent["accounts"] for each in await _all_receipts(reader, pool, account)]
+    return {"pool": pool, "player": views.players(found)[0], **sent, "receipts": receipts, "history": curves}
+
+
+async def _all_receipts(reader: Reader, pool: str, player: str) -> list[dict[str, Any]]:
+    receipts, position = list[dict[str, Any]](), None
+    while position != 0:
+        _, page, position = await read_by_player(reader, pool, player, limits.PAGE_ENTRIES, position)
+        receipts += page
+    return receipts

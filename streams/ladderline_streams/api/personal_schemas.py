@@ -1,0 +1,40 @@
+"""The shapes of the routes for personal data."""
+
+from typing import Any
+
+from ladderline_streams.api.ladder_schemas import Receipt
+from ladderline_streams.api.schemas import Player, Point, Shape
+
+
+class Erased(Shape):
+    erased: bool
+    """False while the erasure is journalled but not known to be through."""
+
+
+class SeasonResult(Shape):
+    season: str
+    rating: int
+    games: int
+    ranked: bool
+
+
+class PoolData(Shape):
+    pool: str
+    player: Player
+    accounts: list[str]
+    """The id, and those that were merged into it. The lists below are of them all."""
+    games: list[dict[str, Any]]
+    """As events, in order of arrival. `counts` is false for one that is void."""
+    events: list[dict[str, Any]]
+    """Profiles, seeds, voids, bans, restores, merges and hides."""
+    seasons: list[SeasonResult]
+    receipts: list[Receipt]
+    history: dict[str, list[Point]]
+    """The smoothed curve, by model."""
+
+
+class PlayerData(Shape):
+    player: str
+    pools: list[PoolData]
+    rejected: list[dict[str, Any]]
+    """Events that were set aside and name the player. With Kafka they are on its topic instead."""

@@ -16,6 +16,7 @@ MEASURES = (
     "ladder",
     "scaling",
     "large_pool",
+    "history",
     "journal",
     "reads",
     "workers",

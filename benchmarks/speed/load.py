@@ -55,15 +55,21 @@ async def produce(producer: Producer, topic: str, values: Sequence[bytes]) -> No
 
 
 def journal_records(
-    games: Games, pool: str, rows: range, size: int = limits.RECORD_EVENTS, id_of: Callable[[int], str] = game_id
+    games: Games,
+    pool: str,
+    rows: range,
+    size: int = limits.RECORD_EVENTS,
+    id_of: Callable[[int], str] = game_id,
+    as_played: bool = False,
 ) -> Iterator[bytes]:
-    """What the intake would make of these games."""
+    """What the intake would make of these games: now, or with `as_played` just after the last of each record."""
     for first in range(rows.start, rows.stop, size):
         chosen = np.arange(first, min(first + size, rows.stop))
         columns, entries = games.select(chosen)
         names = pack_strings(games.players[each] for each in games.members[entries].tolist())
         batch = Batch(**columns, ids=pack_strings(map(id_of, chosen.tolist())), names=names, corrections=[])
-        yield records.encode(records.EventBatch.of(pool, now_ms(), batch, [(0, row) for row in chosen.tolist()]))
+        received_ms, positions = int(batch.time[-1]) if as_played else now_ms(), np.column_stack((0 * chosen, chosen))
+        yield records.encode(records.EventBatch.of(pool, received_ms, batch, positions))
 
 
 def fill_journal(access: KafkaAccess, pool: str, encoded: Sequence[bytes]) -> None:

@@ -10,6 +10,7 @@ from benchmarks.speed.bench import Bench, hardware, noting_stolen_time
 MEASURES = (
     "throughput",
     "latency",
+    "steady_rate",
     "against_peers",
     "file_reading",
     "incremental",

@@ -31,9 +31,10 @@ class Stack:
     redis: RedisServer
     access: KafkaAccess
 
-    def service(self, command: str = "serve") -> Service:
+    def service(self, command: str = "serve", environment: dict[str, str] | None = None) -> Service:
         where = ["--kafka", self.access.hosts, "--prefix", self.access.prefix, "--redis", self.redis.url]
-        service = Service(self.folder, command, *where, *([] if command == "api" else ["--refit-every", "1d"]))
+        where += [] if command == "api" else ["--refit-every", "1d"]
+        service = Service(self.folder, command, *where, environment=environment)
         service.http.timeout = PATIENCE_S
         return service
 

@@ -20,6 +20,7 @@ MEASURES = (
     "history",
     "journal",
     "reads",
+    "waiting",
     "workers",
     "cold_start",
 )

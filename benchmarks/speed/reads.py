@@ -1,74 +1,82 @@
-"""Leaderboard pages in a pool of a million players and in one of a thousand, and reads a second."""
+"""Pages in a pool of a million players and in one of a thousand, and reads a second against a bare FastAPI route."""
 
-import asyncio
 import random
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import cycle, repeat
 
 import numpy as np
 
-from benchmarks.speed.bench import Bench, ratios, report
+from benchmarks.speed.bench import Bench, Stack, ratios, report
+from benchmarks.speed.http_load import Spell, ask, request
 from benchmarks.speed.load import fill_journal, journal_records, recent_games
+from benchmarks.speed.programs import running
+from tests.servers import Service
 
 SIZES = {"thousand": 1000, "million": 1_000_000}
-SPELL_S = 3.0
+CONNECTIONS, SPELL_S, WARM_UP_S, DISTINCT_REQUESTS = (1, 16), 2.0, 0.3, 100_000
+
+Route = Callable[[], str]
 
 
 def measure(bench: Bench) -> None:
     with bench.stack() as stack:
-        with stack.service("worker"):
-            for pool, players in SIZES.items():
-                games = recent_games(players, players)
-                everyone = np.concatenate([np.arange(players), np.roll(np.arange(players), 1)]).astype(np.int32)
-                fill_journal(
-                    stack.access, pool, list(journal_records(replace(games, members=everyone), pool, range(players)))
-                )
-                stack.wait_until_published(pool, players)
+        _fill(stack)
         report("Redis memory", stack.redis.client.info("memory")["used_memory"] / 1e6, " bytes a player", 0)
-        with stack.service("worker"), stack.service("api") as api:
-            rates = [[_rate(api.port, _page(pool), 1) for pool in SIZES] for _ in range(bench.repeats)]
-            small, large = zip(*rates, strict=True)
-            for pool, found in zip(SIZES, (small, large), strict=True):
-                report(
-                    f"a page of 50 around a random player, pool of a {pool}", [1000 / each for each in found], " ms", 2
-                )
-            report("ratio", ratios(small, large), "x", 2)
-            routes = {
-                "pages": _page("million"),
-                "players": lambda: f"/v1/pools/million/players?id={_anyone('million')}",
-                "predictions": lambda: f"/v1/pools/million/predict?a={_anyone('million')}&b=newcomer",
-            }
+        routes = {
+            "pages": _page("million"),
+            "players": lambda: f"/v1/pools/million/players?id={_anyone('million')}",
+            "predictions": lambda: f"/v1/pools/million/predict?a={_anyone('million')}&b=newcomer",
+        }
+        with stack.service("worker"), stack.service("api") as api, running("bare_api.py", stack.redis.url) as bare_port:
+            _compare_sizes(api, bench.repeats)
             for name, route in routes.items():
-                report(f"{name}, one API process", [_rate(api.port, route, 16) for _ in range(bench.repeats)], "/s", 0)
+                _compare_with_bare(stack, api, int(bare_port), name, route, bench.repeats)
+
+
+def _fill(stack: Stack) -> None:
+    with stack.service("worker"):
+        for pool, players in SIZES.items():
+            everyone = np.concatenate([np.arange(players), np.roll(np.arange(players), 1)]).astype(np.int32)
+            games = replace(recent_games(players, players), members=everyone)
+            fill_journal(stack.access, pool, list(journal_records(games, pool, range(players))))
+            stack.wait_until_published(pool, players)
+
+
+def _compare_sizes(api: Service, repeats: int) -> None:
+    rates = [[_spell(api.port, _requests(_page(pool)), 1).rate for pool in SIZES] for _ in range(repeats)]
+    small, large = zip(*rates, strict=True)
+    for pool, found in zip(SIZES, (small, large), strict=True):
+        report(f"a page of 50 around a random player, pool of a {pool}", [1000 / each for each in found], " ms", 2)
+    report("ratio", ratios(small, large), "x", 2)
+
+
+def _compare_with_bare(stack: Stack, api: Service, bare_port: int, name: str, route: Route, repeats: int) -> None:
+    """The bare route reads one of the product's answers from Redis, and sends it on."""
+    stack.redis.client.set(name, answer := api.http.get(route()).raise_for_status().content)
+    servers = (api.port, _requests(route)), (bare_port, repeat(request(f"/values/{name}")))
+    for connections in CONNECTIONS:
+        spells = [[_spell(port, requests, connections) for port, requests in servers] for _ in range(repeats)]
+        own, bare = ([spell.rate for spell in each] for each in zip(*spells, strict=True))
+        what = f"{name} of {len(answer):,} bytes, {connections} at a time"
+        report(f"{what}, one API process", own, "/s", 0)
+        report(f"{what}, bare route", bare, "/s", 0)
+        report("ratio", ratios(own, bare), "x", 2)
+        report("the load's most use of a core", 100 * max(spell.busy for pair in spells for spell in pair), "%", 0)
 
 
 def _anyone(pool: str) -> str:
     return f"player-{random.randrange(SIZES[pool])}"
 
 
-def _page(pool: str) -> Callable[[], str]:
+def _page(pool: str) -> Route:
     return lambda: f"/v1/pools/{pool}/leaderboard?all=true&limit=50&around={_anyone(pool)}"
 
 
-def _rate(port: int, route: Callable[[], str], connections: int) -> float:
-    """Over bare sockets: an HTTP library would cost more than the server does."""
+def _requests(route: Route) -> Iterator[bytes]:
+    return cycle([request(route()) for _ in range(DISTINCT_REQUESTS)])
 
-    async def ask(until: float) -> int:
-        reader, writer = await asyncio.open_connection("127.0.0.1", port)
-        answered = 0
-        while time.perf_counter() < until:
-            writer.write(f"GET {route()} HTTP/1.1\r\nHost: 127.0.0.1:{port}\r\n\r\n".encode())
-            head = (await reader.readuntil(b"\r\n\r\n")).lower()
-            body = await reader.readexactly(int(head.partition(b"content-length:")[2].split()[0]))
-            assert head.startswith(b"http/1.1 200"), body
-            answered += 1
-        writer.close()
-        return answered
 
-    async def run() -> float:
-        await ask(time.perf_counter() + 0.2)
-        until = time.perf_counter() + SPELL_S
-        return sum(await asyncio.gather(*(ask(until) for _ in range(connections)))) / SPELL_S
-
-    return asyncio.run(run())
+def _spell(port: int, requests: Iterator[bytes], connections: int) -> Spell:
+    ask(port, requests, connections, WARM_UP_S)
+    return ask(port, requests, connections, SPELL_S)

@@ -11,13 +11,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import uvicorn
 import uvloop
 
 from ladderline.errors import InputError
 from ladderline_streams.api.app import create_app, create_probe_app
 from ladderline_streams.api.context import Access, Context
-from ladderline_streams.api.protocol import BoundedProtocol
+from ladderline_streams.api.server import HttpServer
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.envelopes.registry import SchemaRegistry
@@ -142,7 +141,7 @@ async def serve(
                 intake_fault=lambda: None if worker is None else worker.intake_fault,
                 archive=parts.archive,
             )
-            server = _Server(create_app(context) if http.api else create_probe_app(context))
+            server = HttpServer(create_app(context) if http.api else create_probe_app(context))
             address = _address(listener)
             if worker is not None:
                 await worker.prepare()
@@ -173,32 +172,6 @@ def run_until_signal(main: Callable[[], Awaitable[None]]) -> None:
             task.result()
 
     uvloop.run(run())
-
-
-class _Server(uvicorn.Server):
-    def __init__(self, app: Any) -> None:
-        super().__init__(
-            uvicorn.Config(
-                app,
-                http=BoundedProtocol,
-                log_config=None,
-                access_log=False,
-                server_header=False,
-                timeout_graceful_shutdown=3,
-            )
-        )
-
-    @contextmanager
-    def capture_signals(self) -> Iterator[None]:
-        yield
-
-    async def run_on(self, listener: socket.socket) -> None:
-        serving = asyncio.ensure_future(self.serve([listener]))
-        try:
-            await asyncio.shield(serving)
-        finally:
-            self.should_exit = True
-            await serving
 
 
 @contextmanager

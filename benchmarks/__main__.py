@@ -11,6 +11,7 @@ MEASURES = (
     "throughput",
     "latency",
     "steady_rate",
+    "refit",
     "against_peers",
     "file_reading",
     "incremental",

@@ -96,7 +96,7 @@ def refit(
     """
     window, sealed, may_tune = start or Start(read_window(history, None, (), None, voided))
     games, may_tune = window.games, tune and may_tune and sealed is None
-    retuning = may_tune and _worth_tuning(len(games), tuned_on)
+    retuning = may_tune and worth_tuning(len(games), tuned_on)
     result = Refit(history, games, sealed, {}, dict(sealed.errors) if sealed else {}, [])
     models: dict[str, Model] = {}
     for spec in LIVE_MODELS.values():
@@ -120,7 +120,7 @@ def refit(
     return result
 
 
-def _worth_tuning(games: int, tuned_on: int) -> bool:
+def worth_tuning(games: int, tuned_on: int) -> bool:
     """Tuning is most of a refit's cost, so a pool is tuned once for each step in its size: 1%, or later 100%."""
     if min(games, tuned_on) < _ALWAYS_TUNED_BELOW:
         return True

@@ -1,0 +1,76 @@
+"""A refit of a million games after 1% more, from the request until it is live, against one plain WHR fit of them."""
+
+import numpy as np
+
+from benchmarks.speed.bench import PATIENCE_S, Bench, Stack, ratios, report, timed
+from benchmarks.speed.load import fill_journal, journal_records, recent_games
+from ladderline import Whr
+from ladderline.games.table import Games
+from ladderline.times import now_ms
+from ladderline_streams.refit.compute import worth_tuning
+from tests.servers import Service, wait_until
+
+PLAYERS, HELD, DAYS, GROWTH, HOT = 100_000, 1_000_000, 30, 1.01, 200_000
+_RECORD_GAMES = 100
+_ARCHIVE = {"LADDERLINE_ARCHIVE": "archive", "LADDERLINE_SCRATCH_DIR": "scratch"}
+
+
+def measure(bench: Bench) -> None:
+    games = recent_games(PLAYERS, round(HELD * GROWTH ** (3 * bench.repeats + 2)), DAYS)
+    games.time[:HELD] = recent_games(PLAYERS, HELD, DAYS).time
+    Whr().fit(games.take(np.arange(HELD)))
+    with bench.stack() as stack, stack.service(environment=_ARCHIVE) as service:
+        pool = _Pool(stack, service, games)
+        pool.compare("full refit with tuning, nothing sealed", "full", bench.repeats)
+        pool.compare("recent refit, nothing sealed", "recent", bench.repeats)
+        sealed = pool.seal()
+        pool.compare(f"recent refit, {sealed:.0%} of the games sealed", "recent", bench.repeats)
+
+
+class _Pool:
+    def __init__(self, stack: Stack, service: Service, games: Games) -> None:
+        self._stack, self._service, self._games, self._sent = stack, service, games, HELD
+        fill_journal(stack.access, "default", list(journal_records(games, "default", range(HELD))))
+        self._settle()
+        self._refit("full")
+
+    def compare(self, what: str, depth: str, repeats: int) -> None:
+        refits, computed, fits = [], [], []
+        for _ in range(repeats):
+            self._grow()
+            refits.append(self._refit(depth))
+            computed.append(self._service.pool()["refit"]["seconds"])
+            games = self._games.take(np.arange(self._sent))
+            fits.append(timed(lambda games=games: Whr().fit(games)))
+        report(f"{what}, until live", refits, " s", 2)
+        report("  of which in the refit process", computed, " s", 2)
+        report("  a plain WHR fit of all the games", fits, " s", 2)
+        report("  ratio", ratios(refits, fits), "x", 2)
+
+    def seal(self) -> float:
+        """Returns the share of the games that are sealed."""
+        self._service.http.put("/v1/pools/default/settings", json={"history.hot_games": HOT}).raise_for_status()
+        wait_until(lambda: self._service.pool()["hot_games"] <= HOT, PATIENCE_S)
+        # The checkpoint holds the sealed games until the next refit.
+        self._refit("recent")
+        return self._service.pool()["sealed_games"] / self._sent
+
+    def _grow(self) -> None:
+        """By games that are played now, and by enough of them that a full refit has to consider its parameters."""
+        rows = range(self._sent, int(self._sent * GROWTH) + 1)
+        assert worth_tuning(rows.stop, rows.start)
+        self._games.time[rows.start : rows.stop] = now_ms() - np.arange(len(rows))[::-1] // 10
+        fill_journal(self._stack.access, "default", list(journal_records(self._games, "default", rows, _RECORD_GAMES)))
+        self._sent = rows.stop
+        self._settle()
+
+    def _refit(self, depth: str) -> float:
+        http, query = self._service.http, {"wait": "true", "depth": depth}
+        seconds = timed(lambda: http.post("/v1/pools/default/refit", params=query).raise_for_status())
+        done = self._service.pool()["refit"]
+        assert (done["depth"], done["games"]) == (depth, self._sent), done
+        self._settle()
+        return seconds
+
+    def _settle(self) -> None:
+        self._stack.wait_until_published("default", self._sent)

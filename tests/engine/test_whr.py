@@ -95,6 +95,34 @@ def test_the_gradient_with_outliers_and_margins_agrees_with_finite_differences()
         np.testing.assert_allclose(gradient, derivatives(lambda x: posterior.linearise(x, x * 0), x), atol=1e-6)
 
 
+def test_the_fast_path_for_wins_and_losses_finds_what_the_general_one_does():
+    random = np.random.default_rng(0)
+    games = replace(simulate(players=20, games=1300, days=30, seed=1).games, handicap=random.normal(0, 50, 1300))
+    found = []
+    for each in (games, replace(games, weight=np.ones(len(games)))):
+        with Whr(900)._posterior(each, Effects.of(each, None)) as posterior:
+            assert posterior.likelihood._two_sides.bradley_terry == (each is games)
+            x = np.random.default_rng(1).normal(0, 20, posterior.effects.stop)
+            out = tuple(np.zeros((2, len(x))))
+            # Sealed draws can have set a threshold that none of these games needs.
+            value, sums = posterior.likelihood.linearise(posterior.categories.table(np.array([0.3])), x, x[:0], out)
+            found.append([value, *out, sums.by_category, posterior.likelihood._two_sides.curvature])
+    for fast, general in zip(*found, strict=True):
+        np.testing.assert_allclose(fast, general, rtol=1e-12)
+
+
+def test_a_move_of_everyones_level_is_solved_for_exactly():
+    games = simulate(players=20, games=1500, days=100, seed=1).games
+    with Whr(900)._posterior(games, Effects.of(games, None)) as posterior:
+        x, nodes = posterior.start(), posterior.node_index.nodes
+        posterior.linearise(x, np.zeros(len(x)))
+        move, pull, solved = np.zeros((3, len(x)))
+        move[posterior.ratings] = 0.5 + 0.01 * (posterior.node_index.days - posterior.node_index.days[0])[nodes.day]
+        posterior.multiply(move, pull)
+        posterior._level.correct(pull, solved)
+    np.testing.assert_allclose(solved, move, atol=1e-8)
+
+
 def dense_fit(games, days, w2):
     """Newton's method with the whole Hessian, and a rating for every player on every day, played or not."""
     players, day = len(games.players), (games.time - games.time[0]) // DAY_MS

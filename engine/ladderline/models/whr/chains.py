@@ -4,11 +4,11 @@ Every kernel here takes one lane of nodes, `first:last`. Each loop reaches only 
 which are still in the cache. The ends of a history are their own neighbours, which spares a branch.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ladderline.kernels import kernel_no_alloc
+from ladderline.kernels import kernel_inline, kernel_no_alloc
 
 
 class Chains(NamedTuple):
@@ -22,12 +22,18 @@ class Chains(NamedTuple):
     """How far a node follows a move of the next one; 0 if there is none."""
 
 
+@kernel_inline
+def _unsigned(node: int) -> Any:
+    """Numba tests a signed index at every use, in case it counts from the end."""
+    return np.uint64(node)
+
+
 @kernel_no_alloc
 def wiener(first: int, last: int, chains: Chains, x: np.ndarray, out: np.ndarray) -> float:
     """Set `out` to the Wiener prior's precision matrix times x, and return x times that."""
     previous, _, stiffness, _, _ = chains
     energy = 0.0
-    for node in range(first, last):
+    for node in range(_unsigned(first), _unsigned(last)):
         change = x[node] - x[previous[node]]
         out[node] = pull = stiffness[node] * change
         out[previous[node]] -= pull
@@ -42,10 +48,11 @@ def factor(first: int, last: int, chains: Chains) -> None:
     Precision is carried forward as in a Kalman filter, which subtracts nothing and so needs no term for stability.
     """
     previous, following, stiffness, pivot, gain = chains
-    for node in range(first, last):
+    for node in range(_unsigned(first), _unsigned(last)):
         carried = pivot[previous[node]]
         pivot[node] += carried * stiffness[node] / (carried + stiffness[node])
-    for node in range(last - 1, first - 1, -1):
+    for signed in range(last - 1, first - 1, -1):
+        node = _unsigned(signed)
         ahead = stiffness[following[node]] * (following[node] != node)
         pivot[node] = 1.0 / (pivot[node] + ahead)
         gain[node] = pivot[node] * ahead
@@ -55,9 +62,10 @@ def factor(first: int, last: int, chains: Chains) -> None:
 def solve(first: int, last: int, chains: Chains, right: np.ndarray, x: np.ndarray) -> None:
     """Appendix B.1. What x holds beforehand does not matter, so long as it is finite."""
     previous, following, stiffness, pivot, gain = chains
-    for node in range(first, last):
+    for node in range(_unsigned(first), _unsigned(last)):
         x[node] = pivot[node] * (right[node] + stiffness[node] * x[previous[node]])
-    for node in range(last - 1, first - 1, -1):
+    for signed in range(last - 1, first - 1, -1):
+        node = _unsigned(signed)
         x[node] += gain[node] * x[following[node]]
 
 
@@ -69,7 +77,8 @@ def invert(first: int, last: int, chains: Chains, variance: np.ndarray, covarian
     """
     _, following, stiffness, _, gain = chains
     determined = 0.0
-    for node in range(last - 1, first - 1, -1):
+    for signed in range(last - 1, first - 1, -1):
+        node = _unsigned(signed)
         after, slack = following[node], 1.0 - gain[node]
         covariance[node] = gain[node] * variance[after]
         determined += slack * (1.0 - slack * variance[after] * stiffness[after]) * (after != node)

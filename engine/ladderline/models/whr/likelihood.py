@@ -1,5 +1,6 @@
 """The log-likelihood of all games. Those of two sides and ranked ones each go to their own kernels."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,7 @@ class Likelihood:
             return function(first, last, self._two_sides, *arguments, sums) or 0.0, sums
 
         values, sums = zip(*self._threads.run(piece, self._pieces), strict=True)
-        return sum(values), Sums(*(np.sum(parts, axis=0) for parts in zip(*sums, strict=True)))
+        return sum(values), Sums(*(reduce(np.add, parts) for parts in zip(*sums, strict=True)))
 
     def _over_ranked(self, function: Any, x: np.ndarray, effects: np.ndarray, out: Any) -> np.ndarray:
         point = x, float(self._outnumbering @ effects)

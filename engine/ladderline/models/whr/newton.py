@@ -78,11 +78,17 @@ def _newton_step(
 
 @kernel_no_alloc
 def _dot(first: int, last: int, a: np.ndarray, b: np.ndarray) -> float:
-    """Unlike BLAS, this adds in an order that does not depend on the number of threads."""
-    a, b, total = a[first:last], b[first:last], 0.0
-    for index in range(len(a)):
-        total += a[index] * b[index]
-    return total
+    """Unlike BLAS, this adds in one order on every machine. With four sums, no addition waits for the one before."""
+    a, b = a[first:last], b[first:last]
+    one = two = three = four = 0.0
+    for block in range(len(a) // 4):
+        one += a[4 * block] * b[4 * block]
+        two += a[4 * block + 1] * b[4 * block + 1]
+        three += a[4 * block + 2] * b[4 * block + 2]
+        four += a[4 * block + 3] * b[4 * block + 3]
+    for index in range(len(a) // 4 * 4, len(a)):
+        one += a[index] * b[index]
+    return one + two + three + four
 
 
 @kernel_no_alloc

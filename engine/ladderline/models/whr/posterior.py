@@ -77,6 +77,7 @@ class Posterior:
         self._free = np.ones(categories.draw, np.bool_)
         self._counts = self.likelihood.counts + self._sealed.response.counts
         self._free[0] = self._counts[categories.draw] > 0 and not categories.half
+        self._any_free = bool(self._free.any())
         self._firsts = np.flatnonzero(nodes.closeness == 0.0)
         seed_mean, seed_precision = np.zeros((2, len(games.players)))
         seeded, mean, variance = seed_priors(games.seeds)
@@ -150,12 +151,14 @@ class Posterior:
         """Minus the Hessian, times a step."""
         self.threads.run(chains.wiener, self.node_index.lanes, self._chains, step, out)
         out[self._firsts] += self._prior_curvature * step[self._firsts]
-        ends = self.categories.ends @ step[self.gaps] if self._free.any() else _STILL
+        ends = self.categories.ends @ step[self.gaps] if self._any_free else _STILL
         sums = self.likelihood.multiply(ends, step, step[self.effects], out)
         out[self._held] = 0.0
-        pull = np.einsum("ce,ecg->g", sums.by_category[:, :2], self.categories.ends)
-        pull -= self._sealed.response.gap_terms.bend @ step[self.gaps]
-        out[self.gaps] = (self._gap_curvature * step[self.gaps] - pull) * self._free
+        out[self.gaps] = 0.0
+        if self._any_free:
+            pull = np.einsum("ce,ecg->g", sums.by_category[:, :2], self.categories.ends)
+            pull -= self._sealed.response.gap_terms.bend @ step[self.gaps]
+            out[self.gaps] = (self._gap_curvature * step[self.gaps] - pull) * self._free
         out[self.effects] = sums.by_effect[:, 0] + self._effect_precision * step[self.effects]
 
     def precondition(self, right: np.ndarray, out: np.ndarray) -> None:

@@ -4,11 +4,13 @@ Every kernel here takes one piece of games, `first:last`, and adds to the nodes 
 unknowns that all games share, it returns in arrays of its own.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ladderline.arrays import for_kernel
+from ladderline.games.events import DRAW
 from ladderline.games.table import Games
 from ladderline.kernels import kernel_inline, kernel_no_alloc
 from ladderline.models.shared.categories import Categories, likelihood, repeated
@@ -16,6 +18,8 @@ from ladderline.models.shared.effects import Effects
 from ladderline.models.shared.sides import signed_coefficients
 
 NEAR_GRADIENT, FAR_GRADIENT, NEAR_CURVATURE, FAR_CURVATURE, TRUST = range(5)
+_GAMES_TO_A_LOGARITHM = 512
+"""Each gives a factor from 1 to 2, and their product must stay in range."""
 
 
 class TwoSides(NamedTuple):
@@ -31,11 +35,14 @@ class TwoSides(NamedTuple):
     columns: np.ndarray
     curvature: np.ndarray
     """Games by 2: at the near and at the far cut, as `linearise` last found them."""
+    bradley_terry: bool
+    """Whether all are plain wins and losses of one against one, with no effect to learn. These have a fast path."""
 
     @classmethod
     def of(cls, games: Games, nodes: np.ndarray, categories: Categories, effects: Effects) -> "TwoSides":
         """From games of two sides alone, and the node of each entry."""
         teams = not games.one_on_one
+        richer = teams or games.weight is not None or effects.names or categories.margins or categories.outliers
         return cls(
             for_kernel(games.entry_bounds() if teams else games.sides[:0], np.int32),
             nodes,
@@ -45,6 +52,7 @@ class TwoSides(NamedTuple):
             effects.known,
             effects.columns,
             np.empty((len(games), 2), np.float32),
+            not richer and not (games.result == DRAW).any(),
         )
 
 
@@ -66,9 +74,13 @@ def _difference(games: TwoSides, game: int, x: np.ndarray) -> float:
 @kernel_no_alloc
 def linearise(first: int, last: int, games: TwoSides, table: np.ndarray, point: tuple, out: tuple, sums: Sums) -> float:
     """The log-likelihood at `point` (ratings, effects). `out` gains the nodes' gradients and curvatures."""
-    first_entry, nodes, coefficient, weights, category, offset, columns, curvature = games
+    first_entry, nodes, coefficient, weights, category, offset, columns, curvature, bradley_terry = games
     (x, effects), (gradient, diagonal), (by_category, by_effect) = point, out, sums
     value = 0.0
+    if bradley_terry:
+        for start in range(first, last, _GAMES_TO_A_LOGARITHM):
+            value += _linearise_wins(start, min(start + _GAMES_TO_A_LOGARITHM, last), games, table, x, out, by_category)
+        return value
     for game in range(first, last):
         code, difference = category[game], offset[game] + _difference(games, game, x)
         for effect in range(len(effects)):
@@ -104,15 +116,43 @@ def linearise(first: int, last: int, games: TwoSides, table: np.ndarray, point: 
     return value
 
 
+@kernel_inline
+def _linearise_wins(
+    first: int, last: int, games: TwoSides, table: np.ndarray, x: np.ndarray, out: tuple, by_category: np.ndarray
+) -> float:
+    """What `linearise` comes to when no result has a far cut. One logarithm serves all these games."""
+    nodes, (gradient, diagonal) = games.nodes[2 * first : 2 * last], out
+    category, offset, curvature = games.category[first:last], games.offset[first:last], games.curvature[first:last]
+    value, product = 0.0, 1.0
+    for game in range(len(category)):
+        a, b, code = nodes[2 * game], nodes[2 * game + 1], np.uint8(category[game])
+        sign = table[code]["sign"]
+        excess = sign * (offset[game] + (x[a] - x[b]) - table[code]["near"])
+        small = math.exp(-abs(excess))
+        miss = (small if excess > 0.0 else 1.0) / (1.0 + small)
+        slope, bend = sign * miss, miss * (1.0 - miss)
+        value, product = value + min(excess, 0.0), product * (1.0 + small)
+        curvature[game, 0], curvature[game, 1] = bend, 0.0
+        by_category[code, NEAR_GRADIENT] += slope
+        by_category[code, NEAR_CURVATURE] += bend
+        by_category[code, TRUST] += 1.0
+        gradient[a] += slope
+        gradient[b] -= slope
+        diagonal[a] += bend
+        diagonal[b] += bend
+    return value - math.log(product)
+
+
 @kernel_no_alloc
 def multiply(
     first: int, last: int, games: TwoSides, ends: np.ndarray, step: tuple, out: np.ndarray, sums: Sums
 ) -> None:
     """Add minus the Hessian times a step in (ratings, effects) and in each category's two `ends`."""
-    first_entry, nodes, coefficient, _, category, _, columns, curvature = games
+    first_entry, nodes, coefficient, _, category, _, columns, curvature, _ = games
     (x, effects), (by_category, by_effect) = step, sums
     if not len(first_entry) and not len(effects) and not ends.shape[1]:
-        for game in range(first, last):
+        nodes, curvature = nodes[2 * first : 2 * last], curvature[first:last]
+        for game in range(len(curvature)):
             a, b = nodes[2 * game], nodes[2 * game + 1]
             pull = (np.float64(curvature[game, 0]) + curvature[game, 1]) * (x[a] - x[b])
             out[a] += pull

@@ -132,19 +132,19 @@ def _linearise_pairs(values: np.ndarray, excess: np.ndarray, bend: np.ndarray) -
         total -= 0.5 * (len(values) - 1) * values[side]
         values[side], excess[side], bend[side] = math.exp(values[side]), 0.0, 0.0
     for one in range(len(values) - 1):
-        product = 1.0
+        strength, own_excess, own_bend, product = values[one], excess[one], bend[one], 1.0
         for other in range(one + 1, len(values)):
-            both = values[one] + values[other]
-            ahead, behind = values[one] / both, values[other] / both
-            excess[one] += ahead - 0.5
+            both = strength + values[other]
+            ahead, behind = strength / both, values[other] / both
+            own_excess += ahead - 0.5
             excess[other] += behind - 0.5
-            bend[one] += ahead * behind
+            own_bend += ahead * behind
             bend[other] += ahead * behind
             # One logarithm serves many pairs, so long as their product stays in range.
             product *= both
             if not 1e-150 < product < 1e150:
                 total, product = total + math.log(product), 1.0
-        total += math.log(product)
+        total, excess[one], bend[one] = total + math.log(product), own_excess, own_bend
     return total
 
 
@@ -153,11 +153,14 @@ def _multiply_pairs(strengths: np.ndarray, moves: np.ndarray, pulls: np.ndarray)
     for side in range(len(strengths)):
         pulls[side] = 0.0
     for one in range(len(strengths) - 1):
+        # The side's own numbers stay out of the arrays, where each sum would wait for the last to be stored.
+        strength, move, total = strengths[one], moves[one], pulls[one]
         for other in range(one + 1, len(strengths)):
-            both = strengths[one] + strengths[other]
-            pull = strengths[one] * strengths[other] / (both * both) * (moves[one] - moves[other])
-            pulls[one] += pull
+            both = strength + strengths[other]
+            pull = strength * strengths[other] / (both * both) * (move - moves[other])
+            total += pull
             pulls[other] -= pull
+        pulls[one] = total
 
 
 @kernel_no_alloc

@@ -30,7 +30,7 @@ MEASURES = (
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("measures", nargs="*", metavar="MEASURE", help=f"any of {', '.join(MEASURES)}; default all")
-    parser.add_argument("--data", type=Path, required=True, help="the folder that holds atp_2000_2024.csv")
+    parser.add_argument("--data", type=Path, required=True, help="the folder that holds the results files")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     if unknown := set(arguments.measures) - set(MEASURES):

@@ -1,16 +1,19 @@
-"""Full fits of the tennis years 2000 to 2024, beside `whr` and riix. Both sides start from games in memory."""
+"""Full fits of real results, beside `whr`, riix and Elo-MMR. Both sides start from games in memory, untuned."""
 
 import json
 import subprocess
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy.stats import spearmanr
 
 from benchmarks.environments import peer_environment
 from benchmarks.speed.bench import Bench, ratios, report, timed
 from ladderline import read_games
 from ladderline.games.table import Games
 from ladderline.models.base import Model
+from ladderline.models.forecast import Forecast
 from ladderline.models.glicko import Glicko
 from ladderline.models.whr import Whr
 from ladderline.periods import Period
@@ -18,9 +21,18 @@ from ladderline.times import DAY_MS
 
 # riix caps a deviation at sigma0, which the paper does not. With so small a nu the cap is never met.
 SIGMA0, NU, PERIOD = 200.0, 2.0, "1w"
+RANKED_FILES = ("titled_tuesday.csv.gz", "f1.csv")
+# Elo-MMR is another method, so only the order of players can agree, and only within one era.
+LAST_GAMES, FEWEST_PLAYED, LEAST_CORRELATION = 50, 10, 0.7
 
 
 def measure(bench: Bench) -> None:
+    _two_sides(bench)
+    for file in RANKED_FILES:
+        _ranked(bench, file)
+
+
+def _two_sides(bench: Bench) -> None:
     games = read_games(bench.data / "atp_2000_2024.csv").by_time()
     pairs, given = games.members.reshape(-1, 2), bench.folder / "peer.npz"
 
@@ -36,17 +48,49 @@ def measure(bench: Bench) -> None:
 def _compare(bench: Bench, model: Model, games: Games, peer: list[Path], tolerance: float) -> None:
     ours, theirs = [], []
     for _ in range(bench.repeats):
-        outcome = json.loads(subprocess.check_output(peer).splitlines()[-1])
+        outcome = _run(peer)
         if outcome["distance"] > tolerance:
             raise SystemExit(f"{model.name}: the peer's ratings differ by {outcome['distance']:.3f}")
         theirs.append(outcome["seconds"])
-        ours.append(float(np.median([timed(lambda: model.fit(games)) for _ in range(5)])))
+        ours.append(_fit_seconds(model, games))
     report(f"{model.name}, Ladderline", ours, " s", 4)
     print(f"{model.name}, largest difference from the peer: {outcome['distance']:.2g} Elo")
     for mode in theirs[0]:
         seconds = [each[mode] for each in theirs]
         report(f"{model.name}, peer ({mode})", seconds, " s", 3)
         report(f"{model.name}, ratio ({mode})", ratios(seconds, ours), "x")
+
+
+def _ranked(bench: Bench, file: str) -> None:
+    games, given = read_games(bench.data / file).by_time(), bench.folder / "peer.npz"
+    seconds = (games.time - games.time[0]) // 1000
+    np.savez(given, seconds=seconds, bounds=games.side_bounds(), players=games.members, ranks=games.side_ranks())
+    peer = [peer_environment("elo-mmr", ["elo-mmr-py==2.0.0", "numpy"]), _script("run_elo_mmr.py"), given]
+    models = (Forecast().with_params({}), Whr(), Glicko())
+    ratings = {model.name: model.fit(games).ratings for model in models}
+    ours, theirs = {model.name: list[float]() for model in models}, []
+    for _ in range(bench.repeats):
+        outcome = _run(peer)
+        theirs.append(outcome["seconds"])
+        for model in models:
+            ours[model.name].append(_fit_seconds(model, games))
+    report(f"{file}, peer (mmr-fast)", theirs, " s", 3)
+    regulars = np.flatnonzero(games.take(np.arange(len(games))[-LAST_GAMES:]).games_played() >= FEWEST_PLAYED)
+    for name, taken in ours.items():
+        correlation = spearmanr(ratings[name][regulars], [outcome["ratings"][str(each)] for each in regulars]).statistic
+        if not correlation >= LEAST_CORRELATION:
+            raise SystemExit(f"{file}, {name}: the rank correlation with the peer is only {correlation:.2f}")
+        report(f"{file}, {name}, Ladderline", taken, " s", 4)
+        report(f"{file}, {name}, ratio", ratios(theirs, taken), "x")
+        report(f"{file}, {name}, rank correlation with the peer", correlation, digits=3)
+
+
+def _run(peer: list[Path]) -> dict[str, Any]:
+    return json.loads(subprocess.check_output(peer).splitlines()[-1])
+
+
+def _fit_seconds(model: Model, games: Games) -> float:
+    return float(np.median([timed(lambda: model.fit(games)) for _ in range(5)]))
 
 
 def _script(name: str) -> Path:

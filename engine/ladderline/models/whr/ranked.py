@@ -131,9 +131,9 @@ def _linearise_pairs(values: np.ndarray, excess: np.ndarray, bend: np.ndarray) -
     for side in range(len(values)):
         total -= 0.5 * (len(values) - 1) * values[side]
         values[side], excess[side], bend[side] = math.exp(values[side]), 0.0, 0.0
-    for one in range(len(values) - 1):
-        strength, own_excess, own_bend, product = values[one], excess[one], bend[one], 1.0
-        for other in range(one + 1, len(values)):
+    for one in range(1, len(values)):
+        strength, own_excess, own_bend, product = values[one], 0.0, 0.0, 1.0
+        for other in range(one):
             both = strength + values[other]
             ahead, behind = strength / both, values[other] / both
             own_excess += ahead - 0.5
@@ -150,17 +150,14 @@ def _linearise_pairs(values: np.ndarray, excess: np.ndarray, bend: np.ndarray) -
 
 @kernel_inline
 def _multiply_pairs(strengths: np.ndarray, moves: np.ndarray, pulls: np.ndarray) -> None:
+    """Each pair is taken twice, once for each side. No sum then waits for another, and several are done at once."""
     for side in range(len(strengths)):
         pulls[side] = 0.0
-    for one in range(len(strengths) - 1):
-        # The side's own numbers stay out of the arrays, where each sum would wait for the last to be stored.
-        strength, move, total = strengths[one], moves[one], pulls[one]
-        for other in range(one + 1, len(strengths)):
-            both = strength + strengths[other]
-            pull = strength * strengths[other] / (both * both) * (move - moves[other])
-            total += pull
-            pulls[other] -= pull
-        pulls[one] = total
+    for other in range(len(strengths)):
+        strength, move = strengths[other], moves[other]
+        for side in range(len(strengths)):
+            both = strength + strengths[side]
+            pulls[side] += strength * strengths[side] / (both * both) * (moves[side] - move)
 
 
 @kernel_no_alloc

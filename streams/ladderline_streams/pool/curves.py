@@ -9,6 +9,7 @@ from ladderline_streams import packing
 
 BLOCK_PLAYERS = 32
 _UNITS_IN_A_POINT = 100
+_PLAYERS_AT_ONCE = 64 * BLOCK_PLAYERS
 
 
 Point = tuple[int, float, float]
@@ -20,16 +21,22 @@ def block_name(model: str, player: int) -> str:
 
 
 def pack_blocks(model: str, curves: Curves) -> Iterator[tuple[str, bytes]]:
-    for first in range(0, len(curves.start) - 1, BLOCK_PLAYERS):
-        start = curves.start[first : first + BLOCK_PLAYERS + 1]
+    for first in range(0, len(curves.start) - 1, _PLAYERS_AT_ONCE):
+        start = curves.start[first : first + _PLAYERS_AT_ONCE + 1]
         points = slice(start[0], start[-1])
         if not len(time := curves.time[points]):
             continue
         unit_ms = int(np.gcd.reduce(time)) or 1
         rating, deviation = (np.rint(each[points] * _UNITS_IN_A_POINT) for each in (curves.rating, curves.deviation))
         columns = {"time": time // unit_ms, "rating": rating.astype(np.int64), "deviation": deviation.astype(np.int64)}
-        arrays = {name: _folded_steps(column) for name, column in columns.items()}
-        yield block_name(model, first), packing.pack({"unit_ms": unit_ms, "start": (start - start[0]).tolist()}, arrays)
+        start = start - start[0]
+        steps = {name: _folded_steps(column, start[:-1:BLOCK_PLAYERS]) for name, column in columns.items()}
+        for player in range(0, len(start) - 1, BLOCK_PLAYERS):
+            own = start[player : player + BLOCK_PLAYERS + 1]
+            if own[-1] > own[0]:
+                header = {"unit_ms": unit_ms, "start": (own - own[0]).tolist()}
+                arrays = {name: column[own[0] : own[-1]] for name, column in steps.items()}
+                yield block_name(model, first + player), packing.pack(header, arrays)
 
 
 def unpack_curve(block: bytes, player: int) -> list[Point]:
@@ -48,11 +55,16 @@ def only(curves: Curves, points: np.ndarray) -> Curves:
     return Curves(np.append(0, points.cumsum())[curves.start], *(column[points] for column in curves[1:]))
 
 
-def _folded_steps(column: np.ndarray) -> np.ndarray:
-    """Differences with the sign in the lowest bit, so that small steps down also have high bytes of zero."""
-    steps = np.diff(column, prepend=0)
-    return (steps << 1) ^ (steps >> 63)
+def _folded_steps(column: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """Differences with the sign in the lowest bit, so that small steps down also have high bytes of zero.
+
+    At `firsts`, where blocks begin, the step is from 0.
+    """
+    steps, firsts = np.diff(column, prepend=0), firsts[firsts < len(column)]
+    steps[firsts] = column[firsts]
+    folded = (steps << 1) ^ (steps >> 63)
+    return folded.astype(np.int32) if folded.min() >= 0 and folded.max() < 2**31 else folded
 
 
 def _summed(folded: np.ndarray) -> np.ndarray:
-    return ((folded >> 1) ^ -(folded & 1)).cumsum()
+    return ((folded >> 1) ^ -(folded & 1)).cumsum(dtype=np.int64)

@@ -7,7 +7,7 @@ from benchmarks.speed.load import fill_journal, journal_records, recent_games
 from ladderline import Whr
 from ladderline.games.table import Games
 from ladderline.times import now_ms
-from ladderline_streams.refit.compute import worth_tuning
+from ladderline_streams.refit.tuning import Tuning, tuning_due
 from tests.servers import Service, wait_until
 
 PLAYERS, HELD, DAYS, GROWTH, HOT = 100_000, 1_000_000, 30, 1.01, 200_000
@@ -58,7 +58,7 @@ class _Pool:
     def _grow(self) -> None:
         """By games that are played now, and by enough of them that a full refit has to consider its parameters."""
         rows = range(self._sent, int(self._sent * GROWTH) + 1)
-        assert worth_tuning(rows.stop, rows.start)
+        assert tuning_due(rows.stop, rows.start, rows.start) is not Tuning.NONE
         self._games.time[rows.start : rows.stop] = now_ms() - np.arange(len(rows))[::-1] // 10
         fill_journal(self._stack.access, "default", list(journal_records(self._games, "default", rows, _RECORD_GAMES)))
         self._sent = rows.stop

@@ -2,11 +2,13 @@
 
 import math
 import zlib
+from collections.abc import Mapping
 from typing import TypeVar
 
 import numpy as np
 
 from ladderline.games.table import Games
+from ladderline.models.glicko import Glicko
 from ladderline.models.shared.scores import sampled_losses
 from ladderline.models.shared.walk import WalkModel
 from ladderline.times import DAY_MS
@@ -19,21 +21,25 @@ _HELD_OUT_SHARE = 0.1
 _STANDARD_ERRORS = 2.0
 """Held-out games count against new parameters only by a margin that chance does not explain."""
 _FEWEST_PLAYERS_TO_THIN = 2000
+_CHANCE_GAIN = 0.5
+"""In the log-likelihood: values that fall short of the best by this are within one standard error of them."""
 
 
-def retune(model: M, games: Games) -> M:
+def retune(model: M, games: Games, *, only_if_moved: bool = False) -> M:
     """`model.tuned(games)`, or the present values if that changes none by 5% or forecasts recent games worse.
 
     A pool of more than MOST_GAMES is tuned on a sample, so the time taken is bounded. A ranked game counts as half
-    its sides.
+    its sides. With `only_if_moved`, a cheap test may keep the present values without a search.
     """
     if not model.free:
         return model
     games = _sample(games).by_time()
     if reason := model.obstacle(games):
         return model.kept(reason)
+    if only_if_moved and _is_near_best(model, games):
+        return model.with_params({})
     tuned = model.tuned(games)
-    if all(abs(tuned.values[name] - value) <= SMALLEST_CHANGE * value for name, value in model.values.items()):
+    if _is_close(tuned.values, model):
         return model.with_params({})
     start_ms = int(games.time[int(len(games) * (1.0 - _HELD_OUT_SHARE))]) // DAY_MS * DAY_MS
     earlier = games.take(games.time < start_ms)
@@ -43,6 +49,18 @@ def retune(model: M, games: Games) -> M:
     if excess.mean() > _STANDARD_ERRORS * excess.std() / math.sqrt(len(excess)):
         return model.kept("the tuned values forecast recent games worse")
     return tuned
+
+
+def _is_near_best(model: WalkModel, games: Games) -> bool:
+    """WHR needs no such test: its EM starts at the present value, and ends after a step or two if that stands."""
+    if not isinstance(model, Glicko) or not all(model.values[name] for name in model.free):
+        return False
+    values, gain = model.scoring_step(games)
+    return gain < _CHANCE_GAIN or _is_close(values, model)
+
+
+def _is_close(values: Mapping[str, float], model: WalkModel) -> bool:
+    return all(abs(values[name] - model.values[name]) <= SMALLEST_CHANGE * model.values[name] for name in model.free)
 
 
 def _losses(model: WalkModel, games: Games, start_ms: int) -> np.ndarray:

@@ -96,12 +96,17 @@ class Ratings:
     @classmethod
     def start(cls, history: History, games: Games, fits: dict[str, Fitted], sealed: SealedCounts | None = None) -> Self:
         """Carry on from fits of `games`, which with the `sealed` ones are all that count in `history`."""
-        total = (sealed or SealedCounts.before(games)).plus(games)
+        models = {name: fit.live(history.closed_until_ms) for name, fit in fits.items()}
+        return cls.of(history, fits, models, (sealed or SealedCounts.before(games)).plus(games))
+
+    @classmethod
+    def of(cls, history: History, fits: dict[str, Fitted], models: dict[str, LiveModel], total: SealedCounts) -> Self:
+        """As `start`, from the fits' live models and the counts of all games."""
         newcomer = {name: (float(fit.newcomer[0]), float(fit.newcomer[1])) for name, fit in fits.items()}
         return cls(
             RefitParams(history.settings.method, recorded_params(fits), newcomer, total.idle_days),
-            Counts(len(games.players), total.games, total.as_of_ms, history.closed_until_ms),
-            {name: fit.live(history.closed_until_ms) for name, fit in fits.items()},
+            Counts(len(history.ledger.players), total.games, total.as_of_ms, history.closed_until_ms),
+            models,
             total.stats,
             *_accounts(history),
         )

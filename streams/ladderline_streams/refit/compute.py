@@ -1,30 +1,31 @@
 """A refit: every model over a pool's games, through the same code as `ladderline rate`."""
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ladderline.errors import ConvergenceError, LadderlineError
-from ladderline.evaluation.retune import retune
 from ladderline.games.table import Games
 from ladderline.models.base import Curves, Model
+from ladderline.models.live import LiveModel
 from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL
 from ladderline.models.sealing import Fitted
-from ladderline.models.shared.walk import WalkModel
+from ladderline.models.specs import LiveSpec
 from ladderline.times import DAY_MS
 from ladderline_streams.pool.curves import only
 from ladderline_streams.pool.history import History
 from ladderline_streams.pool.ratings import Ratings, SealedCounts, recorded_params
+from ladderline_streams.refit.background import ON_DEMAND, Background
 from ladderline_streams.refit.priors import SealedState
+from ladderline_streams.refit.tuning import Tuning, tuned_fit, tuning_due
 from ladderline_streams.refit.window import Window, joined, read_window
 
 RESTATEMENT_PLAYERS = 1000
-_ALWAYS_TUNED_BELOW = 2000
-_LARGE_FROM = 4_000_000
-_TUNING_STEP, _LARGE_TUNING_STEP = 1.01, 2.0
+_TUNED_ON = "tuned_on"
+"""It goes from refit to refit among the skill model's parameters, as the journal and the priors record those."""
 
 
 class Start(NamedTuple):
@@ -38,7 +39,7 @@ class Start(NamedTuple):
 
 @dataclass(eq=False)
 class Refit:
-    """What is worked out on demand must be asked for before `history` moves on."""
+    """`ratings` and `sealed_before` must be asked for before `history` moves on."""
 
     history: History
     games: Games
@@ -46,12 +47,18 @@ class Refit:
     fits: dict[str, Fitted]
     errors: dict[str, str]
     notes: list[str]
+    tuned_on: int
+    """The number of games when all models were last tuned, or 0 if that is not known."""
+    background: Background
+    live_models: dict[str, Callable[[], LiveModel]]
+    total: Callable[[], SealedCounts]
+    """Of all games, sealed or not."""
     restatement: dict[str, Any] | None = None
     """Players are numbers."""
 
     @cached_property
     def ratings(self) -> Ratings:
-        return Ratings.start(self.history, self.games, self.fits, self.sealed and self.sealed.counts)
+        return Ratings.of(self.history, self.fits, {name: self.live_models[name]() for name in self.fits}, self.total())
 
     @cached_property
     def curves(self) -> dict[str, Curves]:
@@ -61,7 +68,8 @@ class Refit:
 
     @property
     def params(self) -> dict[str, Any]:
-        return recorded_params(self.fits)
+        params = recorded_params(self.fits)
+        return params | {SKILL_MODEL: params[SKILL_MODEL] | {_TUNED_ON: self.tuned_on}}
 
     @property
     def report(self) -> dict[str, Any]:
@@ -88,6 +96,7 @@ def refit(
     voided: tuple[int, int] = (0, 0),
     tuned_on: int = 0,
     start: Start | None = None,
+    background: Background = ON_DEMAND,
 ) -> Refit:
     """With `tune`, free parameters are fitted from `params`. Without, the refit that gave `params` is done again.
 
@@ -96,45 +105,43 @@ def refit(
     """
     window, sealed, may_tune = start or Start(read_window(history, None, (), None, voided))
     games, may_tune = window.games, tune and may_tune and sealed is None
-    retuning = may_tune and worth_tuning(len(games), tuned_on)
-    result = Refit(history, games, sealed, {}, dict(sealed.errors) if sealed else {}, [])
-    models: dict[str, Model] = {}
-    for spec in LIVE_MODELS.values():
-        wanted = spec.name in (sealed.models if sealed else history.settings.optional_models if tune else params)
-        if spec.optional and not (wanted and (spec.live or len(games) or sealed)):
-            continue
+    all_tuned_on = params.get(SKILL_MODEL, {}).get(_TUNED_ON, 0)
+    due = tuning_due(len(games), tuned_on, all_tuned_on) if may_tune else Tuning.NONE
+
+    def fitted(spec: LiveSpec) -> tuple[Model, Fitted]:
+        own = sealed.models[spec.name] if sealed else None
+        fit = partial(history.fit, spec.name, games=games, sealed=own, warm=sealed and sealed.warm)
+        # A model that moves only at refits has nothing else to bring it up to date, so it is tuned at each.
+        tuning = Tuning.ALL if may_tune and not spec.live else due
+        return tuned_fit(history.model(spec.name, params), games, fit, tuning, all_tuned_on)
+
+    def live(name: str) -> LiveModel:
+        return fitting[name]()[1].live(history.closed_until_ms)
+
+    wanted = sealed.models if sealed else history.settings.optional_models if tune else params
+    fitting = {
+        name: background.start(partial(fitted, spec))
+        for name, spec in LIVE_MODELS.items()
+        if not spec.optional or (name in wanted and (spec.live or len(games) or sealed))
+    }
+    # The skill model's fit is the last to end, so no thread is kept waiting for it.
+    going_live = {name: background.start(partial(live, name)) for name in reversed(fitting)}
+    total = background.start(lambda: (sealed.counts if sealed else SealedCounts.before(games)).plus(games))
+    fits, errors = {}, dict(sealed.errors) if sealed else {}
+    for name, found in fitting.items():
         try:
-            model = history.model(spec.name, params)
-            # A model that moves only at refits has nothing else to bring it up to date, so it is tuned at each.
-            models[spec.name] = _tuned(model, games) if (retuning if spec.live else may_tune) else model
-            own = sealed.models[spec.name] if sealed else None
-            result.fits[spec.name] = history.fit(spec.name, models[spec.name], games, own, sealed and sealed.warm)
+            fits[name] = found()[1]
         except LadderlineError as error:
-            if not spec.optional:
+            if not LIVE_MODELS[name].optional:
                 raise
             # The other models must go on, or a league that outgrew this one would never have a void restated.
-            result.errors[f"{spec.name}_error"] = str(error)
-    result.notes = list(dict.fromkeys(note for fit in result.fits.values() for note in fit.notes))
+            errors[f"{name}_error"] = str(error)
+    notes = list(dict.fromkeys(note for fit in fits.values() for note in fit.notes))
+    now_tuned_on = len(games) if due is Tuning.ALL else all_tuned_on
+    result = Refit(history, games, sealed, fits, errors, notes, now_tuned_on, background, going_live, total)
     if window.voided_games:
-        result.restatement = _restatement(result, window, models[SKILL_MODEL])
+        result.restatement = _restatement(result, window, fitting[SKILL_MODEL]()[0])
     return result
-
-
-def worth_tuning(games: int, tuned_on: int) -> bool:
-    """Tuning is most of a refit's cost, so a pool is tuned once for each step in its size: 1%, or later 100%."""
-    if min(games, tuned_on) < _ALWAYS_TUNED_BELOW:
-        return True
-    step = _TUNING_STEP if min(games, tuned_on) < _LARGE_FROM else _LARGE_TUNING_STEP
-    return int(math.log(games, step)) != int(math.log(tuned_on, step))
-
-
-def _tuned(model: Model, games: Games) -> Model:
-    if isinstance(model, WalkModel):
-        return retune(model, games)
-    # Tuning the forecast takes several passes over its games, so of a large pool it gets only the newest.
-    if len(games) > _LARGE_FROM and LIVE_MODELS[model.name].live:
-        games = games.take(games.time >= np.partition(games.time, -_LARGE_FROM)[-_LARGE_FROM])
-    return model.tuned(games)
 
 
 def _restatement(result: Refit, window: Window, model: Model) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from ladderline_streams.pool.history import History
 from ladderline_streams.pool.losses import in_parts
 from ladderline_streams.receipts.layout import FORMAT as LOG_FORMAT
 from ladderline_streams.refit import compute
+from ladderline_streams.refit.background import ON_DEMAND, Background, background_threads
 from ladderline_streams.refit.compute import Refit
 from ladderline_streams.refit.cut import Cut, choose_cut, needs_sealing
 from ladderline_streams.refit.sealing import store_games, store_priors
@@ -37,13 +38,21 @@ async def run_job(job: RefitJob, redis: Client, archive: Archive | None) -> Refi
     keys = PartitionKeys(job.prefix, job.partition).pool(job.pool)
     history = await _read_history(job, redis, keys, archive)
     places = history.ledger.table.places + sum(each.places for each in history.sealed.segments)
-    with ExitStack() as bounded:
-        if archive is not None and places * _HEAP_BYTES_A_PLACE > limits.REFIT_HEAP_BYTES:
-            bounded.enter_context(bounded_heap(limits.REFIT_HEAP_BYTES, archive.scratch_folder()))
+    with ExitStack() as held:
+        if archive is not None and _may_fill_heap(places):
+            held.enter_context(bounded_heap(limits.REFIT_HEAP_BYTES, archive.scratch_folder()))
         if job.full_fit:
             assert archive is not None
             return _full_fit(job, history, archive)
-        return await _refit(job, history, archive, redis, keys)
+        source = gather(history, archive, job)
+        # Work side by side takes more memory at once, so a fit that may fill its heap does one thing at a time.
+        is_small = not _may_fill_heap(len(source.start.window.games.members))
+        result = _fit(job, history, source, held.enter_context(background_threads()) if is_small else ON_DEMAND)
+        return await _stage(job, result, source, archive, redis, keys)
+
+
+def _may_fill_heap(places: int) -> bool:
+    return places * _HEAP_BYTES_A_PLACE > limits.REFIT_HEAP_BYTES
 
 
 async def _read_history(job: RefitJob, redis: Client, keys: PoolKeys, archive: Archive | None) -> History:
@@ -56,9 +65,11 @@ async def _read_history(job: RefitJob, redis: Client, keys: PoolKeys, archive: A
     raise ServiceError("the pool changed in Redis while it was being read")
 
 
-def _fit(job: RefitJob, history: History, source: Source) -> Refit:
+def _fit(job: RefitJob, history: History, source: Source, background: Background = ON_DEMAND) -> Refit:
     params = source.priors.params if source.priors else job.params
-    return compute.refit(history, params, tune=job.tune, tuned_on=job.tuned_on, start=source.start)
+    return compute.refit(
+        history, params, tune=job.tune, tuned_on=job.tuned_on, start=source.start, background=background
+    )
 
 
 def _losses(source: Source) -> list[bytes]:
@@ -74,11 +85,10 @@ def _full_fit(job: RefitJob, history: History, archive: Archive) -> RefitResult:
     return RefitResult(0.0, sealing=Sealing(None, priors, [], []), losses=_losses(source))
 
 
-async def _refit(
-    job: RefitJob, history: History, archive: Archive | None, redis: Client, keys: PoolKeys
+async def _stage(
+    job: RefitJob, result: Refit, source: Source, archive: Archive | None, redis: Client, keys: PoolKeys
 ) -> RefitResult:
-    source = gather(history, archive, job)
-    result, sealing, seal_error = _fit(job, history, source), job.sealing, None
+    history, sealing, seal_error = result.history, job.sealing, None
     if job.tune and archive is not None:
         try:
             sealing = await _seal(result, source, archive, redis, keys, job.may_seal)
@@ -90,10 +100,11 @@ async def _refit(
         result.restatement = result.sealed.restatement
     is_full = (source.priors is None and job.may_tune) or history.sealed.has_new_priors
     report: dict[str, Any] = result.report | {"depth": "full" if is_full else "recent"}
-    reply = RefitResult(0.0, result.params, report, sealing=sealing, losses=_losses(source), seal_error=seal_error)
     # A refit that is only being done again is brought up to date by the worker, which loads the whole pool from it.
     reached = await fill_stage(redis, keys, job.stage, result, sealing, follow=job.tune)
-    return replace(reply, reached=reached)
+    return RefitResult(
+        0.0, result.params, report, reached, sealing=sealing, losses=_losses(source), seal_error=seal_error
+    )
 
 
 async def _seal(

@@ -16,6 +16,7 @@ from ladderline.models.forecast.live import LiveForecast
 from ladderline.models.forecast.model import Forecast, tuning_notes
 from ladderline.models.forecast.recent_scores import COLUMNS, RECENT_GAMES, learn_and_score
 from ladderline.models.forecast.state import PLAYER, POOL, UNDATED, State, blank, terms_in, widened
+from ladderline.models.forecast.tuning import MOST_TESTED_GAMES, first_of_latest, is_calibrated
 from ladderline.models.live import Packed
 
 _SIDES_AT_ONCE = 100_000
@@ -30,7 +31,7 @@ class _Progress(NamedTuple):
 
 
 class FittedForecast(Fitted):
-    """One pass serves `seal` and all else, if `seal` is called first."""
+    """One pass serves `seal` and all else, if `seal` or `suits_newest` is called first."""
 
     def __init__(self, model: Forecast, sealed: Packed | None, games: Games) -> None:
         self._games = games = games.by_time()
@@ -57,9 +58,16 @@ class FittedForecast(Fitted):
     def live(self, closed_until_ms: int) -> LiveForecast:
         return LiveForecast(deepcopy(self._end.state), self._end.recent)
 
+    def suits_newest(self, count: int) -> bool:
+        """Whether the terms, which were tuned without the newest `count` games, forecast those as well as any."""
+        games = self._games
+        if (first := max(len(games) - count, first_of_latest(games, len(games), MOST_TESTED_GAMES))) >= len(games):
+            return False
+        first = int(np.searchsorted(games.time, games.time[first]))
+        return is_calibrated(games.take(np.arange(first, len(games))), deepcopy(self._stopped_at(first).state))
+
     def seal(self, folded: Games, closed_until_ms: int) -> Packed:
-        earlier = self._at_cut if self._at_cut.done <= len(folded) else self._start
-        self._at_cut = _, state, recent = self._advanced(earlier, len(folded))
+        _, state, recent = self._stopped_at(len(folded))
         kept = deepcopy(state)
         # Seeds that no game has met and the hashes of names are left out, since each fit is given both again.
         kept.players[~_has_played(kept)] = 0.0
@@ -75,6 +83,11 @@ class FittedForecast(Fitted):
     @cached_property
     def _end(self) -> _Progress:
         return self._advanced(self._at_cut, len(self._games))
+
+    def _stopped_at(self, last: int) -> _Progress:
+        """It is kept, so that a later call goes on from it."""
+        self._at_cut = self._advanced(self._at_cut if self._at_cut.done <= last else self._start, last)
+        return self._at_cut
 
     def _advanced(self, progress: _Progress, last: int) -> _Progress:
         """In pieces of whole instants, so that the memory needed does not follow the number of games."""

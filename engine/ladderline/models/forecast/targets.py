@@ -16,9 +16,12 @@ _OPENING_GAMES = 10
 class Targets:
     """One for each game of two sides, and one for each of a ranked game's comparisons."""
 
-    def __init__(self, games: GameArrays, span_ms: int) -> None:
-        """Each game was forecast from the start of its span of time."""
-        self._games, self._span_ms = games, span_ms
+    def __init__(self, games: GameArrays, span_ms: int, *, resumed: bool = False) -> None:
+        """Each game was forecast from the start of its span of time.
+
+        `resumed` games follow on from many others. All of them count alike, and their signals bring a correction.
+        """
+        self._games, self._span_ms, self._resumed = games, span_ms, resumed
         self._pairs = list_comparisons(games) if len(games.first_side) else None
         if self._pairs is None:
             game, self.result = np.arange(len(games.time)), games.result
@@ -26,6 +29,9 @@ class Targets:
         else:
             game, self.result, weights = self._pairs.game, self._pairs.result, self._pairs.weight
             self._in_field = (np.diff(games.first_side) > 2)[game]
+        self.weights = weights
+        if resumed:
+            return
         spans = games.time[game] // span_ms
         # Early games count for less: everyone was new then, and the pool may have changed since.
         self.weights = weights * np.minimum(0.1 + 1.4 * np.searchsorted(spans, spans) / max(len(game), 1), 1.0)
@@ -33,8 +39,9 @@ class Targets:
         self.weights[spans <= spans[:_OPENING_GAMES].max(initial=NEVER)] = 0.0
 
     def chances(self, signals: np.ndarray, terms: np.ndarray) -> np.ndarray:
-        """The signals are given the running correction that these terms lead to."""
-        correct(self._games, signals, State(terms).records(), self._span_ms)
+        """Unless the games are resumed, the signals are given the running correction that these terms lead to."""
+        if not self._resumed:
+            correct(self._games, signals, State(terms).records(), self._span_ms)
         if self._pairs is None:
             return calibrate(signals, terms.view(TERMS))
         chances = calibrate(signals, terms.view(TERMS), self._pairs.first, self._pairs.second)

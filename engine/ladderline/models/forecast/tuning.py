@@ -30,6 +30,9 @@ _FREEDOM, _CORE = 4.0, 0.7
 _ENOUGH_GAIN = 0.5
 """In the log-posterior: less than chance alone gives for each term that is fitted."""
 _NEGLIGIBLE_INFORMATION = 1e-4
+MOST_TESTED_GAMES = 20_000
+_STANDARD_DEVIATIONS = 3.0
+"""A gain that exceeds what chance gives by this many speaks against the terms."""
 
 
 def has_enough(games: Games) -> bool:
@@ -37,10 +40,10 @@ def has_enough(games: Games) -> bool:
     return len(games.sides) - 1 >= 2 * FEWEST_GAMES
 
 
-def first_of_latest(games: Games, last: int) -> int:
-    """Where the latest `MOST_GAMES` of the games before number `last` begin, moved on to the start of an instant."""
-    bounds = games.first_side
-    first = max(last - MOST_GAMES, 0) if bounds is None else int(np.searchsorted(bounds, bounds[last] - MOST_GAMES))
+def first_of_latest(games: Games, last: int, most: int | None = None) -> int:
+    """Where the latest `most` of the games before number `last` begin, moved on to the start of an instant."""
+    bounds, most = games.first_side, MOST_GAMES if most is None else most
+    first = max(last - most, 0) if bounds is None else int(np.searchsorted(bounds, bounds[last] - most))
     return min(int(np.searchsorted(games.time, games.time[first - 1], "right")), last) if first else 0
 
 
@@ -70,6 +73,23 @@ def recalibrate(signals: np.ndarray, targets: Targets, terms: np.ndarray) -> np.
         return terms
     found = _Search(lambda _: signals, targets, _IN_CALIBRATION).descend(switched_on(terms))
     return np.where(_IN_CALIBRATION, found, terms)
+
+
+def is_calibrated(games: Games, state: State) -> bool:
+    """Whether the terms of `state` suit `games`, which follow it and which they were not fitted to. It is used up.
+
+    This is Rao's score test of the calibration's terms, which need no further pass. It sees the filter's terms only
+    as far as the calibration could make up for them.
+    """
+    arrays = GameArrays.of(games, state)
+    signals, pool = read_signals(arrays, state.records(), EACH_INSTANT), state.records().pool
+    # Were the correction to go on learning, it would hide the very change that is looked for.
+    signals["correction"] = np.where(signals["in_field"], pool["field_correction"], pool["correction"])
+    search = _Search(
+        lambda _: signals, Targets(arrays, EACH_INSTANT, resumed=True), _IN_CALIBRATION & _concerned(games)
+    )
+    gain, by_chance = search.expected_gain(switched_on(state.terms))
+    return gain < max(by_chance, _ENOUGH_GAIN)
 
 
 def _try_on_all(games: Games, terms: np.ndarray) -> tuple[np.ndarray, float]:
@@ -108,6 +128,11 @@ def _concerned(games: Games) -> np.ndarray:
     return np.array([not name.startswith(prefixes) for name in PRIORS])
 
 
+def _precision(position: np.ndarray) -> np.ndarray:
+    """Of the normal priors that pull as hard at this position as the real ones do."""
+    return (_FREEDOM + 1) / (_FREEDOM * _CORE**2 + position**2)
+
+
 class _Search:
     """Fisher scoring on the predictive log-loss. A position is each term's distance from its default, in spreads."""
 
@@ -136,26 +161,38 @@ class _Search:
                 break
         return terms_at(position)
 
+    def expected_gain(self, terms: np.ndarray) -> tuple[float, float]:
+        """Of one step under priors that are centred on `terms`; and the most that chance gives if they are right."""
+        gradient, information = self._score(position_of(terms), self._signals(terms))
+        covariance = np.linalg.inv(information + np.diag(_precision(np.zeros(len(terms)))))
+        # Twice the gain is then a sum of χ² variables, weighted by the eigenvalues of this matrix.
+        determined = covariance @ information
+        by_chance = np.trace(determined) + _STANDARD_DEVIATIONS * np.sqrt(2 * np.trace(determined @ determined))
+        return float(gradient @ covariance @ gradient) / 2, float(by_chance) / 2
+
     def _loss(self, position: np.ndarray, signals: np.ndarray) -> float:
         penalty = (_FREEDOM + 1) / 2 * np.log1p(position**2 / (_FREEDOM * _CORE**2)).sum()
         return penalty - 2 * self._weights @ np.log(self._roots(position, signals)[self._happened])
 
     def _step(self, position: np.ndarray, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The step, and the information on each term. With J the Jacobian of 2√p, Fisher's information is JᵀJ."""
-        roots = self._roots(position, signals)
-        precision = (_FREEDOM + 1) / (_FREEDOM * _CORE**2 + position**2)
-        varied = np.flatnonzero(self._informative)
+        """The step, and the information on each term."""
+        (gradient, information), precision = self._score(position, signals), _precision(position)
+        step = np.linalg.solve(information + np.diag(precision), gradient - precision * position * self._free)
+        return step / max(np.abs(step).max() / _LONGEST_STEP, 1.0), information.diagonal()
+
+    def _score(self, position: np.ndarray, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log-likelihood's gradient and Fisher's information, which is JᵀJ with J the Jacobian of 2√p."""
+        roots, varied = self._roots(position, signals), np.flatnonzero(self._informative)
         jacobian = np.zeros((len(varied), len(roots)))
         for row, term in enumerate(varied):
             shifted = position + _DIFFERENCE_STEP * (np.arange(len(position)) == term)
             moved = self._roots(shifted, self._signals(terms_at(shifted)) if term < len(FILTER) else signals)
             jacobian[row] = (moved - roots) * (2 / _DIFFERENCE_STEP)
-        gradient, information = -precision * position * self._free, np.zeros((len(position), len(position)))
-        gradient[varied] += jacobian[:, self._happened] @ (self._weights / roots[self._happened])
+        gradient, information = np.zeros(len(position)), np.zeros((len(position), len(position)))
+        gradient[varied] = jacobian[:, self._happened] @ (self._weights / roots[self._happened])
         jacobian *= np.repeat(np.sqrt(self._weights), 3)
         information[np.ix_(varied, varied)] = jacobian @ jacobian.T
-        step = np.linalg.solve(information + np.diag(precision), gradient)
-        return step / max(np.abs(step).max() / _LONGEST_STEP, 1.0), information.diagonal()
+        return gradient, information
 
     def _roots(self, position: np.ndarray, signals: np.ndarray) -> np.ndarray:
         return np.sqrt(self._targets.chances(signals, terms_at(position))).ravel()

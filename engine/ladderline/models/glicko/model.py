@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from ladderline.games.table import Games
 from ladderline.models.shared.glicko_filter.history import results_under
 from ladderline.models.shared.glicko_filter.model import DEFAULT_SIGMA0, SIGMA0_RANGE, FilterFit, FilterModel
@@ -20,6 +22,8 @@ DEFAULT_DAILY_VARIANCE = 20.0
 """In Elo²: the default ν² is this for each day of the period."""
 _PRIOR_WEIGHT = 0.05
 """Tuning pays this much discrepancy for each squared log-unit away from a default, which settles a flat optimum."""
+_DIFFERENCE_STEP, _LONGEST_STEP = 1e-4, 10.0
+"""In log-units."""
 
 
 @dataclass(eq=False, repr=False)
@@ -73,6 +77,25 @@ class Glicko(FilterModel):
     def fit(self, games: Games) -> GlickoFit:
         fields, _ = self._filtered(games)
         return GlickoFit(**fields)
+
+    def scoring_step(self, games: Games) -> tuple[dict[str, float], float]:
+        """Where one step of Fisher scoring takes the free values, and what it expects to gain in tuning's loss.
+
+        It takes a pass for each value and one more, against some fifty for tuning. The values must be above 0.
+        """
+        history, present = self._history(games), np.array([self.values[name] for name in self.free])
+        results = results_under(history.learned(self.method), history.games)
+        moved = [
+            self.method_of(self._own_params() | {name: self.values[name] * math.exp(_DIFFERENCE_STEP)})
+            for name in self.free
+        ]
+        gradient, information = history.scoring(results, self.method, moved)
+        strayed = np.log(present / [self._defaults[name] for name in self.free])
+        gradient = gradient / _DIFFERENCE_STEP + 2.0 * _PRIOR_WEIGHT * strayed
+        information = information / _DIFFERENCE_STEP**2 + 2.0 * _PRIOR_WEIGHT * np.eye(len(present))
+        step = -np.linalg.solve(information, gradient)
+        reached = present * np.exp(step.clip(-_LONGEST_STEP, _LONGEST_STEP))
+        return dict(zip(self.free, reached.tolist(), strict=True)), float(-0.5 * gradient @ step)
 
     def _own_params(self) -> dict[str, Any]:
         params: dict[str, Any] = dict(self.values)

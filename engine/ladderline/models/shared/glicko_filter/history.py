@@ -1,7 +1,7 @@
 """A whole history, made ready for many passes of the filter, and what can be learned from its forecasts."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -123,6 +123,14 @@ class History:
         softplus = np.maximum(log_odds, 0.0) + np.log1p(np.exp(-np.abs(log_odds)))
         losses = softplus - 0.5 * judged.result * log_odds
         return float((losses if judged.weight is None else losses * judged.weight).sum())
+
+    def scoring(self, results: Results, method: Method, moved: Sequence[Method]) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient of `discrepancy` and Fisher's information, in units of the small steps to each of `moved`."""
+        log_odds, judged = self._log_odds(results, method)[0], self._judged
+        slopes = np.array([self._log_odds(results, each)[0] - log_odds for each in moved])
+        expected, weighted = expit(log_odds), slopes if judged.weight is None else slopes * judged.weight
+        gradient = np.einsum("kg,g->k", weighted, expected - 0.5 * judged.result)
+        return gradient, np.einsum("kg,lg->kl", weighted * (expected * (1.0 - expected)), slopes)
 
     @property
     def weight(self) -> float:

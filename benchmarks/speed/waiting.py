@@ -6,10 +6,10 @@ from itertools import count
 
 import numpy as np
 import orjson
-from confluent_kafka.admin import AdminClient, NewTopic
 
 from benchmarks.speed.bench import Bench, ratios, report
 from benchmarks.speed.http_load import ask, request
+from benchmarks.speed.latency import relay
 from benchmarks.speed.load import fill_journal, game_id, journal_records, recent_games
 from benchmarks.speed.programs import running
 
@@ -25,14 +25,7 @@ def measure(bench: Bench) -> None:
         stack.wait_until_published("default", HELD)
         api.refit()
         stack.wait_until_published("default", HELD)
-        hosts, url, topics = stack.access.hosts, stack.redis.url, [stack.access.topic(f"bare-{n}") for n in (1, 2)]
-        admin = AdminClient({"bootstrap.servers": hosts})
-        for creation in admin.create_topics([NewTopic(topic, 1) for topic in topics]).values():
-            creation.result()
-        with (
-            running("relay.py", hosts, *topics, url, "relayed"),
-            running("bare_api.py", url, hosts, topics[0], "relayed") as bare_port,
-        ):
+        with relay(stack) as route, running("bare_api.py", stack.redis.url, stack.access.hosts, *route) as bare_port:
             servers = (api.port, _games("/v1/games?wait=true")), (int(bare_port), _games("/relay"))
             for port, requests in servers:
                 # The broker's code is compiled as it runs.

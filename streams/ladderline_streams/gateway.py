@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,10 +16,9 @@ from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.store import progress
 from ladderline_streams.store.connection import REDIS_ERRORS, Client, retry_redis
 from ladderline_streams.store.keys import PartitionKeys, PoolKeys
+from ladderline_streams.store.reader_commits import Looks
 from ladderline_streams.tasks import computed
 from ladderline_streams.transport.contract import Transport
-
-_FIRST_POLL_S, _LONGEST_POLL_S = 0.002, 0.05
 
 
 async def journal_records(transport: Transport, by_pool: dict[str, list[bytes]]) -> dict[str, list[int]]:
@@ -58,15 +57,6 @@ def _encode(events: Sequence[Event], received_ms: int) -> tuple[list[Event], dic
     return named, records.encode_events(named, received_ms)
 
 
-async def _pauses() -> AsyncIterator[None]:
-    """For polling: quick at first, when an answer is likeliest."""
-    pause_s = _FIRST_POLL_S
-    while True:
-        yield
-        await asyncio.sleep(pause_s)
-        pause_s = min(1.2 * pause_s, _LONGEST_POLL_S)
-
-
 class Gateway:
     """Failures that a client should retry come out as ServiceError. The caller puts a deadline on each wait."""
 
@@ -89,8 +79,8 @@ class Gateway:
             self._appended[partition] = max(own[-1], self._appended.get(partition, -1))
         return Submitted(named, by_pool, offsets)
 
-    async def wait_until_shown(self, pool: str, offset: int) -> None:
-        async for _ in _pauses():
+    async def wait_until_shown(self, pool: str, offset: int, looks: Looks | None = None) -> None:
+        async for _ in looks or Looks():
             if (state := await self._progress(pool)).shows(offset):
                 return
             if state.quarantine is not None and state.offset >= offset:
@@ -125,7 +115,7 @@ class Gateway:
 
     async def wait_for_refit(self, pool: str, offset: int, depth: str = "full") -> None:
         """Until the refit is live, with the adjustments that follow it."""
-        async for _ in _pauses():
+        async for _ in Looks():
             state = await self._progress(pool)
             if (state.full_covers if depth == "full" else state.covers) >= offset:
                 await self.wait_until_shown(pool, state.refit_version)
@@ -151,7 +141,7 @@ class Gateway:
     async def wait_for_erasure(self, offsets: list[int]) -> None:
         for number, offset in enumerate(offsets):
             look = partial(progress.erasure_progress, self._redis, PartitionKeys(self.transport.prefix, number))
-            async for _ in _pauses():
+            async for _ in Looks():
                 until, quarantined = await retry_redis(look)
                 if until >= offset:
                     break
@@ -162,7 +152,7 @@ class Gateway:
 
     async def wait_until_committed(self, pool: str, offset: int) -> None:
         keys = PartitionKeys(self.transport.prefix, partition_of(pool, self.transport.partitions))
-        async for _ in _pauses():
+        async for _ in Looks():
             if await retry_redis(lambda: progress.stored_offset(self._redis, keys)) >= offset:
                 return
 

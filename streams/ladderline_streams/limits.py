@@ -87,6 +87,8 @@ SETTINGS_BYTES = 64 * 1024
 DISTRIBUTION_BINS = 400
 LISTED_WARNINGS = 20
 LOOKUP_PLAYERS = 5000
+BATCHED_ITEMS = 200
+"""Requests that arrive together share a read of up to this many players, games or entries of pages."""
 PREDICTED_GAMES = 10_000
 PREDICTED_PLAYERS = 20_000
 """Places on all sides of the games in one request for predictions."""

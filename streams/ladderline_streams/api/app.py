@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
+from fastapi.routing import APIRoute
 
 from ladderline import __version__
 from ladderline_streams.api import (
@@ -24,9 +25,11 @@ from ladderline_streams.api import (
     writes,
 )
 from ladderline_streams.api.access import guards
+from ladderline_streams.api.batching import Batcher
 from ladderline_streams.api.bodies import Bodies
 from ladderline_streams.api.context import Context
 from ladderline_streams.api.description import describe
+from ladderline_streams.api.dispatch import DirectRoute, DispatchMiddleware
 from ladderline_streams.api.feeds import Feeds
 from ladderline_streams.api.forecasting import Forecaster
 from ladderline_streams.api.middleware import ResponseMiddleware
@@ -34,6 +37,7 @@ from ladderline_streams.api.page import add_page
 from ladderline_streams.api.responses import Json, handle_errors, refusals
 from ladderline_streams.api.warnings import WarningsMiddleware
 from ladderline_streams.store.reader import Reader
+from ladderline_streams.store.reader_commits import Commits
 
 
 def create_app(context: Context) -> FastAPI:
@@ -41,14 +45,17 @@ def create_app(context: Context) -> FastAPI:
     state = app.state
     state.takes_games = context.gateway is not None
     state.bodies, state.downloads, state.forecaster = Bodies(), downloads.Downloads(), Forecaster()
-    state.changing_settings = asyncio.Lock()
+    state.batcher, state.changing_settings = Batcher(), asyncio.Lock()
     state.feeds = Feeds(state.reader, context.stopping)
+    state.commits = Commits(context.redis)
     readers = (leaderboards, players, matchmaking, balance, pools, sse, downloads, health, receipts, settings)
     writers = (writes.router, settings.writing, personal_data.writing)
+    direct: list[DirectRoute] = []
     for routers, writing in ((writers, True), ([each.router for each in (*readers, personal_data)], False)):
         guarded = guards(context.access, writing=writing)
         for router in routers:
             app.include_router(router, dependencies=guarded, responses=refusals(401, 403, 503))
+            direct += [DirectRoute(route, guarded) for route in router.routes if isinstance(route, APIRoute)]
     description = cache(lambda: describe(app))
 
     async def openapi(_: Request) -> Response:
@@ -56,6 +63,7 @@ def create_app(context: Context) -> FastAPI:
 
     app.add_route("/openapi.json", openapi)
     add_page(app)
+    app.add_middleware(DispatchMiddleware, direct)
     app.add_middleware(WarningsMiddleware)
     app.add_middleware(ResponseMiddleware)
     return app
@@ -92,3 +100,4 @@ async def _background_work(app: FastAPI) -> AsyncIterator[None]:
     finally:
         warming.cancel()
         await app.state.feeds.close()
+        await app.state.commits.close()

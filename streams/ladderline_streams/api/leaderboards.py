@@ -2,18 +2,23 @@
 
 from typing import Annotated
 
+import msgspec
 import numpy as np
+import orjson
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from ladderline.errors import InputError
 from ladderline.models.registry import LADDER, SKILL_MODEL
 from ladderline_streams import limits
 from ladderline_streams.api import ladder_schemas, schemas, views
-from ladderline_streams.api.parameters import Everyone, Model, Name, PoolName, check_model, reader_of
+from ladderline_streams.api.batching import Answers
+from ladderline_streams.api.parameters import Everyone, Model, Name, PoolName, batcher_of, check_model, reader_of
 from ladderline_streams.api.responses import Json, refusals
 from ladderline_streams.api.warnings import warnings_of
 from ladderline_streams.pool import boards
-from ladderline_streams.store.reader_boards import Board, Cursor, Page, read_distribution, read_page
+from ladderline_streams.pool.rows import Summary
+from ladderline_streams.store.reader import Reader
+from ladderline_streams.store.reader_boards import Board, Cursor, Page, read_distribution, read_pages
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["leaderboards"], responses=refusals(404, 422))
 
@@ -36,11 +41,12 @@ async def leaderboard(
     """A page of the board, best first. Of equal ratings, the player who joined first is listed first."""
     reader, board = reader_of(request), await _chosen(request, pool, Board(model, everyone, tag), season)
     start = _decode(cursor) if cursor else around or Cursor()
-    if (page := await read_page(reader, pool, board, start, limit)) is None:
-        check_model((await reader.status(pool)).summary, board.model)
+    summary, ((page, entries),) = await batcher_of(request).ask(
+        _read_pages, (reader, pool, board, limit), [start], limits.BATCHED_ITEMS // limit
+    )
+    if page is None:
         raise HTTPException(404, f"{around!r} is on no board of the pool {pool!r}: hidden, or without games")
-    check_model(page.players.summary, board.model)
-    return _board(page, board)
+    return _board(summary, board.model, page, entries)
 
 
 @router.get("/distribution", response_model=ladder_schemas.Distribution)
@@ -87,7 +93,8 @@ async def friends(
     order = np.argsort(-(scores % boards.BAND))
     listed = found.take(order[scores[order] // boards.BAND != boards.ABSENT])
     total = len(listed.names)
-    return _board(Page(listed._replace(ranks=range(1, total + 1)), total, None, None), Board(model))
+    entries = views.entries(listed._replace(ranks=range(1, total + 1)), model)
+    return _board(found.summary, model, Page(slice(total), total), entries)
 
 
 async def _chosen(request: Request, pool: str, board: Board, season: str | None) -> Board:
@@ -106,10 +113,17 @@ async def _chosen(request: Request, pool: str, board: Board, season: str | None)
     return board._replace(model=LADDER.name, season=len(names) - 1 - later if later else None)
 
 
-def _board(page: Page, board: Board) -> Json:
-    found, cursors = page.players, {"next": _encode(page.next), "previous": _encode(page.previous)}
-    entries = views.entries(found, board.model) if board.season is None else views.final_entries(found, page.finals)
-    return Json(views.versioned(found.summary, model=board.model, total=page.total, entries=entries, **cursors))
+async def _read_pages(reader: Reader, pool: str, board: Board, limit: int, starts: list[Cursor | str]) -> Answers:
+    pages, found, finals = await read_pages(reader, pool, board, starts, limit)
+    check_model(found.summary, board.model)
+    entries = views.entries(found, board.model) if board.season is None else views.final_entries(found, finals)
+    return found.summary, [(page, [] if page is None else entries[page.lines]) for page in pages]
+
+
+def _board(summary: Summary, model: str, page: Page, entries: list[msgspec.Struct]) -> Json:
+    cursors = {"next": _encode(page.next), "previous": _encode(page.previous)}
+    lines = orjson.Fragment(msgspec.json.encode(entries))
+    return Json(views.versioned(summary, model=model, total=page.total, entries=lines, **cursors))
 
 
 def _encode(cursor: Cursor | None) -> str | None:

@@ -1,10 +1,12 @@
 """Routes for matchmakers: predictions and opponents."""
 
 import asyncio
+from collections.abc import Awaitable
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from fastapi import APIRouter, HTTPException, Query, Request, Response
+from msgspec.structs import asdict
 
 from ladderline.errors import EventError, InputError
 from ladderline.games.events import Game, parse_event
@@ -13,11 +15,13 @@ from ladderline.models.registry import SKILL_MODEL
 from ladderline.scale import ELO
 from ladderline_streams import limits
 from ladderline_streams.api import forecast_schemas, requests, schemas, views
+from ladderline_streams.api.batching import Answers
 from ladderline_streams.api.bodies import EVENTS_AT_A_TIME, read_json
-from ladderline_streams.api.parameters import Name, PoolName, reader_of
+from ladderline_streams.api.forecasting import Forecaster
+from ladderline_streams.api.parameters import Name, PoolName, batcher_of, reader_of
 from ladderline_streams.api.responses import Json, refusals
 from ladderline_streams.pool import boards
-from ladderline_streams.pool.rows import Summary
+from ladderline_streams.store.reader import Reader
 from ladderline_streams.store.reader_boards import read_neighbours
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["matchmaking"], responses=refusals(404, 422))
@@ -99,7 +103,7 @@ async def opponents(
         position = min(max(position + thousandths * limits.PLAYERS_PER_POOL, 0), boards.BAND - 1)
     best = np.argsort(np.abs(chances[:, 0] - chances[:, 2]), kind="stable")[:limit]
     lines = zip(views.entries(near.take(active[best]), SKILL_MODEL), _named(chances[best]), strict=True)
-    return Json(views.versioned(near.summary, player=player, opponents=[entry | odds for entry, odds in lines]))
+    return Json(views.versioned(near.summary, player=player, opponents=[asdict(entry) | odds for entry, odds in lines]))
 
 
 def _game(pairing: Any) -> Game:
@@ -129,10 +133,15 @@ async def _ranked(request: Request, pool: str, fields: dict[str, Any]) -> Respon
     return Json(views.versioned(found.summary, sides=sides))
 
 
-async def _predictions(request: Request, pool: str, games: list[Game]) -> tuple[Summary, list[dict[str, float]]]:
+def _predictions(request: Request, pool: str, games: list[Game]) -> Awaitable[Answers]:
+    shared = reader_of(request), request.app.state.forecaster, pool
+    return batcher_of(request).ask(_read_predictions, shared, games, limits.BATCHED_ITEMS)
+
+
+async def _read_predictions(reader: Reader, forecaster: Forecaster, pool: str, games: list[Game]) -> Answers:
     names = dict.fromkeys(name for game in games for name in game.a + game.b)
-    found = await reader_of(request).players(pool, list(names))
-    return found.summary, _named(await request.app.state.forecaster.predict_games(found, games))
+    found = await reader.players(pool, list(names))
+    return found.summary, _named(await forecaster.predict_games(found, games))
 
 
 def _named(chances: np.ndarray) -> list[dict[str, float]]:

@@ -1,7 +1,9 @@
 """What every answer gets: headers that keep browsers from running or caching it, and a place in the metrics."""
 
 import time
+from functools import cache
 
+from prometheus_client import Counter, Histogram
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ladderline_streams import metrics
@@ -28,9 +30,9 @@ class ResponseMiddleware:
         async def send_wrapped(message: Message) -> None:
             if message["type"] == "http.response.start":
                 message["headers"] = [*message.get("headers", ()), *_HEADERS]
-                route = route_of(scope)
-                metrics.HTTP_REQUESTS.labels(route, message["status"]).inc()
-                metrics.HTTP_SECONDS.labels(route).observe(time.perf_counter() - began)
+                requests, seconds = _series(route_of(scope), message["status"])
+                requests.inc()
+                seconds.observe(time.perf_counter() - began)
             await send(message)
 
         try:
@@ -38,6 +40,11 @@ class ResponseMiddleware:
         except Exception:
             metrics.HTTP_REQUESTS.labels(route_of(scope), 500).inc()
             raise
+
+
+@cache
+def _series(route: str, status: int) -> tuple[Counter, Histogram]:
+    return metrics.HTTP_REQUESTS.labels(route, status), metrics.HTTP_SECONDS.labels(route)
 
 
 def route_of(scope: Scope) -> str:

@@ -7,6 +7,7 @@ from pydantic import StringConstraints
 
 from ladderline.limits import NAME_CHARACTERS
 from ladderline.models.registry import boards
+from ladderline_streams.api.batching import Batcher
 from ladderline_streams.api.context import Context
 from ladderline_streams.gateway import Gateway
 from ladderline_streams.pool.rows import Summary
@@ -29,6 +30,10 @@ def context_of(request: Request) -> Context:
 
 def reader_of(request: Request) -> Reader:
     return request.app.state.reader
+
+
+def batcher_of(request: Request) -> Batcher:
+    return request.app.state.batcher
 
 
 def gateway_of(request: Request) -> Gateway:

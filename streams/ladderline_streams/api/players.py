@@ -12,11 +12,12 @@ from ladderline.periods import Period
 from ladderline.times import format_time
 from ladderline_streams import limits
 from ladderline_streams.api import requests, schemas, views
+from ladderline_streams.api.batching import Answers
 from ladderline_streams.api.bodies import read_json
-from ladderline_streams.api.parameters import Model, Name, PoolName, check_model, reader_of
+from ladderline_streams.api.parameters import Model, Name, PoolName, batcher_of, check_model, reader_of
 from ladderline_streams.api.responses import Json, first_problem, refusals
 from ladderline_streams.pool import rows
-from ladderline_streams.store.players import Players
+from ladderline_streams.store.reader import Reader
 from ladderline_streams.store.reader_receipts import read_by_player
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["players"], responses=refusals(404, 422))
@@ -33,7 +34,10 @@ async def look_up(
     model: Model = SKILL_MODEL,
 ) -> Response:
     """Players in the order asked for. An unknown one gets the newcomer's prior and `games: 0`."""
-    return _listed(await reader_of(request).players(pool, names, model), model)
+    summary, players = await batcher_of(request).ask(
+        _read_players, (reader_of(request), pool, model), names, limits.BATCHED_ITEMS
+    )
+    return Json(views.versioned(summary, players=players))
 
 
 @router.post("/players", response_model=schemas.Players, responses=refusals(408, 413, 415, 429))
@@ -65,7 +69,8 @@ async def search(
     # The index holds only the first characters of a name, and also names that have been replaced.
     shown = rows.counted(found.rows) & (found.rows["flags"] & rows.HIDDEN == 0)
     shown &= np.array([wanted in player or wanted in name for player, name in folded], np.bool_)
-    return _listed(found.take(order[shown[order]][:limit]), model)
+    check_model(found.summary, model)
+    return Json(views.versioned(found.summary, players=views.players(found.take(order[shown[order]][:limit]))))
 
 
 @router.get("/recent", response_model=schemas.RecentGames)
@@ -123,6 +128,7 @@ def _point_time(played_ms: int, period: str) -> int:
     return int(periods.start(periods.index(played_ms)))
 
 
-def _listed(found: Players, model: str) -> Json:
+async def _read_players(reader: Reader, pool: str, model: str, names: list[str]) -> Answers:
+    found = await reader.players(pool, names, model)
     check_model(found.summary, model)
-    return Json(views.versioned(found.summary, players=views.players(found)))
+    return found.summary, views.players(found)

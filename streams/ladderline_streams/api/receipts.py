@@ -13,7 +13,8 @@ from ladderline_streams.api import ladder_schemas, views
 from ladderline_streams.api.parameters import Name, PoolName, gateway_of, reader_of
 from ladderline_streams.api.responses import Json, refusals
 from ladderline_streams.gateway import Submitted
-from ladderline_streams.store.reader_receipts import read_by_id, read_by_player
+from ladderline_streams.store.reader_commits import Looks
+from ladderline_streams.store.reader_receipts import read_by_id, read_by_player, read_once_counted
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["receipts"], responses=refusals(404, 422))
 
@@ -64,16 +65,30 @@ async def receipts_of(request: Request, submitted: Submitted) -> list[dict[str, 
         by_pool[game.pool].append(place)
     found: dict[int, dict[str, Any]] = {}
     for pool, offsets in submitted.offsets.items():
-        await gateway.wait_until_shown(pool, offsets[-1])
-        refused, places = await gateway.refusals(submitted, pool), by_pool[pool]
-        for row, reason in refused.items():
-            found[places[row]] = _heading(games[places[row]], offsets[-1]) | {"status": "rejected", "reason": reason}
-        taken = [place for place in places if place not in found]
-        stored = await read_by_id(reader_of(request), pool, [cast(str, games[place].id) for place in taken])
-        for place, own in zip(taken, stored, strict=True):
-            # A game that an earlier release stored is in no index until the pool's next refit.
-            found[place] = own or _heading(games[place], 0) | {"status": "history"}
+        with request.app.state.commits.awaiting(gateway.keys(pool), offsets[-1]) as looks:
+            own = await _of_pool(request, submitted, pool, [games[place] for place in by_pool[pool]], looks)
+        found.update(zip(by_pool[pool], own, strict=True))
     return [found[place] for place in range(len(games))]
+
+
+async def _of_pool(
+    request: Request, submitted: Submitted, pool: str, games: list[Game], looks: Looks
+) -> list[dict[str, Any]]:
+    gateway, reader, offsets = gateway_of(request), reader_of(request), submitted.offsets[pool]
+    ids = [cast(str, game.id) for game in games]
+    if len(offsets) == 1 and (counted := await read_once_counted(reader, pool, offsets[0], ids, looks)) is not None:
+        return counted
+    looks.due.set()
+    await gateway.wait_until_shown(pool, offsets[-1], looks)
+    found = {
+        row: _heading(games[row], offsets[-1]) | {"status": "rejected", "reason": reason}
+        for row, reason in (await gateway.refusals(submitted, pool)).items()
+    }
+    taken = [row for row in range(len(games)) if row not in found]
+    for row, own in zip(taken, await read_by_id(reader, pool, [ids[row] for row in taken]), strict=True):
+        # A game that an earlier release stored is in no index until the pool's next refit.
+        found[row] = own or _heading(games[row], 0) | {"status": "history"}
+    return [found[row] for row in range(len(games))]
 
 
 def _heading(game: Game, version: int) -> dict[str, Any]:

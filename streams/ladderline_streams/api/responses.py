@@ -18,6 +18,7 @@ from ladderline_streams.store.connection import REDIS_ERRORS
 
 logger = logging.getLogger(__name__)
 
+EXPECTED_ERRORS = (LadderlineError, HTTPException, RequestValidationError, ClientDisconnect, *REDIS_ERRORS)
 _RETRY_AFTER_S = 1
 _STATUSES = {NoSuchPool: 404, InputError: 422, Busy: 429, ServiceError: 503, LadderlineError: 500}
 _MEANINGS = {
@@ -54,11 +55,11 @@ def first_problem(errors: Any) -> str:
 
 
 def handle_errors(app: FastAPI) -> None:
-    for kind in (LadderlineError, HTTPException, RequestValidationError, ClientDisconnect, Exception, *REDIS_ERRORS):
-        app.add_exception_handler(kind, _refuse)
+    for kind in (*EXPECTED_ERRORS, Exception):
+        app.add_exception_handler(kind, refuse)
 
 
-async def _refuse(request: Request, error: Exception) -> Response:
+async def refuse(request: Request, error: Exception) -> Response:
     headers: dict[str, str] = {}
     if isinstance(error, HTTPException):
         status, cause, headers = error.status_code, error.detail, dict(error.headers or {})

@@ -1,7 +1,10 @@
 """Stored rows and summaries as the JSON that routes answer with."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
+
+import msgspec
 
 from ladderline.models.registry import LADDER
 from ladderline.times import format_time
@@ -13,8 +16,7 @@ from ladderline_streams.store.reader import Status
 
 
 def versioned(summary: Summary, **content: Any) -> dict[str, Any]:
-    as_of = None if summary.as_of_ms is None else format_time(summary.as_of_ms)
-    return {"pool": summary.pool, "version": summary.version, "as_of": as_of, **content}
+    return {"pool": summary.pool, "version": summary.version, "as_of": summary.as_of, **content}
 
 
 def pool_headline(summary: Summary) -> dict[str, Any]:
@@ -54,8 +56,8 @@ def archive_fault(fault: Fault) -> dict[str, Any]:
     return described | {"failing": fault.work, "mended": fault.work is None}
 
 
-def entries(found: Players, model: str) -> list[dict[str, Any]]:
-    """Lines of a board. They have a rank if `found` has."""
+def entries(found: Players, model: str) -> list[msgspec.Struct]:
+    """Lines of a board, as structs, which are ten times as quick to make as dictionaries. Ranked, if `found` is."""
     values = rows.values(found.rows, found.summary, model, found.summary.as_of_ms)
     columns = {
         **({"rank": found.ranks} if found.ranks else {}),
@@ -66,17 +68,29 @@ def entries(found: Players, model: str) -> list[dict[str, Any]]:
         "last_played": rows.last_played(found.rows),
         **_standing(found),
     }
-    return [dict(zip(columns, line, strict=True)) for line in zip(*columns.values(), strict=True)]
+    return list(map(_entry_type(*columns), *columns.values()))
 
 
-def final_entries(found: Players, finals: Sequence[tuple[int, int]]) -> list[dict[str, Any]]:
+@cache
+def _entry_type(*fields: str) -> type[msgspec.Struct]:
+    return msgspec.defstruct("Entry", fields, gc=False)
+
+
+def final_entries(found: Players, finals: Sequence[tuple[int, int]]) -> list[msgspec.Struct]:
     """Lines of a past season's ladder, from each player's score and games at its end."""
     ratings = [round(boards.rating_of(score)) for score, _ in finals]
     lines = zip(entries(found, LADDER.name), finals, ratings, boards.tiers(ratings, found.summary), strict=True)
     return [
-        entry
-        | {"rating": rating, "deviation": 0.0, "games": games, "last_played": None, "tier": tier}
-        | {"provisional": score // boards.BAND != boards.RANKED, "idle": False}
+        msgspec.structs.replace(
+            entry,
+            rating=rating,
+            deviation=0.0,
+            games=games,
+            last_played=None,
+            tier=tier,
+            provisional=score // boards.BAND != boards.RANKED,
+            idle=False,
+        )
         for entry, (score, games), rating, tier in lines
     ]
 

@@ -9,12 +9,19 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ladderline_streams import limits
 
-_KEY = "ladderline.warnings"
+_KEY, _QUERY_KEY = "ladderline.warnings", "ladderline.query"
 
 
 def warnings_of(request: Request) -> list[str]:
     """What a route adds here goes into its answer."""
     return request.scope[_KEY]
+
+
+def query_of(scope: Scope) -> list[tuple[str, str]]:
+    """Names and values as Starlette reads them, parsed once for a request."""
+    if _QUERY_KEY not in scope:
+        scope[_QUERY_KEY] = parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True)
+    return scope[_QUERY_KEY]
 
 
 class WarningsMiddleware:
@@ -50,5 +57,5 @@ def _unknown_parameters(scope: Scope) -> list[str]:
     if dependant is None or not scope["query_string"]:
         return []
     known = {parameter.alias for parameter in dependant.query_params}
-    given = dict(parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True))
+    given = dict(query_of(scope))
     return [f"the query parameter {name[:64]!r} is unknown, and was ignored" for name in given if name not in known]

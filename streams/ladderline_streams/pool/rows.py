@@ -1,7 +1,7 @@
 """A player's row and a pool's summary as Redis holds them, and the values that readers work out from the two."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import msgspec
@@ -11,6 +11,7 @@ from ladderline.games.table import NEVER
 from ladderline.models.registry import LADDER, LIVE_MODELS, SKILL_MODEL, boards
 from ladderline.models.specs import Board
 from ladderline.periods import Period
+from ladderline.scale import CENTRE
 from ladderline.times import DAY_MS, format_time
 
 RECENT = 8
@@ -42,7 +43,7 @@ def row_type(models: tuple[str, ...] = ()) -> np.dtype:
     return np.dtype([*_HEAD, *first, *_RECENT, *_SINCE_VERSION_2, *later])
 
 
-class Summary(msgspec.Struct, frozen=True):
+class Summary(msgspec.Struct, frozen=True, dict=True):
     """A pool as of one version."""
 
     pool: str
@@ -85,14 +86,30 @@ class Summary(msgspec.Struct, frozen=True):
     hot_games: int | None = None
     sealed_games: int = 0
 
-    @property
+    @cached_property
     def models(self) -> tuple[str, ...]:
         """The names of the pool's boards."""
         return _board_names((*self.params, LADDER.name) if self.format > 1 else tuple(self.params))
 
-    @property
+    @cached_property
     def row_type(self) -> np.dtype:
         return row_type(tuple(self.params))
+
+    @cached_property
+    def as_of(self) -> str | None:
+        return None if self.as_of_ms is None else format_time(self.as_of_ms)
+
+    @cached_property
+    def newcomer_row(self) -> bytes:
+        row = np.zeros(1, self.row_type)
+        row["number"], row["ladder"], row["peak"] = -1, CENTRE, CENTRE
+        for model in self.models:
+            if model != LADDER.name:
+                spec, board = boards()[model]
+                row[model] = self.newcomer[spec.name]
+                for extra in board.extras:
+                    row[f"{model}_{extra}"] = self.params[spec.name].get(extra, 0.0)
+        return row.tobytes()
 
 
 @cache
@@ -112,27 +129,34 @@ def values(rows: np.ndarray, summary: Summary, model: str, as_of_ms: int | None)
     if model == LADDER.name:
         return values(rows, summary, SKILL_MODEL, as_of_ms) | {"rating": ratings(rows, summary, model)}
     spec, board = boards()[model]
-    rating, deviation = _field(rows, summary, board, "").astype(np.float64).T
+    pair = _field(rows, summary, board, "").astype(np.float64)
     extras = {name: _field(rows, summary, board, f"_{name}").astype(np.float64).round(8) for name in board.extras}
     if as_of_ms is not None and board.drift is not None:
         if board.step == "day":
             now, since = as_of_ms // DAY_MS, rows["last_played"] // DAY_MS
         else:
-            now, since = int(Period.parse(summary.period).index(as_of_ms)), _field(rows, summary, board, "_period")
+            now, since = _period_number(summary.period, as_of_ms), _field(rows, summary, board, "_period")
             now = min(now, summary.first_open - 1) if board.settles else now
+        deviation = pair[:, 1]
         ageing = (rows["games"] > 0) & (since != NEVER) & (deviation > 0)
-        idle = np.where(ageing, np.maximum(now - since, 0), 0)
-        deviation = np.sqrt(deviation**2 + board.drift(summary.params[spec.name], extras) * idle)
-    return {"rating": rating.round(3), "deviation": deviation.round(3), **extras}
+        idle = np.maximum(now - since, 0) * ageing
+        pair[:, 1] = np.sqrt(deviation**2 + board.drift(summary.params[spec.name], extras) * idle)
+    pair = pair.round(3)
+    return {"rating": pair[:, 0], "deviation": pair[:, 1], **extras}
+
+
+@lru_cache(maxsize=256)
+def _period_number(period: str, time_ms: int) -> int:
+    return int(Period.parse(period).index(time_ms))
 
 
 def _field(rows: np.ndarray, summary: Summary, board: Board, suffix: str) -> np.ndarray:
     found = rows[board.name + suffix]
-    if board.settles is not None:
-        # Closing a period settles the live value of those who played in it, so their rows need not be written again.
-        found, closed = found.copy(), rows[f"{board.settles}_period"] < summary.first_open
-        found[closed] = rows[board.settles + suffix][closed]
-    return found
+    if board.settles is None:
+        return found
+    # Closing a period settles the live value of those who played in it, so their rows need not be written again.
+    closed = rows[f"{board.settles}_period"] < summary.first_open
+    return np.where(closed, rows[board.settles + suffix].T, found.T).T
 
 
 def describe(rows: np.ndarray, names: Sequence[str], summary: Summary, *, aged: bool) -> list[dict[str, Any]]:
@@ -184,7 +208,7 @@ def headline(summary: Summary) -> dict[str, Any]:
         "version": summary.version,
         "games": summary.games,
         "players": summary.players,
-        "as_of": None if summary.as_of_ms is None else format_time(summary.as_of_ms),
+        "as_of": summary.as_of,
         "period": summary.period,
         "settled_until": format_time(Period.parse(summary.period).start(summary.first_open)) if opened else None,
         "params": summary.params,

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from ladderline.models.registry import LADDER, boards
-from ladderline.scale import CENTRE
 from ladderline_streams.pool.rows import Summary
 
 
@@ -29,13 +27,14 @@ class Players(NamedTuple):
         cls,
         summary: Summary,
         names: Sequence[bytes] = (),
-        packed: Sequence[bytes] = (),
-        profiles: Sequence[bytes] = (),
+        packed: Sequence[bytes | None] = (),
+        profiles: Sequence[bytes | None] = (),
         ranks: Sequence[int] = (),
         total: int = 0,
     ) -> "Players":
-        newcomer, size = b"" if all(packed) else _newcomer_row(summary), summary.row_type.itemsize
-        rows = np.frombuffer(b"".join(row.ljust(size, b"\0") if row else newcomer for row in packed), summary.row_type)
+        size = summary.row_type.itemsize
+        whole = [row.ljust(size, b"\0") if row else summary.newcomer_row for row in packed]
+        rows = np.frombuffer(b"".join(whole), summary.row_type)
         described: list[dict[str, Any]] = [orjson.loads(each) if each else {} for each in profiles] or [{}] * len(names)
         return cls(summary, [name.decode() for name in names], rows, described, ranks, total)
 
@@ -44,15 +43,3 @@ class Players(NamedTuple):
         names, profiles = [self.names[at] for at in chosen], [self.profiles[at] for at in chosen]
         ranks = [self.ranks[at] for at in chosen] if self.ranks else ()
         return Players(self.summary, names, self.rows[positions], profiles, ranks, self.total)
-
-
-def _newcomer_row(summary: Summary) -> bytes:
-    row = np.zeros(1, summary.row_type)
-    row["number"], row["ladder"], row["peak"] = -1, CENTRE, CENTRE
-    for model in summary.models:
-        if model != LADDER.name:
-            spec, board = boards()[model]
-            row[model] = summary.newcomer[spec.name]
-            for extra in board.extras:
-                row[f"{model}_{extra}"] = summary.params[spec.name].get(extra, 0.0)
-    return row.tobytes()

@@ -29,20 +29,28 @@ from ladderline_streams.store.loading import StoredPool, read_pool
 from ladderline_streams.store.players import Players
 
 _SCAN_PLAYERS = 1000
+_FIELDS_AT_ONCE = 5000
+"""Lua unpacks no more than 7,999 values."""
 
 _FRAME = f"""#!lua flags=no-writes
 local partition, alive, state, rows = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
 local BAND, RANKED = {BAND}, {RANKED}
 local profiles = KEYS[#KEYS]
+local function values_of(key, fields)
+  local values = {{}}
+  for first = 0, #fields - 1, {_FIELDS_AT_ONCE} do
+    local some = redis.call('HMGET', key, unpack(fields, first + 1, math.min(first + {_FIELDS_AT_ONCE}, #fields)))
+    if #some == #fields then return some end
+    for at = 1, #some do values[first + at] = some[at] end
+  end
+  return values
+end
 local function players(names, board)
-  local found, described, ranks, any = {{}}, {{}}, {{}}, redis.call('EXISTS', profiles) == 1
-  for at, name in ipairs(names) do
-    found[at] = redis.call('HGET', rows, name) or ''
-    if any then described[at] = redis.call('HGET', profiles, name) or '' end
-    if board then
-      local ranked = tonumber(redis.call('ZSCORE', board, name) or 0) >= RANKED * BAND
-      ranks[at] = ranked and redis.call('ZREVRANK', board, name) + 1 or 0
-    end
+  local found, ranks = values_of(rows, names), {{}}
+  local described = redis.call('EXISTS', profiles) == 1 and values_of(profiles, names) or {{}}
+  for at, name in ipairs(board and names or {{}}) do
+    local ranked = tonumber(redis.call('ZSCORE', board, name) or 0) >= RANKED * BAND
+    ranks[at] = ranked and redis.call('ZREVRANK', board, name) + 1 or 0
   end
   local total = board and redis.call('ZCOUNT', board, string.format('%.0f', RANKED * BAND), '+inf') or 0
   return {{names, found, described, ranks, total}}
@@ -129,10 +137,16 @@ class Reader:
         return PoolKeys.of(self.prefix, count, pool)
 
     async def run(
-        self, script: Script, pool: str, parts: Sequence[str] = (), arguments: Sequence[Any] = ()
+        self,
+        script: Script,
+        pool: str,
+        parts: Sequence[str] = (),
+        arguments: Sequence[Any] = (),
+        other_keys: Sequence[str] = (),
     ) -> tuple[Summary, list[Any]]:
+        """`other_keys` are of the pool's partition, and follow its `parts`."""
         keys = await self.keys(pool)
-        names = [keys.partition("state"), keys.partition("alive"), *map(keys, ("state", "rows", *parts, "profiles"))]
+        names = [*_key_names(keys, *parts), *other_keys, keys("profiles")]
         stored_format, summary, *answer = await script(self.redis, names, arguments)
         check_format("the data in Redis", int(stored_format or FORMAT), FORMAT)
         if summary is not None:
@@ -249,6 +263,11 @@ class Reader:
         if stored.checkpoint is None and not stored.log:
             raise NoSuchPool(pool)
         return stored
+
+
+@lru_cache(maxsize=1024)
+def _key_names(keys: PoolKeys, *parts: str) -> tuple[str, ...]:
+    return keys.partition("state"), keys.partition("alive"), *map(keys, ("state", "rows", *parts))
 
 
 @lru_cache(maxsize=256)

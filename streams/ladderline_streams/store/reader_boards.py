@@ -16,7 +16,7 @@ local board, limit = KEYS[5], tonumber(ARGV[2])
 local bands = ARGV[1] == 'all' and {{RANKED, {UNRANKED}}} or {{RANKED}}
 local function exact(number) return string.format('%.0f', number) end
 -- With a prefix, the board is a stretch of a sorted set of members: see members.py.
-local prefix, members = ARGV[5] or '', KEYS[6]
+local prefix, members = ARGV[3], KEYS[6]
 local function bound(score) return string.format('%016.0f', score) end
 local function between(low, high)
   if prefix == '' then return redis.call('ZCOUNT', board, exact(low), exact(high)) end
@@ -27,75 +27,99 @@ local function above(position)
   for _, band in ipairs(bands) do count = count + between(band * BAND + position + 1, (band + 1) * BAND - 1) end
   return count
 end
-local function add_run(found, band, low, high, count, down)
+-- Writing scores out costs Redis three times as much as the names do, so they are fetched only to merge two bands.
+local positions, finals = {{}}, {{}}
+local function position_of(name) return positions[name] or redis.call('ZSCORE', board, name) % BAND end
+local function run_of(band, position, count, down)
+  local low, high = band * BAND + (down and 0 or position + 1), band * BAND + (down and position or BAND) - 1
+  local names = {{}}
   if prefix == '' then
-    local run = redis.call(down and 'ZREVRANGEBYSCORE' or 'ZRANGEBYSCORE', board, exact(down and high or low),
-                           exact(down and low or high), 'WITHSCORES', 'LIMIT', 0, count)
-    for at = 1, #run, 2 do found[#found + 1] = {{run[at], run[at + 1] - band * BAND}} end
-    return
+    local words = {{board, exact(down and high or low), exact(down and low or high), 'LIMIT', 0, count}}
+    if #bands > 1 then words[#words + 1] = 'WITHSCORES' end
+    local run = redis.call(down and 'ZREVRANGEBYSCORE' or 'ZRANGEBYSCORE', unpack(words))
+    if #bands == 1 then return run end
+    for at = 1, #run / 2 do names[at], positions[run[2 * at - 1]] = run[2 * at - 1], run[2 * at] % BAND end
+    return names
   end
   low, high = '[' .. prefix .. bound(low), '(' .. prefix .. bound(high + 1)
   local run = redis.call(down and 'ZREVRANGEBYLEX' or 'ZRANGEBYLEX', members, down and high or low,
                          down and low or high, 'LIMIT', 0, count)
-  for _, member in ipairs(run) do
+  for at, member in ipairs(run) do
     local score = tonumber(string.sub(member, #prefix + 1, #prefix + 16))
     local name = redis.call('HGET', KEYS[7], {PLAYERS_PER_POOL - 1} - score % {PLAYERS_PER_POOL})
-    found[#found + 1] = {{name, score - band * BAND, string.sub(member, #prefix + 1)}}
+    names[at], positions[name], finals[name] = name, score % BAND, string.sub(member, #prefix + 1)
   end
-end
-local function nearest(into, position, count, down)
-  local found = {{}}
-  for _, band in ipairs(bands) do
-    local low, high = down and 0 or position + 1, (down and position or BAND) - 1
-    add_run(found, band, band * BAND + low, band * BAND + high, count, down)
-  end
-  if #bands > 1 then table.sort(found, function(x, y) return x[2] ~= y[2] and (x[2] > y[2]) == down end) end
-  count = math.min(count, #found)
-  for at = 1, count do into[#into + 1] = found[down and at or count + 1 - at] end
-  return into
-end
-local function names_of(entries)
-  local names = {{}}
-  for at, entry in ipairs(entries) do names[at] = entry[1] end
   return names
+end
+local function merged(one, other, count, down)
+  local names, i, j = {{}}, 1, 1
+  for at = 1, math.min(count, #one + #other) do
+    if not other[j] or (one[i] and (positions[one[i]] > positions[other[j]]) == down) then
+      names[at], i = one[i], i + 1
+    else
+      names[at], j = other[j], j + 1
+    end
+  end
+  return names
+end
+-- Adds the names that stand next below or above a position, best first.
+local function nearest(into, position, count, down)
+  local found, before = run_of(bands[1], position, count, down), #into
+  if bands[2] then found = merged(found, run_of(bands[2], position, count, down), count, down) end
+  count = #found
+  for at = 1, count do into[before + at] = found[down and at or count + 1 - at] end
+  return into
 end
 """
 
-_PAGE = pool_script(
+_PAGES = pool_script(
     _RANGES
     + """
-local total, entries, start = above(-1), {}, tonumber(ARGV[4])
-if ARGV[3] == 'around' then
-  local score, row = tonumber(redis.call('ZSCORE', board, ARGV[4]) or 0), redis.call('HGET', rows, ARGV[4])
-  if ARGV[6] ~= '' and row then
-    local own = ARGV[6] .. struct.unpack('<i4', row, 9) .. '='
-    local member = redis.call('ZRANGEBYLEX', members, '[' .. own, '(' .. own .. ':')[1]
-    score = member and tonumber(string.sub(member, #own + 1)) or 0
-  end
-  if score < BAND then return false end
-  start = score % BAND
-  local higher = above(start)
-  nearest(entries, start, math.min(higher, math.max(math.floor((limit - 1) / 2), limit - (total - higher))), false)
-  nearest(entries, start + 1, limit - #entries, true)
-else
-  nearest(entries, start, limit, ARGV[3] == 'below')
+local total, pages, entries, occupied = 0, {}, {}, {}
+for _, band in ipairs(bands) do
+  local count = between(band * BAND, (band + 1) * BAND - 1)
+  if count > 0 then total, occupied[#occupied + 1] = total + count, band end
 end
-local first, last, finals = start, start, {}
-for at, entry in ipairs(ARGV[6] ~= '' and entries or {}) do finals[at] = entry[3] end
-if #entries > 0 then first, last = entries[1][2], entries[#entries][2] end
-return total, above(first), first, last, players(names_of(entries)), finals
+if total > 0 then bands = occupied end
+local function score_of(name)
+  local row = ARGV[4] ~= '' and redis.call('HGET', rows, name)
+  if not row then return tonumber(redis.call('ZSCORE', board, name) or 0) end
+  local own = ARGV[4] .. struct.unpack('<i4', row, 9) .. '='
+  local member = redis.call('ZRANGEBYLEX', members, '[' .. own, '(' .. own .. ':')[1]
+  return member and tonumber(string.sub(member, #own + 1)) or 0
+end
+local function add_page(way, where)
+  local before, start = #entries, tonumber(where)
+  if way == 'around' then
+    local score = score_of(where)
+    if score < BAND then return false end
+    start = score % BAND
+    local higher = above(start)
+    nearest(entries, start, math.min(higher, math.max(math.floor((limit - 1) / 2), limit - (total - higher))), false)
+    nearest(entries, start + 1, limit - (#entries - before), true)
+  else
+    nearest(entries, start, limit, way == 'below')
+  end
+  local first, last = start, start
+  if #entries > before then first, last = position_of(entries[before + 1]), position_of(entries[#entries]) end
+  return {#entries - before, above(first), first, last}
+end
+for at = 5, #ARGV, 2 do pages[#pages + 1] = add_page(ARGV[at], ARGV[at + 1]) end
+local at_end = {}
+for at, name in ipairs(ARGV[4] ~= '' and entries or {}) do at_end[at] = finals[name] end
+return total, pages, players(entries), at_end
 """
 )
 
 _NEIGHBOURS = pool_script(
     _RANGES
     + """
-local entries, position = {{ARGV[3]}}, tonumber(ARGV[4])
+local entries, position = {ARGV[4]}, tonumber(ARGV[5])
 for _, band in ipairs({unpack(bands)}) do
   bands = {band}
   nearest(nearest(entries, position, limit, false), position, limit, true)
 end
-return players(names_of(entries))
+return players(entries)
 """
 )
 
@@ -105,8 +129,9 @@ _DISTRIBUTION = pool_script(
     + f"""
 local top, bottom = nearest({{}}, BAND, 1, true)[1], nearest({{}}, -1, 1, false)[1]
 if not top then return 0, 0, {{}} end
-local width, zero, point = tonumber(ARGV[3]), {position_of(0)}, {1000 * PLAYERS_PER_POOL}
-local function bin(entry) return math.floor((entry[2] - zero) / (point * width)) end
+local width, zero, point = tonumber(ARGV[4]), {position_of(0)}, {1000 * PLAYERS_PER_POOL}
+top, bottom = position_of(top), position_of(bottom)
+local function bin(position) return math.floor((position - zero) / (point * width)) end
 while bin(top) - bin(bottom) >= limit do width = 2 * width end
 local counts = {{}}
 for at = bin(bottom), bin(top) do
@@ -134,43 +159,65 @@ class Cursor(NamedTuple):
 
 
 class Page(NamedTuple):
-    players: Players
+    lines: slice
+    """Its part of the players that were read."""
     total: int
-    next: Cursor | None
-    previous: Cursor | None
-    finals: Sequence[tuple[int, int]] = ()
+    next: Cursor | None = None
+    previous: Cursor | None = None
+
+
+class Pages(NamedTuple):
+    pages: list[Page | None]
+    """None for one around a player who is hidden or has no games."""
+    players: Players
+    """Of one page after another."""
+    finals: Sequence[tuple[int, int]]
     """On a past season's ladder, each player's score and games at its end."""
 
 
-async def read_page(reader: Reader, pool: str, board: Board, start: Cursor | str, limit: int) -> Page | None:
-    """`start` may be a player to centre the page on. None if that player is hidden or has no games."""
-    where = ("around", start) if isinstance(start, str) else ("below" if start.below else "above", start.position)
+async def read_pages(reader: Reader, pool: str, board: Board, starts: Sequence[Cursor | str], limit: int) -> Pages:
+    """A start may be a player to centre the page on."""
     (parts, prefix), by_player = _where(board), b"" if board.season is None else season_player_prefix(board.season)
-    arguments = ["all" if board.everyone else "ranked", limit, *where, prefix, by_player]
-    summary, answer = await reader.run(_PAGE, pool, parts, arguments)
-    if answer[0] is None:
-        return None
-    total, higher, first, last, (names, packed, profiles, _, _), finals = answer
-    players = Players.of(summary, names, packed, profiles, range(higher + 1, higher + 1 + len(names)), total)
-    if not names:
-        # Whoever was beyond the cursor has moved, so the only way on is back.
-        back = Cursor(first + 1 if higher == 0 else first - 1, higher == 0) if total else None
-        return Page(players, total, *((back, None) if higher == 0 else (None, back)))
-    more = higher + len(names) < total
-    cursors = Cursor(last) if more else None, Cursor(first, below=False) if higher else None
-    return Page(players, total, *cursors, [(int(each[:16]), int(each[16:])) for each in finals])
+    arguments = ["all" if board.everyone else "ranked", limit, prefix, by_player]
+    for start in starts:
+        arguments += (
+            ("around", start) if isinstance(start, str) else ("below" if start.below else "above", start.position)
+        )
+    summary, (total, extents, (names, packed, profiles, _, _), finals) = await reader.run(
+        _PAGES, pool, parts, arguments
+    )
+    pages: list[Page | None] = []
+    ranks: list[int] = []
+    for extent in extents:
+        if extent is None:
+            pages.append(None)
+            continue
+        count, higher, first, last = extent
+        pages.append(Page(slice(len(ranks), len(ranks) + count), total, *_cursors(total, count, higher, first, last)))
+        ranks += range(higher + 1, higher + 1 + count)
+    players = Players.of(summary, names, packed, profiles, ranks, total)
+    return Pages(pages, players, [(int(each[:16]), int(each[16:])) for each in finals])
+
+
+def _cursors(total: int, count: int, higher: int, first: int, last: int) -> tuple[Cursor | None, Cursor | None]:
+    """Onwards and back from a page of `count` entries, from position `first` to `last`, with `higher` above it."""
+    if count:
+        return Cursor(last) if higher + count < total else None, Cursor(first, below=False) if higher else None
+    # Whoever was beyond the cursor has moved, so the only way on is back.
+    back = Cursor(first + 1 if higher == 0 else first - 1, higher == 0) if total else None
+    return (back, None) if higher == 0 else (None, back)
 
 
 async def read_neighbours(reader: Reader, pool: str, player: str, position: int, each_way: int) -> Players:
     """The player, and then those of each band who stand next above and below a position of the skill board."""
-    summary, (found,) = await reader.run(_NEIGHBOURS, pool, [SKILL_MODEL], ["all", each_way, player, position])
+    summary, (found,) = await reader.run(_NEIGHBOURS, pool, [SKILL_MODEL], ["all", each_way, "", player, position])
     return Players.of(summary, *found)
 
 
 async def read_distribution(reader: Reader, pool: str, board: Board, width: int) -> tuple[Summary, int, int, list[int]]:
     """The lowest bin's first rating, the bins' width, which is doubled until they are few enough, and their players."""
     parts, prefix = _where(board)
-    arguments = ["all" if board.everyone else "ranked", DISTRIBUTION_BINS, width, "", prefix]
+    arguments = ["all" if board.everyone else "ranked", DISTRIBUTION_BINS, prefix, width]
     summary, (lowest, used, counts) = await reader.run(_DISTRIBUTION, pool, parts, arguments)
     return summary, lowest, used or width, counts
 

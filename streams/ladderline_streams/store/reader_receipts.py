@@ -3,10 +3,11 @@
 import asyncio
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
-from ladderline.errors import InputError
+from ladderline.errors import InputError, LadderlineError
 from ladderline_streams import limits
 from ladderline_streams.archive.receipts import SealedReceipts
 from ladderline_streams.errors import ServiceError
@@ -14,11 +15,14 @@ from ladderline_streams.pool.rows import Summary, row_type
 from ladderline_streams.receipts import layout
 from ladderline_streams.receipts.index import BLOCK_BITS, PLACE, RUNS, id_hash, places_in_block
 from ladderline_streams.receipts.layout import ENTRY_BYTES, HEADER_BYTES, PAGE_BYTES, Place
+from ladderline_streams.store.connection import REDIS_ERRORS
 from ladderline_streams.store.reader import Reader, pool_script
+from ladderline_streams.store.reader_commits import Looks
 from ladderline_streams.tasks import computed
 
 _IDS_AT_ONCE = 250
 _NAMES_AT_ONCE = 5000
+_PLAYERS_IN_ONE_READ = 500
 _SEALED_PAGE_S = 10.0
 """A page of a player's receipts ends early once reading the archive has taken this long."""
 _FIELDS: Any = row_type().fields
@@ -90,6 +94,29 @@ end
 return found, redis.call('GET', alive) == 'behind' or redis.call('HEXISTS', state, 'rebuilding') == 1
 """)
 _NAMES = pool_script("return redis.call('HMGET', KEYS[5], unpack(ARGV))")
+_COUNTED = pool_script(
+    _LOG
+    + f"""
+if tonumber(redis.call('HGET', partition, 'offset') or -1) < tonumber(ARGV[1]) then return 0 end
+local rebuilding, quarantined = unpack(redis.call('HMGET', state, 'rebuilding', 'quarantined'))
+if rebuilding or quarantined or redis.call('EXISTS', KEYS[8]) == 1 then return 1 end
+local found, numbers = {{}}, {{}}
+for index = 2, #ARGV do
+  local place = redis.call('HGET', KEYS[6], ARGV[index])
+  local at = place and struct.unpack('<i8', place) or 0
+  local header = at >= sealed and read(at, {HEADER_BYTES}) or ''
+  if #header < {HEADER_BYTES} then return 1 end
+  local count = {_number("header", layout.COUNT)}
+  if #numbers + count > {_PLAYERS_IN_ONE_READ} then return 1 end
+  found[index - 1] = receipt(at)
+  for back = count, 1, -1 do
+    local entry = string.sub(found[index - 1], -back * {ENTRY_BYTES})
+    numbers[#numbers + 1] = {_number("entry", layout.PLAYER)}
+  end
+end
+return 1, found, numbers, values_of(KEYS[7], numbers)
+"""
+)
 
 
 class ReceiptPage(NamedTuple):
@@ -105,6 +132,28 @@ async def read_by_id(reader: Reader, pool: str, ids: Sequence[str]) -> list[dict
     for first in range(0, len(ids), _IDS_AT_ONCE):
         found += await _read_some(reader, pool, ids[first : first + _IDS_AT_ONCE])
     return found
+
+
+async def read_once_counted(
+    reader: Reader, pool: str, offset: int, ids: Sequence[str], looks: Looks
+) -> list[dict[str, Any]] | None:
+    """The usual end of a wait, in one read: the record at `offset` is committed, and each of its games has a receipt.
+
+    None in any other case, such as a refused game, a new pool or a Redis that is away.
+    """
+    if len(ids) > _IDS_AT_ONCE:
+        return None
+    with suppress(LadderlineError, *REDIS_ERRORS):
+        parts, refused = ["receipts", "ids", "names"], (await reader.keys(pool)).partition.refused(offset)
+        async for _ in looks:
+            summary, (committed, *found) = await reader.run(_COUNTED, pool, parts, [offset, *ids], [refused])
+            if committed:
+                break
+        if found and (summary.pending_since is None or summary.pending_since > offset) and all(found[2]):
+            receipts, numbers, names = found
+            by_number = {number: name.decode() for number, name in zip(numbers, names, strict=True)}
+            return [layout.describe(pool, data, by_number) for data in receipts]
+    return None
 
 
 async def read_by_player(reader: Reader, pool: str, player: str, limit: int, start: int | None = None) -> ReceiptPage:

@@ -72,6 +72,7 @@ services:
       <<: *servers
       # Inside its container the API is off loopback, so it needs a token. Set your own before publishing the port wider.
       LADDERLINE_TOKEN: ${LADDERLINE_TOKEN:-local-only}
+      LADDERLINE_PROCESSES: ${LADDERLINE_PROCESSES:-1}
 
 volumes:
   kafka:

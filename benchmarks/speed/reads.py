@@ -11,10 +11,11 @@ from benchmarks.speed.bench import Bench, Stack, ratios, report
 from benchmarks.speed.http_load import Spell, ask, request
 from benchmarks.speed.load import fill_journal, journal_records, recent_games
 from benchmarks.speed.programs import running
-from tests.servers import Service
+from tests.servers import Service, wait_until
 
 SIZES = {"thousand": 1000, "million": 1_000_000}
 CONNECTIONS, SPELL_S, WARM_UP_S, DISTINCT_REQUESTS = (1, 16), 2.0, 0.3, 100_000
+MANY_CONNECTIONS, LOADING_S = 64, 4.0
 
 Route = Callable[[], str]
 
@@ -28,10 +29,17 @@ def measure(bench: Bench) -> None:
             "players": lambda: f"/v1/pools/million/players?id={_anyone('million')}",
             "predictions": lambda: f"/v1/pools/million/predict?a={_anyone('million')}&b=newcomer",
         }
-        with stack.service("worker"), stack.service("api") as api, running("bare_api.py", stack.redis.url) as bare_port:
+        with stack.service("worker"), stack.service("api") as api:
             _compare_sizes(api, bench.repeats)
-            for name, route in routes.items():
-                _compare_with_bare(stack, api, int(bare_port), name, route, bench.repeats)
+            with running("bare_api.py", stack.redis.url) as bare_port:
+                for name, route in routes.items():
+                    _compare_with_bare(stack, api, int(bare_port), name, route, bench.repeats)
+            with stack.service("api", {"LADDERLINE_PROCESSES": "2"}) as two:
+                wait_until(lambda: two.log.count("has started") == 2)
+                # Each process loads the forecast's code as it starts.
+                ask(two.port, _requests(routes["predictions"]), MANY_CONNECTIONS, LOADING_S)
+                for name, route in routes.items():
+                    _compare_processes(api, two, name, route, bench.repeats)
 
 
 def _fill(stack: Stack) -> None:
@@ -63,6 +71,15 @@ def _compare_with_bare(stack: Stack, api: Service, bare_port: int, name: str, ro
         report(f"{what}, bare route", bare, "/s", 0)
         report("ratio", ratios(own, bare), "x", 2)
         report("the load's most use of a core", 100 * max(spell.busy for pair in spells for spell in pair), "%", 0)
+
+
+def _compare_processes(one: Service, two: Service, name: str, route: Route, repeats: int) -> None:
+    requests = _requests(route)
+    rates = [[_spell(each.port, requests, MANY_CONNECTIONS).rate for each in (one, two)] for _ in range(repeats)]
+    single, double = zip(*rates, strict=True)
+    report(f"{name}, {MANY_CONNECTIONS} at a time, one API process", single, "/s", 0)
+    report(f"{name}, {MANY_CONNECTIONS} at a time, two API processes", double, "/s", 0)
+    report("ratio", ratios(double, single), "x", 2)
 
 
 def _anyone(pool: str) -> str:

@@ -26,7 +26,8 @@ spec:
       containers:
         - name: api
           image: ladderline:0.1.0
-          args: [api]
+          # One process for each core that the pod requests. Each needs the memory below.
+          args: [api, --processes, "1"]
           envFrom:
             - configMapRef: {name: ladderline}
             - secretRef: {name: ladderline}

@@ -1,6 +1,15 @@
-"""Prometheus metrics of this process."""
+"""Prometheus metrics of this process, or of all the API processes behind one port."""
 
-from prometheus_client import Counter, Gauge, Histogram
+import os
+from functools import partial
+
+import prometheus_client
+from prometheus_client import REGISTRY, CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.multiprocess import MultiProcessCollector
+
+FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
+"""In a process that starts with it, the library keeps the values in files there, for any of the others to add up."""
+Gauge = partial(prometheus_client.Gauge, multiprocess_mode="livemax")
 
 _FAST_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 _SLOW_S = (0.1, 0.5, 1, 5, 15, 30, 60, 120, 300, 900)
@@ -13,7 +22,11 @@ UNSAFE_TOPICS = Gauge("ladderline_unsafe_topics", "Kafka topics whose settings c
 JOURNAL_LAG = Gauge("ladderline_journal_lag_records", "Journal records not yet committed.", ["partition"])
 COMMIT_SECONDS = Histogram("ladderline_commit_seconds", "Time taken by a commit to Redis.", buckets=_FAST_S)
 FENCED = Counter("ladderline_fenced", "Writes refused because the worker was replaced or Redis lost data.", ["cause"])
-REDIS_MAY_EVICT = Gauge("ladderline_redis_may_evict", "1 while Redis is set to evict any key when it is full.")
+REDIS_MAY_EVICT = Gauge(
+    "ladderline_redis_may_evict",
+    "1 while Redis is set to evict any key when it is full.",
+    multiprocess_mode="livemostrecent",
+)
 REFIT_SECONDS = Histogram("ladderline_refit_seconds", "Time taken by a refit.", buckets=_SLOW_S)
 REFIT_FAILURES = Counter("ladderline_refit_failures", "Refits that failed.")
 REFIT_AGE = Gauge("ladderline_refit_age_seconds", "How long a pool has had changes that no refit covers.", ["pool"])
@@ -30,7 +43,7 @@ BY_POOL = (REFIT_AGE, FORECAST_LOSS, QUARANTINED, STORED_GAMES, ARCHIVE_FAILING)
 
 HTTP_REQUESTS = Counter("ladderline_http_requests", "Requests answered.", ["route", "status"])
 HTTP_SECONDS = Histogram("ladderline_http_seconds", "Time until an answer began.", ["route"], buckets=_FAST_S)
-EVENT_STREAMS = Gauge("ladderline_event_streams", "Open streams of server-sent events.")
+EVENT_STREAMS = Gauge("ladderline_event_streams", "Open streams of server-sent events.", multiprocess_mode="livesum")
 SLOW_READERS = Counter("ladderline_slow_readers", "Streams and downloads dropped for reading too slowly.")
 
 for _label in ("intake", "pool"):
@@ -39,3 +52,10 @@ for _label in ("replaced", "lost"):
     FENCED.labels(_label)
 for _label in ("away", "slow", "full", "denied", "damaged", "missing", "stray"):
     ARCHIVE_FAULTS.labels(_label)
+
+
+def exposition() -> bytes:
+    if FOLDER_VARIABLE not in os.environ:
+        return generate_latest(REGISTRY)
+    MultiProcessCollector(registry := CollectorRegistry())
+    return generate_latest(registry)

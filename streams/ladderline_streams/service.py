@@ -36,6 +36,8 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
+Beside = Callable[[str], Coroutine[Any, Any, None]]
+
 
 @dataclass(frozen=True)
 class Servers:
@@ -121,37 +123,41 @@ async def connected(servers: Servers, *, patient: bool = False) -> AsyncIterator
         yield Connected(redis, with_every_node(url, redis), transport, archive, servers.redis is None)
 
 
-async def serve(
-    servers: Servers, work: Work | None, http: Http, beside: Callable[[str], Coroutine[Any, Any, None]] | None = None
-) -> None:
+async def serve(servers: Servers, work: Work | None, http: Http, beside: Beside | None = None) -> None:
     """Run until cancelled. `beside` is given the API's address, and the service stops when it returns."""
-    with _listening(http) as listener:
-        async with connected(servers, patient=work is None) as parts:
-            worker = None if work is None else parts.worker(work)
-            # An API that has only Redis cannot tell where the workers' journal is, so it takes no writes.
-            writes = worker is not None or servers.kafka is not None
-            context = Context(
-                parts.redis,
-                servers.prefix,
-                Gateway(parts.transport, parts.redis) if writes else None,
-                Access(_is_loopback(listener), http.write_token, http.read_token),
-                lambda: worker is None or worker.healthy,
-                lambda: worker is None or worker.ready,
-                lambda: server.should_exit,
-                intake_fault=lambda: None if worker is None else worker.intake_fault,
-                archive=parts.archive,
-            )
-            server = HttpServer(create_app(context) if http.api else create_probe_app(context))
-            address = _address(listener)
-            if worker is not None:
-                await worker.prepare()
-            logger.info("listening on %s", address)
-            await until_one_ends(
-                server.run_on(listener),
-                parts.transport.watch(),
-                *([worker.run()] if worker else []),
-                *([beside(address)] if beside else []),
-            )
+    with listening(http) as listener:
+        await serve_on(listener, servers, work, http, beside)
+
+
+async def serve_on(
+    listener: socket.socket, servers: Servers, work: Work | None, http: Http, beside: Beside | None
+) -> None:
+    async with connected(servers, patient=work is None) as parts:
+        worker = None if work is None else parts.worker(work)
+        # An API that has only Redis cannot tell where the workers' journal is, so it takes no writes.
+        writes = worker is not None or servers.kafka is not None
+        context = Context(
+            parts.redis,
+            servers.prefix,
+            Gateway(parts.transport, parts.redis) if writes else None,
+            Access(_is_loopback(listener), http.write_token, http.read_token),
+            lambda: worker is None or worker.healthy,
+            lambda: worker is None or worker.ready,
+            lambda: server.should_exit,
+            intake_fault=lambda: None if worker is None else worker.intake_fault,
+            archive=parts.archive,
+        )
+        server = HttpServer(create_app(context) if http.api else create_probe_app(context))
+        address = _address(listener)
+        if worker is not None:
+            await worker.prepare()
+        logger.info("listening on %s", address)
+        await until_one_ends(
+            server.run_on(listener),
+            parts.transport.watch(),
+            *([worker.run()] if worker else []),
+            *([beside(address)] if beside else []),
+        )
 
 
 def run_until_signal(main: Callable[[], Awaitable[None]]) -> None:
@@ -175,7 +181,7 @@ def run_until_signal(main: Callable[[], Awaitable[None]]) -> None:
 
 
 @contextmanager
-def _listening(http: Http) -> Iterator[socket.socket]:
+def listening(http: Http) -> Iterator[socket.socket]:
     """The port is taken before anything else starts, so that a busy one is reported at once."""
     try:
         family = socket.AF_INET6 if ":" in http.host else socket.AF_INET

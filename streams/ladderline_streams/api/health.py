@@ -6,7 +6,7 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client import CONTENT_TYPE_LATEST
 
 from ladderline.errors import FormatError, LadderlineError
 from ladderline_streams.api import schemas
@@ -14,6 +14,7 @@ from ladderline_streams.api.parameters import context_of, reader_of
 from ladderline_streams.api.responses import Json
 from ladderline_streams.api.warnings import warnings_of
 from ladderline_streams.errors import ServiceError
+from ladderline_streams.metrics import exposition
 from ladderline_streams.store import archive_faults, progress
 from ladderline_streams.store.connection import REDIS_ERRORS, Client
 from ladderline_streams.store.eviction import eviction_warning
@@ -59,7 +60,7 @@ async def service_status(request: Request) -> Response:
 @monitoring.get("/metrics", response_class=PlainTextResponse)
 async def metrics() -> Response:
     """This process's Prometheus metrics."""
-    return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
+    return Response(exposition(), media_type=CONTENT_TYPE_LATEST)
 
 
 async def _examine(request: Request, journal_ends: int | None) -> tuple[str | None, list[dict[str, Any]]]:

@@ -50,6 +50,14 @@ def test_plain_games_take_the_shortcut_to_the_same_records(games):
     assert plain_records(batch, NOW_MS - 5, NOW_MS) == validate_messages(batch, NOW_MS).records
 
 
+@given(st.lists(PLAIN, min_size=1, max_size=4), st.sampled_from([NOW_MS - 5, NOW_MS + 10**9]))
+def test_games_with_no_time_take_it_too_unless_a_header_may_give_one(games, stamp_ms):
+    batch = messages(encoded({**game, "time": None} for game in games), stamp_ms)
+    assert plain_records(batch, min(stamp_ms, NOW_MS), NOW_MS) == validate_messages(batch, NOW_MS).records
+    batch[0].headers = [("ce_time", b"2026-02-01T10:00:00Z")]
+    assert plain_records(batch, NOW_MS, NOW_MS) is None
+
+
 def test_a_long_run_is_cut_where_the_validator_cuts_it():
     game = {"time": "2026-02-01T10:00:00Z", "a": "ana", "b": "bo", "result": "a"}
     batch = messages(encoded({**game, "id": row, "pool": "north" if row % 10 else "south"} for row in range(6000)))

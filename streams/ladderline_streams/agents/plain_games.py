@@ -28,10 +28,10 @@ _ADVANTAGES = {name: parse_advantage(name) for name in (None, "a", "b")}
 
 class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     id: _Name | _Number
-    time: str
     a: _Name | _Number
     b: _Name | _Number
     result: Literal["a", "b", "draw"]
+    time: str | None = None
     pool: str = DEFAULT_POOL
     advantage: Literal["a", "b"] | None = None
 
@@ -46,13 +46,14 @@ def plain_records(messages: Sequence[Any], received_ms: int, clock_ms: int) -> d
         if max(map(len, values)) > event_limits.EVENT_BYTES:
             return None
         games = list(map(_DECODE, values))
+        times = _times(games, messages, clock_ms)
         positions = np.array([_column(messages, "partition"), _column(messages, "offset")]).T
         found: dict[str, list[bytes]] = {}
         for pool, own in _rows_by_pool(games).items():
             run = found[check_pool(pool)] = []
             for first in range(0, len(own), limits.RECORD_EVENTS):
                 rows = own[first : first + limits.RECORD_EVENTS]
-                batch = _batch(list(map(games.__getitem__, rows)), clock_ms)
+                batch = _batch(list(map(games.__getitem__, rows.tolist())), times[rows])
                 run.append(records.encode(records.EventBatch.of(pool, received_ms, batch, positions[rows])))
     except (ValueError, TypeError):
         return None
@@ -63,25 +64,33 @@ def _column(items: Sequence[Any], field: str) -> list[Any]:
     return list(map(attrgetter(field), items))
 
 
-def _rows_by_pool(games: list[_Plain]) -> dict[str, Any]:
+def _rows_by_pool(games: list[_Plain]) -> dict[str, np.ndarray]:
     pools = _column(games, "pool")
     if len(set(pools)) == 1:
-        return {pools[0]: range(len(games))}
+        return {pools[0]: np.arange(len(games))}
     rows = defaultdict(list)
     for row, pool in enumerate(pools):
         rows[pool].append(row)
-    return rows
+    return {pool: np.array(own) for pool, own in rows.items()}
 
 
-def _batch(games: list[_Plain], clock_ms: int) -> Batch:
+def _times(games: list[_Plain], messages: Sequence[Any], clock_ms: int) -> np.ndarray:
+    """Either every game gives its time, or none does and no header can."""
+    if (given := _column(games, "time")).count(None) == len(given) and not any(_column(messages, "headers")):
+        return np.minimum(_column(messages, "timestamp"), clock_ms)
+    # A time with no zone cannot be subtracted from the epoch, so it is declined here.
+    since_epoch = map(sub, map(datetime.fromisoformat, given), repeat(_EPOCH))
+    times = np.fromiter(map(floordiv, since_epoch, repeat(_MILLISECOND)), np.int64, len(games))
+    if times.min() < 0 or times.max() > clock_ms + event_limits.AHEAD_MS:
+        raise ValueError("not plain")
+    return times
+
+
+def _batch(games: list[_Plain], time: np.ndarray) -> Batch:
     ids, a, b = (list(map(str, _column(games, field))) for field in ("id", "a", "b"))
     names = a + b
     names[::2], names[1::2] = a, b
-    # A time with no zone cannot be subtracted from the epoch, so it is declined here.
-    since_epoch = map(sub, map(datetime.fromisoformat, _column(games, "time")), repeat(_EPOCH))
-    time = np.fromiter(map(floordiv, since_epoch, repeat(_MILLISECOND)), np.int64, len(games))
-    latest_ms = clock_ms + event_limits.AHEAD_MS
-    if any(map(eq, a, b)) or any(map(str.isspace, ids + names)) or time.min() < 0 or time.max() > latest_ms:
+    if any(map(eq, a, b)) or any(map(str.isspace, ids + names)):
         raise ValueError("not plain")
     return Batch(
         time=time,

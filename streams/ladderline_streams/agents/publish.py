@@ -13,6 +13,7 @@ from msgspec.structs import astuple
 from ladderline.games.batch import unpack_strings
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.packing import compress, decompress
+from ladderline_streams.pool.player_json import Names, rating_messages
 from ladderline_streams.pool.rows import Summary, describe
 from ladderline_streams.pool.snapshots import snapshot_keys, snapshot_messages
 from ladderline_streams.receipts.messages import ReceiptMessages
@@ -25,7 +26,7 @@ from ladderline_streams.transport.contract import Message, Publisher
 
 logger = logging.getLogger(__name__)
 
-_SLICE_PLAYERS = 250
+_SLICE_PLAYERS, _SLICE_TOMBSTONES = 1000, 5000
 _SMALL_LOG_BYTES = 50_000
 _LOG_BYTES = 3 << 20
 """Read at a time. It holds the receipt of the largest game."""
@@ -43,8 +44,7 @@ class _Due(NamedTuple):
 
     writer: PoolWriter
     summary: Summary
-    names: list[str]
-    name_arrays: tuple[np.ndarray, np.ndarray]
+    names: Names
     changed: np.ndarray
     whole: np.ndarray | None
 
@@ -86,8 +86,7 @@ def _due(writer: PoolWriter, publisher: Publisher) -> _Due:
         changed = whole
     else:
         changed = pool.view.gather(players if publisher.carries_ratings else players[:0])
-    ledger = pool.history.ledger
-    return _Due(writer, writer.summary, ledger.players, ledger.names.arrays(), changed, whole)
+    return _Due(writer, writer.summary, pool.history.ledger.names.arrays(), changed, whole)
 
 
 async def _send_outbox(claim: PartitionClaim, publisher: Publisher, outbox: list[OutboxItem]) -> None:
@@ -104,8 +103,8 @@ async def _send_outbox(claim: PartitionClaim, publisher: Publisher, outbox: list
                 await publisher.send("receipts", some)
         elif pool and kind is None:
             names = await asyncio.to_thread(unpack_strings, decompress(data))
-            for first in range(0, len(names), 20 * _SLICE_PLAYERS):
-                chosen = names[first : first + 20 * _SLICE_PLAYERS]
+            for first in range(0, len(names), _SLICE_TOMBSTONES):
+                chosen = names[first : first + _SLICE_TOMBSTONES]
                 await publisher.send("ratings", ((f"{pool}/{name}".encode(), None) for name in chosen))
             await publisher.send("snapshots", ((key.encode(), None) for key in snapshot_keys(pool, len(names))))
 
@@ -124,7 +123,7 @@ async def _send_receipts(work: PublishJob, pool: _Due) -> None:
             await fence.check()
             logger.error("pool %s: Redis lacks some receipts: run `ladderline replay`", writer.keys.name)
             return
-        messages = ReceiptMessages(writer.keys.name, log, pool.name_arrays)
+        messages = ReceiptMessages(writer.keys.name, log, pool.names)
         take = partial(computed, messages.take, slow=len(log) > _SMALL_LOG_BYTES)
         some = await take()
         while some:
@@ -135,11 +134,7 @@ async def _send_receipts(work: PublishJob, pool: _Due) -> None:
 
 def _rating_messages(pool: _Due) -> Iterator[list[Message]]:
     for first in range(0, len(pool.changed), _SLICE_PLAYERS):
-        rows = pool.changed[first : first + _SLICE_PLAYERS]
-        names = [pool.names[player] for player in rows["number"].tolist()]
-        players = describe(rows, names, pool.summary, aged=False)
-        keys = [f"{pool.summary.pool}/{name}".encode() for name in names]
-        yield list(zip(keys, map(orjson.dumps, players), strict=True))
+        yield rating_messages(pool.changed[first : first + _SLICE_PLAYERS], pool.names, pool.summary)
 
 
 async def _send_snapshot(work: PublishJob, pool: _Due, rows: np.ndarray) -> None:

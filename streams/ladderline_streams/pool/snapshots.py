@@ -8,19 +8,20 @@ import numpy as np
 import orjson
 
 from ladderline_streams import limits
+from ladderline_streams.pool.player_json import Names, aged_players
 from ladderline_streams.pool.rows import Summary, counted, describe, headline
 
 FORMAT = 1
 _CHUNK_PLAYERS = 500
 
 
-def snapshot_messages(rows: np.ndarray, names: Sequence[str], summary: Summary) -> Iterator[tuple[str, bytes]]:
+def snapshot_messages(rows: np.ndarray, names: Names, summary: Summary) -> Iterator[tuple[str, bytes]]:
     """Keys and values. Keys repeat from one snapshot to the next, so compaction keeps exactly the newest."""
     digest, count = hashlib.sha256(), 0
     for first in range(0, len(rows), _CHUNK_PLAYERS):
         some = rows[first : first + _CHUNK_PLAYERS]
-        some = some[counted(some)]
-        for players in _fitting(describe(some, [names[each] for each in some["number"].tolist()], summary, aged=True)):
+        present = counted(some)
+        for players in _fitting(some if present.all() else some[present], names, summary):
             chunk = {"type": "chunk", "pool": summary.pool, "version": summary.version, "index": count}
             value = orjson.dumps({**chunk, "players": orjson.Fragment(players)})
             digest.update(value)
@@ -35,9 +36,9 @@ def snapshot_keys(pool: str, players: int) -> list[str]:
     return [f"{pool}/manifest", *(f"{pool}/{index}" for index in range(2 * (players // _CHUNK_PLAYERS + 1)))]
 
 
-def _fitting(players: list[dict[str, Any]]) -> Iterator[bytes]:
-    if len(encoded := orjson.dumps(players)) < limits.RECORD_BYTES:
+def _fitting(rows: np.ndarray, names: Names, summary: Summary) -> Iterator[bytes]:
+    if len(encoded := aged_players(rows, names, summary)) < limits.RECORD_BYTES:
         yield encoded
     else:
-        yield from _fitting(players[: len(players) // 2])
-        yield from _fitting(players[len(players) // 2 :])
+        yield from _fitting(rows[: len(rows) // 2], names, summary)
+        yield from _fitting(rows[len(rows) // 2 :], names, summary)

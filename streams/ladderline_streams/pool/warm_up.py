@@ -6,6 +6,7 @@ from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Entry
 from ladderline_streams.pool.history import History
 from ladderline_streams.pool.partition import Partition
+from ladderline_streams.pool.player_json import rating_messages
 from ladderline_streams.receipts.index_blocks import index_blocks
 from ladderline_streams.receipts.messages import ReceiptMessages
 
@@ -34,5 +35,6 @@ def warm_up(days: int = 3) -> History:
     log = b"".join(pool.update().pages.values())
     ReceiptMessages(pool.name, log[1:], pool.history.ledger.names.arrays()).take()
     ledger = pool.history.ledger
+    rating_messages(pool.view.rows, ledger.names.arrays(), pool.summary())
     list(index_blocks(ledger.ids.arrays(), pool.history.ladder.pointers, ledger.table.view().time))
     return pool.history

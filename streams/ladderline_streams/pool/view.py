@@ -7,6 +7,7 @@ import numpy as np
 
 from ladderline.arrays import with_room
 from ladderline.games.table import NEVER
+from ladderline.models.registry import SKILL_MODEL
 from ladderline.times import DAY_MS
 from ladderline_streams.pool import boards
 from ladderline_streams.pool.rating_input import RatingInput
@@ -14,7 +15,8 @@ from ladderline_streams.pool.ratings import Ratings
 from ladderline_streams.pool.rows import FORMAT, TAGGED, Summary, counted
 from ladderline_streams.settings import PoolSettings
 
-_SLICE_PLAYERS = 50_000
+_SLICE_PLAYERS = 4000
+"""NumPy keeps the interpreter while it copies records, so a thread works on this few at a time."""
 
 
 class Changes(NamedTuple):
@@ -53,10 +55,11 @@ class PlayerSet:
 
     def take(self) -> np.ndarray:
         """The members in order, leaving the set empty."""
-        players = np.sort(np.concatenate([np.zeros(0, np.int64), *self._parts]))
-        self._member[players] = False
+        players, first = np.concatenate([np.zeros(0, np.int64), *self._parts]), np.ones(self._count, np.bool_)
+        players.sort()
+        first[1:], self._member[players] = players[1:] != players[:-1], False
         self._parts, self._count = [], 0
-        return players[np.diff(players, prepend=-1) != 0]
+        return players[first]
 
 
 class RatingsView:
@@ -99,8 +102,10 @@ class RatingsView:
             _whole(self._rows)[some] = _whole(rows)
         summary = self.summary()
         self._models = summary.models
-        self._settled.add(players)
-        rescored = self._settled.take()
+        rescored = players
+        if len(self._settled):
+            self._settled.add(players)
+            rescored = self._settled.take()
         if (
             ranked_by := (summary.board, summary.regulars_rank, boards.clock_ms(summary), summary.as_of_ms is None)
         ) != self._ranked_by:
@@ -123,6 +128,17 @@ class RatingsView:
     def parts(self) -> list[str]:
         """All that `changes` can name."""
         return ["rows", *self._models, *(TAGGED + model for model in self._models if self.has_tags)]
+
+    def steady_boards(self) -> list[str]:
+        """Those on which a refit usually moves few players: all but the one that it fits afresh."""
+        return [model for model in self._models if model != SKILL_MODEL]
+
+    def differing(self, earlier: "RatingsView", board: str) -> np.ndarray:
+        """The players whose score on a board is not what an earlier view of the pool shows."""
+        scores = self.scores(board)
+        before = earlier.scores(board) if board in earlier._models else scores[:0]
+        shared = min(len(scores), len(before))
+        return np.append(np.flatnonzero(scores[:shared] != before[:shared]), np.arange(shared, len(scores)))
 
     def ranked_now(self) -> np.ndarray:
         """Whether each player belongs on the default boards, also by what `changes` has yet to report."""

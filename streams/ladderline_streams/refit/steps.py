@@ -32,6 +32,8 @@ logger = logging.getLogger(__name__)
 _PATCH_ROUNDS = 12
 _FEW_RECORDS = 20
 _FEW_PLAYERS = 250
+_MOVED_IN_PLACE = 2000
+"""If no more players move on a board, the commit that makes the refit live writes them into the live key."""
 
 
 class FitFailed(Exception):
@@ -137,6 +139,9 @@ class RefitSteps:
         view = await asyncio.to_thread(lambda: RatingsView(pool.name, Ratings.unpack(packed), settings))
         # 3. Give it the rest between live commits, so that going live has little left to write.
         pending_refit.view = view
+        self.writer.take_stage(view)
+        await self._catch_up(pending_refit, view)
+        await self.writer.stage_moved_boards(view, _MOVED_IN_PLACE)
         await self._catch_up(pending_refit, view)
         # 4. Announce it. The rating agent adopts it on reading the record.
         if not pending_refit.is_whole:

@@ -62,7 +62,10 @@ class PoolWriter:
         self.unpublished.add(np.flatnonzero(pool.view.rows["version"] > stored.published))
         self.is_outdated = stored.format < FORMAT
         """Whether Redis holds the rows and boards in an older format, so that the next commit writes them all."""
-        self._stage_is_patched = True
+        self._shown = pool.view
+        """The view that the live keys show."""
+        self._unstaged: set[str] | None = None
+        """The boards that a refit of this worker's leaves in place. None if its stage is not kept up to date."""
         ladder = pool.history.ladder
         self._indexed, self._seasons, self._finals = ladder.rows, ladder.seasons.starts[-1], len(ladder.seasons.finals)
         if not stored.format:
@@ -79,7 +82,7 @@ class PoolWriter:
 
     def reload(self, pool: Pool) -> None:
         """Carry on with the pool as loaded from a staged refit. The next commit makes that refit live."""
-        self.pool, self._stage_is_patched = pool, False
+        self.pool, self._unstaged = pool, None
         self.summary = msgspec.structs.replace(self.summary, refit_version=-1)
 
     async def commands(self, entries: Sequence[Entry], update: PoolUpdate) -> list[Command]:
@@ -97,7 +100,7 @@ class PoolWriter:
         refitted = self.summary.refit_version != before.refit_version
         commands += await (self._adopt(changes) if refitted else self._update(changes))
         commands += [("HDEL", keys("state"), "restored")] if self.is_outdated else []
-        self.is_outdated = False
+        self.is_outdated, self._shown = False, pool.view
         self.unpublished.add(changes.rows)
         names = pool.history.ledger.players
         listed = not refitted and len(changes.rows) <= notices.MOST_PLAYERS
@@ -110,9 +113,26 @@ class PoolWriter:
             ("PUBLISH", keys.channel, notices.encode_notice(notice)),
         ]
 
+    def take_stage(self, view: RatingsView) -> None:
+        """The refit process has staged all of this view but its steady boards."""
+        self._unstaged = set(view.steady_boards())
+
     async def patch_stage(self, view: RatingsView, changes: Changes) -> None:
         """Bring a staged refit up to date with the records since. Nobody reads it yet, so this needs no atomicity."""
-        await self._write_parts(self.keys.refitted, view, changes.by_part(), changes)
+        parts = {part: players for part, players in changes.by_part().items() if part not in (self._unstaged or ())}
+        await self._write_parts(self.keys.refitted, view, parts, changes)
+
+    async def stage_moved_boards(self, view: RatingsView, most: int) -> dict[str, np.ndarray]:
+        """Stage the boards on which more than `most` players would move. Returns who would on each of the others."""
+        moving = {}
+        for board in sorted(self._unstaged or ()):
+            players = await computed(partial(view.differing, self._shown, board), slow=self.pool.is_large)
+            if len(players) <= most and not self.is_outdated:
+                moving[board] = players
+            else:
+                await self._write_parts(self.keys.refitted, view, {board: None})
+        self._unstaged = set(moving)
+        return moving
 
     async def report_failure(self, covers: int, error: str) -> None:
         """Show in the pool's status that a refit failed. The next good one clears it."""
@@ -195,19 +215,21 @@ class PoolWriter:
             # Swapping in what is not there would empty the pool. The next claim computes the refit again.
             raise ServiceError(f"the staged refit of the pool {pool.name} has gone from Redis")
         await self._fence.write_each(id_commands(keys.refitted("ids"), pool.history, int(indexed or 0)))
-        if self._stage_is_patched:
+        if self._unstaged is not None:
             await self.patch_stage(pool.view, changes)
         else:
             await self._write_parts(keys.refitted, pool.view, dict.fromkeys(pool.view.parts()))
-            self._stage_is_patched = True
+        moving = await self.stage_moved_boards(pool.view, limits.COMMIT_PLAYERS)
+        in_place = (part_commands(keys(board), board, pool.view, pool.history, moving[board]) for board in moving)
         if erased := [each for _, each in pool.erased_lately]:
             await self._fence.write(await self._erase(keys.refitted, erased, rewrite=True))
         sealed = pool.history.sealed
         catalog = ("catalog", msgspec.msgpack.encode(sealed.catalog), "sealed_bytes", sealed.log_bytes)
         reported = ["restatement"] if await self._fence.read("EXISTS", keys.refitted("restatement")) else []
         return [
-            *(("SWAP", keys.refitted(part), keys(part)) for part in (*refitted_parts(), *reported)),
-            ("UNLINK", keys.refitted("fence"), keys.refitted("followed")),
+            *chain.from_iterable(in_place),
+            *(("SWAP", keys.refitted(part), keys(part)) for part in (*refitted_parts(), *reported) if part not in moving),
+            ("UNLINK", *map(keys.refitted, ("fence", "followed", *moving))),
             ("XTRIM", keys("log"), "MINID", pool.covers + 1),
             ("HSET", keys("state"), "refit_version", pool.announcement.offset, "refit", pool.announcement.data),
             *([("HSET", keys("state"), *catalog)] if sealed.segments else []),

@@ -14,6 +14,7 @@ from confluent_kafka import Producer
 
 from benchmarks.speed.bench import Stack
 from benchmarks.speed.load import game_id, messages, recent_games
+from ladderline_streams.receipts.layout import ENTRY_BYTES, HEADER_BYTES
 from ladderline_streams.transport.kafka import producer
 from tests.servers import Service, wait_until
 
@@ -21,6 +22,7 @@ PLAYERS, HELD, SETTLE_S = 100_000, 1_000_000, 3.0
 LINGER_MS = 5
 """The default of librdkafka and of Kafka's own producer. It counts towards the delay."""
 _LOST_AFTER_S = 20
+_RECEIPT_BYTES = HEADER_BYTES + len(game_id(0)) + 2 * ENTRY_BYTES
 
 
 class SteadyLoad:
@@ -38,10 +40,15 @@ class SteadyLoad:
 
     @classmethod
     def on_pool(cls, stack: Stack, rate: int) -> Self:
+        """A game counts as visible once its receipt is. The release has none."""
         keys, client = stack.keys("default"), stack.redis.client
+        start = orjson.loads(client.hget(keys("state"), "summary"))
 
         def count() -> int:
-            return orjson.loads(client.hget(keys("state"), "summary"))["games"]
+            summary = orjson.loads(client.hget(keys("state"), "summary"))
+            if summary.get("pending_since") is None:
+                return summary["games"]
+            return start["games"] + (summary["receipt_bytes"] - start["receipt_bytes"]) // _RECEIPT_BYTES
 
         return cls(stack, stack.access.topic("games"), rate, keys.channel, count)
 
@@ -82,11 +89,12 @@ class SteadyLoad:
         sender = Producer({"bootstrap.servers": self._stack.access.hosts, "linger.ms": LINGER_MS, "acks": "all"})
         self._began = time.perf_counter()
         while not self._stopping.wait(0.002):
-            for self._sent in range(self._sent + 1, self._due_by_now() + 1):
+            for _ in range(self._due_by_now() - self._sent):
                 a, step = lots.randrange(PLAYERS), lots.randrange(1, PLAYERS)
                 sides = {"a": f"player-{a}", "b": f"player-{(a + step) % PLAYERS}"}
-                event = {"id": game_id(self.total - 1), **sides, "result": "ab"[step % 2]}
+                event = {"id": game_id(self.total), **sides, "result": "ab"[step % 2]}
                 sender.produce(self._topic, orjson.dumps(event), partition=0)
+                self._sent += 1
             sender.poll(0)
         sender.flush()
 
@@ -103,7 +111,9 @@ def refitted_pool(stack: Stack, service: Service) -> Iterator[Service]:
     async def send() -> None:
         sender, values = producer.Producer(stack.access), messages(recent_games(PLAYERS, HELD, days=30))
         for first in range(0, HELD, 100_000):
-            await sender.send_all(stack.access.topic("games"), 0, ((None, each) for each in values[first:][:100_000]))
+            await sender.send_all(
+                stack.access.topic("games"), 0, ((None, each) for each in values[first : first + 100_000])
+            )
         await sender.close()
 
     with service:

@@ -91,7 +91,8 @@ class PartitionClaim:
     async def commit(self, last: Entry | None, also: Sequence[str] = ()) -> None:
         """The lock must be held. `also` names pools that have changed without a record."""
         with metrics.COMMIT_SECONDS.time():
-            slow = self.holds_large([*self.partition.pending.logs, *also])
+            pools = filter(None, map(self.pools.get, [*self.partition.pending.logs, *also]))
+            slow = any(pool.is_large and not pool.view.has_few_changes for pool in pools)
             pending = await computed(lambda: self.partition.take_pending(also), slow=slow)
             await self.writer.commit(self.partition, pending, last)
         metrics.GAMES.inc(pending.games.total())

@@ -35,10 +35,12 @@ def test_any_names_times_and_ratings(players, time_ms, number):
     summary, ledger = pool.update().summary, pool.history.ledger
     rows = pool.view.rows.copy()
     rows["whr"][-1, 0] = rows["glicko2_volatility"][-1] = number
-    plain, aged = (orjson.loads(orjson.dumps(describe(rows, ledger.players, summary, aged=each))) for each in (False, True))
+    plain, aged = (
+        orjson.loads(orjson.dumps(describe(rows, ledger.players, summary, aged=each))) for each in (False, True)
+    )
     assert [each.get("hidden", False) for each in plain].count(True) == 1
-    assert [(key.decode(), orjson.loads(value)) for key, value in rating_messages(rows, ledger.names.arrays(), summary)] == [
-        (f"default/{each['player']}", each) for each in plain
-    ]
+    assert [
+        (key.decode(), orjson.loads(value)) for key, value in rating_messages(rows, ledger.names.arrays(), summary)
+    ] == [(f"default/{each['player']}", each) for each in plain]
     assert orjson.loads(aged_players(rows, ledger.names.arrays(), summary)) == aged
     assert aged_players(rows[:0], ledger.names.arrays(), summary) == b"[]"

@@ -1,6 +1,6 @@
 """The least that a pipeline of this shape can do: one topic to a second, and from there to one write in Redis.
 
-It uses the product's client libraries and event loop, with the same acknowledgements. It prints a line once it is ready.
+It has the product's client libraries, event loop and acknowledgements. It prints a line once it is ready.
 """
 
 import asyncio

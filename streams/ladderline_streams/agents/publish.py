@@ -7,15 +7,15 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import orjson
 from msgspec.structs import astuple
 
 from ladderline.games.batch import unpack_strings
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.packing import compress, decompress
 from ladderline_streams.pool.player_json import Names, rating_messages
-from ladderline_streams.pool.rows import Summary, describe
+from ladderline_streams.pool.rows import Summary
 from ladderline_streams.pool.snapshots import snapshot_keys, snapshot_messages
+from ladderline_streams.pool.view import RowsCopy
 from ladderline_streams.receipts.messages import ReceiptMessages
 from ladderline_streams.store.connection import retry_redis
 from ladderline_streams.store.partition_writer import OutboxItem
@@ -27,6 +27,7 @@ from ladderline_streams.transport.contract import Message, Publisher
 logger = logging.getLogger(__name__)
 
 _SLICE_PLAYERS, _SLICE_TOMBSTONES = 1000, 5000
+_FEW_PLAYERS = 5000
 _SMALL_LOG_BYTES = 50_000
 _LOG_BYTES = 3 << 20
 """Read at a time. It holds the receipt of the largest game."""
@@ -52,11 +53,15 @@ class _Due(NamedTuple):
 async def publish(work: PublishJob) -> None:
     """A crash before the last step repeats the round; nothing skips it."""
     claim, publisher, outbox_only = work
+    large = [each for each in claim.writer.pools.values() if each.pool.is_large and _needs_snapshot(each)]
+    copies = {each: await computed(partial(RowsCopy, each.pool.view), slow=True) for each in large if not outbox_only}
     async with claim.lock:
         outbox = list(claim.writer.outbox)
         changed = [] if outbox_only else [each for each in claim.writer.pools.values() if _has_changes(each)]
-        slow = any(each.pool.is_large for each in changed)
-        due = await computed(lambda: [_due(each, publisher) for each in changed], slow=slow)
+        slow = any(
+            each.pool.is_large and (len(each.unpublished) > _FEW_PLAYERS or _needs_snapshot(each)) for each in changed
+        )
+        due = await computed(lambda: [_due(each, publisher, copies.get(each)) for each in changed], slow=slow)
     if not outbox and not due:
         return
     async with publisher.round():
@@ -79,9 +84,13 @@ def _has_changes(writer: PoolWriter) -> bool:
     return not writer.pool.rebuilding and writer.summary.version > writer.published
 
 
-def _due(writer: PoolWriter, publisher: Publisher) -> _Due:
+def _needs_snapshot(writer: PoolWriter) -> bool:
+    return not writer.pool.rebuilding and writer.pool.snapshot_at > writer.published
+
+
+def _due(writer: PoolWriter, publisher: Publisher, copy: RowsCopy | None) -> _Due:
     pool, players = writer.pool, writer.unpublished.take()
-    whole = pool.view.gather(np.arange(len(pool.view.rows))) if pool.snapshot_at > writer.published else None
+    whole = (copy or RowsCopy(pool.view)).exact(pool.view, players) if _needs_snapshot(writer) else None
     if whole is not None and publisher.carries_ratings and pool.refit_version > writer.published:
         changed = whole
     else:

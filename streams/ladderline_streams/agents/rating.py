@@ -115,8 +115,11 @@ class _Run:
     def _is_slow(self, entry: Entry, record: Record | ForeignRecord) -> bool:
         if isinstance(record, ForeignRecord):
             return False
-        names = [record.pool] if record.pool else list(self._claim.pools)
-        return len(entry.data) > _LARGE_RECORD_BYTES or self._claim.holds_large(names)
+        if len(entry.data) > _LARGE_RECORD_BYTES:
+            return True
+        if isinstance(record, Receipts) and all(isinstance(step, GameStep) for step in record.steps):
+            return False
+        return self._claim.holds_large([record.pool] if record.pool else list(self._claim.pools))
 
     def _apply_some(self, in_thread: bool) -> bool:
         """One turn's worth. Returns whether a commit must come next."""

@@ -37,7 +37,7 @@ async def propose_receipts(transport: Transport, claim: PartitionClaim, pools: l
                 claim.partition.quarantine(pool.name, claim.partition.offset + 1, error)
         return found
 
-    by_pool = await computed(proposals, slow=any(pool.is_large for pool in pools))
+    by_pool = await computed(proposals, slow=any(pool.is_large and not pool.proposer.has_little_work for pool in pools))
     try:
         offsets = await journal_records(transport, by_pool)
     except ServiceError as error:

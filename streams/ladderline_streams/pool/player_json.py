@@ -1,4 +1,4 @@
-"""Rows as JSON text. A kernel writes what `rows.describe` gives, for publishing whole pools without building objects."""
+"""Rows as JSON text. A kernel writes what `rows.describe` gives, without an object for each player."""
 
 from typing import NamedTuple
 

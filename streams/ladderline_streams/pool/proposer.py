@@ -45,6 +45,7 @@ _RECORD_BYTES = 200_000
 """Steps share a record up to this size. One game of the largest field makes a step of four times as much."""
 _STEP_PLAYERS = 20_000
 _STEP_RANKS = 1 << 17
+_FEW_ENTRIES = 2000
 
 
 class Proposer:
@@ -65,6 +66,16 @@ class Proposer:
     def has_work(self) -> bool:
         due = self._history.ladder.tasks.due
         return len(due) > len(self._proposed) and self._may_propose(due[len(self._proposed)], self.is_waiting)
+
+    @property
+    def has_little_work(self) -> bool:
+        """Whether `propose` is quick, however large the pool: there are only a few games, with their prospects."""
+        tasks = list(islice(self._history.ladder.tasks.due, len(self._proposed), len(self._proposed) + _FEW_ENTRIES))
+        found = [self._prospects.get(task.key) for task in tasks]
+        return (
+            self._standings is not None
+            and sum(_FEW_ENTRIES if each is None else len(each) for each in found) < _FEW_ENTRIES
+        )
 
     def note(self, counted: list[tuple[TaskKey, Games]], ratings: Ratings) -> None:
         """Keep what is needed of `ratings`, which are about to count these games."""

@@ -1,15 +1,14 @@
 """A whole pool as JSON messages: chunks of players, then a manifest with their checksum."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import orjson
 
 from ladderline_streams import limits
 from ladderline_streams.pool.player_json import Names, aged_players
-from ladderline_streams.pool.rows import Summary, counted, describe, headline
+from ladderline_streams.pool.rows import Summary, counted, headline
 
 FORMAT = 1
 _CHUNK_PLAYERS = 500

@@ -17,6 +17,7 @@ from ladderline_streams.settings import PoolSettings
 
 _SLICE_PLAYERS = 4000
 """NumPy keeps the interpreter while it copies records, so a thread works on this few at a time."""
+_FEW_PLAYERS = 1000
 
 
 class Changes(NamedTuple):
@@ -82,6 +83,11 @@ class RatingsView:
         """As of the last call to `changes`, like `scores`."""
         return self._rows[: self._shown]
 
+    @property
+    def has_few_changes(self) -> bool:
+        """Whether the next call to `changes` is quick, however large the pool."""
+        return len(self.moved) + len(self._settled) <= _FEW_PLAYERS and _ranked_by(self.summary()) == self._ranked_by
+
     def scores(self, model: str) -> np.ndarray:
         return self._scores[: self._shown, self._models.index(model)]
 
@@ -106,9 +112,7 @@ class RatingsView:
         if len(self._settled):
             self._settled.add(players)
             rescored = self._settled.take()
-        if (
-            ranked_by := (summary.board, summary.regulars_rank, boards.clock_ms(summary), summary.as_of_ms is None)
-        ) != self._ranked_by:
+        if (ranked_by := _ranked_by(summary)) != self._ranked_by:
             self._ranked_by, rescored = ranked_by, np.arange(self._shown)
         before, scores = self._scores[rescored], np.empty((len(rescored), len(summary.models)), np.int64)
         for first, some in zip(range(0, len(rescored), _SLICE_PLAYERS), _slices(rescored), strict=True):
@@ -178,6 +182,27 @@ class RatingsView:
             tiers=settings.tiers,
             regulars_rank=settings.regulars_rank,
         )
+
+
+class RowsCopy:
+    """All rows of a view, copied while it goes on changing, so that commits wait only for the last few."""
+
+    def __init__(self, view: RatingsView) -> None:
+        self._view, rows = view, view.rows
+        self._rows = np.empty(len(rows) + _SLICE_PLAYERS, rows.dtype)
+        self._rows[: len(rows)].view(np.uint8)[:] = rows.view(np.uint8)
+
+    def exact(self, view: RatingsView, changed: np.ndarray) -> np.ndarray:
+        """The view must stand still. `changed` holds all whose rows may have changed since the copy began."""
+        if view is not self._view or len(view.rows) > len(self._rows):
+            return _whole(view.rows).copy().view(view.rows.dtype)
+        _whole(self._rows)[changed] = _whole(view.rows)[changed]
+        return self._rows[: len(view.rows)]
+
+
+def _ranked_by(summary: Summary) -> tuple[Any, ...]:
+    """When any of this changes, so may every player's band."""
+    return summary.board, summary.regulars_rank, boards.clock_ms(summary), summary.as_of_ms is None
 
 
 def _slices(players: np.ndarray) -> list[np.ndarray]:

@@ -7,7 +7,15 @@ import numpy as np
 from ladderline.kernels import kernel_inline, kernel_no_alloc
 from ladderline_streams import limits
 from ladderline_streams.journal.ladder_steps import REASONS
-from ladderline_streams.json_kernels import keys_and_values, put_byte, put_digits, put_escaped, put_instant, put_integer, put_text
+from ladderline_streams.json_kernels import (
+    keys_and_values,
+    put_byte,
+    put_digits,
+    put_escaped,
+    put_instant,
+    put_integer,
+    put_text,
+)
 from ladderline_streams.receipts import layout
 from ladderline_streams.receipts.entries import read_field
 from ladderline_streams.receipts.layout import ENTRY_BYTES, HEADER_BYTES

@@ -228,7 +228,11 @@ class PoolWriter:
         reported = ["restatement"] if await self._fence.read("EXISTS", keys.refitted("restatement")) else []
         return [
             *chain.from_iterable(in_place),
-            *(("SWAP", keys.refitted(part), keys(part)) for part in (*refitted_parts(), *reported) if part not in moving),
+            *(
+                ("SWAP", keys.refitted(part), keys(part))
+                for part in (*refitted_parts(), *reported)
+                if part not in moving
+            ),
             ("UNLINK", *map(keys.refitted, ("fence", "followed", *moving))),
             ("XTRIM", keys("log"), "MINID", pool.covers + 1),
             ("HSET", keys("state"), "refit_version", pool.announcement.offset, "refit", pool.announcement.data),

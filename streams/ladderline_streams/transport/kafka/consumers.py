@@ -165,12 +165,13 @@ async def read_games_topic(
                     raise ServiceError("a message on the games topic has a header name that is not UTF-8") from None
                 if member.joined and all(client.highwater(where) is not None for where in client.assignment()):
                     working()
-                if taken := [message for messages in fetched.values() for message in messages]:
-                    async with _gathering(client) if len(taken) < _FEW_MESSAGES else nullcontext():
+                taken = [message for messages in fetched.values() for message in messages]
+                async with _gathering(client) if 0 < len(taken) < _FEW_MESSAGES else nullcontext():
+                    if taken:
                         await take(taken)
-                if time.monotonic() >= commit_at:
-                    committed = await _commit_positions(client, committed)
-                    commit_at = time.monotonic() + _COMMIT_EVERY_S
+                    if time.monotonic() >= commit_at:
+                        committed = await _commit_positions(client, committed)
+                        commit_at = time.monotonic() + _COMMIT_EVERY_S
 
 
 @asynccontextmanager

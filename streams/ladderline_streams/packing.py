@@ -25,13 +25,14 @@ def pack(header: Any, arrays: Mapping[str, np.ndarray]) -> bytes:
     return bytes([FORMAT]) + msgspec.msgpack.encode((header, columns))
 
 
-def unpack(data: bytes, what: str) -> tuple[Any, dict[str, np.ndarray]]:
+def unpack(data: bytes, what: str, only: str | tuple[str, ...] = "") -> tuple[Any, dict[str, np.ndarray]]:
+    """With `only`, just the arrays whose names start so."""
     if not data:
         raise FormatError(f"{what} is missing: run `ladderline replay` to rebuild it")
     check_format(what, data[0], FORMAT)
     try:
         header, columns = msgspec.msgpack.decode(memoryview(data)[1:])
-        return header, {name: _from_planes(*column) for name, column in columns.items()}
+        return header, {name: _from_planes(*column) for name, column in columns.items() if name.startswith(only)}
     except (ValueError, TypeError, cramjam.DecompressionError) as error:
         raise FormatError(f"{what} is damaged ({error}): run `ladderline replay` to rebuild it") from None
 

@@ -52,7 +52,7 @@ def retune(model: M, games: Games, *, only_if_moved: bool = False) -> M:
 
 
 def _is_near_best(model: WalkModel, games: Games) -> bool:
-    """WHR needs no such test: its EM starts at the present value, and ends after a step or two if that stands."""
+    """Only Glicko has a test that is far cheaper than its search."""
     if not isinstance(model, Glicko) or not all(model.values[name] for name in model.free):
         return False
     values, gain = model.scoring_step(games)

@@ -20,14 +20,18 @@ _LONGEST_STEP = math.log(8.0)
 _MOST_STEPS = 40
 
 
+def em_step(squares: float, determined: float, w2: float, usual: float) -> float:
+    """The change of log w² that the equation asks for, given its two sums at `w2`."""
+    return math.log((squares + _PRIOR_CHANGES * usual) / (determined + _PRIOR_CHANGES) / w2)
+
+
 def fit_drift(
     expectations: Callable[[float], tuple[float, float]], start: float, usual: float, bounds: tuple[float, float]
 ) -> float:
     """The w² that reproduces itself. `expectations(w2)` fits the ratings and returns the two sums above."""
 
     def excess(position: float) -> float:
-        squares, determined = expectations(math.exp(position))
-        return math.log((squares + _PRIOR_CHANGES * usual) / (determined + _PRIOR_CHANGES)) - position
+        return em_step(*expectations(math.exp(position)), math.exp(position), usual)
 
     lowest, highest = map(math.log, bounds)
     position = math.log(min(max(start, bounds[0]), bounds[1]))

@@ -180,21 +180,18 @@ class Ratings:
         # Version 1 also lists an optional model that the pool does not run.
         refit_params.method = {name: value for name, value in refit_params.method.items() if value is not False}
 
-        def part(name: str) -> dict[str, np.ndarray]:
-            return {key.partition(".")[2]: array for key, array in arrays.items() if key.startswith(f"{name}.")}
-
         def restored(name: str) -> LiveModel:
             # Version 1 holds a model that moves only at refits as one array, under its bare name.
             if name in arrays:
                 return _live_class(name).restore(Packed(refit_params.newcomer[name], {"known": arrays[name]}), period)
-            return _live_class(name).restore(Packed(header.get(name), part(name)), period)
+            return _live_class(name).restore(Packed(header.get(name), _part(arrays, name)), period)
 
         models = {name: restored(name) for name in refit_params.params}
         if history is not None and "accounts.flags" not in arrays:
             stats = SealedCounts.before(games := history.ledger.games()).plus(games).stats
             return cls(refit_params, Counts(**header["counts"]), models, stats, *_accounts(history))
         tables = table_from_columns("accounts", arrays, ACCOUNT), table_from_columns("standings", arrays, STANDING)
-        return cls(refit_params, Counts(**header["counts"]), models, PlayerStats(**part("tally")), *tables)
+        return cls(refit_params, Counts(**header["counts"]), models, PlayerStats(**_part(arrays, "tally")), *tables)
 
     def _absorb_events(self, rating_input: RatingInput, games: Games, before_games: Callable[[], None]) -> Moved:
         counts = self.counts
@@ -243,6 +240,16 @@ class Ratings:
 
 def recorded_params(fits: dict[str, Fitted]) -> dict[str, Any]:
     return {name: {key: fit.params[key] for key in LIVE_MODELS[name].kept or fit.params} for name, fit in fits.items()}
+
+
+def unpack_model(data: bytes, name: str) -> tuple[Packed, PlayerStats, Counts]:
+    """Of what `Ratings.pack` gave, one model and the counts of games."""
+    header, arrays = packing.unpack(data, "a pool's checkpoint", (f"{name}.", "tally."))
+    return Packed(header[name], _part(arrays, name)), PlayerStats(**_part(arrays, "tally")), Counts(**header["counts"])
+
+
+def _part(arrays: dict[str, np.ndarray], name: str) -> dict[str, np.ndarray]:
+    return {key.partition(".")[2]: array for key, array in arrays.items() if key.startswith(f"{name}.")}
 
 
 def _accounts(history: History) -> tuple[np.ndarray, np.ndarray]:

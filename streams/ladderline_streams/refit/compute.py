@@ -10,6 +10,7 @@ import numpy as np
 from ladderline.errors import ConvergenceError, LadderlineError
 from ladderline.games.table import Games
 from ladderline.models.base import Curves, Model
+from ladderline.models.forecast.fitted import FittedForecast
 from ladderline.models.live import LiveModel
 from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL
 from ladderline.models.sealing import Fitted
@@ -19,13 +20,13 @@ from ladderline_streams.pool.curves import only
 from ladderline_streams.pool.history import History
 from ladderline_streams.pool.ratings import Ratings, SealedCounts, recorded_params
 from ladderline_streams.refit.background import ON_DEMAND, Background
+from ladderline_streams.refit.memo import Memo
 from ladderline_streams.refit.priors import SealedState
-from ladderline_streams.refit.tuning import Tuning, tuned_fit, tuning_due
+from ladderline_streams.refit.resuming import LastRefit, extent_of, resume, total_counts
+from ladderline_streams.refit.tuning import LastTuning, Tuned, Tuning, tuned_fit, tuning_due
 from ladderline_streams.refit.window import Window, joined, read_window
 
 RESTATEMENT_PLAYERS = 1000
-_TUNED_ON = "tuned_on"
-"""It goes from refit to refit among the skill model's parameters, as the journal and the priors record those."""
 
 
 class Start(NamedTuple):
@@ -35,6 +36,8 @@ class Start(NamedTuple):
     sealed: SealedState | None = None
     """What stands for the games outside the window."""
     may_tune: bool = True
+    sealed_digest: bytes | None = None
+    """Of the file that `sealed` was read from."""
 
 
 @dataclass(eq=False)
@@ -47,8 +50,7 @@ class Refit:
     fits: dict[str, Fitted]
     errors: dict[str, str]
     notes: list[str]
-    tuned_on: int
-    """The number of games when all models were last tuned, or 0 if that is not known."""
+    memo: Memo
     background: Background
     live_models: dict[str, Callable[[], LiveModel]]
     total: Callable[[], SealedCounts]
@@ -68,8 +70,7 @@ class Refit:
 
     @property
     def params(self) -> dict[str, Any]:
-        params = recorded_params(self.fits)
-        return params | {SKILL_MODEL: params[SKILL_MODEL] | {_TUNED_ON: self.tuned_on}}
+        return self.memo.added_to(recorded_params(self.fits))
 
     @property
     def report(self) -> dict[str, Any]:
@@ -96,6 +97,7 @@ def refit(
     voided: tuple[int, int] = (0, 0),
     tuned_on: int = 0,
     start: Start | None = None,
+    last: LastRefit | None = None,
     background: Background = ON_DEMAND,
 ) -> Refit:
     """With `tune`, free parameters are fitted from `params`. Without, the refit that gave `params` is done again.
@@ -103,44 +105,52 @@ def refit(
     `tuned_on` is the number of games at the refit that gave `params`, if the settings have not changed since. With no
     `start`, the pool has no sealed games. On sealed state nothing is tuned, since that state holds only for `params`.
     """
-    window, sealed, may_tune = start or Start(read_window(history, None, (), None, voided))
+    window, sealed, may_tune, sealed_digest = start or Start(read_window(history, None, (), None, voided))
+    priors = b"" if sealed is None else sealed_digest
     games, may_tune = window.games, tune and may_tune and sealed is None
-    all_tuned_on = params.get(SKILL_MODEL, {}).get(_TUNED_ON, 0)
-    due = tuning_due(len(games), tuned_on, all_tuned_on) if may_tune else Tuning.NONE
+    last_tuning = Memo.of(params).tuning
+    due = tuning_due(len(games), tuned_on, last_tuning.games) if may_tune else Tuning.NONE
+    resumed = background.start(lambda: None if priors is None else resume(last, games, priors))
 
-    def fitted(spec: LiveSpec) -> tuple[Model, Fitted]:
-        own = sealed.models[spec.name] if sealed else None
-        fit = partial(history.fit, spec.name, games=games, sealed=own, warm=sealed and sealed.warm)
+    def fit(name: str, model: Model) -> Fitted:
+        found = history.fit(name, model, games, sealed.models[name] if sealed else None, sealed and sealed.warm)
+        if isinstance(found, FittedForecast) and (earlier := resumed()):
+            found.go_on_from(earlier.forecast, earlier.games)
+        return found
+
+    def tuned(spec: LiveSpec) -> Tuned:
         # A model that moves only at refits has nothing else to bring it up to date, so it is tuned at each.
         tuning = Tuning.ALL if may_tune and not spec.live else due
-        return tuned_fit(history.model(spec.name, params), games, fit, tuning, all_tuned_on)
+        return tuned_fit(history.model(spec.name, params), games, partial(fit, spec.name), tuning, last_tuning)
 
     def live(name: str) -> LiveModel:
-        return fitting[name]()[1].live(history.closed_until_ms)
+        return fitting[name]().fit.live(history.closed_until_ms)
 
     wanted = sealed.models if sealed else history.settings.optional_models if tune else params
     fitting = {
-        name: background.start(partial(fitted, spec))
+        name: background.start(partial(tuned, spec))
         for name, spec in LIVE_MODELS.items()
         if not spec.optional or (name in wanted and (spec.live or len(games) or sealed))
     }
     # The skill model's fit is the last to end, so no thread is kept waiting for it.
     going_live = {name: background.start(partial(live, name)) for name in reversed(fitting)}
-    total = background.start(lambda: (sealed.counts if sealed else SealedCounts.before(games)).plus(games))
+    total = background.start(lambda: total_counts(games, sealed.counts if sealed else None, resumed()))
+    extent = None if priors is None else extent_of(games, priors)
     fits, errors = {}, dict(sealed.errors) if sealed else {}
     for name, found in fitting.items():
         try:
-            fits[name] = found()[1]
+            fits[name] = found().fit
         except LadderlineError as error:
             if not LIVE_MODELS[name].optional:
                 raise
             # The other models must go on, or a league that outgrew this one would never have a void restated.
             errors[f"{name}_error"] = str(error)
     notes = list(dict.fromkeys(note for fit in fits.values() for note in fit.notes))
-    now_tuned_on = len(games) if due is Tuning.ALL else all_tuned_on
-    result = Refit(history, games, sealed, fits, errors, notes, now_tuned_on, background, going_live, total)
+    skill = fitting[SKILL_MODEL]()
+    memo = Memo(LastTuning(len(games) if due is Tuning.ALL else last_tuning.games, skill.em_band), extent)
+    result = Refit(history, games, sealed, fits, errors, notes, memo, background, going_live, total)
     if window.voided_games:
-        result.restatement = _restatement(result, window, fitting[SKILL_MODEL]()[0])
+        result.restatement = _restatement(result, window, skill.model)
     return result
 
 

@@ -11,6 +11,8 @@ from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.lookup import ArchivedIds
 from ladderline_streams.archive.sweeping import mend_by_reading
 from ladderline_streams.errors import ArchiveError, ServiceError
+from ladderline_streams.journal import records
+from ladderline_streams.journal.records import Checkpoint, RefitDone
 from ladderline_streams.journal.sealing import Sealing
 from ladderline_streams.pool.checkpoint import replay_history
 from ladderline_streams.pool.history import History
@@ -20,6 +22,8 @@ from ladderline_streams.refit import compute
 from ladderline_streams.refit.background import ON_DEMAND, Background, background_threads
 from ladderline_streams.refit.compute import Refit
 from ladderline_streams.refit.cut import Cut, choose_cut, needs_sealing
+from ladderline_streams.refit.memo import Memo
+from ladderline_streams.refit.resuming import LastRefit
 from ladderline_streams.refit.sealing import store_games, store_priors
 from ladderline_streams.refit.sources import Source, gather
 from ladderline_streams.refit.stage_writer import fill_stage
@@ -36,7 +40,7 @@ _LOG_BYTES = 4 << 20
 
 async def run_job(job: RefitJob, redis: Client, archive: Archive | None) -> RefitResult:
     keys = PartitionKeys(job.prefix, job.partition).pool(job.pool)
-    history = await _read_history(job, redis, keys, archive)
+    history, last = await _read_history(job, redis, keys, archive)
     places = history.ledger.table.places + sum(each.places for each in history.sealed.segments)
     with ExitStack() as held:
         if archive is not None and _may_fill_heap(places):
@@ -47,7 +51,7 @@ async def run_job(job: RefitJob, redis: Client, archive: Archive | None) -> Refi
         source = gather(history, archive, job)
         # Work side by side takes more memory at once, so a fit that may fill its heap does one thing at a time.
         is_small = not _may_fill_heap(len(source.start.window.games.members))
-        result = _fit(job, history, source, held.enter_context(background_threads()) if is_small else ON_DEMAND)
+        result = _fit(job, history, source, last, held.enter_context(background_threads()) if is_small else ON_DEMAND)
         return await _stage(job, result, source, archive, redis, keys)
 
 
@@ -55,20 +59,30 @@ def _may_fill_heap(places: int) -> bool:
     return places * _HEAP_BYTES_A_PLACE > limits.REFIT_HEAP_BYTES
 
 
-async def _read_history(job: RefitJob, redis: Client, keys: PoolKeys, archive: Archive | None) -> History:
+async def _read_history(
+    job: RefitJob, redis: Client, keys: PoolKeys, archive: Archive | None
+) -> tuple[History, LastRefit | None]:
     """A full fit takes the pool as it finds it, since refits go live beside it."""
-    checkpoint, log = await read_pool(redis, keys, until=None if job.full_fit else job.covers, ratings=False)
+    checkpoint, log = await read_pool(redis, keys, until=None if job.full_fit else job.covers, ratings=not job.full_fit)
     if checkpoint or log:
         history = replay_history(checkpoint and checkpoint.history, log, ArchivedIds.of(archive))
         if history.sealed.priors and history.version >= job.covers if job.full_fit else history.version == job.covers:
-            return history
+            return history, checkpoint and _last_refit(checkpoint)
     raise ServiceError("the pool changed in Redis while it was being read")
 
 
-def _fit(job: RefitJob, history: History, source: Source, background: Background = ON_DEMAND) -> Refit:
+def _last_refit(checkpoint: Checkpoint) -> LastRefit | None:
+    done = records.decode(checkpoint.announcement.data)
+    extent = Memo.of(done.params).extent if isinstance(done, RefitDone) else None
+    return extent and LastRefit(extent, checkpoint.ratings)
+
+
+def _fit(
+    job: RefitJob, history: History, source: Source, last: LastRefit | None = None, background: Background = ON_DEMAND
+) -> Refit:
     params = source.priors.params if source.priors else job.params
     return compute.refit(
-        history, params, tune=job.tune, tuned_on=job.tuned_on, start=source.start, background=background
+        history, params, tune=job.tune, tuned_on=job.tuned_on, start=source.start, last=last, background=background
     )
 
 

@@ -39,7 +39,8 @@ def gather(history: History, archive: Archive | None, job: RefitJob) -> Source:
         archive.note(priors.file.name, error, "made again by a fit of the whole history")
         return _whole_history(history, archive, job)
     segments = [each for each in history.sealed.segments if each.first >= priors.first_row]
-    return Source(Start(read_window(history, archive, segments, priors, job.voided), sealed), priors, priors.curves)
+    window = read_window(history, archive, segments, priors, job.voided)
+    return Source(Start(window, sealed, sealed_digest=priors.file.sha256), priors, priors.curves)
 
 
 def _whole_history(history: History, archive: Archive | None, job: RefitJob) -> Source:

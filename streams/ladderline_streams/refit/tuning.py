@@ -3,20 +3,25 @@
 import math
 from collections.abc import Callable
 from enum import Enum, auto
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ladderline.evaluation.retune import retune
+from ladderline.errors import ConvergenceError
+from ladderline.evaluation.retune import SMALLEST_CHANGE, retune
 from ladderline.games.table import Games
 from ladderline.models.base import Model
 from ladderline.models.forecast.fitted import FittedForecast
 from ladderline.models.registry import FORECAST_MODEL, LIVE_MODELS
 from ladderline.models.sealing import Fitted
 from ladderline.models.shared.walk import WalkModel
+from ladderline.models.whr import Whr
+from ladderline.models.whr.fitted import FittedWhr
 
 _ALWAYS_TUNED_BELOW = 2000
 _LARGE_FROM = 4_000_000
 _TESTING_STEP, _TUNING_STEP, _LARGE_STEP = 1.01, 1.1, 2.0
+_FEWEST_TESTED = 5000
 
 
 class Tuning(Enum):
@@ -24,6 +29,29 @@ class Tuning(Enum):
     IF_MOVED = auto()
     """A model is tuned only if a cheap test finds that the games now speak against its parameters."""
     ALL = auto()
+
+
+class EmBand(NamedTuple):
+    """While the step that EM asks of w² stays within `width` of `step`, its solution has moved too little to matter.
+
+    The step is that of a fit of all games. It need not be 0 where tuning ended, as that takes a sample of large pools.
+    """
+
+    step: float
+    width: float
+    """How much the step changes with the smallest change of w² that is ever made."""
+
+
+class LastTuning(NamedTuple):
+    games: int = 0
+    """When all models were last tuned, or 0 if that is not known."""
+    em_band: EmBand | None = None
+
+
+class Tuned(NamedTuple):
+    model: Model
+    fit: Fitted
+    em_band: EmBand | None = None
 
 
 def tuning_due(games: int, refitted_on: int, tuned_on: int) -> Tuning:
@@ -40,21 +68,40 @@ def tuning_due(games: int, refitted_on: int, tuned_on: int) -> Tuning:
     return Tuning.IF_MOVED if tuned_on < games < _TUNING_STEP * tuned_on else Tuning.ALL
 
 
-def tuned_fit(
-    model: Model, games: Games, fit: Callable[[Model], Fitted], tuning: Tuning, tuned_on: int
-) -> tuple[Model, Fitted]:
+def tuned_fit(model: Model, games: Games, fit: Callable[[Model], Fitted], tuning: Tuning, last: LastTuning) -> Tuned:
     """The model as tuning leaves it, and its `fit`."""
     if tuning is Tuning.NONE:
-        return model, fit(model)
+        return Tuned(model, fit(model), last.em_band)
+    if isinstance(model, Whr) and _can_read_em_step(model, len(games)):
+        return _tuned_whr(model, games, fit, last.em_band if tuning is Tuning.IF_MOVED else None)
     if isinstance(model, WalkModel):
         model = retune(model, games, only_if_moved=tuning is Tuning.IF_MOVED)
-        return model, fit(model)
+        return Tuned(model, fit(model))
     if tuning is Tuning.IF_MOVED and model.name == FORECAST_MODEL:
-        as_it_stands = fit(model)
-        if isinstance(as_it_stands, FittedForecast) and as_it_stands.suits_newest(len(games) - tuned_on):
-            return model, as_it_stands
+        tested = max(len(games) - math.ceil(len(games) / _TESTING_STEP), _FEWEST_TESTED)
+        if (standing := cast(FittedForecast, fit(model))).suits_newest(min(tested, len(games) - last.games)):
+            return Tuned(model, standing)
     # Tuning the forecast takes several passes over its games, so of a large pool it gets only the newest.
     if len(games) > _LARGE_FROM and LIVE_MODELS[model.name].live:
         games = games.take(games.time >= np.partition(games.time, -_LARGE_FROM)[-_LARGE_FROM])
     model = model.tuned(games)
-    return model, fit(model)
+    return Tuned(model, fit(model))
+
+
+def _can_read_em_step(model: Whr, games: int) -> bool:
+    return bool(model.free) and model.w2 > 0 and not model.beginners and _ALWAYS_TUNED_BELOW <= games < _LARGE_FROM
+
+
+def _tuned_whr(model: Whr, games: Games, fit: Callable[[Model], Fitted], band: EmBand | None) -> Tuned:
+    standing = cast(FittedWhr, fit(model)) if band else None
+    if band and standing and abs(standing.em_step() - band.step) <= band.width:
+        return Tuned(model, standing, band)
+    tuned = retune(model, games)
+    if band and standing and tuned.values == model.values and not tuned.notes:
+        return Tuned(model, standing, band._replace(step=standing.em_step()))
+    found = cast(FittedWhr, fit(tuned))
+    try:
+        lower = cast(FittedWhr, fit(tuned.with_params({"w2": tuned.w2 * (1 - SMALLEST_CHANGE)})))
+    except ConvergenceError:
+        return Tuned(tuned, found)
+    return Tuned(tuned, found, EmBand(step := found.em_step(), abs(lower.em_step() - step)))

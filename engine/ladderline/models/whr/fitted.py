@@ -12,8 +12,9 @@ from ladderline.models.live import Packed
 from ladderline.models.shared.effects import effect_sizes
 from ladderline.models.shared.groups import find_groups
 from ladderline.models.shared.walk import by_player
+from ladderline.models.whr.em_step import step_from
 from ladderline.models.whr.live import LiveWhr
-from ladderline.models.whr.model import Whr, expected_scores
+from ladderline.models.whr.model import DEFAULT_W2, Whr, expected_scores
 from ladderline.models.whr.nodes import NodeIndex
 from ladderline.models.whr.sealed import Sealed
 from ladderline.scale import ELO
@@ -40,6 +41,10 @@ class FittedWhr(Fitted):
 
     def curves(self) -> Curves:
         return self._fit.curves()
+
+    def em_step(self) -> float:
+        """The change of log w² that the given games ask for. The model has a w² above 0, and no `beginners`."""
+        return step_from(self._fit.walks, self._model.w2, DEFAULT_W2)
 
     def seal(self, folded: Games, closed_until_ms: int) -> Packed:
         """Each term of the folded games becomes the parabola that touches it at the maximum, which so stays put."""

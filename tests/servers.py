@@ -30,6 +30,14 @@ def wait_until(condition, deadline_s=60, what=None, longest_pause_s=0.3):
     return value
 
 
+def is_running(pid):
+    try:
+        os.kill(pid, 0)
+    except ProcessLookupError:
+        return False
+    return True
+
+
 def clean_environment(**more):
     return {name: value for name, value in os.environ.items() if not name.startswith("LADDERLINE_")} | more
 

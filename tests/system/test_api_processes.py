@@ -7,7 +7,7 @@ import socket
 
 import httpx
 
-from tests.servers import Service, free_port, ladderline, wait_until
+from tests.servers import Service, free_port, is_running, ladderline, wait_until
 
 
 def test_processes_share_a_port_add_up_their_metrics_are_replaced_and_end_with_their_parent(tmp_path, redis_server):
@@ -55,11 +55,3 @@ def test_a_start_that_fails_is_reported_once():
     ended = ladderline("api", "--port", 0, "--processes", 3, "--redis", f"redis://127.0.0.1:{free_port()}")
     assert ended.returncode == 1 and ended.stderr.count("cannot use Redis") == 1
     assert "could not start (status 1)" in ended.stderr
-
-
-def is_running(pid):
-    try:
-        os.kill(pid, 0)
-    except ProcessLookupError:
-        return False
-    return True

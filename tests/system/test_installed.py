@@ -13,7 +13,7 @@ import httpx
 import pytest
 
 from tests.datasets import ROOT
-from tests.servers import clean_environment, wait_until
+from tests.servers import clean_environment, is_running, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -44,14 +44,6 @@ def installed(tmp_path_factory):
 def descendants(pid):
     table = subprocess.run(["ps", "-A", "-o", "pid=,ppid="], capture_output=True, text=True).stdout
     return [int(child) for child, parent in map(str.split, table.splitlines()) if int(parent) == pid]
-
-
-def is_running(pid):
-    try:
-        os.kill(pid, 0)
-    except ProcessLookupError:
-        return False
-    return True
 
 
 def test_the_demo_shows_receipts_a_race_a_refit_and_a_season_ending_and_stops_cleanly(installed, tmp_path):

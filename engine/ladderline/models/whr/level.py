@@ -13,6 +13,8 @@ from ladderline.models.shared.threads import Threads
 from ladderline.models.whr.nodes import NodeIndex, Nodes
 
 _KNOTS = 32
+_LEAST_PIVOT = 1e-13
+"""As a share of the largest. Below it, rounding hides what resists a knot."""
 
 
 class _Line(NamedTuple):
@@ -45,9 +47,9 @@ class Level:
 
     def factor(self, w2: float, prior_curvature: np.ndarray) -> None:
         """`prior_curvature` is that of the prior on each player's first node."""
-        matrix = self._wiener / w2
+        self._inverse = matrix = self._wiener / w2
         _add_priors(self._first_days, prior_curvature, self._line, matrix)
-        self._inverse = np.linalg.pinv(matrix, 1e-13, hermitian=True)
+        _invert(matrix, _LEAST_PIVOT * matrix.diagonal().max())
 
     def correct(self, right: np.ndarray, x: np.ndarray) -> None:
         """Add to x the best move of the level for this right-hand side."""
@@ -89,6 +91,25 @@ def _add_square(matrix: np.ndarray, knot: int, own: float, following: float, wei
     matrix[knot, knot + 1] += weight * own * following
     matrix[knot + 1, knot] += weight * own * following
     matrix[knot + 1, knot + 1] += weight * following * following
+
+
+@kernel_no_alloc
+def _invert(matrix: np.ndarray, least_pivot: float) -> None:
+    """Gauss-Jordan elimination in place. A knot that nothing resists gets zeros, and so stays where it is.
+
+    LAPACK's pseudo-inverse would wake OpenBLAS's threads, which then spin on the other cores for the whole fit.
+    """
+    size = len(matrix)
+    for knot in range(size):
+        scale = 1.0 / matrix[knot, knot] if matrix[knot, knot] > least_pivot else 0.0
+        matrix[knot, knot] = 1.0
+        for column in range(size):
+            matrix[knot, column] *= scale
+        for row in range(size):
+            if row != knot:
+                factor, matrix[row, knot] = matrix[row, knot], 0.0
+                for column in range(size):
+                    matrix[row, column] -= factor * matrix[knot, column]
 
 
 @kernel_no_alloc

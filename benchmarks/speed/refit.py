@@ -10,19 +10,21 @@ from ladderline.times import now_ms
 from ladderline_streams.refit.tuning import Tuning, tuning_due
 from tests.servers import Service, wait_until
 
-PLAYERS, HELD, DAYS, GROWTH, HOT = 100_000, 1_000_000, 30, 1.01, 200_000
-_RECORD_GAMES = 100
+PLAYERS, HELD, DAYS, HOT = 100_000, 1_000_000, 30, 200_000
+GROWTH, LARGE_GROWTH = 1.01, 1.1
+_RECORD_GAMES, _SPAN_MS = 100, 500
 _ARCHIVE = {"LADDERLINE_ARCHIVE": "archive", "LADDERLINE_SCRATCH_DIR": "scratch"}
 
 
 def measure(bench: Bench) -> None:
-    games = recent_games(PLAYERS, round(HELD * GROWTH ** (3 * bench.repeats + 2)), DAYS)
+    games = recent_games(PLAYERS, round(HELD * LARGE_GROWTH * GROWTH ** (3 * bench.repeats + 2)), DAYS)
     games.time[:HELD] = recent_games(PLAYERS, HELD, DAYS).time
     Whr().fit(games.take(np.arange(HELD)))
     with bench.stack() as stack, stack.service(environment=_ARCHIVE) as service:
         pool = _Pool(stack, service, games)
-        pool.compare("full refit with tuning, nothing sealed", "full", bench.repeats)
+        pool.compare("full refit that tests every parameter, nothing sealed", "full", bench.repeats)
         pool.compare("recent refit, nothing sealed", "recent", bench.repeats)
+        pool.compare("full refit after 10% more games, which searches in any case", "full", 1, LARGE_GROWTH)
         sealed = pool.seal()
         pool.compare(f"recent refit, {sealed:.0%} of the games sealed", "recent", bench.repeats)
 
@@ -34,10 +36,10 @@ class _Pool:
         self._settle()
         self._refit("full")
 
-    def compare(self, what: str, depth: str, repeats: int) -> None:
+    def compare(self, what: str, depth: str, repeats: int, growth: float = GROWTH) -> None:
         refits, computed, fits = [], [], []
         for _ in range(repeats):
-            self._grow()
+            self._grow(growth)
             refits.append(self._refit(depth))
             computed.append(self._service.pool()["refit"]["seconds"])
             games = self._games.take(np.arange(self._sent))
@@ -55,11 +57,11 @@ class _Pool:
         self._refit("recent")
         return self._service.pool()["sealed_games"] / self._sent
 
-    def _grow(self) -> None:
+    def _grow(self, growth: float) -> None:
         """By games that are played now, and by enough of them that a full refit has to consider its parameters."""
-        rows = range(self._sent, int(self._sent * GROWTH) + 1)
+        rows = range(self._sent, int(self._sent * growth) + 1)
         assert tuning_due(rows.stop, rows.start, rows.start) is not Tuning.NONE
-        self._games.time[rows.start : rows.stop] = now_ms() - np.arange(len(rows))[::-1] // 10
+        self._games.time[rows.start : rows.stop] = now_ms() - np.arange(len(rows))[::-1] * _SPAN_MS // len(rows)
         fill_journal(self._stack.access, "default", list(journal_records(self._games, "default", rows, _RECORD_GAMES)))
         self._sent = rows.stop
         self._settle()

@@ -63,11 +63,13 @@ async def _read_history(
     job: RefitJob, redis: Client, keys: PoolKeys, archive: Archive | None
 ) -> tuple[History, LastRefit | None]:
     """A full fit takes the pool as it finds it, since refits go live beside it."""
-    checkpoint, log = await read_pool(redis, keys, until=None if job.full_fit else job.covers, ratings=not job.full_fit)
+    extent = Memo.of(job.params).extent
+    resumes = not job.full_fit and extent is not None and extent.is_worth_resuming
+    checkpoint, log = await read_pool(redis, keys, until=None if job.full_fit else job.covers, ratings=resumes)
     if checkpoint or log:
         history = replay_history(checkpoint and checkpoint.history, log, ArchivedIds.of(archive))
         if history.sealed.priors and history.version >= job.covers if job.full_fit else history.version == job.covers:
-            return history, checkpoint and _last_refit(checkpoint)
+            return history, _last_refit(checkpoint) if checkpoint and resumes else None
     raise ServiceError("the pool changed in Redis while it was being read")
 
 

@@ -24,6 +24,11 @@ class Extent(NamedTuple):
     players: int
     digest: str
 
+    @property
+    def is_worth_resuming(self) -> bool:
+        """Loading a player from the checkpoint costs about as much as going through two games."""
+        return self.games > 2 * self.players
+
 
 class LastRefit(NamedTuple):
     extent: Extent

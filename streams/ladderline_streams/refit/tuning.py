@@ -44,7 +44,7 @@ class EmBand(NamedTuple):
 
 class LastTuning(NamedTuple):
     games: int = 0
-    """When all models were last tuned, or 0 if that is not known."""
+    """At the last tuning of `ALL`, or 0 if that is not known."""
     em_band: EmBand | None = None
 
 
@@ -55,10 +55,10 @@ class Tuned(NamedTuple):
 
 
 def tuning_due(games: int, refitted_on: int, tuned_on: int) -> Tuning:
-    """From the numbers of games now, at the last refit with these settings, and when all models were last tuned.
+    """From the numbers of games now, at the last refit with these settings, and at the last tuning of `ALL`.
 
     Tuning costs many times the rest of a refit. So it is considered once for each step in a pool's size, of 1% or
-    later 100%. No test sees every way in which parameters can be off, so after 10% it is done in any case.
+    later 100%. The tests of WHR and the forecast see only some changes, so after 10% they are not relied on.
     """
     if min(games, refitted_on) < _ALWAYS_TUNED_BELOW:
         return Tuning.ALL
@@ -75,7 +75,8 @@ def tuned_fit(model: Model, games: Games, fit: Callable[[Model], Fitted], tuning
     if isinstance(model, Whr) and _can_read_em_step(model, len(games)):
         return _tuned_whr(model, games, fit, last.em_band if tuning is Tuning.IF_MOVED else None)
     if isinstance(model, WalkModel):
-        model = retune(model, games, only_if_moved=tuning is Tuning.IF_MOVED)
+        # Glicko's test takes in all games and every free value, so once it has been tuned nothing overrules the test.
+        model = retune(model, games, only_if_moved=min(len(games), last.games) >= _ALWAYS_TUNED_BELOW)
         return Tuned(model, fit(model))
     if tuning is Tuning.IF_MOVED and model.name == FORECAST_MODEL:
         tested = max(len(games) - math.ceil(len(games) / _TESTING_STEP), _FEWEST_TESTED)

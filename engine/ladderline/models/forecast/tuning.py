@@ -101,7 +101,7 @@ def _try_on_all(games: Games, terms: np.ndarray) -> tuple[np.ndarray, float]:
     signals, targets = read_signals(latest, state.records(), EACH_INSTANT), Targets(latest, EACH_INSTANT)
     terms = recalibrate(signals, targets, terms)
     losses = log_losses(targets.chances(signals, terms), targets.result)
-    return terms, float(targets.weights @ losses / max(targets.weights.sum(), 1.0))
+    return terms, float((targets.weights * losses).sum() / max(targets.weights.sum(), 1.0))
 
 
 def _tune(games: Games, start: State, free: np.ndarray) -> np.ndarray:
@@ -172,7 +172,8 @@ class _Search:
 
     def _loss(self, position: np.ndarray, signals: np.ndarray) -> float:
         penalty = (_FREEDOM + 1) / 2 * np.log1p(position**2 / (_FREEDOM * _CORE**2)).sum()
-        return penalty - 2 * self._weights @ np.log(self._roots(position, signals)[self._happened])
+        # BLAS would wake its threads for a product of this size, and they would spin on through the next pass.
+        return penalty - 2 * (self._weights * np.log(self._roots(position, signals)[self._happened])).sum()
 
     def _step(self, position: np.ndarray, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The step, and the information on each term."""
@@ -189,7 +190,7 @@ class _Search:
             moved = self._roots(shifted, self._signals(terms_at(shifted)) if term < len(FILTER) else signals)
             jacobian[row] = (moved - roots) * (2 / _DIFFERENCE_STEP)
         gradient, information = np.zeros(len(position)), np.zeros((len(position), len(position)))
-        gradient[varied] = jacobian[:, self._happened] @ (self._weights / roots[self._happened])
+        gradient[varied] = np.einsum("tg,g->t", jacobian[:, self._happened], self._weights / roots[self._happened])
         jacobian *= np.repeat(np.sqrt(self._weights), 3)
         information[np.ix_(varied, varied)] = jacobian @ jacobian.T
         return gradient, information

@@ -112,9 +112,13 @@ def players(found: Players) -> list[dict[str, Any]]:
 
 
 def _standing(found: Players) -> dict[str, list[Any]]:
-    tiers, on_ladder = boards.tiers(found.rows["ladder"].tolist(), found.summary), found.rows["newest_receipt"].tolist()
     return {
         "provisional": boards.provisional(found.rows, found.summary).tolist(),
         "idle": boards.idle(found.rows, found.summary).tolist(),
-        "tier": [tier if listed else None for tier, listed in zip(tiers, on_ladder, strict=True)],
+        "tier": _tiers(found) if found.summary.tiers else [None] * len(found.names),
     }
+
+
+def _tiers(found: Players) -> list[str | None]:
+    tiers, on_ladder = boards.tiers(found.rows["ladder"].tolist(), found.summary), found.rows["newest_receipt"].tolist()
+    return [tier if listed else None for tier, listed in zip(tiers, on_ladder, strict=True)]

@@ -22,24 +22,23 @@ local function between(low, high)
   if prefix == '' then return redis.call('ZCOUNT', board, exact(low), exact(high)) end
   return redis.call('ZLEXCOUNT', members, '[' .. prefix .. bound(low), '(' .. prefix .. bound(high + 1))
 end
+-- The scores in a band of those who stand below a position, or above it.
+local function beyond(band, position, down)
+  return band * BAND + (down and 0 or position + 1), band * BAND + (down and position or BAND) - 1
+end
 local function above(position)
   local count = 0
-  for _, band in ipairs(bands) do count = count + between(band * BAND + position + 1, (band + 1) * BAND - 1) end
+  for _, band in ipairs(bands) do count = count + between(beyond(band, position, false)) end
   return count
 end
--- Writing scores out costs Redis three times as much as the names do, so they are fetched only to merge two bands.
+-- Writing scores out costs Redis three times as much as the names do, so only those that are needed are asked for.
 local positions, finals = {{}}, {{}}
 local function position_of(name) return positions[name] or redis.call('ZSCORE', board, name) % BAND end
 local function run_of(band, position, count, down)
-  local low, high = band * BAND + (down and 0 or position + 1), band * BAND + (down and position or BAND) - 1
-  local names = {{}}
+  local names, low, high = {{}}, beyond(band, position, down)
   if prefix == '' then
-    local words = {{board, exact(down and high or low), exact(down and low or high), 'LIMIT', 0, count}}
-    if #bands > 1 then words[#words + 1] = 'WITHSCORES' end
-    local run = redis.call(down and 'ZREVRANGEBYSCORE' or 'ZRANGEBYSCORE', unpack(words))
-    if #bands == 1 then return run end
-    for at = 1, #run / 2 do names[at], positions[run[2 * at - 1]] = run[2 * at - 1], run[2 * at] % BAND end
-    return names
+    return redis.call(down and 'ZREVRANGEBYSCORE' or 'ZRANGEBYSCORE', board, exact(down and high or low),
+                      exact(down and low or high), 'LIMIT', 0, count)
   end
   low, high = '[' .. prefix .. bound(low), '(' .. prefix .. bound(high + 1)
   local run = redis.call(down and 'ZREVRANGEBYLEX' or 'ZRANGEBYLEX', members, down and high or low,
@@ -51,21 +50,16 @@ local function run_of(band, position, count, down)
   end
   return names
 end
-local function merged(one, other, count, down)
-  local names, i, j = {{}}, 1, 1
-  for at = 1, math.min(count, #one + #other) do
-    if not other[j] or (one[i] and (positions[one[i]] > positions[other[j]]) == down) then
-      names[at], i = one[i], i + 1
-    else
-      names[at], j = other[j], j + 1
-    end
-  end
-  return names
-end
--- Adds the names that stand next below or above a position, best first.
+-- Adds the names that stand next below or above a position, best first. Those of a second band are placed one by one.
 local function nearest(into, position, count, down)
-  local found, before = run_of(bands[1], position, count, down), #into
-  if bands[2] then found = merged(found, run_of(bands[2], position, count, down), count, down) end
+  local found, before, base = run_of(bands[1], position, count, down), #into, bands[1] * BAND
+  for at, name in ipairs(bands[2] and run_of(bands[2], position, count, down) or {{}}) do
+    local own = position_of(name)
+    local place = at + between(base + math.min(own, position) + 1, base + math.max(own, position) - 1)
+    if place > count then break end
+    table.insert(found, place, name)
+    found[count + 1] = nil
+  end
   count = #found
   for at = 1, count do into[before + at] = found[down and at or count + 1 - at] end
   return into
@@ -78,8 +72,10 @@ _PAGES = pool_script(
 local total, pages, entries, occupied = 0, {}, {}, {}
 for _, band in ipairs(bands) do
   local count = between(band * BAND, (band + 1) * BAND - 1)
-  if count > 0 then total, occupied[#occupied + 1] = total + count, band end
+  if count > 0 then table.insert(occupied, count > total and 1 or #occupied + 1, band) end
+  total = total + count
 end
+-- The larger band goes first, and an empty one is left out.
 if total > 0 then bands = occupied end
 local function score_of(name)
   local row = ARGV[4] ~= '' and redis.call('HGET', rows, name)

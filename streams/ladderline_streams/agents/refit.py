@@ -16,6 +16,7 @@ from ladderline_streams.agents.queue import AgentQueue
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.errors import ArchiveError, ServiceError
+from ladderline_streams.memory import release_free_memory
 from ladderline_streams.pool.quarantine import describe_error
 from ladderline_streams.refit.schedule import Reason, Timing
 from ladderline_streams.refit.steps import FitFailed, RefitSteps
@@ -103,6 +104,7 @@ class RefitAgent:
                 await _attempt(RefitSteps(job.claim, job.writer, self._transport, process.run), job, self._may_seal)
         finally:
             self._idle.append(process)
+        await asyncio.to_thread(release_free_memory)
 
 
 async def _attempt(steps: RefitSteps, job: Job, may_seal: bool) -> None:

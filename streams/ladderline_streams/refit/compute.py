@@ -104,8 +104,10 @@ def refit(
 
     `tuned_on` is the number of games at the refit that gave `params`, if the settings have not changed since. With no
     `start`, the pool has no sealed games. On sealed state nothing is tuned, since that state holds only for `params`.
+    `last` and `background` only save time.
     """
     window, sealed, may_tune, sealed_digest = start or Start(read_window(history, None, (), None, voided))
+    # Sealed state with no digest was never stored, so no other refit is made on it.
     priors = b"" if sealed is None else sealed_digest
     games, may_tune = window.games, tune and may_tune and sealed is None
     last_tuning = Memo.of(params).tuning

@@ -17,6 +17,7 @@ from numba.core import event
 from ladderline.errors import LadderlineError
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.errors import ArchiveError, ServiceError
+from ladderline_streams.memory import release_free_memory
 from ladderline_streams.refit.jobs import run_job
 from ladderline_streams.refit.subprocess_client import ARCHIVE_VARIABLES, REDIS_VARIABLE, RefitJob, RefitResult
 from ladderline_streams.store.connection import REDIS_ERRORS, connect
@@ -60,6 +61,8 @@ def main() -> None:
         order = msgspec.json.decode(orders.get(), type=RefitJob)
         replies.write(msgspec.json.encode(asyncio.run(answer(order, os.environ[REDIS_VARIABLE], archive))) + b"\n")
         replies.flush()
+        if order.full_fit:
+            release_free_memory()
 
 
 if __name__ == "__main__":

@@ -23,9 +23,7 @@ class S3Server:
             unavailable("no S3 server: `weed`, of SeaweedFS, is neither on the PATH nor in .cache/seaweedfs/bin")
         self.folder, self.process = Path(folder), None
         parts = [f"{part}.port{kind}" for part in ("master", "volume", "filer", "s3") for kind in ("", ".grpc")]
-        self.ports = {}
-        while len(set(self.ports.values())) < len(parts):
-            self.ports = {part: free_port() for part in parts}
+        self.ports = {part: free_port() for part in parts}
 
     def environment(self, user="worker"):
         return {

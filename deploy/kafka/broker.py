@@ -9,14 +9,18 @@ import subprocess
 import sys
 import time
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import cycle, islice
 from pathlib import Path
 
 POM = Path(__file__).resolve().with_name("pom.xml")
 CACHE = POM.parents[2] / ".cache"
 # The optimising compiler would take most of a core for the first minutes, and this broker shares its machine.
 JVM_OPTIONS = ["-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+# Below those that the system gives to outgoing connections.
+_PORTS = range(20_000, 32_000, 500)
 
 
 class BrokerError(Exception):
@@ -24,9 +28,32 @@ class BrokerError(Exception):
 
 
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """One that no other caller gets, here or in another process, even while its server is down."""
+    _, ports = _own_ports()
+    for port in islice(ports, _PORTS.step):
+        if (probe := _bound(port)) is not None:
+            probe.close()
+            return port
+    raise BrokerError("all of this process's ports are in use")
+
+
+@cache
+def _own_ports() -> tuple[socket.socket, Iterator[int]]:
+    """A block of ports belongs to the process that holds its first."""
+    for first in _PORTS:
+        if (held := _bound(first)) is not None:
+            return held, cycle(range(first + 1, first + _PORTS.step))
+    raise BrokerError(f"no block of ports is free between {_PORTS.start} and {_PORTS.stop}")
+
+
+def _bound(port: int) -> socket.socket | None:
+    probe = socket.socket()
+    try:
+        probe.bind(("127.0.0.1", port))
+    except OSError:
+        probe.close()
+        return None
+    return probe
 
 
 def fetch_jars() -> Path:
@@ -132,10 +159,7 @@ class Cluster:
     SIZE = 3
 
     def __init__(self, folder: Path, settings: Mapping[str, str] | None = None) -> None:
-        ports: set[int] = set()
-        while len(ports) < 2 * self.SIZE:
-            ports.add(free_port())
-        clients, controllers = ([ports.pop() for _ in range(self.SIZE)] for _ in range(2))
+        clients, controllers = ([free_port() for _ in range(self.SIZE)] for _ in range(2))
         cluster_id = _new_cluster_id()
         shared = {
             "controller.quorum.voters": ",".join(f"{node}@127.0.0.1:{port}" for node, port in enumerate(controllers)),

@@ -8,7 +8,9 @@ import pytest
 
 from ladderline_streams import limits
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.pool import pool
+from ladderline_streams.journal.ladder_steps import GameStep
+from ladderline_streams.journal.records import Receipts
+from ladderline_streams.pool import pool, view
 from ladderline_streams.store.connection import connect, retry_redis
 from ladderline_streams.tasks import until_one_ends
 from tests.streams.simulator import Run
@@ -60,14 +62,21 @@ async def test_a_refit_keeps_few_records_and_is_still_exact(run, monkeypatch):
     await run.finish()
 
 
-async def test_a_large_pool_is_never_worked_on_in_the_event_loop(run, monkeypatch):
+async def test_work_that_can_grow_with_a_pool_is_never_done_in_the_event_loop(run, monkeypatch):
     for step in [run.send] * 8 + [run.catch_up]:
         await step()
     monkeypatch.setattr(pool, "_LARGE", 0)
+    monkeypatch.setattr(view, "_FEW_PLAYERS", -1)
     threads = set()
 
     def noted(method):
-        return lambda *arguments: threads.add(threading.current_thread()) or method(*arguments)
+        def call(*arguments):
+            # Receipts of games cost by the record.
+            if not (isinstance(last := arguments[-1], Receipts) and all(type(each) is GameStep for each in last.steps)):
+                threads.add(threading.current_thread())
+            return method(*arguments)
+
+        return call
 
     for owner, name in ((pool.History, "apply"), (pool.RatingsView, "absorb"), (pool.RatingsView, "changes")):
         monkeypatch.setattr(owner, name, noted(getattr(owner, name)))

@@ -32,6 +32,7 @@ AFTER_ELECTION_S = 30
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     settings = {"broker.session.timeout.ms": "5000", "broker.heartbeat.interval.ms": "500"}
+    settings["controller.socket.timeout.ms"] = "5000"
     try:
         cluster = Cluster(tmp_path_factory.mktemp("cluster"), settings)
     except BrokerError as error:

@@ -130,6 +130,16 @@ def test_a_made_up_cursor_is_refused(pool, cursor):
     assert pool.ask("receipts", player="bo", cursor=cursor).status_code == 422
 
 
+def test_a_damaged_log_of_receipts_is_named(tmp_path, redis_server):
+    with Service(tmp_path, "serve", "--redis", redis_server.url) as service:
+        pool = RemotePool(service, "default")
+        pool.rate(won("ana", "bo"))
+        (key,) = redis_server.client.keys("*:pool:default:receipts")
+        redis_server.client.hset(key, "0", b"\x01")
+        answer = service.http.get("/v1/pools/default/receipts", params={"player": "ana"})
+    assert answer.status_code == 503 and "ladderline replay" in answer.text
+
+
 def test_a_request_that_waits_has_a_limit(pool):
     games = [won("ana", "bo", pool=pool.name)] * (limits.AWAITED_GAMES + 1)
     assert pool.service.http.post("/v1/games?wait=true", json=games).status_code == 413

@@ -75,10 +75,10 @@ async def starting_point(transport: Transport, archive: Archive | None, number: 
             raise
         logger.warning("partition %d is rebuilt from its whole journal: %s", number, error)
     if start > (0 if manifest is None else manifest.offset):
-        remedy = "give --archive" if archive is None else f"the archive {archive.location} has no checkpoint so new"
+        remedy = "give --archive" if archive is None else f"put a newer checkpoint into {archive.location}"
         raise JournalError(
             f"partition {number} of the journal has lost its oldest records, so Redis cannot be rebuilt from it "
-            f"alone: {remedy}"
+            f"alone: {remedy}, or restore the journal from a backup"
         )
     if archive is not None and manifest is not None:
         await transport.continue_after(number, Entry(manifest.offset, manifest.record))

@@ -161,9 +161,9 @@ async def read_by_player(reader: Reader, pool: str, player: str, limit: int, sta
     try:
         summary, found, position = await packed_by_player(reader, pool, player, limit, start, limits.RECEIPT_PLAYERS)
         return ReceiptPage(summary, await _described(reader, pool, found), position)
-    except (LookupError, ValueError, OverflowError):
+    except (LookupError, ValueError, OverflowError) as error:
         if start is None:
-            raise
+            raise ServiceError(f"Redis lacks some receipts of the pool {pool!r}: run `ladderline replay`") from error
     raise InputError("cursor: must be the `next` of an earlier page of this player's receipts")
 
 

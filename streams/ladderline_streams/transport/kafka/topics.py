@@ -18,6 +18,8 @@ from ladderline_streams.transport.kafka.topic_safety import REQUIRED, SAFE_REPLI
 logger = logging.getLogger(__name__)
 DEFAULT_PARTITIONS = 8
 _DAY_MS = 86_400_000
+_CREATE_S = 50.0
+"""A broker passes the request on to the controller, and by default waits 30 s for one that has frozen."""
 _REFUSED_SETTING = (errors.PolicyViolationError, errors.InvalidConfigurationError, errors.InvalidRequestError)
 
 _PREFERRED = {
@@ -80,7 +82,7 @@ async def plan_topic(
 @asynccontextmanager
 async def _preparing(access: KafkaAccess) -> AsyncIterator[AIOKafkaAdminClient]:
     with failing_as(f"cannot prepare the topics on Kafka at {access.hosts}"):
-        async with admin_client(access) as admin, asyncio.timeout(60):
+        async with admin_client(access) as admin, asyncio.timeout(2 * _CREATE_S):
             yield admin
 
 
@@ -114,7 +116,7 @@ async def _create(admin: AIOKafkaAdminClient, topic: NewTopic, validate_only: bo
             raise refusal
         return refusal
 
-    return await retrying(attempt)
+    return await retrying(attempt, _CREATE_S)
 
 
 def _cannot_create(topic: str, refusal: errors.KafkaError | None) -> Refused:

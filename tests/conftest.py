@@ -7,10 +7,12 @@ import pytest
 from hypothesis import settings
 
 from deploy.kafka.broker import Broker, BrokerError
+from ladderline_streams.memory import collect_seldom
 from tests.datasets import unavailable
 from tests.release.installed import Release, in_history
 from tests.servers import RedisServer
 
+collect_seldom()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -78,7 +78,7 @@ async def test_work_that_can_grow_with_a_pool_is_never_done_in_the_event_loop(ru
 
         return call
 
-    for owner, name in ((pool.History, "apply"), (pool.RatingsView, "absorb"), (pool.RatingsView, "changes")):
+    for owner, name in ((pool.Pool, "apply"), (pool.RatingsView, "changes")):
         monkeypatch.setattr(owner, name, noted(getattr(owner, name)))
     for step in [run.send] * 20 + [run.tick, run.catch_up, run.publish]:
         await step()

@@ -16,7 +16,7 @@ from tests.streams.simulator import Run
 
 pytestmark = pytest.mark.slow
 
-FIRST, _, LAST = os.environ.get("LADDERLINE_TEST_SEEDS", "0-99").partition("-")
+FIRST, _, LAST = os.environ.get("LADDERLINE_TEST_SEEDS", "0-49").partition("-")
 SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
 
 

@@ -38,7 +38,19 @@ def installed(tmp_path_factory):
     shutil.rmtree(source)
     install = ["install", "--no-compile", "-c", ROOT / "constraints.txt", *folder.glob("*.whl")]
     subprocess.run([*pip, "--python", folder / "venv/bin/python", *install], check=True)
+    share_kernels(*folder.glob("venv/lib/*/site-packages"))
     return folder / "venv/bin/ladderline"
+
+
+def share_kernels(packages):
+    """Spares a second compilation. Numba takes a cached kernel if its source has the same size and time."""
+    for home in (ROOT / "engine", ROOT / "streams"):
+        for source in home.rglob("*.py"):
+            installed = packages / source.relative_to(home)
+            shutil.copystat(source, installed)
+            for kernel in source.parent.glob(f"__pycache__/{source.stem}.*.nb[ic]"):
+                (cache := installed.parent / "__pycache__").mkdir(exist_ok=True)
+                shutil.copy(kernel, cache)
 
 
 def descendants(pid):

@@ -26,6 +26,7 @@ from ladderline_streams.agents.refit import RefitAgent
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.envelopes.registry import SchemaRegistry
 from ladderline_streams.journal import records
+from ladderline_streams.memory import collect_seldom
 from ladderline_streams.pool.warm_up import warm_up
 from ladderline_streams.settings import Settings
 from ladderline_streams.store.connection import REDIS_ERRORS, Client, retry_redis
@@ -122,9 +123,8 @@ class Worker:
             await _in_daemon_thread(warm_up)
             await self._app.start()
             self._app.flow_control.resume()
-            # Games live in arrays. The collector would only rescan the modules, and each batch's short-lived tuples.
+            collect_seldom()
             gc.freeze()
-            gc.set_threshold(100_000)
             # While a thread loads a refit, the event loop waits this long for the interpreter after each system call.
             sys.setswitchinterval(0.0005)
             await until_one_ends(

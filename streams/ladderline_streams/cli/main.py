@@ -11,6 +11,7 @@ import typer
 from ladderline import __version__
 from ladderline.errors import InputError, LadderlineError
 from ladderline_streams.cli.messages import say, show_log_messages
+from ladderline_streams.memory import collect_seldom
 
 _MODERATION = ("void", "ban", "restore", "merge")
 
@@ -52,6 +53,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    collect_seldom()
     show_log_messages()
     if hasattr(sys.stdout, "reconfigure"):
         # Results are UTF-8 wherever they go to a file or a program; a terminal gets what it can show.

@@ -17,7 +17,7 @@ from numba.core import event
 from ladderline.errors import LadderlineError
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.errors import ArchiveError, ServiceError
-from ladderline_streams.memory import release_free_memory
+from ladderline_streams.memory import collect_seldom, release_free_memory
 from ladderline_streams.refit.jobs import run_job
 from ladderline_streams.refit.subprocess_client import ARCHIVE_VARIABLES, REDIS_VARIABLE, RefitJob, RefitResult
 from ladderline_streams.store.connection import REDIS_ERRORS, connect
@@ -52,6 +52,7 @@ def _listen(orders: "queue.Queue[bytes]") -> None:
 
 def main() -> None:
     os.nice(_NICENESS)
+    collect_seldom()
     orders: queue.Queue[bytes] = queue.Queue(maxsize=1)
     threading.Thread(target=_listen, args=(orders,), daemon=True).start()
     replies, sys.stdout = sys.stdout.buffer, sys.stderr

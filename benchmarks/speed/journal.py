@@ -1,4 +1,4 @@
-"""The journal's size on the broker's disk. Quiet pools write small records, which cost more for each game."""
+"""The journal and the receipts on the broker's disk. Quiet pools write small records, which cost more for each game."""
 
 import asyncio
 import random
@@ -6,8 +6,9 @@ import uuid
 
 from benchmarks.speed.bench import Bench, Stack, report
 from benchmarks.speed.load import journal_records, recent_games
+from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.transport.kafka.producer import Producer
-from ladderline_streams.transport.kafka.topics import prepare_topics
+from ladderline_streams.transport.kafka.topics import DEFAULT_PARTITIONS
 
 PLAYERS, RECORDS, SIZES = 100_000, 200, (1, 12, 2500)
 
@@ -17,16 +18,21 @@ def measure(bench: Bench) -> None:
     for size in SIZES:
         rows = range(RECORDS * size)
         encoded = journal_records(games, "default", rows, size, lambda _: str(uuid.UUID(int=lots.getrandbits(128))))
-        with bench.stack() as stack:
-            asyncio.run(_append_one_by_one(stack, list(encoded)))
-            segments = bench.broker.folder.glob(f"logs/{stack.access.topic('journal')}-0/*.log")
-            stored = sum(each.stat().st_size for each in segments)
-        report(f"records of {size:,}, with random UUIDs as ids", stored / len(rows), " bytes a game", 0)
+        with bench.stack() as stack, stack.service("worker"):
+            asyncio.run(_rate_one_by_one(stack, list(encoded)))
+            stack.wait_until_published("default", len(rows))
+            for topic in ("journal", "receipts"):
+                segments = bench.broker.folder.glob(f"logs/{stack.access.topic(topic)}-*/*.log")
+                stored = sum(each.stat().st_size for each in segments)
+                report(f"records of {size:,}, UUIDs as ids, {topic} topic", stored / len(rows), " bytes a game", 0)
 
 
-async def _append_one_by_one(stack: Stack, encoded: list[bytes]) -> None:
-    await prepare_topics(stack.access, 1)
-    producer = Producer(stack.access)
+async def _rate_one_by_one(stack: Stack, encoded: list[bytes]) -> None:
+    """Each record is committed before the next is written, and so gets a record of receipts to itself."""
+    producer, state = Producer(stack.access), stack.keys("default").partition("state")
     for record in encoded:
-        await producer.send(stack.access.topic("journal"), 0, b"default", record)
+        partition = partition_of("default", DEFAULT_PARTITIONS)
+        offset = await producer.send(stack.access.topic("journal"), partition, b"default", record)
+        while int(stack.redis.client.hget(state, "offset") or -1) < offset:
+            await asyncio.sleep(0.002)
     await producer.close()

@@ -12,6 +12,9 @@ def release_free_memory() -> None:
 
 
 def collect_seldom() -> None:
-    """Games live in arrays, so the collector would mostly rescan modules: a quarter of a process's start and exit."""
-    gc.set_threshold(100_000)
+    """Games live in arrays, so the collector would mostly rescan modules: a quarter of a process's start and exit.
+
+    Young objects still go often. A collection of 100,000 stops a worker for 150 ms.
+    """
+    gc.set_threshold(5000, 10, 100)
     atexit.register(gc.freeze)

@@ -17,6 +17,7 @@ from ladderline_streams.envelopes.unwrap import unwrap
 from ladderline_streams.gateway import journal_records
 from ladderline_streams.journal.records import Position, encode_events
 from ladderline_streams.journal.rejections import rejection
+from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.tasks import Trouble, retry_service
 from ladderline_streams.transport.contract import Transport
 
@@ -97,14 +98,17 @@ async def take_in(
     messages: Sequence[Any],
     registry: SchemaRegistry | None = None,
     trouble: Trouble | None = None,
-) -> None:
-    """Returns once both writes are durable; only then does the transport commit its offset."""
+) -> dict[int, int]:
+    """Returns once both writes are durable, with the last offset on each partition. The transport then commits."""
     records, rejections = await sort_with_schemas(messages, registry, trouble)
 
-    async def write() -> None:
-        await journal_records(transport, records)
+    async def write() -> dict[str, list[int]]:
+        offsets = await journal_records(transport, records)
         if rejections:
             await transport.reject(rejections)
+        return offsets
 
-    await retry_service("the intake", write, trouble)
+    offsets = await retry_service("the intake", write, trouble)
     metrics.REJECTED.labels("intake").inc(len(rejections))
+    in_order = sorted((own[-1], pool) for pool, own in offsets.items())
+    return {partition_of(pool, transport.partitions): offset for offset, pool in in_order}

@@ -6,10 +6,11 @@ import logging
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import faust
 from faust.app.base import BootStrategy
@@ -19,6 +20,7 @@ from ladderline_streams.agents import checkpoints
 from ladderline_streams.agents.archiving import Archiving
 from ladderline_streams.agents.intake import take_in
 from ladderline_streams.agents.owner import Owner, WorkerServices, settings_record
+from ladderline_streams.agents.pacing import keep_pace
 from ladderline_streams.agents.publish import publish
 from ladderline_streams.agents.queue import AgentQueue
 from ladderline_streams.agents.rating import rate
@@ -74,8 +76,8 @@ class Worker:
         self._app = app = _App(
             "ladderline", web_enabled=False, datadir=self._scratch.name, loop=asyncio.get_running_loop()
         )
-        self._intake_trouble = trouble = Trouble()
-        self._intake = AgentQueue(app, "intake", partial(take_in, transport, registry=registry, trouble=trouble))
+        self._registry, self._intake_trouble = registry, Trouble()
+        self._intake = AgentQueue(app, "intake", self._take_in)
         rating, publishing = (
             AgentQueue(app, "rating", rate, transport.partitions),
             AgentQueue(app, "publish", publish, transport.partitions),
@@ -144,6 +146,10 @@ class Worker:
         for number in range(self._transport.partitions):
             keys = PartitionKeys(self._transport.prefix, number)
             await retry_redis(partial(stored_offset, self._services.redis, keys))
+
+    async def _take_in(self, messages: Sequence[Any]) -> None:
+        written = await take_in(self._transport, messages, self._registry, self._intake_trouble)
+        await keep_pace(self._claims(), written, len(messages))
 
     async def _watch(self) -> None:
         await asyncio.shield(self._failure)

@@ -7,6 +7,8 @@ from ladderline_streams import limits
 from ladderline_streams.pool.rating_input import RatingInput
 from ladderline_streams.pool.view import RatingsView
 
+_FEW_PLACES = 1000
+
 
 @dataclass(eq=False)
 class PendingRefit:
@@ -24,6 +26,16 @@ class PendingRefit:
     @property
     def is_whole(self) -> bool:
         return self.forgotten <= self.reached
+
+    @property
+    def is_next_quick(self) -> bool:
+        """Whether the next record holds only a few games or standings, and closes no period."""
+        assert self.view is not None
+        each = self.waiting[0]
+        if each.games is None:
+            return each.standings is not None and len(each.standings[0]) <= _FEW_PLACES
+        is_plain = not (each.accounts or each.removed or each.added) and len(each.games.members) <= _FEW_PLACES
+        return is_plain and self.view.ratings.first_open_at(each.closed_until_ms) == self.view.ratings.first_open
 
     def add(self, rating_input: RatingInput) -> None:
         if len(self.waiting) >= limits.REFIT_WAITING_RECORDS:

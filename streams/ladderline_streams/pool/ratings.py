@@ -136,7 +136,9 @@ class Ratings:
 
     @property
     def first_open(self) -> int:
-        closed_until_ms = self.counts.closed_until_ms
+        return self.first_open_at(self.counts.closed_until_ms)
+
+    def first_open_at(self, closed_until_ms: int) -> int:
         return int(NEVER if closed_until_ms == NEVER else self.period.index(closed_until_ms))
 
     def open_periods(self) -> list[int]:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from functools import partial
@@ -31,7 +32,8 @@ from ladderline_streams.transport.contract import Transport
 logger = logging.getLogger(__name__)
 _PATCH_ROUNDS = 12
 _FEW_RECORDS = 20
-_FEW_PLAYERS = 250
+_FEW_PLAYERS = 450
+_TURN_S, _LEAST_GAIN = 0.001, 0.6
 _MOVED_IN_PLACE = 2000
 """If no more players move on a board, the commit that makes the refit live writes them into the live key."""
 
@@ -192,18 +194,33 @@ class RefitSteps:
         return reply
 
     async def _catch_up(self, pending_refit: PendingRefit, view: RatingsView) -> None:
-        """Each round takes the records that came during the last. Staged rows are patched a few hundred at a time."""
-        slow = self.writer.pool.is_large
+        """Each round takes the records that came during the last. Staged rows are patched a few hundred at a time.
+
+        After a round that gained too little, the turns between live commits are twice as long.
+        """
+        is_large, turn_s = self.writer.pool.is_large, _TURN_S
+
+        async def patch() -> None:
+            await self.writer.patch_stage(
+                view, await computed(view.changes, slow=is_large and not view.has_few_changes)
+            )
+
         for _ in range(_PATCH_ROUNDS):
-            waiting = len(pending_refit.waiting)
-            for _ in range(waiting):
-                await computed(partial(pending_refit.catch_up, 1), slow=slow)
+            left = waiting = len(pending_refit.waiting)
+            while left:
+                turn_ends = time.monotonic() + turn_s
+                while left and time.monotonic() < turn_ends:
+                    await computed(
+                        partial(pending_refit.catch_up, 1), slow=is_large and not pending_refit.is_next_quick
+                    )
+                    left -= 1
                 await asyncio.sleep(0)
-                if len(view.moved) > _FEW_PLAYERS and self.claim.is_live():
-                    await self.writer.patch_stage(view, await computed(view.changes, slow=slow))
-            await self.writer.patch_stage(view, await computed(view.changes, slow=slow))
+                if len(view.moved) > _FEW_PLAYERS * turn_s / _TURN_S and self.claim.is_live():
+                    await patch()
+            await patch()
             if waiting <= _FEW_RECORDS:
                 return
+            turn_s *= 2 if len(pending_refit.waiting) > waiting * _LEAST_GAIN else 1
 
 
 def _unreported(pool: Pool) -> tuple[int, int]:

@@ -1,7 +1,7 @@
 """One pool of 100,000 players, grown at a million games a day from 5 to 50 million, with 2 million in memory.
 
 A copy of the deployment is kept at 5 million, so that the two sizes are timed turn by turn at the end. The journal is
-in Redis and the archive in a folder. It takes about 40 minutes and 25 GB of disk. `HISTORY_SCALE=0.02` is a small form.
+in Redis and the archive in a folder. It takes about 45 minutes and 25 GB of disk. `HISTORY_SCALE=0.02` is a small form.
 """
 
 import json

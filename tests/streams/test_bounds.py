@@ -13,16 +13,6 @@ from ladderline_streams.journal.records import Receipts
 from ladderline_streams.pool import pool, view
 from ladderline_streams.store.connection import connect, retry_redis
 from ladderline_streams.tasks import until_one_ends
-from tests.streams.simulator import Run
-
-
-@pytest.fixture
-async def run(redis_server):
-    async with aclosing(await connect(redis_server.url)) as redis:
-        run = Run(0, redis, redis_server.url)
-        run.crash_at = lambda write, after: False
-        await run.restart()
-        yield run
 
 
 @pytest.mark.parametrize("order", [1, -1])

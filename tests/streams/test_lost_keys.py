@@ -12,19 +12,12 @@ from ladderline_streams.store.embedded_keys import JournalStream
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.kept_keys import KeyLost
 from ladderline_streams.store.reader import Reader
-from tests.servers import RedisServer
 from tests.streams.receipt_checks import check_receipts
 from tests.streams.simulator import POOLS, Run
 from tests.streams.simulator_checks import check_redis_shows_memory, stored_state
 
 pytestmark = pytest.mark.slow
 POOL = POOLS[0]
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with RedisServer(tmp_path_factory.mktemp("redis")) as server:
-        yield server
 
 
 @pytest.fixture

@@ -1,25 +1,18 @@
 """The intake waits for this worker's rating agent, but only a little."""
 
 import asyncio
-from contextlib import aclosing
 
 import pytest
 
 from ladderline_streams import limits
 from ladderline_streams.agents import pacing
-from ladderline_streams.store.connection import connect
-from tests.streams.simulator import Run
 
 
 @pytest.fixture
-async def run(redis_server):
-    async with aclosing(await connect(redis_server.url)) as redis:
-        run = Run(0, redis, redis_server.url)
-        run.crash_at = lambda write, after: False
-        await run.restart()
-        await run.send()
-        await run.catch_up()
-        yield run
+async def run(run):
+    await run.send()
+    await run.catch_up()
+    return run
 
 
 async def test_it_waits_for_a_small_batch_of_its_own_partitions_alone(run, monkeypatch):

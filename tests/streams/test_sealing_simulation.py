@@ -25,7 +25,6 @@ from ladderline_streams.pool.checkpoint import pack_history
 from ladderline_streams.pool.pool import Pool
 from ladderline_streams.refit.schedule import Reason, Timing
 from ladderline_streams.store.connection import connect
-from tests.servers import RedisServer
 from tests.stored_bytes import holders, in_folder, in_redis
 from tests.streams.sealing_simulator import SECRET, SECRET_NAME, SECRET_TAG, SealingRun
 from tests.streams.simulator_checks import check_redis_shows_memory
@@ -35,12 +34,6 @@ pytestmark = pytest.mark.slow
 STRAYS = "ladderline_archive_faults_total", {"cause": "stray"}
 FIRST, _, LAST = os.environ.get("LADDERLINE_TEST_SEEDS", "0-11").partition("-")
 SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with RedisServer(tmp_path_factory.mktemp("redis")) as server:
-        yield server
 
 
 @pytest.fixture

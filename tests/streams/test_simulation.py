@@ -11,19 +11,12 @@ from ladderline_streams import limits
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal import records
 from ladderline_streams.store.connection import connect
-from tests.servers import RedisServer
 from tests.streams.simulator import Run
 
 pytestmark = pytest.mark.slow
 
 FIRST, _, LAST = os.environ.get("LADDERLINE_TEST_SEEDS", "0-49").partition("-")
 SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with RedisServer(tmp_path_factory.mktemp("redis")) as server:
-        yield server
 
 
 @pytest.fixture

@@ -19,6 +19,7 @@ else:
     ModelName = Literal[tuple(boards())]
 Name = Annotated[str, StringConstraints(min_length=1, max_length=NAME_CHARACTERS)]
 POOL_PATTERN = r"^[A-Za-z0-9_.-]{1,64}$"
+LongWait = Annotated[float, Query(gt=0, le=86_400, description="The longest wait, in seconds.")]
 PoolName = Annotated[str, Path(pattern=POOL_PATTERN, examples=["default"])]
 Model = Annotated[ModelName, Query(description="One of the pool's `models`.")]
 Everyone = Annotated[bool, Query(alias="all", description="Also provisional and idle players.")]

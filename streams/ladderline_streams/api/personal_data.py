@@ -15,7 +15,7 @@ from ladderline_streams import limits
 from ladderline_streams.api import personal_schemas, views
 from ladderline_streams.api.bodies import read_json
 from ladderline_streams.api.downloads import exporting
-from ladderline_streams.api.parameters import Name, context_of, gateway_of, reader_of
+from ladderline_streams.api.parameters import LongWait, Name, context_of, gateway_of, reader_of
 from ladderline_streams.api.responses import Json, refusals
 from ladderline_streams.api.waiting import JOURNAL_S, attended
 from ladderline_streams.api.warnings import warnings_of
@@ -58,7 +58,7 @@ async def player_data(request: Request, player: Name) -> Response:
 async def erase(
     request: Request,
     wait: Annotated[bool, Query(description="Answer once Redis, the archive and a data folder lack the id.")] = False,
-    timeout: Annotated[float, Query(gt=0, le=86_400, description="The longest wait, in seconds.")] = 3600,
+    timeout: LongWait = 3600,
 ) -> Response:
     """Take a player's id, name and tags out of every pool. Their games stay, under a made-up id."""
     gateway, body = gateway_of(request), await read_json(request)

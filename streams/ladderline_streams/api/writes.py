@@ -16,7 +16,7 @@ from ladderline.times import now_ms
 from ladderline_streams import limits
 from ladderline_streams.api import ladder_schemas, schemas, views
 from ladderline_streams.api.bodies import parse_events
-from ladderline_streams.api.parameters import PoolName, gateway_of, reader_of
+from ladderline_streams.api.parameters import LongWait, PoolName, gateway_of, reader_of
 from ladderline_streams.api.receipts import check_awaitable, receipts_of
 from ladderline_streams.api.responses import Json, refusals
 from ladderline_streams.api.waiting import JOURNAL_S, attended
@@ -117,7 +117,7 @@ async def refit(
     request: Request,
     pool: PoolName,
     wait: Annotated[bool, Query(description="Answer once the refit is live.")] = False,
-    timeout: Annotated[float, Query(gt=0, le=86_400, description="The longest wait, in seconds.")] = 3600,
+    timeout: LongWait = 3600,
     depth: Annotated[
         str,
         Query(

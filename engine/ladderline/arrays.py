@@ -11,6 +11,23 @@ def for_kernel(array: np.ndarray, dtype: Any) -> np.ndarray:
     return array if array.dtype == dtype and array.flags.carray else np.array(array, dtype, order="C")
 
 
+def distinct(values: np.ndarray) -> np.ndarray:
+    """`np.unique` of whole numbers, several times faster: that one builds a hash table before it sorts."""
+    ordered, first = np.sort(values), np.ones(len(values), np.bool_)
+    first[1:] = ordered[1:] != ordered[:-1]
+    return ordered[first]
+
+
+def opaque(table: np.ndarray) -> np.ndarray:
+    """Records as items with no fields, which NumPy copies many times faster than it does field by field."""
+    return table.view(f"V{table.itemsize}")
+
+
+def take_rows(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`table[rows]` for a table of records."""
+    return opaque(table).take(rows).view(table.dtype)
+
+
 def table_columns(name: str, table: np.ndarray) -> dict[str, np.ndarray]:
     """A table of records as plain arrays called `name.field`."""
     return {f"{name}.{field}": table[field].copy() for field in table.dtype.names or ()}

@@ -40,6 +40,8 @@ class PartitionClaim:
     began: float = field(default_factory=time.monotonic)
     last_games: dict[str, float] = field(default_factory=dict)
     """When each pool last had events, on the monotonic clock."""
+    backlog_until: float = 0.0
+    """Until then, this worker's intake is known to have more for the journal."""
 
     @property
     def pools(self) -> dict[str, Pool]:

@@ -12,23 +12,17 @@ ESCAPED_BYTES = 6
 """The most that one byte of text can take."""
 
 
-def keys_and_values(out: np.ndarray, cuts: np.ndarray) -> list[tuple[bytes | None, bytes | None]]:
-    """Messages from what a kernel wrote. `cuts` holds 0, and then the end of each key and of each value."""
-    text, at = out[: cuts[-1]].tobytes(), cuts.tolist()
-    pieces = list(map(text.__getitem__, map(slice, at, at[1:])))
-    return list(zip(pieces[::2], pieces[1::2], strict=True))
-
-
 @kernel_inline
 def put_byte(out: np.ndarray, at: int, value: int) -> int:
-    out[at] = value
+    # With an unsigned index, Numba leaves out the test for a negative one.
+    out[np.uint64(at)] = value
     return at + 1
 
 
-@kernel_no_alloc
+@kernel_inline
 def put_text(out: np.ndarray, at: int, text: np.ndarray) -> int:
     for byte in range(len(text)):
-        out[at + byte] = text[byte]
+        put_byte(out, at + byte, text[byte])
     return at + len(text)
 
 
@@ -43,10 +37,12 @@ def put_escaped(out: np.ndarray, at: int, text: np.ndarray) -> int:
     return at
 
 
-@kernel_no_alloc
+@kernel_inline
 def put_digits(out: np.ndarray, at: int, value: int, width: int) -> int:
+    left, ten = np.uint64(value), np.uint64(10)
     for place in range(width - 1, -1, -1):
-        out[at + place], value = _ZERO + value % 10, value // 10
+        put_byte(out, at + place, _ZERO + int(left % ten))
+        left //= ten
     return at + width
 
 

@@ -23,7 +23,9 @@ def both_ways(events, time_ms):
     for record in pool.proposer.propose(pool.view, 1):
         partition.apply(records.Entry(partition.offset + 1, records.encode(record)), record)
     log, ledger, described = b"".join(pool.update().pages.values())[1:], pool.history.ledger, []
-    messages = [each for some in iter(ReceiptMessages("default", log, ledger.names.arrays()).take, []) for each in some]
+    source, messages = ReceiptMessages("default", log, ledger.names.arrays()), []
+    while some := source.take():
+        messages += some
     while log:
         size = layout.receipt_bytes(log)
         described.append(layout.describe("default", log[:size], dict(enumerate(ledger.players))))

@@ -7,9 +7,11 @@ import numpy as np
 
 from ladderline.arrays import with_room
 from ladderline.games.batch import SEPARATOR
-from ladderline.kernels import kernel
+from ladderline.kernels import kernel, kernel_inline
+from ladderline.prefetch import AHEAD, prefetch
 
 _END = SEPARATOR[0]
+_NUMBER = np.uint64(0xFFFFFFFF)
 # A secret salt stops anyone choosing ids that collide. Numbers follow the order of arrival, so no result depends on it.
 _SALT = np.uint64(secrets.randbits(64))
 
@@ -73,12 +75,13 @@ def _look_up(
     mask = len(slots) - 1
     tags, ends = _hash_all(packed, len(where), salt)
     for position in range(len(where)):
+        _prefetch_string(table, tags, position)
         begin, end, tag = ends[position], ends[position + 1], tags[position]
         slot = tag & mask
         number: Any = -1
         while slots[slot] != 0 and number < 0:
             if np.int64(slots[slot] >> np.uint64(32)) == tag:
-                number = np.int64(slots[slot] & np.uint64(0xFFFFFFFF)) - 1
+                number = np.int64(slots[slot] & _NUMBER) - 1
                 # Both strings end in the separator, so a difference shows before either runs out.
                 for step in range(end - begin):
                     if text[starts[number] + step] != packed[begin + step]:
@@ -95,9 +98,22 @@ def _look_up(
     return count
 
 
+@kernel_inline
+def _prefetch_string(table: _Table, tags: np.ndarray, position: int) -> None:
+    """A look-up reads a slot, the start that it names, and the text there. Each is asked for in turn, well ahead."""
+    text, starts, slots = table
+    if position + 3 * AHEAD < len(tags):
+        mask = len(slots) - 1
+        prefetch(slots, tags[position + 3 * AHEAD] & mask, 1)
+        prefetch(starts, int(slots[tags[position + 2 * AHEAD] & mask] & _NUMBER), 1)
+        slot = slots[tags[position + AHEAD] & mask]
+        if np.int64(slot >> np.uint64(32)) == tags[position + AHEAD] and slot:
+            prefetch(text, starts[np.int64(slot & _NUMBER) - 1], 1)
+
+
 @kernel
 def _hash_all(packed: np.ndarray, count: int, salt: np.uint64) -> tuple[np.ndarray, np.ndarray]:
-    """A 32-bit hash of each string, and where each starts. Done apart so that the table's cache misses overlap."""
+    """A 32-bit hash of each string, and where each starts. Done apart so that slots can be asked for ahead."""
     tags, ends = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
     mixed, position = salt, 0
     for at in range(len(packed)):

@@ -11,6 +11,7 @@ from msgspec.structs import astuple
 
 from ladderline.games.batch import unpack_strings
 from ladderline_streams.claim import PartitionClaim
+from ladderline_streams.packed_messages import PackedMessages
 from ladderline_streams.packing import compress, decompress
 from ladderline_streams.pool.player_json import Names, rating_messages
 from ladderline_streams.pool.rows import Summary
@@ -22,7 +23,7 @@ from ladderline_streams.store.partition_writer import OutboxItem
 from ladderline_streams.store.pool_writer import PoolWriter
 from ladderline_streams.store.receipt_log import read_receipt_log
 from ladderline_streams.tasks import computed, throttled
-from ladderline_streams.transport.contract import Message, Publisher
+from ladderline_streams.transport.contract import Publisher
 
 logger = logging.getLogger(__name__)
 
@@ -141,7 +142,7 @@ async def _send_receipts(work: PublishJob, pool: _Due) -> None:
         start += messages.used
 
 
-def _rating_messages(pool: _Due) -> Iterator[list[Message]]:
+def _rating_messages(pool: _Due) -> Iterator[PackedMessages]:
     for first in range(0, len(pool.changed), _SLICE_PLAYERS):
         yield rating_messages(pool.changed[first : first + _SLICE_PLAYERS], pool.names, pool.summary)
 

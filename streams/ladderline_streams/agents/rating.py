@@ -22,8 +22,9 @@ _TURN_S, _THREAD_TURN_S = 0.005, 0.1
 _LARGE_RECORD_BYTES = 20_000
 _RECEIPT_ROUNDS = 2
 _FEW_RECORDS = 20
-_FLOOD_COMMIT_S, _FLOOD_COMMIT_BYTES = 5.0, 16 << 20
-"""While a pool is flooded, a commit waits for this much more of the journal, since it writes every player."""
+_FLOOD_COMMIT_S, _FLOOD_PLAYER_S, _FLOOD_COMMIT_BYTES = 5.0, 0.00015, 64 << 20
+"""A flooded pool's commit writes every player. It waits for the first time or for the second for each player,
+whichever is longer, but for no more of the journal than these bytes."""
 
 Decoded = tuple[Entry, Record | ForeignRecord]
 
@@ -46,20 +47,19 @@ async def rate(job: RatingJob) -> None:
     async with claim.lock:
         run = _Run(claim)
         await run.apply(job.entries)
-        while run.should_read_on:
-            if pools := pools_with_work(claim, run.pools):
-                claim.end = max(claim.end, 1 + (await propose_receipts(job.transport, claim, pools))[0])
-            if not (entries := await job.read_on()):
+        receipt_rounds = 0
+        while True:
+            pools = pools_with_work(claim, run.pools)
+            last, proposed = await propose_receipts(job.transport, claim, pools) if pools else (-1, 0)
+            claim.end = max(claim.end, last + 1)
+            others = claim.end - 1 - proposed - claim.partition.offset
+            is_behind = others > (_FEW_RECORDS if pools else 0)
+            if run.may_put_off_commit and (is_behind or time.monotonic() < claim.backlog_until):
+                last = claim.partition.offset + 1
+            elif not pools or is_behind or (receipt_rounds := receipt_rounds + 1) > _RECEIPT_ROUNDS:
                 break
-            await run.apply(entries)
-        for round_ in range(_RECEIPT_ROUNDS + 1):
-            if not (pools := pools_with_work(claim, run.pools)):
+            if not await run.read_to(last, job.read_on):
                 break
-            last, count = await propose_receipts(job.transport, claim, pools)
-            if round_ == _RECEIPT_ROUNDS or last - count - claim.partition.offset > _FEW_RECORDS:
-                break
-            while claim.partition.offset < last and (entries := await job.read_on()):
-                await run.apply(entries)
         await run.commit()
         if claim.partition.pending.failures:
             await claim.commit(None)
@@ -85,10 +85,18 @@ class _Run:
         self._began = time.monotonic()
 
     @property
-    def should_read_on(self) -> bool:
-        behind = self._claim.partition.offset + 1 < self._claim.end
-        within = self._bytes < _FLOOD_COMMIT_BYTES and time.monotonic() - self._began < _FLOOD_COMMIT_S
-        return bool(self._flooded) and behind and within
+    def may_put_off_commit(self) -> bool:
+        players = sum(_players(self._claim, name) for name in self._flooded)
+        in_time = time.monotonic() - self._began < max(_FLOOD_COMMIT_S, _FLOOD_PLAYER_S * players)
+        return bool(self._flooded) and in_time and self._bytes < _FLOOD_COMMIT_BYTES
+
+    async def read_to(self, offset: int, read_on: Callable[[], Awaitable[list[Entry]]]) -> bool:
+        """Returns whether that record came."""
+        while self._claim.partition.offset < offset:
+            if not (entries := await read_on()):
+                return False
+            await self.apply(entries)
+        return True
 
     async def apply(self, entries: list[Entry]) -> None:
         self._bytes += sum(len(entry.data) for entry in entries)
@@ -165,5 +173,8 @@ def _flooded(claim: PartitionClaim, decoded: list[Decoded]) -> set[str]:
             games[record.pool] += len(record)
         elif isinstance(record, Receipts):
             games[record.pool] += sum(len(step.statuses) for step in record.steps if isinstance(step, GameStep))
-    players = {name: len(claim.pools[name].history.ledger.players) if name in claim.pools else 0 for name in games}
-    return {name for name, count in games.items() if count > max(players[name] // 2, limits.COMMIT_PLAYERS)}
+    return {name for name, count in games.items() if count >= max(_players(claim, name) // 2, limits.RECORD_EVENTS)}
+
+
+def _players(claim: PartitionClaim, name: str) -> int:
+    return len(claim.pools[name].history.ledger.players) if name in claim.pools else 0

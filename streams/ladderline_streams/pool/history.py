@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ladderline.arrays import with_room
+from ladderline.arrays import take_rows, with_room
 from ladderline.games.batch import pack_strings
 from ladderline.games.corrections import Merge, Profile, Season, Seed
 from ladderline.games.erasures import Erased
@@ -253,7 +253,8 @@ class History:
             return Outcome(False)
         self.before_receipts = False
         return Outcome(
-            True, RatingInput(offset, self.closed_until_ms, standings=(players, self.ladder.standings[players]))
+            True,
+            RatingInput(offset, self.closed_until_ms, standings=(players, take_rows(self.ladder.standings, players))),
         )
 
     def _add_fragment(self, offset: int, record: Fragment) -> Outcome:

@@ -8,7 +8,6 @@ from ladderline.kernels import kernel_no_alloc
 from ladderline.models.registry import LADDER, boards
 from ladderline_streams.json_kernels import (
     ESCAPED_BYTES,
-    keys_and_values,
     put_byte,
     put_decimal,
     put_escaped,
@@ -16,6 +15,7 @@ from ladderline_streams.json_kernels import (
     put_integer,
     put_text,
 )
+from ladderline_streams.packed_messages import PackedMessages
 from ladderline_streams.pool.rows import HIDDEN, Summary, values
 
 Names = tuple[np.ndarray, np.ndarray]
@@ -40,10 +40,10 @@ class _Fields(NamedTuple):
     """By field and player."""
 
 
-def rating_messages(rows: np.ndarray, names: Names, summary: Summary) -> list[tuple[bytes | None, bytes | None]]:
+def rating_messages(rows: np.ndarray, names: Names, summary: Summary) -> PackedMessages:
     """Keys and values for the ratings topic."""
     key = (f"{summary.pool}/", _KEY, rows["number"])
-    return keys_and_values(*_written([key, *_fields(rows, summary, aged=False)], names))
+    return PackedMessages(*_written([key, *_fields(rows, summary, aged=False)], names))
 
 
 def aged_players(rows: np.ndarray, names: Names, summary: Summary) -> bytes:

@@ -7,6 +7,7 @@ import numpy as np
 from ladderline.arrays import for_kernel, with_room
 from ladderline.games.table import NEVER, Games
 from ladderline.kernels import kernel_inline, kernel_no_alloc
+from ladderline.prefetch import prefetch_row
 from ladderline_streams.pool.rows import MOST_OPPONENTS, RECENT
 
 LOSS, DRAW, WIN = range(3)
@@ -65,6 +66,9 @@ def _add(stats: PlayerStats, games: _Table) -> None:
             opponents = first_entry[last] - first_entry[first] - first_entry[side + 1] + first_entry[side]
             rival = members[first_entry[second if side == best else best]]
             for entry in range(first_entry[side], first_entry[side + 1]):
+                prefetch_row(stats.recent, members, entry, 3)
+                prefetch_row(stats.results, members, entry, 1)
+                prefetch_row(stats.last_played, members, entry, 1)
                 player = members[entry]
                 stats.played[player] += 1
                 stats.results[player, result] += 1

@@ -167,7 +167,7 @@ class Proposer:
                 # The ratings from before these games went with a refit that this worker did not see through.
                 found = ratings.prospects(ledger.merged(ledger.view(task.first, task.last)).take(counted))
             changes = ladder_changes(found, standings["rating"])
-            np.add.at(standings["games"], found["player"], 1)
+            np.add.at(standings["games"], found["player"], np.int32(1))
             standings["newest"][found["player"]] = 1
             expected = np.rint(1000 * found["expected"].clip(0, 1)).astype("<u2")
             columns = _packed(found["player"]), changes.astype("<i2").tobytes(), expected.tobytes()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ladderline.arrays import table_columns, table_from_columns, with_room, with_rows
+from ladderline.arrays import opaque, table_columns, table_from_columns, take_rows, with_room, with_rows
 from ladderline.games.table import NEVER, Games
 from ladderline.models.ladder import Prospects, prospects
 from ladderline.models.live import NOBODY, LiveModel, Packed
@@ -118,7 +118,7 @@ class Ratings:
         else:
             assert rating_input.standings is not None
             players, standings = rating_input.standings
-            self.standings[players], moved = standings, Moved(players, NOBODY, False)
+            opaque(self.standings)[players], moved = opaque(standings), Moved(players, NOBODY, False)
         self._versions[moved.rows] = rating_input.offset
         return moved
 
@@ -147,7 +147,8 @@ class Ratings:
     def rows(self, players: np.ndarray) -> np.ndarray:
         rows = np.zeros(len(players), self.row_type)
         rows["version"], rows["number"] = self._versions[players], players
-        accounts, standings, results = self.accounts[players], self.standings[players], self.stats.results[players]
+        accounts, standings = take_rows(self.accounts, players), take_rows(self.standings, players)
+        results = self.stats.results.take(players, axis=0)
         for field in ("flags", "carried", "seeded_at"):
             rows[field] = accounts[field]
         rows["wins"], rows["draws"], rows["losses"] = results[:, WIN], results[:, DRAW], results[:, LOSS]
@@ -160,7 +161,7 @@ class Ratings:
         for model in self.models.values():
             for field, values in model.values(players).items():
                 rows[field] = values
-        recent = self.stats.recent[players]
+        recent = self.stats.recent.take(players, axis=0)
         rows["recent_minute"], rows["recent_opponent"], rows["recent_code"] = recent.transpose(2, 0, 1)
         return rows
 

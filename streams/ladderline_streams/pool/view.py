@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ladderline.arrays import with_room
+from ladderline.arrays import distinct, opaque, take_rows, with_room
 from ladderline.games.table import NEVER
 from ladderline.models.registry import SKILL_MODEL
 from ladderline.times import DAY_MS
@@ -56,11 +56,9 @@ class PlayerSet:
 
     def take(self) -> np.ndarray:
         """The members in order, leaving the set empty."""
-        players, first = np.concatenate([np.zeros(0, np.int64), *self._parts]), np.ones(self._count, np.bool_)
-        players.sort()
-        first[1:], self._member[players] = players[1:] != players[:-1], False
-        self._parts, self._count = [], 0
-        return players[first]
+        players = distinct(np.concatenate([np.zeros(0, np.int64), *self._parts]))
+        self._member[players], self._parts, self._count = False, [], 0
+        return players
 
 
 class RatingsView:
@@ -104,8 +102,8 @@ class RatingsView:
         self._rows, self._scores = with_room(self._rows, self._shown), with_room(self._scores, self._shown)
         for some in _slices(players):
             rows = self.ratings.rows(some)
-            self._counted += int(counted(rows).sum()) - int(counted(_gather(self._rows, some)).sum())
-            _whole(self._rows)[some] = _whole(rows)
+            self._counted += int(counted(rows).sum()) - int(counted(take_rows(self._rows, some)).sum())
+            opaque(self._rows)[some] = opaque(rows)
         summary = self.summary()
         self._models = summary.models
         rescored = players
@@ -116,7 +114,7 @@ class RatingsView:
             self._ranked_by, rescored = ranked_by, np.arange(self._shown)
         before, scores = self._scores[rescored], np.empty((len(rescored), len(summary.models)), np.int64)
         for first, some in zip(range(0, len(rescored), _SLICE_PLAYERS), _slices(rescored), strict=True):
-            scores[first : first + len(some)] = boards.scores(_gather(self._rows, some), summary)
+            scores[first : first + len(some)] = boards.scores(take_rows(self._rows, some), summary)
         self._scores[rescored], differ = scores, scores != before
         changes = Changes(players, {model: rescored[differ[:, at]] for at, model in enumerate(summary.models)}, {}, {})
         self.tagsets = with_room(self.tagsets, self._shown)
@@ -151,7 +149,7 @@ class RatingsView:
         return np.concatenate([everyone[:0], *bands]) == boards.RANKED
 
     def gather(self, players: np.ndarray) -> np.ndarray:
-        return _gather(self._rows, players)
+        return take_rows(self._rows, players)
 
     def summary(self) -> Summary:
         """Without what only the pool knows: its version, and how it stands with refits."""
@@ -195,8 +193,8 @@ class RowsCopy:
     def exact(self, view: RatingsView, changed: np.ndarray) -> np.ndarray:
         """The view must stand still. `changed` holds all whose rows may have changed since the copy began."""
         if view is not self._view or len(view.rows) > len(self._rows):
-            return _whole(view.rows).copy().view(view.rows.dtype)
-        _whole(self._rows)[changed] = _whole(view.rows)[changed]
+            return opaque(view.rows).copy().view(view.rows.dtype)
+        opaque(self._rows)[changed] = opaque(view.rows)[changed]
         return self._rows[: len(view.rows)]
 
 
@@ -207,12 +205,3 @@ def _ranked_by(summary: Summary) -> tuple[Any, ...]:
 
 def _slices(players: np.ndarray) -> list[np.ndarray]:
     return [players[first : first + _SLICE_PLAYERS] for first in range(0, len(players), _SLICE_PLAYERS)]
-
-
-def _whole(rows: np.ndarray) -> np.ndarray:
-    """Rows as opaque items, which NumPy copies many times faster than it does field by field."""
-    return rows.view(f"V{rows.itemsize}")
-
-
-def _gather(rows: np.ndarray, players: np.ndarray) -> np.ndarray:
-    return _whole(rows)[players].view(rows.dtype)

@@ -1,6 +1,7 @@
 """Building the blocks of the index by game id."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,28 +9,25 @@ from ladderline.kernels import kernel_no_alloc
 from ladderline_streams import packing
 from ladderline_streams.receipts.index import BLOCK_BITS, HASH_FACTOR, HASH_SHIFT, HASH_START
 
+_BLOCK_GAMES = 512
 _START, _FACTOR, _SHIFT = np.uint64(HASH_START), np.uint64(HASH_FACTOR), np.uint64(HASH_SHIFT)
 
 
 def index_blocks(
-    ids: tuple[np.ndarray, np.ndarray], pointers: np.ndarray, times: np.ndarray, block_games: int = 512
+    ids: tuple[np.ndarray, np.ndarray], pointers: np.ndarray, times: np.ndarray
 ) -> Iterator[tuple[str | int, bytes | int]]:
     """The fields of the index for the first `len(pointers)` ids: the blocks by number, and `bits`."""
-    bits = min((len(pointers) // block_games).bit_length(), BLOCK_BITS)
+    bits = min((len(pointers) // _BLOCK_GAMES).bit_length(), BLOCK_BITS)
     hashes = id_hashes(ids[0], ids[1][: len(pointers) + 1])
     order = np.argsort(hashes)
-    bounds = np.append(
-        np.searchsorted(
-            hashes, np.arange(1 << bits, dtype=np.uint64) << np.uint64(63 - bits) << np.uint64(1), sorter=order
-        ),
-        len(order),
-    )
+    # A receipt in the log holds its own time.
+    columns = {"hash": hashes[order], "pointer": pointers[order], "time": (times[: len(order)] * (pointers < 0))[order]}
+    lowest = np.arange(1 << bits, dtype=np.uint64) << np.uint64(63 - bits) << np.uint64(1)
+    bounds = [*np.searchsorted(columns["hash"], lowest).tolist(), len(order)]
     yield "bits", bits
-    for block in np.flatnonzero(np.diff(bounds)).tolist():
-        rows = order[bounds[block] : bounds[block + 1]]
-        # A receipt in the log holds its own time.
-        columns = {"hash": hashes[rows], "pointer": pointers[rows], "time": times[rows] * (pointers[rows] < 0)}
-        yield block, packing.pack(None, columns)
+    for block, (first, last) in enumerate(pairwise(bounds)):
+        if first < last:
+            yield block, packing.pack(None, {name: column[first:last] for name, column in columns.items()})
 
 
 def id_hashes(text: np.ndarray, starts: np.ndarray) -> np.ndarray:

@@ -8,7 +8,6 @@ from ladderline.kernels import kernel_inline, kernel_no_alloc
 from ladderline_streams import limits
 from ladderline_streams.journal.ladder_steps import REASONS
 from ladderline_streams.json_kernels import (
-    keys_and_values,
     put_byte,
     put_digits,
     put_escaped,
@@ -16,6 +15,7 @@ from ladderline_streams.json_kernels import (
     put_integer,
     put_text,
 )
+from ladderline_streams.packed_messages import PackedMessages
 from ladderline_streams.receipts import layout
 from ladderline_streams.receipts.entries import read_field
 from ladderline_streams.receipts.layout import ENTRY_BYTES, HEADER_BYTES
@@ -64,11 +64,11 @@ class ReceiptMessages:
         """The bytes of the receipts that are done."""
         self._entry = 0
 
-    def take(self) -> list[tuple[bytes | None, bytes | None]]:
+    def take(self) -> PackedMessages:
         """The next messages, or none at the end."""
         out, cuts = np.empty(2 * limits.RECORD_BYTES, np.uint8), np.zeros(2 * _MESSAGES_AT_ONCE + 1, np.int64)
         count, self.used, self._entry = _write(self._source, self.used, self._entry, limits.RECORD_BYTES, out, cuts)
-        return keys_and_values(out, cuts[: 2 * count + 1])
+        return PackedMessages(out, cuts[: 2 * count + 1])
 
 
 @kernel_no_alloc
@@ -133,8 +133,6 @@ def _signed(log: np.ndarray, start: int, where: tuple[int, int]) -> int:
     return (read_field(log, start, where) << unused) >> unused
 
 
-@kernel_no_alloc
+@kernel_inline
 def _phrase(out: np.ndarray, at: int, phrase: int) -> int:
-    for byte in range(_PHRASE_STARTS[phrase], _PHRASE_STARTS[phrase + 1]):
-        at = put_byte(out, at, _PHRASE_TEXT[byte])
-    return at
+    return put_text(out, at, _PHRASE_TEXT[_PHRASE_STARTS[phrase] : _PHRASE_STARTS[phrase + 1]])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ladderline.kernels import kernel_inline, kernel_no_alloc
+from ladderline.prefetch import prefetch_row
 from ladderline_streams.receipts import layout
 from ladderline_streams.receipts.layout import ENTRY_BYTES, HEADER_BYTES
 
@@ -38,7 +39,7 @@ def write_receipts(
 @kernel_inline
 def _put(out: np.ndarray, at: int, where: tuple[int, int], value: int) -> None:
     for byte in range(where[1] - where[0]):
-        out[at + where[0] + byte] = (np.int64(value) >> (8 * byte)) & 0xFF
+        out[np.uint64(at + where[0] + byte)] = (np.int64(value) >> (8 * byte)) & 0xFF
 
 
 @kernel_no_alloc
@@ -58,6 +59,7 @@ def _write(
             out[at + byte] = drafts.id_text[drafts.id_starts[receipt] + byte]
         at += drafts.id_lengths[receipt]
         for entry in range(drafts.bounds[receipt], drafts.bounds[receipt + 1]):
+            prefetch_row(standings, entries[0], entry, 1)
             standing = standings[entries[0, entry]]
             _put(out, at, layout.PLAYER, entries[0, entry])
             _put(out, at, layout.PREVIOUS, standing["newest"])

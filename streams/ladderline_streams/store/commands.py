@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ladderline.arrays import opaque
 from ladderline_streams import limits
 from ladderline_streams.pool.boards import BAND
 from ladderline_streams.pool.rows import TAGGED
@@ -49,7 +50,7 @@ def part_commands(
             continue
         chosen = [names[player].encode() for player in some.tolist()]
         if part == "rows":
-            yield pairs("HSET", key, chosen, view.gather(some).view(f"V{view.rows.itemsize}").tolist())
+            yield pairs("HSET", key, chosen, opaque(view.gather(some)).tolist())
         else:
             yield pairs("ZADD", key, view.scores(part)[some].tolist(), chosen)
 

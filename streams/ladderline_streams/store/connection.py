@@ -20,6 +20,7 @@ from ladderline_streams import limits
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.store import kept_keys
 from ladderline_streams.store.addresses import Address, host_text, parse_address, with_hosts, without_secrets
+from ladderline_streams.store.script_connections import PackedWords, ScriptConnections
 from ladderline_streams.store.sentinel import Sentinels, ToPrimary
 
 T = TypeVar("T")
@@ -39,6 +40,7 @@ _OPTIONS: dict[str, Any] = {
 }
 OLDEST_VERSION = 7
 LOADING_S = 3600.0
+_NO_WORDS = PackedWords()
 
 
 @contextmanager
@@ -63,20 +65,29 @@ class _PackedInC:
 
 class _Server(Redis):
     sentinels: Sentinels | None = None
+    scripts: ScriptConnections
 
     async def aclose(self, close_connection_pool: bool | None = None) -> None:
         if self.sentinels is not None:
             await self.sentinels.close()
+        await self.scripts.disconnect(in_use=True)
         await super().aclose(close_connection_pool)
 
     async def execute_command(self, *words: Any, **options: Any) -> Any:
         with _heeding_cancellation():
-            try:
-                return await super().execute_command(*words, **options)
-            except exceptions.ReadOnlyError:
-                # After a failover, only a new connection finds the primary that the address now leads to.
-                await self.connection_pool.disconnect(inuse_connections=False)
-                raise
+            return await self._on_primary(super().execute_command(*words, **options))
+
+    async def _on_primary(self, reply: Awaitable[T]) -> T:
+        try:
+            return await reply
+        except exceptions.ReadOnlyError:
+            # After a failover, only a new connection finds the primary that the address now leads to.
+            await self.scripts.disconnect(in_use=False)
+            await self.connection_pool.disconnect(inuse_connections=False)
+            raise
+
+    async def run_script(self, words: Sequence[Any], last: PackedWords) -> Any:
+        return await self._on_primary(self.scripts.run(words, last))
 
 
 class _Cluster(RedisCluster):
@@ -198,16 +209,29 @@ class Script:
         self._source, self._suffix = (flags + kept_keys.READ_GUARD + body, "_RO") if reads else (source, "")
         self._hash = hashlib.sha1(self._source.encode(), usedforsecurity=False).hexdigest()
 
-    async def __call__(self, redis: Client, keys: Sequence[str], arguments: Sequence[Any] = ()) -> Any:
+    async def __call__(
+        self, redis: Client, keys: Sequence[str], arguments: Sequence[Any] = (), last: PackedWords = _NO_WORDS
+    ) -> Any:
+        """`last` are further arguments."""
         try:
             try:
-                return await redis.execute_command("EVALSHA" + self._suffix, self._hash, len(keys), *keys, *arguments)
+                return await _run_script(
+                    redis, ("EVALSHA" + self._suffix, self._hash, len(keys), *keys, *arguments), last
+                )
             except exceptions.NoScriptError:
-                return await redis.execute_command("EVAL" + self._suffix, self._source, len(keys), *keys, *arguments)
+                return await _run_script(
+                    redis, ("EVAL" + self._suffix, self._source, len(keys), *keys, *arguments), last
+                )
         except exceptions.ResponseError as error:
             if str(error).startswith(kept_keys.LOST_REPLY):
                 raise kept_keys.KeyLost(str(error).removeprefix(kept_keys.LOST_REPLY)) from None
             raise
+
+
+def _run_script(redis: Client, words: Sequence[Any], last: PackedWords) -> Awaitable[Any]:
+    if isinstance(redis, _Server) and redis.scripts.has_room:
+        return redis.run_script(words, last)
+    return redis.execute_command(*words, *last.words)
 
 
 async def _first_to_answer(address: Address) -> tuple[Client, dict[str, Any]]:
@@ -227,7 +251,7 @@ async def _open_server(address: Address, place: dict[str, Any]) -> tuple[Client,
         kinds.insert(0, ToPrimary)
     kind = type("Connection", tuple(kinds), {"sentinels": sentinels})
     client: Client = _Server.from_pool(BlockingConnectionPool(connection_class=kind, **options))
-    client.sentinels = sentinels
+    client.sentinels, client.scripts = sentinels, ScriptConnections(client.connection_pool)
     try:
         if sentinels is not None:
             await sentinels.start()

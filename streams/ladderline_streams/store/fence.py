@@ -7,6 +7,7 @@ from typing import Any
 from ladderline_streams import metrics
 from ladderline_streams.store import kept_keys
 from ladderline_streams.store.connection import Client, Script, retry_redis
+from ladderline_streams.store.script_connections import PackedWords
 
 Command = Sequence[Any]
 """A Redis command of under 7,900 words (Lua unpacks no more), or `SWAP staged live`.
@@ -98,7 +99,7 @@ class Fence:
 
     async def write(self, commands: Iterable[Command]) -> None:
         """All or nothing. It waits while Redis is away or full; the sequence number makes a repeat harmless."""
-        await self._start(commands)
+        await self._start(*self._prepared(commands))
 
     async def check(self) -> None:
         """Raise unless what was read since the last write came from a Redis that still holds it, and every key."""
@@ -127,15 +128,18 @@ class Fence:
     async def write_each(self, commands: Iterable[Command]) -> None:
         """One write for each command, so that none holds Redis for long. Each is built while the last is under way."""
         under_way: asyncio.Future[None] | None = None
-        for command in commands:
+        for write in (self._prepared([command]) for command in commands):
             if under_way is not None:
                 await under_way
-            under_way = self._start([command])
+            under_way = self._start(*write)
+            # One turn of the event loop starts the write, and its bytes leave at the end of that turn.
+            await asyncio.sleep(0)
             await asyncio.sleep(0)
         if under_way is not None:
             await under_way
 
-    def _start(self, commands: Iterable[Command]) -> asyncio.Future[None]:
+    def _prepared(self, commands: Iterable[Command]) -> tuple[list[str], PackedWords]:
+        """The script's keys, and its arguments after the sequence number."""
         words: list[Any] = [1]
         touched: set[str] = set()
         for command in commands:
@@ -146,16 +150,19 @@ class Fence:
             words += command
             touched.update(command[1 : _KEYS_END.get(command[0], 2)])
         touched.discard(self._state)
+        return [*self._own_keys, *touched], PackedWords(words)
+
+    def _start(self, keys: list[str], words: PackedWords) -> asyncio.Future[None]:
         # A write whose caller is cancelled must still be seen through, or the next would pass for a repeat of it.
-        task = asyncio.create_task(self._in_turn([*self._own_keys, *touched], words))
+        task = asyncio.create_task(self._in_turn(keys, words))
         task.add_done_callback(lambda done: done.cancelled() or done.exception())
         return asyncio.shield(task)
 
-    async def _in_turn(self, keys: list[str], words: list[Any]) -> None:
+    async def _in_turn(self, keys: list[str], words: PackedWords) -> None:
         async def attempt() -> bytes | list[bytes]:
             if self._refusal is not None:
                 raise Fenced(replaced=self._refusal.replaced, key=self._refusal.key)
-            return await _WRITE(self.redis, keys, [self._token, self._sequence, *words])
+            return await _WRITE(self.redis, keys, [self._token, self._sequence], words)
 
         async with self._turn:
             try:

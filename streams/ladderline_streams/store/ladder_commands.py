@@ -21,7 +21,6 @@ _PAGES_IN_A_WRITE = 200
 _IDS_IN_A_WRITE = 2500
 _BLOCKS_IN_A_WRITE = 32
 _FINALS_IN_A_WRITE = 200
-_RUN_BLOCK_GAMES = 256
 
 
 def page_commands(keys: PoolKeys, pages: dict[int, bytes]) -> Iterator[Command]:
@@ -44,7 +43,7 @@ def id_run_commands(key: str, history: History, first: int, runs: bytes) -> Iter
     """As `id_commands`, but in blocks, which is far quicker for many games. `runs` lists the earlier runs."""
     ledger, first = history.ledger, _table_row(history, first)
     (text, starts), pointers = ledger.ids.arrays(), history.ladder.pointers[first:]
-    blocks = index_blocks((text, starts[first:]), pointers, ledger.table.view(first).time, _RUN_BLOCK_GAMES)
+    blocks = index_blocks((text, starts[first:]), pointers, ledger.table.view(first).time)
     run = f"{ledger.first_row + first}-{history.ladder.rows}:{next(blocks)[1]!s}".encode()
     while some := list(islice(blocks, _BLOCKS_IN_A_WRITE)):
         fields = [RUNS + run + f":{number}".encode() for number, _ in some]

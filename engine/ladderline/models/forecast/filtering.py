@@ -18,6 +18,7 @@ from ladderline.models.forecast.many_sides import FieldScratch, learn_many_sides
 from ladderline.models.forecast.signals import SIGNALS
 from ladderline.models.forecast.state import PLAYER, Records
 from ladderline.models.forecast.two_sides import learn_two_sides, read_two_sides
+from ladderline.prefetch import prefetch_row
 from ladderline.times import DAY_MS
 
 # Spans of time, in milliseconds, within which no game informs the forecast of another.
@@ -79,6 +80,8 @@ def _run(games: GameArrays, records: Records, span_ms: int, output: _Output, scr
     first = 0
     while first < len(games.time):
         last = span_end(games, first, span_ms)
+        for entry in range(games.sides[first_side_of(games, first)], games.sides[first_side_of(games, last)]):
+            prefetch_row(records.players, games.members, entry, 4)
         for position in range(first, last if len(output.before_span) else first):
             _read(games, learned_at(games, position), records, scratch.causes, output.before_span)
         if len(output.copies.slots):

@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ladderline.arrays import distinct
 from ladderline.games.batch import pack_strings, unpack_strings
 from ladderline.games.table import NEVER, Games
 from ladderline.models.forecast.game_arrays import GameArrays
@@ -69,7 +70,7 @@ class LiveForecast(LiveModel):
         arrays = GameArrays.of(games, self._state)
         self._known = max(self._known, len(games.players))
         self._recent.add(learn_and_score(arrays, self._state.records()))
-        return Changes(np.unique(games.members))
+        return Changes(distinct(games.members))
 
     def values(self, players: np.ndarray) -> dict[str, np.ndarray]:
         return {"forecast": self.states(players)}

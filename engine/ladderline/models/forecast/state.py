@@ -8,7 +8,7 @@ from zlib import crc32
 
 import numpy as np
 
-from ladderline.arrays import with_room
+from ladderline.arrays import distinct, with_room
 from ladderline.errors import check_format
 from ladderline.games.table import Games
 from ladderline.models.forecast.terms import PRIORS, TERMS, read_terms
@@ -234,6 +234,6 @@ class State:
         hashes = self.name_hashes()
         if not (known := hashes[members]).all():
             new = members[known == 0]
-            new = np.unique(new) if len(new) < len(names) else np.flatnonzero(np.bincount(new))
+            new = distinct(new) if len(new) < len(names) else np.flatnonzero(np.bincount(new))
             # A running pool's table has numbers for names, which serve until its next refit.
             hashes[new] = [1 + crc32(str(names[player]).encode(errors="surrogatepass")) for player in new.tolist()]

@@ -11,7 +11,8 @@ from ladderline.models.shared.effects import PRIOR_PRECISION, SMALLEST_SCALE
 from ladderline.models.shared.sides import Comparisons
 from ladderline.models.whr.entering import Curves, catch_up, enter, enter_fitted, fitted_rating, new_comparison, place
 from ladderline.models.whr.live_fields import Fields, add_field, add_fitted_field
-from ladderline.models.whr.window import MOST_ROUNDS, NO_COMPARISON, SETTLED_STEP, Windows, step
+from ladderline.models.whr.window import MOST_ROUNDS, NO_COMPARISON, SETTLED_STEP, Windows, prefetch_window, step
+from ladderline.prefetch import AHEAD, prefetch, prefetch_row
 from ladderline.scale import CENTRE, ELO
 from ladderline.times import DAY_MS
 
@@ -53,6 +54,7 @@ def add_games(windows: Windows, games: Arrivals, fields: Fields, learning: Learn
     for game in range(len(games.time)):
         (first, middle, last), day = _entries(fields, game), games.time[game] // DAY_MS
         for entry in range(first, last):
+            prefetch_window(windows, games.members, entry)
             number = games.members[entry]
             if not players[number]["listed"]:
                 players[number]["listed"], changed[count] = True, number
@@ -195,6 +197,8 @@ def _step_listed(windows: Windows, changed: np.ndarray, count: int) -> None:
     """Step each player once, and again in turn those who moved so far that one step cannot have been enough."""
     for round_number in range(MOST_ROUNDS):
         for index in range(count):
+            if not round_number:
+                prefetch_window(windows, changed[:count], index)
             number = changed[index]
             player = windows.players[number]
             if not round_number or player["unstepped"]:
@@ -222,6 +226,17 @@ def _sweep(windows: Windows, games: int, changed: np.ndarray, count: int) -> int
     return count
 
 
+@kernel_inline
+def _prefetch_fitted(windows: Windows, curves: Curves, members: np.ndarray, entry: int) -> None:
+    prefetch_row(windows.players, members, entry, 2)
+    prefetch_row(curves.cursors, members, entry, 1)
+    if entry + AHEAD // 2 < len(members):
+        number = members[entry + AHEAD // 2]
+        prefetch(curves.day, curves.cursors[number, 0], 1)
+        prefetch(curves.rating, curves.cursors[number, 0], 1)
+        prefetch(windows.slots[number], windows.players[number]["size"], 1)
+
+
 @kernel_no_alloc
 def add_history(windows: Windows, games: Arrivals, fields: Fields, learning: Learning, curves: Curves) -> None:
     """Enter games, sorted by time, at the ratings of a full fit. Their offsets include its effects."""
@@ -232,6 +247,7 @@ def add_history(windows: Windows, games: Arrivals, fields: Fields, learning: Lea
             continue
         difference = games.offset[game]
         for entry in range(first, last):
+            _prefetch_fitted(windows, curves, games.members, entry)
             difference += fitted_rating(curves, games.members[entry], day) * _coefficient(fields, entry, middle)
         number = new_comparison(windows.pool[0], windows.comparisons, day, games.category[game], last - first)
         comparison = windows.comparisons[number]

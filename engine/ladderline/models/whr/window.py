@@ -14,6 +14,7 @@ from ladderline.kernels import kernel_inline, kernel_no_alloc
 from ladderline.models.shared.categories import likelihood
 from ladderline.models.shared.response import logistic
 from ladderline.models.shared.walk import pace
+from ladderline.prefetch import AHEAD, prefetch, prefetch_row
 
 WINDOW = 16
 NO_COMPARISON = -1
@@ -71,6 +72,17 @@ class Belief(NamedTuple):
     variance: float
     day: int
     games: float
+
+
+@kernel_inline
+def prefetch_window(windows: Windows, numbers: np.ndarray, position: int) -> None:
+    """For players a little after `position` in a list: first their slots, and then the comparisons that those name."""
+    prefetch_row(windows.players, numbers, position, 2)
+    prefetch_row(windows.slots, numbers, position, 4)
+    if position + AHEAD // 3 < len(numbers):
+        number = numbers[position + AHEAD // 3]
+        for index in range(windows.players[number]["size"]):
+            prefetch(windows.comparisons, windows.slots[number, index]["comparison"], 1)
 
 
 @kernel_inline

@@ -1,10 +1,12 @@
 """aiokafka's private names, used only here and in `network.py`. It is pinned, and `test_aiokafka.py` checks each."""
 
 import asyncio
+from collections.abc import Callable
 from typing import Any
 
 from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.consumer import fetcher
+from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import _MemoryRecordsPy
 
@@ -32,6 +34,19 @@ def background_tasks(client: AIOKafkaConsumer | AIOKafkaProducer) -> set[asyncio
 def network(client: Any) -> AIOKafkaClient:
     """The holder of any client's connections, which `stop` closes only if all else has gone well."""
     return client.client if isinstance(client, AIOKafkaProducer) else client._client
+
+
+class EncodedBatch(BatchBuilder):
+    """For `send_batch`, in place of a batch that aiokafka fills one message at a time."""
+
+    def __init__(self, records: int, encode: Callable[[int, int, int], bytearray]) -> None:
+        """`encode` gives the whole batch from the producer's id, its epoch and the first sequence number."""
+        self._relative_offset, self._encode = records, encode
+        self._buffer: Any = None
+        self._closed = True
+
+    def _set_producer_state(self, producer_id: int, producer_epoch: int, base_sequence: int) -> None:
+        self._buffer = self._encode(producer_id, producer_epoch, base_sequence)
 
 
 def tolerate_header_names() -> None:

@@ -1,10 +1,11 @@
 """Writing to Kafka in whole batches, with a client that is replaced after any failure."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaProducer
+from aiokafka.producer.message_accumulator import BatchBuilder
 
 from ladderline_streams import limits
 from ladderline_streams.connections import KafkaAccess
@@ -25,6 +26,7 @@ class Producer:
         self._begun = False
         self._client: AIOKafkaProducer | None = None
         self._starting = asyncio.Lock()
+        self._queued: list[asyncio.Future[object]] = []
 
     async def start(self) -> None:
         """With a transactional id, this fences every earlier producer that had it."""
@@ -43,15 +45,15 @@ class Producer:
 
     async def send_all(self, topic: str, partition: int, messages: Iterable[Message]) -> None:
         async with self._using() as client:
-            batch, receipts = client.create_batch(), []
-            for key, value in messages:
-                if batch.append(key=key, value=value, timestamp=None) is None:
-                    receipts.append(await client.send_batch(batch, topic, partition=partition))
-                    batch = client.create_batch()
-                    batch.append(key=key, value=value, timestamp=None)
-            if batch.record_count():
-                receipts.append(await client.send_batch(batch, topic, partition=partition))
-            await asyncio.gather(*receipts)
+            batches = _batches(client, messages)
+            await asyncio.gather(*[await client.send_batch(each, topic, partition=partition) for each in batches])
+
+    async def send_in_transaction(self, topic: str, partition: int, batches: Iterable[BatchBuilder]) -> None:
+        """Returns once the last is queued. `commit` waits for the broker to take them."""
+        async with self._using() as client:
+            for batch in batches:
+                self._queued.append(receipt := await client.send_batch(batch, topic, partition=partition))
+                receipt.add_done_callback(lambda done: done.cancelled() or done.exception())
 
     async def begin(self) -> None:
         async with self._using() as client:
@@ -59,6 +61,8 @@ class Producer:
 
     async def commit(self) -> None:
         async with self._using() as client:
+            queued, self._queued = self._queued, []
+            await asyncio.gather(*queued)
             await client.commit_transaction()
 
     @asynccontextmanager
@@ -105,3 +109,14 @@ class Producer:
             transaction_timeout_ms=600_000,
             **self._options,
         )
+
+
+def _batches(client: AIOKafkaProducer, messages: Iterable[Message]) -> Iterator[BatchBuilder]:
+    batch = client.create_batch()
+    for key, value in messages:
+        if batch.append(key=key, value=value, timestamp=None) is None:
+            yield batch
+            batch = client.create_batch()
+            batch.append(key=key, value=value, timestamp=None)
+    if batch.record_count():
+        yield batch

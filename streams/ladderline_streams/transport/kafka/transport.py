@@ -3,8 +3,9 @@
 import asyncio
 import logging
 import math
+from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
@@ -15,37 +16,21 @@ from ladderline_streams.errors import Refused, ServiceError
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import CheckpointMark, Entry, ForeignRecord, PartitionCount
 from ladderline_streams.tasks import Trouble
-from ladderline_streams.transport.contract import Condition, JournalError, JournalReader, Message, Publisher
+from ladderline_streams.transport.contract import Condition, JournalError, JournalReader, Publisher
+from ladderline_streams.transport.kafka import record_batches
 from ladderline_streams.transport.kafka.admin import admin_client, retrying
 from ladderline_streams.transport.kafka.clients import DEADLINE_S, failing_as
-from ladderline_streams.transport.kafka.consumers import KafkaJournalReader, Membership, ask, consumer, read_games_topic
+from ladderline_streams.transport.kafka.consumers import Membership, ask, consumer
+from ladderline_streams.transport.kafka.games_reader import read_games_topic
 from ladderline_streams.transport.kafka.intake_progress import wait_for_intake
+from ladderline_streams.transport.kafka.journal_reader import KafkaJournalReader
 from ladderline_streams.transport.kafka.monitor import Monitor
 from ladderline_streams.transport.kafka.producer import Producer
+from ladderline_streams.transport.kafka.publisher import KafkaPublisher
 from ladderline_streams.transport.kafka.topics import DEFAULT_PARTITIONS, prepare_topics
 
 logger = logging.getLogger(__name__)
 _CONNECT_AGAIN_S, _FIRST_TRY_S = 1.0, 10.0
-
-
-class KafkaPublisher:
-    carries_ratings = True
-
-    def __init__(self, access: KafkaAccess, producer: Producer, partitions: dict[str, int]) -> None:
-        self._access, self._producer, self._partitions = access, producer, partitions
-
-    @asynccontextmanager
-    async def round(self) -> AsyncIterator[None]:
-        # A round that fails is left open. The partition's next publisher aborts it.
-        await self._producer.begin()
-        yield
-        await self._producer.commit()
-
-    async def send(self, topic: str, messages: Iterable[Message]) -> None:
-        await self._producer.send_all(self._access.topic(topic), self._partitions[topic], messages)
-
-    async def forget_rejections(self, players: Sequence[tuple[str | None, str]]) -> None:
-        """Their topic has no keys. They go when its retention ends."""
 
 
 class KafkaTransport:
@@ -67,6 +52,7 @@ class KafkaTransport:
         self._monitor, self._intake_trouble = Monitor(access, replicas, session_timeout_ms), Trouble()
         self._clients = AsyncExitStack()
         self._asking: tuple[AIOKafkaConsumer, AIOKafkaAdminClient] | None = None
+        self._readers: defaultdict[int, set[KafkaJournalReader]] = defaultdict(set)
         self._counts: dict[str, int] = {}
         self._partitions: int | None = None
         self._connecting: asyncio.Task[None] | None = None
@@ -113,7 +99,10 @@ class KafkaTransport:
         await self._monitor.run(self._admin)
 
     async def append(self, partition: int, pool: str, record: bytes) -> int:
-        return await self._producer.send(self._access.topic("journal"), partition, pool.encode(), record)
+        offset = await self._producer.send(self._access.topic("journal"), partition, pool.encode(), record)
+        for reader in self._readers[partition]:
+            reader.offer(Entry(offset, record))
+        return offset
 
     async def end(self, partition: int) -> int:
         where = TopicPartition(self._access.topic("journal"), partition)
@@ -131,13 +120,20 @@ class KafkaTransport:
     async def continue_after(self, partition: int, last: Entry) -> None:
         """Only the broker gives offsets."""
 
-    def reader(self, partition: int, offset: int) -> AbstractAsyncContextManager[JournalReader]:
-        return KafkaJournalReader.open(self._access, partition, offset)
+    @asynccontextmanager
+    async def reader(self, partition: int, offset: int) -> AsyncIterator[JournalReader]:
+        async with KafkaJournalReader.open(self._access, partition, offset) as reader:
+            self._readers[partition].add(reader)
+            try:
+                yield reader
+            finally:
+                self._readers[partition].remove(reader)
 
     @asynccontextmanager
     async def publisher(self, partition: int) -> AsyncIterator[Publisher]:
         producer = Producer(self._access, f"{self.prefix}.publisher.{partition}")
         try:
+            await asyncio.to_thread(record_batches.warm_up)
             await producer.start()
             yield KafkaPublisher(
                 self._access, producer, {name: partition % each for name, each in self._counts.items()}

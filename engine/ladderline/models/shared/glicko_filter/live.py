@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ladderline.arrays import read_field, table_columns, table_from_columns, with_rows
+from ladderline.arrays import distinct, read_field, table_columns, table_from_columns, with_rows
 from ladderline.errors import check_format
 from ladderline.games.growing_table import GrowingTable
 from ladderline.games.table import NEVER, Games
@@ -86,13 +86,13 @@ class LiveFilter(LiveModel):
         closing = sum(period < self._first_open for period in self._open)
         if not closing and not periods:
             return Changes()
-        played = _distinct(games.members)
+        played = distinct(games.members)
         if not closing:
             guarded = self._count(games, runs, unfinished=True)
             if (in_order and not guarded) or not self._cheap_to_replay(games):
                 return Changes(played, NOBODY, late, 0)
         held = self._open_games.view()
-        players = _distinct(held.members)
+        players = distinct(held.members)
         before = _standing(self._live, players)
         settled = self._replay(held.by_time(), players)
         changed = players[_differ(before, _standing(self._live, players))]
@@ -136,7 +136,7 @@ class LiveFilter(LiveModel):
             "header": np.array([FORMAT, self._closed_until_ms], np.int64),
             "params": np.frombuffer(json.dumps(self.params).encode(), np.uint8),
             **table_columns("settled", self._settled[: self._players]),
-            **table_columns("live", self._live[_distinct(held.members)]),
+            **table_columns("live", self._live[distinct(held.members)]),
             **pack_games(held),
         }
         return Packed(None, arrays)
@@ -155,7 +155,7 @@ class LiveFilter(LiveModel):
         state._settled[: len(settled)] = settled
         _copy_standing(state._settled, state._live, slice(len(settled)))
         held = unpack_games(arrays)
-        playing = _distinct(held.members)
+        playing = distinct(held.members)
         if version == 1:
             # Its rows lack some sums. Counting the open games again gives them; the ratings stay as readers have them.
             state._replay(held.by_time(), playing)
@@ -234,7 +234,7 @@ class LiveFilter(LiveModel):
     def _hold(self, games: Games) -> None:
         self._open_games = GrowingTable(())
         self._open_games.append(games, games.members)
-        self._open = set(self.period.index(np.unique(games.time)).tolist())
+        self._open = set(self.period.index(distinct(games.time)).tolist())
 
     def _close_until(self, closed_until_ms: int) -> None:
         if closed_until_ms > self._closed_until_ms:
@@ -253,11 +253,6 @@ class LiveFilter(LiveModel):
 
     def _read(self, table: np.ndarray, field: str, players: np.ndarray) -> np.ndarray:
         return read_field(table, field, players, self._blank)
-
-
-def _distinct(players: np.ndarray) -> np.ndarray:
-    ordered = np.sort(players)
-    return ordered if len(ordered) <= 2 else ordered[np.append(True, ordered[1:] != ordered[:-1])]
 
 
 def _standing(table: np.ndarray, players: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ladderline.arrays import distinct
 from ladderline.periods import Period
 
 _DAY = Period(1, "d")
@@ -39,5 +40,5 @@ def _boundaries(time: np.ndarray, period: Period) -> np.ndarray:
         return np.zeros(1, np.int64)
     oldest, newest = period.index(time[0]), period.index(time[-1])
     if newest - oldest < len(time) // 8:
-        return np.unique(np.searchsorted(time, period.start(np.arange(oldest, newest + 2))))
+        return distinct(np.searchsorted(time, period.start(np.arange(oldest, newest + 2))))
     return np.flatnonzero(np.diff(period.index(time), prepend=oldest - 1, append=newest + 1))

@@ -10,10 +10,10 @@ import numpy as np
 from ladderline.arrays import for_kernel
 from ladderline.games.table import Games
 from ladderline.kernels import kernel_inline, kernel_no_alloc
-from ladderline.models.shared.glicko_filter.prefetch import prefetch_row
 from ladderline.models.shared.opponents import MOST_EXACT, against, gather, opponents_room
 from ladderline.models.shared.response import attenuation, logistic
 from ladderline.models.shared.sides import Comparisons, is_plain
+from ladderline.prefetch import prefetch_row
 
 _NO_NUMBERS, _NO_VALUES, _NO_ROOM = np.zeros(0, np.int32), np.zeros(0), np.zeros((0, 0))
 _VALUE, _VARIANCE, _MOVED = 0, 1, 2
@@ -69,8 +69,8 @@ def add_pairings(table: np.ndarray, pairings: Pairings, first: int, last: int) -
     members, result, offset = pairings
     members, result, offset = members[2 * first : 2 * last], result[first:last], offset[first:last]
     for game in range(len(result)):
-        prefetch_row(table, members, 2 * game)
-        prefetch_row(table, members, 2 * game + 1)
+        prefetch_row(table, members, 2 * game, 3)
+        prefetch_row(table, members, 2 * game + 1, 3)
         a, b = table[np.uint32(members[2 * game])], table[np.uint32(members[2 * game + 1])]
         _add_pairing(a, b, offset[game], 0.5 * result[game], 1.0)
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from ladderline.games.table import NEVER, Games
 from ladderline.kernels import kernel_inline, kernel_no_alloc
-from ladderline.models.shared.glicko_filter.prefetch import prefetch_row
 from ladderline.models.shared.glicko_filter.rows import POINT, Method
 from ladderline.models.shared.glicko_filter.runs import Runs
 from ladderline.models.shared.glicko_filter.step import own_prior_variance, own_step, settle
 from ladderline.models.shared.glicko_filter.sums import Pairings, Sides, add_games, add_pairings, echo_pairings
 from ladderline.models.shared.response import attenuation
 from ladderline.models.shared.walk import pace
+from ladderline.prefetch import prefetch_row
 
 _NO_POINTS, _NO_FORECASTS = np.zeros(0, POINT), np.zeros((2, 0))
 
@@ -77,7 +77,7 @@ def _advance(
             add_games(table, sides, first, last, False)
         guarded = False
         for index in range(count):
-            prefetch_row(table, touched[:count], index)
+            prefetch_row(table, touched[:count], index, 3)
             guarded |= own_step(table[touched[index]], method)
             # Most runs guard nobody, and are then done with each row while it is at hand.
             if not (guarded or unfinished):
@@ -118,7 +118,7 @@ def _open(table: np.ndarray, members: np.ndarray, period: int, method: Method, t
     """List each player once, and start the sums of those for whom the period is new."""
     count, aged_to = 0, period - 1 if method.volatile else period
     for entry in range(len(members)):
-        prefetch_row(table, members, entry)
+        prefetch_row(table, members, entry, 3)
         # Whether a player is listed is too hard to guess for a branch. So `touched` has one place to spare.
         touched[count] = player = np.uint32(members[entry])
         count += not table[player]["listed"]

@@ -9,18 +9,25 @@ from numba.extending import intrinsic
 
 from ladderline.kernels import kernel_inline
 
-_AHEAD = 12
+AHEAD = 12
 _CACHE_LINE = 64
 _COMPILED = not config.DISABLE_JIT  # type: ignore[attr-defined]
 
 
 @kernel_inline
-def prefetch_row(table: np.ndarray, players: np.ndarray, position: int) -> None:
-    """Of the player who comes a little after `position` in a list. It changes nothing but the time taken."""
-    if _COMPILED and position + _AHEAD < len(players):
-        start = np.int64(table.ctypes.data) + np.int64(players[position + _AHEAD]) * table.itemsize
-        for line in range(3):
+def prefetch(table: np.ndarray, row: int, lines: int) -> None:
+    """The first `lines` cache lines of a row. It changes nothing but the time taken, so the row need not exist."""
+    if _COMPILED:
+        start = np.int64(table.ctypes.data) + np.int64(row) * table.strides[0]
+        for line in range(lines):
             _prefetch(start + line * _CACHE_LINE)  # type: ignore[call-arg]
+
+
+@kernel_inline
+def prefetch_row(table: np.ndarray, players: np.ndarray, position: int, lines: int) -> None:
+    """Of the player who comes a little after `position` in a list."""
+    if position + AHEAD < len(players):
+        prefetch(table, players[position + AHEAD], lines)
 
 
 @intrinsic

@@ -1,23 +1,39 @@
 """A header and named arrays as compressed bytes: the container of checkpoints and stored curves."""
 
+import threading
 from collections.abc import Mapping
 from typing import Any
 
-import cramjam
 import msgspec
 import numpy as np
+from zstandard import ZstdCompressor, ZstdDecompressor, ZstdError
 
 from ladderline.errors import FormatError, check_format
 
 FORMAT = 3
 
 
+class _Codecs(threading.local):
+    """Making one takes longer than a small record does, and threads cannot share them."""
+
+    def __init__(self) -> None:
+        self.compressor, self.decompressor = ZstdCompressor(level=1), ZstdDecompressor()
+
+
+_CODECS = _Codecs()
+
+
 def compress(data: Any) -> bytes:
-    return bytes(cramjam.zstd.compress(data, level=1))
+    return _CODECS.compressor.compress(data)
 
 
 def decompress(data: Any) -> bytes:
-    return bytes(cramjam.zstd.decompress(data))
+    """Raises ZstdError. As a stream, so that a damaged header cannot ask for any amount of memory."""
+    stream = _CODECS.decompressor.decompressobj()
+    plain = stream.decompress(data)
+    if not stream.eof:
+        raise ZstdError("the compressed data ends too soon")
+    return plain
 
 
 def pack(header: Any, arrays: Mapping[str, np.ndarray]) -> bytes:
@@ -33,7 +49,7 @@ def unpack(data: bytes, what: str, only: str | tuple[str, ...] = "") -> tuple[An
     try:
         header, columns = msgspec.msgpack.decode(memoryview(data)[1:])
         return header, {name: _from_planes(*column) for name, column in columns.items() if name.startswith(only)}
-    except (ValueError, TypeError, cramjam.DecompressionError) as error:
+    except (ValueError, TypeError, ZstdError) as error:
         raise FormatError(f"{what} is damaged ({error}): run `ladderline replay` to rebuild it") from None
 
 

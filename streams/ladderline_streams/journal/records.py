@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import cramjam
 import msgspec
 import numpy as np
+from zstandard import ZstdError
 
 from ladderline.errors import check_format
 from ladderline.games.batch import Batch, cut_into_batches
@@ -288,7 +288,7 @@ def decode(data: bytes) -> Record:
     check_format("a journal record", data[2], FORMAT)
     try:
         return _DECODER.decode(decompress(data[4:]) if data[3] else data[4:])
-    except (msgspec.DecodeError, cramjam.DecompressionError) as error:
+    except (msgspec.DecodeError, ZstdError) as error:
         raise ForeignRecord(f"damaged journal record: {error}") from None
 
 

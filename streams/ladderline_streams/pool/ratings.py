@@ -102,7 +102,8 @@ class Ratings:
     @classmethod
     def of(cls, history: History, fits: dict[str, Fitted], models: dict[str, LiveModel], total: SealedCounts) -> Self:
         """As `start`, from the fits' live models and the counts of all games."""
-        newcomer = {name: (float(fit.newcomer[0]), float(fit.newcomer[1])) for name, fit in fits.items()}
+        newcomers = {name: fit.newcomer for name, fit in fits.items()}
+        newcomer = {name: (float(rating), float(deviation)) for name, (rating, deviation) in newcomers.items()}
         return cls(
             RefitParams(history.settings.method, recorded_params(fits), newcomer, total.idle_days),
             Counts(len(history.ledger.players), total.games, total.as_of_ms, history.closed_until_ms),

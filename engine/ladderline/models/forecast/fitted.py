@@ -53,7 +53,8 @@ class FittedForecast(Fitted):
 
     @property
     def newcomer(self) -> tuple[float, float]:
-        ratings, deviations = RatingHistory(self._games).finish(self._end.state.records())
+        records = self._end.state.records()
+        ratings, deviations = RatingHistory(self._games).finish(records._replace(players=records.players[:0]))
         return float(ratings[-1]), float(deviations[-1])
 
     def live(self, closed_until_ms: int) -> LiveForecast:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ladderline.arrays import for_kernel, read_field, table_columns, table_from_columns, with_room, with_rows
+from ladderline.arrays import for_kernel, opaque, read_field, table_columns, table_from_columns, with_room, with_rows
 from ladderline.errors import check_format
 from ladderline.games.table import NEVER, Games
 from ladderline.models.live import Changes, LiveModel, Packed
@@ -115,7 +115,7 @@ class LiveWhr(LiveModel):
             "format": np.array([FORMAT]),
             **table_columns("pool", pool),
             **table_columns("players", players),
-            **{f"slots.{field}": slots[field][: len(players)][_held(players)] for field in SLOT.names or ()},
+            **table_columns("slots", opaque(slots)[: len(players)][_held(players)].view(SLOT)),
             **table_columns("terms", comparisons[: self._comparisons_used[0]]),
             **self._response.arrays(),
         }
@@ -134,8 +134,7 @@ class LiveWhr(LiveModel):
             table_from_columns("terms", arrays, COMPARISON),
         )
         slots = np.zeros((len(players), WINDOW), SLOT)
-        for field in SLOT.names or ():
-            slots[field][_held(players)] = arrays[f"slots.{field}"]
+        opaque(slots)[_held(players)] = opaque(table_from_columns("slots", arrays, SLOT))
         state._windows.pool[:] = table_from_columns("pool", arrays, POOL)
         state._windows = state._windows._replace(players=players, slots=slots, comparisons=comparisons)
         return state

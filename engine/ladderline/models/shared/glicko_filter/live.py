@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ladderline.arrays import distinct, read_field, table_columns, table_from_columns, with_rows
+from ladderline.arrays import distinct, opaque, read_field, table_columns, table_from_columns, take_rows, with_rows
 from ladderline.errors import check_format
 from ladderline.games.growing_table import GrowingTable
 from ladderline.games.table import NEVER, Games
@@ -136,7 +136,7 @@ class LiveFilter(LiveModel):
             "header": np.array([FORMAT, self._closed_until_ms], np.int64),
             "params": np.frombuffer(json.dumps(self.params).encode(), np.uint8),
             **table_columns("settled", self._settled[: self._players]),
-            **table_columns("live", self._live[distinct(held.members)]),
+            **table_columns("live", take_rows(self._live, distinct(held.members))),
             **pack_games(held),
         }
         return Packed(None, arrays)
@@ -162,7 +162,7 @@ class LiveFilter(LiveModel):
             for field in ("mean", "variance"):
                 state._live[field][playing] = arrays[f"live.{field}"]
         else:
-            state._live[playing] = table_from_columns("live", arrays, ROW)
+            opaque(state._live)[playing] = opaque(table_from_columns("live", arrays, ROW))
             state._hold(held)
         return state
 

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from ladderline.arrays import for_kernel
 from ladderline.kernels import kernel_no_alloc
+from ladderline.models.shared.glicko_filter.rows import POINT
 from ladderline.models.shared.walk import Walks, by_player
+from ladderline.prefetch import prefetch_row
 
 SMOOTHERS = ("rts", "printed")
 
@@ -11,10 +14,19 @@ SMOOTHERS = ("rts", "printed")
 def smooth(points: np.ndarray, players: int, smoother: str) -> Walks:
     """From the filter's points, oldest first."""
     start, order = by_player(points["player"].copy(), players)
-    period, mean, variance, prior = (points[name][order] for name in ("period", "mean", "variance", "prior_variance"))
-    walks = Walks(start, period, mean, variance, np.zeros(len(order)))
+    walks, prior = Walks(start, np.empty(len(order), np.int64), *np.zeros((3, len(order)))), np.empty(len(order))
+    _gather(for_kernel(points, POINT), order, walks, prior)
     _smooth(walks, prior, smoother == "printed")
     return walks
+
+
+@kernel_no_alloc
+def _gather(points: np.ndarray, order: np.ndarray, walks: Walks, prior_variance: np.ndarray) -> None:
+    for at in range(len(order)):
+        prefetch_row(points, order, at, 1)
+        point = points[order[at]]
+        walks.step[at], walks.mean[at], walks.variance[at] = point["period"], point["mean"], point["variance"]
+        prior_variance[at] = point["prior_variance"]
 
 
 @kernel_no_alloc

@@ -116,8 +116,7 @@ async def _stage(
         result.restatement = result.sealed.restatement
     is_full = (source.priors is None and job.may_tune) or history.sealed.has_new_priors
     report: dict[str, Any] = result.report | {"depth": "full" if is_full else "recent"}
-    # A refit that is only being done again is brought up to date by the worker, which loads the whole pool from it.
-    reached = await fill_stage(redis, keys, job.stage, result, sealing, follow=job.tune)
+    reached = await fill_stage(redis, keys, job, result, sealing)
     return RefitResult(
         0.0, result.params, report, reached, sealing=sealing, losses=_losses(source), seal_error=seal_error
     )

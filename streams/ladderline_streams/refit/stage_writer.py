@@ -1,40 +1,47 @@
 """The refit process's side of a stage: filling it."""
 
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Iterable
+from functools import partial
+
 from ladderline_streams.journal import records
 from ladderline_streams.journal.sealing import Sealing
 from ladderline_streams.pool.history import History
 from ladderline_streams.pool.view import RatingsView
 from ladderline_streams.refit.checkpoint_commands import checkpoint_commands, curve_commands
 from ladderline_streams.refit.compute import Refit
+from ladderline_streams.refit.subprocess_client import RefitJob
 from ladderline_streams.store.blobs import blob_commands, cut
 from ladderline_streams.store.commands import everyone, part_commands
 from ladderline_streams.store.connection import Client
-from ladderline_streams.store.fence import Fence
+from ladderline_streams.store.fence import Command, Fence
 from ladderline_streams.store.keys import PoolKeys
 from ladderline_streams.store.ladder_commands import id_commands
 from ladderline_streams.store.loading import read_log
 
 _FOLLOWING_ROUNDS, _FEW_RECORDS = 5, 40
+_LONGEST_REST_S = 0.01
+_Write = Callable[[Iterable[Command]], Awaitable[None]]
 
 
-async def fill_stage(
-    redis: Client, keys: PoolKeys, token: str, refit: Refit, sealing: Sealing | None, follow: bool
-) -> int:
+async def fill_stage(redis: Client, keys: PoolKeys, job: RefitJob, refit: Refit, sealing: Sealing | None) -> int:
     """Returns the version that the staged rows and boards have reached. `refit` and its history are used up.
 
-    With `follow`, they take in the records logged since the refit began, which spares the worker that work. The ratings
-    that go with them are then staged as `followed`. Without, the worker writes them from the staged checkpoint.
+    Those of a new refit take in the records logged since it began, which spares the worker that work. The ratings that
+    go with them are then staged as `followed`. If it is only done again, the worker writes them from its checkpoint.
     """
     history = refit.history
-    fence, covers = Fence(redis, keys.refitted("fence"), token), history.version
+    fence, covers = Fence(redis, keys.refitted("fence"), job.stage), history.version
+    write_bulk = partial(_write_resting, fence) if job.beside_games else fence.write_each
     checkpoint, curves = checkpoint_commands(keys, refit, sealing), curve_commands(keys, refit, sealing)
-    await fence.write_each(checkpoint)
-    view = RatingsView(history.pool, refit.ratings, history.settings) if follow else None
+    await write_bulk(checkpoint)
+    view = RatingsView(history.pool, refit.ratings, history.settings) if job.tune else None
     if view is not None:
-        await _follow(fence, keys, history, view, afresh=True)
-    await fence.write_each(curves)
+        await _follow(redis, write_bulk, keys, history, view, afresh=True)
+    await write_bulk(curves)
     for _ in range(_FOLLOWING_ROUNDS):
-        if view is None or await _follow(fence, keys, history, view, afresh=False) <= _FEW_RECORDS:
+        if view is None or await _follow(redis, fence.write_each, keys, history, view, afresh=False) <= _FEW_RECORDS:
             break
     if history.version > covers:
         await fence.write_each(blob_commands(keys.refitted("followed"), history.version, cut(refit.ratings.pack())))
@@ -42,9 +49,19 @@ async def fill_stage(
     return history.version
 
 
-async def _follow(fence: Fence, keys: PoolKeys, history: History, view: RatingsView, *, afresh: bool) -> int:
+async def _write_resting(fence: Fence, commands: Iterable[Command]) -> None:
+    """Redis does not share this process's low priority, so it is left to live commits for half of the time."""
+    for command in commands:
+        began = time.monotonic()
+        await fence.write([command])
+        await asyncio.sleep(min(time.monotonic() - began, _LONGEST_REST_S))
+
+
+async def _follow(
+    redis: Client, write: _Write, keys: PoolKeys, history: History, view: RatingsView, *, afresh: bool
+) -> int:
     """Returns the number of records. The steady boards are left to the worker, which knows what the live ones hold."""
-    indexed, entries = history.ladder.rows, await read_log(fence.redis, keys, history.version + 1)
+    indexed, entries = history.ladder.rows, await read_log(redis, keys, history.version + 1)
     for entry in entries:
         if (rating_input := history.apply(entry.offset, records.decode(entry.data)).rating_input) is not None:
             view.absorb(rating_input)
@@ -52,6 +69,6 @@ async def _follow(fence: Fence, keys: PoolKeys, history: History, view: RatingsV
     for part in view.parts() if afresh else changes.by_part():
         if part not in view.steady_boards():
             players, known = (everyone(view, part), None) if afresh else (changes.by_part()[part], changes)
-            await fence.write_each(part_commands(keys.refitted(part), part, view, history, players, known))
-    await fence.write_each(id_commands(keys.refitted("ids"), history, indexed))
+            await write(part_commands(keys.refitted(part), part, view, history, players, known))
+    await write(id_commands(keys.refitted("ids"), history, indexed))
     return len(entries)

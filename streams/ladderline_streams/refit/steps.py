@@ -34,6 +34,7 @@ _PATCH_ROUNDS = 12
 _FEW_RECORDS = 20
 _FEW_PLAYERS = 450
 _TURN_S, _LEAST_GAIN = 0.001, 0.6
+_LIVE_S = 0.1
 _MOVED_IN_PLACE = 2000
 """If no more players move on a board, the commit that makes the refit live writes them into the live key."""
 
@@ -128,6 +129,7 @@ class RefitSteps:
             reported = pool.refit.voided if pool.refit and not is_new else job.voided
             only_recent = history.recent_requested_at > pool.covers >= history.requested_at and pool.refit is not None
             job = replace(job, may_tune=not only_recent, may_seal=may_seal, repeats_report=reported[0] == reported[1])
+            job = replace(job, beside_games=claim.quiet_s(pool.name) < _LIVE_S)
             earlier_s = sealed.priors.full_seconds if sealed.priors and sealed.has_new_priors else 0.0
         # 2. The other process computes and stages it, with most of the records that came meanwhile.
         reply = await self._staged(job)

@@ -36,6 +36,8 @@ class RefitJob(msgspec.Struct, frozen=True):
     """Without `tune`, that of the refit that is done again."""
     full_fit: bool = False
     """Only make new priors, from the whole history."""
+    beside_games: bool = False
+    """Whether games were arriving for the pool when the refit began."""
 
 
 class RefitResult(msgspec.Struct, frozen=True):

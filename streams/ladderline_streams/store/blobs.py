@@ -8,7 +8,7 @@ from ladderline_streams.store.fence import Command
 READ_TRIES = 20
 """How often a reader starts again on a value that was replaced."""
 
-_CHUNK_BYTES = 1 << 20
+_CHUNK_BYTES = 1 << 19
 
 
 class Replaced(Exception):

@@ -18,7 +18,7 @@ from ladderline_streams.store.keys import PoolKeys
 from ladderline_streams.store.members import member, season_player_prefix, season_prefix
 
 _PAGES_IN_A_WRITE = 200
-_IDS_IN_A_WRITE = 2500
+_IDS_IN_A_WRITE = 1000
 _BLOCKS_IN_A_WRITE = 32
 _FINALS_IN_A_WRITE = 200
 

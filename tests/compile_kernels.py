@@ -3,8 +3,10 @@
 from ladderline_streams.pool.warm_up import warm_up
 from ladderline_streams.refit.compute import Start, refit
 from ladderline_streams.refit.window import read_window
+from ladderline_streams.transport.kafka import record_batches
 
 if __name__ == "__main__":
+    record_batches.warm_up()
     history = warm_up(days=30)
     whole = refit(history, {}, tune=True)
     window, sealed = read_window(history, None, (), None, (0, 0)), whole.sealed_before(int(whole.games.time[100]))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import orjson
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -28,6 +29,7 @@ def pool_of(players, time_ms):
     return partition.pools["default"]
 
 
+@pytest.mark.filterwarnings("ignore:invalid value encountered")
 @settings(max_examples=60)
 @given(st.lists(names, min_size=3, max_size=5, unique=True), st.integers(10**11, NOW_MS), numbers)
 def test_any_names_times_and_ratings(players, time_ms, number):

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.consumer import fetcher
+from aiokafka.producer.message_accumulator import MessageBatch
 
 from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
@@ -48,6 +49,12 @@ async def test_the_clients_still_have_the_private_names(kafka, prefix):
         (AIOKafkaClient._md_synchronizer, "self._metadata_update(self.cluster, topics)"),
         (AIOKafkaClient.bootstrap, "self._sync_task = create_task(self._md_synchronizer())"),
         (fetcher, "= MemoryRecords("),
+        (
+            MessageBatch.set_producer_state,
+            "self._builder._set_producer_state(producer_id, producer_epoch, base_sequence)",
+        ),
+        (internals.BatchBuilder._build, "if self._buffer is None"),
+        (internals.BatchBuilder.record_count, "return self._relative_offset"),
         (internals._MemoryRecordsPy, "self._next_slice"),
         (internals._DefaultRecordBatchPy, "self._buffer"),
         (internals._DefaultRecordBatchPy, "self._maybe_uncompress()"),

@@ -28,7 +28,6 @@ from ladderline_streams.agents.refit import RefitAgent
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.envelopes.registry import SchemaRegistry
 from ladderline_streams.journal import records
-from ladderline_streams.memory import collect_seldom
 from ladderline_streams.pool.warm_up import warm_up
 from ladderline_streams.settings import Settings
 from ladderline_streams.store.connection import REDIS_ERRORS, Client, retry_redis
@@ -125,7 +124,6 @@ class Worker:
             await _in_daemon_thread(warm_up)
             await self._app.start()
             self._app.flow_control.resume()
-            collect_seldom()
             gc.freeze()
             # While a thread loads a refit, the event loop waits this long for the interpreter after each system call.
             sys.setswitchinterval(0.0005)

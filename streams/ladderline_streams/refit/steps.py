@@ -2,10 +2,8 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from msgspec.structs import replace
@@ -22,18 +20,14 @@ from ladderline_streams.pool.pool import Pool
 from ladderline_streams.pool.ratings import Ratings
 from ladderline_streams.pool.view import RatingsView
 from ladderline_streams.refit import staging
+from ladderline_streams.refit.catching_up import catch_up
 from ladderline_streams.refit.subprocess_client import RefitJob, RefitResult
 from ladderline_streams.store.connection import retry_redis
 from ladderline_streams.store.loading import read_log
 from ladderline_streams.store.pool_writer import PoolWriter
-from ladderline_streams.tasks import computed
 from ladderline_streams.transport.contract import Transport
 
 logger = logging.getLogger(__name__)
-_PATCH_ROUNDS = 12
-_FEW_RECORDS = 20
-_FEW_PLAYERS = 450
-_TURN_S, _LEAST_GAIN = 0.001, 0.6
 _LIVE_S = 0.1
 _MOVED_IN_PLACE = 2000
 """If no more players move on a board, the commit that makes the refit live writes them into the live key."""
@@ -144,9 +138,9 @@ class RefitSteps:
         # 3. Give it the rest between live commits, so that going live has little left to write.
         pending_refit.view = view
         self.writer.take_stage(view)
-        await self._catch_up(pending_refit, view)
+        await catch_up(pending_refit, self.writer, claim.is_live)
         await self.writer.stage_moved_boards(view, _MOVED_IN_PLACE)
-        await self._catch_up(pending_refit, view)
+        await catch_up(pending_refit, self.writer, claim.is_live)
         # 4. Announce it. The rating agent adopts it on reading the record.
         if not pending_refit.is_whole:
             raise ServiceError("more records came during the refit than could be kept for it")
@@ -194,35 +188,6 @@ class RefitSteps:
         if not await staging.holds(self.claim.writer.fence, self.writer.keys, job.stage):
             raise ServiceError("the staged refit has gone from Redis")
         return reply
-
-    async def _catch_up(self, pending_refit: PendingRefit, view: RatingsView) -> None:
-        """Each round takes the records that came during the last. Staged rows are patched a few hundred at a time.
-
-        After a round that gained too little, the turns between live commits are twice as long.
-        """
-        is_large, turn_s = self.writer.pool.is_large, _TURN_S
-
-        async def patch() -> None:
-            await self.writer.patch_stage(
-                view, await computed(view.changes, slow=is_large and not view.has_few_changes)
-            )
-
-        for _ in range(_PATCH_ROUNDS):
-            left = waiting = len(pending_refit.waiting)
-            while left:
-                turn_ends = time.monotonic() + turn_s
-                while left and time.monotonic() < turn_ends:
-                    await computed(
-                        partial(pending_refit.catch_up, 1), slow=is_large and not pending_refit.is_next_quick
-                    )
-                    left -= 1
-                await asyncio.sleep(0)
-                if len(view.moved) > _FEW_PLAYERS * turn_s / _TURN_S and self.claim.is_live():
-                    await patch()
-            await patch()
-            if waiting <= _FEW_RECORDS:
-                return
-            turn_s *= 2 if len(pending_refit.waiting) > waiting * _LEAST_GAIN else 1
 
 
 def _unreported(pool: Pool) -> tuple[int, int]:

@@ -94,6 +94,9 @@ def _line_ups(
     b = np.ones(rows_b, np.int64) if sizes_b is None else np.asarray(sizes_b, np.int64)
     if len(a) != len(b) or (a.sum(), b.sum()) != (rows_a, rows_b) or (np.minimum(a, b) < 1).any():
         raise InputError("every game needs at least one player on each side, and a state for each player")
+    if rows_a == rows_b == len(a):
+        entries = np.arange(2 * rows_a + 1, dtype=np.int32)
+        return entries, entries[:-1].reshape(2, rows_a).T.ravel()
     sizes = np.column_stack((a, b)).ravel()
     on_side_a = np.repeat(np.arange(len(sizes)) % 2 == 0, sizes)
     members = np.empty(rows_a + rows_b, np.int32)

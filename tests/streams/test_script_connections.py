@@ -1,0 +1,48 @@
+"""Scripts run on connections of their own, which must fail and recover as redis-py's do."""
+
+import asyncio
+from contextlib import aclosing
+
+import pytest
+from redis import exceptions
+
+from ladderline_streams.store.connection import Script, connect
+from ladderline_streams.store.script_connections import PackedWords
+
+ECHO = Script("#!lua\nreturn ARGV")
+
+
+@pytest.fixture
+async def redis(redis_server):
+    async with aclosing(await connect(f"{redis_server.url}?socket_timeout=2")) as redis:
+        assert await ECHO(redis, [], ["first"]) == [b"first"]
+        yield redis
+
+
+async def test_more_scripts_at_once_than_connections_each_get_their_own_reply(redis):
+    replies = await asyncio.gather(*(ECHO(redis, [], [each], PackedWords([b"\r\n", "é"])) for each in range(50)))
+    assert replies == [[b"%d" % each, b"\r\n", "é".encode()] for each in range(50)]
+
+
+async def test_a_connection_that_the_server_closed_is_made_again(redis):
+    assert await redis.client_kill_filter(_type="normal") >= 1
+    await redis.ping()
+    assert await ECHO(redis, [], ["again"]) == [b"again"]
+
+
+async def test_the_reply_to_a_cancelled_script_goes_to_no_other(redis, redis_server):
+    redis_server.client.client_pause(600_000, all=False)
+    with pytest.raises(TimeoutError):
+        async with asyncio.timeout(0.05):
+            await ECHO(redis, [], ["abandoned"])
+    redis_server.client.client_unpause()
+    assert await ECHO(redis, [], ["next"]) == [b"next"]
+
+
+@pytest.mark.slow
+async def test_a_silent_server_is_a_timeout_of_redis(redis, redis_server):
+    redis_server.client.client_pause(600_000, all=False)
+    with pytest.raises(exceptions.TimeoutError):
+        await ECHO(redis, [], ["unanswered"])
+    redis_server.client.client_unpause()
+    assert await ECHO(redis, [], ["next"]) == [b"next"]

@@ -1,7 +1,9 @@
 """One partition's transactions on the public topics."""
 
+import asyncio
 from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
+from typing import Self
 
 from ladderline.times import now_ms
 from ladderline_streams import limits
@@ -10,7 +12,7 @@ from ladderline_streams.packed_messages import PackedMessages
 from ladderline_streams.transport.contract import Message
 from ladderline_streams.transport.kafka.internals import EncodedBatch
 from ladderline_streams.transport.kafka.producer import Producer
-from ladderline_streams.transport.kafka.record_batches import record_batches
+from ladderline_streams.transport.kafka.record_batches import record_batches, warm_up
 
 
 class KafkaPublisher:
@@ -18,6 +20,18 @@ class KafkaPublisher:
 
     def __init__(self, access: KafkaAccess, producer: Producer, partitions: dict[str, int]) -> None:
         self._access, self._producer, self._partitions = access, producer, partitions
+
+    @classmethod
+    @asynccontextmanager
+    async def open(cls, access: KafkaAccess, partition: int, counts: dict[str, int]) -> AsyncIterator[Self]:
+        """`counts` has the number of partitions of each topic."""
+        await asyncio.to_thread(warm_up)
+        producer = Producer(access, f"{access.prefix}.publisher.{partition}")
+        try:
+            await producer.start()
+            yield cls(access, producer, {name: partition % each for name, each in counts.items()})
+        finally:
+            await producer.close()
 
     @asynccontextmanager
     async def round(self) -> AsyncIterator[None]:

@@ -5,7 +5,7 @@ import logging
 import math
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
@@ -17,7 +17,6 @@ from ladderline_streams.journal import records
 from ladderline_streams.journal.records import CheckpointMark, Entry, ForeignRecord, PartitionCount
 from ladderline_streams.tasks import Trouble
 from ladderline_streams.transport.contract import Condition, JournalError, JournalReader, Publisher
-from ladderline_streams.transport.kafka import record_batches
 from ladderline_streams.transport.kafka.admin import admin_client, retrying
 from ladderline_streams.transport.kafka.clients import DEADLINE_S, failing_as
 from ladderline_streams.transport.kafka.consumers import Membership, ask, consumer
@@ -26,7 +25,6 @@ from ladderline_streams.transport.kafka.intake_progress import wait_for_intake
 from ladderline_streams.transport.kafka.journal_reader import KafkaJournalReader
 from ladderline_streams.transport.kafka.monitor import Monitor
 from ladderline_streams.transport.kafka.producer import Producer
-from ladderline_streams.transport.kafka.publisher import KafkaPublisher
 from ladderline_streams.transport.kafka.topics import DEFAULT_PARTITIONS, prepare_topics
 
 logger = logging.getLogger(__name__)
@@ -129,17 +127,11 @@ class KafkaTransport:
             finally:
                 self._readers[partition].remove(reader)
 
-    @asynccontextmanager
-    async def publisher(self, partition: int) -> AsyncIterator[Publisher]:
-        producer = Producer(self._access, f"{self.prefix}.publisher.{partition}")
-        try:
-            await asyncio.to_thread(record_batches.warm_up)
-            await producer.start()
-            yield KafkaPublisher(
-                self._access, producer, {name: partition % each for name, each in self._counts.items()}
-            )
-        finally:
-            await producer.close()
+    def publisher(self, partition: int) -> AbstractAsyncContextManager[Publisher]:
+        # Imported here, since it needs Numba and an API starts without.
+        from ladderline_streams.transport.kafka.publisher import KafkaPublisher
+
+        return KafkaPublisher.open(self._access, partition, self._counts)
 
     async def follow_ownership(self, assign: Callable[[set[int]], None]) -> None:
         await self._membership.follow(lambda owned: assign({each for each in owned if each < self.partitions}))

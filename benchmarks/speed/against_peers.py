@@ -1,7 +1,9 @@
 """Full fits of real results, beside `whr`, riix and Elo-MMR. Both sides start from games in memory, untuned."""
 
 import json
+import os
 import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from ladderline.models.glicko import Glicko
 from ladderline.models.whr import Whr
 from ladderline.periods import Period
 from ladderline.times import DAY_MS
+from tests.release.installed import Release
 
 # riix caps a deviation at sigma0, which the paper does not. With so small a nu the cap is never met.
 SIGMA0, NU, PERIOD = 200.0, 2.0, "1w"
@@ -33,7 +36,7 @@ def measure(bench: Bench) -> None:
 
 
 def _two_sides(bench: Bench) -> None:
-    games = read_games(bench.data / "atp_2000_2024.csv").by_time()
+    games = read_games(file := bench.data / "atp_2000_2024.csv").by_time()
     pairs, given = games.members.reshape(-1, 2), bench.folder / "peer.npz"
 
     whr = Whr(w2=14, prior=1)
@@ -43,6 +46,18 @@ def _two_sides(bench: Bench) -> None:
     glicko, period = Glicko(sigma0=SIGMA0, nu=NU, period=PERIOD), Period.parse(PERIOD).index(games.time)
     np.savez(given, pairs=pairs, period=period, sigma0=SIGMA0, nu=NU, ratings=glicko.fit(games).ratings)
     _compare(bench, glicko, games, [peer_environment("riix", ["riix==0.0.6"]), _script("run_riix.py"), given], 0.01)
+
+    _beside_release(bench, file, "Whr", w2=14, prior=1)
+    _beside_release(bench, file, "Glicko", sigma0=SIGMA0, nu=NU, period=PERIOD)
+
+
+def _beside_release(bench: Bench, file: Path, model: str, **parameters: Any) -> None:
+    """A ratio to a peer changes with the processor, so the release is timed on this one too."""
+    command = [sys.executable, _script("run_release.py"), file, model, json.dumps(parameters)]
+    environments = os.environ, os.environ | Release().environment
+    runs = [[float(subprocess.check_output(command, env=each)) for each in environments] for _ in range(bench.repeats)]
+    ours, released = zip(*runs, strict=True)
+    report(f"{model.lower()}, as fast as the release", ratios(released, ours), "x", 2)
 
 
 def _compare(bench: Bench, model: Model, games: Games, peer: list[Path], tolerance: float) -> None:

@@ -49,6 +49,8 @@ async def test_the_clients_still_have_the_private_names(kafka, prefix):
         (AIOKafkaClient._md_synchronizer, "self._metadata_update(self.cluster, topics)"),
         (AIOKafkaClient.bootstrap, "self._sync_task = create_task(self._md_synchronizer())"),
         (fetcher, "= MemoryRecords("),
+        (fetcher, "= PartitionRecords("),
+        (fetcher, "= self._consumer_record(tp, record)"),
         (
             MessageBatch.set_producer_state,
             "self._builder._set_producer_state(producer_id, producer_epoch, base_sequence)",

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from operator import methodcaller
 from pkgutil import resolve_name
 from typing import Any, NamedTuple, Self
 
@@ -14,7 +13,6 @@ from ladderline.models.ladder import Prospects, prospects
 from ladderline.models.live import NOBODY, LiveModel, Packed
 from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL, boards
 from ladderline.models.sealing import Fitted
-from ladderline.models.shared.threads import threads_for
 from ladderline.periods import Period
 from ladderline.times import DAY_MS
 from ladderline_streams import packing
@@ -27,8 +25,6 @@ from ladderline_streams.pool.rows import ANCHOR, HIDDEN, SEEDED, row_type
 from ladderline_streams.receipts.writing import STANDING
 
 ACCOUNT = np.dtype([("flags", "u1"), ("tagset", "i4"), ("carried", "i4"), ("seeded_at", "i8")])
-_SIDE_BY_SIDE_GAMES = 1000
-"""From this many in a record on, the models take them in threads."""
 
 
 class Moved(NamedTuple):
@@ -210,8 +206,7 @@ class Ratings:
                 counts.games += times * len(earlier)
                 changed.append(earlier.members)
         before_games()
-        with threads_for(len(self.models) if len(games) >= _SIDE_BY_SIDE_GAMES else 1) as threads:
-            changes = list(threads.map(methodcaller("add", games, rating_input.closed_until_ms), self.models.values()))
+        changes = [model.add(games, rating_input.closed_until_ms) for model in self.models.values()]
         counts.closed_until_ms = rating_input.closed_until_ms
         if len(games):
             self.stats.add(games)

@@ -68,8 +68,8 @@ def _tagged(scores: np.ndarray, tagsets: np.ndarray, tags: list[tuple[str, ...]]
 
 def name_commands(keys: PoolKeys, names: Sequence[str], first: int, last: int) -> Iterator[Command]:
     """Index new players by number and for search. `names` goes second: its length says how far both have got."""
-    for start in range(first, last, limits.WRITE_PLAYERS // 2):
-        numbers = range(start, min(start + limits.WRITE_PLAYERS // 2, last))
+    for start in range(first, last, limits.WRITE_PLAYERS):
+        numbers = range(start, min(start + limits.WRITE_PLAYERS, last))
         some = names[numbers.start : numbers.stop]
         entries = [entry for name in some for entry in search_entries(name, name)]
         yield pairs("ZADD", keys("search"), [b"0"] * len(entries), entries)

@@ -16,11 +16,11 @@ from numba import config
 
 class Threads:
     def __init__(self, pool: ThreadPoolExecutor | None = None) -> None:
-        self.map: Callable[..., Iterator[Any]] = map if pool is None else pool.map
+        self._map: Callable[..., Iterator[Any]] = map if pool is None else pool.map
 
     def run(self, function: Callable[..., Any], bounds: np.ndarray, *arguments: Any) -> list[Any]:
         """`function(first, last, *arguments)` for each two neighbouring bounds."""
-        return list(self.map(lambda piece: function(*piece, *arguments), pairwise(bounds.tolist())))
+        return list(self._map(lambda piece: function(*piece, *arguments), pairwise(bounds.tolist())))
 
 
 @contextmanager

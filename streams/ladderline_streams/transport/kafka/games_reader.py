@@ -15,7 +15,7 @@ from ladderline_streams.errors import ServiceError
 from ladderline_streams.tasks import until_one_ends
 from ladderline_streams.transport.kafka.clients import poll
 from ladderline_streams.transport.kafka.consumers import consumer, group_options, reading
-from ladderline_streams.transport.kafka.internals import tolerate_header_names
+from ladderline_streams.transport.kafka.internals import as_game_messages, tolerate_header_names
 
 _COMMIT_EVERY_S, _COMMIT_WAIT_S = 0.2, 5.0
 _GATHER_S, _FEW_MESSAGES = 0.010, 200
@@ -29,7 +29,7 @@ async def read_games_topic(
     working: Callable[[], None],
 ) -> None:
     """`working` is called while this member is in its group, and every partition that it has can be fetched."""
-    options = group_options(f"{access.prefix}.intake", session_timeout_ms)
+    options = group_options(f"{access.prefix}.intake", session_timeout_ms) | as_game_messages()
     async with consumer(access, isolation_level="read_committed", fetch_max_wait_ms=200, **options) as client:
         member, offsets = _Joined(), _Offsets(client)
 

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 from typing import Any
 
+import msgspec
 from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.consumer import fetcher
 from aiokafka.producer.message_accumulator import BatchBuilder
@@ -47,6 +48,30 @@ class EncodedBatch(BatchBuilder):
 
     def _set_producer_state(self, producer_id: int, producer_epoch: int, base_sequence: int) -> None:
         self._buffer = self._encode(producer_id, producer_epoch, base_sequence)
+
+
+class GameMessage(msgspec.Struct, gc=False):
+    """What the intake reads of a `ConsumerRecord`, which takes three times as long to make."""
+
+    topic: str
+    partition: int
+    offset: int
+    timestamp: int | None
+    value: bytes | None
+    headers: list[tuple[str, bytes | None]]
+
+
+def as_game_messages() -> dict[str, Any]:
+    """Options for a consumer that then gives a `GameMessage` for each message. No other consumer is affected."""
+    fetcher.PartitionRecords = _GameRecords
+    return {"key_deserializer": GameMessage}
+
+
+class _GameRecords(fetcher.PartitionRecords):
+    def _consumer_record(self, tp: Any, record: Any) -> Any:
+        if self._key_deserializer is GameMessage:
+            return GameMessage(tp[0], tp[1], record.offset, record.timestamp, record.value, record.headers)
+        return super()._consumer_record(tp, record)
 
 
 def tolerate_header_names() -> None:

@@ -11,6 +11,8 @@ from ladderline.kernels import kernel_inline
 
 AHEAD = 12
 _CACHE_LINE = 64
+_CACHED_ROWS = 5000
+"""A table this small stays in the cache, where asking for rows only takes time."""
 _COMPILED = not config.DISABLE_JIT  # type: ignore[attr-defined]
 
 
@@ -26,7 +28,7 @@ def prefetch(table: np.ndarray, row: int, lines: int) -> None:
 @kernel_inline
 def prefetch_row(table: np.ndarray, players: np.ndarray, position: int, lines: int) -> None:
     """Of the player who comes a little after `position` in a list."""
-    if position + AHEAD < len(players):
+    if len(table) > _CACHED_ROWS and position + AHEAD < len(players):
         prefetch(table, players[position + AHEAD], lines)
 
 

@@ -13,6 +13,7 @@ from ladderline_streams.pool.pending_refit import PendingRefit
 from ladderline_streams.pool.ratings import Ratings
 from ladderline_streams.pool.view import RatingsView
 from ladderline_streams.refit import catching_up
+from tests.streams.simulator_checks import check_redis_shows_memory
 
 GAMES, RECORDS = 20, 40
 
@@ -57,6 +58,31 @@ async def test_steady_games_after_a_flood_do_not_put_off_its_commit(run, monkeyp
     monkeypatch.setattr(limits, "RECORD_EVENTS", GAMES)
     run.journal += record(run)
     assert GAMES <= await rate_one_by_one(run, lambda: run.journal.extend(record(run, 1))) < 2 * GAMES
+
+
+async def test_many_flooded_pools_do_not_make_one_long_write(run, monkeypatch):
+    for name, value in {"RECORD_EVENTS": GAMES, "COMMIT_PLAYERS": 4 * GAMES, "WRITE_PLAYERS": 8}.items():
+        monkeypatch.setattr(limits, name, value)
+    for pool in "abcde":
+        events = [Game(pool, str(each), run.clock_ms, (f"a{each}",), (f"b{each}",), 2) for each in range(GAMES)]
+        run.journal += records.encode_events(events, run.clock_ms)[pool]
+    await run.catch_up()
+    for pool in "abcde":
+        events = [Game(pool, f"2-{each}", run.clock_ms, (f"a{each}",), (f"b{each}",), 0) for each in range(GAMES)]
+        run.journal += records.encode_events(events, run.clock_ms)[pool]
+    fence, rows_in_a_write = run.claim.writer.fence, []
+    write = fence.write
+
+    async def counting(commands):
+        rows_in_a_write.append(
+            sum(len(each) // 2 - 1 for each in commands if each[1].endswith(":rows") and each[0] == "HSET")
+        )
+        await write(commands)
+
+    monkeypatch.setattr(fence, "write", counting)
+    await run.catch_up()
+    assert rows_in_a_write and max(rows_in_a_write) <= limits.COMMIT_PLAYERS
+    await check_redis_shows_memory(run)
 
 
 async def test_a_refit_catches_up_with_records_that_come_faster_than_its_first_turns(run, monkeypatch):

@@ -9,6 +9,7 @@ from zlib import crc32
 import msgspec
 
 from ladderline.games.batch import SEPARATOR
+from ladderline_streams import limits
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Configure, Entry, SettingsChange
 from ladderline_streams.packing import compress
@@ -145,10 +146,12 @@ class PartitionWriter:
         for name in pending.quarantines:
             commands += self._quarantine_commands(partition, name)
         # 2. Each changed pool writes ahead what is large, and adds its log entries, rows, boards and summary.
+        changed = sum(len(each.changes.rows) for each in pending.updates.values() if each.changes is not None)
+        crowded = changed > limits.COMMIT_PLAYERS
         for name, update in pending.updates.items():
             if name not in self.pools:
                 self.pools[name] = PoolWriter.new(self.fence, keys.pool(name), update.pool)
-            commands += await self.pools[name].commands(pending.logs.get(name, ()), update)
+            commands += await self.pools[name].commands(pending.logs.get(name, ()), update, crowded=crowded)
         # 3. What must be published, and where to resume.
         commands += [("RPUSH", keys("outbox"), msgspec.msgpack.encode(each)) for each in outbox]
         for offset, refused in pending.refused.items():

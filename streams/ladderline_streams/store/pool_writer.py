@@ -85,8 +85,11 @@ class PoolWriter:
         self.pool, self._unstaged = pool, None
         self.summary = msgspec.structs.replace(self.summary, refit_version=-1)
 
-    async def commands(self, entries: Sequence[Entry], update: PoolUpdate) -> list[Command]:
-        """Write ahead whatever is too large, and return what the commit itself must do."""
+    async def commands(self, entries: Sequence[Entry], update: PoolUpdate, *, crowded: bool = False) -> list[Command]:
+        """Write ahead whatever is too large, and return what the commit itself must do.
+
+        A commit is `crowded` if its pools together change too many players.
+        """
         keys, pool = self.keys, self.pool
         commands: list[Command] = [self.log_command(entry) for entry in entries]
         commands.append(("SADD", keys.partition("pools"), pool.name))
@@ -98,7 +101,7 @@ class PoolWriter:
             return [*commands, ("HSET", keys("state"), "rebuilding", 1)]
         before, self.summary = self.summary, update.summary
         refitted = self.summary.refit_version != before.refit_version
-        commands += await (self._adopt(changes) if refitted else self._update(changes))
+        commands += await (self._adopt(changes) if refitted else self._update(changes, crowded))
         commands += [("HDEL", keys("state"), "restored")] if self.is_outdated else []
         self.is_outdated, self._shown = False, pool.view
         self.unpublished.add(changes.rows)
@@ -195,12 +198,15 @@ class PoolWriter:
         await self._fence.write_each(commands)
         return []
 
-    async def _update(self, changes: Changes) -> list[Command]:
-        keys, view = self.keys, self.pool.view
+    async def _update(self, changes: Changes, crowded: bool) -> list[Command]:
+        keys, view, most = self.keys, self.pool.view, limits.COMMIT_PLAYERS
+        if crowded:
+            # Staging writes all of a pool's players, which is worth it only if most have changed.
+            most = min(most, max(len(view.rows) // 2, limits.WRITE_PLAYERS))
         commands: list[Command] = []
         parts: Mapping[str, np.ndarray | None] = dict.fromkeys(view.parts()) if self.is_outdated else changes.by_part()
         for part, players in parts.items():
-            if players is not None and len(players) <= limits.COMMIT_PLAYERS:
+            if players is not None and len(players) <= most:
                 commands += part_commands(keys(part), part, view, self.pool.history, players, changes)
             else:
                 await self._write_parts(keys.scratch, view, {part: None})

@@ -6,10 +6,10 @@ import re
 import struct
 from contextlib import suppress
 
-import cramjam
 import msgspec
 import numpy as np
 from pyarrow import BufferReader, parquet
+from zstandard import ZstdError
 
 from ladderline_streams.packing import decompress
 
@@ -31,7 +31,7 @@ def _contents(data):
         table = msgspec.msgpack.decode(decompress(data[-12 - length : -12]))
         yield from (data[start:stop] for start, stop, _ in table.values())
     elif data[:4] == ZSTD:
-        with suppress(cramjam.DecompressionError):
+        with suppress(ZstdError):
             yield decompress(data)
     elif data[:2] == b"LL":
         yield data[4:]

@@ -10,12 +10,13 @@ from ladderline.games.batch import pack_strings
 from ladderline.games.events import parse_event
 from ladderline.games.ledger import Ledger
 from ladderline_streams import limits
-from ladderline_streams.archive import id_runs, lookup
+from ladderline_streams.archive import id_runs, lookup, names
 from ladderline_streams.archive.blocks import BlockFile, BlockWriter
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.id_layout import rows_in_run
 from ladderline_streams.archive.parquet_games import as_cells, games_table, text_array
 from ladderline_streams.archive.segments import write_segment
+from ladderline_streams.archive.sweeping import Settled, sweep
 from ladderline_streams.errors import ArchiveError
 from ladderline_streams.journal import records
 from ladderline_streams.journal.sealing import Catalog
@@ -126,3 +127,20 @@ def test_a_newer_archive_and_an_unknown_kind_of_place_are_refused(archive, tmp_p
     for location in ("gs://bucket", "s3://"):
         with pytest.raises(InputError, match="a folder or s3://"):
             Archive(location, tmp_path)
+
+
+def test_a_sweep_spares_a_needed_copy_while_it_is_being_fetched(tmp_path):
+    archive, settled = Archive(str(tmp_path / "archive"), tmp_path / "scratch"), Settled(9, 9, 9, 0)
+    archive.prepare(create=True)
+    with archive.draft() as draft:
+        draft.write(b"both halves")
+        file = archive.store(names.new_name("club", 1, "ids"), draft)
+
+    def swept_midway():
+        yield b"both "
+        sweep(archive, "club", {}, {file.name}, settled)
+        yield b"halves"
+
+    assert archive.keep(file, swept_midway()).read_bytes() == b"both halves"
+    sweep(archive, "club", {}, set(), settled)
+    assert archive.kept_names() == []

@@ -49,8 +49,10 @@ def sweep(archive: Archive, folder: str, spare: Mapping[str, names.Parsed], need
     for name, file in spare.items():
         if settled.covers(file):
             archive.storage.delete(name)
-    for name, file in unneeded(folder, archive.kept_names(), needed).items():
-        if settled.covers(file):
+    # A copy that is still being fetched has a token and `=` before its name, and a pool may be waiting for it.
+    wanted = {name.rpartition("/")[2] for name in needed}
+    for name, file in unneeded(folder, archive.kept_names(), ()).items():
+        if settled.covers(file) and name.rpartition("=")[2] not in wanted:
             archive.forget(name)
 
 

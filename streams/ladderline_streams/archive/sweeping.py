@@ -50,6 +50,7 @@ def sweep(archive: Archive, folder: str, spare: Mapping[str, names.Parsed], need
         if settled.covers(file):
             archive.storage.delete(name)
     # A copy that is still being fetched has a token and `=` before its name, and a pool may be waiting for it.
+    # The archive's own partial files are not spared so: one of Parquet may hold an erased id.
     wanted = {name.rpartition("/")[2] for name in needed}
     for name, file in unneeded(folder, archive.kept_names(), ()).items():
         if settled.covers(file) and name.rpartition("=")[2] not in wanted:

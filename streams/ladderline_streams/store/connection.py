@@ -213,15 +213,12 @@ class Script:
         self, redis: Client, keys: Sequence[str], arguments: Sequence[Any] = (), last: PackedWords = _NO_WORDS
     ) -> Any:
         """`last` are further arguments."""
+        words = (len(keys), *keys, *arguments)
         try:
             try:
-                return await _run_script(
-                    redis, ("EVALSHA" + self._suffix, self._hash, len(keys), *keys, *arguments), last
-                )
+                return await _run_script(redis, ("EVALSHA" + self._suffix, self._hash, *words), last)
             except exceptions.NoScriptError:
-                return await _run_script(
-                    redis, ("EVAL" + self._suffix, self._source, len(keys), *keys, *arguments), last
-                )
+                return await _run_script(redis, ("EVAL" + self._suffix, self._source, *words), last)
         except exceptions.ResponseError as error:
             if str(error).startswith(kept_keys.LOST_REPLY):
                 raise kept_keys.KeyLost(str(error).removeprefix(kept_keys.LOST_REPLY)) from None

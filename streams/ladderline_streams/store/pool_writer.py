@@ -85,7 +85,7 @@ class PoolWriter:
         self.pool, self._unstaged = pool, None
         self.summary = msgspec.structs.replace(self.summary, refit_version=-1)
 
-    async def commands(self, entries: Sequence[Entry], update: PoolUpdate, *, crowded: bool = False) -> list[Command]:
+    async def commands(self, entries: Sequence[Entry], update: PoolUpdate, *, crowded: bool) -> list[Command]:
         """Write ahead whatever is too large, and return what the commit itself must do.
 
         A commit is `crowded` if its pools together change too many players.

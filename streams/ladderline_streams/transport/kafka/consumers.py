@@ -1,7 +1,6 @@
 """What all consumers share, and the one that stands for a worker in the workers' group."""
 
 import asyncio
-import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AbstractContextManager, asynccontextmanager
 from typing import Any
@@ -13,7 +12,6 @@ from ladderline_streams.errors import ServiceError
 from ladderline_streams.transport.kafka.clients import DEADLINE_S, failing_as, stop_client
 from ladderline_streams.transport.kafka.network import new_client
 
-logger = logging.getLogger(__name__)
 _REQUEST_MS = 20_000
 
 

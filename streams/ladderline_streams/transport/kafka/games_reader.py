@@ -20,6 +20,7 @@ from ladderline_streams.transport.kafka.internals import as_game_messages, toler
 _COMMIT_EVERY_S, _COMMIT_WAIT_S = 0.2, 5.0
 _GATHER_S, _FEW_MESSAGES = 0.010, 200
 """Small batches are taken no oftener than this. A record costs the worker and the broker as much as 200 games do."""
+_Positions = dict[TopicPartition, int]
 
 
 async def read_games_topic(
@@ -66,7 +67,7 @@ class _Offsets:
 
     def __init__(self, client: AIOKafkaConsumer) -> None:
         self._client, self._due_at = client, 0.0
-        self._to_commit: asyncio.Queue[dict[TopicPartition, int]] = asyncio.Queue(1)
+        self._to_commit: asyncio.Queue[_Positions] = asyncio.Queue(1)
 
     async def note_taken(self) -> None:
         """Call it only when every message fetched has been taken."""
@@ -81,15 +82,21 @@ class _Offsets:
         self._due_at = time.monotonic() + _COMMIT_EVERY_S
 
     async def commit_forever(self) -> None:
-        committed: dict[TopicPartition, int] = {}
+        committed: _Positions = {}
         while True:
-            positions, before, committed = await self._to_commit.get(), committed, {}
-            with suppress(CommitFailedError, IllegalStateError, TimeoutError):
+            committed = await self._commit(await self._to_commit.get(), committed)
+
+    async def _commit(self, positions: _Positions, committed: _Positions) -> _Positions:
+        """Returns what is known to be committed now."""
+        if positions.keys() != self._client.assignment():
+            return {}
+        if positions != committed:
+            try:
                 async with asyncio.timeout(_COMMIT_WAIT_S):
-                    if positions.keys() == self._client.assignment():
-                        if positions != before:
-                            await self._client.commit(positions)
-                        committed = positions
+                    await self._client.commit(positions)
+            except (CommitFailedError, IllegalStateError, TimeoutError):
+                return {}
+        return positions
 
 
 async def _fetch(client: AIOKafkaConsumer, rebalance_s: float) -> list[Any]:

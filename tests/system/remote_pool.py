@@ -83,15 +83,20 @@ class RemotePool:
         return response.json()
 
     def receipts(self, player, limit=50):
-        """All of the player's, oldest first. They must add up to the rating."""
-        found, cursor = [], ""
-        while cursor is not None:
-            page = self.get("receipts", player=player, limit=limit, cursor=cursor)
-            found, cursor = found + page["receipts"], page["next"]
-        own = [entry for each in found[::-1] for entry in each["players"] if entry["player"] == player]
-        rating = self.player(player)["ladder"]["rating"]
-        assert [1500, *(each["after"] for each in own)] == [*(each["before"] for each in own), rating]
-        return found[::-1]
+        """All of the player's, oldest first. They must add up to the rating, read at the same version of the pool."""
+
+        def at_one_version():
+            pages = [self.get("receipts", player=player, limit=limit)]
+            while pages[-1]["next"] is not None:
+                pages.append(self.get("receipts", player=player, limit=limit, cursor=pages[-1]["next"]))
+            answer = self.get("players", id=player)
+            return answer["version"] == pages[0]["version"] and (pages, answer["players"][0]["ladder"]["rating"])
+
+        pages, rating = wait_until(at_one_version, what="the receipts and the rating of one version")
+        found = [each for page in pages for each in page["receipts"]][::-1]
+        own = [entry for each in found for entry in each["players"] if entry["player"] == player]
+        assert [1500, *(each["after"] for each in own)] == [*(each["before"] for each in own), rating], own
+        return found
 
     def ladder(self, **query):
         return {

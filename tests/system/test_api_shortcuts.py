@@ -6,6 +6,7 @@ from contextlib import aclosing
 import httpx
 import pytest
 
+from ladderline_streams.api import batching
 from ladderline_streams.api.app import create_app
 from ladderline_streams.api.batching import Batcher
 from ladderline_streams.api.context import Access, Context
@@ -111,6 +112,26 @@ async def test_a_batch_is_bounded_outlasts_a_caller_who_leaves_and_takes_nobody_
     finish.set()
     assert [answers for _, answers in await asyncio.gather(*staying)] == [[-2, -3], [-4], [-5]]
     assert reads == [[1, 2, 3], [4], [5]]
+
+
+@pytest.mark.parametrize(("longest_turn_s", "together"), [(3600, 2), (0.01, 5)])
+async def test_a_crowd_is_read_in_turns_unless_redis_is_slow(monkeypatch, longest_turn_s, together):
+    monkeypatch.setattr(batching, "_LONGEST_TURN_S", longest_turn_s)
+    batcher, under_way, seen, full = Batcher(), set(), [], asyncio.Event()
+
+    async def read(items):
+        under_way.update(items)
+        seen.append(len(under_way))
+        if len(under_way) == together:
+            full.set()
+        await full.wait()
+        await asyncio.sleep(0.01)
+        under_way.difference_update(items)
+        return None, items
+
+    async with asyncio.timeout(30):
+        answers = await asyncio.gather(*(batcher.ask(read, (), [item], 1) for item in range(5)))
+    assert (answers, max(seen)) == ([(None, [item]) for item in range(5)], together)
 
 
 async def test_one_read_gives_the_receipts_of_counted_games_and_leaves_all_else(server, redis):

@@ -85,20 +85,21 @@ local function score_of(name)
   return member and tonumber(string.sub(member, #own + 1)) or 0
 end
 local function add_page(way, where)
-  local before, start = #entries, tonumber(where)
+  local before, start, higher = #entries, tonumber(where), nil
   if way == 'around' then
     local score = score_of(where)
     if score < BAND then return false end
     start = score % BAND
-    local higher = above(start)
+    higher = above(start)
     nearest(entries, start, math.min(higher, math.max(math.floor((limit - 1) / 2), limit - (total - higher))), false)
+    higher = higher - (#entries - before)
     nearest(entries, start + 1, limit - (#entries - before), true)
   else
     nearest(entries, start, limit, way == 'below')
   end
   local first, last = start, start
   if #entries > before then first, last = position_of(entries[before + 1]), position_of(entries[#entries]) end
-  return {#entries - before, above(first), first, last}
+  return {#entries - before, higher or above(first), first, last}
 end
 for at = 5, #ARGV, 2 do pages[#pages + 1] = add_page(ARGV[at], ARGV[at + 1]) end
 local at_end = {}

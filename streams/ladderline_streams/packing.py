@@ -1,5 +1,6 @@
 """A header and named arrays as compressed bytes: the container of checkpoints and stored curves."""
 
+import math
 import threading
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +12,7 @@ from zstandard import ZstdCompressor, ZstdDecompressor, ZstdError
 from ladderline.errors import FormatError, check_format
 
 FORMAT = 3
+_CONTAINER = msgspec.msgpack.Decoder(tuple[Any, dict[str, tuple[str, list[int], memoryview]]])
 
 
 class _Codecs(threading.local):
@@ -47,18 +49,26 @@ def unpack(data: bytes, what: str, only: str | tuple[str, ...] = "") -> tuple[An
         raise FormatError(f"{what} is missing: run `ladderline replay` to rebuild it")
     check_format(what, data[0], FORMAT)
     try:
-        header, columns = msgspec.msgpack.decode(memoryview(data)[1:])
+        header, columns = _CONTAINER.decode(memoryview(data)[1:])
         return header, {name: _from_planes(*column) for name, column in columns.items() if name.startswith(only)}
-    except (ValueError, TypeError, ZstdError) as error:
+    except (ValueError, TypeError, MemoryError, ZstdError) as error:
         raise FormatError(f"{what} is damaged ({error}): run `ladderline replay` to rebuild it") from None
 
 
-def _byte_planes(array: np.ndarray) -> bytes:
+def _byte_planes(array: np.ndarray) -> np.ndarray:
     """All first bytes, then all second bytes, and so on: the high bytes of similar numbers then compress well."""
-    return np.ascontiguousarray(array).reshape(-1).view(np.uint8).reshape(-1, array.itemsize).T.tobytes()
+    return np.ascontiguousarray(array).reshape(-1).view(np.uint8).reshape(-1, array.itemsize).T.ravel()
 
 
-def _from_planes(kind: str, shape: list[int], data: bytes) -> np.ndarray:
+def _from_planes(kind: str, shape: list[int], data: memoryview) -> np.ndarray:
+    """Each step is one call that frees the interpreter, so a thread can load a large pool beside live commits."""
     dtype = np.dtype(kind)
-    planes = np.frombuffer(decompress(data), np.uint8).reshape(dtype.itemsize, -1)
-    return planes.T.copy().view(dtype).reshape(shape)
+    planes = np.empty((dtype.itemsize, math.prod(shape)), np.uint8)
+    with _CODECS.decompressor.stream_reader(data) as stream:
+        if (planes.size and stream.readinto(planes) != planes.size) or stream.read(1):
+            raise ZstdError("an array has another size than its header says")
+    items = np.empty(planes.shape[::-1], np.uint8)
+    # Twice as quick as transposing, whose inner loop would go over the few bytes of one item.
+    for byte, plane in enumerate(planes):
+        items[:, byte] = plane
+    return items.view(dtype).reshape(shape)

@@ -1,10 +1,13 @@
 """Compressed bytes of earlier releases open, and damaged ones are told from whole ones."""
 
 import cramjam
+import msgspec
+import numpy as np
 import pytest
 
+from ladderline.errors import FormatError
 from ladderline_streams.journal import records
-from ladderline_streams.packing import compress, decompress
+from ladderline_streams.packing import FORMAT, compress, decompress, pack, unpack
 
 TEXT = bytes(range(256)) * 2000
 
@@ -23,3 +26,25 @@ def test_a_record_that_is_cut_short_is_foreign(kept):
     with pytest.raises(records.ForeignRecord, match="damaged"):
         records.decode(whole[:kept])
     assert records.decode(whole).data == TEXT
+
+
+def test_arrays_of_every_shape_come_back_writable():
+    table = np.random.default_rng(0).normal(size=(40_000, 3))
+    arrays = {"table": table, "column": table[::2, 1], "flags": table[:, 0] > 0, "none": np.zeros((0, 8), np.int32)}
+    header, found = unpack(pack({"name": b"text"}, arrays), "it")
+    assert header == {"name": b"text"} and found.keys() == arrays.keys()
+    for name, array in found.items():
+        np.testing.assert_array_equal(array, arrays[name], strict=True)
+        assert array.flags.carray
+
+
+@pytest.mark.parametrize(
+    ("shape", "kept"), [([0], None), ([63_999], None), ([64_001], None), ([2**50], None), ([-1], None), ([64_000], -1)]
+)
+def test_an_array_that_is_not_what_its_header_says_is_damaged(shape, kept):
+    def stored(shape, data):
+        return bytes([FORMAT]) + msgspec.msgpack.encode(({}, {"values": ("<i8", shape, data)}))
+
+    assert len(unpack(stored([64_000], compress(TEXT)), "it")[1]["values"]) == 64_000
+    with pytest.raises(FormatError, match="it is damaged"):
+        unpack(stored(shape, compress(TEXT)[:kept]), "it")

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from ladderline_streams import limits
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal import records
+from ladderline_streams.refit import stage_writer
 from ladderline_streams.store.connection import connect
 from tests.streams.simulator import Run
 
@@ -32,6 +33,9 @@ async def test_a_chaotic_run_ends_equal_to_the_batch_result(seed, redis, server,
         # Small limits send ordinary commits down the staged path too.
         monkeypatch.setattr(limits, "COMMIT_PLAYERS", 4)
         monkeypatch.setattr(limits, "WRITE_PLAYERS", 4)
+    if seed % 3:
+        # The refit process takes in what came meanwhile, however little.
+        monkeypatch.setattr(stage_writer, "_FEW_RECORDS", 0)
     run = Run(seed, redis, server.url)
     await run.play(steps=40)
     await run.finish()
@@ -55,7 +59,11 @@ async def test_a_crash_at_any_one_write_changes_nothing(after, redis, server, mo
 
 
 @pytest.mark.parametrize("seed", range(3))
-async def test_records_that_come_at_every_stage_of_a_refit_count_once(seed, redis, server):
+@pytest.mark.parametrize("left_to_the_worker", [0, 40])
+async def test_records_that_come_at_every_stage_of_a_refit_count_once(
+    seed, left_to_the_worker, redis, server, monkeypatch
+):
+    monkeypatch.setattr(stage_writer, "_FEW_RECORDS", left_to_the_worker)
     run = Run(seed, redis, server.url)
     run.crash_at = lambda write, after: False
 

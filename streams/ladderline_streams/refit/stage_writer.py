@@ -2,10 +2,11 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 from ladderline_streams.journal import records
+from ladderline_streams.journal.records import Entry
 from ladderline_streams.journal.sealing import Sealing
 from ladderline_streams.pool.history import History
 from ladderline_streams.pool.view import RatingsView
@@ -22,14 +23,14 @@ from ladderline_streams.store.loading import read_log
 
 _FOLLOWING_ROUNDS, _FEW_RECORDS = 5, 40
 _LONGEST_REST_S = 0.01
-_Write = Callable[[Iterable[Command]], Awaitable[None]]
 
 
 async def fill_stage(redis: Client, keys: PoolKeys, job: RefitJob, refit: Refit, sealing: Sealing | None) -> int:
     """Returns the version that the staged rows and boards have reached. `refit` and its history are used up.
 
-    Those of a new refit take in the records logged since it began, which spares the worker that work. The ratings that
-    go with them are then staged as `followed`. If it is only done again, the worker writes them from its checkpoint.
+    If many records were logged since a new refit began, it takes them in, which spares the worker that work. The
+    ratings that go with them are then staged as `followed`. Of a refit that is only done again, the worker writes the
+    rows and boards from its checkpoint.
     """
     history = refit.history
     fence, covers = Fence(redis, keys.refitted("fence"), job.stage), history.version
@@ -38,11 +39,12 @@ async def fill_stage(redis: Client, keys: PoolKeys, job: RefitJob, refit: Refit,
     await write_bulk(checkpoint)
     view = RatingsView(history.pool, refit.ratings, history.settings) if job.tune else None
     if view is not None:
-        await _follow(redis, write_bulk, keys, history, view, afresh=True)
+        await write_bulk(_taken_in(await _many_records(redis, keys, history), keys, history, view, afresh=True))
     await write_bulk(curves)
     for _ in range(_FOLLOWING_ROUNDS):
-        if view is None or await _follow(redis, fence.write_each, keys, history, view, afresh=False) <= _FEW_RECORDS:
+        if view is None or not (entries := await _many_records(redis, keys, history)):
             break
+        await fence.write_each(_taken_in(entries, keys, history, view, afresh=False))
     if history.version > covers:
         await fence.write_each(blob_commands(keys.refitted("followed"), history.version, cut(refit.ratings.pack())))
     await fence.write([("HSET", keys.refitted("fence"), "complete", 1, "indexed", history.ladder.rows)])
@@ -57,11 +59,17 @@ async def _write_resting(fence: Fence, commands: Iterable[Command]) -> None:
         await asyncio.sleep(min(time.monotonic() - began, _LONGEST_REST_S))
 
 
-async def _follow(
-    redis: Client, write: _Write, keys: PoolKeys, history: History, view: RatingsView, *, afresh: bool
-) -> int:
-    """Returns the number of records. The steady boards are left to the worker, which knows what the live ones hold."""
-    indexed, entries = history.ladder.rows, await read_log(redis, keys, history.version + 1)
+async def _many_records(redis: Client, keys: PoolKeys, history: History) -> list[Entry]:
+    """Those that `history` lacks. A few are left to the worker."""
+    entries = await read_log(redis, keys, history.version + 1)
+    return entries if len(entries) > _FEW_RECORDS else []
+
+
+def _taken_in(
+    entries: list[Entry], keys: PoolKeys, history: History, view: RatingsView, *, afresh: bool
+) -> Iterator[Command]:
+    """The steady boards are left to the worker, which knows what the live ones hold."""
+    indexed = history.ladder.rows
     for entry in entries:
         if (rating_input := history.apply(entry.offset, records.decode(entry.data)).rating_input) is not None:
             view.absorb(rating_input)
@@ -69,6 +77,5 @@ async def _follow(
     for part in view.parts() if afresh else changes.by_part():
         if part not in view.steady_boards():
             players, known = (everyone(view, part), None) if afresh else (changes.by_part()[part], changes)
-            await write(part_commands(keys.refitted(part), part, view, history, players, known))
-    await write(id_commands(keys.refitted("ids"), history, indexed))
-    return len(entries)
+            yield from part_commands(keys.refitted(part), part, view, history, players, known)
+    yield from id_commands(keys.refitted("ids"), history, indexed)

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,11 +18,11 @@ from ladderline_streams.journal import records
 from ladderline_streams.journal.records import FullFitDone, Record, RefitDone, SealedLosses
 from ladderline_streams.pool.pending_refit import PendingRefit
 from ladderline_streams.pool.pool import Pool
-from ladderline_streams.pool.ratings import Ratings
 from ladderline_streams.pool.view import RatingsView
 from ladderline_streams.refit import staging
 from ladderline_streams.refit.catching_up import catch_up
 from ladderline_streams.refit.subprocess_client import RefitJob, RefitResult
+from ladderline_streams.settings import PoolSettings
 from ladderline_streams.store.connection import retry_redis
 from ladderline_streams.store.loading import read_log
 from ladderline_streams.store.pool_writer import PoolWriter
@@ -126,15 +127,7 @@ class RefitSteps:
             job = replace(job, beside_games=claim.quiet_s(pool.name) < _LIVE_S)
             earlier_s = sealed.priors.full_seconds if sealed.priors and sealed.has_new_priors else 0.0
         # 2. The other process computes and stages it, with most of the records that came meanwhile.
-        reply = await self._staged(job)
-        async with claim.lock:
-            pending_refit.skip_to(reply.reached)
-        part = "followed" if reply.reached > pending_refit.covers else "ratings"
-        packed = await staging.read_staged(claim.writer.fence.redis, keys, part)
-        await claim.writer.fence.check()
-        if not packed:
-            raise ServiceError("the staged refit has gone from Redis")
-        view = await asyncio.to_thread(lambda: RatingsView(pool.name, Ratings.unpack(packed), settings))
+        reply, view = await self._staged_view(job, pending_refit, settings)
         # 3. Give it the rest between live commits, so that going live has little left to write.
         pending_refit.view = view
         self.writer.take_stage(view)
@@ -150,6 +143,21 @@ class RefitSteps:
             await self._announce(reply, pending_refit.covers, done)
             logger.info("pool %s: refitted %d games in %.1f s", pool.name, report["games"], reply.seconds)
         return reply
+
+    async def _staged_view(
+        self, job: RefitJob, pending_refit: PendingRefit, settings: PoolSettings
+    ) -> tuple[RefitResult, RatingsView]:
+        """A quiet pool's rows will be those of its checkpoint, so that is loaded while they are being staged."""
+        fence, keys = self.claim.writer.fence, self.writer.keys
+        early = self.writer.pool.is_large and not job.beside_games
+        with staging.loading_early(fence, keys, settings) if early else nullcontext() as loaded:
+            reply = await self._staged(job)
+            async with self.claim.lock:
+                pending_refit.skip_to(reply.reached)
+            part = "followed" if reply.reached > job.covers else "ratings"
+            if loaded is not None and part == "ratings":
+                return reply, await loaded()
+        return reply, await staging.load_view(fence, keys, part, settings)
 
     async def _announce(self, reply: RefitResult, covers: int, record: Record) -> None:
         number, name = self.writer.keys.partition.number, self.writer.keys.name

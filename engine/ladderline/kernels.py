@@ -139,25 +139,28 @@ def _private_folder() -> str:
     return str(folder) if is_private and os.access(folder, os.W_OK) else ""
 
 
-class _FirstCompile(event.Listener):
-    """Explains the wait. Numba raises this event only for what it did not find in its cache."""
+class FirstCompile(event.Listener):
+    """Listens to `numba:compile`, which is raised only for what is not in the cache."""
 
-    announced = False
+    def __init__(self, tell: Callable[[bool], None]) -> None:
+        """`tell` is called once, with whether the code will be kept."""
+        self._tell, self._has_told = tell, False
 
     def on_start(self, started: Any) -> None:
         dispatcher = started.data["dispatcher"]
-        if self.announced or not getattr(dispatcher, "__module__", "").startswith("ladderline"):
-            return
-        self.announced = True
-        if dispatcher.stats.cache_path:
-            logger.info("compiling the rating code for this machine; this happens once and can take a minute")
-        else:
-            logger.warning(
-                "compiling the rating code, with nowhere to keep it: set NUMBA_CACHE_DIR to a writable folder"
-            )
+        if not self._has_told and getattr(dispatcher, "__module__", "").startswith("ladderline"):
+            self._has_told = True
+            self._tell(bool(dispatcher.stats.cache_path))
 
     def on_end(self, ended: Any) -> None:
         """Only the start matters."""
 
 
-event.register("numba:compile", _FirstCompile())
+def _explain_wait(is_kept: bool) -> None:
+    if is_kept:
+        logger.info("compiling the rating code for this machine; this happens once and can take a minute")
+    else:
+        logger.warning("compiling the rating code, with nowhere to keep it: set NUMBA_CACHE_DIR to a writable folder")
+
+
+event.register("numba:compile", FirstCompile(_explain_wait))

@@ -28,6 +28,7 @@ from ladderline_streams.agents.refit import RefitAgent
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.envelopes.registry import SchemaRegistry
 from ladderline_streams.journal import records
+from ladderline_streams.pool.compile_helper import compile_helper
 from ladderline_streams.pool.warm_up import warm_up
 from ladderline_streams.settings import Settings
 from ladderline_streams.store.connection import REDIS_ERRORS, Client, retry_redis
@@ -121,7 +122,8 @@ class Worker:
         """Until cancelled, or until something fails that waiting cannot cure."""
         try:
             await self._refuse_newer_redis()
-            await _in_daemon_thread(warm_up)
+            with compile_helper():
+                await _in_daemon_thread(warm_up)
             await self._app.start()
             self._app.flow_control.resume()
             gc.freeze()

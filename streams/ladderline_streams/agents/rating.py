@@ -47,18 +47,8 @@ async def rate(job: RatingJob) -> None:
     async with claim.lock:
         run = _Run(claim)
         await run.apply(job.entries)
-        receipt_rounds = 0
-        while True:
-            pools = pools_with_work(claim, run.pools)
-            last, proposed = await propose_receipts(job.transport, claim, pools) if pools else (-1, 0)
-            claim.end = max(claim.end, last + 1)
-            others = claim.end - 1 - proposed - claim.partition.offset
-            is_behind = others > (_FEW_RECORDS if pools else 0)
-            if run.may_put_off_commit and (is_behind or time.monotonic() < claim.backlog_until):
-                last = claim.partition.offset + 1
-            elif not pools or is_behind or (receipt_rounds := receipt_rounds + 1) > _RECEIPT_ROUNDS:
-                break
-            if not await run.read_to(last, job.read_on):
+        while (awaited := await run.next_awaited(job.transport)) is not None:
+            if not await run.read_to(awaited, job.read_on):
                 break
         await run.commit()
         if claim.partition.pending.failures:
@@ -77,18 +67,28 @@ class _Run:
 
     def __init__(self, claim: PartitionClaim) -> None:
         self._claim = claim
-        self.pools: set[str] = set()
+        self._pools: set[str] = set()
         self._waiting: deque[Decoded] = deque()
         self._flooded: set[str] = set()
         self._last: Entry | None = None
-        self._moved = self._bytes = 0
+        self._moved = self._bytes = self._receipt_rounds = 0
         self._began = time.monotonic()
 
-    @property
-    def may_put_off_commit(self) -> bool:
-        players = sum(_players(self._claim, name) for name in self._flooded)
-        in_time = time.monotonic() - self._began < max(_FLOOD_COMMIT_S, _FLOOD_PLAYER_S * players)
-        return bool(self._flooded) and in_time and self._bytes < _FLOOD_COMMIT_BYTES
+    async def next_awaited(self, transport: Transport) -> int | None:
+        """Propose the receipts that are due. Returns the offset to read on to, or None if it is time to commit."""
+        claim, last, proposed = self._claim, -1, 0
+        if pools := pools_with_work(claim, self._pools):
+            last, proposed = await propose_receipts(transport, claim, pools)
+        claim.end = max(claim.end, last + 1)
+        other_records = claim.end - 1 - proposed - claim.partition.offset
+        is_behind = other_records > (_FEW_RECORDS if pools else 0)
+        flood_goes_on = is_behind or time.monotonic() < claim.backlog_until
+        if flood_goes_on and self._may_put_off_commit():
+            return claim.partition.offset + 1
+        if not pools or is_behind or self._receipt_rounds == _RECEIPT_ROUNDS:
+            return None
+        self._receipt_rounds += 1
+        return last
 
     async def read_to(self, offset: int, read_on: Callable[[], Awaitable[list[Entry]]]) -> bool:
         """Returns whether that record came."""
@@ -119,6 +119,11 @@ class _Run:
         if self._last is not None:
             await self._claim.commit(self._last)
             self._last, self._moved = None, 0
+
+    def _may_put_off_commit(self) -> bool:
+        players = sum(_players(self._claim, name) for name in self._flooded)
+        in_time = time.monotonic() - self._began < max(_FLOOD_COMMIT_S, _FLOOD_PLAYER_S * players)
+        return bool(self._flooded) and in_time and self._bytes < _FLOOD_COMMIT_BYTES
 
     def _is_slow(self, entry: Entry, record: Record | ForeignRecord) -> bool:
         if isinstance(record, ForeignRecord):
@@ -153,7 +158,7 @@ class _Run:
         if isinstance(record, ForeignRecord):
             claim.partition.set_aside(entry, str(record))
             return
-        self.pools.add(record.pool)
+        self._pools.add(record.pool)
         before = _moved(claim, record.pool)
         claim.partition.apply(entry, record)
         self._moved += 0 if record.pool in self._flooded else _moved(claim, record.pool) - before

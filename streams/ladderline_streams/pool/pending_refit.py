@@ -22,6 +22,8 @@ class PendingRefit:
     """The last record that there was no room for. The refit process reads those from the log, if it gets that far."""
     reached: int = -1
     """The version at which `view` started."""
+    has_games: bool = False
+    """Whether `view` has been given any."""
 
     @property
     def is_whole(self) -> bool:
@@ -32,6 +34,9 @@ class PendingRefit:
         """Whether the next record holds only a few games or standings, and closes no period."""
         assert self.view is not None
         each = self.waiting[0]
+        if not self.has_games and each.games is not None:
+            # Arrays are loaded with no room to spare, so the first games have them copied.
+            return False
         if each.games is None:
             return each.standings is not None and len(each.standings[0]) <= _FEW_PLACES
         is_plain = not (each.accounts or each.removed or each.added) and len(each.games.members) <= _FEW_PLACES
@@ -50,4 +55,5 @@ class PendingRefit:
     def catch_up(self, most_records: int | None = None) -> None:
         assert self.view is not None
         for _ in range(len(self.waiting) if most_records is None else min(most_records, len(self.waiting))):
+            self.has_games |= bool(self.waiting[0].games)
             self.view.absorb(self.waiting.popleft())

@@ -167,18 +167,25 @@ class Ratings:
         return rows
 
     def pack(self) -> bytes:
+        return packing.pack(*self.as_arrays())
+
+    def as_arrays(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """The whole state: a header, and arrays by name."""
         header, known = {"basis": self.refit_params, "counts": self.counts}, slice(self.counts.players)
         arrays = table_columns("accounts", self.accounts[known]) | table_columns("standings", self.standings[known])
         arrays |= {f"tally.{name}": array[known] for name, array in self.stats._asdict().items()}
         for name, model in self.models.items():
             header[name], own = model.pack()
             arrays |= {f"{name}.{key}": array for key, array in own.items()}
-        return packing.pack(header, arrays)
+        return header, arrays
 
     @classmethod
     def unpack(cls, data: bytes, history: History | None = None) -> Self:
+        return cls.from_arrays(*packing.unpack(data, "a pool's checkpoint"), history)
+
+    @classmethod
+    def from_arrays(cls, header: dict[str, Any], arrays: dict[str, np.ndarray], history: History | None = None) -> Self:
         """Version 1 lacks some facts, which are then taken from the `history` of the same checkpoint."""
-        header, arrays = packing.unpack(data, "a pool's checkpoint")
         refit_params = RefitParams(**header["basis"])
         period = Period.parse(refit_params.period)
         # Version 1 also lists an optional model that the pool does not run.

@@ -22,6 +22,7 @@ from ladderline_streams.refit import compute
 from ladderline_streams.refit.background import ON_DEMAND, Background, background_threads
 from ladderline_streams.refit.compute import Refit
 from ladderline_streams.refit.cut import Cut, choose_cut, needs_sealing
+from ladderline_streams.refit.handover import PlainRatings
 from ladderline_streams.refit.memo import Memo
 from ladderline_streams.refit.resuming import LastRefit
 from ladderline_streams.refit.sealing import store_games, store_priors
@@ -118,7 +119,14 @@ async def _stage(
     report: dict[str, Any] = result.report | {"depth": "full" if is_full else "recent"}
     reached = await fill_stage(redis, keys, job, result, sealing)
     return RefitResult(
-        0.0, result.params, report, reached, sealing=sealing, losses=_losses(source), seal_error=seal_error
+        0.0,
+        result.params,
+        report,
+        reached,
+        sealing=sealing,
+        losses=_losses(source),
+        seal_error=seal_error,
+        followed=PlainRatings.of(result.ratings) if reached > job.covers else None,
     )
 
 

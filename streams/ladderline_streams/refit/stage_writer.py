@@ -13,7 +13,6 @@ from ladderline_streams.pool.view import RatingsView
 from ladderline_streams.refit.checkpoint_commands import checkpoint_commands, curve_commands
 from ladderline_streams.refit.compute import Refit
 from ladderline_streams.refit.subprocess_client import RefitJob
-from ladderline_streams.store.blobs import blob_commands, cut
 from ladderline_streams.store.commands import everyone, part_commands
 from ladderline_streams.store.connection import Client
 from ladderline_streams.store.fence import Command, Fence
@@ -26,14 +25,13 @@ _LONGEST_REST_S = 0.01
 
 
 async def fill_stage(redis: Client, keys: PoolKeys, job: RefitJob, refit: Refit, sealing: Sealing | None) -> int:
-    """Returns the version that the staged rows and boards have reached. `refit` and its history are used up.
+    """Returns the version that the staged rows and boards have reached. `refit` and its history move on with them.
 
-    If many records were logged since a new refit began, it takes them in, which spares the worker that work. The
-    ratings that go with them are then staged as `followed`. Of a refit that is only done again, the worker writes the
-    rows and boards from its checkpoint.
+    If many records were logged since a new refit began, it takes them in, which spares the worker that work. Of a refit
+    that is only done again, the worker writes the rows and boards from its checkpoint.
     """
     history = refit.history
-    fence, covers = Fence(redis, keys.refitted("fence"), job.stage), history.version
+    fence = Fence(redis, keys.refitted("fence"), job.stage)
     write_bulk = partial(_write_resting, fence) if job.beside_games else fence.write_each
     checkpoint, curves = checkpoint_commands(keys, refit, sealing), curve_commands(keys, refit, sealing)
     await write_bulk(checkpoint)
@@ -45,8 +43,6 @@ async def fill_stage(redis: Client, keys: PoolKeys, job: RefitJob, refit: Refit,
         if view is None or not (entries := await _many_records(redis, keys, history)):
             break
         await fence.write_each(_taken_in(entries, keys, history, view, afresh=False))
-    if history.version > covers:
-        await fence.write_each(blob_commands(keys.refitted("followed"), history.version, cut(refit.ratings.pack())))
     await fence.write([("HSET", keys.refitted("fence"), "complete", 1, "indexed", history.ladder.rows)])
     return history.version
 

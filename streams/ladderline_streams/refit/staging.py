@@ -35,9 +35,9 @@ async def holds(owner: Fence, keys: PoolKeys, stage: str) -> bool:
     return token == stage.encode() and complete is not None
 
 
-async def load_view(owner: Fence, keys: PoolKeys, part: str, settings: PoolSettings) -> RatingsView:
-    """From a part that holds ratings."""
-    chunks = await _read_chunks(owner.redis, keys, part)
+async def load_view(owner: Fence, keys: PoolKeys, settings: PoolSettings) -> RatingsView:
+    """Of the checkpoint's ratings."""
+    chunks = await _read_chunks(owner.redis, keys, "ratings")
     await owner.check()
     if not chunks:
         raise ServiceError("the staged refit has gone from Redis")
@@ -54,7 +54,7 @@ def loading_early(
     async def load() -> RatingsView:
         while not (is_whole or await owner.read("HEXISTS", keys.refitted("ratings"), "count")):
             await asyncio.sleep(_LOOK_S)
-        return await load_view(owner, keys, "ratings", settings)
+        return await load_view(owner, keys, settings)
 
     def result() -> Awaitable[RatingsView]:
         nonlocal is_whole

@@ -133,6 +133,7 @@ class RefitSteps:
         self.writer.take_stage(view)
         await catch_up(pending_refit, self.writer, claim.is_live)
         await self.writer.stage_moved_boards(view, _MOVED_IN_PLACE)
+        await self._stage_ids()
         await catch_up(pending_refit, self.writer, claim.is_live)
         # 4. Announce it. The rating agent adopts it on reading the record.
         if not pending_refit.is_whole:
@@ -154,10 +155,18 @@ class RefitSteps:
             reply = await self._staged(job)
             async with self.claim.lock:
                 pending_refit.skip_to(reply.reached)
-            part = "followed" if reply.reached > job.covers else "ratings"
-            if loaded is not None and part == "ratings":
-                return reply, await loaded()
-        return reply, await staging.load_view(fence, keys, part, settings)
+            if reply.followed is None:
+                return reply, await (loaded() if loaded else staging.load_view(fence, keys, settings))
+        view = await asyncio.to_thread(lambda: RatingsView(keys.name, reply.followed.restore(), settings))
+        return replace(reply, followed=None), view
+
+    async def _stage_ids(self) -> None:
+        """Of the games that came after the refit process had staged its own."""
+        async with self.claim.lock:
+            if not self.is_current or self.writer.keys.name in self.claim.partition.quarantined:
+                return
+            commands = list(await self.writer.unstaged_ids())
+        await self.claim.writer.fence.write_each(commands)
 
     async def _announce(self, reply: RefitResult, covers: int, record: Record) -> None:
         number, name = self.writer.keys.partition.number, self.writer.keys.name

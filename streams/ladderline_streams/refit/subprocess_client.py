@@ -4,15 +4,17 @@ import asyncio
 import os
 import sys
 from contextlib import suppress
-from typing import Any
+from typing import IO, Any
 
 import msgspec
 
 from ladderline_streams.archive.files import Archive, Mended
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.sealing import Sealing
+from ladderline_streams.refit import handover
 
 REDIS_VARIABLE = "LADDERLINE_REDIS"
+HANDOVER_VARIABLE = "LADDERLINE_HANDOVER_FD"
 ARCHIVE_VARIABLES = ("LADDERLINE_ARCHIVE", "LADDERLINE_SCRATCH_DIR")
 PROGRAM = (sys.executable, "-P", "-m", "ladderline_streams.refit.subprocess_main")
 _REPLY_BYTES = 1 << 30
@@ -57,6 +59,8 @@ class RefitResult(msgspec.Struct, frozen=True):
     """Why games that should have been sealed were not: a cause and a text."""
     losses: list[bytes] = []
     mended: list[Mended] = []
+    followed: Any = None
+    """The `PlainRatings` of `reached`, if that is beyond the checkpoint. They do not go in the line of JSON."""
 
 
 class RefitProcess:
@@ -66,14 +70,18 @@ class RefitProcess:
         where = (archive.location, str(archive.scratch)) if archive else ("", "")
         self._variables = {REDIS_VARIABLE: redis_url, **dict(zip(ARCHIVE_VARIABLES, where, strict=True))}
         self._process: asyncio.subprocess.Process | None = None
+        self._shared: IO[bytes] | None = None
 
     async def _started(self) -> asyncio.subprocess.Process:
         if self._process is None or self._process.returncode is not None:
+            await self.stop()
+            self._shared = handover.shared_file()
             self._process = await asyncio.create_subprocess_exec(
                 *PROGRAM,
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
-                env={**os.environ, **self._variables},
+                env={**os.environ, **self._variables, HANDOVER_VARIABLE: str(self._shared.fileno())},
+                pass_fds=[self._shared.fileno()],
                 limit=_REPLY_BYTES,
                 # Out of reach of Ctrl-C. A new session would also be scheduled as a group, whatever its niceness.
                 preexec_fn=os.setpgrp,
@@ -82,10 +90,13 @@ class RefitProcess:
 
     async def run(self, order: RefitJob) -> RefitResult:
         process = await self._started()
-        assert process.stdin is not None and process.stdout is not None
+        assert process.stdin is not None and process.stdout is not None and self._shared is not None
         try:
             process.stdin.write(msgspec.json.encode(order) + b"\n")
-            return msgspec.json.decode(await process.stdout.readline(), type=RefitResult)
+            reply = msgspec.json.decode(await process.stdout.readline(), type=RefitResult)
+            if reply.reached > order.covers:
+                reply = msgspec.structs.replace(reply, followed=await handover.take(self._shared))
+            return reply
         except (OSError, RuntimeError, msgspec.DecodeError):
             await self.stop()
             raise ServiceError(f"the refit process ended with status {process.returncode}; is memory short?") from None
@@ -95,6 +106,8 @@ class RefitProcess:
 
     async def stop(self) -> None:
         process, self._process = self._process, None
+        if self._shared is not None:
+            self._shared.close()
         if process is not None:
             with suppress(ProcessLookupError):
                 process.kill()

@@ -18,8 +18,15 @@ from ladderline.errors import LadderlineError
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.memory import collect_seldom, release_free_memory
+from ladderline_streams.refit import handover
 from ladderline_streams.refit.jobs import run_job
-from ladderline_streams.refit.subprocess_client import ARCHIVE_VARIABLES, REDIS_VARIABLE, RefitJob, RefitResult
+from ladderline_streams.refit.subprocess_client import (
+    ARCHIVE_VARIABLES,
+    HANDOVER_VARIABLE,
+    REDIS_VARIABLE,
+    RefitJob,
+    RefitResult,
+)
 from ladderline_streams.store.connection import REDIS_ERRORS, connect
 from ladderline_streams.store.fence import Fenced
 
@@ -43,6 +50,12 @@ async def answer(order: RefitJob, redis_url: str, archive: Archive | None = None
     return replace(result, mended=archive.take_mended() if archive else [])
 
 
+def _line(reply: RefitResult) -> bytes:
+    if reply.followed is not None:
+        handover.put(int(os.environ[HANDOVER_VARIABLE]), reply.followed)
+    return msgspec.json.encode(replace(reply, followed=None)) + b"\n"
+
+
 def _listen(orders: "queue.Queue[bytes]") -> None:
     for line in sys.stdin.buffer:
         orders.put(line)
@@ -60,7 +73,7 @@ def main() -> None:
     archive = Archive(location, Path(scratch)) if location and scratch else None
     while True:
         order = msgspec.json.decode(orders.get(), type=RefitJob)
-        replies.write(msgspec.json.encode(asyncio.run(answer(order, os.environ[REDIS_VARIABLE], archive))) + b"\n")
+        replies.write(_line(asyncio.run(answer(order, os.environ[REDIS_VARIABLE], archive))))
         replies.flush()
         if order.full_fit:
             release_free_memory()

@@ -71,6 +71,7 @@ class PoolKeys:
         return f"{self.partition.prefix}:changes:{self.name}"
 
     def refit_keys(self) -> list[str]:
+        # Only the first release stages `followed`. A refit that an upgrade cut short may have left one.
         return [self.refitted(part) for part in (*refitted_parts(), "restatement", "followed", "fence")]
 
     def all(self) -> list[str]:

@@ -137,6 +137,16 @@ class PoolWriter:
         self._unstaged = set(moving)
         return moving
 
+    async def unstaged_ids(self) -> Iterator[Command]:
+        """Commands that index the games which the staged refit's index lacks. The pool must stand still."""
+        keys, history = self.keys, self.pool.history
+        complete, indexed = await self._fence.read("HMGET", keys.refitted("fence"), "complete", "indexed")
+        if complete is None:
+            # Swapping in what is not there would empty the pool. The next claim computes the refit again.
+            raise ServiceError(f"the staged refit of the pool {self.pool.name} has gone from Redis")
+        reached = ("HSET", keys.refitted("fence"), "indexed", history.ladder.rows)
+        return chain(id_commands(keys.refitted("ids"), history, int(indexed or 0)), [reached])
+
     async def report_failure(self, covers: int, error: str) -> None:
         """Show in the pool's status that a refit failed. The next good one clears it."""
         failure = orjson.dumps({"covers": covers, "error": error, "at_ms": now_ms()})
@@ -216,11 +226,7 @@ class PoolWriter:
     async def _adopt(self, changes: Changes) -> list[Command]:
         keys, pool = self.keys, self.pool
         assert pool.announcement is not None
-        complete, indexed = await self._fence.read("HMGET", keys.refitted("fence"), "complete", "indexed")
-        if complete is None:
-            # Swapping in what is not there would empty the pool. The next claim computes the refit again.
-            raise ServiceError(f"the staged refit of the pool {pool.name} has gone from Redis")
-        await self._fence.write_each(id_commands(keys.refitted("ids"), pool.history, int(indexed or 0)))
+        await self._fence.write_each(await self.unstaged_ids())
         if self._unstaged is not None:
             await self.patch_stage(pool.view, changes)
         else:
@@ -239,7 +245,7 @@ class PoolWriter:
                 for part in (*refitted_parts(), *reported)
                 if part not in moving
             ),
-            ("UNLINK", *map(keys.refitted, ("fence", "followed", *moving))),
+            ("UNLINK", *map(keys.refitted, ("fence", *moving))),
             ("XTRIM", keys("log"), "MINID", pool.covers + 1),
             ("HSET", keys("state"), "refit_version", pool.announcement.offset, "refit", pool.announcement.data),
             *([("HSET", keys("state"), *catalog)] if sealed.segments else []),

@@ -53,6 +53,7 @@ class Refit:
     memo: Memo
     background: Background
     live_models: dict[str, Callable[[], LiveModel]]
+    model_curves: dict[str, Callable[[], Curves | None]]
     total: Callable[[], SealedCounts]
     """Of all games, sealed or not."""
     restatement: dict[str, Any] | None = None
@@ -65,7 +66,7 @@ class Refit:
     @cached_property
     def curves(self) -> dict[str, Curves]:
         """Of the models that have boards, over `games`."""
-        found = {name: fit.curves() for name, fit in self.fits.items() if LIVE_MODELS[name].boards}
+        found = {name: self.model_curves[name]() for name in self.fits}
         return {name: curves for name, curves in found.items() if curves is not None}
 
     @property
@@ -128,15 +129,21 @@ def refit(
     def live(name: str) -> LiveModel:
         return fitting[name]().fit.live(history.closed_until_ms)
 
+    def curves(name: str) -> Curves | None:
+        return fitting[name]().fit.curves() if LIVE_MODELS[name].boards else None
+
     wanted = sealed.models if sealed else history.settings.optional_models if tune else params
     fitting = {
         name: background.start(partial(tuned, spec))
         for name, spec in LIVE_MODELS.items()
         if not spec.optional or (name in wanted and (spec.live or len(games) or sealed))
     }
-    # The skill model's fit is the last to end, so no thread is kept waiting for it.
-    going_live = {name: background.start(partial(live, name)) for name in reversed(fitting)}
     total = background.start(lambda: total_counts(games, sealed.counts if sealed else None, resumed()))
+    going_live, smoothing = {}, {}
+    # The skill model's fit is the last to end, so no thread is kept waiting for it.
+    for name in reversed(fitting):
+        going_live[name] = background.start(partial(live, name))
+        smoothing[name] = background.start(partial(curves, name))
     extent = None if priors is None else extent_of(games, priors)
     fits, errors = {}, dict(sealed.errors) if sealed else {}
     for name, found in fitting.items():
@@ -150,7 +157,7 @@ def refit(
     notes = list(dict.fromkeys(note for fit in fits.values() for note in fit.notes))
     skill = fitting[SKILL_MODEL]()
     memo = Memo(LastTuning(len(games) if due is Tuning.ALL else last_tuning.games, skill.em_band), extent)
-    result = Refit(history, games, sealed, fits, errors, notes, memo, background, going_live, total)
+    result = Refit(history, games, sealed, fits, errors, notes, memo, background, going_live, smoothing, total)
     if window.voided_games:
         result.restatement = _restatement(result, window, skill.model)
     return result

@@ -34,11 +34,11 @@ class PendingRefit:
         """Whether the next record holds only a few games or standings, and closes no period."""
         assert self.view is not None
         each = self.waiting[0]
-        if not self.has_games and each.games is not None:
-            # Arrays are loaded with no room to spare, so the first games have them copied.
-            return False
         if each.games is None:
             return each.standings is not None and len(each.standings[0]) <= _FEW_PLACES
+        if not self.has_games:
+            # Arrays are loaded with no room to spare, so the first games have them copied.
+            return False
         is_plain = not (each.accounts or each.removed or each.added) and len(each.games.members) <= _FEW_PLACES
         return is_plain and self.view.ratings.first_open_at(each.closed_until_ms) == self.view.ratings.first_open
 

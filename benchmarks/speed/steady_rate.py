@@ -11,7 +11,7 @@ from benchmarks.speed.steady_load import SteadyLoad, refit_and_publish, refitted
 from tests.release.installed import Release
 from tests.servers import Service
 
-RATES = (1000, 1500, 2000, 3000, 4500, 6000, 9000, 12_000, 18_000, 24_000)
+RATES = (500, 1000, 1500, 2000, 3000, 4500, 6000, 9000, 12_000, 18_000, 24_000)
 LIMIT_MS = 100
 _MISSES = 2
 """The search ends after this many rates in a row have missed, so that one stall does not end it."""

@@ -1,9 +1,9 @@
 """Compiles the kernels once, before test processes would each do so side by side."""
 
-from ladderline_streams.pool.compile_helper import compile_helper
-from ladderline_streams.pool.warm_up import warm_up
+from ladderline_streams.agents.warm_up import warm_up
 from ladderline_streams.refit.compute import Start, refit
 from ladderline_streams.refit.window import read_window
+from ladderline_streams.runtime.compile_helper import compile_helper
 from ladderline_streams.transport.kafka import record_batches
 
 if __name__ == "__main__":

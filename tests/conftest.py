@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 from deploy.kafka.broker import Broker, BrokerError
-from ladderline_streams.memory import collect_seldom
+from ladderline_streams.runtime.memory import collect_seldom
 from tests.datasets import unavailable
 from tests.release.installed import Release, in_history
 from tests.servers import RedisServer

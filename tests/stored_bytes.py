@@ -11,7 +11,7 @@ import numpy as np
 from pyarrow import BufferReader, parquet
 from zstandard import ZstdError
 
-from ladderline_streams.packing import decompress
+from ladderline_streams.encoding.packing import decompress
 
 ZSTD = b"\x28\xb5\x2f\xfd"
 

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from deploy.kafka.broker import Broker
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.store.keys import PoolKeys
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.topics import DEFAULT_PARTITIONS
 from tests.servers import REDIS_BINARY, RedisServer, Service, wait_until
 

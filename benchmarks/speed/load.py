@@ -13,9 +13,9 @@ from ladderline.games.table import Games
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS, now_ms
 from ladderline_streams import limits
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.journal import records
 from ladderline_streams.journal.routing import partition_of
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.producer import Producer
 from ladderline_streams.transport.kafka.topics import DEFAULT_PARTITIONS
 

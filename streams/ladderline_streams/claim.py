@@ -13,9 +13,9 @@ from ladderline_streams.journal.records import Entry
 from ladderline_streams.pool.partition import Partition
 from ladderline_streams.pool.pool import Pool
 from ladderline_streams.pool.quarantine import describe_error
+from ladderline_streams.runtime.tasks import computed
 from ladderline_streams.store.archive_faults import LOOK_UP
 from ladderline_streams.store.partition_writer import PartitionWriter
-from ladderline_streams.tasks import computed
 
 logger = logging.getLogger(__name__)
 

@@ -35,3 +35,7 @@ class RefitFailed(LadderlineError):
 class NoSuchPool(LadderlineError):
     def __init__(self, pool: str) -> None:
         super().__init__(f"there is no pool {pool!r}: a pool is created by its first event")
+
+
+def no_archive() -> ArchiveError:
+    return ArchiveError("away", "the pool has games in an archive, and this process has none: start it with --archive")

@@ -16,19 +16,19 @@ import uvloop
 from ladderline.errors import InputError
 from ladderline_streams.api.app import create_app, create_probe_app
 from ladderline_streams.api.context import Access, Context
+from ladderline_streams.api.gateway import Gateway
 from ladderline_streams.api.server import HttpServer
 from ladderline_streams.archive.files import Archive
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.envelopes.registry import SchemaRegistry
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.gateway import Gateway
+from ladderline_streams.runtime.tasks import until_one_ends
 from ladderline_streams.settings import Settings
-from ladderline_streams.store.connection import Client, connect, with_every_node
+from ladderline_streams.store.connection.client import Client, connect, with_every_node
 from ladderline_streams.store.embedded_keys import break_lease
-from ladderline_streams.tasks import until_one_ends
 from ladderline_streams.transport.contract import Transport
 from ladderline_streams.transport.embedded.transport import EmbeddedTransport
 from ladderline_streams.transport.embedded.valkey_server import embedded_valkey
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.transport import KafkaTransport
 
 if TYPE_CHECKING:

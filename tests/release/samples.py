@@ -8,7 +8,7 @@ from pathlib import Path
 
 from aiokafka import AIOKafkaProducer
 
-from ladderline_streams.connections import KafkaAccess
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.topics import prepare_topics
 from tests.datasets import ROOT
 from tests.release import events

@@ -4,7 +4,7 @@ from contextlib import aclosing
 
 import pytest
 
-from ladderline_streams.store.connection import connect
+from ladderline_streams.store.connection.client import connect
 from tests.servers import RedisServer
 from tests.streams.simulator import Run
 

@@ -4,8 +4,8 @@ import orjson
 
 from ladderline.games.events import Game
 from ladderline_streams.receipts import layout
-from ladderline_streams.store.reader import Reader
-from ladderline_streams.store.reader_receipts import read_by_id, read_by_player
+from ladderline_streams.store.reads.reader import Reader
+from ladderline_streams.store.reads.receipts import read_by_id, read_by_player
 
 
 async def note_receipts(run):

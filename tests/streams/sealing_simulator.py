@@ -19,7 +19,7 @@ from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Entry, Erasure, RefitDone
 from ladderline_streams.refit.subprocess_main import answer
 from ladderline_streams.store.partition_writer import forget
-from ladderline_streams.store.progress import stored_offset
+from ladderline_streams.store.reads.progress import stored_offset
 from tests.streams.simulator import PINS, Run
 
 SECRET, SECRET_NAME, SECRET_TAG = "zq-secret", "Zq Hiddenname", "zq-club"

@@ -11,8 +11,8 @@ from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.ladder_steps import GameStep
 from ladderline_streams.journal.records import Receipts
 from ladderline_streams.pool import pool, view
-from ladderline_streams.store.connection import connect, retry_redis
-from ladderline_streams.tasks import until_one_ends
+from ladderline_streams.runtime.tasks import until_one_ends
+from ladderline_streams.store.connection.client import connect, retry_redis
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -62,7 +62,10 @@ async def test_work_that_can_grow_with_a_pool_is_never_done_in_the_event_loop(ru
     def noted(method):
         def call(*arguments):
             # Receipts of games cost by the record.
-            if not (isinstance(last := arguments[-1], Receipts) and all(type(each) is GameStep for each in last.steps)):
+            if not (
+                isinstance(last := arguments[2:][0] if arguments[2:] else None, Receipts)
+                and all(type(each) is GameStep for each in last.steps)
+            ):
                 threads.add(threading.current_thread())
             return method(*arguments)
 

@@ -9,7 +9,8 @@ pytestmark = pytest.mark.slow
 
 SIGNATURES = """
 from ladderline.models.forecast import correction, filtering, ordering
-from ladderline_streams.pool import compile_helper, warm_up
+from ladderline_streams.runtime import compile_helper
+from ladderline_streams.agents import warm_up
 
 for step in (compile_helper._compile_forecast, warm_up.warm_up):
     step()
@@ -19,7 +20,7 @@ for step in (compile_helper._compile_forecast, warm_up.warm_up):
 CHILDREN = """
 import os, subprocess
 from ladderline.kernels import kernel
-from ladderline_streams.pool.compile_helper import compile_helper
+from ladderline_streams.runtime.compile_helper import compile_helper
 
 @kernel
 def double(x):

@@ -5,10 +5,10 @@ from types import SimpleNamespace
 import pytest
 
 from ladderline.errors import InputError
-from ladderline_streams import kafka_tokens
 from ladderline_streams.cli.service_options import KafkaOptions
 from ladderline_streams.errors import Refused, ServiceError
-from ladderline_streams.kafka_tokens import ClientCredentials
+from ladderline_streams.transport.kafka import tokens as kafka_tokens
+from ladderline_streams.transport.kafka.tokens import ClientCredentials
 from tests.token_endpoint import TokenEndpoint
 
 

@@ -7,11 +7,11 @@ import pytest
 
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.records import RefitRequest
-from ladderline_streams.store.connection import connect
+from ladderline_streams.store.connection.client import connect
 from ladderline_streams.store.embedded_keys import JournalStream
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.kept_keys import KeyLost
-from ladderline_streams.store.reader import Reader
+from ladderline_streams.store.reads.reader import Reader
 from tests.streams.receipt_checks import check_receipts
 from tests.streams.simulator import POOLS, Run
 from tests.streams.simulator_checks import check_redis_shows_memory, stored_state

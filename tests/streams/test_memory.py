@@ -9,7 +9,7 @@ import pytest
 PROGRAM = """
 import re
 from concurrent.futures import ThreadPoolExecutor
-from ladderline_streams.memory import release_free_memory
+from ladderline_streams.runtime.memory import release_free_memory
 
 def resident_mb():
     return int(re.search(r"RssAnon:\\s+(\\d+)", open("/proc/self/status").read())[1]) >> 10

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ladderline.errors import FormatError
+from ladderline_streams.encoding.packing import FORMAT, compress, decompress, pack, unpack
 from ladderline_streams.journal import records
-from ladderline_streams.packing import FORMAT, compress, decompress, pack, unpack
 
 TEXT = bytes(range(256)) * 2000
 

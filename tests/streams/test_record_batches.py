@@ -5,7 +5,7 @@ from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from ladderline_streams.packed_messages import PackedMessages
+from ladderline_streams.encoding.packed_messages import PackedMessages
 from ladderline_streams.transport.kafka.record_batches import record_batches
 
 TIME_MS, PRODUCER = 1_800_000_000_000, (7, 3, 2**31 - 5)

@@ -3,7 +3,7 @@
 import pytest
 
 from ladderline.errors import InputError
-from ladderline_streams.store.addresses import parse_address, with_hosts, without_secrets
+from ladderline_streams.store.connection.addresses import parse_address, with_hosts, without_secrets
 
 
 def test_sentinels_get_their_own_login_and_share_the_tls_options():

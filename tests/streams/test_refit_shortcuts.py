@@ -18,11 +18,11 @@ from ladderline.optimise.em import em_step
 from ladderline.scratch import bounded_heap
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
+from ladderline_streams.agents.warm_up import warm_up
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import RefitDone
 from ladderline_streams.pool.curves import block_name, pack_blocks, unpack_curve
 from ladderline_streams.pool.history import History
-from ladderline_streams.pool.warm_up import warm_up
 from ladderline_streams.refit import background, tuning
 from ladderline_streams.refit.compute import Start, refit
 from ladderline_streams.refit.memo import Memo

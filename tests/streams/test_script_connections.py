@@ -6,8 +6,8 @@ from contextlib import aclosing
 import pytest
 from redis import exceptions
 
-from ladderline_streams.store.connection import Script, connect
-from ladderline_streams.store.script_connections import PackedWords
+from ladderline_streams.store.connection.client import Script, connect
+from ladderline_streams.store.connection.script_connections import PackedWords
 
 ECHO = Script("#!lua\nreturn ARGV")
 

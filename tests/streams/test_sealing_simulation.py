@@ -24,7 +24,7 @@ from ladderline_streams.journal import records
 from ladderline_streams.pool.checkpoint import pack_history
 from ladderline_streams.pool.pool import Pool
 from ladderline_streams.refit.schedule import Reason, Timing
-from ladderline_streams.store.connection import connect
+from ladderline_streams.store.connection.client import connect
 from tests.stored_bytes import holders, in_folder, in_redis
 from tests.streams.sealing_simulator import SECRET, SECRET_NAME, SECRET_TAG, SealingRun
 from tests.streams.simulator_checks import check_redis_shows_memory

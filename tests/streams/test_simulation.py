@@ -11,7 +11,7 @@ from ladderline_streams import limits
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal import records
 from ladderline_streams.refit import stage_writer
-from ladderline_streams.store.connection import connect
+from ladderline_streams.store.connection.client import connect
 from tests.streams.simulator import Run
 
 pytestmark = pytest.mark.slow

@@ -2,7 +2,7 @@
 
 import sys
 
-from ladderline_streams import packing
+from ladderline_streams.encoding import packing
 from ladderline_streams.journal import records
 from ladderline_streams.store import keys
 

@@ -19,15 +19,16 @@ def deduplication():
 
     add = Ledger.add
 
-    def add_again(ledger, batch):
+    def add_again(ledger, batch, sealed):
         ids = [f"{each}~{len(ledger.table) + row}" for row, each in enumerate(unpack_strings(batch.ids))]
-        return add(ledger, replace(batch, ids=pack_strings(ids)))
+        return add(ledger, replace(batch, ids=pack_strings(ids)), sealed)
 
     Ledger.add = add_again
 
 
 def fencing():
-    from ladderline_streams.store import connection, fence
+    from ladderline_streams.store import fence
+    from ladderline_streams.store.connection import client as connection
 
     lines = fence._WRITE._source.splitlines()
     kept = [line for line in lines if not (line.startswith("if ") and " then return " in line)]
@@ -52,7 +53,7 @@ def unkept_receipts():
     """Once the working folder has a file `lost`, earlier receipts are as if they had never been in the journal."""
     from msgspec.structs import replace
 
-    from ladderline_streams.pool.ladder import Ladder
+    from ladderline_streams.pool.ladder.state import Ladder
     from ladderline_streams.pool.proposer import Proposer
 
     if Path("lost").exists():
@@ -67,8 +68,8 @@ def poison():
 
     apply = History.apply
 
-    def apply_and_raise(history, offset, record):
-        outcome = apply(history, offset, record)
+    def apply_and_raise(history, *record):
+        outcome = apply(history, *record)
         if STUBBORN in history.ledger.players and Path("poison").exists():
             raise IndexError("poisoned")
         return outcome

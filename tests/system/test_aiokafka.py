@@ -10,10 +10,10 @@ from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.consumer import fetcher
 from aiokafka.producer.message_accumulator import MessageBatch
 
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.transport.kafka import consumers, internals
 from ladderline_streams.transport.kafka import transport as transport_module
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.transport import KafkaTransport
 from tests.system.topics import produce
 

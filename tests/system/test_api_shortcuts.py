@@ -11,12 +11,12 @@ from ladderline_streams.api.app import create_app
 from ladderline_streams.api.batching import Batcher
 from ladderline_streams.api.context import Access, Context
 from ladderline_streams.api.dispatch import DispatchMiddleware
-from ladderline_streams.store import reader_commits
-from ladderline_streams.store.connection import connect
+from ladderline_streams.store.connection.client import connect
 from ladderline_streams.store.notices import Notice, encode_notice
-from ladderline_streams.store.reader import Reader
-from ladderline_streams.store.reader_commits import Commits, Looks
-from ladderline_streams.store.reader_receipts import read_by_id, read_once_counted
+from ladderline_streams.store.reads import commits as reader_commits
+from ladderline_streams.store.reads.commits import Commits, Looks
+from ladderline_streams.store.reads.reader import Reader
+from ladderline_streams.store.reads.receipts import read_by_id, read_once_counted
 from tests.servers import RedisServer, Service
 from tests.system.remote_pool import RemotePool, league, now, won
 

@@ -9,10 +9,10 @@ import pytest
 
 from ladderline_streams.agents.queue import AgentQueue
 from ladderline_streams.agents.worker import _App
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.store.connection import connect
+from ladderline_streams.store.connection.client import connect
 from ladderline_streams.store.kept_keys import field_of
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.transport import KafkaTransport
 from tests.streams.simulator import Run
 from tests.system.topics import consume

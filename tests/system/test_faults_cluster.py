@@ -10,7 +10,7 @@ from redis.crc import key_slot
 
 from ladderline_streams.check.redis import check_redis
 from ladderline_streams.journal.routing import partition_of
-from ladderline_streams.store.connection import connect
+from ladderline_streams.store.connection.client import connect
 from ladderline_streams.store.fence import Fence
 from ladderline_streams.store.keys import PartitionKeys, PoolKeys
 from tests.redis_clusters import SLOTS, ClusterDeployment

@@ -6,8 +6,8 @@ import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewPartitions
 
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.transport import KafkaTransport
 from tests.servers import Service, ladderline, wait_until
 

@@ -11,7 +11,7 @@ from redis import exceptions
 from deploy.kafka.broker import free_port
 from ladderline_streams.check.redis import check_redis
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.store.connection import connect, retry_redis
+from ladderline_streams.store.connection.client import connect, retry_redis
 from tests.redis_clusters import Sentinel, SentinelDeployment
 from tests.redis_users import as_user, documented_rules, documented_users, refusals
 from tests.servers import RedisServer, wait_until

@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.transport.kafka import journal_reader
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.transport import KafkaTransport
 
 PARTITION = 1

@@ -13,10 +13,10 @@ from deploy.kafka.broker import Broker, BrokerError, Cluster
 from ladderline_streams.check import kafka as kafka_check
 from ladderline_streams.check.kafka import check_kafka
 from ladderline_streams.client.kafka_source import KafkaSource
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import Refused
-from ladderline_streams.tasks import retry_service
+from ladderline_streams.runtime.tasks import retry_service
 from ladderline_streams.transport.kafka import monitor
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.producer import Producer
 from ladderline_streams.transport.kafka.transport import KafkaTransport
 from tests.datasets import unavailable

@@ -21,10 +21,10 @@ from confluent_kafka.admin import (
 from deploy.kafka.broker import Broker, BrokerError, fetch_jars, free_port
 from ladderline_streams.check.kafka import check_kafka
 from ladderline_streams.client import Client
-from ladderline_streams.connections import KafkaAccess
+from ladderline_streams.client.senders import KafkaSender
 from ladderline_streams.errors import Refused, ServiceError
-from ladderline_streams.kafka_tokens import TokenFile
-from ladderline_streams.senders import KafkaSender
+from ladderline_streams.transport.kafka.access import KafkaAccess
+from ladderline_streams.transport.kafka.tokens import TokenFile
 from ladderline_streams.transport.kafka.topics import prepare_topics
 from tests.datasets import ROOT, unavailable
 from tests.kafka_admin import Operator, done

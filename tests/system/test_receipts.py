@@ -7,8 +7,8 @@ import pytest
 
 from ladderline_streams import limits
 from ladderline_streams.client import Client
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.receipts.index import RUNS
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from tests.servers import Service, ladderline, wait_until
 from tests.system.remote_pool import RemotePool, league, now, won
 from tests.system.topics import consume, produce

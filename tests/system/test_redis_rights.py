@@ -5,7 +5,7 @@ import re
 import pytest
 
 from ladderline_streams.check.redis import check_redis
-from ladderline_streams.store import rights
+from ladderline_streams.store.connection import rights
 from tests.datasets import ROOT
 from tests.redis_users import as_user, documented_rules, documented_users, refusals
 from tests.servers import RedisServer, Service, ladderline, wait_until

@@ -14,7 +14,7 @@ from ladderline_streams.agents.rating import RatingJob, rate
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.journal import records
 from ladderline_streams.journal.routing import partition_of
-from ladderline_streams.store.connection import connect
+from ladderline_streams.store.connection.client import connect
 from ladderline_streams.store.keys import FORMAT, PartitionKeys
 from ladderline_streams.store.partition_writer import PartitionWriter
 from ladderline_streams.transport.embedded.transport import EmbeddedTransport

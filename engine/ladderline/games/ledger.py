@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,11 +43,11 @@ class AddResult(NamedTuple):
     """Whether the batch itself holds the id of an erased player."""
 
 
-class SealedGames(Protocol):
-    """The games that have left a ledger's table."""
+class SealedResends(NamedTuple):
+    """The games of a batch whose ids belong to games that have left the ledger's table."""
 
-    def find(self, ids: bytes) -> tuple[np.ndarray, Games | None]:
-        """The positions of those of the packed `ids` that are among them, and their games."""
+    positions: np.ndarray
+    originals: Games
 
 
 class Ledger:
@@ -59,7 +59,6 @@ class Ledger:
         """The games as they were sent, whether they count or not."""
         self.first_row = 0
         """Games are numbered in order of arrival. This is the table's first: earlier ones have been sealed."""
-        self.sealed: SealedGames | None = None
         self.sealed_covariates: list[str] = []
         self.erasures = Erasures()
         self.ids = StringIndex()
@@ -111,7 +110,7 @@ class Ledger:
         return self._voided_by_id(ids) | self.accounts.excluded(self.merged(games))
 
     def seal(self, rows: int) -> None:
-        """Let go of the games numbered below `rows`. From here on `sealed` must know them."""
+        """Let go of the games numbered below `rows`. From here on `add` must be told of their resends."""
         count = rows - self.first_row
         self.sealed_covariates = list(dict.fromkeys([*self.sealed_covariates, *self.table.covariates]))
         kept, voided = self.table.view(count), self.voided[count:].copy()
@@ -146,9 +145,9 @@ class Ledger:
                 games = [event for event in run[piece] if type(event) is Game]
                 yield from ((games[row], reason) for row, reason in self.add(Batch.of(run[piece])).refused)
 
-    def add(self, batch: Batch) -> AddResult:
+    def add(self, batch: Batch, sealed: SealedResends | None = None) -> AddResult:
         known, sent, batch = len(self.table), batch, self.erasures.applied_to(batch)
-        result = self._add_games(batch) if len(batch) else AddResult(np.zeros(0, np.intp), [])
+        result = self._add_games(batch, sealed) if len(batch) else AddResult(np.zeros(0, np.intp), [])
         if batch.corrections:
             before = len(self.corrections)
             changes = self.add_corrections((each for each in batch.corrections if type(each) is not Erase), known)
@@ -189,10 +188,10 @@ class Ledger:
         self.table.append(games, members)
         self._voided = with_room(self._voided, len(self.table))
 
-    def _add_games(self, batch: Batch) -> AddResult:
+    def _add_games(self, batch: Batch, sealed: SealedResends | None) -> AddResult:
         first = len(self.table)
         allowed = self._within_covariate_limit(batch)
-        resent, stored = (np.zeros(0, np.intp), None) if self.sealed is None else self.sealed.find(batch.ids)
+        resent, stored = sealed or (np.zeros(0, np.intp), None)
         allowed[resent] = False
         rows = self.ids.add(batch.ids, allowed)
         # New ids are numbered in order, so a game is the first with its id when its row tops all before it.

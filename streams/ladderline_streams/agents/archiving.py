@@ -18,9 +18,9 @@ from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.errors import ArchiveError, NoSuchPool, ServiceError
 from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.receipts.layout import NoSuchEntry
-from ladderline_streams.store.append_only_file import rewrite_append_only_file
 from ladderline_streams.store.archive_faults import LOOK_UP
-from ladderline_streams.store.connection import REDIS_ERRORS
+from ladderline_streams.store.connection.append_only_file import rewrite_append_only_file
+from ladderline_streams.store.connection.client import REDIS_ERRORS
 from ladderline_streams.store.pool_writer import PoolWriter
 from ladderline_streams.store.receipt_log import page_removals
 from ladderline_streams.transport.contract import Transport

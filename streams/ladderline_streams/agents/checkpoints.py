@@ -15,7 +15,7 @@ from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import CheckpointMark, Entry
 from ladderline_streams.journal.sealing import ArchivedFile
-from ladderline_streams.store.connection import Client, retry_redis
+from ladderline_streams.store.connection.client import Client, retry_redis
 from ladderline_streams.store.fence import Fence
 from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.store.partition_writer import ALIVE_MS

@@ -8,12 +8,12 @@ from ladderline_streams.agents.sweep import public_writer
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.segments import holds_any
 from ladderline_streams.claim import PartitionClaim
+from ladderline_streams.encoding.packing import compress
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.packing import compress
 from ladderline_streams.pool.pool import Pool
 from ladderline_streams.store.partition_writer import OutboxItem
-from ladderline_streams.store.reader import Reader
-from ladderline_streams.store.reader_receipts import packed_by_player
+from ladderline_streams.store.reads.reader import Reader
+from ladderline_streams.store.reads.receipts import packed_by_player
 
 _RECEIPTS_AT_ONCE = 200
 

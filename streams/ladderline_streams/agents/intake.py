@@ -14,12 +14,11 @@ from ladderline_streams.envelopes.debezium import is_flattened
 from ladderline_streams.envelopes.framing import FindDecoder
 from ladderline_streams.envelopes.registry import BatchSchemas, SchemaPending, SchemaRegistry
 from ladderline_streams.envelopes.unwrap import unwrap
-from ladderline_streams.gateway import journal_records
 from ladderline_streams.journal.records import Position, encode_events
 from ladderline_streams.journal.rejections import rejection
 from ladderline_streams.journal.routing import partition_of
-from ladderline_streams.tasks import Trouble, retry_service
-from ladderline_streams.transport.contract import Transport
+from ladderline_streams.runtime.tasks import Trouble, retry_service
+from ladderline_streams.transport.contract import Transport, journal_records
 
 
 class Sorted(NamedTuple):

@@ -23,16 +23,16 @@ from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Entry, SettingsChange
 from ladderline_streams.pool.partition import Partition
+from ladderline_streams.runtime.tasks import until_one_ends
 from ladderline_streams.settings import Settings
 from ladderline_streams.store.archive_faults import LOOK_UP
-from ladderline_streams.store.connection import Client, retry_redis
-from ladderline_streams.store.eviction import EvictionWatch
+from ladderline_streams.store.connection.client import Client, retry_redis
+from ladderline_streams.store.connection.eviction import EvictionWatch
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.store.partition_writer import PartitionWriter, Resume, forget
-from ladderline_streams.store.progress import stored_offset
+from ladderline_streams.store.reads.progress import stored_offset
 from ladderline_streams.store.upkeep import audit_forever
-from ladderline_streams.tasks import until_one_ends
 from ladderline_streams.transport.contract import JournalError, JournalReader, Publisher, Transport
 
 logger = logging.getLogger(__name__)
@@ -134,7 +134,7 @@ class Owner:
             await checkpoints.starting_point(transport, archive, self.number)
             await retry_redis(lambda: forget(redis, writer.keys))
         restore = partial(checkpoints.restore, transport, archive, writer.keys)
-        return await writer.claim(transport.partitions, ArchivedIds.of(archive), restore)
+        return await writer.claim(transport.partitions, ArchivedIds(archive), restore)
 
     async def _feed(self, claim: PartitionClaim, reader: JournalReader) -> None:
         resume: Resume | None = claim.writer.resume if claim.offset >= 0 else None

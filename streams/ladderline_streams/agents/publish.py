@@ -11,18 +11,18 @@ from msgspec.structs import astuple
 
 from ladderline.games.batch import unpack_strings
 from ladderline_streams.claim import PartitionClaim
-from ladderline_streams.packed_messages import PackedMessages
-from ladderline_streams.packing import compress, decompress
+from ladderline_streams.encoding.packed_messages import PackedMessages
+from ladderline_streams.encoding.packing import compress, decompress
 from ladderline_streams.pool.player_json import Names, rating_messages
 from ladderline_streams.pool.rows import Summary
 from ladderline_streams.pool.snapshots import snapshot_keys, snapshot_messages
 from ladderline_streams.pool.view import RowsCopy
 from ladderline_streams.receipts.messages import ReceiptMessages
-from ladderline_streams.store.connection import retry_redis
+from ladderline_streams.runtime.tasks import computed, throttled
+from ladderline_streams.store.connection.client import retry_redis
 from ladderline_streams.store.partition_writer import OutboxItem
 from ladderline_streams.store.pool_writer import PoolWriter
 from ladderline_streams.store.receipt_log import read_receipt_log
-from ladderline_streams.tasks import computed, throttled
 from ladderline_streams.transport.contract import Publisher
 
 logger = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from ladderline_streams.agents.rating import decode
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.records import Entry, ForeignRecord, RefitDone
-from ladderline_streams.tasks import computed
+from ladderline_streams.runtime.tasks import computed
 from ladderline_streams.transport.contract import JournalReader, Transport
 
 logger = logging.getLogger(__name__)
@@ -62,6 +62,12 @@ async def _apply_some(claim: PartitionClaim, name: str, reader: JournalReader, r
             raise ServiceError(f"the journal did not give the records that wait for the pool {name}")
         entry = read.popleft()
         record = None if isinstance(decoded := decode(entry), ForeignRecord) else decoded
-        went_well = await computed(partial(claim.partition.apply_waiting, name, entry, record), slow=True)
+        try:
+            query = claim.partition.query(entry, record) if record is not None and record.pool == name else None
+            found = await computed(partial(claim.writer.sealed_ids.prefetch, query), slow=True)
+        except Exception as error:
+            claim.partition.quarantine(name, entry.offset, error)
+            return
+        went_well = await computed(partial(claim.partition.apply_waiting, name, entry, record, found), slow=True)
         if not went_well or name not in claim.partition.quarantined or isinstance(record, RefitDone):
             return

@@ -14,7 +14,7 @@ from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.journal import records
 from ladderline_streams.journal.ladder_steps import GameStep
 from ladderline_streams.journal.records import Drop, Entry, EventBatch, ForeignRecord, Receipts, Record, RefitDone
-from ladderline_streams.tasks import computed
+from ladderline_streams.runtime.tasks import computed
 from ladderline_streams.transport.contract import Transport
 
 _COMMIT_AT_PLAYERS = limits.COMMIT_PLAYERS // 2
@@ -160,7 +160,14 @@ class _Run:
             return
         self._pools.add(record.pool)
         before = _moved(claim, record.pool)
-        claim.partition.apply(entry, record)
+        prefetched = None
+        try:
+            if record.pool not in claim.partition.quarantined:
+                prefetched = claim.writer.sealed_ids.prefetch(claim.partition.query(entry, record))
+        except Exception as error:
+            claim.partition.offset = entry.offset
+            claim.partition.quarantine(record.pool, entry.offset, error)
+        claim.partition.apply(entry, record, prefetched)
         self._moved += 0 if record.pool in self._flooded else _moved(claim, record.pool) - before
         if isinstance(record, EventBatch):
             claim.last_games[record.pool] = time.monotonic()

@@ -5,11 +5,10 @@ from collections.abc import Iterable
 
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.gateway import journal_records
 from ladderline_streams.journal import records
 from ladderline_streams.pool.pool import Pool
-from ladderline_streams.tasks import computed
-from ladderline_streams.transport.contract import Transport
+from ladderline_streams.runtime.tasks import computed
+from ladderline_streams.transport.contract import Transport, journal_records
 
 logger = logging.getLogger(__name__)
 

@@ -16,13 +16,13 @@ from ladderline_streams.agents.queue import AgentQueue
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.errors import ArchiveError, ServiceError
-from ladderline_streams.memory import release_free_memory
 from ladderline_streams.pool.quarantine import describe_error
 from ladderline_streams.refit.schedule import Reason, Timing
 from ladderline_streams.refit.steps import FitFailed, RefitSteps
 from ladderline_streams.refit.subprocess_client import RefitProcess
+from ladderline_streams.runtime.memory import release_free_memory
 from ladderline_streams.store.blobs import Replaced
-from ladderline_streams.store.connection import REDIS_ERRORS
+from ladderline_streams.store.connection.client import REDIS_ERRORS
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.pool_writer import PoolWriter
 from ladderline_streams.transport.contract import Transport

@@ -25,17 +25,17 @@ from ladderline_streams.agents.publish import publish
 from ladderline_streams.agents.queue import AgentQueue
 from ladderline_streams.agents.rating import rate
 from ladderline_streams.agents.refit import RefitAgent
+from ladderline_streams.agents.warm_up import warm_up
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.envelopes.registry import SchemaRegistry
 from ladderline_streams.journal import records
-from ladderline_streams.pool.compile_helper import compile_helper
-from ladderline_streams.pool.warm_up import warm_up
+from ladderline_streams.runtime.compile_helper import compile_helper
+from ladderline_streams.runtime.tasks import Trouble, retry_service, until_one_ends
 from ladderline_streams.settings import Settings
-from ladderline_streams.store.connection import REDIS_ERRORS, Client, retry_redis
+from ladderline_streams.store.connection.client import REDIS_ERRORS, Client, retry_redis
 from ladderline_streams.store.intake_fault import report_intake_fault
 from ladderline_streams.store.keys import PartitionKeys
-from ladderline_streams.store.progress import stored_offset
-from ladderline_streams.tasks import Trouble, retry_service, until_one_ends
+from ladderline_streams.store.reads.progress import stored_offset
 from ladderline_streams.transport.contract import Transport
 
 logger = logging.getLogger(__name__)

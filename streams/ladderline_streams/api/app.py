@@ -36,8 +36,8 @@ from ladderline_streams.api.middleware import ResponseMiddleware
 from ladderline_streams.api.page import add_page
 from ladderline_streams.api.responses import Json, handle_errors, refusals
 from ladderline_streams.api.warnings import WarningsMiddleware
-from ladderline_streams.store.reader import Reader
-from ladderline_streams.store.reader_commits import Commits
+from ladderline_streams.store.reads.commits import Commits
+from ladderline_streams.store.reads.reader import Reader
 
 
 def create_app(context: Context) -> FastAPI:

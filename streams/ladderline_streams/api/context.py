@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from ladderline_streams.api.gateway import Gateway
 from ladderline_streams.archive.files import Archive
-from ladderline_streams.gateway import Gateway
-from ladderline_streams.store.connection import Client
+from ladderline_streams.store.connection.client import Client
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from ladderline_streams import limits
 from ladderline_streams.api.parameters import PoolName, reader_of
 from ladderline_streams.api.responses import refusals
 from ladderline_streams.api.streaming import LINES, Streamed, streamed
+from ladderline_streams.encoding.packing import decompress
 from ladderline_streams.errors import Busy, ServiceError
-from ladderline_streams.packing import decompress
-from ladderline_streams.store.reader import Reader, Status
+from ladderline_streams.store.reads.reader import Reader, Status
 
 router = APIRouter(
     prefix="/v1/pools/{pool}",

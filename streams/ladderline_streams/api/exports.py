@@ -15,16 +15,14 @@ from ladderline.models.registry import SKILL_MODEL
 from ladderline_streams.api import views
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.lookup import ArchivedIds
+from ladderline_streams.archive.replay import replay_history, replay_pool
 from ladderline_streams.archive.segments import GameBlock, game_blocks, holds_any
-from ladderline_streams.errors import ServiceError
+from ladderline_streams.errors import ServiceError, no_archive
 from ladderline_streams.journal.sealing import Segment
 from ladderline_streams.pool import boards, rows
-from ladderline_streams.pool.checkpoint import replay_history
 from ladderline_streams.pool.history import History
-from ladderline_streams.pool.pool import Pool
-from ladderline_streams.pool.sealed import no_archive
 from ladderline_streams.store.loading import StoredPool
-from ladderline_streams.store.players import Players
+from ladderline_streams.store.reads.players import Players
 
 _LINES_AT_A_TIME = 500
 
@@ -66,7 +64,7 @@ def player_events(stored: StoredPool, archive: Archive | None, player: str) -> d
 
 
 def ratings(stored: StoredPool, archive: Archive | None) -> Iterator[bytes]:
-    pool = Pool.restore(*stored, ArchivedIds.of(archive))
+    pool = replay_pool(*stored, ArchivedIds(archive))
     if pool.rebuilding:
         raise ServiceError(f"the pool {pool.name!r} is being rebuilt")
     view, summary, names = pool.view, pool.summary(), pool.history.ledger.players
@@ -86,7 +84,7 @@ def ratings(stored: StoredPool, archive: Archive | None) -> Iterator[bytes]:
 
 
 def _history(stored: StoredPool, archive: Archive | None) -> History:
-    return replay_history(stored.checkpoint and stored.checkpoint.history, stored.log, ArchivedIds.of(archive))
+    return replay_history(*stored, ArchivedIds(archive))
 
 
 def _sealed_blocks(archive: Archive | None, segments: list[Segment]) -> Iterator[GameBlock]:

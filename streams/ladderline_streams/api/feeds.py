@@ -15,11 +15,11 @@ from ladderline_streams import limits, metrics
 from ladderline_streams.api import views
 from ladderline_streams.errors import Busy, NoSuchPool, ServiceError
 from ladderline_streams.pool import rows
-from ladderline_streams.store.connection import REDIS_ERRORS
+from ladderline_streams.store.connection.client import REDIS_ERRORS
 from ladderline_streams.store.notices import Notice
-from ladderline_streams.store.players import Players
-from ladderline_streams.store.reader import Reader
-from ladderline_streams.store.reader_notices import Subscriptions
+from ladderline_streams.store.reads.players import Players
+from ladderline_streams.store.reads.reader import Reader
+from ladderline_streams.store.reads.subscriptions import Subscriptions
 
 logger = logging.getLogger(__name__)
 

@@ -14,9 +14,9 @@ from ladderline.games.events import Game
 from ladderline.games.lobby import Lobby, parse_lobby
 from ladderline.models.predictions import Split
 from ladderline_streams.errors import Busy
-from ladderline_streams.store.connection import REDIS_ERRORS
-from ladderline_streams.store.players import Players
-from ladderline_streams.store.reader import Reader
+from ladderline_streams.store.connection.client import REDIS_ERRORS
+from ladderline_streams.store.reads.players import Players
+from ladderline_streams.store.reads.reader import Reader
 
 T = TypeVar("T")
 

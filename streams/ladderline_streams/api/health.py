@@ -15,11 +15,12 @@ from ladderline_streams.api.responses import Json
 from ladderline_streams.api.warnings import warnings_of
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.metrics import exposition
-from ladderline_streams.store import archive_faults, progress
-from ladderline_streams.store.connection import REDIS_ERRORS, Client
-from ladderline_streams.store.eviction import eviction_warning
+from ladderline_streams.store import archive_faults
+from ladderline_streams.store.connection.client import REDIS_ERRORS, Client
+from ladderline_streams.store.connection.eviction import eviction_warning
 from ladderline_streams.store.intake_fault import reported_intake_fault
 from ladderline_streams.store.keys import PartitionKeys
+from ladderline_streams.store.reads import progress
 from ladderline_streams.transport.contract import Condition
 
 _PROBE_S = 2.0

@@ -17,8 +17,8 @@ from ladderline_streams.api.responses import Json, refusals
 from ladderline_streams.api.warnings import warnings_of
 from ladderline_streams.pool import boards
 from ladderline_streams.pool.rows import Summary
-from ladderline_streams.store.reader import Reader
-from ladderline_streams.store.reader_boards import Board, Cursor, Page, read_distribution, read_pages
+from ladderline_streams.store.reads.boards import Board, Cursor, Page, read_distribution, read_pages
+from ladderline_streams.store.reads.reader import Reader
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["leaderboards"], responses=refusals(404, 422))
 

@@ -21,8 +21,8 @@ from ladderline_streams.api.forecasting import Forecaster
 from ladderline_streams.api.parameters import Name, PoolName, batcher_of, reader_of
 from ladderline_streams.api.responses import Json, refusals
 from ladderline_streams.pool import boards
-from ladderline_streams.store.reader import Reader
-from ladderline_streams.store.reader_boards import read_neighbours
+from ladderline_streams.store.reads.boards import read_neighbours
+from ladderline_streams.store.reads.reader import Reader
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["matchmaking"], responses=refusals(404, 422))
 Team = Annotated[list[Name] | None, Query(min_length=1, max_length=SIDE_PLAYERS, description="Repeat it for a team.")]

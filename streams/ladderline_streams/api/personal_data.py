@@ -21,11 +21,11 @@ from ladderline_streams.api.waiting import JOURNAL_S, attended
 from ladderline_streams.api.warnings import warnings_of
 from ladderline_streams.errors import NoSuchPool, ServiceError
 from ladderline_streams.journal.rejections import names_any
-from ladderline_streams.store import progress
 from ladderline_streams.store.embedded_keys import newest_rejections
-from ladderline_streams.store.players import Players
-from ladderline_streams.store.reader import Reader
-from ladderline_streams.store.reader_receipts import read_by_player
+from ladderline_streams.store.reads import progress
+from ladderline_streams.store.reads.players import Players
+from ladderline_streams.store.reads.reader import Reader
+from ladderline_streams.store.reads.receipts import read_by_player
 
 router, writing = APIRouter(tags=["players"]), APIRouter(tags=["writing"])
 _ALL_REJECTIONS = 1 << 20

@@ -17,8 +17,8 @@ from ladderline_streams.api.bodies import read_json
 from ladderline_streams.api.parameters import Model, Name, PoolName, batcher_of, check_model, reader_of
 from ladderline_streams.api.responses import Json, first_problem, refusals
 from ladderline_streams.pool import rows
-from ladderline_streams.store.reader import Reader
-from ladderline_streams.store.reader_receipts import read_by_player
+from ladderline_streams.store.reads.reader import Reader
+from ladderline_streams.store.reads.receipts import read_by_player
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["players"], responses=refusals(404, 422))
 _CURVE_ROUNDING = 0.01

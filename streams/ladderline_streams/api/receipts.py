@@ -10,11 +10,11 @@ from ladderline.games.events import Event, Game
 from ladderline.times import format_time
 from ladderline_streams import limits
 from ladderline_streams.api import ladder_schemas, views
+from ladderline_streams.api.gateway import Submitted
 from ladderline_streams.api.parameters import Name, PoolName, gateway_of, reader_of
 from ladderline_streams.api.responses import Json, refusals
-from ladderline_streams.gateway import Submitted
-from ladderline_streams.store.reader_commits import Looks
-from ladderline_streams.store.reader_receipts import read_by_id, read_by_player, read_once_counted
+from ladderline_streams.store.reads.commits import Looks
+from ladderline_streams.store.reads.receipts import read_by_id, read_by_player, read_once_counted
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["receipts"], responses=refusals(404, 422))
 

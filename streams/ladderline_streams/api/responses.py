@@ -14,7 +14,7 @@ from ladderline.errors import InputError, LadderlineError
 from ladderline_streams.api import schemas
 from ladderline_streams.api.middleware import route_of
 from ladderline_streams.errors import Busy, NoSuchPool, ServiceError
-from ladderline_streams.store.connection import REDIS_ERRORS
+from ladderline_streams.store.connection.client import REDIS_ERRORS
 
 logger = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from ladderline_streams.api.parameters import PoolName, context_of, gateway_of, 
 from ladderline_streams.api.responses import Json, refusals
 from ladderline_streams.api.waiting import JOURNAL_S, attended
 from ladderline_streams.settings import checked_overrides, with_defaults
-from ladderline_streams.store.progress import stored_settings
+from ladderline_streams.store.reads.progress import stored_settings
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["pools"], responses=refusals(404, 422))
 writing = APIRouter(prefix="/v1/pools/{pool}", tags=["writing"], responses=refusals(408, 413, 415, 422, 429, 504))

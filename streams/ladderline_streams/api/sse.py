@@ -13,7 +13,7 @@ from ladderline_streams.api.parameters import PoolName, reader_of
 from ladderline_streams.api.responses import refusals
 from ladderline_streams.api.streaming import Streamed, streamed
 from ladderline_streams.pool.rows import Summary
-from ladderline_streams.store.reader import Reader
+from ladderline_streams.store.reads.reader import Reader
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["matchmaking"], responses=refusals(404, 422, 429))
 _EVENTS = "text/event-stream"

@@ -11,8 +11,8 @@ from starlette.types import Receive, Scope, Send
 
 from ladderline.errors import LadderlineError
 from ladderline_streams import metrics
-from ladderline_streams.store.connection import REDIS_ERRORS
-from ladderline_streams.tasks import until_one_ends
+from ladderline_streams.runtime.tasks import until_one_ends
+from ladderline_streams.store.connection.client import REDIS_ERRORS
 
 logger = logging.getLogger(__name__)
 

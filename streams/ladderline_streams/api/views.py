@@ -11,8 +11,8 @@ from ladderline.times import format_time
 from ladderline_streams.pool import boards, rows
 from ladderline_streams.pool.rows import Summary
 from ladderline_streams.store.archive_faults import Fault
-from ladderline_streams.store.players import Players
-from ladderline_streams.store.reader import Status
+from ladderline_streams.store.reads.players import Players
+from ladderline_streams.store.reads.reader import Status
 
 
 def versioned(summary: Summary, **content: Any) -> dict[str, Any]:

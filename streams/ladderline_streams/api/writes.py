@@ -16,15 +16,15 @@ from ladderline.times import now_ms
 from ladderline_streams import limits
 from ladderline_streams.api import ladder_schemas, schemas, views
 from ladderline_streams.api.bodies import parse_events
+from ladderline_streams.api.gateway import Gateway
 from ladderline_streams.api.parameters import LongWait, PoolName, gateway_of, reader_of
 from ladderline_streams.api.receipts import check_awaitable, receipts_of
 from ladderline_streams.api.responses import Json, refusals
 from ladderline_streams.api.waiting import JOURNAL_S, attended
 from ladderline_streams.api.warnings import warnings_of
 from ladderline_streams.errors import Busy, NoSuchPool, ServiceError
-from ladderline_streams.gateway import Gateway
-from ladderline_streams.store.connection import REDIS_ERRORS
-from ladderline_streams.tasks import retry_service
+from ladderline_streams.runtime.tasks import retry_service
+from ladderline_streams.store.connection.client import REDIS_ERRORS
 
 logger = logging.getLogger(__name__)
 

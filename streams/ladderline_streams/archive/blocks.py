@@ -15,9 +15,9 @@ import msgspec
 from ladderline.errors import check_format
 from ladderline_streams.archive import names
 from ladderline_streams.archive.files import FORMAT, Archive
+from ladderline_streams.encoding.packing import compress, decompress
 from ladderline_streams.errors import ArchiveError
 from ladderline_streams.journal.sealing import ArchivedFile
-from ladderline_streams.packing import compress, decompress
 
 T = TypeVar("T")
 _TRAILER = struct.Struct("<II3sB")

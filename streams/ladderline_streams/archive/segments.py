@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ladderline.games.table import Games
-from ladderline_streams import packing
 from ladderline_streams.archive import names
 from ladderline_streams.archive.blocks import BlockWriter, open_blocks
 from ladderline_streams.archive.files import Archive
+from ladderline_streams.encoding import packing
 from ladderline_streams.journal.sealing import Segment
 from ladderline_streams.pool.game_arrays import game_arrays, games_from_arrays
 

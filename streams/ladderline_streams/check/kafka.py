@@ -10,9 +10,9 @@ from aiokafka.protocol.coordination import FindCoordinatorRequest
 
 from ladderline_streams.check.findings import Finding
 from ladderline_streams.check.kafka_rights import Right, is_allowed, needed_rights
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import Refused, ServiceError
 from ladderline_streams.transport.contract import JournalError
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.admin import (
     Topic,
     admin_client,

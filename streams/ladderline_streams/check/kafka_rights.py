@@ -15,7 +15,7 @@ from aiokafka.protocol.group import HeartbeatRequest
 from aiokafka.protocol.produce import ProduceRequest
 from aiokafka.protocol.transaction import EndTxnRequest
 
-from ladderline_streams.connections import KafkaAccess
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.admin import ask_any_broker
 
 _NO_PARTITION, _NO_PRODUCER, _WAIT_MS = 2**31 - 1, 2**62, 5000

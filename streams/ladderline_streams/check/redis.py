@@ -10,8 +10,8 @@ from redis.exceptions import ResponseError
 
 from ladderline_streams.check.findings import Finding
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.store.addresses import host_text, without_secrets
-from ladderline_streams.store.connection import (
+from ladderline_streams.store.connection.addresses import host_text, without_secrets
+from ladderline_streams.store.connection.client import (
     OLDEST_VERSION,
     REDIS_ERRORS,
     Client,
@@ -21,8 +21,8 @@ from ladderline_streams.store.connection import (
     is_cluster,
     is_too_old,
 )
-from ladderline_streams.store.rights import missing_rights
-from ladderline_streams.store.sentinel import Opinion, Sentinels
+from ladderline_streams.store.connection.rights import missing_rights
+from ladderline_streams.store.connection.sentinel import Opinion, Sentinels
 
 _FEWEST_SENTINELS = 3
 _REFUSED_COMMAND = re.compile(r"no permissions to run the '([\w|-]+)' command")

@@ -19,7 +19,8 @@ def api(
 
     Example: ladderline api --redis redis://127.0.0.1:6379 --kafka 127.0.0.1:9092
     """
-    from ladderline_streams import api_processes, service
+    from ladderline_streams import service
+    from ladderline_streams.cli import api_processes
 
     logs.start()
     servers = store.shared(brokers)

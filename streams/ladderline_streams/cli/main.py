@@ -11,7 +11,7 @@ import typer
 from ladderline import __version__
 from ladderline.errors import InputError, LadderlineError
 from ladderline_streams.cli.messages import say, show_log_messages
-from ladderline_streams.memory import collect_seldom
+from ladderline_streams.runtime.memory import collect_seldom
 
 _MODERATION = ("void", "ban", "restore", "merge")
 

@@ -9,7 +9,7 @@ from ladderline_streams.cli.service_options import DEFAULT_URL
 
 if TYPE_CHECKING:
     from ladderline_streams.client import Client
-    from ladderline_streams.senders import HttpApi
+    from ladderline_streams.client.senders import HttpApi
 
 _PATIENCE_S = 120.0
 _POOLS_NAMED = 10
@@ -23,7 +23,7 @@ class RemoteOptions:
     token: Annotated[str | None, option("--token", "The service's token, if it has one.")] = None
 
     def api(self) -> "HttpApi":
-        from ladderline_streams.senders import HttpApi
+        from ladderline_streams.client.senders import HttpApi
 
         return HttpApi(self.url, self.token, _PATIENCE_S)
 

@@ -12,7 +12,7 @@ def replay(store: StoreOptions, brokers: KafkaOptions, logs: LogOptions) -> None
 
     Example: ladderline replay --kafka 127.0.0.1:9092 --redis redis://127.0.0.1:6379
     """
-    from ladderline_streams.rebuild import rebuild
+    from ladderline_streams.cli.rebuild import rebuild
     from ladderline_streams.service import run_until_signal
 
     logs.start()

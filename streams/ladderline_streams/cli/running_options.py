@@ -126,7 +126,7 @@ class LogOptions:
     log_level: Annotated[str, option("--log-level", "debug, info, warning or error.", "Logs")] = "info"
 
     def start(self) -> None:
-        from ladderline_streams.logs import start_logging
+        from ladderline_streams.runtime.logs import start_logging
 
         start_logging(self.log_format, self.log_level)
 

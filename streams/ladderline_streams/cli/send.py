@@ -34,7 +34,7 @@ def send(
     Example: ladderline send results.csv --url http://127.0.0.1:8080 --pool blitz
     """
     from ladderline.files.reading import read_event_lines
-    from ladderline_streams.senders import HttpSender, KafkaSender
+    from ladderline_streams.client.senders import HttpSender, KafkaSender
 
     access = brokers.access()
     if url and access and _is_typed(context, "url") != _is_typed(context, "kafka"):

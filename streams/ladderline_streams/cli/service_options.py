@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 from ladderline.errors import InputError
 from ladderline_streams.cli.options import option
-from ladderline_streams.connections import KafkaAccess, check_prefix
-from ladderline_streams.kafka_tokens import ClientCredentials, TokenFile
+from ladderline_streams.transport.kafka.access import KafkaAccess, check_prefix
+from ladderline_streams.transport.kafka.tokens import ClientCredentials, TokenFile
 
 DEFAULT_URL = "http://127.0.0.1:8080"
 

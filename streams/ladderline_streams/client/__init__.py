@@ -2,7 +2,7 @@
 
 from ladderline_streams.client.client import Client
 from ladderline_streams.client.mirror import Mirror
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
+from ladderline_streams.transport.kafka.access import KafkaAccess
 
 __all__ = ["Client", "KafkaAccess", "Mirror", "ServiceError"]

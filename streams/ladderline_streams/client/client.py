@@ -18,9 +18,9 @@ from ladderline_streams import limits
 from ladderline_streams.client.http_source import HttpSource
 from ladderline_streams.client.mirror import Mirror, Source
 from ladderline_streams.client.moderation import Moderation
-from ladderline_streams.connections import KafkaAccess
+from ladderline_streams.client.senders import HttpSender, KafkaSender
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.senders import HttpSender, KafkaSender
+from ladderline_streams.transport.kafka.access import KafkaAccess
 
 # With names of the greatest length, this many still fit into one request.
 _NAMES_AT_ONCE = 1000

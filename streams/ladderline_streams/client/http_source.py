@@ -8,8 +8,8 @@ import httpx
 import orjson
 
 from ladderline_streams.client.replica import Replica
+from ladderline_streams.client.senders import HttpApi
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.senders import HttpApi
 
 # The service sends a heartbeat every ten seconds, and may wait for a snapshot for thirty.
 _TIMEOUT = httpx.Timeout(45, connect=5)

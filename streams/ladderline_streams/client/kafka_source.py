@@ -9,8 +9,8 @@ import orjson
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from ladderline_streams.client.replica import Replica
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.clients import poll
 from ladderline_streams.transport.kafka.consumers import ask, consumer, reading
 

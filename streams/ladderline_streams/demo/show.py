@@ -18,8 +18,8 @@ from ladderline_streams import service
 from ladderline_streams.demo import terminal
 from ladderline_streams.demo.platform import DUELS, RACES, TEAMS, TIERS, SimulatedPool, season_name, simulated_pools
 from ladderline_streams.demo.terminal import Answer
+from ladderline_streams.runtime.tasks import until_one_ends
 from ladderline_streams.settings import Settings
-from ladderline_streams.tasks import until_one_ends
 
 _SETTINGS = Settings({"period": "10s", "grace": "1s", "board.tiers": TIERS})
 _REFIT_EVERY_S = 10.0

@@ -9,10 +9,10 @@ from faust.exceptions import ValueDecodeError
 from faust.types import Message
 
 from ladderline.errors import FormatError
-from ladderline_streams.connections import check_prefix
 from ladderline_streams.downstream.consumer import read_only_committed
 from ladderline_streams.downstream.events import read_event
 from ladderline_streams.downstream.published import RatedPlayer, Receipt, read_snapshot_part
+from ladderline_streams.transport.kafka.access import check_prefix
 
 Reader = Callable[[dict[str, Any]], Any]
 

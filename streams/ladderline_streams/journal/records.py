@@ -29,11 +29,11 @@ from ladderline.games.corrections import (
 from ladderline.games.events import Event, Game
 from ladderline.limits import COVARIATES
 from ladderline_streams import limits
+from ladderline_streams.encoding.packing import compress, decompress
 from ladderline_streams.journal.ladder_steps import LadderStep
 from ladderline_streams.journal.sealing import Priors, Sealing
-from ladderline_streams.packing import compress, decompress
 
-FORMAT = 3
+FORMAT = 4
 _MAGIC = b"LL"
 _COMPRESS_FROM_BYTES = 400
 _CORRECTIONS: dict[str, Any] = {

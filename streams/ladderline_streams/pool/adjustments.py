@@ -6,9 +6,9 @@ import numpy as np
 
 from ladderline.games.ledger import Ledger
 from ladderline.scale import ELO
-from ladderline_streams.pool.ladder import Ladder, take_over
-from ladderline_streams.pool.ladder_tasks import FIRST_PLACEMENT, MergeTask, PlaceTask, RefundTask, SeedTask
-from ladderline_streams.pool.losses import LOSS, in_parts
+from ladderline_streams.pool.ladder.losses import LOSS, in_parts
+from ladderline_streams.pool.ladder.state import Ladder, take_over
+from ladderline_streams.pool.ladder.tasks import FIRST_PLACEMENT, MergeTask, PlaceTask, RefundTask, SeedTask
 from ladderline_streams.pool.ratings import Ratings
 
 Adjustments = tuple[np.ndarray, np.ndarray]

@@ -1,16 +1,13 @@
 """A pool's history as bytes, and back."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from ladderline.games.erasures import Erasures
-from ladderline_streams import packing
-from ladderline_streams.journal import records
-from ladderline_streams.journal.records import Configure, Entry, decode_corrections, encode_corrections
+from ladderline_streams.encoding import packing
+from ladderline_streams.journal.records import decode_corrections, encode_corrections
 from ladderline_streams.pool.game_arrays import game_arrays, games_from_arrays
 from ladderline_streams.pool.history import History
-from ladderline_streams.pool.sealed import SealedHistory, SealedIds
+from ladderline_streams.pool.sealed import SealedHistory
 from ladderline_streams.pool.tags import TagSets
 
 _COUNTERS = ("born", "version", "changed_at", "restate_at", "requested_at", "closed_until_ms")
@@ -36,9 +33,9 @@ def pack_history(history: History) -> bytes:
     return packing.pack(header, arrays | game_arrays(ledger.table.view()))
 
 
-def unpack_history(data: bytes, ids: SealedIds | None = None) -> History:
+def unpack_history(data: bytes) -> History:
     header, arrays = packing.unpack(data, "a pool's checkpoint")
-    history = History(header["pool"], header["born"], {}, TagSets(header.get("tagsets")), ids)
+    history = History(header["pool"], header["born"], {}, TagSets(header.get("tagsets")))
     history.configure(header["values"], header.get("overrides", {}))
     for name in _PLAIN:
         setattr(history, name, header.get(name, getattr(history, name)))
@@ -60,18 +57,4 @@ def unpack_history(data: bytes, ids: SealedIds | None = None) -> History:
     else:
         history.intake.note_players(games)
         history.intake.before_receipts()
-    return history
-
-
-def replay_history(checkpoint: bytes | None, log: Iterable[Entry], ids: SealedIds | None = None) -> History:
-    """A pool's history alone, for a refit or an export."""
-    history = None if checkpoint is None else unpack_history(checkpoint, ids)
-    for entry in log:
-        record = records.decode(entry.data)
-        if history is not None:
-            history.apply(entry.offset, record)
-            history.ladder.unwritten_pages.clear()
-        elif isinstance(record, Configure):
-            history = History(record.pool, entry.offset, record.values, ids=ids)
-    assert history is not None, "a pool's log starts with its settings"
     return history

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ladderline.models.base import Curves
-from ladderline_streams import packing
+from ladderline_streams.encoding import packing
 
 BLOCK_PLAYERS = 32
 _UNITS_IN_A_POINT = 100

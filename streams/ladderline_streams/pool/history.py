@@ -8,7 +8,7 @@ import numpy as np
 
 from ladderline.arrays import take_rows, with_room
 from ladderline.games.batch import pack_strings
-from ladderline.games.corrections import Merge, Profile, Season, Seed
+from ladderline.games.corrections import Merge, Profile, RestoreGame, Season, Seed, VoidGame
 from ladderline.games.erasures import Erased
 from ladderline.games.ledger import AddResult, Ledger
 from ladderline.games.table import NEVER, Games
@@ -33,11 +33,11 @@ from ladderline_streams.journal.records import (
     SealedLosses,
     Tick,
 )
-from ladderline_streams.pool.ladder import Ladder
-from ladderline_streams.pool.ladder_intake import LadderIntake
+from ladderline_streams.pool.ladder.intake import LadderIntake
+from ladderline_streams.pool.ladder.state import Ladder
 from ladderline_streams.pool.rating_input import Account, RatingInput
 from ladderline_streams.pool.reach import arrival_reach, sealed_reach
-from ladderline_streams.pool.sealed import SealedHistory, SealedIds, SealedLookup
+from ladderline_streams.pool.sealed import Prefetched, SealedHistory, SealedQuery
 from ladderline_streams.pool.tags import TagSets
 from ladderline_streams.settings import PoolSettings
 
@@ -53,10 +53,8 @@ class Outcome(NamedTuple):
 
 
 class History:
-    def __init__(
-        self, pool: str, born: int, values: dict[str, Any], tagsets: TagSets | None = None, ids: SealedIds | None = None
-    ) -> None:
-        self.pool, self._sealed_ids = pool, ids
+    def __init__(self, pool: str, born: int, values: dict[str, Any], tagsets: TagSets | None = None) -> None:
+        self.pool = pool
         self.ledger, self.tagsets = Ledger(), tagsets or TagSets()
         self.ladder = Ladder(self.ledger, self.tagsets, born)
         self.intake = LadderIntake(self.ledger, self.ladder, PoolSettings.of({}))
@@ -68,9 +66,8 @@ class History:
         self.requested_at = self.recent_requested_at = self.erased_at = -1
         self.erasures: list[list[int]] = []
         """For each record that holds such an id: its offset, and then the players whom it erased."""
-        self.sealed = SealedHistory()
+        self.take_sealed(SealedHistory())
         self.sealed_players = np.zeros(0, np.bool_)
-        self._lookup: SealedLookup | None = None
         self.closed_until_ms = int(NEVER)
         self.before_receipts = True
         """Until the first record from a release that has receipts."""
@@ -90,8 +87,7 @@ class History:
 
     def take_sealed(self, sealed: SealedHistory) -> None:
         """The ledger's table must start where `sealed` ends."""
-        self.sealed = sealed
-        self.ledger.sealed = self._lookup = SealedLookup(sealed, self._sealed_ids) if sealed.segments else None
+        self.sealed, self._catalog = sealed, sealed.catalog
 
     def model(self, name: str, params: dict[str, Any]) -> Model:
         """The model as the settings pin it, with its free parameters at those of an earlier refit, if any."""
@@ -115,14 +111,24 @@ class History:
         given = accounts.profiles.get(player)
         return None if given is None else {"name": given.name, "tags": given.tags or {}}
 
-    def apply(self, offset: int, record: Record) -> Outcome:
-        outcome = Outcome(True)
+    def query(self, record: Record) -> SealedQuery | None:
+        """What the caller must prefetch for `apply`, if anything."""
+        batch = self._completed_by(record) if isinstance(record, Fragment) else record
+        if not self.sealed.segments or not isinstance(batch, EventBatch):
+            return None
+        corrections = records.decode_corrections(self.pool, batch.corrections)
+        corrected = pack_strings(each.id for each in corrections if isinstance(each, VoidGame | RestoreGame))
+        return SealedQuery(self._catalog, batch.ids, corrected) if batch.ids or corrected else None
+
+    def apply(self, offset: int, record: Record, prefetched: Prefetched | None = None) -> Outcome:
+        assert prefetched is not None or self.query(record) is None, "a resend of a sealed game would count again"
+        outcome, prefetched = Outcome(True), prefetched or Prefetched()
         if isinstance(record, EventBatch):
-            outcome = self._add(offset, record)
+            outcome = self._add(offset, record, prefetched)
         elif isinstance(record, Receipts):
             outcome = self._add_receipts(offset, record)
         elif isinstance(record, Fragment):
-            outcome = self._add_fragment(offset, record)
+            outcome = self._add_fragment(offset, record, prefetched)
         elif isinstance(record, Tick):
             outcome = self._tick(offset, record)
         elif isinstance(record, Clock):
@@ -170,11 +176,11 @@ class History:
         if self.settings.method != method:
             self.restate_at = self.changed_at = offset
 
-    def _add(self, offset: int, record: EventBatch) -> Outcome:
+    def _add(self, offset: int, record: EventBatch, prefetched: Prefetched) -> Outcome:
         ledger, batch = self.ledger, record.batch()
         rows, voided = len(ledger.table), len(ledger.voided_rows)
         merged_before = self._merged_now([each for each in batch.corrections if isinstance(each, Merge)])
-        added = ledger.add(batch)
+        added = ledger.add(batch, prefetched.resends)
         if len(ledger.table) == rows and not added.corrections and not added.names_erased:
             return Outcome(False, None, added.refused, record)
         fresh, arrived = added.corrections, self._games_from(rows)
@@ -188,6 +194,7 @@ class History:
             (each.is_newly_seeded and self.intake.has_games(player)) or each.taken_over
             for player, each in accounts.items()
         )
+        changes_past |= prefetched.corrects_sealed and any(isinstance(each, VoidGame | RestoreGame) for each in fresh)
         if (reach_ms := int(NEVER) if changes_past else self._reach_of(added)) is not None:
             self.sealed.note(offset, reach_ms)
         if reach_ms is not None or self._holds_late_game(games):
@@ -218,8 +225,8 @@ class History:
     def _reach_of(self, added: AddResult) -> int | None:
         """The time of the oldest game that the corrections may have changed, if there is any."""
         times = [int(each.time.min()) for each in (added.removed, added.added) if each]
-        if self._lookup is not None and added.corrections:
-            reaches = sealed_reach(added.corrections, self.ledger, self.sealed_players, self._lookup)
+        if self.sealed.segments and added.corrections:
+            reaches = sealed_reach(added.corrections, self.ledger, self.sealed_players)
             times += [each for each in reaches if each < self.sealed.cut_ms]
         return min(times, default=None)
 
@@ -257,17 +264,19 @@ class History:
             RatingInput(offset, self.closed_until_ms, standings=(players, take_rows(self.ladder.standings, players))),
         )
 
-    def _add_fragment(self, offset: int, record: Fragment) -> Outcome:
-        parts = self.fragments.setdefault(record.digest, {})
-        parts[record.index] = record.data
-        if len(parts) < record.count:
-            if len(self.fragments) > limits.INCOMPLETE_GAMES:
-                del self.fragments[next(iter(self.fragments))]
-            return Outcome(True)
-        del self.fragments[record.digest]
-        batch = records.decode(b"".join(parts[index] for index in range(record.count)))
-        assert isinstance(batch, EventBatch)
-        return self._add(offset, batch)._replace(effective=True)
+    def _add_fragment(self, offset: int, record: Fragment, prefetched: Prefetched) -> Outcome:
+        if (batch := self._completed_by(record)) is not None:
+            self.fragments.pop(record.digest, None)
+            return self._add(offset, batch, prefetched)._replace(effective=True)
+        self.fragments.setdefault(record.digest, {})[record.index] = record.data
+        if len(self.fragments) > limits.INCOMPLETE_GAMES:
+            del self.fragments[next(iter(self.fragments))]
+        return Outcome(True)
+
+    def _completed_by(self, last: Fragment) -> EventBatch | None:
+        if len(parts := self.fragments.get(last.digest, {}) | {last.index: last.data}) < last.count:
+            return None
+        return cast(EventBatch, records.decode(b"".join(parts[index] for index in range(last.count))))
 
     def _tick(self, offset: int, tick: Tick) -> Outcome:
         if tick.until_ms <= self.closed_until_ms:

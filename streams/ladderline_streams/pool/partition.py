@@ -29,7 +29,7 @@ from ladderline_streams.journal.records import (
 from ladderline_streams.journal.rejections import refusals, refused_corrections, rejection
 from ladderline_streams.pool.pool import Pool, PoolUpdate
 from ladderline_streams.pool.quarantine import Quarantine, describe_error
-from ladderline_streams.pool.sealed import SealedIds
+from ladderline_streams.pool.sealed import Prefetched, SealedQuery
 from ladderline_streams.settings import Settings, check_values
 
 TOO_MANY_POOLS = f"pool: a journal partition may have {limits.POOLS_PER_PARTITION} pools at most"
@@ -64,22 +64,15 @@ class Pending:
 class Partition:
     """Whatever a pool raises puts that pool into quarantine, and goes no further."""
 
-    def __init__(
-        self,
-        prefix: str,
-        number: int,
-        offset: int = -1,
-        settings: SettingsChange | None = None,
-        ids: SealedIds | None = None,
-    ) -> None:
-        self.prefix, self.number, self.sealed_ids = prefix, number, ids
+    def __init__(self, prefix: str, number: int) -> None:
+        self.prefix, self.number = prefix, number
         self.erased_at = -1
         """The offset up to which records hold ids that must go."""
         self.dropped_at = -1
         """The offset of the last drop that this object has seen of a pool with sealed games."""
-        self.offset = offset
+        self.offset = -1
         """The last record applied."""
-        self.settings = settings
+        self.settings: SettingsChange | None = None
         self.pools: dict[str, Pool] = {}
         self.quarantined: dict[str, Quarantine] = {}
         """A pool is in both tables while it works off the records that waited."""
@@ -91,7 +84,12 @@ class Partition:
         """The pools that have seen every record so far."""
         return [pool for pool in list(self.pools.values()) if pool.name not in self.quarantined]
 
-    def apply(self, entry: Entry, record: Record) -> None:
+    def query(self, entry: Entry, record: Record) -> SealedQuery | None:
+        """What must be prefetched from the archive for this record."""
+        pool = self.pools.get(record.pool)
+        return None if pool is None or self._has_seen(pool.name, entry) else pool.history.query(record)
+
+    def apply(self, entry: Entry, record: Record, prefetched: Prefetched | None = None) -> None:
         self.offset = entry.offset
         if isinstance(record, SettingsChange):
             self.settings, self.pending.settings = record, entry.data
@@ -107,14 +105,16 @@ class Partition:
             if not self._has_seen(record.pool, entry):
                 self._drop(record.pool)
         elif record.pool not in self.quarantined:
-            self._apply_to(record.pool, entry, record)
+            self._apply_to(record.pool, entry, record, prefetched)
         elif isinstance(record, RefitRequest):
             self.worth_retrying.add(record.pool)
 
-    def apply_waiting(self, name: str, entry: Entry, record: Record | None) -> bool:
+    def apply_waiting(
+        self, name: str, entry: Entry, record: Record | None, prefetched: Prefetched | None = None
+    ) -> bool:
         """Give a quarantined pool the next record of the journal, whoever it is for. Returns whether that went well."""
         concerned = record is not None and (record.pool == name or isinstance(record, SettingsChange | Erasure))
-        if record is not None and concerned and not self._apply_to(name, entry, record):
+        if record is not None and concerned and not self._apply_to(name, entry, record, prefetched):
             return False
         self.pending.quarantines.add(name)
         if entry.offset < self.offset:
@@ -155,7 +155,7 @@ class Partition:
         """A pool that was restored from the archive can be ahead of its partition."""
         return name in self.pools and entry.offset <= self.pools[name].history.version
 
-    def _apply_to(self, name: str, entry: Entry, record: Record) -> bool:
+    def _apply_to(self, name: str, entry: Entry, record: Record, prefetched: Prefetched | None = None) -> bool:
         if self._has_seen(name, entry):
             return True
         try:
@@ -168,7 +168,7 @@ class Partition:
             elif isinstance(record, _CREATING) and (reason := self._no_room_for(record)):
                 self._refuse_whole(entry, record, reason)
             elif name in self.pools:
-                self._apply(self.pools[name], entry, record)
+                self._apply(self.pools[name], entry, record, prefetched)
             elif isinstance(record, _CREATING):
                 self._apply(self._create(name, entry.offset), entry, record)
         except Exception as error:
@@ -176,9 +176,9 @@ class Partition:
             return False
         return True
 
-    def _apply(self, pool: Pool, entry: Entry, record: Record) -> None:
+    def _apply(self, pool: Pool, entry: Entry, record: Record, prefetched: Prefetched | None = None) -> None:
         held = pool.history.ledger.rows
-        effective, _, refused, batch, erased = pool.apply(entry, record)
+        effective, _, refused, batch, erased = pool.apply(entry, record, prefetched)
         self.pending.games[pool.name] += pool.history.ledger.rows - held
         self.pending.erased += [(pool.name, player) for each in erased for player in each.ids.values()]
         if pool.history.erased_at == entry.offset:
@@ -203,7 +203,7 @@ class Partition:
             with suppress(InputError):
                 check_values(self.quarantined[name].values)
                 configure = Configure(name, self.quarantined[name].values)
-        self.pools[name] = Pool.born(name, offset, configure, self.sealed_ids)
+        self.pools[name] = Pool.born(offset, configure)
         self.pending.logs[name] = [Entry(offset, records.encode(configure))]
         return self.pools[name]
 

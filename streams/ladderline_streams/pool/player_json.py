@@ -6,7 +6,7 @@ import numpy as np
 
 from ladderline.kernels import kernel_no_alloc
 from ladderline.models.registry import LADDER, boards
-from ladderline_streams.json_kernels import (
+from ladderline_streams.encoding.json_kernels import (
     ESCAPED_BYTES,
     put_byte,
     put_decimal,
@@ -15,7 +15,7 @@ from ladderline_streams.json_kernels import (
     put_integer,
     put_text,
 )
-from ladderline_streams.packed_messages import PackedMessages
+from ladderline_streams.encoding.packed_messages import PackedMessages
 from ladderline_streams.pool.rows import HIDDEN, Summary, values
 
 Names = tuple[np.ndarray, np.ndarray]

@@ -1,6 +1,5 @@
 """One pool: its history, the ratings that are live, and the refit that is on its way."""
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
@@ -11,12 +10,12 @@ from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Checkpoint, Configure, Entry, Receipts, Record, RefitDone
 from ladderline_streams.pool.checkpoint import unpack_history
 from ladderline_streams.pool.history import History, Outcome
-from ladderline_streams.pool.ladder_tasks import FIRST_PLACEMENT
+from ladderline_streams.pool.ladder.tasks import FIRST_PLACEMENT
 from ladderline_streams.pool.pending_refit import PendingRefit
 from ladderline_streams.pool.proposer import Proposer
 from ladderline_streams.pool.ratings import Ratings
 from ladderline_streams.pool.rows import Summary
-from ladderline_streams.pool.sealed import SealedIds
+from ladderline_streams.pool.sealed import Prefetched
 from ladderline_streams.pool.view import Changes, RatingsView
 
 _LARGE = 20_000
@@ -57,36 +56,23 @@ class Pool:
             self._announce(announcement)
 
     @classmethod
-    def born(cls, name: str, offset: int, configure: Configure, ids: SealedIds | None = None) -> "Pool":
-        history = History(name, offset, configure.values, ids=ids)
+    def born(cls, offset: int, configure: Configure) -> "Pool":
+        history = History(configure.pool, offset, configure.values)
         games, optional = history.ledger.games(), history.settings.optional_models
         running = [spec for spec in LIVE_MODELS.values() if not spec.optional or (spec.live and spec.name in optional)]
         fits = {spec.name: history.fit(spec.name, history.model(spec.name, {}), games) for spec in running}
         return cls(history, Ratings.start(history, games, fits))
 
     @classmethod
-    def restore(cls, checkpoint: Checkpoint | None, log: Iterable[Entry], ids: SealedIds | None = None) -> "Pool":
-        """`log` holds the entries after the checkpoint, or with none, all from the pool's birth."""
-        pool = None
-        if checkpoint is not None:
-            history = unpack_history(checkpoint.history, ids)
-            pool = cls(history, Ratings.unpack(checkpoint.ratings, history), checkpoint.announcement)
-        for entry in log:
-            record = records.decode(entry.data)
-            if pool is not None:
-                pool.apply(entry, record)
-            elif isinstance(record, Configure):
-                pool = cls.born(record.pool, entry.offset, record, ids)
-        assert pool is not None, "a pool's log starts with its settings"
-        pool.view.changes()
-        pool.update()
-        return pool
+    def restore(cls, checkpoint: Checkpoint) -> "Pool":
+        history = unpack_history(checkpoint.history)
+        return cls(history, Ratings.unpack(checkpoint.ratings, history), checkpoint.announcement)
 
     @property
     def is_large(self) -> bool:
         """Whether one record can take long: it may void a player, close a period, grow an array or read the archive."""
         ledger = self.history.ledger
-        return ledger.sealed is not None or ledger.table.places + len(ledger.players) > _LARGE
+        return ledger.first_row > 0 or ledger.table.places + len(ledger.players) > _LARGE
 
     @property
     def covers(self) -> int:
@@ -107,12 +93,12 @@ class Pool:
         due = self.history.ladder.tasks.due
         return not self.rebuilding and not (due and due[0].key == FIRST_PLACEMENT)
 
-    def apply(self, entry: Entry, record: Record) -> Outcome:
+    def apply(self, entry: Entry, record: Record, prefetched: Prefetched | None = None) -> Outcome:
         if isinstance(record, RefitDone) and entry.offset != self.refit_version:
             if record.covers <= self.covers or record.covers < max(self.history.born, self.history.sealed.sealed_at):
                 return Outcome(False)
             self._adopt(entry, record)
-        outcome = self.history.apply(entry.offset, record)
+        outcome = self.history.apply(entry.offset, record, prefetched)
         self._erased += outcome.erased
         if outcome.effective and outcome.refused:
             self.refused_at = entry.offset

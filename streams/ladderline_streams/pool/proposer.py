@@ -26,8 +26,8 @@ from ladderline_streams.journal.ladder_steps import (
 from ladderline_streams.journal.records import Receipts
 from ladderline_streams.pool import adjustments
 from ladderline_streams.pool.history import History
-from ladderline_streams.pool.ladder import NEWCOMER
-from ladderline_streams.pool.ladder_tasks import (
+from ladderline_streams.pool.ladder.state import NEWCOMER
+from ladderline_streams.pool.ladder.tasks import (
     FIRST_PLACEMENT,
     GamesTask,
     MergeTask,

@@ -15,10 +15,10 @@ from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL, boards
 from ladderline.models.sealing import Fitted
 from ladderline.periods import Period
 from ladderline.times import DAY_MS
-from ladderline_streams import packing
+from ladderline_streams.encoding import packing
 from ladderline_streams.pool.boards import usual_idle_days
 from ladderline_streams.pool.history import History
-from ladderline_streams.pool.ladder import NEWCOMER
+from ladderline_streams.pool.ladder.state import NEWCOMER
 from ladderline_streams.pool.player_stats import DRAW, LOSS, WIN, PlayerStats
 from ladderline_streams.pool.rating_input import Account, RatingInput
 from ladderline_streams.pool.rows import ANCHOR, HIDDEN, SEEDED, row_type

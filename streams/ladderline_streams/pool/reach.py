@@ -5,12 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ladderline.games.batch import pack_strings
-from ladderline.games.corrections import Ban, Correction, Merge, RestoreGame, RestorePlayer, VoidGame, VoidPlayer
+from ladderline.games.corrections import Ban, Correction, Merge, RestorePlayer, VoidPlayer
 from ladderline.games.ledger import Ledger
 from ladderline.games.table import NEVER
 from ladderline.periods import Period
 from ladderline.times import DAY_MS
-from ladderline_streams.pool.sealed import SealedLookup
 
 
 def arrival_reach(time_ms: int, period: Period) -> int:
@@ -21,13 +20,8 @@ def arrival_reach(time_ms: int, period: Period) -> int:
     return end_ms - 1
 
 
-def sealed_reach(
-    corrections: Sequence[Correction], ledger: Ledger, sealed_players: np.ndarray, lookup: SealedLookup
-) -> Iterator[int]:
-    """A time for each correction that may concern a sealed game. The games themselves are not read."""
-    ids = [each.id for each in corrections if isinstance(each, VoidGame | RestoreGame)]
-    if ids and lookup.may_hold(pack_strings(ids)):
-        yield int(NEVER)
+def sealed_reach(corrections: Sequence[Correction], ledger: Ledger, sealed_players: np.ndarray) -> Iterator[int]:
+    """A time for each correction of a player that may concern a sealed game. The games themselves are not read."""
     for each in corrections:
         if isinstance(each, VoidPlayer | Ban | RestorePlayer | Merge):
             # A player who was erased in the same batch is no longer found by this id.

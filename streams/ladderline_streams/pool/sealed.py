@@ -1,28 +1,33 @@
 """What a pool keeps of its sealed history: where it is, and whether later records have changed it."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import msgspec
-import numpy as np
 
-from ladderline.games.table import NEVER, Games
-from ladderline_streams.errors import ArchiveError
+from ladderline.games.ledger import SealedResends
+from ladderline.games.table import NEVER
 from ladderline_streams.journal.records import RefitDone
 from ladderline_streams.journal.sealing import ArchivedFile, Catalog, IdRun, Priors, Segment
 
 
-class SealedIds(Protocol):
-    """The one way in which a pool's state reaches the archive. The answers follow from the journal alone."""
+class SealedQuery(NamedTuple):
+    """What must be looked up in the archive before a record can be applied. Ids are packed."""
 
-    def find(self, catalog: Catalog, ids: bytes) -> tuple[np.ndarray, Games | None]:
-        """As `SealedGames.find`."""
-
-    def may_hold(self, catalog: Catalog, ids: bytes) -> bool:
-        """Whether any of the packed ids has the hash of a sealed one."""
+    catalog: Catalog
+    game_ids: bytes
+    corrected_ids: bytes
 
 
-class Reach(NamedTuple):
+class Prefetched(NamedTuple):
+    """The answer to a `SealedQuery`. It follows from the journal alone."""
+
+    resends: SealedResends | None = None
+    corrects_sealed: bool = False
+    """Whether a corrected id has the hash of a sealed one."""
+
+
+class DirtyRange(NamedTuple):
     """The records from `first` to `last` changed the history from `time_ms` on."""
 
     first: int
@@ -48,7 +53,7 @@ class SealedHistory:
     """And of the last that brought new priors."""
     full_covers: int = -1
     """The version up to which the live ratings come from a fit of the whole history."""
-    reaches: list[Reach] = field(default_factory=list)
+    reaches: list[DirtyRange] = field(default_factory=list)
     """Changes that no live refit has taken in. Offsets and times both rise along the list."""
 
     @property
@@ -65,10 +70,10 @@ class SealedHistory:
         return Catalog(self.segments, self.id_runs, self.shown.curves if self.shown else [])
 
     @property
-    def changed(self) -> Reach | None:
+    def changed(self) -> DirtyRange | None:
         """The records that reach behind the cut, and so wait for a full refit."""
         deep = [each for each in self.reaches if each.time_ms < self.cut_ms] if self.segments else []
-        return Reach(deep[0].first, deep[-1].last, deep[0].time_ms) if deep else None
+        return DirtyRange(deep[0].first, deep[-1].last, deep[0].time_ms) if deep else None
 
     @property
     def has_new_priors(self) -> bool:
@@ -82,7 +87,7 @@ class SealedHistory:
         first = offset
         while self.reaches and self.reaches[-1].time_ms >= time_ms:
             first = self.reaches.pop().first
-        self.reaches.append(Reach(first, offset, time_ms))
+        self.reaches.append(DirtyRange(first, offset, time_ms))
 
     def take_full_fit(self, offset: int, priors: Priors) -> bool:
         if self.priors is None or priors.full_covers <= self.priors.full_covers:
@@ -122,25 +127,3 @@ class SealedHistory:
     def _replaceable(self) -> list[ArchivedFile]:
         priors = [each for each in (self.priors, self.shown) if each is not None]
         return [*(each.file for each in self.id_runs), *(file for each in priors for file in (each.file, *each.curves))]
-
-
-class SealedLookup:
-    """A pool's sealed games, as its ledger asks for them."""
-
-    def __init__(self, sealed: SealedHistory, ids: SealedIds | None) -> None:
-        self._catalog, self._ids = sealed.catalog, ids
-
-    def find(self, ids: bytes) -> tuple[np.ndarray, Games | None]:
-        return self._archive().find(self._catalog, ids)
-
-    def may_hold(self, ids: bytes) -> bool:
-        return self._archive().may_hold(self._catalog, ids)
-
-    def _archive(self) -> SealedIds:
-        if self._ids is None:
-            raise no_archive()
-        return self._ids
-
-
-def no_archive() -> ArchiveError:
-    return ArchiveError("away", "the pool has games in an archive, and this process has none: start it with --archive")

@@ -8,7 +8,7 @@ import struct
 
 import numpy as np
 
-from ladderline_streams import packing
+from ladderline_streams.encoding import packing
 from ladderline_streams.receipts.layout import Place
 
 HASH_START, HASH_FACTOR, HASH_SHIFT = 0xCBF29CE484222325, 0x9E3779B97F4A7C15, 29

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ladderline.kernels import kernel_no_alloc
-from ladderline_streams import packing
+from ladderline_streams.encoding import packing
 from ladderline_streams.receipts.index import BLOCK_BITS, HASH_FACTOR, HASH_SHIFT, HASH_START
 
 _BLOCK_GAMES = 512

@@ -6,8 +6,7 @@ import numpy as np
 
 from ladderline.kernels import kernel_inline, kernel_no_alloc
 from ladderline_streams import limits
-from ladderline_streams.journal.ladder_steps import REASONS
-from ladderline_streams.json_kernels import (
+from ladderline_streams.encoding.json_kernels import (
     put_byte,
     put_digits,
     put_escaped,
@@ -15,7 +14,8 @@ from ladderline_streams.json_kernels import (
     put_integer,
     put_text,
 )
-from ladderline_streams.packed_messages import PackedMessages
+from ladderline_streams.encoding.packed_messages import PackedMessages
+from ladderline_streams.journal.ladder_steps import REASONS
 from ladderline_streams.receipts import layout
 from ladderline_streams.receipts.entries import read_field
 from ladderline_streams.receipts.layout import ENTRY_BYTES, HEADER_BYTES

@@ -7,8 +7,8 @@ from functools import partial
 
 from ladderline_streams.pool.pending_refit import PendingRefit
 from ladderline_streams.pool.view import RatingsView
+from ladderline_streams.runtime.tasks import computed
 from ladderline_streams.store.pool_writer import PoolWriter
-from ladderline_streams.tasks import computed
 
 _ROUNDS, _FEW_RECORDS = 12, 20
 _TURN_S, _TURN_PLAYERS = 0.001, 450

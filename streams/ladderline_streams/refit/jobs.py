@@ -9,14 +9,14 @@ from ladderline.scratch import bounded_heap
 from ladderline_streams import limits
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.lookup import ArchivedIds
+from ladderline_streams.archive.replay import replay_history
 from ladderline_streams.archive.sweeping import mend_by_reading
 from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Checkpoint, RefitDone
 from ladderline_streams.journal.sealing import Sealing
-from ladderline_streams.pool.checkpoint import replay_history
 from ladderline_streams.pool.history import History
-from ladderline_streams.pool.losses import in_parts
+from ladderline_streams.pool.ladder.losses import in_parts
 from ladderline_streams.receipts.layout import FORMAT as LOG_FORMAT
 from ladderline_streams.refit import compute
 from ladderline_streams.refit.background import ON_DEMAND, Background, background_threads
@@ -29,7 +29,7 @@ from ladderline_streams.refit.sealing import store_games, store_priors
 from ladderline_streams.refit.sources import Source, gather
 from ladderline_streams.refit.stage_writer import fill_stage
 from ladderline_streams.refit.subprocess_client import RefitJob, RefitResult
-from ladderline_streams.store.connection import Client
+from ladderline_streams.store.connection.client import Client
 from ladderline_streams.store.keys import PartitionKeys, PoolKeys
 from ladderline_streams.store.loading import read_pool
 from ladderline_streams.store.receipt_log import read_receipt_log
@@ -68,7 +68,7 @@ async def _read_history(
     resumes = not job.full_fit and extent is not None and extent.is_worth_resuming
     checkpoint, log = await read_pool(redis, keys, until=None if job.full_fit else job.covers, ratings=resumes)
     if checkpoint or log:
-        history = replay_history(checkpoint and checkpoint.history, log, ArchivedIds.of(archive))
+        history = replay_history(checkpoint, log, ArchivedIds(archive))
         if history.sealed.priors and history.version >= job.covers if job.full_fit else history.version == job.covers:
             return history, _last_refit(checkpoint) if checkpoint and resumes else None
     raise ServiceError("the pool changed in Redis while it was being read")
@@ -117,7 +117,7 @@ async def _stage(
         result.restatement = result.sealed.restatement
     is_full = (source.priors is None and job.may_tune) or history.sealed.has_new_priors
     report: dict[str, Any] = result.report | {"depth": "full" if is_full else "recent"}
-    reached = await fill_stage(redis, keys, job, result, sealing)
+    reached = await fill_stage(redis, keys, job, result, sealing, ArchivedIds(archive))
     return RefitResult(
         0.0,
         result.params,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ladderline.models.base import Curves
 from ladderline.models.live import Packed
-from ladderline_streams import packing
+from ladderline_streams.encoding import packing
 from ladderline_streams.pool.player_stats import PlayerStats
 from ladderline_streams.pool.ratings import SealedCounts
 

@@ -6,10 +6,9 @@ import numpy as np
 
 from ladderline_streams import limits
 from ladderline_streams.archive.files import Archive
-from ladderline_streams.errors import ArchiveError
+from ladderline_streams.errors import ArchiveError, no_archive
 from ladderline_streams.journal.sealing import ArchivedFile, Priors, Segment
 from ladderline_streams.pool.history import History
-from ladderline_streams.pool.sealed import no_archive
 from ladderline_streams.refit.compute import Start, refit
 from ladderline_streams.refit.priors import SealedState
 from ladderline_streams.refit.sealing import store_curves

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Iterator
 from functools import partial
 
+from ladderline_streams.archive.lookup import ArchivedIds
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Entry
 from ladderline_streams.journal.sealing import Sealing
@@ -14,7 +15,7 @@ from ladderline_streams.refit.checkpoint_commands import checkpoint_commands, cu
 from ladderline_streams.refit.compute import Refit
 from ladderline_streams.refit.subprocess_client import RefitJob
 from ladderline_streams.store.commands import everyone, part_commands
-from ladderline_streams.store.connection import Client
+from ladderline_streams.store.connection.client import Client
 from ladderline_streams.store.fence import Command, Fence
 from ladderline_streams.store.keys import PoolKeys
 from ladderline_streams.store.ladder_commands import id_commands
@@ -24,7 +25,9 @@ _FOLLOWING_ROUNDS, _FEW_RECORDS = 5, 40
 _LONGEST_REST_S = 0.01
 
 
-async def fill_stage(redis: Client, keys: PoolKeys, job: RefitJob, refit: Refit, sealing: Sealing | None) -> int:
+async def fill_stage(
+    redis: Client, keys: PoolKeys, job: RefitJob, refit: Refit, sealing: Sealing | None, ids: ArchivedIds
+) -> int:
     """Returns the version that the staged rows and boards have reached. `refit` and its history move on with them.
 
     If many records were logged since a new refit began, it takes them in, which spares the worker that work. Of a refit
@@ -37,12 +40,12 @@ async def fill_stage(redis: Client, keys: PoolKeys, job: RefitJob, refit: Refit,
     await write_bulk(checkpoint)
     view = RatingsView(history.pool, refit.ratings, history.settings) if job.tune else None
     if view is not None:
-        await write_bulk(_taken_in(await _many_records(redis, keys, history), keys, history, view, afresh=True))
+        await write_bulk(_taken_in(await _many_records(redis, keys, history), keys, history, view, ids, afresh=True))
     await write_bulk(curves)
     for _ in range(_FOLLOWING_ROUNDS):
         if view is None or not (entries := await _many_records(redis, keys, history)):
             break
-        await fence.write_each(_taken_in(entries, keys, history, view, afresh=False))
+        await fence.write_each(_taken_in(entries, keys, history, view, ids, afresh=False))
     await fence.write([("HSET", keys.refitted("fence"), "complete", 1, "indexed", history.ladder.rows)])
     return history.version
 
@@ -62,12 +65,13 @@ async def _many_records(redis: Client, keys: PoolKeys, history: History) -> list
 
 
 def _taken_in(
-    entries: list[Entry], keys: PoolKeys, history: History, view: RatingsView, *, afresh: bool
+    entries: list[Entry], keys: PoolKeys, history: History, view: RatingsView, ids: ArchivedIds, *, afresh: bool
 ) -> Iterator[Command]:
     """The steady boards are left to the worker, which knows what the live ones hold."""
     indexed = history.ladder.rows
     for entry in entries:
-        if (rating_input := history.apply(entry.offset, records.decode(entry.data)).rating_input) is not None:
+        record = records.decode(entry.data)
+        if rating_input := history.apply(entry.offset, record, ids.prefetch(history.query(record))).rating_input:
             view.absorb(rating_input)
     changes = view.changes()
     for part in view.parts() if afresh else changes.by_part():

@@ -11,7 +11,7 @@ from ladderline_streams.pool.ratings import Ratings
 from ladderline_streams.pool.view import RatingsView
 from ladderline_streams.settings import PoolSettings
 from ladderline_streams.store.blobs import read_blob
-from ladderline_streams.store.connection import Client, retry_redis
+from ladderline_streams.store.connection.client import Client, retry_redis
 from ladderline_streams.store.fence import Fence
 from ladderline_streams.store.keys import PoolKeys
 

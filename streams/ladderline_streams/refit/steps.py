@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from ladderline.models.registry import LIVE_MODELS
 from ladderline.times import now_ms
 from ladderline_streams import limits
+from ladderline_streams.archive.replay import replay_pool
 from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.journal import records
@@ -23,7 +24,7 @@ from ladderline_streams.refit import staging
 from ladderline_streams.refit.catching_up import catch_up
 from ladderline_streams.refit.subprocess_client import RefitJob, RefitResult
 from ladderline_streams.settings import PoolSettings
-from ladderline_streams.store.connection import retry_redis
+from ladderline_streams.store.connection.client import retry_redis
 from ladderline_streams.store.loading import read_log
 from ladderline_streams.store.pool_writer import PoolWriter
 from ladderline_streams.transport.contract import Transport
@@ -92,8 +93,8 @@ class RefitSteps:
             if self.is_current and pool.announcement is announcement:
                 entries = await retry_redis(lambda: read_log(fence.redis, keys, refit.covers + 1))
                 await fence.check()
-                ids = claim.partition.sealed_ids
-                claim.pools[pool.name] = await asyncio.to_thread(Pool.restore, checkpoint, entries, ids)
+                ids = claim.writer.sealed_ids
+                claim.pools[pool.name] = await asyncio.to_thread(replay_pool, checkpoint, entries, ids)
                 self.writer.reload(claim.pools[pool.name])
                 await claim.commit(None, also=[pool.name])
                 logger.info("pool %s: restored the refit of version %d", pool.name, announcement.offset)

@@ -17,7 +17,6 @@ from numba.core import event
 from ladderline.errors import LadderlineError
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.errors import ArchiveError, ServiceError
-from ladderline_streams.memory import collect_seldom, release_free_memory
 from ladderline_streams.refit import handover
 from ladderline_streams.refit.jobs import run_job
 from ladderline_streams.refit.subprocess_client import (
@@ -27,7 +26,8 @@ from ladderline_streams.refit.subprocess_client import (
     RefitJob,
     RefitResult,
 )
-from ladderline_streams.store.connection import REDIS_ERRORS, connect
+from ladderline_streams.runtime.memory import collect_seldom, release_free_memory
+from ladderline_streams.store.connection.client import REDIS_ERRORS, connect
 from ladderline_streams.store.fence import Fenced
 
 _NICENESS = 7

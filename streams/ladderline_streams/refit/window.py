@@ -9,10 +9,10 @@ from ladderline.games.growing_table import GrowingTable
 from ladderline.games.table import Games
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.segments import GameBlock, game_blocks
+from ladderline_streams.errors import no_archive
 from ladderline_streams.journal.sealing import Priors, Segment
 from ladderline_streams.pool.history import History
-from ladderline_streams.pool.losses import LOSS, losses_in
-from ladderline_streams.pool.sealed import no_archive
+from ladderline_streams.pool.ladder.losses import LOSS, losses_in
 from ladderline_streams.receipts.layout import VOID, statuses
 
 

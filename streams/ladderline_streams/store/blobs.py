@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from ladderline_streams.store.connection import Client
+from ladderline_streams.store.connection.client import Client
 from ladderline_streams.store.fence import Command
 
 READ_TRIES = 20

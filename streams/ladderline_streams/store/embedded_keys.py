@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 from ladderline_streams import limits
 from ladderline_streams.journal.records import Entry
-from ladderline_streams.store.connection import Client, Script
+from ladderline_streams.store.connection.client import Client, Script
 from ladderline_streams.store.kept_keys import KeyLost
 from ladderline_streams.store.keys import PartitionKeys
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from ladderline_streams import metrics
 from ladderline_streams.store import kept_keys
-from ladderline_streams.store.connection import Client, Script, retry_redis
-from ladderline_streams.store.script_connections import PackedWords
+from ladderline_streams.store.connection.client import Client, Script, retry_redis
+from ladderline_streams.store.connection.script_connections import PackedWords
 
 Command = Sequence[Any]
 """A Redis command of under 7,900 words (Lua unpacks no more), or `SWAP staged live`.

@@ -1,6 +1,6 @@
 """What holds up a worker's intake, kept in Redis for the APIs that run apart from it."""
 
-from ladderline_streams.store.connection import Client
+from ladderline_streams.store.connection.client import Client
 from ladderline_streams.store.keys import PartitionKeys
 
 _LASTS_MS = 3000

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.records import Checkpoint, Entry
 from ladderline_streams.store.blobs import READ_TRIES, Replaced, read_blob
-from ladderline_streams.store.connection import Client, Script
+from ladderline_streams.store.connection.client import Client, Script
 from ladderline_streams.store.keys import PoolKeys
 
 _LOG_PAGE = 256

@@ -10,22 +10,23 @@ import msgspec
 
 from ladderline.games.batch import SEPARATOR
 from ladderline_streams import limits
+from ladderline_streams.archive.lookup import ArchivedIds
+from ladderline_streams.archive.replay import replay_pool
+from ladderline_streams.encoding.packing import compress
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Configure, Entry, SettingsChange
-from ladderline_streams.packing import compress
 from ladderline_streams.pool.partition import Partition, Pending
 from ladderline_streams.pool.pool import Pool
 from ladderline_streams.pool.quarantine import Quarantine
 from ladderline_streams.pool.rows import Summary
-from ladderline_streams.pool.sealed import SealedIds
 from ladderline_streams.store import archive_faults
-from ladderline_streams.store.connection import Client, retry_redis
+from ladderline_streams.store.connection.client import Client, retry_redis
 from ladderline_streams.store.fence import Command, Fence
 from ladderline_streams.store.keys import FORMAT, PartitionKeys, partition_count_key
 from ladderline_streams.store.loading import read_pool
 from ladderline_streams.store.notices import Notice, encode_notice
 from ladderline_streams.store.pool_writer import PoolWriter, Stored
-from ladderline_streams.store.progress import stored_offset
+from ladderline_streams.store.reads.progress import stored_offset
 from ladderline_streams.store.upkeep import record_older_keys, wipe
 
 ALIVE_MS = 6000
@@ -70,11 +71,11 @@ class PartitionWriter:
         self.erased_until = -1
 
     async def claim(
-        self, partitions: int, ids: SealedIds | None = None, restore: Callable[[Fence], Awaitable[bool]] | None = None
+        self, partitions: int, ids: ArchivedIds | None = None, restore: Callable[[Fence], Awaitable[bool]] | None = None
     ) -> Partition:
         """Fence every earlier owner, then load what they committed. `restore` may fill a partition that is empty."""
         fence, keys = self.fence, self.keys
-        partition = Partition(keys.prefix, keys.number, ids=ids)
+        partition, self.sealed_ids = Partition(keys.prefix, keys.number), ids or ArchivedIds(None)
         await fence.read("SET", partition_count_key(keys.prefix), partitions)
         await fence.read("HSET", keys("state"), "token", self._token, "sequence", 0, "format", FORMAT)
         offset, torn = await fence.read("HMGET", keys("state"), "offset", "torn")
@@ -122,7 +123,7 @@ class PartitionWriter:
             return None
         try:
             return await asyncio.to_thread(
-                lambda: PoolWriter(self.fence, keys, Pool.restore(*stored, partition.sealed_ids), held)
+                lambda: PoolWriter(self.fence, keys, replay_pool(*stored, self.sealed_ids), held)
             )
         except Exception as error:
             if waiting is partition.quarantined.get(name):
@@ -206,7 +207,7 @@ class PartitionWriter:
             return [("HDEL", keys("quarantined"), name), ("HDEL", state, "quarantined")]
         data = msgspec.json.encode(quarantine)
         # A pool that failed at its first record still has a status, in which the cause can be read.
-        empty = Pool.born(name, -1, Configure(name, {})).summary()
+        empty = Pool.born(-1, Configure(name, {})).summary()
         return [
             ("HSET", keys("quarantined"), name, data),
             ("HSET", state, "quarantined", data),

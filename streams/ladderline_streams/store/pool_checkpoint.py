@@ -10,9 +10,9 @@ from ladderline_streams.archive import names
 from ladderline_streams.archive.blocks import BlockFile, BlockWriter
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.sweeping import CHECKPOINT
+from ladderline_streams.encoding.packing import compress, decompress
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.sealing import ArchivedFile
-from ladderline_streams.packing import compress, decompress
 from ladderline_streams.store.blobs import READ_TRIES
 from ladderline_streams.store.fence import Command, Fence
 from ladderline_streams.store.keys import PoolKeys

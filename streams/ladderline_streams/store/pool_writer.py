@@ -19,6 +19,7 @@ from ladderline_streams.pool.pool import Pool, PoolUpdate
 from ladderline_streams.pool.rows import FORMAT
 from ladderline_streams.pool.view import Changes, PlayerSet, RatingsView
 from ladderline_streams.receipts.index import RUNS
+from ladderline_streams.runtime.tasks import computed
 from ladderline_streams.store import notices
 from ladderline_streams.store.blobs import blob_commands
 from ladderline_streams.store.commands import everyone, name_commands, part_commands
@@ -32,7 +33,6 @@ from ladderline_streams.store.ladder_commands import (
     page_commands,
     profile_commands,
 )
-from ladderline_streams.tasks import computed
 
 _FEW_PAGES = 200
 _OWN_NODE = bytes(limits.STREAM_NODE_BYTES)

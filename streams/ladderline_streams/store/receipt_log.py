@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 
 from ladderline_streams.receipts.layout import PAGE_BYTES
-from ladderline_streams.store.connection import Client
+from ladderline_streams.store.connection.client import Client
 from ladderline_streams.store.fence import Command, Fence
 from ladderline_streams.store.keys import PoolKeys
 

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Sequence
 
 from ladderline_streams.store import kept_keys
-from ladderline_streams.store.connection import Client, on_node_of, retry_redis
+from ladderline_streams.store.connection.client import Client, on_node_of, retry_redis
 from ladderline_streams.store.fence import OVER_LOSSES, Command, Fence
 from ladderline_streams.store.keys import PartitionKeys, partition_count_key
 

@@ -1,11 +1,13 @@
 """What the agents need of a transport. None of them knows which one it has."""
 
+import asyncio
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from typing import Any, NamedTuple, Protocol
 
 from ladderline.errors import LadderlineError
 from ladderline_streams.journal.records import Entry
+from ladderline_streams.journal.routing import partition_of
 
 Message = tuple[bytes | None, bytes | None]
 """Key and value."""
@@ -102,3 +104,24 @@ class Transport(Protocol):
         """Wait until every message now on the games topic has been journalled or rejected."""
 
     async def close(self) -> None: ...
+
+
+async def journal_records(transport: Transport, by_pool: dict[str, list[bytes]]) -> dict[str, list[int]]:
+    """Append each pool's records in order, pools side by side. Returns their offsets."""
+    offsets: dict[str, list[int]] = {}
+
+    async def append(pool: str, run: list[bytes]) -> None:
+        partition = partition_of(pool, transport.partitions)
+        offsets[pool] = [await transport.append(partition, pool, record) for record in run]
+
+    pools = list(by_pool.items())
+    if len(pools) == 1:
+        await append(*pools[0])
+        return offsets
+    for first in range(0, len(pools), 128):
+        for outcome in await asyncio.gather(
+            *(append(*each) for each in pools[first : first + 128]), return_exceptions=True
+        ):
+            if outcome is not None:
+                raise outcome
+    return offsets

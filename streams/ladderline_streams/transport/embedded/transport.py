@@ -11,7 +11,7 @@ from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.records import Entry
 from ladderline_streams.journal.rejections import names_any
 from ladderline_streams.store import embedded_keys
-from ladderline_streams.store.connection import REDIS_ERRORS, Client
+from ladderline_streams.store.connection.client import REDIS_ERRORS, Client
 from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.transport.contract import Condition, JournalReader, Message, Publisher
 

@@ -10,8 +10,8 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import KafkaError, UnknownTopicOrPartitionError, for_code
 from aiokafka.protocol.metadata import MetadataRequest
 
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.transport.kafka import internals
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.clients import DEADLINE_S
 from ladderline_streams.transport.kafka.network import new_client
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.clients import DEADLINE_S, failing_as, stop_client
 from ladderline_streams.transport.kafka.network import new_client
 

@@ -10,9 +10,9 @@ from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.errors import CommitFailedError, IllegalStateError
 
 from ladderline_streams import limits
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.tasks import until_one_ends
+from ladderline_streams.runtime.tasks import until_one_ends
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.clients import poll
 from ladderline_streams.transport.kafka.consumers import consumer, group_options, reading
 from ladderline_streams.transport.kafka.internals import as_game_messages, tolerate_header_names

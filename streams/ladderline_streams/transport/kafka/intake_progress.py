@@ -5,8 +5,8 @@ import asyncio
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.admin import describe_topics, retrying
 from ladderline_streams.transport.kafka.consumers import ask
 

@@ -10,9 +10,9 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
 from ladderline_streams import limits
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.journal.records import Entry
 from ladderline_streams.transport.contract import JournalError
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.clients import poll
 from ladderline_streams.transport.kafka.consumers import ask, consumer, reading
 

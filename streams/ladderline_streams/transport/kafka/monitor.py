@@ -10,9 +10,9 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import GroupAuthorizationFailedError
 
 from ladderline_streams import metrics
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.tasks import Trouble, retry_service, until_one_ends
+from ladderline_streams.runtime.tasks import Trouble, retry_service, until_one_ends
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.admin import describe_topics
 from ladderline_streams.transport.kafka.consumers import ask, consumer
 from ladderline_streams.transport.kafka.intake_progress import committed_offsets

@@ -20,9 +20,9 @@ from aiokafka.protocol.commit import OffsetFetchRequest
 from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import Refused
 from ladderline_streams.transport.kafka import internals
+from ladderline_streams.transport.kafka.access import KafkaAccess
 
 T = TypeVar("T")
 _Attempt = Callable[[], Coroutine[Any, Any, T]]

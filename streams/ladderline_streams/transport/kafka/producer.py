@@ -8,9 +8,9 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.producer.message_accumulator import BatchBuilder
 
 from ladderline_streams import limits
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.transport.contract import Message
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.clients import DEADLINE_S, failing_as, stop_client
 from ladderline_streams.transport.kafka.network import new_client
 

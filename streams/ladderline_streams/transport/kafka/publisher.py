@@ -7,9 +7,9 @@ from typing import Self
 
 from ladderline.times import now_ms
 from ladderline_streams import limits
-from ladderline_streams.connections import KafkaAccess
-from ladderline_streams.packed_messages import PackedMessages
+from ladderline_streams.encoding.packed_messages import PackedMessages
 from ladderline_streams.transport.contract import Message
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.internals import EncodedBatch
 from ladderline_streams.transport.kafka.producer import Producer
 from ladderline_streams.transport.kafka.record_batches import record_batches, warm_up

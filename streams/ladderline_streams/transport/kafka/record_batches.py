@@ -8,8 +8,8 @@ import numpy as np
 from aiokafka.record.util import calc_crc32c
 
 from ladderline.kernels import kernel_inline, kernel_no_alloc
-from ladderline_streams.json_kernels import put_byte, put_text
-from ladderline_streams.packed_messages import PackedMessages
+from ladderline_streams.encoding.json_kernels import put_byte, put_text
+from ladderline_streams.encoding.packed_messages import PackedMessages
 
 _UNCHECKED = struct.Struct(">qiibI")
 """Base offset, length from the next field on, leader epoch, version, and the checksum of all that follows."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import TopicAuthorizationFailedError
 
-from ladderline_streams.connections import KafkaAccess
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.admin import Topic, count_brokers, describe_topics, topic_settings
 
 SAFE_REPLICAS = 3

@@ -9,8 +9,8 @@ from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from ladderline_streams import limits
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import Refused
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.admin import admin_client, describe_topics, retrying
 from ladderline_streams.transport.kafka.clients import failing_as
 from ladderline_streams.transport.kafka.topic_safety import REQUIRED, SAFE_REPLICAS, Severity, find_weaknesses

@@ -11,12 +11,12 @@ from typing import Any
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import Refused, ServiceError
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import CheckpointMark, Entry, ForeignRecord, PartitionCount
-from ladderline_streams.tasks import Trouble
+from ladderline_streams.runtime.tasks import Trouble
 from ladderline_streams.transport.contract import Condition, JournalError, JournalReader, Publisher
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.admin import admin_client, retrying
 from ladderline_streams.transport.kafka.clients import DEADLINE_S, failing_as
 from ladderline_streams.transport.kafka.consumers import Membership, ask, consumer

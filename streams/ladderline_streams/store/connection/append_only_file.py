@@ -8,7 +8,7 @@ from redis.exceptions import ResponseError
 
 from ladderline_streams import limits
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.store.connection import Client
+from ladderline_streams.store.connection.client import Client
 
 logger = logging.getLogger(__name__)
 _LOOK_S = 0.05

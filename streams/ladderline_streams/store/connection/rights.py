@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from redis.exceptions import NoPermissionError
 
-from ladderline_streams.store.connection import Client, is_cluster
+from ladderline_streams.store.connection.client import Client, is_cluster
 from ladderline_streams.store.keys import PartitionKeys, partition_count_key
 
 # An example of each command, since Redis judges only whole ones. K stands for a key.

@@ -12,10 +12,10 @@ from contextlib import contextmanager
 from typing import Self
 
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.store.connection import REDIS_ERRORS, Client
+from ladderline_streams.store.connection.client import REDIS_ERRORS, Client
 from ladderline_streams.store.keys import PoolKeys
 from ladderline_streams.store.notices import Notice
-from ladderline_streams.store.reader_notices import Subscriptions
+from ladderline_streams.store.reads.subscriptions import Subscriptions
 
 logger = logging.getLogger(__name__)
 

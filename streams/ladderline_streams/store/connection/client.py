@@ -19,9 +19,9 @@ from redis.backoff import NoBackoff
 from ladderline_streams import limits
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.store import kept_keys
-from ladderline_streams.store.addresses import Address, host_text, parse_address, with_hosts, without_secrets
-from ladderline_streams.store.script_connections import PackedWords, ScriptConnections
-from ladderline_streams.store.sentinel import Sentinels, ToPrimary
+from ladderline_streams.store.connection.addresses import Address, host_text, parse_address, with_hosts, without_secrets
+from ladderline_streams.store.connection.script_connections import PackedWords, ScriptConnections
+from ladderline_streams.store.connection.sentinel import Sentinels, ToPrimary
 
 T = TypeVar("T")
 logger = logging.getLogger(__name__)

@@ -8,12 +8,12 @@ import time
 from ladderline.errors import InputError
 from ladderline_streams.agents.checkpoints import resume_lost_journal, starting_point
 from ladderline_streams.errors import ServiceError
+from ladderline_streams.runtime.tasks import until_one_ends
 from ladderline_streams.service import Connected, Servers, Work, connected
-from ladderline_streams.store.connection import retry_redis
+from ladderline_streams.store.connection.client import retry_redis
 from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.store.partition_writer import forget
-from ladderline_streams.store.progress import partition_state, stored_offset
-from ladderline_streams.tasks import until_one_ends
+from ladderline_streams.store.reads.progress import partition_state, stored_offset
 
 logger = logging.getLogger(__name__)
 

@@ -16,9 +16,9 @@ from ladderline.errors import EventError, InputError
 from ladderline.games.events import parse_event
 from ladderline.times import now_ms
 from ladderline_streams import limits
-from ladderline_streams.connections import KafkaAccess
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.routing import partition_of
+from ladderline_streams.transport.kafka.access import KafkaAccess
 
 T = TypeVar("T")
 logger = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ from ladderline_streams.journal import records
 from ladderline_streams.journal.records import SettingsChange
 from ladderline_streams.pool.quarantine import Quarantine
 from ladderline_streams.settings import Settings
-from ladderline_streams.store.connection import Client, Script
+from ladderline_streams.store.connection.client import Client, Script
 from ladderline_streams.store.keys import FORMAT, PartitionKeys, PoolKeys, partition_count_key
 
 _POOL = Script("""#!lua flags=no-writes

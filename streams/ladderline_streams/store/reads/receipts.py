@@ -15,10 +15,10 @@ from ladderline_streams.pool.rows import Summary, row_type
 from ladderline_streams.receipts import layout
 from ladderline_streams.receipts.index import BLOCK_BITS, PLACE, RUNS, id_hash, places_in_block
 from ladderline_streams.receipts.layout import ENTRY_BYTES, HEADER_BYTES, PAGE_BYTES, Place
-from ladderline_streams.store.connection import REDIS_ERRORS
-from ladderline_streams.store.reader import Reader, pool_script
-from ladderline_streams.store.reader_commits import Looks
-from ladderline_streams.tasks import computed
+from ladderline_streams.runtime.tasks import computed
+from ladderline_streams.store.connection.client import REDIS_ERRORS
+from ladderline_streams.store.reads.commits import Looks
+from ladderline_streams.store.reads.reader import Reader, pool_script
 
 _IDS_AT_ONCE = 250
 _NAMES_AT_ONCE = 5000

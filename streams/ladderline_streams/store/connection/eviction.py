@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 
 from ladderline_streams import metrics
-from ladderline_streams.store.connection import REDIS_ERRORS, Client, eviction_risk, info_by_server
+from ladderline_streams.store.connection.client import REDIS_ERRORS, Client, eviction_risk, info_by_server
 
 logger = logging.getLogger(__name__)
 _LOOK_EVERY_S = 2.0

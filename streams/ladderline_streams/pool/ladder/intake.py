@@ -9,8 +9,9 @@ from ladderline.games.table import NEVER, Games
 from ladderline.times import DAY_MS
 from ladderline_streams import limits
 from ladderline_streams.journal.ladder_steps import TaskKey
-from ladderline_streams.pool.ladder import Ladder
-from ladderline_streams.pool.ladder_tasks import (
+from ladderline_streams.pool.ladder.seasons import scheduled_season
+from ladderline_streams.pool.ladder.state import Ladder
+from ladderline_streams.pool.ladder.tasks import (
     FIRST_PLACEMENT,
     GamesTask,
     MergeTask,
@@ -20,7 +21,6 @@ from ladderline_streams.pool.ladder_tasks import (
     SeedTask,
 )
 from ladderline_streams.pool.rating_input import Account
-from ladderline_streams.pool.seasons import scheduled_season
 from ladderline_streams.receipts.layout import COUNTED, HISTORY, VOID
 from ladderline_streams.settings import PoolSettings
 

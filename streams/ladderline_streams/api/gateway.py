@@ -1,6 +1,5 @@
 """The API's way into the journal: events, settings, requests for refits, drops and erasures."""
 
-import asyncio
 import secrets
 from collections.abc import Sequence
 from functools import partial
@@ -13,33 +12,12 @@ from ladderline_streams.errors import Busy, NoSuchPool, RefitFailed, ServiceErro
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Drop, Erasure, EventBatch, Fragment, PoolOverrides, Record, RefitRequest
 from ladderline_streams.journal.routing import partition_of
-from ladderline_streams.store import progress
-from ladderline_streams.store.connection import REDIS_ERRORS, Client, retry_redis
+from ladderline_streams.runtime.tasks import computed
+from ladderline_streams.store.connection.client import REDIS_ERRORS, Client, retry_redis
 from ladderline_streams.store.keys import PartitionKeys, PoolKeys
-from ladderline_streams.store.reader_commits import Looks
-from ladderline_streams.tasks import computed
-from ladderline_streams.transport.contract import Transport
-
-
-async def journal_records(transport: Transport, by_pool: dict[str, list[bytes]]) -> dict[str, list[int]]:
-    """Append each pool's records in order, pools side by side. Returns their offsets."""
-    offsets: dict[str, list[int]] = {}
-
-    async def append(pool: str, run: list[bytes]) -> None:
-        partition = partition_of(pool, transport.partitions)
-        offsets[pool] = [await transport.append(partition, pool, record) for record in run]
-
-    pools = list(by_pool.items())
-    if len(pools) == 1:
-        await append(*pools[0])
-        return offsets
-    for first in range(0, len(pools), 128):
-        for outcome in await asyncio.gather(
-            *(append(*each) for each in pools[first : first + 128]), return_exceptions=True
-        ):
-            if outcome is not None:
-                raise outcome
-    return offsets
+from ladderline_streams.store.reads import progress
+from ladderline_streams.store.reads.commits import Looks
+from ladderline_streams.transport.contract import Transport, journal_records
 
 
 class Submitted(NamedTuple):

@@ -13,7 +13,7 @@ from weakref import WeakSet
 from redis import exceptions
 from redis.asyncio import ConnectionPool, Redis
 
-from ladderline_streams.store.addresses import Host, host_text
+from ladderline_streams.store.connection.addresses import Host, host_text
 
 logger = logging.getLogger(__name__)
 _ASK_EVERY_S = 0.5

@@ -10,9 +10,9 @@ from ladderline.games.ledger import Ledger
 from ladderline.models.ladder import START
 from ladderline_streams.journal.ladder_steps import REASONS, AdjustmentStep, GameStep, RanksStep, SeasonStep
 from ladderline_streams.journal.records import Receipts
-from ladderline_streams.pool.ladder_tasks import PlaceTask, RefundTask, TaskQueue
-from ladderline_streams.pool.losses import losses_in
-from ladderline_streams.pool.seasons import FINAL, Seasons
+from ladderline_streams.pool.ladder.losses import losses_in
+from ladderline_streams.pool.ladder.seasons import FINAL, Seasons
+from ladderline_streams.pool.ladder.tasks import PlaceTask, RefundTask, TaskQueue
 from ladderline_streams.pool.tags import TagSets
 from ladderline_streams.receipts import layout
 from ladderline_streams.receipts.layout import COUNTED, HISTORY, PAGE_BYTES, VOID

@@ -12,21 +12,21 @@ import orjson
 from ladderline.errors import check_format
 from ladderline_streams.archive.curve_files import sealed_curve
 from ladderline_streams.archive.files import Archive
-from ladderline_streams.errors import NoSuchPool, ServiceError
+from ladderline_streams.errors import NoSuchPool, ServiceError, no_archive
 from ladderline_streams.journal.sealing import Catalog
 from ladderline_streams.pool import curves
 from ladderline_streams.pool.boards import BAND, RANKED
 from ladderline_streams.pool.quarantine import Quarantine
 from ladderline_streams.pool.rows import Summary, row_type
-from ladderline_streams.pool.sealed import no_archive
-from ladderline_streams.store import archive_faults, progress
+from ladderline_streams.store import archive_faults
 from ladderline_streams.store.archive_faults import Fault
 from ladderline_streams.store.blobs import READ_TRIES, Replaced, read_blob
 from ladderline_streams.store.commands import SEARCH_END, search_text
-from ladderline_streams.store.connection import Client, Script
+from ladderline_streams.store.connection.client import Client, Script
 from ladderline_streams.store.keys import FORMAT, PartitionKeys, PoolKeys
 from ladderline_streams.store.loading import StoredPool, read_pool
-from ladderline_streams.store.players import Players
+from ladderline_streams.store.reads import progress
+from ladderline_streams.store.reads.players import Players
 
 _SCAN_PLAYERS = 1000
 _FIELDS_AT_ONCE = 5000

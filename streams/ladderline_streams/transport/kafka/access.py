@@ -9,7 +9,7 @@ from typing import Any
 
 from ladderline.errors import InputError
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.kafka_tokens import check_extensions, token_provider
+from ladderline_streams.transport.kafka.tokens import check_extensions, token_provider
 
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
 

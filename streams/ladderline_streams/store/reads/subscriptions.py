@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
 
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.store.connection import REDIS_ERRORS, Client, on_node_of
+from ladderline_streams.store.connection.client import REDIS_ERRORS, Client, on_node_of
 from ladderline_streams.store.keys import PoolKeys
 from ladderline_streams.store.notices import Notice, decode_notice
 

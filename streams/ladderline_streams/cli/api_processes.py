@@ -17,8 +17,8 @@ from prometheus_client.multiprocess import mark_process_dead
 
 from ladderline_streams import metrics
 from ladderline_streams.errors import ServiceError
+from ladderline_streams.runtime.tasks import until_one_ends
 from ladderline_streams.service import Http, Servers, listening, serve_on
-from ladderline_streams.tasks import until_one_ends
 
 logger = logging.getLogger(__name__)
 

@@ -1,0 +1,38 @@
+"""Loading a pool from its checkpoint and the log since. With no checkpoint, the log starts with the pool's settings."""
+
+from collections.abc import Sequence
+from typing import cast
+
+from ladderline_streams.archive.lookup import ArchivedIds
+from ladderline_streams.journal import records
+from ladderline_streams.journal.records import Checkpoint, Configure, Entry
+from ladderline_streams.pool.checkpoint import unpack_history
+from ladderline_streams.pool.history import History
+from ladderline_streams.pool.pool import Pool
+
+
+def replay_pool(checkpoint: Checkpoint | None, log: Sequence[Entry], ids: ArchivedIds) -> Pool:
+    """It comes out as it was committed, bit for bit."""
+    pool = Pool.restore(checkpoint) if checkpoint else Pool.born(log[0].offset, _settings(log))
+    for entry in log[checkpoint is None :]:
+        record = records.decode(entry.data)
+        pool.apply(entry, record, ids.prefetch(pool.history.query(record)))
+    pool.update()
+    return pool
+
+
+def replay_history(checkpoint: Checkpoint | None, log: Sequence[Entry], ids: ArchivedIds) -> History:
+    """Without the models, for a refit or an export."""
+    if checkpoint is None:
+        history = History(_settings(log).pool, log[0].offset, _settings(log).values)
+    else:
+        history = unpack_history(checkpoint.history)
+    for entry in log[checkpoint is None :]:
+        record = records.decode(entry.data)
+        history.apply(entry.offset, record, ids.prefetch(history.query(record)))
+        history.ladder.unwritten_pages.clear()
+    return history
+
+
+def _settings(log: Sequence[Entry]) -> Configure:
+    return cast(Configure, records.decode(log[0].data))

@@ -1,0 +1,1 @@
+"""Bytes for other processes: packed arrays, and JSON written by kernels."""

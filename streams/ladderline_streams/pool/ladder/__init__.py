@@ -1,0 +1,1 @@
+"""The ladder: its state, and the tasks that still need receipts."""

@@ -1,0 +1,1 @@
+"""What every process needs: logging, memory management, concurrency and compilation."""

@@ -1,0 +1,1 @@
+"""Connecting to Redis, and what the server must allow."""

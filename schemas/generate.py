@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, TypeAdapter, create_model
 
 from ladderline.models.registry import LADDER, boards
-from ladderline_streams.api import ladder_schemas, requests, schemas
-from ladderline_streams.api.schemas import Shape
+from ladderline_streams.api.schemas import answers, ladder, requests
+from ladderline_streams.api.schemas.answers import Shape
 from ladderline_streams.pool import snapshots
 
 FOLDER = Path(__file__).parent
@@ -19,7 +19,7 @@ def _fields(shape: Any, *names: str) -> dict[str, Any]:
 
 
 def _player(name: str, models: list[str]) -> Any:
-    fields = _fields(schemas.Player, "pool", "player", "version", "games", "last_played", *models)
+    fields = _fields(answers.Player, "pool", "player", "version", "games", "last_played", *models)
     return create_model(name, hidden=(bool, False), **fields)
 
 
@@ -41,8 +41,8 @@ Manifest = create_model(
     "Manifest",
     type=(Literal["manifest"], ...),
     format=(Literal[snapshots.FORMAT], ...),
-    **_fields(schemas.PoolHeadline, "pool", "version", "games", "players", "as_of", "period", "settled_until"),
-    **_fields(schemas.PoolHeadline, "params", "restating"),
+    **_fields(answers.PoolHeadline, "pool", "version", "games", "players", "as_of", "period", "settled_until"),
+    **_fields(answers.PoolHeadline, "params", "restating"),
     chunks=(int, ...),
     checksum=(Annotated[str, Field(pattern="^sha256:[0-9a-f]{64}$")], ...),
 )
@@ -63,7 +63,7 @@ class Rejection(Shape):
 TOPICS: dict[str, tuple[Any, str]] = {
     "games": (requests.Event, "One event, without its envelope. Rules between fields are not expressed here."),
     "ratings": (RatedPlayer, "A player's newest values. The key is pool/player."),
-    "receipts": (ladder_schemas.Receipt, "What a game or an adjustment did to the ladder. The key is pool/id."),
+    "receipts": (ladder.Receipt, "What a game or an adjustment did to the ladder. The key is pool/id."),
     "snapshots": (Chunk | Manifest, "A part of a pool's snapshot. The key is pool/index or pool/manifest."),
     "rejected": (Rejection, "A message that was set aside, and why."),
 }

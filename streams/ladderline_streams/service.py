@@ -17,7 +17,7 @@ from ladderline.errors import InputError
 from ladderline_streams.api.app import create_app, create_probe_app
 from ladderline_streams.api.context import Access, Context
 from ladderline_streams.api.gateway import Gateway
-from ladderline_streams.api.server import HttpServer
+from ladderline_streams.api.http.server import HttpServer
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.envelopes.registry import SchemaRegistry
 from ladderline_streams.errors import ServiceError

@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from ladderline_streams.api.schemas import PoolStatus
+from ladderline_streams.api.schemas.answers import PoolStatus
 from tests.browser.parts import board_names, board_row, expect_to_fit, listed, panel, wins
 from tests.servers import wait_until
 

@@ -4,7 +4,7 @@ import json
 import random
 from contextlib import contextmanager
 
-from ladderline_streams.api import ladder_schemas, schemas
+from ladderline_streams.api.schemas import answers, ladder
 from tests.servers import wait_until
 
 DAY_S = 86_400
@@ -12,20 +12,20 @@ START_S = 1_700_006_400
 """Midnight, UTC."""
 
 _SHAPES = {
-    "": schemas.PoolStatus,
-    "leaderboard": schemas.Leaderboard,
-    "friends": schemas.Leaderboard,
-    "players": schemas.Players,
-    "search": schemas.Players,
-    "recent": schemas.RecentGames,
-    "history": schemas.History,
-    "predict": schemas.Prediction,
-    "opponents": schemas.Opponents,
-    "restatement": schemas.Restatement,
-    "receipt": ladder_schemas.Receipt,
-    "receipts": ladder_schemas.Receipts,
-    "seasons": ladder_schemas.Seasons,
-    "distribution": ladder_schemas.Distribution,
+    "": answers.PoolStatus,
+    "leaderboard": answers.Leaderboard,
+    "friends": answers.Leaderboard,
+    "players": answers.Players,
+    "search": answers.Players,
+    "recent": answers.RecentGames,
+    "history": answers.History,
+    "predict": answers.Prediction,
+    "opponents": answers.Opponents,
+    "restatement": answers.Restatement,
+    "receipt": ladder.Receipt,
+    "receipts": ladder.Receipts,
+    "seasons": ladder.Seasons,
+    "distribution": ladder.Distribution,
 }
 
 
@@ -74,7 +74,7 @@ class RemotePool:
         body = [{**event, "pool": self.name} for event in events]
         response = self.service.http.post("/v1/games", json=body, params={"wait": True})
         assert response.status_code == 200, response.text
-        ladder_schemas.Rated.model_validate_json(response.content, strict=True, extra="forbid")
+        ladder.Rated.model_validate_json(response.content, strict=True, extra="forbid")
         return response.json()["receipts"]
 
     def configure(self, values):

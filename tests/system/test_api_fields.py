@@ -4,7 +4,7 @@ import pytest
 
 import ladderline
 from ladderline_streams import limits
-from ladderline_streams.api import forecast_schemas
+from ladderline_streams.api.schemas import forecast
 from ladderline_streams.client import Client
 from tests.system.remote_pool import RemotePool, league
 
@@ -40,7 +40,7 @@ def test_a_field_is_predicted_as_the_library_does(played, client, fit, sides):
     expected = [pytest.approx(each, abs=1e-3) for each in fit.predict_ranked(sides)]
     assert client.predict_ranked(sides) == expected
     answer = post(played, "predict", {"sides": sides})
-    forecast_schemas.RankedPrediction.model_validate_json(answer.content, strict=True, extra="forbid")
+    forecast.RankedPrediction.model_validate_json(answer.content, strict=True, extra="forbid")
     if all(isinstance(side, str) for side in sides):
         assert played.ask("predict", side=sides).json() == answer.json()
 
@@ -67,7 +67,7 @@ def test_the_largest_field_is_answered(client):
 def test_a_lobby_is_balanced_as_evenly_as_the_library_does(played, client, fit, count, sides):
     lobby = {"players": PLAYERS[:count], "parties": [["p0", "p1"]], "sides": sides, "limit": 2}
     answer = post(played, "balance", lobby)
-    forecast_schemas.Splits.model_validate_json(answer.content, strict=True, extra="forbid")
+    forecast.Splits.model_validate_json(answer.content, strict=True, extra="forbid")
     assert ("p_a" in answer.json()["splits"][0]) == (sides == 2)
     for served, own in zip(client.balance(**lobby), fit.balance(**lobby), strict=True):
         assert sorted(served.p_first) == pytest.approx(sorted(own.p_first), abs=1e-3)

@@ -6,11 +6,11 @@ from contextlib import aclosing
 import httpx
 import pytest
 
-from ladderline_streams.api import batching
 from ladderline_streams.api.app import create_app
-from ladderline_streams.api.batching import Batcher
 from ladderline_streams.api.context import Access, Context
 from ladderline_streams.api.dispatch import DispatchMiddleware
+from ladderline_streams.api.reads import batching
+from ladderline_streams.api.reads.batching import Batcher
 from ladderline_streams.store.connection.client import connect
 from ladderline_streams.store.notices import Notice, encode_notice
 from ladderline_streams.store.reads import commits as reader_commits

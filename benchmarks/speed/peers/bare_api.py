@@ -14,7 +14,7 @@ from aiokafka import AIOKafkaProducer
 from fastapi import FastAPI, Request, Response
 from redis.asyncio import Redis
 
-from ladderline_streams.api.server import HttpServer
+from ladderline_streams.api.http.server import HttpServer
 
 app, redis = FastAPI(openapi_url=None), Redis.from_url(sys.argv[1], protocol=2, socket_timeout=None)
 

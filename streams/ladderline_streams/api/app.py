@@ -10,7 +10,18 @@ from fastapi import FastAPI, Request, Response
 from fastapi.routing import APIRoute
 
 from ladderline import __version__
-from ladderline_streams.api import (
+from ladderline_streams.api.auth import guards
+from ladderline_streams.api.context import Context
+from ladderline_streams.api.description import describe
+from ladderline_streams.api.dispatch import DirectRoute, DispatchMiddleware
+from ladderline_streams.api.http.bodies import Bodies
+from ladderline_streams.api.http.middleware import ResponseMiddleware
+from ladderline_streams.api.http.responses import Json, handle_errors, refusals
+from ladderline_streams.api.http.warnings import WarningsMiddleware
+from ladderline_streams.api.reads.batching import Batcher
+from ladderline_streams.api.reads.feeds import Feeds
+from ladderline_streams.api.reads.forecasting import Forecaster
+from ladderline_streams.api.routes import (
     balance,
     downloads,
     health,
@@ -24,18 +35,7 @@ from ladderline_streams.api import (
     sse,
     writes,
 )
-from ladderline_streams.api.access import guards
-from ladderline_streams.api.batching import Batcher
-from ladderline_streams.api.bodies import Bodies
-from ladderline_streams.api.context import Context
-from ladderline_streams.api.description import describe
-from ladderline_streams.api.dispatch import DirectRoute, DispatchMiddleware
-from ladderline_streams.api.feeds import Feeds
-from ladderline_streams.api.forecasting import Forecaster
-from ladderline_streams.api.middleware import ResponseMiddleware
-from ladderline_streams.api.page import add_page
-from ladderline_streams.api.responses import Json, handle_errors, refusals
-from ladderline_streams.api.warnings import WarningsMiddleware
+from ladderline_streams.api.routes.page import add_page
 from ladderline_streams.store.reads.commits import Commits
 from ladderline_streams.store.reads.reader import Reader
 

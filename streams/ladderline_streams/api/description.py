@@ -6,8 +6,8 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
-from ladderline_streams.api import forecast_schemas, requests
 from ladderline_streams.api.context import Access
+from ladderline_streams.api.schemas import forecast, requests
 
 _REFERENCE = "#/components/schemas/{model}"
 _TOKENS = {
@@ -18,8 +18,8 @@ _BODIES: dict[str, Any] = {
     "/v1/games": requests.Events,
     "/v1/erase": requests.Erasure,
     "/v1/pools/{pool}/players": requests.Lookup,
-    "/v1/pools/{pool}/predict": forecast_schemas.Pairings,
-    "/v1/pools/{pool}/balance": forecast_schemas.Lobby,
+    "/v1/pools/{pool}/predict": forecast.Pairings,
+    "/v1/pools/{pool}/balance": forecast.Lobby,
 }
 
 

@@ -12,8 +12,8 @@ from fastapi import Request, Response
 from fastapi.routing import APIRoute
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from ladderline_streams.api.responses import EXPECTED_ERRORS, refuse
-from ladderline_streams.api.warnings import query_of
+from ladderline_streams.api.http.responses import EXPECTED_ERRORS, refuse
+from ladderline_streams.api.http.warnings import query_of
 
 _POOLS = "/v1/pools/"
 

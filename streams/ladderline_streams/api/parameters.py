@@ -7,9 +7,9 @@ from pydantic import StringConstraints
 
 from ladderline.limits import NAME_CHARACTERS
 from ladderline.models.registry import boards
-from ladderline_streams.api.batching import Batcher
 from ladderline_streams.api.context import Context
 from ladderline_streams.api.gateway import Gateway
+from ladderline_streams.api.reads.batching import Batcher
 from ladderline_streams.pool.rows import Summary
 from ladderline_streams.store.reads.reader import Reader
 

@@ -7,7 +7,7 @@ from pydantic import Field, RootModel
 from ladderline import limits as event_limits
 from ladderline_streams import limits
 from ladderline_streams.api.parameters import POOL_PATTERN, Name
-from ladderline_streams.api.schemas import Shape
+from ladderline_streams.api.schemas.answers import Shape
 
 Id = Name | Annotated[int, Field(ge=-(2**63), le=2**64 - 1)]
 Side = Id | Annotated[list[Id], Field(min_length=1, max_length=event_limits.SIDE_PLAYERS)]

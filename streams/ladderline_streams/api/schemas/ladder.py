@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from ladderline_streams.api.schemas import Accepted, Shape, Versioned
+from ladderline_streams.api.schemas.answers import Accepted, Shape, Versioned
 
 
 class ReceiptEntry(Shape):

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ladderline_streams.api.ladder_schemas import Receipt
-from ladderline_streams.api.schemas import Player, Point, Shape
+from ladderline_streams.api.schemas.answers import Player, Point, Shape
+from ladderline_streams.api.schemas.ladder import Receipt
 
 
 class Erased(Shape):

@@ -10,9 +10,9 @@ from typing import Any
 from fastapi import APIRouter, HTTPException, Request, Response
 
 from ladderline_streams import limits
+from ladderline_streams.api.http.responses import refusals
+from ladderline_streams.api.http.streaming import LINES, Streamed, streamed
 from ladderline_streams.api.parameters import PoolName, reader_of
-from ladderline_streams.api.responses import refusals
-from ladderline_streams.api.streaming import LINES, Streamed, streamed
 from ladderline_streams.encoding.packing import decompress
 from ladderline_streams.errors import Busy, ServiceError
 from ladderline_streams.store.reads.reader import Reader, Status
@@ -70,7 +70,7 @@ async def _export(request: Request, pool: str, what: str) -> Response:
 async def exporting(request: Request) -> AsyncIterator[Any]:
     """A turn to hold a whole pool. It gives the module `exports`, which loads the models, and Numba with them."""
     async with _turn(request.app.state.downloads.exports, "exports"):
-        yield await asyncio.to_thread(import_module, "ladderline_streams.api.exports")
+        yield await asyncio.to_thread(import_module, "ladderline_streams.api.reads.exports")
 
 
 async def _published(reader: Reader, pool: str) -> None:

@@ -7,11 +7,11 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 
-from ladderline_streams.api import views
-from ladderline_streams.api.feeds import Listener, frame, ratings_frame
+from ladderline_streams.api.http.responses import refusals
+from ladderline_streams.api.http.streaming import Streamed, streamed
 from ladderline_streams.api.parameters import PoolName, reader_of
-from ladderline_streams.api.responses import refusals
-from ladderline_streams.api.streaming import Streamed, streamed
+from ladderline_streams.api.reads import views
+from ladderline_streams.api.reads.feeds import Listener, frame, ratings_frame
 from ladderline_streams.pool.rows import Summary
 from ladderline_streams.store.reads.reader import Reader
 

@@ -12,7 +12,7 @@ import orjson
 
 from ladderline.errors import LadderlineError
 from ladderline_streams import limits, metrics
-from ladderline_streams.api import views
+from ladderline_streams.api.reads import views
 from ladderline_streams.errors import Busy, NoSuchPool, ServiceError
 from ladderline_streams.pool import rows
 from ladderline_streams.store.connection.client import REDIS_ERRORS

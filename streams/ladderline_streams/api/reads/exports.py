@@ -12,7 +12,7 @@ from ladderline.games.batch import SEPARATOR, pack_strings
 from ladderline.games.erasures import named_players
 from ladderline.games.events import Game, event_fields
 from ladderline.models.registry import SKILL_MODEL
-from ladderline_streams.api import views
+from ladderline_streams.api.reads import views
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.lookup import ArchivedIds
 from ladderline_streams.archive.replay import replay_history, replay_pool

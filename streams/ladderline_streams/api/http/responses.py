@@ -11,8 +11,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from ladderline.errors import InputError, LadderlineError
-from ladderline_streams.api import schemas
-from ladderline_streams.api.middleware import route_of
+from ladderline_streams.api.http.middleware import route_of
+from ladderline_streams.api.schemas import answers
 from ladderline_streams.errors import Busy, NoSuchPool, ServiceError
 from ladderline_streams.store.connection.client import REDIS_ERRORS
 
@@ -44,7 +44,7 @@ class Json(JSONResponse):
 
 def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """For the OpenAPI description of a route."""
-    return {status: {"model": schemas.Error, "description": _MEANINGS[status]} for status in statuses}
+    return {status: {"model": answers.Error, "description": _MEANINGS[status]} for status in statuses}
 
 
 def first_problem(errors: Any) -> str:

@@ -4,15 +4,16 @@ from fastapi import APIRouter, Request, Response
 
 from ladderline.errors import InputError
 from ladderline.games.lobby import parse_lobby
-from ladderline_streams.api import forecast_schemas, views
-from ladderline_streams.api.bodies import read_json
+from ladderline_streams.api.http.bodies import read_json
+from ladderline_streams.api.http.responses import Json, refusals
 from ladderline_streams.api.parameters import PoolName, reader_of
-from ladderline_streams.api.responses import Json, refusals
+from ladderline_streams.api.reads import views
+from ladderline_streams.api.schemas import forecast
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["matchmaking"], responses=refusals(404, 422))
 
 
-@router.post("/balance", response_model=forecast_schemas.Splits, responses=refusals(408, 413, 415, 429))
+@router.post("/balance", response_model=forecast.Splits, responses=refusals(408, 413, 415, 429))
 async def balance(request: Request, pool: PoolName) -> Response:
     """The most even ways to deal players into sides, by the calibrated forecast. An unknown player is a newcomer."""
     if not isinstance(body := await read_json(request), dict):

@@ -9,17 +9,18 @@ from ladderline.errors import InputError
 from ladderline.games.events import Event, Game
 from ladderline.times import format_time
 from ladderline_streams import limits
-from ladderline_streams.api import ladder_schemas, views
 from ladderline_streams.api.gateway import Submitted
+from ladderline_streams.api.http.responses import Json, refusals
 from ladderline_streams.api.parameters import Name, PoolName, gateway_of, reader_of
-from ladderline_streams.api.responses import Json, refusals
+from ladderline_streams.api.reads import views
+from ladderline_streams.api.schemas import ladder
 from ladderline_streams.store.reads.commits import Looks
 from ladderline_streams.store.reads.receipts import read_by_id, read_by_player, read_once_counted
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["receipts"], responses=refusals(404, 422))
 
 
-@router.get("/receipt", response_model=ladder_schemas.Receipt)
+@router.get("/receipt", response_model=ladder.Receipt)
 async def receipt(request: Request, pool: PoolName, game_id: Annotated[Name, Query(alias="id")]) -> Response:
     """What a game did to its players' ladder ratings. It never changes."""
     (found,) = await read_by_id(reader_of(request), pool, [game_id])
@@ -28,7 +29,7 @@ async def receipt(request: Request, pool: PoolName, game_id: Annotated[Name, Que
     return Json(found)
 
 
-@router.get("/receipts", response_model=ladder_schemas.Receipts)
+@router.get("/receipts", response_model=ladder.Receipts)
 async def receipts(
     request: Request,
     pool: PoolName,

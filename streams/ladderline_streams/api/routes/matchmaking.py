@@ -14,12 +14,13 @@ from ladderline.limits import HANDICAP_SIZE, SIDE_PLAYERS
 from ladderline.models.registry import SKILL_MODEL
 from ladderline.scale import ELO
 from ladderline_streams import limits
-from ladderline_streams.api import forecast_schemas, requests, schemas, views
-from ladderline_streams.api.batching import Answers
-from ladderline_streams.api.bodies import EVENTS_AT_A_TIME, read_json
-from ladderline_streams.api.forecasting import Forecaster
+from ladderline_streams.api.http.bodies import EVENTS_AT_A_TIME, read_json
+from ladderline_streams.api.http.responses import Json, refusals
 from ladderline_streams.api.parameters import Name, PoolName, batcher_of, reader_of
-from ladderline_streams.api.responses import Json, refusals
+from ladderline_streams.api.reads import views
+from ladderline_streams.api.reads.batching import Answers
+from ladderline_streams.api.reads.forecasting import Forecaster
+from ladderline_streams.api.schemas import answers, forecast, requests
 from ladderline_streams.pool import boards
 from ladderline_streams.store.reads.boards import read_neighbours
 from ladderline_streams.store.reads.reader import Reader
@@ -35,7 +36,7 @@ _PLAYERS_PARSED_ON_THE_LOOP = 2000
 _PAIRING_FIELDS = tuple(requests.Pairing.model_fields)
 
 
-@router.get("/predict", response_model=schemas.Prediction | forecast_schemas.RankedPrediction)
+@router.get("/predict", response_model=answers.Prediction | forecast.RankedPrediction)
 async def predict(
     request: Request,
     pool: PoolName,
@@ -55,7 +56,7 @@ async def predict(
 
 @router.post(
     "/predict",
-    response_model=schemas.Predictions | forecast_schemas.RankedPrediction,
+    response_model=answers.Predictions | forecast.RankedPrediction,
     responses=refusals(408, 413, 415, 429),
 )
 async def predict_many(request: Request, pool: PoolName) -> Response:
@@ -81,7 +82,7 @@ async def predict_many(request: Request, pool: PoolName) -> Response:
     return Json(views.versioned(summary, predictions=predictions))
 
 
-@router.get("/opponents", response_model=schemas.Opponents)
+@router.get("/opponents", response_model=answers.Opponents)
 async def opponents(
     request: Request, pool: PoolName, player: Name, limit: Annotated[int, Query(ge=1, le=_CANDIDATES_EACH_WAY)] = 10
 ) -> Response:

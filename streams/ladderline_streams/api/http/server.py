@@ -8,7 +8,7 @@ from typing import Any
 
 import uvicorn
 
-from ladderline_streams.api.protocol import BoundedProtocol
+from ladderline_streams.api.http.protocol import BoundedProtocol
 
 
 class HttpServer(uvicorn.Server):

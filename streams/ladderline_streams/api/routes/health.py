@@ -9,10 +9,10 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from ladderline.errors import FormatError, LadderlineError
-from ladderline_streams.api import schemas
+from ladderline_streams.api.http.responses import Json
+from ladderline_streams.api.http.warnings import warnings_of
 from ladderline_streams.api.parameters import context_of, reader_of
-from ladderline_streams.api.responses import Json
-from ladderline_streams.api.warnings import warnings_of
+from ladderline_streams.api.schemas import answers
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.metrics import exposition
 from ladderline_streams.store import archive_faults
@@ -25,25 +25,25 @@ from ladderline_streams.transport.contract import Condition
 
 _PROBE_S = 2.0
 
-probes = APIRouter(tags=["operations"], responses={503: {"model": schemas.Health, "description": "No, and why not."}})
+probes = APIRouter(tags=["operations"], responses={503: {"model": answers.Health, "description": "No, and why not."}})
 monitoring = APIRouter(tags=["operations"])
 router = APIRouter(tags=["operations"])
 
 
-@probes.get("/healthz", response_model=schemas.Health)
+@probes.get("/healthz", response_model=answers.Health)
 async def alive(request: Request) -> Response:
     """Whether the process should be left running."""
     return _verdict(None if context_of(request).healthy() else "the worker has stopped making progress")
 
 
-@probes.get("/readyz", response_model=schemas.Health)
+@probes.get("/readyz", response_model=answers.Health)
 async def ready(request: Request) -> Response:
     """Whether the service is ready to take games. An API that only reads needs only Redis."""
     cause, _ = await _examine(request, journal_ends=1)
     return _verdict(cause)
 
 
-@router.get("/v1/status", response_model=schemas.ServiceStatus)
+@router.get("/v1/status", response_model=answers.ServiceStatus)
 async def service_status(request: Request) -> Response:
     """Readiness, and how far the workers have got with the games topic and each partition of the journal."""
     cause, partitions = await _examine(request, journal_ends=None)

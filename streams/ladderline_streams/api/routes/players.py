@@ -11,11 +11,12 @@ from ladderline.models.registry import LADDER, SKILL_MODEL, boards
 from ladderline.periods import Period
 from ladderline.times import format_time
 from ladderline_streams import limits
-from ladderline_streams.api import requests, schemas, views
-from ladderline_streams.api.batching import Answers
-from ladderline_streams.api.bodies import read_json
+from ladderline_streams.api.http.bodies import read_json
+from ladderline_streams.api.http.responses import Json, first_problem, refusals
 from ladderline_streams.api.parameters import Model, Name, PoolName, batcher_of, check_model, reader_of
-from ladderline_streams.api.responses import Json, first_problem, refusals
+from ladderline_streams.api.reads import views
+from ladderline_streams.api.reads.batching import Answers
+from ladderline_streams.api.schemas import answers, requests
 from ladderline_streams.pool import rows
 from ladderline_streams.store.reads.reader import Reader
 from ladderline_streams.store.reads.receipts import read_by_player
@@ -26,7 +27,7 @@ _RESULTS = ("loss", "draw", "win")
 _SEARCHED_ENTRIES = 200
 
 
-@router.get("/players", response_model=schemas.Players)
+@router.get("/players", response_model=answers.Players)
 async def look_up(
     request: Request,
     pool: PoolName,
@@ -40,7 +41,7 @@ async def look_up(
     return Json(views.versioned(summary, players=players))
 
 
-@router.post("/players", response_model=schemas.Players, responses=refusals(408, 413, 415, 429))
+@router.post("/players", response_model=answers.Players, responses=refusals(408, 413, 415, 429))
 async def look_up_many(request: Request, pool: PoolName, model: Model = SKILL_MODEL) -> Response:
     """The same, for more players than an address can hold."""
     try:
@@ -50,7 +51,7 @@ async def look_up_many(request: Request, pool: PoolName, model: Model = SKILL_MO
     return await look_up(request, pool, [str(name) for name in question.ids], model)
 
 
-@router.get("/search", response_model=schemas.Players)
+@router.get("/search", response_model=answers.Players)
 async def search(
     request: Request,
     pool: PoolName,
@@ -73,7 +74,7 @@ async def search(
     return Json(views.versioned(found.summary, players=views.players(found.take(order[shown[order]][:limit]))))
 
 
-@router.get("/recent", response_model=schemas.RecentGames)
+@router.get("/recent", response_model=answers.RecentGames)
 async def recent_games(request: Request, pool: PoolName, player: Name) -> Response:
     """The player's last eight games, newest first. A voided game leaves the list at the next refit."""
     found, opponents = await reader_of(request).recent(pool, player)
@@ -88,7 +89,7 @@ async def recent_games(request: Request, pool: PoolName, player: Name) -> Respon
     return Json(views.versioned(found.summary, player=player, games=games))
 
 
-@router.get("/history", response_model=schemas.History)
+@router.get("/history", response_model=answers.History)
 async def history(request: Request, pool: PoolName, player: Name, model: Model = SKILL_MODEL) -> Response:
     """The smoothed curve from the last refit, oldest first, ending in the live value if that has moved since.
 

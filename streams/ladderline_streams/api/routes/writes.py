@@ -14,14 +14,15 @@ from ladderline.games.events import Event, Game
 from ladderline.parameters import flag
 from ladderline.times import now_ms
 from ladderline_streams import limits
-from ladderline_streams.api import ladder_schemas, schemas, views
-from ladderline_streams.api.bodies import parse_events
 from ladderline_streams.api.gateway import Gateway
+from ladderline_streams.api.http.bodies import parse_events
+from ladderline_streams.api.http.responses import Json, refusals
+from ladderline_streams.api.http.waiting import JOURNAL_S, wait_unless_disconnected
+from ladderline_streams.api.http.warnings import warnings_of
 from ladderline_streams.api.parameters import LongWait, PoolName, gateway_of, reader_of
-from ladderline_streams.api.receipts import check_awaitable, receipts_of
-from ladderline_streams.api.responses import Json, refusals
-from ladderline_streams.api.waiting import JOURNAL_S, attended
-from ladderline_streams.api.warnings import warnings_of
+from ladderline_streams.api.reads import views
+from ladderline_streams.api.routes.receipts import check_awaitable, receipts_of
+from ladderline_streams.api.schemas import answers, ladder
 from ladderline_streams.errors import Busy, NoSuchPool, ServiceError
 from ladderline_streams.runtime.tasks import retry_service
 from ladderline_streams.store.connection.client import REDIS_ERRORS
@@ -41,11 +42,11 @@ _had_games: dict[str, float] = {}
 @router.post(
     "/v1/games",
     status_code=202,
-    response_model=schemas.Accepted,
+    response_model=answers.Accepted,
     responses={
-        200: {"model": ladder_schemas.Rated, "description": "With `wait`."},
+        200: {"model": ladder.Rated, "description": "With `wait`."},
         **refusals(408, 413, 415, 429, 504),
-        422: {"model": schemas.Faults, "description": "Some event is malformed, and none was taken."},
+        422: {"model": answers.Faults, "description": "Some event is malformed, and none was taken."},
     },
 )
 async def send_games(
@@ -78,7 +79,7 @@ async def send_games(
             raise ServiceError("the journal is not answering: send the games again, with the same ids") from None
     if not waits:
         return Json({"accepted": len(events)}, 202)
-    receipts = await attended(
+    receipts = await wait_unless_disconnected(
         request, receipts_of(request, submitted), JOURNAL_S, "rating the events, which are durable,"
     )
     return Json({"accepted": len(events), "receipts": receipts})
@@ -107,9 +108,9 @@ async def _pools_without_games(request: Request, events: list[Event]) -> list[st
 
 @router.post(
     "/v1/pools/{pool}/refit",
-    response_model=schemas.PoolStatus,
+    response_model=answers.PoolStatus,
     responses={
-        202: {"model": schemas.Requested, "description": "Without `wait`."},
+        202: {"model": answers.Requested, "description": "Without `wait`."},
         **refusals(404, 422, 429, 500, 504),
     },
 )
@@ -136,7 +137,7 @@ async def refit(
         await gateway.wait_for_refit(pool, await gateway.request_refit(pool, depth), depth)
 
     if wait:
-        await attended(request, refitted(), timeout, "the refit")
+        await wait_unless_disconnected(request, refitted(), timeout, "the refit")
         return Json(views.pool_status(await reader.status(pool)))
     if len(_unanswered) >= limits.REFIT_REQUESTS:
         raise Busy("too many requests for refits are waiting behind the games topic")
@@ -151,12 +152,12 @@ async def refit(
     return Json({"pool": pool, "refit": "requested"}, 202)
 
 
-@router.delete("/v1/pools/{pool}", response_model=schemas.Dropped, responses=refusals(404, 422, 504))
+@router.delete("/v1/pools/{pool}", response_model=answers.Dropped, responses=refusals(404, 422, 504))
 async def drop(request: Request, pool: PoolName) -> Response:
     """Remove the pool's games and ratings. A later event starts it afresh."""
     gateway = gateway_of(request)
     await reader_of(request).status(pool)
-    await attended(request, gateway.drop(pool), JOURNAL_S, "the drop")
+    await wait_unless_disconnected(request, gateway.drop(pool), JOURNAL_S, "the drop")
     _had_games.pop(pool, None)
     return Json({"pool": pool, "dropped": True})
 

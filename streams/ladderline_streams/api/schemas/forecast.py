@@ -6,8 +6,8 @@ from pydantic import Field, RootModel
 
 from ladderline.limits import LOBBY_PLAYERS, LOBBY_SPLITS
 from ladderline_streams import limits
-from ladderline_streams.api.requests import Id, Pairing, PairingList, Side
-from ladderline_streams.api.schemas import Shape, Versioned
+from ladderline_streams.api.schemas.answers import Shape, Versioned
+from ladderline_streams.api.schemas.requests import Id, Pairing, PairingList, Side
 
 
 class RankedPairing(Shape):

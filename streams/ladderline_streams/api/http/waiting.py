@@ -16,7 +16,7 @@ JOURNAL_S = 60.0
 _LOOK_UP_S = 0.25
 
 
-async def attended(request: Request, work: Coroutine[Any, Any, T], timeout_s: float, what: str) -> T:
+async def wait_unless_disconnected(request: Request, work: Coroutine[Any, Any, T], timeout_s: float, what: str) -> T:
     """Wait for `work`, but not past the deadline, the server's end or the caller's leaving."""
     task, deadline = asyncio.create_task(work), time.monotonic() + timeout_s
     try:

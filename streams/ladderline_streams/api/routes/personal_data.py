@@ -12,13 +12,14 @@ from ladderline.games.fields import parse_name
 from ladderline.models.registry import SKILL_MODEL, boards
 from ladderline.times import format_time
 from ladderline_streams import limits
-from ladderline_streams.api import personal_schemas, views
-from ladderline_streams.api.bodies import read_json
-from ladderline_streams.api.downloads import exporting
+from ladderline_streams.api.http.bodies import read_json
+from ladderline_streams.api.http.responses import Json, refusals
+from ladderline_streams.api.http.waiting import JOURNAL_S, wait_unless_disconnected
+from ladderline_streams.api.http.warnings import warnings_of
 from ladderline_streams.api.parameters import LongWait, Name, context_of, gateway_of, reader_of
-from ladderline_streams.api.responses import Json, refusals
-from ladderline_streams.api.waiting import JOURNAL_S, attended
-from ladderline_streams.api.warnings import warnings_of
+from ladderline_streams.api.reads import views
+from ladderline_streams.api.routes.downloads import exporting
+from ladderline_streams.api.schemas import personal_data
 from ladderline_streams.errors import NoSuchPool, ServiceError
 from ladderline_streams.journal.rejections import names_any
 from ladderline_streams.store.embedded_keys import newest_rejections
@@ -31,7 +32,7 @@ router, writing = APIRouter(tags=["players"]), APIRouter(tags=["writing"])
 _ALL_REJECTIONS = 1 << 20
 
 
-@router.get("/v1/player-data", response_model=personal_schemas.PlayerData, responses=refusals(422, 429))
+@router.get("/v1/player-data", response_model=personal_data.PlayerData, responses=refusals(422, 429))
 async def player_data(request: Request, player: Name) -> Response:
     """All that is held on a player, in every pool that knows the id."""
     reader, pools = reader_of(request), []
@@ -49,9 +50,9 @@ async def player_data(request: Request, player: Name) -> Response:
 
 @writing.post(
     "/v1/erase",
-    response_model=personal_schemas.Erased,
+    response_model=personal_data.Erased,
     responses={
-        202: {"model": personal_schemas.Erased, "description": "Without `wait`."},
+        202: {"model": personal_data.Erased, "description": "Without `wait`."},
         **refusals(408, 409, 413, 415, 422, 429, 504),
     },
 )
@@ -70,9 +71,11 @@ async def erase(
         warnings_of(request).append(f"unknown fields were ignored: {', '.join(unread)[:200]}")
     if not gateway.transport.keeps_topics and context_of(request).archive is None:
         raise HTTPException(409, "the journal in this Redis holds the id, and can be trimmed only with --archive")
-    offsets = await attended(request, gateway.request_erasure(player), JOURNAL_S, "journalling the erasure")
+    offsets = await wait_unless_disconnected(
+        request, gateway.request_erasure(player), JOURNAL_S, "journalling the erasure"
+    )
     if wait:
-        await attended(request, gateway.wait_for_erasure(offsets), timeout, "the erasure")
+        await wait_unless_disconnected(request, gateway.wait_for_erasure(offsets), timeout, "the erasure")
     return Json({"erased": wait}, 200 if wait else 202)
 
 

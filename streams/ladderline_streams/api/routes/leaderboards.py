@@ -10,11 +10,12 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from ladderline.errors import InputError
 from ladderline.models.registry import LADDER, SKILL_MODEL
 from ladderline_streams import limits
-from ladderline_streams.api import ladder_schemas, schemas, views
-from ladderline_streams.api.batching import Answers
+from ladderline_streams.api.http.responses import Json, refusals
+from ladderline_streams.api.http.warnings import warnings_of
 from ladderline_streams.api.parameters import Everyone, Model, Name, PoolName, batcher_of, check_model, reader_of
-from ladderline_streams.api.responses import Json, refusals
-from ladderline_streams.api.warnings import warnings_of
+from ladderline_streams.api.reads import views
+from ladderline_streams.api.reads.batching import Answers
+from ladderline_streams.api.schemas import answers, ladder
 from ladderline_streams.pool import boards
 from ladderline_streams.pool.rows import Summary
 from ladderline_streams.store.reads.boards import Board, Cursor, Page, read_distribution, read_pages
@@ -26,7 +27,7 @@ Tag = Annotated[str | None, Query(description="Only players with this tag, such 
 Season = Annotated[str | None, Query(description="That season's ladder: the final one, if it has ended.")]
 
 
-@router.get("/leaderboard", response_model=schemas.Leaderboard)
+@router.get("/leaderboard", response_model=answers.Leaderboard)
 async def leaderboard(
     request: Request,
     pool: PoolName,
@@ -49,7 +50,7 @@ async def leaderboard(
     return _board(summary, board.model, page, entries)
 
 
-@router.get("/distribution", response_model=ladder_schemas.Distribution)
+@router.get("/distribution", response_model=ladder.Distribution)
 async def distribution(
     request: Request,
     pool: PoolName,
@@ -72,14 +73,14 @@ async def distribution(
     return Json(views.versioned(summary, model=board.model, total=sum(counts), width=width, bins=bins))
 
 
-@router.get("/seasons", response_model=ladder_schemas.Seasons)
+@router.get("/seasons", response_model=ladder.Seasons)
 async def seasons(request: Request, pool: PoolName) -> Response:
     """The pool's seasons and their dates."""
     summary, found = await reader_of(request).seasons(pool)
     return Json(views.versioned(summary, season=summary.season, seasons=found))
 
 
-@router.get("/friends", response_model=schemas.Leaderboard)
+@router.get("/friends", response_model=answers.Leaderboard)
 async def friends(
     request: Request,
     pool: PoolName,

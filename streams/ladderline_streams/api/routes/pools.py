@@ -7,9 +7,10 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from ladderline.models.registry import SKILL_MODEL, boards
 from ladderline_streams import limits
-from ladderline_streams.api import schemas, views
+from ladderline_streams.api.http.responses import Json, refusals
 from ladderline_streams.api.parameters import PoolName, context_of, reader_of
-from ladderline_streams.api.responses import Json, refusals
+from ladderline_streams.api.reads import views
+from ladderline_streams.api.schemas import answers
 from ladderline_streams.store.embedded_keys import newest_rejections
 from ladderline_streams.transport.kafka.transport import KafkaTransport
 
@@ -17,7 +18,7 @@ router = APIRouter(prefix="/v1", tags=["pools"])
 _NO_VOIDS: dict[str, object] = {"covers": None, "voided_games": 0, "model": SKILL_MODEL, "players": []}
 
 
-@router.get("/models", response_model=schemas.Models)
+@router.get("/models", response_model=answers.Models)
 async def list_models() -> Response:
     """Every value that `model` can take. A pool's `models` are those that it has."""
     described = [
@@ -27,26 +28,26 @@ async def list_models() -> Response:
     return Json({"default": SKILL_MODEL, "models": described})
 
 
-@router.get("/pools", response_model=schemas.Pools)
+@router.get("/pools", response_model=answers.Pools)
 async def list_pools(request: Request) -> Response:
     """Every pool, by name."""
     return Json({"pools": [views.pool_status(each) for each in await reader_of(request).statuses()]})
 
 
-@router.get("/pools/{pool}", response_model=schemas.PoolStatus, responses=refusals(404, 422))
+@router.get("/pools/{pool}", response_model=answers.PoolStatus, responses=refusals(404, 422))
 async def pool_status(request: Request, pool: PoolName) -> Response:
     """Counts, parameters, settings, the last refit, and how good the forecasts have been."""
     return Json(views.pool_status(await reader_of(request).status(pool)))
 
 
-@router.get("/pools/{pool}/restatement", response_model=schemas.Restatement, responses=refusals(404, 422))
+@router.get("/pools/{pool}/restatement", response_model=answers.Restatement, responses=refusals(404, 422))
 async def restatement(request: Request, pool: PoolName) -> Response:
     """Who gained or lost by the last voids that a refit took in, largest change first."""
     summary, report = await reader_of(request).restatement(pool)
     return Json(views.versioned(summary, pending=summary.restating, **(report or _NO_VOIDS)))
 
 
-@router.get("/rejected", response_model=schemas.Rejections, responses=refusals(404, 422))
+@router.get("/rejected", response_model=answers.Rejections, responses=refusals(404, 422))
 async def rejected(request: Request, limit: Annotated[int, Query(ge=1, le=limits.LISTED_ERRORS)] = 20) -> Response:
     """The newest events that were set aside after being accepted, where there is no Kafka to hold them."""
     context = context_of(request)

@@ -7,11 +7,11 @@ from fastapi import APIRouter, Request, Response
 
 from ladderline.errors import InputError
 from ladderline_streams import limits
-from ladderline_streams.api import requests
-from ladderline_streams.api.bodies import read_json
+from ladderline_streams.api.http.bodies import read_json
+from ladderline_streams.api.http.responses import Json, refusals
+from ladderline_streams.api.http.waiting import JOURNAL_S, wait_unless_disconnected
 from ladderline_streams.api.parameters import PoolName, context_of, gateway_of, reader_of
-from ladderline_streams.api.responses import Json, refusals
-from ladderline_streams.api.waiting import JOURNAL_S, attended
+from ladderline_streams.api.schemas import requests
 from ladderline_streams.settings import checked_overrides, with_defaults
 from ladderline_streams.store.reads.progress import stored_settings
 
@@ -37,5 +37,5 @@ async def change_settings(request: Request, pool: PoolName) -> Response:
         workers, overrides = await stored_settings(context_of(request).redis, gateway.keys(pool))
         # Checking a model's parameter imports the model.
         values = await asyncio.to_thread(checked_overrides, given, workers, overrides)
-        await attended(request, gateway.override(pool, values), JOURNAL_S, "the change of settings")
+        await wait_unless_disconnected(request, gateway.override(pool, values), JOURNAL_S, "the change of settings")
     return await pool_settings(request, pool)

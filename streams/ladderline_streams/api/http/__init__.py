@@ -1,0 +1,1 @@
+"""What all routes share: the server, middleware, request bodies, errors and timeouts."""

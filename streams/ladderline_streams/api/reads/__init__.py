@@ -1,0 +1,1 @@
+"""What routes read through: request batching, event feeds, forecasts, exports, and rows as JSON."""

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ladderline.times import parse_time
+from ladderline.times import DAY_MS, parse_time
 from ladderline_streams.agents.intake import sort_messages, validate_messages
 from ladderline_streams.agents.plain_games import plain_records
 
@@ -34,8 +34,12 @@ FIELDS = ["id", "time", "a", "b", "result", "pool", "advantage", "type", "score_
 
 
 def messages(values, stamp_ms=NOW_MS - 5):
+    """Every other one is two days older."""
+    stamps = (stamp_ms, stamp_ms and stamp_ms - 2 * DAY_MS)
     return [
-        SimpleNamespace(value=value, topic="games", partition=row % 2, offset=row, timestamp=stamp_ms, headers=())
+        SimpleNamespace(
+            value=value, topic="games", partition=row % 2, offset=row, timestamp=stamps[row % 2], headers=()
+        )
         for row, value in enumerate(values)
     ]
 
@@ -47,21 +51,21 @@ def encoded(games):
 @given(st.lists(PLAIN, min_size=1, max_size=8))
 def test_plain_games_take_the_shortcut_to_the_same_records(games):
     batch = messages(encoded(games))
-    assert plain_records(batch, NOW_MS - 5, NOW_MS) == validate_messages(batch, NOW_MS).records
+    assert plain_records(batch, NOW_MS) == validate_messages(batch, NOW_MS).records
 
 
 @given(st.lists(PLAIN, min_size=1, max_size=4), st.sampled_from([NOW_MS - 5, NOW_MS + 10**9]))
 def test_games_with_no_time_take_it_too_unless_a_header_may_give_one(games, stamp_ms):
     batch = messages(encoded({**game, "time": None} for game in games), stamp_ms)
-    assert plain_records(batch, min(stamp_ms, NOW_MS), NOW_MS) == validate_messages(batch, NOW_MS).records
+    assert plain_records(batch, NOW_MS) == validate_messages(batch, NOW_MS).records
     batch[0].headers = [("ce_time", b"2026-02-01T10:00:00Z")]
-    assert plain_records(batch, NOW_MS, NOW_MS) is None
+    assert plain_records(batch, NOW_MS) is None
 
 
 def test_a_long_run_is_cut_where_the_validator_cuts_it():
     game = {"time": "2026-02-01T10:00:00Z", "a": "ana", "b": "bo", "result": "a"}
     batch = messages(encoded({**game, "id": row, "pool": "north" if row % 10 else "south"} for row in range(6000)))
-    found = plain_records(batch, NOW_MS - 5, NOW_MS)
+    found = plain_records(batch, NOW_MS)
     assert {pool: len(run) for pool, run in found.items()} == {"north": 3, "south": 1}
     assert found == validate_messages(batch, NOW_MS).records
 

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ladderline.errors import EventError
 from ladderline.games.events import Event, Game, decode_json, parse_event
 from ladderline.times import now_ms
@@ -14,7 +16,7 @@ from ladderline_streams.envelopes.debezium import is_flattened
 from ladderline_streams.envelopes.framing import FindDecoder
 from ladderline_streams.envelopes.registry import BatchSchemas, SchemaPending, SchemaRegistry
 from ladderline_streams.envelopes.unwrap import unwrap
-from ladderline_streams.journal.records import Position, encode_events
+from ladderline_streams.journal.records import encode_events
 from ladderline_streams.journal.rejections import rejection
 from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.runtime.tasks import Trouble, retry_service
@@ -27,8 +29,7 @@ class Sorted(NamedTuple):
 
 
 def sort_messages(messages: Sequence[Any], clock_ms: int, find_decoder: FindDecoder | None = None) -> Sorted:
-    stamps = [message.timestamp or 0 for message in messages]
-    if min(stamps) > 0 and (plain := plain_records(messages, min(max(stamps), clock_ms), clock_ms)) is not None:
+    if (plain := plain_records(messages, clock_ms)) is not None:
         return Sorted(plain, [])
     return validate_messages(messages, clock_ms, find_decoder)
 
@@ -36,9 +37,8 @@ def sort_messages(messages: Sequence[Any], clock_ms: int, find_decoder: FindDeco
 def validate_messages(messages: Sequence[Any], clock_ms: int, find_decoder: FindDecoder | None = None) -> Sorted:
     """Messages whose schema is pending are left out, so the batch must be sorted again once it is there."""
     events: list[Event] = []
-    positions: list[Position] = []
+    sources: list[int] = []
     rejections: list[bytes] = []
-    received_ms = 0
     for message in messages:
         # A producer may have set the timestamp itself, to anything.
         stamp_ms = message.timestamp if 0 < (message.timestamp or 0) < clock_ms else clock_ms
@@ -57,11 +57,9 @@ def validate_messages(messages: Sequence[Any], clock_ms: int, find_decoder: Find
             if event[1] is None:
                 # With the timestamp, ids stay unique if the topic is made anew.
                 event = Game(event[0], f"kafka:{message.partition}:{message.offset}:{message.timestamp}", *event[2:])
-            if stamp_ms > received_ms:
-                received_ms = stamp_ms
             events.append(event)
-            positions.append((message.partition, message.offset))
-    return Sorted(encode_events(events, received_ms, positions), rejections)
+            sources += message.partition, message.offset, stamp_ms
+    return Sorted(encode_events(events, clock_ms, np.array(sources, np.int64).reshape(-1, 3)), rejections)
 
 
 def _bare_event(message: Any, clock_ms: int, stamp_ms: int) -> Event | None:

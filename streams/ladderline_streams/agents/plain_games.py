@@ -39,14 +39,16 @@ class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 _DECODE = msgspec.json.Decoder(_Plain).decode
 
 
-def plain_records(messages: Sequence[Any], received_ms: int, clock_ms: int) -> dict[str, list[bytes]] | None:
+def plain_records(messages: Sequence[Any], clock_ms: int) -> dict[str, list[bytes]] | None:
     """Each pool's journal records, or None if the batch needs the validator."""
     values = _column(messages, "value")
     try:
         if max(map(len, values)) > event_limits.EVENT_BYTES:
             return None
         games = list(map(_DECODE, values))
-        times = _times(games, messages, clock_ms)
+        if (arrivals := np.minimum(np.array(_column(messages, "timestamp"), np.int64), clock_ms)).min() <= 0:
+            return None
+        times = _times(games, messages, arrivals, clock_ms)
         positions = np.array([_column(messages, "partition"), _column(messages, "offset")]).T
         found: dict[str, list[bytes]] = {}
         for pool, own in _rows_by_pool(games).items():
@@ -54,7 +56,8 @@ def plain_records(messages: Sequence[Any], received_ms: int, clock_ms: int) -> d
             for first in range(0, len(own), limits.RECORD_EVENTS):
                 rows = own[first : first + limits.RECORD_EVENTS]
                 batch = _batch(list(map(games.__getitem__, rows.tolist())), times[rows])
-                run.append(records.encode(records.EventBatch.of(pool, received_ms, batch, positions[rows])))
+                record = records.EventBatch.of(pool, clock_ms, batch, positions[rows], arrivals=arrivals[rows])
+                run.append(records.encode(record))
     except (ValueError, TypeError):
         return None
     return found if all(len(data) <= limits.RECORD_BYTES for run in found.values() for data in run) else None
@@ -74,10 +77,10 @@ def _rows_by_pool(games: list[_Plain]) -> dict[str, np.ndarray]:
     return {pool: np.array(own) for pool, own in rows.items()}
 
 
-def _times(games: list[_Plain], messages: Sequence[Any], clock_ms: int) -> np.ndarray:
+def _times(games: list[_Plain], messages: Sequence[Any], arrivals: np.ndarray, clock_ms: int) -> np.ndarray:
     """Either every game gives its time, or none does and no header can."""
     if (given := _column(games, "time")).count(None) == len(given) and not any(_column(messages, "headers")):
-        return np.minimum(_column(messages, "timestamp"), clock_ms)
+        return arrivals
     # A time with no zone cannot be subtracted from the epoch, so it is declined here.
     since_epoch = map(sub, map(datetime.fromisoformat, given), repeat(_EPOCH))
     times = np.fromiter(map(floordiv, since_epoch, repeat(_MILLISECOND)), np.int64, len(games))

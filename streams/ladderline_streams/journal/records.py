@@ -82,6 +82,7 @@ class EventBatch(_Record, tag="events", frozen=True):
     """A batch of valid events. Columns are little-endian; `sizes` has one byte for each side."""
 
     received_ms: int
+    """The clock of the process that wrote the record. Up to version 3, the newest timestamp of a fetch from Kafka."""
     time_steps: bytes
     sizes: bytes
     result: bytes
@@ -95,10 +96,18 @@ class EventBatch(_Record, tag="events", frozen=True):
     position_steps: bytes | None
     extras: dict[str, bytes] | None = None
     """Ranks, weights and shares, as `Columns.extra_arrays` gives them. None in a record of version 1."""
+    arrival_steps: bytes | None = None
+    """See `arrivals`. Empty if all arrived at `received_ms`, and None up to version 3."""
 
     @classmethod
     def of(
-        cls, pool: str, received_ms: int, batch: Batch, positions: Sequence[Position] | np.ndarray | None = None
+        cls,
+        pool: str,
+        received_ms: int,
+        batch: Batch,
+        positions: Sequence[Position] | np.ndarray | None = None,
+        *,
+        arrivals: np.ndarray | None = None,
     ) -> "EventBatch":
         return cls(
             pool,
@@ -115,6 +124,7 @@ class EventBatch(_Record, tag="events", frozen=True):
             encode_corrections(batch.corrections),
             None if positions is None or not len(positions) else _steps(np.array(positions, np.int64)),
             {name: values.astype(EXTRA_TYPES[name]).tobytes() for name, values in batch.extra_arrays().items()},
+            b"" if arrivals is None else _steps(arrivals),
         )
 
     def __len__(self) -> int:
@@ -137,6 +147,12 @@ class EventBatch(_Record, tag="events", frozen=True):
             corrections=decode_corrections(self.pool, self.corrections),
             **extras,
         )
+
+    def arrivals(self) -> np.ndarray:
+        """When each game, and then each correction, reached the games topic or the HTTP API."""
+        if self.arrival_steps:
+            return np.frombuffer(self.arrival_steps, "<i8").cumsum()
+        return np.full(len(self) + len(self.corrections), self.received_ms)
 
     def positions(self) -> list[Position] | None:
         """Where each game stood on the games topic. None for games that came over HTTP."""
@@ -293,9 +309,12 @@ def decode(data: bytes) -> Record:
 
 
 def encode_events(
-    events: Sequence[Event], received_ms: int, positions: Sequence[Position] | None = None
+    events: Sequence[Event], received_ms: int, sources: np.ndarray | None = None
 ) -> dict[str, list[bytes]]:
-    """Each pool's events as journal records, in order. Every game must have an id."""
+    """Each pool's events as journal records, in order. Every game must have an id.
+
+    For events from the games topic, `sources` has a row for each: its partition, its offset and its time of arrival.
+    """
     rows: dict[str, Any] = defaultdict(list)
     if len(pools := {event[0] for event in events}) == 1:
         rows[pools.pop()] = None
@@ -305,9 +324,9 @@ def encode_events(
     records = {}
     for pool, chosen in rows.items():
         own = events if chosen is None else [events[row] for row in chosen]
-        places = positions if chosen is None or positions is None else [positions[row] for row in chosen]
+        own_sources = sources if chosen is None else _part(sources, chosen)
         pieces = _cut_for_order(own, cut_into_batches(own, limits.RECORD_EVENTS, COVARIATES))
-        records[pool] = [data for cut in pieces for data in _fitting(own[cut], received_ms, places and places[cut])]
+        records[pool] = [data for cut in pieces for data in _fitting(own[cut], received_ms, _part(own_sources, cut))]
     return records
 
 
@@ -319,22 +338,29 @@ def decode_corrections(pool: str, corrections: Iterable[list[Any]]) -> list[Corr
     return [_CORRECTIONS[kind](pool, *fields) for kind, *fields in corrections]
 
 
-def _fitting(events: Sequence[Event], received_ms: int, positions: Sequence[Position] | None) -> Iterator[bytes]:
+def _fitting(events: Sequence[Event], received_ms: int, sources: np.ndarray | None) -> Iterator[bytes]:
     """One record, or more if long names or large teams make it too big."""
-    batch = Batch.of(events)
-    of_games = positions
-    if positions and batch.corrections:
-        of_games = [place for place, event in zip(positions, events, strict=True) if type(event) is Game]
+    batch, positions, arrivals = Batch.of(events), None, None
+    if sources is not None:
+        order = np.argsort([type(each) is not Game for each in events], kind="stable") if batch.corrections else ...
+        positions, arrivals = sources[order][: len(batch), :2], sources[order][:, 2]
     if batch.sides[-1] <= limits.RECORD_PLAYERS or len(events) == 1:
-        data = encode(EventBatch.of(events[0].pool, received_ms, batch, of_games))
+        data = encode(EventBatch.of(events[0].pool, received_ms, batch, positions, arrivals=arrivals))
         if len(data) <= limits.RECORD_BYTES:
             yield data
             return
         if len(events) == 1:
+            if arrivals is not None:
+                # Without the clock in it, a redelivery completes the fragments that a crash left behind.
+                data = encode(EventBatch.of(events[0].pool, int(arrivals[0]), batch, positions))
             yield from _fragments(events[0].pool, data)
             return
     for half in (slice(len(events) // 2), slice(len(events) // 2, None)):
-        yield from _fitting(events[half], received_ms, positions and positions[half])
+        yield from _fitting(events[half], received_ms, _part(sources, half))
+
+
+def _part(sources: np.ndarray | None, rows: slice | list[int]) -> np.ndarray | None:
+    return None if sources is None else sources[rows]
 
 
 def _fragments(pool: str, data: bytes) -> Iterator[bytes]:

@@ -183,8 +183,8 @@ class History:
         added = ledger.add(batch, prefetched.resends)
         if len(ledger.table) == rows and not added.corrections and not added.names_erased:
             return Outcome(False, None, added.refused, record)
-        fresh, arrived = added.corrections, self._games_from(rows)
-        games = arrived.take(~ledger.voided[rows:]) if ledger.voided[rows:].any() else arrived
+        fresh, arrived, counts = added.corrections, self._games_from(rows), ~ledger.voided[rows:]
+        games, arrivals = arrived if counts.all() else arrived.take(counts), record.arrivals()
         if added.names_erased:
             self._note_erasure(offset, added.erased)
         accounts = self._accounts(
@@ -201,16 +201,16 @@ class History:
             self.restate_at = offset
         if len(games):
             self.sealed.note(offset, arrival_reach(int(games.time.min()), self._period))
-            watermark_ms = min(int(games.time.max()), record.received_ms) - self.settings.grace_ms
+            watermark_ms = int(np.minimum(games.time, arrivals[added.taken][counts]).max()) - self.settings.grace_ms
             self.closed_until_ms = max(self.closed_until_ms, watermark_ms)
         self.changed_at, counted, first = offset, None, ledger.first_row + rows
         self.before_receipts &= record.extras is None
         if self.before_receipts:
             self.intake.before_receipts()
         else:
-            self.intake.accounts(offset, record.received_ms, accounts)
+            self.intake.accounts(offset, record.received_ms, accounts, batch.corrections, arrivals[len(batch) :])
             if len(arrived):
-                counted, loaded = self.intake.games(offset, record.received_ms, first, arrived)
+                counted, loaded = self.intake.games(offset, arrivals[added.taken], first, arrived)
                 self.loaded_at = offset if loaded else self.loaded_at
             self.intake.voids(offset, [row for row in ledger.voided_rows[voided:] if row < first])
             for season in (each for each in fresh if isinstance(each, Season)):

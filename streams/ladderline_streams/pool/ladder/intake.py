@@ -1,9 +1,13 @@
 """Which receipts a batch of events calls for."""
 
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from typing import Any
+
 import numpy as np
 
 from ladderline.arrays import with_room
-from ladderline.games.corrections import Season
+from ladderline.games.corrections import Correction, Merge, Season, Seed
 from ladderline.games.ledger import Ledger
 from ladderline.games.table import NEVER, Games
 from ladderline.times import DAY_MS
@@ -51,39 +55,49 @@ class LadderIntake:
         self._tasks.due.clear()
         self._tasks.due.append(PlaceTask(FIRST_PLACEMENT, 0, "history", [], 0, len(self._ledger.table)))
 
-    def accounts(self, offset: int, time_ms: int, accounts: dict[int, Account]) -> None:
+    def accounts(
+        self, offset: int, now_ms: int, accounts: dict[int, Account], sent: list[Correction], arrivals: np.ndarray
+    ) -> None:
+        """A receipt is dated by the arrival of its seed or merge, which is among those `sent`."""
+        arrived = {
+            (type(each), each.player): time_ms
+            for each, time_ms in zip(sent, arrivals.tolist(), strict=True)
+            if isinstance(each, Seed | Merge)
+        }
+        tasks, names = self._tasks, self._ledger.players
         seeds = {player: each.seed for player, each in accounts.items() if each.seed and each.is_newly_seeded}
-        if seeds:
-            ratings, anchors = [round(seed.rating) for seed in seeds.values()], [seed.anchor for seed in seeds.values()]
-            self._tasks.due.append(SeedTask(self._tasks.key(offset), time_ms, list(seeds), ratings, anchors))
+        for time_ms, columns in _by_second(
+            (arrived.get((Seed, seed.player), now_ms), player, round(seed.rating), seed.anchor)
+            for player, seed in seeds.items()
+        ):
+            tasks.due.append(SeedTask(tasks.key(offset), time_ms, *columns))
         if late := [player for player, seed in seeds.items() if self.has_games(player) and not seed.anchor]:
-            self._tasks.after_refit.append(PlaceTask((offset, 0), time_ms, "seed", late))
-        if merges := [(player, source) for player, each in accounts.items() for source in each.taken_over]:
-            players, sources = (list(column) for column in zip(*merges, strict=True))
-            self._tasks.due.append(MergeTask(self._tasks.key(offset), time_ms, players, sources))
-            self._tasks.after_refit.append(PlaceTask((offset, 0), time_ms, "merge", players))
+            tasks.after_refit.append(PlaceTask((offset, 0), 0, "seed", late))
+        for time_ms, (players, sources) in _by_second(
+            (arrived.get((Merge, names[source]), now_ms), player, source)
+            for player, each in accounts.items()
+            for source in each.taken_over
+        ):
+            tasks.due.append(MergeTask(tasks.key(offset), time_ms, players, sources))
+            tasks.after_refit.append(PlaceTask((offset, 0), 0, "merge", players))
 
     def games(
-        self, offset: int, received_ms: int, first: int, games: Games
+        self, offset: int, arrivals: np.ndarray, first: int, games: Games
     ) -> tuple[list[tuple[TaskKey, Games]], bool]:
         """For the games numbered from `first` on. Returns each task's counted games, and whether any were history."""
-        statuses = np.where(games.time < received_ms - HISTORY_AGE_MS, HISTORY, COUNTED).astype(np.uint8)
+        statuses = np.where(games.time < arrivals - HISTORY_AGE_MS, HISTORY, COUNTED).astype(np.uint8)
         statuses[self._ledger.voided[first - self._ledger.first_row :]] = VOID
-        clocks = np.maximum.accumulate(np.minimum(games.time, received_ms))
+        clocks = np.maximum.accumulate(np.minimum(games.time, arrivals))
         every, counted = self.settings.season_every, []
         starts = [0] if every is None else [0, *(1 + np.flatnonzero(np.diff(every.index(clocks)))).tolist()]
         for start, end in zip(starts, [*starts[1:], len(games)], strict=True):
             self.advance(offset, int(clocks[end - 1]))
-            task = GamesTask(
-                self._tasks.key(offset), received_ms, first + start, first + end, statuses[start:end].tobytes()
-            )
+            task = GamesTask(self._tasks.key(offset), 0, first + start, first + end, statuses[start:end].tobytes())
             self._tasks.due.append(task)
             if len(rows := start + np.flatnonzero(statuses[start:end] == COUNTED)):
                 counted.append((task.key, games if len(rows) == len(games) else games.take(rows)))
         if loaded := bool((statuses == HISTORY).any()):
-            self._tasks.after_refit.append(
-                PlaceTask((offset, 0), received_ms, "history", [], first, first + len(games))
-            )
+            self._tasks.after_refit.append(PlaceTask((offset, 0), 0, "history", [], first, first + len(games)))
         return counted, loaded
 
     def voids(self, offset: int, rows: list[int]) -> None:
@@ -113,3 +127,10 @@ class LadderIntake:
         if self.seasons_begun < limits.SEASONS_PER_POOL:
             self.seasons_begun += 1
             self._tasks.due.append(SeasonTask(self._tasks.key(offset), time_ms, name, self.settings.reset))
+
+
+def _by_second(rows: Iterable[tuple[Any, ...]]) -> Iterator[tuple[int, list[Any]]]:
+    """Group rows by the second of their first field, so that a bulk load makes few tasks. Yields times and columns."""
+    for _, group in groupby(sorted(rows, key=lambda row: row[0] // 1000), lambda row: row[0] // 1000):
+        times, *columns = map(list, zip(*group, strict=True))
+        yield max(times), columns

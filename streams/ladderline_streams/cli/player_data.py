@@ -17,5 +17,7 @@ def player_data(remote: RemoteOptions, player: Player) -> None:
     with remote.client(DEFAULT_POOL) as client:
         found = client.player_data(player)
     print_json(found)
+    for warning in found.get("warnings", ()):
+        warn(warning)
     if not found["pools"]:
         warn(f"no pool knows {inert(player)}")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from ladderline.errors import InputError
+from ladderline.games.events import DEFAULT_POOL
 from ladderline_streams.cli.options import option
 from ladderline_streams.cli.service_options import DEFAULT_URL
 
@@ -33,10 +34,10 @@ class RemoteOptions:
         return Client(self.url, pool or self._only_pool(), token=self.token, patience_s=_PATIENCE_S)
 
     def _only_pool(self) -> str:
-        with self.api() as api:
-            names = [each["pool"] for each in api.request("GET", "/v1/pools").json()["pools"]]
+        with self.client(DEFAULT_POOL) as client:
+            names = [each["pool"] for each in client.pools(limit=_POOLS_NAMED + 1)]
         if len(names) > 1:
             more = ", …" if len(names) > _POOLS_NAMED else ""
             raise InputError(f"the service has several pools ({', '.join(names[:_POOLS_NAMED])}{more}): give --pool")
         # With none yet, the first games may be on their way.
-        return names[0] if names else "default"
+        return names[0] if names else DEFAULT_POOL

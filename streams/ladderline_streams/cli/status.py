@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 from ladderline.errors import LadderlineError
-from ladderline.games.events import check_pool
+from ladderline.games.events import DEFAULT_POOL, check_pool
 from ladderline_streams.cli.messages import counted, warn
 from ladderline_streams.cli.options import Format, OutputFormat, option
 from ladderline_streams.cli.output import print_json, print_rows
@@ -18,19 +18,23 @@ def status(
     remote: RemoteOptions,
     pool: Annotated[str | None, option("--pool", "Show only this pool.")] = None,
     format: Format = OutputFormat.table,
+    *,
+    search: Annotated[str | None, option("--search", "Show only the pools with this in their name.")] = None,
+    limit: Annotated[int | None, option("--limit", "Show only the first so many pools.", min=1)] = None,
 ) -> None:
     """Show a service's health, its lag and its pools. Exits with 1 if it is not ready.
 
     Example: ladderline status --url http://127.0.0.1:8080
     """
     only = pool and check_pool(pool)
-    with remote.api() as api:
-        service = api.request("GET", "/v1/status").json()
-        # Without partitions Redis is away or empty, and there is nothing to list.
-        pools = api.request("GET", "/v1/pools").json()["pools"] if service["partitions"] else []
-    if only and service["ready"]:
-        with remote.client(only) as client:
+    with remote.client(only or DEFAULT_POOL) as client:
+        service = client.api.request("GET", "/v1/status").json()
+        if only and service["ready"]:
             pools = [client.status()]
+        else:
+            # Without partitions Redis is away or empty, and there is nothing to list.
+            pools = list(client.pools(only or search, limit)) if service["partitions"] else []
+            pools = [each for each in pools if each["pool"] == only] if only else pools
     lags = [each["lag"] for each in service["partitions"] if each["lag"] is not None]
     if format == OutputFormat.json:
         print_json({**service, "lag": sum(lags) if lags else None, "pools": pools})

@@ -78,15 +78,11 @@ class Client(Moderation):
 
     def receipts(self, player: str | int, limit: int | None = None) -> Iterator[dict[str, Any]]:
         """The player's receipts, newest first. Pages are fetched as they are needed."""
+        return self._paged(f"{self._path}/receipts", "receipts", limit, 100, player=player)
 
-        def pages() -> Iterator[dict[str, Any]]:
-            cursor = ""
-            while cursor is not None:
-                page = self._get("/receipts", player=player, limit=min(limit or 100, 100), cursor=cursor or None)
-                yield from page["receipts"]
-                cursor = page["next"]
-
-        return islice(pages(), limit)
+    def pools(self, search: str | None = None, limit: int | None = None) -> Iterator[dict[str, Any]]:
+        """The status of every pool, or of those with `search` in their name. Pages are fetched as they are needed."""
+        return self._paged("/v1/pools", "pools", limit, limits.PAGE_ENTRIES, q=search)
 
     def seasons(self) -> list[dict[str, Any]]:
         return self._get("/seasons")["seasons"]
@@ -196,7 +192,7 @@ class Client(Moderation):
 
     @property
     def api(self) -> HttpSender:
-        """For the routes that have no method here: `client.api.request("GET", "/v1/pools")`."""
+        """For the routes that have no method here: `client.api.request("GET", "/v1/status")`."""
         if self._http is None:
             raise InputError("this needs the HTTP API: give the client a url")
         return self._http
@@ -208,6 +204,20 @@ class Client(Moderation):
     def _get(self, route: str, **query: Any) -> Any:
         given = {name: value for name, value in query.items() if value is not None}
         return self.api.request("GET", self._path + route, params=given).json()
+
+    def _paged(self, path: str, field: str, limit: int | None, size: int, **query: Any) -> Iterator[dict[str, Any]]:
+        def entries() -> Iterator[dict[str, Any]]:
+            given = {name: value for name, value in query.items() if value is not None}
+            given["limit"] = min(limit or size, size)
+            while True:
+                page = self.api.request("GET", path, params=given).json()
+                yield from page[field]
+                # An older service lists all pools at once, with no `next`.
+                if page.get("next") is None:
+                    return
+                given["cursor"] = page["next"]
+
+        return islice(entries(), limit)
 
     def _post(self, route: str, body: Any, **query: Any) -> Any:
         content, headers = orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY), {"Content-Type": "application/json"}

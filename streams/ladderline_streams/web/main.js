@@ -39,7 +39,7 @@ function Page() {
         <div role="status">${shown === "offline" && html`<${Offline} />`}</div>
         <${Tick.Provider} value=${tick}>
           ${locked && html`<${Unlock} refused=${state === "refused"} onToken=${changeToken} />`}
-          ${!locked && (route.pool ? html`<${Pool} key=${route.pool} route=${route} />` : html`<${Pools} />`)}
+          ${!locked && html`<${route.pool ? Pool : Pools} key=${route.pool} route=${route} />`}
         <//>
       </main>
       <footer>

@@ -2,7 +2,7 @@
 
 import { html, useLayoutEffect, useState } from "./html.js";
 
-const FIELDS = ["pool", "view", "model", "season", "tag", "all", "cursor", "around", "player", "a", "b", "advantage"];
+const FIELDS = "pool view model season tag all q cursor around player a b advantage".split(" ");
 const MOVED = "ladderline:moved";
 
 export function currentRoute() {
@@ -20,8 +20,10 @@ export function within(route, fields = {}) {
   return { pool: route.pool, model: route.model, ...fields };
 }
 
-export function go(route) {
-  if (address(route) !== address(currentRoute())) history.pushState(null, "", address(route));
+/** With `replace`, the back button skips this step. */
+export function go(route, { replace = false } = {}) {
+  const record = replace ? "replaceState" : "pushState";
+  if (address(route) !== address(currentRoute())) history[record](null, "", address(route));
   dispatchEvent(new Event(MOVED));
 }
 

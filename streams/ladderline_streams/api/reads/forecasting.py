@@ -16,6 +16,7 @@ from ladderline.models.predictions import Split
 from ladderline_streams.errors import Busy
 from ladderline_streams.store.connection.client import REDIS_ERRORS
 from ladderline_streams.store.reads.players import Players
+from ladderline_streams.store.reads.pools import pool_names, pool_statuses
 from ladderline_streams.store.reads.reader import Reader
 
 T = TypeVar("T")
@@ -33,7 +34,7 @@ class Forecaster:
     async def warm_up(self, reader: Reader) -> None:
         await asyncio.to_thread(_forecast)
         with suppress(LadderlineError, *REDIS_ERRORS):
-            for status in (await reader.statuses())[:1]:
+            async for status in pool_statuses(reader, await pool_names(reader), 1):
                 found = await reader.players(status.summary.pool, ["a", "b", "c"])
                 await self.predict(found, [0], [1])
                 await self.balance(found, parse_lobby(found.names, sides=3))

@@ -25,11 +25,13 @@ from ladderline_streams.journal.rejections import names_any
 from ladderline_streams.store.embedded_keys import newest_rejections
 from ladderline_streams.store.reads import progress
 from ladderline_streams.store.reads.players import Players
+from ladderline_streams.store.reads.pools import find_player
 from ladderline_streams.store.reads.reader import Reader
 from ladderline_streams.store.reads.receipts import read_by_player
 
 router, writing = APIRouter(tags=["players"]), APIRouter(tags=["writing"])
 _ALL_REJECTIONS = 1 << 20
+_POOLS_NAMED = 10
 
 
 @router.get("/v1/player-data", response_model=personal_data.PlayerData, responses=refusals(422, 429))
@@ -39,13 +41,16 @@ async def player_data(request: Request, player: Name) -> Response:
     for keys in await reader.partitions():
         if await progress.partition_state(reader.redis, keys) == "behind":
             raise ServiceError("a worker is catching up, so the answer might leave something out")
-        for name in await reader.redis.smembers(keys("pools")):
-            with suppress(NoSuchPool):
-                if (found := await reader.players(name.decode(), [player], SKILL_MODEL)).rows["number"][0] >= 0:
-                    pools.append(await _in_pool(request, found))
+    presence = await find_player(reader, player)
+    for name in presence.known:
+        with suppress(NoSuchPool):
+            pools.append(await _in_pool(request, await reader.players(name, [player], SKILL_MODEL)))
+    if outdated := presence.outdated:
+        named = ", ".join(outdated[:_POOLS_NAMED]) + (", …" if len(outdated) > _POOLS_NAMED else "")
+        warnings_of(request).append(f"pools that are being rebuilt or are quarantined may hold newer events: {named}")
     rejected = await newest_rejections(reader.redis, reader.prefix, _ALL_REJECTIONS)
-    named = [orjson.Fragment(each) for each in rejected if names_any(each, [(None, player)])]
-    return Json({"player": player, "pools": sorted(pools, key=lambda each: each["pool"]), "rejected": named})
+    own = [orjson.Fragment(each) for each in rejected if names_any(each, [(None, player)])]
+    return Json({"player": player, "pools": pools, "rejected": own})
 
 
 @writing.post(

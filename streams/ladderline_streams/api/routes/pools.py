@@ -1,5 +1,6 @@
 """Routes that describe whole pools."""
 
+from bisect import bisect_right
 from typing import Annotated
 
 import orjson
@@ -8,10 +9,11 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from ladderline.models.registry import SKILL_MODEL, boards
 from ladderline_streams import limits
 from ladderline_streams.api.http.responses import Json, refusals
-from ladderline_streams.api.parameters import PoolName, context_of, reader_of
+from ladderline_streams.api.parameters import POOL_PATTERN, PoolName, context_of, reader_of
 from ladderline_streams.api.reads import views
 from ladderline_streams.api.schemas import answers
 from ladderline_streams.store.embedded_keys import newest_rejections
+from ladderline_streams.store.reads.pools import pool_names, pool_statuses
 from ladderline_streams.transport.kafka.transport import KafkaTransport
 
 router = APIRouter(prefix="/v1", tags=["pools"])
@@ -28,10 +30,23 @@ async def list_models() -> Response:
     return Json({"default": SKILL_MODEL, "models": described})
 
 
-@router.get("/pools", response_model=answers.Pools)
-async def list_pools(request: Request) -> Response:
-    """Every pool, by name."""
-    return Json({"pools": [views.pool_status(each) for each in await reader_of(request).statuses()]})
+@router.get("/pools", response_model=answers.Pools, responses=refusals(422))
+async def list_pools(
+    request: Request,
+    limit: Annotated[int | None, Query(ge=1, le=limits.PAGE_ENTRIES, description="Without it, every pool.")] = None,
+    cursor: Annotated[str, Query(pattern=f"^$|{POOL_PATTERN}", description="An earlier `next`.")] = "",
+    q: Annotated[str, Query(description="Only pools with this in their name, in either case.")] = "",
+) -> Response:
+    """Pools in order of name."""
+    reader = reader_of(request)
+    names = await pool_names(reader, q)
+    # Each is encoded as it comes, so that a long list does not block the event loop at the end.
+    page, last = [], ""
+    async for status in pool_statuses(reader, names[bisect_right(names, cursor) :], limit):
+        page.append(orjson.Fragment(orjson.dumps(views.pool_status(status))))
+        last = status.summary.pool
+    following = last if len(page) == limit and last != names[-1] else None
+    return Json({"pools": page, "total": len(names), "next": following})
 
 
 @router.get("/pools/{pool}", response_model=answers.PoolStatus, responses=refusals(404, 422))

@@ -155,6 +155,10 @@ class PoolStatus(PoolHeadline):
 
 class Pools(Shape):
     pools: list[PoolStatus]
+    total: int
+    """How many pools match, on all pages."""
+    next: str | None
+    """The `cursor` of the next page. Null on the last."""
 
 
 class ModelDescription(Shape):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ladderline_streams.api.schemas.answers import Player, Point, Shape
+from ladderline_streams.api.schemas.answers import Answer, Player, Point, Shape
 from ladderline_streams.api.schemas.ladder import Receipt
 
 
@@ -33,7 +33,7 @@ class PoolData(Shape):
     """The smoothed curve, by model."""
 
 
-class PlayerData(Shape):
+class PlayerData(Answer):
     player: str
     pools: list[PoolData]
     rejected: list[dict[str, Any]]

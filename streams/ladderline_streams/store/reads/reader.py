@@ -69,11 +69,15 @@ def pool_script(body: str) -> Script:
     return Script(_FRAME.replace("BODY", body))
 
 
-_STATUS = pool_script(f"""
-local failure, rebuilding, quarantine = unpack(redis.call('HMGET', state, 'refit_failure', 'rebuilding', 'quarantined'))
-return failure, rebuilding, quarantine, redis.call('HGET', KEYS[5], 'version'),
-  redis.call('HGET', partition, '{archive_faults.FIELD}')
-""")
+STATUS_LUA = f"""
+local function status()
+  local failure, rebuilding, held = unpack(redis.call('HMGET', state, 'refit_failure', 'rebuilding', 'quarantined'))
+  return failure, rebuilding, held, redis.call('HGET', snapshot, 'version'),
+    redis.call('HGET', partition, '{archive_faults.FIELD}')
+end
+"""
+"""Its `status()` gives the arguments of `Status.of` after the summary."""
+_STATUS = pool_script(f"local snapshot = KEYS[5] {STATUS_LUA} return status()")
 _PLAYERS = pool_script("return players(ARGV, #KEYS > 5 and KEYS[5])")
 _NUMBERED = pool_script("""
 local names = {}
@@ -118,6 +122,18 @@ class Status(NamedTuple):
     quarantine: Quarantine | None
     archive_faults: Sequence[Fault] = ()
 
+    @classmethod
+    def of(cls, summary: Summary, *stored: Any) -> "Status":
+        failure, rebuilding, quarantine, snapshot, faults = stored
+        return cls(
+            summary,
+            failure and orjson.loads(failure),
+            bool(rebuilding),
+            snapshot and int(snapshot),
+            quarantine and msgspec.json.decode(quarantine, type=Quarantine),
+            archive_faults.faults_of(faults, summary.pool),
+        )
+
 
 class Reader:
     """Raises NoSuchPool for a pool that is not there, and ServiceError for one that is still being rebuilt."""
@@ -159,19 +175,8 @@ class Reader:
         raise NoSuchPool(pool)
 
     async def status(self, pool: str) -> Status:
-        summary, (failure, rebuilding, quarantine, snapshot, faults) = await self.run(_STATUS, pool, ["snapshot"])
-        failure, quarantine = (
-            failure and orjson.loads(failure),
-            quarantine and msgspec.json.decode(quarantine, type=Quarantine),
-        )
-        return Status(
-            summary,
-            failure,
-            bool(rebuilding),
-            snapshot and int(snapshot),
-            quarantine,
-            archive_faults.faults_of(faults, pool),
-        )
+        summary, stored = await self.run(_STATUS, pool, ["snapshot"])
+        return Status.of(summary, *stored)
 
     async def sealed(self, summary: Summary) -> tuple[Archive, Catalog]:
         """Where the pool's sealed history is, as of `summary` or later."""
@@ -183,21 +188,6 @@ class Reader:
                 raise ServiceError(f"the pool {summary.pool!r} changed while it was being read")
             self._catalogs[summary.pool] = known = now.refit_version, msgspec.msgpack.decode(stored, type=Catalog)
         return self.archive, known[1]
-
-    async def statuses(self) -> list[Status]:
-        """Of every pool, by name."""
-
-        async def of_partition(keys: PartitionKeys) -> list[Status]:
-            found = []
-            for name in await self.redis.smembers(keys("pools")):
-                try:
-                    found.append(await self.status(name.decode()))
-                except (NoSuchPool, ServiceError):
-                    continue
-            return found
-
-        by_partition = await asyncio.gather(*map(of_partition, await self.partitions()))
-        return sorted((each for some in by_partition for each in some), key=lambda each: each.summary.pool)
 
     async def players(self, pool: str, names: Sequence[str], ranked_by: str | None = None) -> Players:
         summary, (found,) = await self.run(_PLAYERS, pool, [ranked_by] if ranked_by else [], names)

@@ -40,7 +40,7 @@ async function follow(pool, report, signal) {
     report("live");
   };
   while (!signal.aborted) {
-    const error = await (pool ? listen(pool, alive, signal) : get("pools", {}, signal)).then(
+    const error = await (pool ? listen(pool, alive, signal) : get("pools", { limit: 1 }, signal)).then(
       () => null,
       (failure) => failure,
     );

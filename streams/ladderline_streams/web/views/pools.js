@@ -1,38 +1,50 @@
-// Every pool, or how to make the first.
+// The pools, a page at a time, or how to make the first.
 
-import { count } from "../format.js";
-import { html, useContext, useState } from "../html.js";
+import { count, counted } from "../format.js";
+import { html, useContext } from "../html.js";
 import { Awaited, Facts, Name, When } from "../parts/labels.js";
-import { Link } from "../route.js";
+import { go, Link } from "../route.js";
 import { Tick, useLoaded } from "../service/answers.js";
 import { get } from "../service/api.js";
 
 const FILTER_FROM_POOLS = 12;
-const SHOWN_POOLS = 120;
+const PAGE_POOLS = 60;
 
-export function Pools() {
-  const { data, error } = useLoaded("pools", (signal) => get("pools", {}, signal), useContext(Tick));
-  const [filter, setFilter] = useState("");
+export function Pools({ route }) {
+  const query = { limit: PAGE_POOLS, q: route.q?.trim(), cursor: route.cursor };
+  const load = async (signal) => ({ ...(await get("pools", query, signal)), q: query.q });
+  const { data, error } = useLoaded(query, load, useContext(Tick));
   if (!data) return html`<${Awaited} error=${error} />`;
-  if (!data.pools.length) return html`<${FirstSteps} />`;
-  const matching = data.pools.filter(({ pool }) => pool.toLowerCase().includes(filter.trim().toLowerCase()));
-  const beyond = matching.length - SHOWN_POOLS;
+  if (!data.total && !data.q) return html`<${FirstSteps} />`;
+  const button = (label, possible, cursor) => html`
+    <button class="button" aria-disabled=${!possible} onClick=${() => possible && turn(cursor)}>${label}</button>
+  `;
+  const turn = (cursor) => {
+    go({ q: route.q, cursor });
+    scrollTo(0, 0);
+  };
   return html`
     <div class="heading">
       <div>
         <h1>Pools</h1>
         <p>A pool is a set of players who meet each other, such as a game mode or a league.</p>
       </div>
-      ${data.pools.length >= FILTER_FROM_POOLS && html`
-        <input type="search" aria-label="Filter pools" placeholder="Filter pools"
-          onInput=${(event) => setFilter(event.target.value)} />
+      ${(data.total >= FILTER_FROM_POOLS || data.q || route.q) && html`
+        <input type="search" aria-label="Filter pools" placeholder="Filter pools" value=${route.q ?? ""}
+          onInput=${(event) => go({ q: event.target.value }, { replace: true })} />
       `}
     </div>
     <ul class="pools">
-      ${matching.slice(0, SHOWN_POOLS).map((each) => html`<${PoolCard} key=${each.pool} ...${each} />`)}
+      ${data.pools.map((each) => html`<${PoolCard} key=${each.pool} ...${each} />`)}
     </ul>
-    ${!matching.length && html`<p class="empty">No pool by that name.</p>`}
-    ${beyond > 0 && html`<p class="empty">Filter by name to find the other ${count(beyond)}.</p>`}
+    ${!data.total && html`<p class="empty">No pool by that name.</p>`}
+    ${(data.next || route.cursor) && html`
+      <nav class="pager" aria-label="Pages of pools">
+        <span>${counted(data.total, "pool")}</span>
+        ${button("First", !!route.cursor, null)}
+        ${button("Next", !!data.next, data.next)}
+      </nav>
+    `}
   `;
 }
 

@@ -107,3 +107,8 @@ class Games(Columns):
     def event(self, row: int, pool: str = DEFAULT_POOL, game_id: str | None = None) -> Game:
         names = [self.players[player] for player in self.members[self.entries_of(row)].tolist()]
         return self.as_event(row, pool, game_id, names)
+
+    def details(self, row: int) -> tuple[int, int, tuple[float, float] | None, float, dict[str, float] | None]:
+        """One game's result, advantage, scores, handicap and covariates, as an event has them."""
+        game = self.event(range(len(self))[row])
+        return game.result, game.advantage, game.scores, game.handicap, game.covariates

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,12 @@ _PRIOR_WEIGHT = 0.05
 """Tuning pays this much discrepancy for each squared log-unit away from a default, which settles a flat optimum."""
 _DIFFERENCE_STEP, _LONGEST_STEP = 1e-4, 10.0
 """In log-units."""
+
+
+class Drift(NamedTuple):
+    variance: float
+    """ν² in natural units."""
+    beginners: float
 
 
 @dataclass(eq=False, repr=False)
@@ -69,6 +75,10 @@ class Glicko(FilterModel):
     @property
     def nu(self) -> float:
         return self.values["nu"]
+
+    @property
+    def drift(self) -> Drift:
+        return Drift((self.nu / ELO) ** 2, self.beginners)
 
     @staticmethod
     def method_of(params: Mapping[str, Any]) -> Method:

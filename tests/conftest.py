@@ -9,7 +9,7 @@ from hypothesis import settings
 from deploy.kafka.broker import Broker, BrokerError
 from ladderline_streams.runtime.memory import collect_seldom
 from tests.datasets import unavailable
-from tests.release.installed import Release, in_history
+from tests.release.installed import FIRST, Release, in_history
 from tests.servers import RedisServer
 
 collect_seldom()
@@ -63,8 +63,8 @@ def redis_server(tmp_path):
 
 @pytest.fixture(scope="session")
 def release():
-    """The released commit, ready to run. Tests that name it are left out where git does not have that commit."""
-    return Release()
+    """The first release, ready to run. Tests that name it are left out where git does not have that commit."""
+    return Release(FIRST)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -20,7 +20,7 @@ from ladderline.models.glicko import Glicko
 from ladderline.models.whr import Whr
 from ladderline.periods import Period
 from ladderline.times import DAY_MS
-from tests.release.installed import Release
+from tests.release.installed import FIRST, Release
 
 # riix caps a deviation at sigma0, which the paper does not. With so small a nu the cap is never met.
 SIGMA0, NU, PERIOD = 200.0, 2.0, "1w"
@@ -54,7 +54,7 @@ def _two_sides(bench: Bench) -> None:
 def _beside_release(bench: Bench, file: Path, model: str, **parameters: Any) -> None:
     """A ratio to a peer changes with the processor, so the release is timed on this one too."""
     command = [sys.executable, _script("run_release.py"), file, model, json.dumps(parameters)]
-    environments = os.environ, os.environ | Release().environment
+    environments = os.environ, os.environ | Release(FIRST).environment
     runs = [[float(subprocess.check_output(command, env=each)) for each in environments] for _ in range(bench.repeats)]
     ours, released = zip(*runs, strict=True)
     report(f"{model.lower()}, as fast as the release", ratios(released, ours), "x", 2)

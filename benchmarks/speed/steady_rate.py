@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.speed.bench import Bench, Stack, report
 from benchmarks.speed.steady_load import SteadyLoad, refit_and_publish, refitted_pool
-from tests.release.installed import Release
+from tests.release.installed import FIRST, Release
 from tests.servers import Service
 
 RATES = (500, 1000, 1500, 2000, 3000, 4500, 6000, 9000, 12_000, 18_000, 24_000)
@@ -19,7 +19,7 @@ _MISSES = 2
 
 def measure(bench: Bench) -> None:
     """The two take turns at each rate, so that a busy spell of the host does not fall on one alone."""
-    environments = {"today": {}, "the release": Release().environment}
+    environments = {"today": {}, "the release": Release(FIRST).environment}
     highest, misses = dict.fromkeys(environments, 0), dict.fromkeys(environments, 0)
     with ExitStack() as running:
         stacks = {name: running.enter_context(bench.stack()) for name in environments}

@@ -1,1 +1,1 @@
-"""What the last release promised and stored, held against today's code."""
+"""What each release promised and stored, held against today's code."""

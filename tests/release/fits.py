@@ -18,6 +18,8 @@ MODELS = {
     "decayed": baselines.DecayedHistory,
     "reward": baselines.Reward,
 }
+if hasattr(ladderline, "Glicko2"):  # The first release lacks it.
+    MODELS["glicko2"] = ladderline.Glicko2
 
 
 def answers(fit):

@@ -1,4 +1,4 @@
-"""The released commit, installed from git beside today's code. The fixture `release` gives it to any test."""
+"""The released commits, installed from git beside today's code."""
 
 import fcntl
 import subprocess
@@ -10,7 +10,9 @@ from tempfile import TemporaryDirectory
 from tests.datasets import ROOT
 from tests.servers import Service, clean_environment
 
-COMMIT = "9e98843"
+VERSIONS = {"9e98843": "0.1.0", "48dbc4c": "0.2.0"}
+"""By commit, oldest first."""
+FIRST, *_, LAST = VERSIONS
 _PACKAGES = {"ladderline": "engine", "ladderline_streams": "streams"}
 
 
@@ -18,17 +20,23 @@ _PACKAGES = {"ladderline": "engine", "ladderline_streams": "streams"}
 def in_history():
     """False in a shallow clone or an unpacked archive."""
     try:
-        asked = subprocess.run(["git", "cat-file", "-e", f"{COMMIT}^{{tree}}"], cwd=ROOT, capture_output=True)
+        trees = [f"{commit}^{{tree}}" for commit in VERSIONS]
+        asked = subprocess.run(["git", "rev-parse", *trees], cwd=ROOT, capture_output=True)
     except FileNotFoundError:
         return False
     return asked.returncode == 0
 
 
-class Release:
-    """Runs the release's packages on today's dependencies. It stays under `.cache/`, so its kernels compile once."""
+def frozen(commit):
+    """The folder of the samples that this release once wrote."""
+    return ROOT / f"tests/frozen/release-{VERSIONS[commit]}"
 
-    def __init__(self):
-        self.folder = (ROOT / ".cache").resolve() / f"release-{COMMIT}"
+
+class Release:
+    """Runs a release's packages on today's dependencies. It stays under `.cache/`, so its kernels compile once."""
+
+    def __init__(self, commit):
+        self.commit, self.folder = commit, (ROOT / ".cache").resolve() / f"release-{commit}"
         self._install()
         self.environment = {"PYTHONPATH": ":".join(str(self.folder / each) for each in _PACKAGES.values())}
         for package, home in _PACKAGES.items():
@@ -42,8 +50,8 @@ class Release:
         assert done.returncode == 0, done.stderr
         return done.stdout
 
-    def service(self, folder, command="serve", *arguments):
-        return Service(folder, command, *arguments, environment=self.environment)
+    def service(self, folder, command="serve", *arguments, **options):
+        return Service(folder, command, *arguments, environment=self.environment, **options)
 
     def _install(self):
         self.folder.parent.mkdir(exist_ok=True)
@@ -51,7 +59,7 @@ class Release:
             fcntl.flock(lock, fcntl.LOCK_EX)
             if self.folder.exists():
                 return
-            archive = subprocess.check_output(["git", "archive", COMMIT, *_PACKAGES.values()], cwd=ROOT)
+            archive = subprocess.check_output(["git", "archive", self.commit, *_PACKAGES.values()], cwd=ROOT)
             with TemporaryDirectory(dir=self.folder.parent) as scratch:
                 (unpacked := Path(scratch, "release")).mkdir()
                 subprocess.run(["tar", "-x"], input=archive, cwd=unpacked, check=True)

@@ -1,23 +1,36 @@
-"""Having the release write a data folder, a Kafka journal with its Redis, and fits; and what it answered about them."""
+"""Having a release write a data folder, a Kafka journal with its Redis and archive, and fits; and what it answered.
+
+`python -m tests.release.samples COMMIT` freezes them all for a new release. It needs `LADDERLINE_TEST_KAFKA`.
+"""
 
 import asyncio
 import base64
 import gzip
 import json
+import os
+import secrets
+import shutil
+import sys
+from contextlib import AsyncExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
 from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.topics import prepare_topics
-from tests.datasets import ROOT
-from tests.release import events
-from tests.servers import wait_until
+from tests.release import first_pools, ladder_pools
+from tests.release.installed import FIRST, Release, frozen
+from tests.servers import RedisServer
 from tests.system.topics import consume
 
-STORED = ROOT / "tests/frozen/release-0.1.0"
 PARTITIONS = 2
-_STATUS = ("games", "players", "as_of", "period", "settled_until", "settings", "board", "params", "restating")
+
+
+def pools_of(commit):
+    """The module that writes this release's pools and checks them."""
+    return first_pools if commit == FIRST else ladder_pools
 
 
 def kafka_route(kafka, redis, prefix):
@@ -28,74 +41,82 @@ def write_fits(release, folder):
     release.python(Path(__file__).with_name("fits.py"), folder)
 
 
-def write_pools(release, folder, *route):
-    """Fill a service of the release that works in `folder`, and stop it. Returns its last answers."""
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / "settings.toml").write_text(events.SETTINGS)
-    with release.service(folder, "serve", "--config", "settings.toml", "--refit-every", "1d", *route) as service:
-        assert "/v1/models" not in service.get("/openapi.json")["paths"], "this is not the release"
-        for pool, sent in events.BEFORE_REFIT.items():
-            service.post([{**event, "pool": pool} for event in sent])
-        service.post({"pool": "dropped", "a": "ana", "b": "bo", "result": "a"})
-        service.wait_for_games(1, "dropped")
-        assert service.http.delete("/v1/pools/dropped").status_code == 200
-        for pool in events.BEFORE_REFIT:
-            service.refit(pool)
-        for pool, sent in events.AFTER_REFIT.items():
-            service.post([{**event, "pool": pool} for event in sent])
-            service.wait_for_games(events.GAMES[pool], pool)
-        wait_until(lambda: (each := service.pool("league"))["settled_until"] > each["as_of"], what="a tick")
-        found = answers(service)
-    assert [found[pool]["refitted_games"] for pool in events.GAMES] == [89, 89, None]
-    return found
+def write_data_folder(release, sample):
+    with TemporaryDirectory() as scratch:
+        data = Path(scratch, "data")
+        expected = pools_of(release.commit).write(release, Path(scratch), "--data-dir", data)
+        shutil.copytree(data, sample / "data-folder", ignore=shutil.ignore_patterns("*.log", "*lock", "scratch"))
+    _save(sample / "data-folder.answers.json.gz", expected)
 
 
-def answers(service):
-    """What users rely on, by pool. Versions are left out: they may grow when a later release opens a pool."""
-    return {pool["pool"]: _pool_answers(service, pool) for pool in service.get("/v1/pools")["pools"]}
+def write_kafka(release, sample, kafka):
+    pools, prefix = pools_of(release.commit), f"release-{secrets.token_hex(4)}"
+    with TemporaryDirectory() as scratch, RedisServer(Path(scratch, "redis")) as redis:
+        expected = pools.write(release, Path(scratch), *kafka_route(kafka, redis, prefix), *pools.KAFKA_OPTIONS)
+        lasting = [key for key in sorted(redis.client.keys()) if redis.client.ttl(key) < 0]
+        keys = {key.decode().replace(prefix, "PREFIX", 1): _text(redis.client.dump(key)) for key in lasting}
+        if (archive := Path(scratch, "archive")).exists():
+            shutil.copytree(archive, sample / "kafka-archive")
+    messages = consume(kafka, f"{prefix}.journal")
+    starts = [min(each.offset for each in messages if each.partition == number) for number in range(PARTITIONS)]
+    journal = [[each.partition, _text(each.key), _text(each.value)] for each in messages]
+    _save(sample / "kafka.json.gz", {"prefix": prefix, "starts": starts, "journal": journal, "redis": keys})
+    _save(sample / "kafka.answers.json.gz", expected)
 
 
-def _pool_answers(service, status):
-    path = f"/v1/pools/{status['pool']}"
-    models = [name for name in ("whr", "glicko", "glicko_settled", "kalman") if name in status["models"]]
-    players = service.get(f"{path}/players", id=[*events.PLAYERS, events.CHEAT])["players"]
-    pairings = [{"a": "ana", "b": "bo", "advantage": "a"}, {"a": ["cy", "di"], "b": ["gus", "007"], "handicap": 30}]
-    return {
-        "status": {name: status[name] for name in _STATUS},
-        "refitted_games": status["refit"] and status["refit"]["games"],
-        "players": [{name: value for name, value in each.items() if name != "version"} for each in players],
-        "boards": {name: service.get(f"{path}/leaderboard", model=name, all=True)["entries"] for name in models},
-        "ranked": [each["player"] for each in service.get(f"{path}/leaderboard")["entries"]],
-        "history": {name: service.get(f"{path}/history", player="bo", model=name)["history"] for name in models},
-        "recent": service.get(f"{path}/recent", player="bo")["games"],
-        "search": [each["player"] for each in service.get(f"{path}/search", q="ló")["players"]],
-        "restatement": service.get(f"{path}/restatement")["players"],
-        "predictions": service.http.post(f"{path}/predict", json=pairings).json()["predictions"],
-        "export": [json.loads(line) for line in service.http.get(f"{path}/export/games").text.splitlines()],
-    }
+def expected_of(sample, kind):
+    """What the release last answered about its `data-folder`, or on `kafka`."""
+    plain = sample / f"{kind}.json"
+    return json.loads(plain.read_text()) if plain.exists() else _load(sample / f"{kind}.answers.json.gz")
 
 
-def save_servers(path, kafka, redis, prefix):
-    """Write the journal and all of Redis to one file."""
-    journal = [[each.partition, _text(each.key), _text(each.value)] for each in consume(kafka, f"{prefix}.journal")]
-    lasting = [key for key in sorted(redis.client.keys()) if redis.client.ttl(key) < 0]
-    keys = {key.decode().replace(prefix, "PREFIX", 1): _text(redis.client.dump(key)) for key in lasting}
-    path.write_bytes(gzip.compress(json.dumps({"journal": journal, "redis": keys}).encode()))
+def restore_kafka(sample, folder, kafka, redis):
+    """Put the journal and Redis back as they were, and the archive into `folder`. Returns the servers' options.
 
-
-def restore_servers(path, kafka, redis, prefix):
-    saved = json.loads(gzip.decompress(path.read_bytes()))
-
-    async def fill_journal():
-        await prepare_topics(KafkaAccess(kafka, prefix), PARTITIONS)
-        async with AIOKafkaProducer(bootstrap_servers=kafka, enable_idempotence=True) as producer:
-            for partition, key, value in saved["journal"]:
-                await producer.send_and_wait(f"{prefix}.journal", *map(base64.b64decode, (value, key)), partition)
-
-    asyncio.run(fill_journal())
+    An archive belongs to one prefix, so the topics of an earlier restore are deleted first.
+    """
+    saved = _load(sample / "kafka.json.gz")
+    prefix = saved.get("prefix", f"release-{secrets.token_hex(4)}")
+    asyncio.run(_restore_journal(kafka, prefix, saved.get("starts", []), saved["journal"]))
     for key, value in saved["redis"].items():
         redis.client.restore(key.replace("PREFIX", prefix, 1), 0, base64.b64decode(value))
+    if (sample / "kafka-archive").exists():
+        shutil.copytree(sample / "kafka-archive", folder / "archive")
+    return kafka_route(kafka, redis, prefix)
+
+
+async def _restore_journal(kafka, prefix, starts, journal):
+    topic = f"{prefix}.journal"
+    async with AsyncExitStack() as closing, asyncio.timeout(120):
+        await (admin := AIOKafkaAdminClient(bootstrap_servers=kafka)).start()
+        closing.push_async_callback(admin.close)
+        while earlier := [each for each in await admin.list_topics() if each.startswith(f"{prefix}.")]:
+            await admin.delete_topics(earlier)
+        await prepare_topics(KafkaAccess(kafka, prefix), PARTITIONS)
+        async with AIOKafkaProducer(bootstrap_servers=kafka, enable_idempotence=True) as producer:
+            trimmed = [[number, "", ""] for number, start in enumerate(starts) for _ in range(start)]
+            for partition, key, value in trimmed + journal:
+                await producer.send_and_wait(topic, *map(base64.b64decode, (value, key)), partition)
+        if cuts := {TopicPartition(topic, number): RecordsToDelete(at) for number, at in enumerate(starts) if at}:
+            await admin.delete_records(cuts)
 
 
 def _text(data):
     return base64.b64encode(data or b"").decode()
+
+
+def _save(path, value):
+    path.write_bytes(gzip.compress(json.dumps(value).encode()))
+
+
+def _load(path):
+    return json.loads(gzip.decompress(path.read_bytes()))
+
+
+if __name__ == "__main__":
+    released, broker = Release(sys.argv[1]), os.environ["LADDERLINE_TEST_KAFKA"]
+    (home := frozen(released.commit)).mkdir()
+    write_data_folder(released, home)
+    write_kafka(released, home, broker)
+    write_fits(released, home / "fits")
+    (home / "surface.txt").write_text(released.python(Path(__file__).with_name("surface.py")))

@@ -1,7 +1,9 @@
-"""`python surface.py` prints every name that users can rely on, one to a line. The release runs this file too."""
+"""`python surface.py` prints every name that users can rely on, one to a line. The releases run this file too."""
 
+import ast
 import dataclasses
 import inspect
+from importlib.util import find_spec
 from pkgutil import resolve_name
 
 import typer
@@ -12,39 +14,45 @@ from ladderline_streams.api.app import create_app
 from ladderline_streams.api.context import Access, Context
 from ladderline_streams.cli.main import build_app
 
-_TOP = "ConvergenceError Fit Forecast Games Glicko InputError Kalman Period Whr evaluate load_fit read_games"
-IMPORTS = {
-    "ladderline": _TOP,
-    "ladderline.files": "read_events write_events write_table",
-    "ladderline.models.baselines": "Bayeselo DecayedHistory Elo Reward",
-    "ladderline.simulate": "simulate",
-    "ladderline_streams.client": "Client KafkaAccess Mirror ServiceError",
-}
-_MODEL = "fit tuned"
-METHODS = {
-    "ladderline:Games": "before from_frame from_records",
-    "ladderline:Fit": "history leaderboard predict rating save",
-    **{f"ladderline:{name}": _MODEL for name in ("Forecast", "Glicko", "Kalman", "Whr")},
-    **{f"ladderline.models.baselines:{name}": _MODEL for name in IMPORTS["ladderline.models.baselines"].split()},
-    "ladderline_streams.client:Client": "close drop export history leaderboard mirror opponents players predict "
-    "predict_many refit send status",
-    "ladderline_streams.client:Mirror": "close rating ratings wait_until",
+_PACKAGES = ("ladderline", "ladderline.files", "ladderline_streams.client", "ladderline_streams.downstream")
+_OTHERS = {
+    "ladderline.models.baselines": ("Bayeselo", "DecayedHistory", "Elo", "Reward"),
+    "ladderline.simulate": ("simulate",),
 }
 _MADE_BY_THE_LIBRARY = {"Fit", "Games", "Mirror", "Period"}
 
 
 def python_names():
-    for module, names in IMPORTS.items():
-        for name in names.split():
+    exported = {package: resolve_name(package).__all__ for package in _PACKAGES if find_spec(package)}
+    for module, names in (exported | _OTHERS).items():
+        for name in names:
             found = resolve_name(f"{module}:{name}")
             yield f"import {module}:{name}"
+            if inspect.isclass(found):
+                yield from _members(name, found)
             if inspect.isclass(found) and issubclass(found, Exception):
                 yield from (f"error {name} is a {kind.__name__}" for kind in found.__mro__[1:])
-            elif name not in _MADE_BY_THE_LIBRARY:
+            elif name not in _MADE_BY_THE_LIBRARY and (inspect.isclass(found) or inspect.isfunction(found)):
                 yield from _arguments(name, found)
-    for owner, names in METHODS.items():
-        for name in names.split():
-            yield from _arguments(f"{owner.partition(':')[2]}.{name}", getattr(resolve_name(owner), name))
+
+
+def _members(name, kind):
+    """Methods, properties and fields, with those inherited from Ladderline's own classes."""
+    own = [base for base in kind.__mro__ if base.__module__.startswith("ladderline")]
+    for member in sorted({each for base in own for each in _declared(base) if not each.startswith("_")}):
+        yield f"member {name}.{member}"
+        if inspect.isfunction(found := getattr(kind, member, None)) or inspect.ismethod(found):
+            yield from _arguments(f"{name}.{member}", found)
+    for special in ("__len__", "__iter__", "__getitem__", "__contains__", "__enter__", "__exit__"):
+        if any(special in vars(base) for base in own):
+            yield f"member {name}.{special}"
+
+
+def _declared(kind):
+    yield from [*vars(kind), *inspect.get_annotations(kind)]
+    for node in ast.walk(ast.parse(inspect.getsource(kind))):
+        if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store) and ast.unparse(node.value) == "self":
+            yield node.attr
 
 
 def _arguments(name, function):

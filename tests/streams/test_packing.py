@@ -1,9 +1,13 @@
 """Compressed bytes of earlier releases open, and damaged ones are told from whole ones."""
 
+import subprocess
+import sys
+
 import cramjam
 import msgspec
 import numpy as np
 import pytest
+from zstandard import ZstdCompressor
 
 from ladderline.errors import FormatError
 from ladderline_streams.encoding.packing import FORMAT, compress, decompress, pack, unpack
@@ -42,9 +46,47 @@ def test_arrays_of_every_shape_come_back_writable():
     ("shape", "kept"), [([0], None), ([63_999], None), ([64_001], None), ([2**50], None), ([-1], None), ([64_000], -1)]
 )
 def test_an_array_that_is_not_what_its_header_says_is_damaged(shape, kept):
-    def stored(shape, data):
-        return bytes([FORMAT]) + msgspec.msgpack.encode(({}, {"values": ("<i8", shape, data)}))
-
-    assert len(unpack(stored([64_000], compress(TEXT)), "it")[1]["values"]) == 64_000
+    assert len(unpack(stored_array([64_000], compress(TEXT)), "it")[1]["values"]) == 64_000
     with pytest.raises(FormatError, match="it is damaged"):
-        unpack(stored(shape, compress(TEXT)[:kept]), "it")
+        unpack(stored_array(shape, compress(TEXT)[:kept]), "it")
+
+
+def stored_array(shape, frame):
+    return bytes([FORMAT]) + msgspec.msgpack.encode(({}, {"values": ("<i8", shape, frame)}))
+
+
+def test_a_frame_that_states_no_size_is_measured():
+    frame = ZstdCompressor(write_content_size=False).compress(TEXT)
+    assert len(unpack(stored_array([64_000], frame), "it")[1]["values"]) == 64_000
+    with pytest.raises(FormatError, match="it is damaged"):
+        unpack(stored_array([2**50], frame), "it")
+
+
+SHORT_OF_MEMORY = """
+import re, resource
+import numpy as np
+from zstandard import ZstdCompressionParameters, ZstdCompressor
+from ladderline_streams.encoding.packing import decompress, pack, unpack
+
+whole = pack({}, {"values": np.zeros(64 << 20, np.uint8)})
+stream = ZstdCompressor(compression_params=ZstdCompressionParameters(window_log=27)).compressobj()
+wide_window = stream.compress(b"text") + stream.flush()
+used = int(re.search(r"VmSize:\\s+(\\d+)", open("/proc/self/status").read())[1]) << 10
+for limit in (used + (16 << 20), resource.RLIM_INFINITY):
+    resource.setrlimit(resource.RLIMIT_AS, (limit, resource.RLIM_INFINITY))
+    for read in (lambda: unpack(whole, "the checkpoint")[1]["values"], lambda: decompress(wide_window)):
+        try:
+            print(len(read()))
+        except MemoryError as error:
+            print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs Linux's limit on address space")
+def test_whole_data_that_does_not_fit_into_memory_is_not_called_damaged():
+    assert subprocess.check_output([sys.executable, "-c", SHORT_OF_MEMORY], text=True).splitlines() == [
+        "out of memory while unpacking the checkpoint",
+        "out of memory while unpacking compressed data",
+        str(64 << 20),
+        "4",
+    ]

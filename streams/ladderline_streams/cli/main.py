@@ -72,8 +72,8 @@ def main() -> None:
     except OSError as error:
         _discard_output()
         _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error), 1)
-    except MemoryError:
-        _fail("out of memory", 1)
+    except MemoryError as error:
+        _fail(str(error) if str(error).startswith("out of memory") else "out of memory", 1)
     except typer.Abort:
         _fail("stopped", 1)
     except KeyboardInterrupt:

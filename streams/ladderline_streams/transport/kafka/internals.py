@@ -37,6 +37,13 @@ def network(client: Any) -> AIOKafkaClient:
     return client.client if isinstance(client, AIOKafkaProducer) else client._client
 
 
+def wrap_sequence_numbers(producer: AIOKafkaProducer) -> None:
+    """Kafka follows the sequence number 2**31 - 1 with 0. aiokafka follows it with -2**31, which brokers refuse."""
+    transactions = producer._txn_manager
+    unwrapped = transactions.sequence_number
+    transactions.sequence_number = lambda partition: unwrapped(partition) % 2**31
+
+
 class EncodedBatch(BatchBuilder):
     """For `send_batch`, in place of a batch that aiokafka fills one message at a time."""
 

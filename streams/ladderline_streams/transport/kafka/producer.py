@@ -12,6 +12,7 @@ from ladderline_streams.errors import ServiceError
 from ladderline_streams.transport.contract import Message
 from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.clients import DEADLINE_S, failing_as, stop_client
+from ladderline_streams.transport.kafka.internals import wrap_sequence_numbers
 from ladderline_streams.transport.kafka.network import new_client
 
 
@@ -98,7 +99,7 @@ class Producer:
         self._begun = True
 
     def _new_client(self) -> AIOKafkaProducer:
-        return new_client(
+        client = new_client(
             AIOKafkaProducer,
             self._access,
             enable_idempotence=True,
@@ -109,6 +110,8 @@ class Producer:
             transaction_timeout_ms=600_000,
             **self._options,
         )
+        wrap_sequence_numbers(client)
+        return client
 
 
 def _batches(client: AIOKafkaProducer, messages: Iterable[Message]) -> Iterator[BatchBuilder]:

@@ -87,8 +87,10 @@ async def _of_pool(
     }
     taken = [row for row in range(len(games)) if row not in found]
     for row, own in zip(taken, await read_by_id(reader, pool, [ids[row] for row in taken]), strict=True):
-        # A game that an earlier release stored is in no index until the pool's next refit.
-        found[row] = own or _heading(games[row], 0) | {"status": "history"}
+        if own is None:
+            cause = f"the pool {pool!r} took the game {ids[row]!r}, which cannot be found now"
+            raise HTTPException(404, f"{cause}: the pool may have been dropped meanwhile")
+        found[row] = own
     return [found[row] for row in range(len(games))]
 
 

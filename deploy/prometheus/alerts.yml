@@ -25,6 +25,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Games stay on their topic, and are not rated. /readyz on {{ $labels.instance }} gives the cause."
+      - alert: LadderlineGamesExpired
+        expr: max(ladderline_intake_expired_messages) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} messages expired unread from the games topic. Send those games again, with the same ids."
       - alert: LadderlineUnsafeTopic
         expr: max(ladderline_unsafe_topics) > 0
         for: 5m

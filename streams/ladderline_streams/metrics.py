@@ -18,6 +18,9 @@ GAMES = Counter("ladderline_games", "Games committed, without resends.")
 REJECTED = Counter("ladderline_rejected", "Events set aside, by the intake or by their pool.", ["stage"])
 INTAKE_LAG = Gauge("ladderline_intake_lag_messages", "Messages waiting on this worker's share of the games topic.")
 INTAKE_STALLED = Gauge("ladderline_intake_stalled", "1 while the intake cannot read its topic, or takes nothing.")
+INTAKE_EXPIRED = Gauge(
+    "ladderline_intake_expired_messages", "Messages that expired unread, as noticed in the last day."
+)
 UNSAFE_TOPICS = Gauge("ladderline_unsafe_topics", "Kafka topics whose settings could lose data, and need not.")
 JOURNAL_LAG = Gauge("ladderline_journal_lag_records", "Journal records not yet committed.", ["partition"])
 COMMIT_SECONDS = Histogram("ladderline_commit_seconds", "Time taken by a commit to Redis.", buckets=_FAST_S)

@@ -4,6 +4,7 @@ import asyncio
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.structs import OffsetAndMetadata
 
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.transport.kafka.access import KafkaAccess
@@ -42,11 +43,11 @@ async def wait_for_intake(
 
 async def committed_offsets(
     access: KafkaAccess, admin: AIOKafkaAdminClient, partitions: list[TopicPartition]
-) -> dict[TopicPartition, int]:
-    """The intake's, with 0 where it has none."""
+) -> dict[TopicPartition, OffsetAndMetadata]:
+    """The intake's, with an offset of -1 where it has none."""
     question = retrying(lambda: admin.list_consumer_group_offsets(f"{access.prefix}.intake", partitions=partitions))
     committed = await ask(access, question)
-    return {where: max(committed[where].offset, 0) if where in committed else 0 for where in partitions}
+    return {where: committed.get(where, OffsetAndMetadata(-1, "")) for where in partitions}
 
 
 async def _ends(
@@ -62,4 +63,4 @@ async def _waiting(access: KafkaAccess, admin: AIOKafkaAdminClient, ends: dict[T
     if not any(ends.values()):
         return 0
     taken = await committed_offsets(access, admin, list(ends))
-    return sum(max(end - taken[where], 0) for where, end in ends.items())
+    return sum(max(end - max(taken[where].offset, 0), 0) for where, end in ends.items())

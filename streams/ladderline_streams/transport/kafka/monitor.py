@@ -9,12 +9,14 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import GroupAuthorizationFailedError
 
+from ladderline.times import now_ms
 from ladderline_streams import metrics
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.runtime.tasks import Trouble, retry_service, until_one_ends
 from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.admin import describe_topics
 from ladderline_streams.transport.kafka.consumers import ask, consumer
+from ladderline_streams.transport.kafka.expiry import Expired, expiry_warning
 from ladderline_streams.transport.kafka.intake_progress import committed_offsets
 from ladderline_streams.transport.kafka.topic_safety import Severity, Weakness, find_weaknesses
 
@@ -32,6 +34,11 @@ class Monitor:
         """Messages waiting, by partition of the games topic. None while that is not known."""
         self._waiting_since: dict[int, tuple[int, float]] = {}
         self._stalled, self._unreadable = False, Trouble()
+        self._expiry: str | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*map(str, self.weaknesses), *filter(None, [self._expiry])]
 
     @property
     def stall(self) -> str | None:
@@ -84,7 +91,12 @@ class Monitor:
         partitions = [TopicPartition(topic, number) for number in range(layout.partitions)]
         starts = await ask(access, offsets.beginning_offsets(partitions))
         ends = await ask(access, offsets.end_offsets(partitions))
-        taken = await committed_offsets(access, admin, partitions)
+        committed, clock_ms = await committed_offsets(access, admin, partitions), now_ms()
+        taken = {each: committed[each].offset for each in partitions}
+        # Those that the intake has skipped, and those that it will skip once a worker runs.
+        expired = [Expired.of(committed[each]).after_skip(taken[each], starts[each], clock_ms) for each in partitions]
+        self._expiry = expiry_warning(topic, expired)
+        metrics.INTAKE_EXPIRED.set(sum(each.messages for each in expired))
         self.lags = {each.partition: max(ends[each] - max(taken[each], starts[each]), 0) for each in partitions}
         now, before, self._waiting_since = time.monotonic(), self._waiting_since, {}
         for each in partitions:

@@ -89,7 +89,7 @@ class KafkaTransport:
     @property
     def condition(self) -> Condition:
         monitor = self._monitor
-        return Condition(self._intake_trouble.cause, monitor.stall, monitor.lags, list(map(str, monitor.weaknesses)))
+        return Condition(self._intake_trouble.cause, monitor.stall, monitor.lags, monitor.warnings)
 
     async def watch(self) -> None:
         if self._connecting is not None:
@@ -141,7 +141,9 @@ class KafkaTransport:
 
     async def follow_games(self, take: Callable[[Sequence[Any]], Awaitable[None]]) -> None:
         try:
-            await read_games_topic(self._access, self._session_timeout_ms, take, self._intake_trouble.clear)
+            await read_games_topic(
+                self._access, self._admin, self._session_timeout_ms, take, self._intake_trouble.clear
+            )
         except ServiceError as error:
             self._intake_trouble.note(str(error))
             raise

@@ -142,7 +142,7 @@ class Gateway:
         return await self.transport.append(partition, record.pool, records.encode(record))
 
     async def _check_backlog(self, partition: int) -> None:
-        """Redis is asked only when what was last heard from it is not enough."""
+        """Backpressure on writers. Redis is asked only when the cached offset is too far behind."""
         appended = self._appended.get(partition, -1)
         if appended - self._committed.get(partition, -1) > limits.BACKLOG_RECORDS:
             try:

@@ -23,7 +23,7 @@ from ladderline_streams.service import Http, Servers, listening, serve_on
 logger = logging.getLogger(__name__)
 
 _SOCKETS_VARIABLE = "LADDERLINE_INHERITED_SOCKETS"
-_FIRST_REST_S, _LONGEST_REST_S = 0.5, 30.0
+_FIRST_BACKOFF_S, _MAX_BACKOFF_S = 0.5, 30.0
 _STOP_S = 20.0
 
 
@@ -32,14 +32,14 @@ async def serve_in_processes(servers: Servers, http: Http, count: int) -> None:
     if inherited := os.environ.pop(_SOCKETS_VARIABLE, None):
         listener, parent = (socket.socket(fileno=int(each)) for each in inherited.split(","))
         with listener, parent:
-            await serve_on(listener, servers, None, http, lambda _: _stay_with(parent))
+            await serve_on(listener, servers, None, http, lambda _: _watch_parent(parent))
     else:
         with listening(http) as listener, tempfile.TemporaryDirectory(prefix="ladderline-metrics-") as folder:
             children = _Children(listener, folder)
-            await until_one_ends(*(children.keep_one(is_first=number == 0) for number in range(count)))
+            await until_one_ends(*(children.supervise(is_first=number == 0) for number in range(count)))
 
 
-async def _stay_with(parent: socket.socket) -> None:
+async def _watch_parent(parent: socket.socket) -> None:
     loop = asyncio.get_running_loop()
     parent.setblocking(False)
     with suppress(ConnectionError):
@@ -53,18 +53,20 @@ class _Children:
         self._serving: set[int] = set()
         self._one_has_started = asyncio.Event()
 
-    async def keep_one(self, *, is_first: bool) -> None:
+    async def supervise(self, *, is_first: bool) -> None:
         """Replace a child whenever it ends. The first starts alone, so that a bad option is reported once."""
-        rest_s = _FIRST_REST_S
+        backoff_s = _FIRST_BACKOFF_S
         if not is_first:
             await self._one_has_started.wait()
         while True:
             pid, status, had_started = await self._run_child()
             if not had_started and not self._serving:
-                raise ServiceError(f"no API process runs, and the last could not start ({_ending(status)})")
-            rest_s = _FIRST_REST_S if had_started else min(2 * rest_s, _LONGEST_REST_S)
-            logger.error("API process %d has ended (%s): another starts in %g s", pid, _ending(status), rest_s)
-            await asyncio.sleep(rest_s)
+                raise ServiceError(f"no API process runs, and the last could not start ({_describe_exit(status)})")
+            backoff_s = _FIRST_BACKOFF_S if had_started else min(2 * backoff_s, _MAX_BACKOFF_S)
+            logger.error(
+                "API process %d has ended (%s): another starts in %g s", pid, _describe_exit(status), backoff_s
+            )
+            await asyncio.sleep(backoff_s)
 
     async def _run_child(self) -> tuple[int, int, bool]:
         """Its id, its exit status, and whether it came to serve."""
@@ -107,5 +109,5 @@ async def _stop(child: asyncio.subprocess.Process) -> None:
             await child.wait()
 
 
-def _ending(status: int) -> str:
+def _describe_exit(status: int) -> str:
     return f"signal {-status}" if status < 0 else f"status {status}"

@@ -31,7 +31,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-class _Voice(logging.Handler):
+class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.name.startswith("ladderline"):
             (warn if record.levelno >= logging.WARNING else say)(record.getMessage())
@@ -39,7 +39,7 @@ class _Voice(logging.Handler):
 
 def show_log_messages() -> None:
     """Pass on the library's warnings and notes, unless a command sets up logging itself."""
-    logging.lastResort = _Voice()
+    logging.lastResort = _StderrHandler()
     for name in ("ladderline.kernels", "ladderline.files"):
         logging.getLogger(name).setLevel(logging.INFO)
 

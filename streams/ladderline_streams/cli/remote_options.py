@@ -39,5 +39,5 @@ class RemoteOptions:
         if len(names) > 1:
             more = ", …" if len(names) > _POOLS_NAMED else ""
             raise InputError(f"the service has several pools ({', '.join(names[:_POOLS_NAMED])}{more}): give --pool")
-        # With none yet, the first games may be on their way.
+        # With none yet, the first games may be in flight.
         return names[0] if names else DEFAULT_POOL

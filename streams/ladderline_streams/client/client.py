@@ -149,17 +149,21 @@ class Client(Moderation):
     def refit(self, *, wait: bool = True, depth: str = "full") -> dict[str, Any]:
         """With `wait`, returns the pool's status once a refit that covers everything sent so far is live."""
         query = {"wait": wait, "depth": choice("depth", depth, ("full", "recent"))}
-        return self.api.request("POST", f"{self._path}/refit", params=query, timeout=self._long(wait)).json()
+        return self.api.request("POST", f"{self._path}/refit", params=query, timeout=self._long_timeout(wait)).json()
 
     def player_data(self, player: str | int) -> dict[str, Any]:
         """All that is held on a player, in every pool."""
-        return self.api.request("GET", "/v1/player-data", params={"player": player}, timeout=self._long()).json()
+        return self.api.request(
+            "GET", "/v1/player-data", params={"player": player}, timeout=self._long_timeout()
+        ).json()
 
     def erase(self, player: str | int, *, wait: bool = True) -> None:
         """From every pool, for good. With `wait`, returns once Redis, the archive and a data folder lack the id."""
-        self.api.request("POST", "/v1/erase", params={"wait": wait}, json={"player": player}, timeout=self._long(wait))
+        self.api.request(
+            "POST", "/v1/erase", params={"wait": wait}, json={"player": player}, timeout=self._long_timeout(wait)
+        )
 
-    def _long(self, waits: bool = True) -> httpx.Timeout:
+    def _long_timeout(self, waits: bool = True) -> httpx.Timeout:
         return httpx.Timeout(self._patience_s + _REFIT_S * waits, connect=5)
 
     def drop(self) -> None:

@@ -14,7 +14,7 @@ from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.clients import poll
 from ladderline_streams.transport.kafka.consumers import ask, consumer, reading
 
-_QUIET_S = 10.0
+_IDLE_S = 10.0
 _MESSAGES_AT_ONCE = 5000
 
 
@@ -35,16 +35,16 @@ class KafkaSource:
                 }:
                     await self._take(client, replica)
                 show(replica)
-                heard_at = time.monotonic()
+                last_contact_at = time.monotonic()
                 while True:
                     if await self._take(client, replica):
                         show(replica)
-                    elif time.monotonic() - heard_at > _QUIET_S:
+                    elif time.monotonic() - last_contact_at > _IDLE_S:
                         # The consumer waits for lost brokers in silence; a question does not.
                         await self._ends(client)
                     else:
                         continue
-                    heard_at = time.monotonic()
+                    last_contact_at = time.monotonic()
 
     async def _subscribe(self, client: AIOKafkaConsumer) -> dict[TopicPartition, int]:
         """Returns the offsets at which the topics end now."""

@@ -13,8 +13,8 @@ from ladderline_streams.client.replica import Replica
 from ladderline_streams.errors import ServiceError
 
 logger = logging.getLogger(__name__)
-_AGAIN_S = 0.2
-_LONGEST_PAUSE_S = 3.0
+_FIRST_BACKOFF_S = 0.2
+_MAX_BACKOFF_S = 3.0
 _LONGEST_STOP_S = 5.0
 
 
@@ -99,21 +99,21 @@ class Mirror:
             self._loop.run_until_complete(self._task)
 
     async def _follow(self, source: Source) -> None:
-        pause_s = _AGAIN_S
+        backoff_s = _FIRST_BACKOFF_S
         try:
             while True:
                 try:
                     await source.follow(self._show)
-                    pause_s = _AGAIN_S
+                    backoff_s = _FIRST_BACKOFF_S
                 except ServiceError as error:
                     # A source that has never answered is more likely a wrong address than a restart.
                     if not self._shown:
                         raise
                     if self.connected:
                         logger.warning("the mirror will try again: %s", error)
-                    pause_s = _AGAIN_S if self.connected else min(2 * pause_s, _LONGEST_PAUSE_S)
+                    backoff_s = _FIRST_BACKOFF_S if self.connected else min(2 * backoff_s, _MAX_BACKOFF_S)
                     self._disconnect()
-                await asyncio.sleep(pause_s)
+                await asyncio.sleep(backoff_s)
         except Exception as error:
             if self._shown:
                 logger.error("the mirror has stopped: %s", error)

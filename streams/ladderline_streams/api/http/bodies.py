@@ -80,7 +80,7 @@ async def read_json(request: Request, most_bytes: int = limits.QUERY_BYTES) -> A
 
 
 async def parse_events(body: bytes, received_ms: int, warnings: list[str]) -> tuple[list[Event], list[dict[str, Any]]]:
-    """The valid events, and the faults of the others. Other requests get their turn as it goes."""
+    """The valid events, and the faults of the others. It yields to the event loop as it goes."""
     events: list[Event] = []
     faults: list[dict[str, Any]] = []
     try:
@@ -137,13 +137,13 @@ def _elements(body: bytes) -> Iterator[bytes]:
     while True:
         end = _ELEMENT.match(body, start, start + EVENT_BYTES + 1).end()  # type: ignore[union-attr]
         if body[end : end + 1] != b"," and (end != len(body) - 1 or not body.endswith(b"]")):
-            raise _broken(body, start, end)
+            raise _syntax_error(body, start, end)
         yield body[start:end]
         if (start := end + 1) == len(body) and body.endswith(b"]"):
             return
 
 
-def _broken(body: bytes, start: int, end: int) -> EventError:
+def _syntax_error(body: bytes, start: int, end: int) -> EventError:
     check_nesting(body[start : start + EVENT_BYTES])
     if body[end : end + 1] == b"]":
         return EventError("", "not JSON: there is more after the end of the array")

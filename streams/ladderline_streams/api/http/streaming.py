@@ -1,4 +1,4 @@
-"""Long answers, which hold a place and must not hold it for a reader who has stalled."""
+"""Streamed responses with backpressure. Each holds a slot, so a client that stalls is disconnected."""
 
 import asyncio
 import logging

@@ -13,14 +13,14 @@ from ladderline_streams.errors import ServiceError
 T = TypeVar("T")
 
 JOURNAL_S = 60.0
-_LOOK_UP_S = 0.25
+_POLL_S = 0.25
 
 
 async def wait_unless_disconnected(request: Request, work: Coroutine[Any, Any, T], timeout_s: float, what: str) -> T:
     """Wait for `work`, but not past the deadline, the server's end or the caller's leaving."""
     task, deadline = asyncio.create_task(work), time.monotonic() + timeout_s
     try:
-        while (await asyncio.wait([task], timeout=min(_LOOK_UP_S, timeout_s)))[1]:
+        while (await asyncio.wait([task], timeout=min(_POLL_S, timeout_s)))[1]:
             if context_of(request).stopping():
                 raise ServiceError(f"the service is stopping before {what} has finished")
             if time.monotonic() >= deadline or await request.is_disconnected():

@@ -1,10 +1,10 @@
 """Answering in one read the requests that arrive together.
 
 A trip to Redis and a pass through NumPy cost about the same for one player as for fifty, so requests share them. A
-batch closes after the first turn of the event loop that adds nothing to it: there is no timer. Its read starts after
+batch closes after the first event loop iteration that adds nothing to it: there is no timer. Its read starts after
 its last request has arrived, so no answer is older than it would have been alone.
 
-Redis answers nothing until it has run all the reads that came together. So the batches of a crowd are read in turns,
+Redis answers nothing until it has run all the reads that came together. So under load the batches are pipelined,
 and Redis works on one while this process writes out the answers of another.
 """
 

@@ -24,7 +24,7 @@ from ladderline_streams.store.reads.subscriptions import Subscriptions
 logger = logging.getLogger(__name__)
 
 _MERGE_S = 0.05
-_LOOK_UP_S = 0.5
+_POLL_S = 0.5
 _HEARTBEAT_S = 10.0
 
 
@@ -48,7 +48,7 @@ class Listener:
 
     def __init__(self, wants_players: bool) -> None:
         self.wants_players, self.ended = wants_players, False
-        self.overrun, self.stirred = asyncio.Event(), asyncio.Event()
+        self.overrun, self.readable = asyncio.Event(), asyncio.Event()
         self._frames: deque[bytes] = deque()
         self._bytes = 0
 
@@ -58,17 +58,17 @@ class Listener:
         else:
             self._frames.append(data)
             self._bytes += len(data)
-            self.stirred.set()
+            self.readable.set()
 
     def take(self) -> bytes:
         data, self._bytes = b"".join(self._frames), 0
         self._frames.clear()
-        self.stirred.clear()
+        self.readable.clear()
         return data
 
     def end(self) -> None:
         self.ended = True
-        self.stirred.set()
+        self.readable.set()
 
 
 class Feed:
@@ -79,12 +79,12 @@ class Feed:
         self.listeners: set[Listener] = set()
         self.subscribed = asyncio.Event()
         self._notices: deque[Notice | None] = deque(maxlen=limits.FEED_NOTICES)
-        self._heard = asyncio.Event()
+        self._notified = asyncio.Event()
         self._version = self._stored_version = -1
 
-    def hear(self, notice: Notice | None) -> None:
+    def on_notice(self, notice: Notice | None) -> None:
         self._notices.append(notice)
-        self._heard.set()
+        self._notified.set()
 
     async def run(self, stopping: Callable[[], bool]) -> None:
         """Until nobody listens, or the listeners have to start again."""
@@ -93,29 +93,29 @@ class Feed:
         heartbeat_at = time.monotonic() + _HEARTBEAT_S
         while self.listeners and not stopping():
             if self._notices:
-                await self._pass_on()
+                await self._forward_notices()
                 await asyncio.sleep(_MERGE_S)
             else:
-                self._heard.clear()
+                self._notified.clear()
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(_LOOK_UP_S):
-                        await self._heard.wait()
+                    async with asyncio.timeout(_POLL_S):
+                        await self._notified.wait()
             if time.monotonic() >= heartbeat_at:
-                await self._beat()
+                await self._heartbeat()
                 heartbeat_at = time.monotonic() + _HEARTBEAT_S
 
-    def tell(self, data: bytes) -> None:
+    def broadcast(self, data: bytes) -> None:
         for listener in self.listeners:
             listener.put(data)
 
-    async def _beat(self) -> None:
+    async def _heartbeat(self) -> None:
         """A connection can die in silence. Then Redis holds a version of which no notice has come by the next beat."""
         if self._stored_version > self._version and not self._notices:
             raise ServiceError("Redis has stopped sending notices")
         self._stored_version = (await self._reader.status(self._pool)).summary.version
-        self.tell(b": alive\n\n")
+        self.broadcast(b": alive\n\n")
 
-    async def _pass_on(self) -> None:
+    async def _forward_notices(self) -> None:
         notices = list(self._notices)
         self._notices.clear()
         complete, names, causes = self._version, set[str](), set[str]()
@@ -131,13 +131,13 @@ class Feed:
         if len(names) > limits.LOOKUP_PLAYERS:
             causes.add("bulk")
         if reason := next((each for each in ("gap", "refit", "bulk") if each in causes), None):
-            self.tell(
+            self.broadcast(
                 frame("reset", {"pool": self._pool, "version": self._version, "since": complete, "reason": reason})
             )
         elif self._version > complete:
             await self._send_ratings(list(names))
         if "period" in causes:
-            self.tell(frame("period", views.pool_headline((await self._reader.status(self._pool)).summary)))
+            self.broadcast(frame("period", views.pool_headline((await self._reader.status(self._pool)).summary)))
 
     async def _send_ratings(self, names: list[str]) -> None:
         # Whoever joins while the rows are read is greeted with a version that is at least this new.
@@ -200,14 +200,14 @@ class Feeds:
 
     async def _run(self, pool: str, feed: Feed) -> None:
         try:
-            async with self._subscriptions.follow(await self._reader.keys(pool), feed.hear):
+            async with self._subscriptions.follow(await self._reader.keys(pool), feed.on_notice):
                 try:
                     await feed.run(self._stopping)
                 finally:
                     # Leaving the subscription takes a moment, in which nobody may join.
                     del self._feeds[pool]
         except NoSuchPool:
-            feed.tell(frame("dropped", {"pool": pool}))
+            feed.broadcast(frame("dropped", {"pool": pool}))
         except (LadderlineError, *REDIS_ERRORS) as error:
             logger.warning("pool %s: its event streams end: %s", pool, error)
         finally:

@@ -23,13 +23,13 @@ T = TypeVar("T")
 
 _PLAYERS_ON_THE_LOOP = 2000
 _LONG_AT_A_TIME, _LONG_WAITING = 2, 200
-"""Lobbies and fields that are worked on at once, each in a thread, and that may wait their turn."""
+"""Lobbies and fields that are worked on at once, each in a thread, and that may queue for a slot."""
 
 
 class Forecaster:
     def __init__(self) -> None:
         self._compiled = False
-        self._turns, self._waiting = asyncio.Semaphore(_LONG_AT_A_TIME), 0
+        self._slots, self._waiting = asyncio.Semaphore(_LONG_AT_A_TIME), 0
 
     async def warm_up(self, reader: Reader) -> None:
         await asyncio.to_thread(_forecast)
@@ -55,7 +55,7 @@ class Forecaster:
         )
 
     async def predict(self, found: Players, a: Sequence[int], b: Sequence[int], **conditions: Any) -> np.ndarray:
-        """A row of p_a, p_draw and p_b for each game. `a` and `b` are places in `found`."""
+        """A row of p_a, p_draw and p_b for each game. `a` and `b` are indices into `found`."""
         if not a:
             return np.zeros((0, 3))
         work = partial(_predict, found, a, b, conditions)
@@ -68,21 +68,21 @@ class Forecaster:
     async def predict_ranked(self, found: Players, game: Game) -> np.ndarray:
         """A row of p_first and expected rank for each side. `found` holds the game's players, side after side."""
         if game.others:
-            return await self._in_turn(lambda: _predict_ranked(found, [len(side) for side in game.sides]))
+            return await self._run_limited(lambda: _predict_ranked(found, [len(side) for side in game.sides]))
         (chances,) = await self.predict_games(found, [game])
         return _forecast().finishes_of_two(chances)
 
     async def balance(self, found: Players, lobby: Lobby) -> list[Split]:
         """`found` holds the lobby's players, in order."""
         params = found.summary.forecast_params
-        return await self._in_turn(lambda: _forecast().balance_states(params, _states(found), lobby))
+        return await self._run_limited(lambda: _forecast().balance_states(params, _states(found), lobby))
 
-    async def _in_turn(self, work: Callable[[], T]) -> T:
+    async def _run_limited(self, work: Callable[[], T]) -> T:
         if self._waiting >= _LONG_WAITING:
             raise Busy("too many lobbies and fields are waiting for their forecast")
         self._waiting += 1
         try:
-            async with self._turns:
+            async with self._slots:
                 return await asyncio.to_thread(work)
         finally:
             self._waiting -= 1

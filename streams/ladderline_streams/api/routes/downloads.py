@@ -40,7 +40,7 @@ async def snapshot(request: Request, pool: PoolName) -> Response:
     reader = reader_of(request)
     await _published(reader, pool)
     async with AsyncExitStack() as held:
-        await held.enter_async_context(_turn(request.app.state.downloads.snapshots, "snapshots"))
+        await held.enter_async_context(_acquire_slot(request.app.state.downloads.snapshots, "snapshots"))
         if not (messages := await reader.snapshot(pool)):
             raise HTTPException(404, f"the pool {pool!r} has no snapshot yet: a refit or the end of a period makes one")
         return Streamed(_in_threads(decompress(each) + b"\n" for each in messages), LINES, held.pop_all())
@@ -68,8 +68,8 @@ async def _export(request: Request, pool: str, what: str) -> Response:
 
 @asynccontextmanager
 async def exporting(request: Request) -> AsyncIterator[Any]:
-    """A turn to hold a whole pool. It gives the module `exports`, which loads the models, and Numba with them."""
-    async with _turn(request.app.state.downloads.exports, "exports"):
+    """A slot for loading a whole pool. It yields the module `exports`, which loads the models, and Numba with them."""
+    async with _acquire_slot(request.app.state.downloads.exports, "exports"):
         yield await asyncio.to_thread(import_module, "ladderline_streams.api.reads.exports")
 
 
@@ -89,16 +89,16 @@ async def _published(reader: Reader, pool: str) -> None:
 
 
 @asynccontextmanager
-async def _turn(places: asyncio.Semaphore, what: str) -> AsyncIterator[None]:
+async def _acquire_slot(slots: asyncio.Semaphore, what: str) -> AsyncIterator[None]:
     try:
         async with asyncio.timeout(_QUEUE_S):
-            await places.acquire()
+            await slots.acquire()
     except TimeoutError:
         raise Busy(f"too many {what} are being sent") from None
     try:
         yield
     finally:
-        places.release()
+        slots.release()
 
 
 async def _in_threads(chunks: Iterator[bytes]) -> AsyncGenerator[bytes, None]:

@@ -33,20 +33,20 @@ router = APIRouter(tags=["operations"])
 @probes.get("/healthz", response_model=answers.Health)
 async def alive(request: Request) -> Response:
     """Whether the process should be left running."""
-    return _verdict(None if context_of(request).healthy() else "the worker has stopped making progress")
+    return _probe_response(None if context_of(request).healthy() else "the worker has stopped making progress")
 
 
 @probes.get("/readyz", response_model=answers.Health)
 async def ready(request: Request) -> Response:
     """Whether the service is ready to take games. An API that only reads needs only Redis."""
-    cause, _ = await _examine(request, journal_ends=1)
-    return _verdict(cause)
+    cause, _ = await _check_readiness(request, journal_ends=1)
+    return _probe_response(cause)
 
 
 @router.get("/v1/status", response_model=answers.ServiceStatus)
 async def service_status(request: Request) -> Response:
     """Readiness, and how far the workers have got with the games topic and each partition of the journal."""
-    cause, partitions = await _examine(request, journal_ends=None)
+    cause, partitions = await _check_readiness(request, journal_ends=None)
     condition = _condition(request)
     warnings_of(request).extend(condition.warnings)
     with suppress(*REDIS_ERRORS):
@@ -64,7 +64,7 @@ async def metrics() -> Response:
     return Response(exposition(), media_type=CONTENT_TYPE_LATEST)
 
 
-async def _examine(request: Request, journal_ends: int | None) -> tuple[str | None, list[dict[str, Any]]]:
+async def _check_readiness(request: Request, journal_ends: int | None) -> tuple[str | None, list[dict[str, Any]]]:
     """Why the service is not ready, and its partitions. The first `journal_ends` of them get their lag."""
     context, partitions, asking = context_of(request), [], "Redis"
     intake_fault = context.intake_fault()
@@ -113,7 +113,7 @@ async def _partition(redis: Client, keys: PartitionKeys) -> dict[str, Any]:
     return {"partition": keys.number, "state": state, "offset": offset, "lag": None}
 
 
-def _verdict(cause: str | None) -> Response:
+def _probe_response(cause: str | None) -> Response:
     if cause:
         return Json({"status": "unavailable", "error": cause}, 503, {"Retry-After": "1"})
     return Json({"status": "ok"})

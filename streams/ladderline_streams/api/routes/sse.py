@@ -53,6 +53,6 @@ async def _frames(
                     return
         yield frame("synced", {"pool": summary.pool, "version": summary.version})
     while not listener.ended:
-        await listener.stirred.wait()
+        await listener.readable.wait()
         yield listener.take()
     yield listener.take()

@@ -29,13 +29,13 @@ from ladderline_streams.store.connection.client import REDIS_ERRORS
 
 logger = logging.getLogger(__name__)
 
-_PROMPT_S = 1.0
+_SHORT_WAIT_S = 1.0
 _RECENT_S = 10.0
 _CHECKED_POOLS = 20
 _DEPTHS = ("full", "recent")
 
 router = APIRouter(tags=["writing"])
-_unanswered: set[asyncio.Task[int]] = set()
+_pending_refit_requests: set[asyncio.Task[int]] = set()
 _had_games: dict[str, float] = {}
 
 
@@ -95,7 +95,7 @@ async def _pools_without_games(request: Request, events: list[Event]) -> list[st
     warnings = []
     for pool in sorted(corrected)[:_CHECKED_POOLS]:
         try:
-            async with asyncio.timeout(_PROMPT_S):
+            async with asyncio.timeout(_SHORT_WAIT_S):
                 games = (await reader_of(request).status(pool)).summary.games
         except NoSuchPool:
             games = 0
@@ -139,14 +139,14 @@ async def refit(
     if wait:
         await wait_unless_disconnected(request, refitted(), timeout, "the refit")
         return Json(views.pool_status(await reader.status(pool)))
-    if len(_unanswered) >= limits.REFIT_REQUESTS:
+    if len(_pending_refit_requests) >= limits.REFIT_REQUESTS:
         raise Busy("too many requests for refits are waiting behind the games topic")
     # The request goes behind the games that are still on their topic, which can take long.
     asking = asyncio.create_task(_requested(gateway, pool, depth))
-    _unanswered.add(asking)
-    asking.add_done_callback(_note_outcome)
+    _pending_refit_requests.add(asking)
+    asking.add_done_callback(_on_refit_request_done)
     with suppress(TimeoutError):
-        async with asyncio.timeout(_PROMPT_S):
+        async with asyncio.timeout(_SHORT_WAIT_S):
             await gateway.wait_until_committed(pool, await asyncio.shield(asking))
             await reader.status(pool)
     return Json({"pool": pool, "refit": "requested"}, 202)
@@ -168,7 +168,7 @@ async def _requested(gateway: Gateway, pool: str, depth: str) -> int:
         return await retry_service("a request for a refit", lambda: gateway.request_refit(pool, depth))
 
 
-def _note_outcome(asking: asyncio.Task[int]) -> None:
-    _unanswered.discard(asking)
+def _on_refit_request_done(asking: asyncio.Task[int]) -> None:
+    _pending_refit_requests.discard(asking)
     if not asking.cancelled() and (error := asking.exception()) is not None:
         logger.warning("a request for a refit did not reach the journal: %s", error)

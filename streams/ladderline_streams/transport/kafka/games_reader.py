@@ -25,7 +25,7 @@ from ladderline_streams.transport.kafka.internals import as_game_messages, toler
 
 logger = logging.getLogger(__name__)
 _COMMIT_EVERY_S, _COMMIT_WAIT_S = 0.2, 5.0
-_GATHER_S, _FEW_MESSAGES = 0.010, 200
+_LINGER_S, _FEW_MESSAGES = 0.010, 200
 """Small batches are taken no oftener than this. A record costs the worker and the broker as much as 200 games do."""
 _Positions = dict[TopicPartition, OffsetAndMetadata]
 
@@ -53,7 +53,7 @@ async def read_games_topic(
                     continue
                 if offsets.joined and all(client.highwater(where) is not None for where in client.assignment()):
                     working()
-                async with _gathering(client) if 0 < len(taken) < _FEW_MESSAGES else nullcontext():
+                async with _linger(client) if 0 < len(taken) < _FEW_MESSAGES else nullcontext():
                     if taken:
                         await take(taken)
                     await offsets.note_taken()
@@ -139,9 +139,9 @@ async def _fetch(client: AIOKafkaConsumer, rebalance_s: float) -> list[Any]:
 
 
 @asynccontextmanager
-async def _gathering(client: AIOKafkaConsumer) -> AsyncIterator[None]:
+async def _linger(client: AIOKafkaConsumer) -> AsyncIterator[None]:
     """Lets messages gather on the broker. A fetch made now would bring the first, and the rest would wait twice."""
-    until = time.monotonic() + _GATHER_S
+    until = time.monotonic() + _LINGER_S
     client.pause(*client.assignment())
     yield
     await asyncio.sleep(until - time.monotonic())

@@ -80,14 +80,14 @@ class FailoverClient(AIOKafkaClient):
     async def send(self, node_id: int, request: Any, *, group: int = ConnectionGroup.DEFAULT) -> Any:
         timer: asyncio.TimerHandle
 
-        def look() -> None:
+        def check_broker() -> None:
             nonlocal timer
             if self._still_listed(node_id):
-                timer = self._loop.call_later(_SILENCE_S, look)
+                timer = self._loop.call_later(_SILENCE_S, check_broker)
             elif connection := self._conns.get((node_id, group)):
                 connection.close(reason=CloseReason.CONNECTION_TIMEOUT)
 
-        timer = self._loop.call_later(_SILENCE_S, look)
+        timer = self._loop.call_later(_SILENCE_S, check_broker)
         try:
             response = await super().send(node_id, request, group=group)
         except errors.KafkaConnectionError as error:

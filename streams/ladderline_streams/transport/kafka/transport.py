@@ -28,7 +28,7 @@ from ladderline_streams.transport.kafka.producer import Producer
 from ladderline_streams.transport.kafka.topics import DEFAULT_PARTITIONS, prepare_topics
 
 logger = logging.getLogger(__name__)
-_CONNECT_AGAIN_S, _FIRST_TRY_S = 1.0, 10.0
+_RECONNECT_S, _FIRST_TRY_S = 1.0, 10.0
 
 
 class KafkaTransport:
@@ -49,12 +49,12 @@ class KafkaTransport:
         self._membership = Membership(access, session_timeout_ms)
         self._monitor, self._intake_trouble = Monitor(access, replicas, session_timeout_ms), Trouble()
         self._clients = AsyncExitStack()
-        self._asking: tuple[AIOKafkaConsumer, AIOKafkaAdminClient] | None = None
+        self._metadata_clients: tuple[AIOKafkaConsumer, AIOKafkaAdminClient] | None = None
         self._readers: defaultdict[int, set[KafkaJournalReader]] = defaultdict(set)
         self._counts: dict[str, int] = {}
         self._partitions: int | None = None
         self._connecting: asyncio.Task[None] | None = None
-        self._away = f"Kafka at {access.hosts} has not answered yet"
+        self._unavailable_reason = f"Kafka at {access.hosts} has not answered yet"
 
     @classmethod
     async def open(
@@ -83,7 +83,7 @@ class KafkaTransport:
     @property
     def partitions(self) -> int:
         if self._partitions is None:
-            raise ServiceError(self._away)
+            raise ServiceError(self._unavailable_reason)
         return self._partitions
 
     @property
@@ -170,13 +170,16 @@ class KafkaTransport:
         return self._opened()[1]
 
     def _opened(self) -> tuple[AIOKafkaConsumer, AIOKafkaAdminClient]:
-        if self._asking is None:
-            raise ServiceError(self._away)
-        return self._asking
+        if self._metadata_clients is None:
+            raise ServiceError(self._unavailable_reason)
+        return self._metadata_clients
 
     async def _open_clients(self) -> None:
         enter = self._clients.enter_async_context
-        self._asking = self._asking or (await enter(consumer(self._access)), await enter(admin_client(self._access)))
+        self._metadata_clients = self._metadata_clients or (
+            await enter(consumer(self._access)),
+            await enter(admin_client(self._access)),
+        )
 
     async def _connect(self) -> None:
         asked = self._asked_partitions
@@ -200,11 +203,11 @@ class KafkaTransport:
                 except Refused:
                     raise
                 except ServiceError as error:
-                    if str(error) != self._away:
+                    if str(error) != self._unavailable_reason:
                         logger.warning("writes are turned away until Kafka answers: %s", error)
-                    self._away = str(error)
+                    self._unavailable_reason = str(error)
                     missed.cancel()
-                await asyncio.sleep(_CONNECT_AGAIN_S)
+                await asyncio.sleep(_RECONNECT_S)
 
         self._connecting = task = asyncio.create_task(keep_trying())
         await asyncio.wait([task, missed], timeout=_FIRST_TRY_S, return_when=asyncio.FIRST_COMPLETED)

@@ -36,10 +36,10 @@ export function useAnswer(pool, route, query = {}, revision = undefined) {
 
 /** A slow service is not sent more requests, and answers cannot overtake each other. */
 function oneAtATime(load, deliver, signal) {
-  let [busy, owed, retry] = [false, false, null];
+  let [busy, queued, retry] = [false, false, null];
   return async function run() {
     if (signal.aborted) return;
-    owed = busy;
+    queued = busy;
     if (busy) return;
     clearTimeout(retry);
     busy = true;
@@ -52,6 +52,6 @@ function oneAtATime(load, deliver, signal) {
       else retry = setTimeout(run, RETRY_MS);
     }
     busy = false;
-    if (owed) run();
+    if (queued) run();
   };
 }

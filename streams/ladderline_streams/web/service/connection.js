@@ -22,10 +22,10 @@ export function useConnection(pool, paused, attempt) {
     // A browser allows six connections to a host, so a tab that nobody sees must not hold one.
     if (paused || !visible) return;
     const leaving = new AbortController();
-    const stir = throttled(() => setTick((before) => before + 1), leaving.signal);
+    const refresh = throttled(() => setTick((before) => before + 1), leaving.signal);
     const report = (now) => {
       setState(now);
-      if (now === "live") stir();
+      if (now === "live") refresh();
     };
     follow(pool, report, leaving.signal);
     return () => leaving.abort();

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ladderline.games.columns import Columns
+from ladderline.games.columns import COLUMNS, Column, Columns, from_arrays
 from ladderline.games.corrections import Correction
 from ladderline.games.events import Event, Game
 
@@ -29,7 +29,7 @@ def unpack_strings(packed: bytes) -> list[str]:
 
 @dataclass(eq=False)
 class Batch(Columns):
-    """Games whose ids and players are still text, and the voids, seeds and hides that came with them."""
+    """Games whose ids and players are still text, and the corrections that came with them."""
 
     ids: bytes
     names: bytes
@@ -40,38 +40,31 @@ class Batch(Columns):
         """Every game must have an id."""
         games = [event for event in events if type(event) is Game]
         corrections = [] if len(games) == len(events) else [event for event in events if not isinstance(event, Game)]
-        _, ids, time, a, b, result, advantage, scores, handicap, covariates, others, _, weight, shares = (
-            zip(*games, strict=True) if games else [()] * len(Game._fields)
-        )
-        extras: dict[str, Any] = {}
-        if any(others):
+        given: dict[str, Any] = dict.fromkeys(Game._fields, ())
+        given.update(zip(Game._fields, zip(*games, strict=True), strict=False))
+        arrays = {}
+        if any(others := given["others"]):
             teams = list(chain.from_iterable(game.sides for game in games))
-            extras["first_side"] = np.cumsum([0, *(2 + len(more) for more in others)], dtype=np.int32)
-            extras["ranks"] = np.fromiter(chain.from_iterable(game.side_ranks for game in games), np.int32, len(teams))
+            arrays["first_side"] = np.cumsum([0, *(2 + len(more) for more in others)], dtype=np.int32)
+            arrays["ranks"] = np.fromiter(chain.from_iterable(game.side_ranks for game in games), np.int32, len(teams))
         else:
-            teams = list(chain.from_iterable(zip(a, b, strict=True)))
-        if weight.count(1.0) < len(games):
-            extras["weight"] = np.array(weight, np.float64)
-        if any(shares):
-            extras["shares"] = np.fromiter(chain.from_iterable(map(_shares, games)), np.float64)
+            teams = list(chain.from_iterable(zip(given["a"], given["b"], strict=True)))
         sides = np.zeros(len(teams) + 1, np.int32)
         np.cumsum(np.fromiter(map(len, teams), np.int32, len(teams)), out=sides[1:])
-        return cls(
-            time=np.array(time, np.int64),
-            sides=sides,
-            result=np.array(result, np.int8),
-            advantage=np.array(advantage, np.int8),
-            scores=np.array([pair or (np.nan, np.nan) for pair in scores], np.float64) if any(scores) else None,
-            handicap=np.array(handicap, np.float64) if any(handicap) else None,
-            covariates=_covariate_columns(covariates),
-            ids=pack_strings(ids),
-            names=pack_strings(chain.from_iterable(teams)),
-            corrections=corrections,
-            **extras,
-        )
+        for name, column in COLUMNS.items():
+            values = given[name]
+            if column.default is None:
+                arrays[name] = np.array(values, column.dtype)
+            elif column.prefix:
+                for key in dict.fromkeys(chain.from_iterable(filter(None, values))):
+                    arrays[column.prefix + key] = _array(column, [(each or {}).get(key) for each in values], games)
+            elif values.count(Game._field_defaults[name]) < len(games):
+                arrays[name] = _array(column, values, games)
+        ids, names = pack_strings(given["id"]), pack_strings(chain.from_iterable(teams))
+        return cls(**from_arrays(arrays, sides), ids=ids, names=names, corrections=corrections)
 
     def take(self, rows: np.ndarray) -> "Batch":
-        """These games, and all the marks."""
+        """These games, and all the corrections."""
         columns, entries = self.select(rows)
         ids, names = _pick(self.ids, rows), _pick(self.names, entries)
         return Batch(**columns, ids=ids, names=names, corrections=self.corrections)
@@ -82,25 +75,22 @@ class Batch(Columns):
             yield self.as_event(row, pool, ids[row], names[self.entries_of(row)])
 
 
-def _shares(game: Game) -> list[float]:
-    given = game.shares or {}
-    return [given.get(player, 1.0) for side in game.sides for player in side]
+def _array(column: Column, given: Sequence[Any], games: Sequence[Game]) -> np.ndarray:
+    """From each game's value as `Game` holds it, which is None for the default."""
+    default = (column.default,) * column.shape[0] if column.shape else column.default
+    pairs = zip(given, games, strict=True)
+    if column.per == "game":
+        cells = [default if each is None else each for each in given]
+    elif column.per == "side":
+        cells = [cell for each, game in pairs for cell in each or [default] * len(game.sides)]
+    else:
+        cells = [(each or {}).get(player, default) for each, game in pairs for side in game.sides for player in side]
+    return np.array(cells, column.dtype)
 
 
 def _pick(packed: bytes, positions: np.ndarray) -> bytes:
     pieces = packed.split(SEPARATOR)
     return SEPARATOR.join([*map(pieces.__getitem__, positions.tolist()), b""])
-
-
-def _covariate_columns(given: Sequence[dict[str, float] | None]) -> dict[str, np.ndarray]:
-    columns: dict[str, np.ndarray] = {}
-    if any(given):
-        for row, covariates in enumerate(given):
-            for name, value in (covariates or {}).items():
-                if name not in columns:
-                    columns[name] = np.zeros(len(given))
-                columns[name][row] = value
-    return columns
 
 
 def cut_into_batches(events: Sequence[Event], most_events: int, most_covariates: int) -> Iterator[slice]:

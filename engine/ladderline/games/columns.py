@@ -1,18 +1,41 @@
-"""The columns that describe games, apart from who played them."""
+"""The columns that describe games, apart from who played them.
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+Each is declared once, as an annotated field of `Columns`. Batches, tables, the journal, checkpoints and the archive all
+follow from that. To add one, declare it here by keyword only, and give `Game` a field of the same name for
+`parse_event` to fill.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from itertools import pairwise
-from typing import Any
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
 from ladderline.games.events import RANKS_OF_TWO, Game
 
-EXTRA_TYPES = {"first_side": np.int32, "ranks": np.int32, "weight": np.float64, "shares": np.float64}
-"""The columns that `extra_arrays` may give, each of one dimension."""
-
 _RANKS_OF_TWO = np.array(RANKS_OF_TWO, np.int32)
+
+
+class Column(NamedTuple):
+    """How a column is stored."""
+
+    dtype: Any
+    per: Literal["game", "side", "entry"] = "game"
+    """`Game` gives a column by side as a tuple, and one by entry as a dictionary by player."""
+    default: Any = None
+    """The value of a game that gives none. None for a column that every game has."""
+    shape: tuple[int, ...] = ()
+    """Of one value."""
+    prefix: str = ""
+    """For a dictionary of columns that events name: what goes before each name where they are stored."""
+    conflicts: bool = False
+    """By game: whether a resend that gives another value than the stored game is a conflict."""
+
+    def given(self, values: np.ndarray) -> np.ndarray:
+        """Which rows hold something other than the default."""
+        differs = values != self.default if self.default == self.default else ~np.isnan(values)
+        return differs.any(axis=1) if self.shape else differs
 
 
 @dataclass(eq=False)
@@ -23,28 +46,26 @@ class Columns:
     is None, so that plain games stay small.
     """
 
-    time: np.ndarray
-    """int64 milliseconds since 1970."""
+    time: Annotated[np.ndarray, Column(np.int64)]
+    """Milliseconds since 1970."""
     sides: np.ndarray
     """int32: side s is entries sides[s]:sides[s + 1]."""
-    result: np.ndarray
-    """int8: 0 when B won, 1 for a draw, 2 when A won; so A's score is half of it. A and B are the first two sides."""
-    advantage: np.ndarray
-    """int8: +1 when A has it, -1 when B has it, 0 in a neutral game."""
-    scores: np.ndarray | None
-    """float64, n by 2; NaN for a game with no score."""
-    handicap: np.ndarray | None
-    """float64 Elo points added to side A."""
-    covariates: dict[str, np.ndarray]
-    """float64 by name; 0 for a game that does not give it."""
+    result: Annotated[np.ndarray, Column(np.int8)]
+    """0 when B won, 1 for a draw, 2 when A won; so A's score is half of it. A and B are the first two sides."""
+    advantage: Annotated[np.ndarray, Column(np.int8)]
+    """+1 when A has it, -1 when B has it, 0 in a neutral game."""
+    scores: Annotated[np.ndarray | None, Column(np.float64, default=np.nan, shape=(2,), conflicts=True)]
+    handicap: Annotated[np.ndarray | None, Column(np.float64, default=0.0)]
+    """Elo points added to side A."""
+    covariates: Annotated[dict[str, np.ndarray], Column(np.float64, default=0.0, prefix="covariate.")]
     first_side: np.ndarray | None = field(default=None, kw_only=True)
     """int32, n + 1 long: game g has sides first_side[g]:first_side[g + 1]. None when every game has two."""
     ranks: np.ndarray | None = field(default=None, kw_only=True)
     """int32 by side: one more than the number of sides ahead of it. None exactly when `first_side` is."""
-    weight: np.ndarray | None = field(default=None, kw_only=True)
-    """float64: how many times each game counts."""
-    shares: np.ndarray | None = field(default=None, kw_only=True)
-    """float64 by entry: the part of the game that the player took part in."""
+    weight: Annotated[np.ndarray | None, Column(np.float64, default=1.0)] = field(default=None, kw_only=True)
+    """How many times each game counts."""
+    shares: Annotated[np.ndarray | None, Column(np.float64, "entry", 1.0)] = field(default=None, kw_only=True)
+    """The part of the game that the player took part in."""
 
     def __len__(self) -> int:
         return len(self.time)
@@ -57,6 +78,14 @@ class Columns:
     def ranked(self) -> bool:
         """Whether any game has more than two sides."""
         return self.first_side is not None
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All columns in use but `sides`, under the names by which they are stored. `from_arrays` takes them back."""
+        arrays = {name: values for name in _SINGLE if (values := getattr(self, name)) is not None}
+        for name, prefix in _PREFIXES.items():
+            for key, values in getattr(self, name).items():
+                arrays[prefix + key] = values
+        return arrays
 
     def extra_arrays(self) -> dict[str, Any]:
         """Those of the columns in EXTRA_TYPES that are in use. Constructors take them back as keyword arguments."""
@@ -109,30 +138,25 @@ class Columns:
 
     def select(self, rows: np.ndarray) -> tuple[dict[str, Any], np.ndarray]:
         """The columns of the games numbered `rows`, and the positions of their players' entries."""
-        columns: dict[str, Any] = {}
+        arrays = self.arrays()
         if self.first_side is None or self.ranks is None:
             first, middle, last = self.sides[2 * rows], self.sides[2 * rows + 1], self.sides[2 * rows + 2]
             sides = np.zeros(2 * len(rows) + 1, np.int32)
             sides[::2], entries = _runs(first, last)
             sides[1::2] = sides[:-2:2] + (middle - first)
+            chosen, taken = None, {}
         else:
-            first_side, chosen = _runs(self.first_side[rows], self.first_side[rows + 1])
+            first_side, chosen = _runs(arrays.pop("first_side")[rows], self.first_side[rows + 1])
             sides, entries = _runs(self.sides[chosen], self.sides[chosen + 1])
-            if len(chosen) > 2 * len(rows):
-                columns = {"first_side": first_side, "ranks": self.ranks[chosen]}
-        for name, positions in (("weight", rows), ("shares", entries)):
-            if (values := getattr(self, name)) is not None and ((values := values[positions]) != 1.0).any():
-                columns[name] = values
-        columns |= {
-            "time": self.time[rows],
-            "sides": sides,
-            "result": self.result[rows],
-            "advantage": self.advantage[rows],
-            "scores": None if self.scores is None else self.scores[rows],
-            "handicap": None if self.handicap is None else self.handicap[rows],
-            "covariates": {name: values[rows] for name, values in self.covariates.items()},
-        }
-        return columns, entries
+            ranks = arrays.pop("ranks")[chosen]
+            taken = {"first_side": first_side, "ranks": ranks} if len(chosen) > 2 * len(rows) else {}
+        for name, values in arrays.items():
+            if (column := column_of(name)).per == "side" and chosen is None:
+                chosen = _runs(2 * rows, 2 * rows + 2)[1]
+            values = values[rows if column.per == "game" else chosen if column.per == "side" else entries]
+            if name not in EXTRA_TYPES or column.given(values).any():
+                taken[name] = values
+        return from_arrays(taken, sides), entries
 
     def sides_of(self, row: int) -> slice:
         first, last = (2 * row, 2 * row + 2) if self.first_side is None else self.first_side[row : row + 2].tolist()
@@ -147,24 +171,55 @@ class Columns:
         own = self.sides_of(row)
         bounds = self.sides[own.start : own.stop + 1].tolist()
         a, b, *others = (tuple(names[first - bounds[0] : last - bounds[0]]) for first, last in pairwise(bounds))
-        scored = self.scores is not None and not np.isnan(self.scores[row, 0])
-        shares = () if self.shares is None else zip(names, self.shares[bounds[0] : bounds[-1]].tolist(), strict=True)
-        return Game(
-            pool,
-            game_id,
-            int(self.time[row]),
-            a,
-            b,
-            int(self.result[row]),
-            int(self.advantage[row]),
-            tuple(self.scores[row].tolist()) if scored and self.scores is not None else None,
-            0.0 if self.handicap is None else float(self.handicap[row]),
-            {name: float(values[row]) for name, values in self.covariates.items() if values[row]} or None,
-            tuple(others),
-            tuple(self.ranks[own].tolist()) if others and self.ranks is not None else None,
-            1.0 if self.weight is None else float(self.weight[row]),
-            {name: share for name, share in shares if share != 1.0} or None,
-        )
+        ranks = tuple(self.ranks[own].tolist()) if others and self.ranks is not None else None
+        given: dict[str, Any] = {"others": tuple(others), "ranks": ranks}
+        where = {"game": slice(row, row + 1), "side": own, "entry": slice(bounds[0], bounds[-1])}
+        for name, column in COLUMNS.items():
+            if (values := getattr(self, name)) is not None:
+                found = {
+                    key: value
+                    for key, each in (values.items() if column.prefix else [(name, values)])
+                    if (value := _event_value(column, each[where[column.per]], names)) is not None
+                }
+                given |= {name: found or None} if column.prefix else found
+        return Game(pool, game_id, a=a, b=b, **given)
+
+
+COLUMNS: dict[str, Column] = {
+    name: kind.__metadata__[0] for name, kind in Columns.__annotations__.items() if hasattr(kind, "__metadata__")
+}
+"""The declared columns. `sides`, `first_side` and `ranks` are the shape of the table, and are not among them."""
+_PREFIXES = {name: column.prefix for name, column in COLUMNS.items() if column.prefix}
+_SINGLE = {name: column for name, column in COLUMNS.items() if not column.prefix}
+_SINGLE |= dict.fromkeys(("first_side", "ranks"), Column(np.int32, "side"))
+
+EXTRA_TYPES = {each.name: _SINGLE[each.name].dtype for each in fields(Columns) if each.kw_only and each.name in _SINGLE}
+"""The columns that `extra_arrays` may give."""
+
+
+def column_of(stored_name: str) -> Column:
+    return _SINGLE.get(stored_name) or next(
+        COLUMNS[name] for name, prefix in _PREFIXES.items() if stored_name.startswith(prefix)
+    )
+
+
+def from_arrays(arrays: Mapping[str, np.ndarray], sides: np.ndarray) -> dict[str, Any]:
+    """The keyword arguments of `Columns`, from what `Columns.arrays` gave. Other arrays are passed over."""
+    columns: dict[str, Any] = {name: arrays.get(name) for name in _SINGLE}
+    for name, prefix in _PREFIXES.items():
+        columns[name] = {key[len(prefix) :]: values for key, values in arrays.items() if key.startswith(prefix)}
+    columns["sides"] = sides
+    return columns
+
+
+def _event_value(column: Column, values: np.ndarray, players: Sequence[str]) -> Any:
+    """One game's part of a column as `Game` holds it, or None if that is the default."""
+    if column.default is not None and not column.given(values).any():
+        return None
+    cells = list(map(tuple, values.tolist())) if column.shape else values.tolist()
+    if column.per == "entry":
+        return {player: cell for player, cell, given in zip(players, cells, column.given(values), strict=True) if given}
+    return tuple(cells) if column.per == "side" else cells[0]
 
 
 def _runs(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ from ladderline.arrays import with_room
 from ladderline.errors import InputError
 from ladderline.games.accounts import Accounts
 from ladderline.games.batch import Batch, cut_into_batches, pack_strings, unpack_strings
+from ladderline.games.columns import from_arrays
 from ladderline.games.corrections import Correction, Erase, Hide, Profile, RestoreGame, Season, VoidGame
 from ladderline.games.erasures import Erased, Erasures, named_players, renamed
 from ladderline.games.events import DEFAULT_POOL, Event, Game
@@ -198,7 +199,7 @@ class Ledger:
         new = rows > np.maximum.accumulate(np.concatenate(([first - 1], rows[:-1])))
         members = self.number_players(batch.names, batch.per_entry(new))
         taken, refused = np.flatnonzero(new), []
-        arrived = _numbered(batch, members, self.players)
+        arrived = Games(**from_arrays(batch.arrays(), batch.sides), members=members, players=self.players)
         kept = arrived if len(taken) == len(batch) else arrived.take(taken)
         self.append(kept, kept.members)
         if len(taken) < len(batch):
@@ -217,6 +218,8 @@ class Ledger:
 
     def _within_covariate_limit(self, batch: Batch) -> np.ndarray:
         allowed = np.ones(len(batch), np.bool_)
+        if not batch.covariates:
+            return allowed
         known = {*self.sealed_covariates, *self.table.covariates}
         unknown = [name for name in batch.covariates if name not in known]
         for name in unknown[limits.COVARIATES - len(known) :]:
@@ -288,8 +291,3 @@ def games_from_events(events: Iterable[Event]) -> Games:
     for game, reason in ledger.add_events(events):
         raise InputError(f"game {game.id!r}: {reason}")
     return ledger.games()
-
-
-def _numbered(batch: Batch, members: np.ndarray, players: list[str]) -> Games:
-    columns = batch.time, batch.sides, batch.result, batch.advantage, batch.scores, batch.handicap, batch.covariates
-    return Games(*columns, members, players, **batch.extra_arrays())

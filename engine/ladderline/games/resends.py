@@ -2,17 +2,22 @@
 
 import numpy as np
 
+from ladderline.games.columns import COLUMNS
 from ladderline.games.events import DRAW
 from ladderline.games.table import Games
 
 
 def differ(resent: Games, stored: Games) -> np.ndarray:
-    """Whether each resent game has other players, or another result or score, than the stored one."""
+    """Whether each resent game has other players, or another result or value that `conflicts`, than the stored one."""
     counts = resent.side_counts()
     differs = (counts != stored.side_counts()) | ((resent.result != stored.result) & (counts == 2))
     differs |= np.diff(resent.entry_bounds()) != np.diff(stored.entry_bounds())
-    if resent.scores is not None and stored.scores is not None:
-        differs |= (np.abs(resent.scores - stored.scores) > 0).any(axis=1)
+    for name, column in COLUMNS.items():
+        new, old = getattr(resent, name), getattr(stored, name)
+        if column.conflicts and new is not None and old is not None:
+            differs |= (
+                column.given(new) & column.given(old) & ((new != old).any(axis=1) if column.shape else new != old)
+            )
     rows = np.flatnonzero(~differs)
     if len(rows):
         resent, stored = resent.take(rows), stored.take(rows)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,6 @@ from ladderline.times import now_ms, parse_time
 
 NEVER = np.iinfo(np.int64).min // 2
 """The time of the last game of a player who has none."""
-
-# The ledger and the readers are built on this table, so its two constructors that need them find them by name.
-_FROM_EVENTS = "ladderline.games.ledger:games_from_events"
-_FROM_FRAME = "ladderline.files:read_frame"
 
 
 @dataclass(eq=False)
@@ -55,12 +50,16 @@ class Games(Columns):
     @classmethod
     def from_events(cls, events: Iterable[Event]) -> "Games":
         """From valid events of one pool. A game with no id is a game of its own."""
-        return resolve_name(_FROM_EVENTS)(events)
+        from ladderline.games.ledger import games_from_events
+
+        return games_from_events(events)
 
     @classmethod
     def from_frame(cls, frame: Any, **options: Any) -> "Games":
         """From a pandas data frame, whose columns are recognised as those of a file are."""
-        return resolve_name(_FROM_FRAME)(frame, **options)
+        from ladderline.files.reading import read_frame
+
+        return read_frame(frame, **options)
 
     @classmethod
     def from_pairs(

@@ -16,6 +16,7 @@ import numpy as np
 
 from ladderline import limits as event_limits
 from ladderline.games.batch import Batch, pack_strings
+from ladderline.games.columns import from_arrays
 from ladderline.games.events import DEFAULT_POOL, RESULT_NAMES, check_pool, parse_advantage
 from ladderline_streams import limits
 from ladderline_streams.journal import records
@@ -95,15 +96,10 @@ def _batch(games: list[_Plain], time: np.ndarray) -> Batch:
     names[::2], names[1::2] = a, b
     if any(map(eq, a, b)) or any(map(str.isspace, ids + names)):
         raise ValueError("not plain")
-    return Batch(
-        time=time,
-        sides=np.arange(len(names) + 1, dtype=np.int32),
-        result=np.fromiter(map(RESULT_NAMES.index, _column(games, "result")), np.int8, len(games)),
-        advantage=np.fromiter(map(_ADVANTAGES.get, _column(games, "advantage")), np.int8, len(games)),
-        scores=None,
-        handicap=None,
-        covariates={},
-        ids=pack_strings(ids),
-        names=pack_strings(names),
-        corrections=[],
-    )
+    arrays = {
+        "time": time,
+        "result": np.fromiter(map(RESULT_NAMES.index, _column(games, "result")), np.int8, len(games)),
+        "advantage": np.fromiter(map(_ADVANTAGES.get, _column(games, "advantage")), np.int8, len(games)),
+    }
+    columns = from_arrays(arrays, np.arange(len(names) + 1, dtype=np.int32))
+    return Batch(**columns, ids=pack_strings(ids), names=pack_strings(names), corrections=[])

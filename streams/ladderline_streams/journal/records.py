@@ -11,7 +11,7 @@ from zstandard import ZstdError
 
 from ladderline.errors import check_format
 from ladderline.games.batch import Batch, cut_into_batches
-from ladderline.games.columns import EXTRA_TYPES
+from ladderline.games.columns import COLUMNS, column_of, from_arrays
 from ladderline.games.corrections import (
     Ban,
     Correction,
@@ -36,6 +36,8 @@ from ladderline_streams.journal.sealing import Priors, Sealing
 FORMAT = 4
 _MAGIC = b"LL"
 _COMPRESS_FROM_BYTES = 400
+_OWN_FIELDS, _COVARIATE = ("result", "advantage", "scores", "handicap"), COLUMNS["covariates"].prefix
+"""The columns of version 1, which have fields in `EventBatch`. All later ones go into `extras`."""
 _CORRECTIONS: dict[str, Any] = {
     "void_game": VoidGame,
     "void_player": VoidPlayer,
@@ -95,7 +97,7 @@ class EventBatch(_Record, tag="events", frozen=True):
     corrections: list[list[Any]]
     position_steps: bytes | None
     extras: dict[str, bytes] | None = None
-    """Ranks, weights and shares, as `Columns.extra_arrays` gives them. None in a record of version 1."""
+    """Every column of `Columns.arrays` that has no field of its own. None in a record of version 1."""
     arrival_steps: bytes | None = None
     """See `arrivals`. Empty if all arrived at `received_ms`, and None up to version 3."""
 
@@ -109,44 +111,38 @@ class EventBatch(_Record, tag="events", frozen=True):
         *,
         arrivals: np.ndarray | None = None,
     ) -> "EventBatch":
+        arrays = batch.arrays()
+        time_steps = _steps(arrays.pop("time"))
+        stored = {name: values.astype(column_of(name).dtype, copy=False).tobytes() for name, values in arrays.items()}
+        own: dict[str, Any] = {name: stored.pop(name, None) for name in _OWN_FIELDS}
         return cls(
             pool,
             received_ms,
-            _steps(batch.time),
-            (batch.sides[1:] - batch.sides[:-1]).astype(np.uint8).tobytes(),
-            batch.result.tobytes(),
-            batch.advantage.tobytes(),
-            None if batch.scores is None else batch.scores.tobytes(),
-            None if batch.handicap is None else batch.handicap.tobytes(),
-            {name: values.tobytes() for name, values in batch.covariates.items()},
-            batch.ids,
-            batch.names,
-            encode_corrections(batch.corrections),
-            None if positions is None or not len(positions) else _steps(np.array(positions, np.int64)),
-            {name: values.astype(EXTRA_TYPES[name]).tobytes() for name, values in batch.extra_arrays().items()},
-            b"" if arrivals is None else _steps(arrivals),
+            time_steps,
+            sizes=(batch.sides[1:] - batch.sides[:-1]).astype(np.uint8).tobytes(),
+            covariates={name: stored.pop(_COVARIATE + name) for name in batch.covariates},
+            ids=batch.ids,
+            names=batch.names,
+            corrections=encode_corrections(batch.corrections),
+            position_steps=None if positions is None or not len(positions) else _steps(np.array(positions, np.int64)),
+            extras=stored,
+            arrival_steps=b"" if arrivals is None else _steps(arrivals),
+            **own,
         )
 
     def __len__(self) -> int:
         return len(self.result)
 
     def batch(self) -> Batch:
-        extras: dict[str, Any] = {
-            name: np.frombuffer(data, EXTRA_TYPES[name]) for name, data in (self.extras or {}).items()
-        }
-        return Batch(
-            time=np.frombuffer(self.time_steps, "<i8").cumsum(),
-            sides=np.frombuffer(b"\0" + self.sizes, np.uint8).cumsum(dtype=np.int32),
-            result=np.frombuffer(self.result, np.int8),
-            advantage=np.frombuffer(self.advantage, np.int8),
-            scores=None if self.scores is None else np.frombuffer(self.scores, "<f8").reshape(-1, 2),
-            handicap=None if self.handicap is None else np.frombuffer(self.handicap, "<f8"),
-            covariates={name: np.frombuffer(values, "<f8") for name, values in self.covariates.items()},
-            ids=self.ids,
-            names=self.names,
-            corrections=decode_corrections(self.pool, self.corrections),
-            **extras,
-        )
+        stored = {name: data for name in _OWN_FIELDS if (data := getattr(self, name)) is not None} | (self.extras or {})
+        stored |= {_COVARIATE + name: data for name, data in self.covariates.items()}
+        arrays = {"time": np.frombuffer(self.time_steps, "<i8").cumsum()}
+        for name, data in stored.items():
+            column = column_of(name)
+            arrays[name] = np.frombuffer(data, column.dtype).reshape(-1, *column.shape)
+        columns = from_arrays(arrays, np.frombuffer(b"\0" + self.sizes, np.uint8).cumsum(dtype=np.int32))
+        corrections = decode_corrections(self.pool, self.corrections)
+        return Batch(**columns, ids=self.ids, names=self.names, corrections=corrections)
 
     def arrivals(self) -> np.ndarray:
         """When each game, and then each correction, reached the games topic or the HTTP API."""

@@ -1,11 +1,13 @@
 """Every import, member, argument, flag, variable, route, parameter, field and metric of a release is still there."""
 
+from collections import defaultdict
+
 import pytest
 from packaging.version import Version
 
 from ladderline import __version__
 from tests.release import surface
-from tests.release.installed import FIRST, VERSIONS, Release, frozen
+from tests.release.installed import FIRST, LAST, VERSIONS, Release, frozen
 
 # The second release put four arguments before `encoding`. Both orders cannot hold, and the later one does.
 REORDERED = {
@@ -27,6 +29,20 @@ def present():
 
 def test_no_released_name_is_gone(commit, present):
     assert [name for name in released(commit) if name not in present and name not in REORDERED] == []
+
+
+def test_a_new_argument_is_last_and_keyword_only():
+    known, arguments = set(released(LAST)), defaultdict(list)
+    names = list(dict.fromkeys(surface.python_names()))
+    for line in names:
+        kind, call, *rest = line.split()
+        if kind == "argument" and f"call {call}" in known:
+            assert "at" not in rest[1:] or line in known, f"{line}: it must be keyword-only"
+            if len(rest) == 1:
+                assert line in known or f"{line} is optional" in names, f"{line}: it needs a default"
+                arguments[call].append(line not in known)
+    assert arguments["ReadOptions"]
+    assert [call for call, are_new in arguments.items() if are_new != sorted(are_new)] == []
 
 
 @pytest.mark.usefixtures("release")

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 from ladderline.errors import InputError
 from ladderline.parameters import choice, unknown
@@ -39,6 +39,7 @@ class ReadOptions:
     sheet: str | None = None
     team_separator: str | None = None
     skip_invalid: bool = False
+    _: KW_ONLY  # New options go below, so that no released one changes its position.
 
     def __post_init__(self) -> None:
         for name in self.columns:

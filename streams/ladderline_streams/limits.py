@@ -24,6 +24,8 @@ STREAM_NODE_BYTES = 4096
 ARCHIVE_WAIT_S = 20.0
 """How long a bucket may stay silent in one request."""
 
+RENEWALS_IN_LOG = 10_000
+"""Unchanged profiles and hides that a pool's log may hold before a routine refit is due, to trim it."""
 SEASONS_PER_POOL = 10_000
 INCOMPLETE_GAMES = 16
 """Games too large for one record of which a pool keeps the parts so far. The oldest gives way."""

@@ -166,6 +166,16 @@ def checked_overrides(given: dict[str, Any], workers: dict[str, Any], earlier: d
     return change
 
 
+def find_clash(workers: dict[str, Any], overrides: dict[str, Any]) -> str | None:
+    """Why the workers' settings and those set over HTTP cannot both hold, if they cannot."""
+    try:
+        if overrides:
+            check_values(workers | overrides)
+    except InputError as error:
+        return f"the workers' settings clash with those set over HTTP, so the pool keeps its last good ones: {error}"
+    return None
+
+
 def with_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     return {**_DEFAULTS, **values}
 

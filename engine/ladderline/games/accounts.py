@@ -1,7 +1,7 @@
 """What corrections say of players: who is the same person, whose games do not count, seeds and profiles.
 
-Every correction is kept under the player that it names, and the outcome is worked out from all of them. So it does not
-depend on the order in which they arrive.
+The latest correction of each kind is kept under the player that it names, and the outcome is worked out from all of
+them. So it does not depend on the order in which they arrive.
 """
 
 from collections import defaultdict
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ladderline.arrays import with_room
-from ladderline.games.corrections import Ban, Hide, Merge, Profile, RestorePlayer, Seed, VoidPlayer
+from ladderline.games.corrections import Ban, Correction, Hide, Merge, Profile, RestorePlayer, Seed, VoidPlayer
 from ladderline.games.erasures import renamed
 from ladderline.games.table import NEVER, Games
 
@@ -37,11 +37,13 @@ class Accounts:
         self.hidden: set[int] = set()
         """The four are outcomes, held under the player whom a merged one has become. The banned are hidden too."""
         self._latest: dict[type, dict[int, Any]] = {kind: {} for kind in (Seed, Hide, Profile, RestorePlayer)}
-        self._spans: dict[int, set[_Span]] = defaultdict(set)
+        self._spans: dict[int, dict[tuple[int, bool], _Span]] = defaultdict(dict)
+        """A later ban covers an earlier one, and so does a later void with the same start."""
         self._merges: dict[int, tuple[Merge, int]] = {}
         self._linked: dict[int, set[int]] = defaultdict(set)
         self._unsettled: set[int] = set()
         self._regrouped: set[int] = set()
+        self._changed = False
         self._voids: dict[int, list[_Span]] = {}
         self._has_voids = np.zeros(0, np.bool_)
         self._shift = np.zeros(0, np.int32)
@@ -59,13 +61,16 @@ class Accounts:
             self._linked[player].add(into)
             self._linked[into].add(player)
         elif isinstance(correction, VoidPlayer | Ban):
-            if (span := _span(correction)) in self._spans[player]:
+            span, spans = _span(correction), self._spans[player]
+            if (key := (span.first, isinstance(correction, Ban))) in spans and spans[key].time >= span.time:
                 return False
-            self._spans[player].add(span)
+            spans[key] = span
         else:
             latest = self._latest[type(correction)]
             if player in latest and (latest[player].time > correction.time or latest[player] == correction):
                 return False
+            # Among merged accounts the time decides whose profile is shown.
+            self._changed |= player not in latest or latest[player][2:] != correction[2:] or player in self._linked
             latest[player] = correction
         self._unsettled.add(player)
         if not isinstance(correction, Seed | Hide | Profile):
@@ -82,6 +87,10 @@ class Accounts:
                 self._merges[each] = renamed(self._merges[each][0], made_up), self._merges[each][1]
             self._unsettled.add(player)
 
+    def only_renewed(self, added: Iterable[Correction]) -> bool:
+        """Whether these, which have yet to be settled, are profiles and hides that differ only in their time."""
+        return not self._changed and all(isinstance(each, Profile | Hide) for each in added)
+
     def affected(self) -> list[int]:
         """The players of whom `settle` may change which games count, or under whom."""
         return sorted(self.with_linked(self._regrouped))
@@ -89,7 +98,7 @@ class Accounts:
     def settle(self) -> list[int]:
         """Work out the outcome of what was added. Returns the players for whom it may have changed."""
         players = sorted(self.with_linked(self._unsettled))
-        self._unsettled, self._regrouped = set(), set()
+        self._unsettled, self._regrouped, self._changed = set(), set(), False
         for player in players:
             for outcome in (self.merged_into, self.seeds, self.profiles, self._voids):
                 outcome.pop(player, None)
@@ -175,7 +184,7 @@ class Accounts:
             return self._latest[kind].get(person) or max(among(kind), key=lambda each: each[1:3], default=None)
 
         restored_at = max((each.time for each in among(RestorePlayer)), default=NEVER)
-        spans = [span for each in accounts for span in self._spans.get(each, ()) if span.time > restored_at]
+        spans = [span for each in accounts for span in self._spans.get(each, {}).values() if span.time > restored_at]
         if spans:
             self._voids[person] = spans
         if any(span.last == _FOR_EVER for span in spans) or ((hide := chosen(Hide)) and hide.hidden):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ladderline.errors import InputError
 from ladderline.games.accounts import Accounts
 from ladderline.games.batch import Batch, cut_into_batches, pack_strings, unpack_strings
 from ladderline.games.columns import from_arrays
-from ladderline.games.corrections import Correction, Erase, Hide, Profile, RestoreGame, Season, VoidGame
+from ladderline.games.corrections import Correction, Erase, Hide, Profile, RestoreGame, Season, VoidGame, VoidPlayer
 from ladderline.games.erasures import Erased, Erasures, named_players, renamed
 from ladderline.games.events import DEFAULT_POOL, Event, Game
 from ladderline.games.growing_table import GrowingTable
@@ -42,6 +42,8 @@ class AddResult(NamedTuple):
     erased: Sequence[Erased] = ()
     names_erased: bool = False
     """Whether the batch itself holds the id of an erased player."""
+    only_renewed: bool = False
+    """Whether the new corrections only say again, at a later time, what is already shown of their players."""
 
 
 class SealedResends(NamedTuple):
@@ -65,8 +67,8 @@ class Ledger:
         self.ids = StringIndex()
         self.names = StringIndex()
         self.accounts = Accounts()
-        self.corrections: list[Correction] = []
-        """Every correction that could matter, in order."""
+        self._corrections: dict[tuple[Any, ...], Correction] = {}
+        """In order of arrival. A correction supersedes the earlier one with its key: see `_key`."""
         self.voided_rows: list[int] = []
         """The rows of games that were voided, in that order. Some may have been restored since."""
         self._voided = np.zeros(0, np.bool_)
@@ -79,6 +81,11 @@ class Ledger:
     @property
     def voided(self) -> np.ndarray:
         return self._voided[: len(self.table)]
+
+    @property
+    def corrections(self) -> list[Correction]:
+        """Every correction that could still matter, in order."""
+        return list(self._corrections.values())
 
     @property
     def rows(self) -> int:
@@ -150,23 +157,20 @@ class Ledger:
         known, sent, batch = len(self.table), batch, self.erasures.applied_to(batch)
         result = self._add_games(batch, sealed) if len(batch) else AddResult(np.zeros(0, np.intp), [])
         if batch.corrections:
-            before = len(self.corrections)
-            changes = self.add_corrections((each for each in batch.corrections if type(each) is not Erase), known)
-            result = AddResult(result.taken, result.refused, *changes, self.corrections[before:])
+            corrections = [each for each in batch.corrections if type(each) is not Erase]
+            result = self.add_corrections(corrections, known)._replace(taken=result.taken, refused=result.refused)
             if erased := [self._erase(each) for each in batch.corrections if isinstance(each, Erase)]:
                 players = sorted({*result.players, *self.accounts.settle()})
                 return result._replace(players=players, erased=erased, names_erased=True)
         return result if batch is sent else result._replace(names_erased=True)
 
-    def add_corrections(
-        self, corrections: Iterable[Correction], known: int = 0
-    ) -> tuple[list[int], Games | None, Games | None]:
-        """Returns `players`, `removed` and `added` of an `AddResult`, for the first `known` games of the table."""
+    def add_corrections(self, corrections: Iterable[Correction], known: int = 0) -> AddResult:
+        """`removed` and `added` are among the first `known` games of the table."""
         fresh = [correction for correction in corrections if self._add_correction(correction)]
-        self.corrections += fresh
+        result = AddResult(np.zeros(0, np.intp), [], corrections=fresh, only_renewed=self.accounts.only_renewed(fresh))
         rows = self._rows_concerned([each.id for each in fresh if isinstance(each, VoidGame | RestoreGame)])
         if not len(rows):
-            return self.accounts.settle(), None, None
+            return result._replace(players=self.accounts.settle())
         sent = self.table.view().take(rows)
         before, counted = self.merged(sent), ~self._voided[rows]
         players, after = self.accounts.settle(), self.merged(sent)
@@ -176,7 +180,7 @@ class Ledger:
         regrouped = np.logical_or.reduceat(before.members != after.members, sent.entry_bounds()[:-1])
         differs = ((counted != counts) | regrouped) & (rows < known)
         removed, added = before.take(differs & counted), after.take(differs & counts)
-        return players, removed if len(removed) else None, added if len(added) else None
+        return result._replace(players=players, removed=removed or None, added=added or None)
 
     def number_players(self, names: bytes, where: np.ndarray | None = None) -> np.ndarray:
         numbers = self.names.add(names, where)
@@ -227,6 +231,14 @@ class Ledger:
         return allowed
 
     def _add_correction(self, correction: Correction) -> bool:
+        names = named_players(correction)
+        players = self.number_players(pack_strings(names)).tolist() if names else []
+        if is_new := self._take_in(correction, players):
+            self._corrections.pop(key := _key(correction, players), None)
+            self._corrections[key] = correction
+        return is_new
+
+    def _take_in(self, correction: Correction, players: list[int]) -> bool:
         if isinstance(correction, Season):
             if correction.name in self._seasons or correction.time < self._season_ms:
                 return False
@@ -240,7 +252,7 @@ class Ledger:
             self._id_times[place] = max(correction.time, self._id_times[place])
             return bool(later)
         assert not isinstance(correction, Erase)
-        return self.accounts.add(correction, *self.number_players(pack_strings(named_players(correction))).tolist())
+        return self.accounts.add(correction, *players)
 
     def _erase(self, event: Erase) -> Erased:
         """The player goes on under a made-up id, hidden, and so does every account that was merged into them."""
@@ -253,14 +265,15 @@ class Ledger:
             self.erasures.add(old, event.time, new)
             self.names = StringIndex(self.names.packed(0, number) + pack_strings([new]) + self.names.packed(number + 1))
             self.players[number] = new
-        own = {at: each for at, each in enumerate(self.corrections) if made_up.keys() & named_players(each)}
-        for at, each in reversed(own.items()):
-            self.corrections[at : at + 1] = filter(None, [renamed(each, made_up)])
+        own = {key: each for key, each in self._corrections.items() if made_up.keys() & named_players(each)}
+        for key, each in own.items():
+            self._corrections[key] = renamed(each, made_up)
+            if self._corrections[key] is None:
+                del self._corrections[key]
         self.accounts.erase(ids, made_up)
         if person not in merged_into:
             time_ms = max([event.time, *(each.time for each in own.values() if isinstance(each, Hide))])
-            if self._add_correction(hide := Hide(event.pool, time_ms, self.players[person], True)):
-                self.corrections.append(hide)
+            self._add_correction(Hide(event.pool, time_ms, self.players[person], True))
         return Erased(ids, linked_ids, [each for each in own.values() if isinstance(each, Profile)])
 
     def _unused_id(self, name: str) -> str:
@@ -291,3 +304,16 @@ def games_from_events(events: Iterable[Event]) -> Games:
     for game, reason in ledger.add_events(events):
         raise InputError(f"game {game.id!r}: {reason}")
     return ledger.games()
+
+
+def _key(correction: Correction, players: list[int]) -> tuple[Any, ...]:
+    """Of two corrections with one key, the older can never matter again, whatever arrives later.
+
+    Each distinct profile is kept, and each link between two accounts, since an erasure must find every name and tag
+    that was ever shown, and every id that it was shown under.
+    """
+    if isinstance(correction, VoidGame | RestoreGame | Season):
+        return type(correction), correction[2]
+    if isinstance(correction, Profile):
+        return Profile, *players, correction.name, *(correction.tags or {}).items()
+    return type(correction), *players, correction.since if isinstance(correction, VoidPlayer) else None

@@ -54,6 +54,7 @@ def status(
 
 def _row(pool: dict[str, Any]) -> tuple[Any, ...]:
     states = [state for state in ("rebuilding", "restating", "disconnected") if pool[state]]
+    states += pool.get("warnings", ())
     if pool.get("quarantined"):
         states.append(f"quarantined: {pool['quarantined']['error']}")
     if pool["refit_failure"]:

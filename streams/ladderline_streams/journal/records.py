@@ -176,6 +176,8 @@ class PoolOverrides(_Record, tag="overrides", frozen=True):
     """Settings that win over the workers' for one pool. None takes one back."""
 
     values: dict[str, Any]
+    unchecked: bool = False
+    """True up to version 3, whose pools took settings that clash."""
 
 
 class Tick(_Record, tag="tick", frozen=True):
@@ -189,6 +191,7 @@ class SettingsChange(_Record, tag="rules", frozen=True):
 
     defaults: dict[str, Any]
     pools: dict[str, dict[str, Any]]
+    unchecked: bool = False
 
 
 class PartitionCount(_Record, tag="layout", frozen=True):
@@ -198,9 +201,10 @@ class PartitionCount(_Record, tag="layout", frozen=True):
 
 
 class Configure(_Record, tag="configure", frozen=True):
-    """One pool's share of the rules. It occurs in the pool's log in Redis, never in the journal."""
+    """One pool's share of the settings. It occurs in the pool's log in Redis, never in the journal."""
 
     values: dict[str, Any]
+    unchecked: bool = False
 
 
 class RefitRequest(_Record, tag="request", frozen=True):
@@ -299,9 +303,12 @@ def decode(data: bytes) -> Record:
         raise ForeignRecord("not a journal record: only Ladderline may write to the journal")
     check_format("a journal record", data[2], FORMAT)
     try:
-        return _DECODER.decode(decompress(data[4:]) if data[3] else data[4:])
+        record = _DECODER.decode(decompress(data[4:]) if data[3] else data[4:])
     except (msgspec.DecodeError, ZstdError) as error:
         raise ForeignRecord(f"damaged journal record: {error}") from None
+    if data[2] < 4 and isinstance(record, SettingsChange | Configure | PoolOverrides):
+        return msgspec.structs.replace(record, unchecked=True)
+    return record
 
 
 def encode_events(

@@ -10,18 +10,22 @@ from ladderline_streams.pool.history import History
 from ladderline_streams.pool.sealed import SealedHistory
 from ladderline_streams.pool.tags import TagSets
 
-_COUNTERS = ("born", "version", "changed_at", "restate_at", "requested_at", "closed_until_ms")
-_SINCE_VERSION_2 = ("loaded_at", "before_receipts", "fragments")
-_SINCE_VERSION_3 = ("recent_requested_at", "erased_at", "erasures")
-_PLAIN = (*_COUNTERS, *_SINCE_VERSION_2, *_SINCE_VERSION_3)
+_PLAIN = (
+    *("values", "born", "version", "changed_at", "restate_at", "requested_at", "closed_until_ms"),
+    *("overrides", "loaded_at", "before_receipts", "fragments"),
+    *("recent_requested_at", "erased_at", "erasures"),
+    *("in_force", "clash", "received_ms", "renewals"),
+)
+"""Attributes that are stored as they are, with a line for each version of the format."""
 
 
 def pack_history(history: History) -> bytes:
     ledger = history.ledger
-    header = {name: getattr(history, name) for name in ("pool", "values", "overrides", *_PLAIN)}
+    header = {name: getattr(history, name) for name in ("pool", *_PLAIN)}
     header |= {"marks": encode_corrections(ledger.corrections), "erased": ledger.erasures.by_digest}
     header |= {"tagsets": history.tagsets.stored(), "intake": (history.intake.clock_ms, history.intake.seasons_begun)}
     header |= {"sealed": history.sealed.pack(), "sealed_covariates": ledger.sealed_covariates}
+    header["rewound_ms"] = history.intake.rewound_ms
     header["ladder"], arrays = history.ladder.pack()
     arrays |= {
         "ids": np.frombuffer(ledger.ids.packed(), np.uint8),
@@ -36,10 +40,10 @@ def pack_history(history: History) -> bytes:
 def unpack_history(data: bytes) -> History:
     header, arrays = packing.unpack(data, "a pool's checkpoint")
     history = History(header["pool"], header["born"], {}, TagSets(header.get("tagsets")))
-    history.configure(header["values"], header.get("overrides", {}))
     for name in _PLAIN:
         setattr(history, name, header.get(name, getattr(history, name)))
-    ledger = history.ledger
+    history.configure(header.get("in_force", history.values | history.overrides))
+    ledger, history.intake.rewound_ms = history.ledger, header.get("rewound_ms")
     if "sealed" in header:
         history.take_sealed(SealedHistory.unpack(header["sealed"]))
         history.sealed_players, ledger.erasures = arrays["sealed_players"], Erasures(header["erased"])

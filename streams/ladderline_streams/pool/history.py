@@ -12,6 +12,7 @@ from ladderline.games.corrections import Merge, Profile, RestoreGame, Season, Se
 from ladderline.games.erasures import Erased
 from ladderline.games.ledger import AddResult, Ledger
 from ladderline.games.table import NEVER, Games
+from ladderline.limits import AHEAD_MS
 from ladderline.models.base import Model
 from ladderline.models.live import Packed
 from ladderline.models.registry import LIVE_MODELS, build_model
@@ -39,7 +40,7 @@ from ladderline_streams.pool.rating_input import Account, RatingInput
 from ladderline_streams.pool.reach import arrival_reach, sealed_reach
 from ladderline_streams.pool.sealed import Prefetched, SealedHistory, SealedQuery
 from ladderline_streams.pool.tags import TagSets
-from ladderline_streams.settings import PoolSettings
+from ladderline_streams.settings import PoolSettings, find_clash
 
 
 class Outcome(NamedTuple):
@@ -69,21 +70,39 @@ class History:
         self.take_sealed(SealedHistory())
         self.sealed_players = np.zeros(0, np.bool_)
         self.closed_until_ms = int(NEVER)
+        self.received_ms: int | None = None
+        """The writer's clock in the last batch. Unlike the watermark, it goes back when a wrong clock is set right."""
+        self.renewals = 0
+        """Unchanged profiles and hides since the last that called for a refit."""
         self.before_receipts = True
         """Until the first record from a release that has receipts."""
         self.fragments: dict[bytes, dict[int, bytes]] = {}
-        self.configure(values, {})
+        self.values, self.overrides = values, dict[str, Any]()
+        """The workers' settings, and those set over HTTP."""
+        self.clash: str | None = None
+        """Why those two are not in force."""
+        self.configure(values)
 
-    def configure(self, values: dict[str, Any], overrides: dict[str, Any]) -> None:
-        """`values` are the workers' settings, and `overrides` those set over HTTP."""
-        self.values, self.overrides = values, overrides
-        self.settings = self.intake.settings = PoolSettings.of(values | overrides)
+    def configure(self, in_force: dict[str, Any]) -> None:
+        self.in_force = in_force
+        self.settings = self.intake.settings = PoolSettings.of(in_force)
         self._period = Period.parse(self.settings.period)
 
     @property
     def has_ids_in_params(self) -> bool:
         """The parameters of a model that moves only at full refits are tables by players' ids."""
         return not all(LIVE_MODELS[name].live for name in self.settings.optional_models)
+
+    @property
+    def present_ms(self) -> int:
+        """A game that is dated later cannot be sealed yet."""
+        reached_ms = max(self.intake.clock_ms, self.closed_until_ms)
+        return reached_ms if self.received_ms is None else min(reached_ms, self.received_ms + AHEAD_MS)
+
+    def times_for_sealing(self, count: int) -> np.ndarray:
+        """Of the table's first games. One that is void and dated far ahead must neither delay the cut nor move it."""
+        times = self.ledger.table.view(0, count).time
+        return np.where(self.ledger.voided[:count] & (times > self.present_ms + AHEAD_MS), 0, times)
 
     def take_sealed(self, sealed: SealedHistory) -> None:
         """The ledger's table must start where `sealed` ends."""
@@ -147,12 +166,13 @@ class History:
                 self.intake.sealed_losses(record.covers, record.data)
                 self.loaded_at = offset
         elif isinstance(record, Configure):
-            self._reconfigure(offset, record.values, self.overrides)
+            self._reconfigure(offset, record.values, self.overrides, record.unchecked)
         elif isinstance(record, PoolOverrides):
             overrides = {name: value for name, value in (self.overrides | record.values).items() if value is not None}
-            self._reconfigure(offset, self.values, overrides)
+            self._reconfigure(offset, self.values, overrides, record.unchecked)
         if outcome.effective:
             self.version = offset
+            self.intake.redate_season()
         return outcome
 
     def _take_refit(self, offset: int, record: RefitDone) -> None:
@@ -170,9 +190,10 @@ class History:
             self.loaded_at = offset if count > self.settings.hot_games else self.loaded_at
         self.take_sealed(sealed)
 
-    def _reconfigure(self, offset: int, values: dict[str, Any], overrides: dict[str, Any]) -> None:
-        method = self.settings.method
-        self.configure(values, overrides)
+    def _reconfigure(self, offset: int, values: dict[str, Any], overrides: dict[str, Any], unchecked: bool) -> None:
+        method, self.values, self.overrides = self.settings.method, values, overrides
+        self.clash = None if unchecked else find_clash(values, overrides)
+        self.configure(self.in_force if self.clash else values | overrides)
         if self.settings.method != method:
             self.restate_at = self.changed_at = offset
 
@@ -183,6 +204,14 @@ class History:
         added = ledger.add(batch, prefetched.resends)
         if len(ledger.table) == rows and not added.corrections and not added.names_erased:
             return Outcome(False, None, added.refused, record)
+        # An erasure from all pools is made into a batch of today's version, whichever release asked for it.
+        if record.arrival_steps is not None and not added.erased:
+            self._set_clock(offset, record.received_ms)
+            if len(ledger.table) == rows and added.only_renewed and not added.names_erased:
+                self.renewals += len(added.corrections)
+                if self.renewals >= limits.RENEWALS_IN_LOG:
+                    self.changed_at, self.renewals = offset, 0
+                return Outcome(True, None, added.refused, record)
         fresh, arrived, counts = added.corrections, self._games_from(rows), ~ledger.voided[rows:]
         games, arrivals = arrived if counts.all() else arrived.take(counts), record.arrivals()
         if added.names_erased:
@@ -221,6 +250,18 @@ class History:
             offset, self.closed_until_ms, games, added.removed, added.added, accounts, None, counted
         )
         return Outcome(True, rating_input, added.refused, record, added.erased)
+
+    def _set_clock(self, offset: int, now_ms: int) -> None:
+        """Rewind the watermark and the seasons if a wrong clock took them ahead, once no game that counts is there."""
+        self.received_ms = now_ms
+        if max(self.closed_until_ms, self.intake.clock_ms) <= now_ms + AHEAD_MS:
+            return
+        newest_ms = int(self.ledger.table.view().time.max(initial=self.sealed.cut_ms, where=~self.ledger.voided))
+        if newest_ms <= now_ms + AHEAD_MS:
+            watermark_ms = max(min(newest_ms, now_ms) - self.settings.grace_ms, self.sealed.cut_ms)
+            self.closed_until_ms = min(self.closed_until_ms, watermark_ms)
+            self.restate_at = self.changed_at = offset
+            self.intake.rewind(now_ms)
 
     def _reach_of(self, added: AddResult) -> int | None:
         """The time of the oldest game that the corrections may have changed, if there is any."""

@@ -1,5 +1,6 @@
 """The pools of one journal partition, and all that their next commit must hold."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
@@ -177,8 +178,10 @@ class Partition:
         return True
 
     def _apply(self, pool: Pool, entry: Entry, record: Record, prefetched: Prefetched | None = None) -> None:
-        held = pool.history.ledger.rows
+        held, clash = pool.history.ledger.rows, pool.history.clash
         effective, _, refused, batch, erased = pool.apply(entry, record, prefetched)
+        if pool.history.clash not in (None, clash):
+            logging.getLogger(__name__).warning("pool %s: %s", pool.name, pool.history.clash)
         self.pending.games[pool.name] += pool.history.ledger.rows - held
         self.pending.erased += [(pool.name, player) for each in erased for player in each.ids.values()]
         if pool.history.erased_at == entry.offset:
@@ -219,7 +222,7 @@ class Partition:
 
     def _configuration(self, pool: str, change: SettingsChange | None) -> Configure:
         settings = Settings() if change is None else Settings(change.defaults, change.pools)
-        return Configure(pool, settings.values_for(pool))
+        return Configure(pool, settings.values_for(pool), change is not None and change.unchecked)
 
     def _no_room_for(self, record: Record) -> str | None:
         if (pool := self.pools.get(record.pool)) is None:

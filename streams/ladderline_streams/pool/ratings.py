@@ -214,7 +214,7 @@ class Ratings:
                 changed.append(earlier.members)
         before_games()
         changes = [model.add(games, rating_input.closed_until_ms) for model in self.models.values()]
-        counts.closed_until_ms = rating_input.closed_until_ms
+        counts.closed_until_ms = max(counts.closed_until_ms, rating_input.closed_until_ms)
         if len(games):
             self.stats.add(games)
             counts.games += len(games)

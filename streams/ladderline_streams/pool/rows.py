@@ -85,6 +85,7 @@ class Summary(msgspec.Struct, frozen=True, dict=True):
     """As `refit_covers`, for the last full refit. It and `hot_games` are None where an earlier release wrote this."""
     hot_games: int | None = None
     sealed_games: int = 0
+    clash: str | None = None
 
     @cached_property
     def models(self) -> tuple[str, ...]:

@@ -32,7 +32,7 @@ def choose_cut(history: History) -> Cut:
     ledger, limit = history.ledger, history.settings.hot_games
     settled = _sealable(history, held := len(ledger.table))
     count, most = (min(held - max(int(share * limit), 1), settled) for share in (_USUALLY_KEPT, _LEAST_KEPT))
-    clock = np.maximum.accumulate(ledger.table.view(0, min(most + 1, settled)).time)
+    clock = np.maximum.accumulate(history.times_for_sealing(min(most + 1, settled)))
     midnight_ms = (int(clock[count - 1]) // DAY_MS + 1) * DAY_MS
     if (next_day := int(np.searchsorted(clock, midnight_ms))) < len(clock):
         return Cut(ledger.first_row + next_day, max(midnight_ms, history.sealed.cut_ms))
@@ -45,7 +45,7 @@ def _sealable(history: History, most: int) -> int:
     One that is dated ahead waits for its time. Were the cut to lie in the future, every new game would be late.
     """
     settled = min(history.ladder.rows - history.ledger.first_row, most)
-    ahead = history.ledger.table.view(0, settled).time > max(history.intake.clock_ms, history.closed_until_ms)
+    ahead = history.times_for_sealing(settled) > history.present_ms
     return int(ahead.argmax()) if ahead.any() else settled
 
 

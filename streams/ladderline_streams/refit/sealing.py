@@ -40,11 +40,14 @@ def store_priors(
         draft.write(state._replace(restatement=refit.restatement if full_fit else None).pack())
         file = archive.store(_name(history, "priors", full_fit), draft, keep=True)
     now = history.version, refit.report["games"], len(history.ledger.voided_rows), 0.0
+    # A game that was sealed while void and dated ahead may count again. Later refits must then read its segment.
+    hot = (history.ledger.table.view().time >= cut.time_ms) & ~history.ledger.voided
+    has_sealed_ahead = (refit.games.time >= cut.time_ms).sum() > hot.sum()
     return Priors(
         file,
         cut.time_ms,
         history.ledger.rows,
-        cut.rows,
+        0 if has_sealed_ahead else cut.rows,
         store_curves(archive, refit, curves, cut.time_ms, full_fit),
         history.settings.method,
         refit.params,

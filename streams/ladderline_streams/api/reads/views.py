@@ -48,6 +48,7 @@ def pool_status(status: Status) -> dict[str, Any]:
         "disconnected": (groups or 0) > 1,
         "snapshot_version": status.snapshot_version,
         "forecast": summary.forecast,
+        **({"warnings": [summary.clash]} if summary.clash else {}),
     }
 
 

@@ -9,6 +9,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from ladderline.models.registry import SKILL_MODEL, boards
 from ladderline_streams import limits
 from ladderline_streams.api.http.responses import Json, refusals
+from ladderline_streams.api.http.warnings import warnings_of
 from ladderline_streams.api.parameters import POOL_PATTERN, PoolName, context_of, reader_of
 from ladderline_streams.api.reads import views
 from ladderline_streams.api.schemas import answers
@@ -52,7 +53,9 @@ async def list_pools(
 @router.get("/pools/{pool}", response_model=answers.PoolStatus, responses=refusals(404, 422))
 async def pool_status(request: Request, pool: PoolName) -> Response:
     """Counts, parameters, settings, the last refit, and how good the forecasts have been."""
-    return Json(views.pool_status(await reader_of(request).status(pool)))
+    status = views.pool_status(await reader_of(request).status(pool))
+    warnings_of(request).extend(status.pop("warnings", ()))
+    return Json(status)
 
 
 @router.get("/pools/{pool}/restatement", response_model=answers.Restatement, responses=refusals(404, 422))

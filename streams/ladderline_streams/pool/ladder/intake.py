@@ -39,6 +39,8 @@ class LadderIntake:
         self._ledger, self._ladder, self._tasks, self.settings = ledger, ladder, ladder.tasks, settings
         self.clock_ms = int(NEVER)
         """How far the schedule of seasons has got."""
+        self.rewound_ms: int | None = None
+        """When that clock was set back, until the running season has been put right."""
         self.seasons_begun = 0
         self.players_with_games = np.zeros(0, np.bool_)
 
@@ -122,6 +124,15 @@ class LadderIntake:
             self._begin(offset, *scheduled_season(every, int(every.index(clock_ms))))
         self.clock_ms = max(self.clock_ms, clock_ms)
         return due
+
+    def rewind(self, now_ms: int) -> None:
+        self.clock_ms, self.rewound_ms = min(self.clock_ms, now_ms), now_ms
+
+    def redate_season(self) -> None:
+        """After a rewind, once every season that was called for has begun."""
+        if self.rewound_ms is not None and not any(isinstance(task, SeasonTask) for task in self._tasks.due):
+            self._ladder.seasons.redate(self.settings.season_every, self.rewound_ms)
+            self.rewound_ms = None
 
     def _begin(self, offset: int, name: str, time_ms: int) -> None:
         if self.seasons_begun < limits.SEASONS_PER_POOL:

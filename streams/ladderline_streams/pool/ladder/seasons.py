@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ladderline.arrays import table_columns, table_from_columns
+from ladderline.limits import AHEAD_MS
 from ladderline.periods import Period
 from ladderline.times import DAY_MS, format_time
 
@@ -30,6 +31,16 @@ class Seasons:
         else:
             self.finals.append(final)
         self.starts.append((name, time_ms))
+
+    def redate(self, every: Period | None, now_ms: int) -> None:
+        """A running season that a wrong clock began becomes the present one. Its reset and the last final stand."""
+        name, start_ms = self.starts[-1]
+        if start_ms is not None and start_ms > now_ms + AHEAD_MS:
+            if every is not None and name == scheduled_season(every, int(every.index(start_ms)))[0]:
+                name = scheduled_season(every, int(every.index(now_ms)))[0]
+                used = sum(each.startswith(name) for each, _ in self.starts)
+                name += f".{used + 1}" if used else ""
+            self.starts[-1] = name, now_ms
 
     def described(self) -> list[dict[str, Any]]:
         """Oldest first, as the API gives them."""

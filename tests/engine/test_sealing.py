@@ -13,7 +13,7 @@ from ladderline.errors import FormatError, InputError, NewerFormatError
 from ladderline.games.table import NEVER, Games
 from ladderline.models.base import Curves
 from ladderline.models.forecast import fitted as fitted_forecast
-from ladderline.models.forecast.stored import predict_states
+from ladderline.models.forecast.predict.stored import predict_states
 from ladderline.models.live import Packed
 from ladderline.models.registry import LIVE_MODELS, build_model
 from ladderline.models.sealing import fit_on

@@ -8,7 +8,9 @@ import pytest
 pytestmark = pytest.mark.slow
 
 SIGNATURES = """
-from ladderline.models.forecast import correction, filtering, ordering
+from ladderline.models.forecast.predict import correction
+from ladderline.models.forecast.filter import filtering
+from ladderline.models.forecast.filter import ordering
 from ladderline_streams.runtime import compile_helper
 from ladderline_streams.agents import warm_up
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import expit
 
 from ladderline.games.table import Games
-from ladderline.models.forecast.filtering import EACH_INSTANT, read_signals
-from ladderline.models.forecast.game_arrays import GameArrays
+from ladderline.models.forecast.filter.filtering import EACH_INSTANT, read_signals
+from ladderline.models.forecast.filter.game_arrays import GameArrays
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
 

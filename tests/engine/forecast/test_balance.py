@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ladderline import Forecast, InputError, limits
-from ladderline.models.forecast import splits
-from ladderline.models.forecast.splits import Problem, best_splits
+from ladderline.models.forecast.predict import splits
+from ladderline.models.forecast.predict.splits import Problem, best_splits
 from ladderline.simulate import simulate
 
 

@@ -6,15 +6,23 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from ladderline import Forecast, Games
-from ladderline.models.forecast import tuning
-from ladderline.models.forecast.calibration import calibrate
-from ladderline.models.forecast.filtering import EACH_GAME, EACH_INSTANT
-from ladderline.models.forecast.game_arrays import GameArrays
-from ladderline.models.forecast.sampling import sample_careers
-from ladderline.models.forecast.signals import SIGNALS
-from ladderline.models.forecast.state import State
-from ladderline.models.forecast.targets import Targets
-from ladderline.models.forecast.terms import FILTER, PRIORS, TERMS, position_of, read_terms, switched_on, terms_at
+from ladderline.models.forecast.filter.filtering import EACH_GAME, EACH_INSTANT
+from ladderline.models.forecast.filter.game_arrays import GameArrays
+from ladderline.models.forecast.filter.signals import SIGNALS
+from ladderline.models.forecast.filter.state import State
+from ladderline.models.forecast.filter.terms import (
+    FILTER,
+    PRIORS,
+    TERMS,
+    position_of,
+    read_terms,
+    switched_on,
+    terms_at,
+)
+from ladderline.models.forecast.predict.calibration import calibrate
+from ladderline.models.forecast.tuning import fitting as tuning
+from ladderline.models.forecast.tuning.sampling import sample_careers
+from ladderline.models.forecast.tuning.targets import Targets
 from ladderline.models.shared import scores
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS

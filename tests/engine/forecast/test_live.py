@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from ladderline import Forecast, Games, InputError, limits, load_fit
 from ladderline.errors import FormatError
 from ladderline.models.forecast import STATE_WIDTH, LiveForecast, newcomer_state, predict_states
-from ladderline.models.forecast.terms import PRIORS, REACH, terms_at
+from ladderline.models.forecast.filter.terms import PRIORS, REACH, terms_at
 from ladderline.models.live import Packed
 from ladderline.models.shared import scores
 from ladderline.periods import Period

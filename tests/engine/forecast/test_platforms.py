@@ -7,12 +7,12 @@ import pytest
 
 from ladderline import Forecast, Games, evaluate, load_fit
 from ladderline.models.forecast import LiveForecast, predict_states
-from ladderline.models.forecast.correction import correct
-from ladderline.models.forecast.filtering import EACH_GAME
-from ladderline.models.forecast.game_arrays import GameArrays
-from ladderline.models.forecast.signals import SIGNALS
-from ladderline.models.forecast.state import FORMAT, State
-from ladderline.models.forecast.terms import read_terms
+from ladderline.models.forecast.filter.filtering import EACH_GAME
+from ladderline.models.forecast.filter.game_arrays import GameArrays
+from ladderline.models.forecast.filter.signals import SIGNALS
+from ladderline.models.forecast.filter.state import FORMAT, State
+from ladderline.models.forecast.filter.terms import read_terms
+from ladderline.models.forecast.predict.correction import correct
 from ladderline.models.live import Packed
 from ladderline.periods import Period
 from ladderline.simulate import simulate

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ladderline import Forecast, Games, evaluate
-from ladderline.models.forecast.terms import PRIORS
+from ladderline.models.forecast.filter.terms import PRIORS
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
 from tests.engine.forecast.pools import day_at, played, random_pairs

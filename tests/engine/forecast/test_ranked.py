@@ -8,10 +8,11 @@ import pytest
 from scipy.special import expit
 
 from ladderline import Forecast, Games, InputError, evaluate
-from ladderline.models.forecast import LiveForecast, predict_ranked_states, tuning
-from ladderline.models.forecast.places import SIDE, Scratch, weigh_places
-from ladderline.models.forecast.sampling import sample_games
-from ladderline.models.forecast.terms import PRIORS, REACH, TERMS, read_terms, terms_at
+from ladderline.models.forecast import LiveForecast, predict_ranked_states
+from ladderline.models.forecast.filter.places import SIDE, Scratch, weigh_places
+from ladderline.models.forecast.filter.terms import PRIORS, REACH, TERMS, read_terms, terms_at
+from ladderline.models.forecast.tuning import fitting as tuning
+from ladderline.models.forecast.tuning.sampling import sample_games
 from ladderline.models.shared import scores
 from ladderline.periods import Period
 from ladderline.simulate import simulate

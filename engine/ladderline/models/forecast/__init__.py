@@ -6,12 +6,12 @@ whole has learned (its clock, advantage, draw rate and newcomers' level), so the
 with each batch of states.
 """
 
-from ladderline.models.forecast.balancing import balance_states
-from ladderline.models.forecast.finishes import finishes_of_two, predict_ranked_states
+from ladderline.models.forecast.filter.state import STATE_WIDTH
 from ladderline.models.forecast.live import LiveForecast
 from ladderline.models.forecast.model import Forecast, ForecastFit
-from ladderline.models.forecast.state import STATE_WIDTH
-from ladderline.models.forecast.stored import newcomer_state, predict_states
+from ladderline.models.forecast.predict.balancing import balance_states
+from ladderline.models.forecast.predict.finishes import finishes_of_two, predict_ranked_states
+from ladderline.models.forecast.predict.stored import newcomer_state, predict_states
 
 __all__ = [
     "STATE_WIDTH",

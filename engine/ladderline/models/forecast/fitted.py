@@ -10,13 +10,13 @@ import numpy as np
 
 from ladderline.games.table import Games
 from ladderline.models.fitted import Fitted, sealed_header, sealed_state, seed_unplayed
-from ladderline.models.forecast.game_arrays import GameArrays
-from ladderline.models.forecast.history import RatingHistory
+from ladderline.models.forecast.filter.game_arrays import GameArrays
+from ladderline.models.forecast.filter.history import RatingHistory
+from ladderline.models.forecast.filter.state import FORMAT, PLAYER, POOL, UNDATED, State, blank, terms_in, widened
 from ladderline.models.forecast.live import LiveForecast
 from ladderline.models.forecast.model import Forecast, tuning_notes
-from ladderline.models.forecast.recent_scores import COLUMNS, RECENT_GAMES, learn_and_score
-from ladderline.models.forecast.state import FORMAT, PLAYER, POOL, UNDATED, State, blank, terms_in, widened
-from ladderline.models.forecast.tuning import MOST_TESTED_GAMES, first_of_latest, is_calibrated
+from ladderline.models.forecast.predict.recent_scores import COLUMNS, RECENT_GAMES, learn_and_score
+from ladderline.models.forecast.tuning.fitting import MOST_TESTED_GAMES, first_of_latest, is_calibrated
 from ladderline.models.live import Packed
 
 _SIDES_AT_ONCE = 100_000

@@ -7,10 +7,10 @@ import numpy as np
 from ladderline.arrays import distinct
 from ladderline.games.batch import pack_strings, unpack_strings
 from ladderline.games.table import NEVER, Games
-from ladderline.models.forecast.game_arrays import GameArrays
+from ladderline.models.forecast.filter.game_arrays import GameArrays
+from ladderline.models.forecast.filter.state import PLAYER, POOL, STATE_WIDTH, State, terms_in, to_rows, widened
 from ladderline.models.forecast.model import ForecastFit
-from ladderline.models.forecast.recent_scores import RecentScores, learn_and_score
-from ladderline.models.forecast.state import PLAYER, POOL, STATE_WIDTH, State, terms_in, to_rows, widened
+from ladderline.models.forecast.predict.recent_scores import RecentScores, learn_and_score
 from ladderline.models.live import Changes, LiveModel, Packed
 from ladderline.periods import Period
 

@@ -15,19 +15,19 @@ from ladderline.games.events import parse_advantage, parse_sides
 from ladderline.games.lobby import parse_lobby
 from ladderline.games.table import Games
 from ladderline.models.base import Curves, Fit, Forecasts, Model, Prediction, Side
-from ladderline.models.forecast.balancing import balance_states
-from ladderline.models.forecast.calibration import calibrate
-from ladderline.models.forecast.correction import correct
-from ladderline.models.forecast.filtering import EACH_DAY, learn, read_signals
-from ladderline.models.forecast.finishes import predict_ranked_states
-from ladderline.models.forecast.game_arrays import GameArrays
-from ladderline.models.forecast.history import RatingHistory
-from ladderline.models.forecast.recent_scores import COLUMNS, RECENT_GAMES, learn_and_score
-from ladderline.models.forecast.state import PLAYER, State, blank, terms_in, to_rows, widened
-from ladderline.models.forecast.stored import predict_states
-from ladderline.models.forecast.targets import Targets
-from ladderline.models.forecast.terms import read_terms
-from ladderline.models.forecast.tuning import FEWEST_GAMES, first_of_latest, has_enough, recalibrate, tune
+from ladderline.models.forecast.filter.filtering import EACH_DAY, learn, read_signals
+from ladderline.models.forecast.filter.game_arrays import GameArrays
+from ladderline.models.forecast.filter.history import RatingHistory
+from ladderline.models.forecast.filter.state import PLAYER, State, blank, terms_in, to_rows, widened
+from ladderline.models.forecast.filter.terms import read_terms
+from ladderline.models.forecast.predict.balancing import balance_states
+from ladderline.models.forecast.predict.calibration import calibrate
+from ladderline.models.forecast.predict.correction import correct
+from ladderline.models.forecast.predict.finishes import predict_ranked_states
+from ladderline.models.forecast.predict.recent_scores import COLUMNS, RECENT_GAMES, learn_and_score
+from ladderline.models.forecast.predict.stored import predict_states
+from ladderline.models.forecast.tuning.fitting import FEWEST_GAMES, first_of_latest, has_enough, recalibrate, tune
+from ladderline.models.forecast.tuning.targets import Targets
 from ladderline.models.predictions import Finish, Split
 from ladderline.parameters import number
 from ladderline.times import DAY_MS, parse_time

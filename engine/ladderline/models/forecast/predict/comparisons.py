@@ -6,8 +6,8 @@ import numpy as np
 
 from ladderline.games.events import A_WINS, B_WINS, DRAW
 from ladderline.kernels import kernel, kernel_inline
-from ladderline.models.forecast.game_arrays import GameArrays, first_signal_of, side_count, weight_of
-from ladderline.models.forecast.ordering import scramble
+from ladderline.models.forecast.filter.game_arrays import GameArrays, first_signal_of, side_count, weight_of
+from ladderline.models.forecast.filter.ordering import scramble
 
 _MOST_WITH_ALL_PAIRS = 5
 _MOST_COUNTED_SIDES = 100

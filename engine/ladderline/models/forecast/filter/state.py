@@ -11,7 +11,7 @@ import numpy as np
 from ladderline.arrays import distinct, with_room
 from ladderline.errors import check_format
 from ladderline.games.table import Games
-from ladderline.models.forecast.terms import PRIORS, TERMS, read_terms
+from ladderline.models.forecast.filter.terms import PRIORS, TERMS, read_terms
 from ladderline.scale import CENTRE, ELO
 
 FORMAT = 2

@@ -7,8 +7,8 @@ all their members. Nobody names the circles: a running majority vote over each p
 from typing import Any
 
 from ladderline.kernels import kernel_inline
-from ladderline.models.forecast.players import is_anchor
-from ladderline.models.forecast.state import CIRCLES
+from ladderline.models.forecast.filter.players import is_anchor
+from ladderline.models.forecast.filter.state import CIRCLES
 
 _MOST_VOTES = 40.0
 

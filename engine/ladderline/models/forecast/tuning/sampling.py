@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from ladderline.games.table import Games
-from ladderline.models.forecast.filtering import Copies, learn
-from ladderline.models.forecast.game_arrays import GameArrays
-from ladderline.models.forecast.state import PLAYER, State, blank
-from ladderline.models.forecast.terms import read_terms
+from ladderline.models.forecast.filter.filtering import Copies, learn
+from ladderline.models.forecast.filter.game_arrays import GameArrays
+from ladderline.models.forecast.filter.state import PLAYER, State, blank
+from ladderline.models.forecast.filter.terms import read_terms
 
 _FEWEST_FOLLOWED = 300
 _FEWEST_SIDES_KEPT = 16

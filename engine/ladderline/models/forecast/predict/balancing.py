@@ -7,11 +7,11 @@ import numpy as np
 
 from ladderline.games.lobby import Lobby
 from ladderline.kernels import kernel_no_alloc
-from ladderline.models.forecast.calibration import strength
-from ladderline.models.forecast.finishes import predict_ranked_states
-from ladderline.models.forecast.splits import MOST_EXACT, Problem, best_splits
-from ladderline.models.forecast.state import OUTNUMBERING
-from ladderline.models.forecast.stored import predict_states, side_signals
+from ladderline.models.forecast.filter.state import OUTNUMBERING
+from ladderline.models.forecast.predict.calibration import strength
+from ladderline.models.forecast.predict.finishes import predict_ranked_states
+from ladderline.models.forecast.predict.splits import MOST_EXACT, Problem, best_splits
+from ladderline.models.forecast.predict.stored import predict_states, side_signals
 from ladderline.models.predictions import Split
 
 _SHORTLIST = 20

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from ladderline.kernels import kernel_no_alloc
-from ladderline.models.forecast.calibration import lead_and_threshold
-from ladderline.models.forecast.places import noise_log_odds
-from ladderline.models.forecast.signals import SIGNALS
-from ladderline.models.forecast.stored import predict_states, side_signals
+from ladderline.models.forecast.filter.places import noise_log_odds
+from ladderline.models.forecast.filter.signals import SIGNALS
+from ladderline.models.forecast.predict.calibration import lead_and_threshold
+from ladderline.models.forecast.predict.stored import predict_states, side_signals
 
 _SIDES_AT_ONCE = 1000
 _STEP, _MOST_CELLS = 0.08, 1000

@@ -7,8 +7,8 @@ import math
 from typing import Any, NamedTuple
 
 from ladderline.kernels import kernel_inline
-from ladderline.models.forecast.state import STYLES, UNDATED
-from ladderline.models.forecast.teams import team_curvature
+from ladderline.models.forecast.filter.state import STYLES, UNDATED
+from ladderline.models.forecast.filter.teams import team_curvature
 
 ENTRY_GAIN = 0.03
 """How far a newcomer's first result moves the level at which the next ones enter."""

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ladderline.games.table import NEVER
-from ladderline.models.forecast.calibration import calibrate
-from ladderline.models.forecast.comparisons import list_comparisons
-from ladderline.models.forecast.correction import correct
-from ladderline.models.forecast.game_arrays import GameArrays
-from ladderline.models.forecast.state import State
-from ladderline.models.forecast.terms import TERMS
+from ladderline.models.forecast.filter.game_arrays import GameArrays
+from ladderline.models.forecast.filter.state import State
+from ladderline.models.forecast.filter.terms import TERMS
+from ladderline.models.forecast.predict.calibration import calibrate
+from ladderline.models.forecast.predict.comparisons import list_comparisons
+from ladderline.models.forecast.predict.correction import correct
 
 _OPENING_GAMES = 10
 

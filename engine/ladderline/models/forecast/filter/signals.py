@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ladderline.kernels import kernel_inline
-from ladderline.models.forecast.players import Projection, project, seasonal, seniority
+from ladderline.models.forecast.filter.players import Projection, project, seasonal, seniority
 
 # Swapping the sides negates the first group and leaves the second alone, so nothing can be learned from the column.
 _ODD = ("lead", "novelty", "career", "opposition", "idleness", "activity", "advantage", "travel")

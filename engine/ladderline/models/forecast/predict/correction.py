@@ -12,10 +12,10 @@ import numpy as np
 
 from ladderline.games.events import A_WINS, DRAW
 from ladderline.kernels import kernel_inline, kernel_no_alloc
-from ladderline.models.forecast.calibration import NOBODY, chances_at, lead_and_threshold
-from ladderline.models.forecast.comparisons import pair_count, pair_weight, ranked_pair
-from ladderline.models.forecast.game_arrays import GameArrays, first_signal_of, learned_at, side_count, span_end
-from ladderline.models.forecast.state import Records
+from ladderline.models.forecast.filter.game_arrays import GameArrays, first_signal_of, learned_at, side_count, span_end
+from ladderline.models.forecast.filter.state import Records
+from ladderline.models.forecast.predict.calibration import NOBODY, chances_at, lead_and_threshold
+from ladderline.models.forecast.predict.comparisons import pair_count, pair_weight, ranked_pair
 from ladderline.models.shared.response import logistic
 
 _SHORTEST_MEMORY = 2000.0

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ladderline.errors import InputError
-from ladderline.models.forecast.calibration import calibrate
-from ladderline.models.forecast.filtering import NO_LEARNING, read_signals
-from ladderline.models.forecast.game_arrays import GameArrays
-from ladderline.models.forecast.state import STATE_WIDTH, State, from_rows
+from ladderline.models.forecast.filter.filtering import NO_LEARNING, read_signals
+from ladderline.models.forecast.filter.game_arrays import GameArrays
+from ladderline.models.forecast.filter.state import STATE_WIDTH, State, from_rows
+from ladderline.models.forecast.predict.calibration import calibrate
 from ladderline.times import DAY_MS
 
 

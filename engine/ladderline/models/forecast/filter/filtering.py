@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ladderline.kernels import kernel_inline, kernel_no_alloc
-from ladderline.models.forecast.circles import join_circle
-from ladderline.models.forecast.game_arrays import (
+from ladderline.models.forecast.filter.circles import join_circle
+from ladderline.models.forecast.filter.game_arrays import (
     GameArrays,
     first_side_of,
     first_signal_of,
@@ -14,10 +14,10 @@ from ladderline.models.forecast.game_arrays import (
     side_count,
     span_end,
 )
-from ladderline.models.forecast.many_sides import FieldScratch, learn_many_sides, read_many_sides
-from ladderline.models.forecast.signals import SIGNALS
-from ladderline.models.forecast.state import PLAYER, Records
-from ladderline.models.forecast.two_sides import learn_two_sides, read_two_sides
+from ladderline.models.forecast.filter.many_sides import FieldScratch, learn_many_sides, read_many_sides
+from ladderline.models.forecast.filter.signals import SIGNALS
+from ladderline.models.forecast.filter.state import PLAYER, Records
+from ladderline.models.forecast.filter.two_sides import learn_two_sides, read_two_sides
 from ladderline.prefetch import prefetch_row
 from ladderline.times import DAY_MS
 

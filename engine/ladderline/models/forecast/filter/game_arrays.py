@@ -6,8 +6,8 @@ import numpy as np
 
 from ladderline.games.table import Games
 from ladderline.kernels import kernel_inline
-from ladderline.models.forecast.ordering import learning_order, sides_by_rank
-from ladderline.models.forecast.state import State
+from ladderline.models.forecast.filter.ordering import learning_order, sides_by_rank
+from ladderline.models.forecast.filter.state import State
 
 _NO_SCORES, _NO_NUMBERS, _NO_POSITIONS = np.zeros((0, 2)), np.zeros(0), np.zeros(0, np.int32)
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from ladderline.games.events import A_WINS
 from ladderline.games.table import Games
-from ladderline.models.forecast.filtering import EACH_INSTANT, learn, read_signals
-from ladderline.models.forecast.game_arrays import GameArrays
-from ladderline.models.forecast.sampling import sample_games, size_for_tuning
-from ladderline.models.forecast.state import State
-from ladderline.models.forecast.targets import Targets
-from ladderline.models.forecast.terms import FILTER, PRIORS, REACH, position_of, switched_on, terms_at
+from ladderline.models.forecast.filter.filtering import EACH_INSTANT, learn, read_signals
+from ladderline.models.forecast.filter.game_arrays import GameArrays
+from ladderline.models.forecast.filter.state import State
+from ladderline.models.forecast.filter.terms import FILTER, PRIORS, REACH, position_of, switched_on, terms_at
+from ladderline.models.forecast.tuning.sampling import sample_games, size_for_tuning
+from ladderline.models.forecast.tuning.targets import Targets
 from ladderline.models.shared.scores import log_losses
 
 FEWEST_GAMES = 50

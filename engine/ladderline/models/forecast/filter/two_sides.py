@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ladderline.kernels import kernel_inline
-from ladderline.models.forecast.circles import add_circle_information, circles, move_circle, vote_for_circle
-from ladderline.models.forecast.evidence import (
+from ladderline.models.forecast.filter.circles import add_circle_information, circles, move_circle, vote_for_circle
+from ladderline.models.forecast.filter.evidence import (
     MEAN_GAMES,
     Evidence,
     Result,
@@ -19,11 +19,25 @@ from ladderline.models.forecast.evidence import (
     week_of,
     weigh,
 )
-from ladderline.models.forecast.game_arrays import GameArrays, first_side_of, share_of, size_of, weight_of
-from ladderline.models.forecast.players import ENTRY_GAIN, Update, advance, seasonal, total_variance, update_player
-from ladderline.models.forecast.signals import read_player, settledness
-from ladderline.models.forecast.state import ADVANTAGE, FIRST_COVARIATE, OUTNUMBERING, SEEDED_ORIGIN, STYLES, Records
-from ladderline.models.forecast.teams import note_line_up
+from ladderline.models.forecast.filter.game_arrays import GameArrays, first_side_of, share_of, size_of, weight_of
+from ladderline.models.forecast.filter.players import (
+    ENTRY_GAIN,
+    Update,
+    advance,
+    seasonal,
+    total_variance,
+    update_player,
+)
+from ladderline.models.forecast.filter.signals import read_player, settledness
+from ladderline.models.forecast.filter.state import (
+    ADVANTAGE,
+    FIRST_COVARIATE,
+    OUTNUMBERING,
+    SEEDED_ORIGIN,
+    STYLES,
+    Records,
+)
+from ladderline.models.forecast.filter.teams import note_line_up
 from ladderline.scale import ELO
 from ladderline.times import DAY_MS
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from ladderline.games.events import A_WINS, B_WINS, DRAW
 from ladderline.kernels import kernel_inline
-from ladderline.models.forecast.state import STYLES, WEEKS
+from ladderline.models.forecast.filter.state import STYLES, WEEKS
 from ladderline.models.shared.response import attenuation, outcome_probabilities
 
 MEAN_GAMES = 1000.0

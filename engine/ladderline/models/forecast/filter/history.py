@@ -7,7 +7,7 @@ import numpy as np
 
 from ladderline.games.table import Games
 from ladderline.models.base import Curves
-from ladderline.models.forecast.state import Records
+from ladderline.models.forecast.filter.state import Records
 from ladderline.scale import CENTRE, ELO
 from ladderline.times import DAY_MS
 

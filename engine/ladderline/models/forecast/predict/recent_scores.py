@@ -7,13 +7,13 @@ import numpy as np
 
 from ladderline.games.events import A_WINS, DRAW
 from ladderline.kernels import kernel_no_alloc
-from ladderline.models.forecast.calibration import NOBODY, chances_at, lead_and_threshold
-from ladderline.models.forecast.comparisons import pair_count, ranked_pair
-from ladderline.models.forecast.correction import correct
-from ladderline.models.forecast.filtering import EACH_INSTANT, read_signals, read_signals_twice
-from ladderline.models.forecast.game_arrays import GameArrays, first_signal_of, side_count
-from ladderline.models.forecast.ordering import scramble
-from ladderline.models.forecast.state import Records
+from ladderline.models.forecast.filter.filtering import EACH_INSTANT, read_signals, read_signals_twice
+from ladderline.models.forecast.filter.game_arrays import GameArrays, first_signal_of, side_count
+from ladderline.models.forecast.filter.ordering import scramble
+from ladderline.models.forecast.filter.state import Records
+from ladderline.models.forecast.predict.calibration import NOBODY, chances_at, lead_and_threshold
+from ladderline.models.forecast.predict.comparisons import pair_count, ranked_pair
+from ladderline.models.forecast.predict.correction import correct
 from ladderline.models.shared import scores
 from ladderline.models.shared.scores import SMALLEST_CHANCE
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ladderline.arrays import for_kernel
 from ladderline.kernels import kernel_inline, kernel_no_alloc
-from ladderline.models.forecast.signals import SIGNALS
+from ladderline.models.forecast.filter.signals import SIGNALS
 from ladderline.models.shared.response import logistic, outcome_probabilities
 
 NOBODY = np.zeros(1, SIGNALS)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ladderline.kernels import kernel_inline, kernel_no_alloc
-from ladderline.models.forecast.evidence import (
+from ladderline.models.forecast.filter.evidence import (
     MEAN_GAMES,
     Evidence,
     accumulate,
@@ -16,9 +16,9 @@ from ladderline.models.forecast.evidence import (
     next_part,
     week_of,
 )
-from ladderline.models.forecast.game_arrays import GameArrays, share_of, size_of, weight_of
-from ladderline.models.forecast.places import SIDE, Scratch, weigh_places
-from ladderline.models.forecast.players import (
+from ladderline.models.forecast.filter.game_arrays import GameArrays, share_of, size_of, weight_of
+from ladderline.models.forecast.filter.places import SIDE, Scratch, weigh_places
+from ladderline.models.forecast.filter.players import (
     ENTRY_GAIN,
     Update,
     advance,
@@ -27,9 +27,9 @@ from ladderline.models.forecast.players import (
     total_variance,
     update_player,
 )
-from ladderline.models.forecast.signals import read_player, settledness
-from ladderline.models.forecast.state import LARGEST_LAPSE_HABIT, OUTNUMBERING, SEEDED_ORIGIN, Records
-from ladderline.models.forecast.teams import note_line_up
+from ladderline.models.forecast.filter.signals import read_player, settledness
+from ladderline.models.forecast.filter.state import LARGEST_LAPSE_HABIT, OUTNUMBERING, SEEDED_ORIGIN, Records
+from ladderline.models.forecast.filter.teams import note_line_up
 from ladderline.models.shared.response import logistic
 from ladderline.times import DAY_MS
 

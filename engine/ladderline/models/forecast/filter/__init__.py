@@ -1,0 +1,1 @@
+"""The Bayesian filter: its state, and how each game updates it."""

@@ -1,0 +1,1 @@
+"""From the filter's values to calibrated chances, finishing orders and even sides."""

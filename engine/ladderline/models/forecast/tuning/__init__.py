@@ -1,0 +1,1 @@
+"""Fitting the filter's terms to a pool's games."""

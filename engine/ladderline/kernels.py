@@ -24,7 +24,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 logger = logging.getLogger(__name__)
 
-_IMPORT = re.compile(r"^\s*(?:from|import) (ladderline[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+# An import inside a method binds no global, so no kernel can have it compiled in.
+_IMPORT = re.compile(r"^ {0,4}(?:from|import) (ladderline[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 
 
 def kernel(function: F) -> F:

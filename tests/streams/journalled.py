@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from msgspec import msgpack
 
 from ladderline.games.events import parse_event
-from ladderline_streams.agents.intake import sort_messages
+from ladderline_streams.agents.intake import parse_messages
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Entry, SettingsChange
 from ladderline_streams.pool.partition import Partition
@@ -50,7 +50,7 @@ class Journalled:
             SimpleNamespace(value=json.dumps(event).encode(), partition=0, offset=row, timestamp=stamp_ms, headers=())
             for row, (stamp_ms, event) in enumerate(stamped)
         ]
-        for data in (found := sort_messages(messages, clock_ms).records["default"]):
+        for data in (found := parse_messages(messages, clock_ms).records["default"]):
             self.apply(data)
         return found
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ladderline.times import DAY_MS, parse_time
-from ladderline_streams.agents.intake import sort_messages, validate_messages
+from ladderline_streams.agents.intake import parse_messages, validate_messages
 from ladderline_streams.agents.plain_games import plain_records
 
 NOW_MS = parse_time("2026-03-01")
@@ -76,7 +76,7 @@ def test_one_odd_field_is_treated_as_the_validator_treats_it(games):
     for field in FIELDS:
         for value in ODD_VALUES + ODD_TIMES:
             batch = messages(encoded([{**games[0], field: value}, *games[1:]]))
-            assert sort_messages(batch, NOW_MS) == validate_messages(batch, NOW_MS), (field, value)
+            assert parse_messages(batch, NOW_MS) == validate_messages(batch, NOW_MS), (field, value)
 
 
 @settings(max_examples=5)
@@ -87,4 +87,4 @@ def test_odd_bytes_and_timestamps_are_treated_as_the_validator_treats_them(game)
     for value in [*odd, b'{"a":' + b"[" * 100_000]:
         for stamp_ms in (None, -1, 5, NOW_MS + 10**9):
             for batch in (messages([good, value], stamp_ms), messages([good], stamp_ms)):
-                assert sort_messages(batch, NOW_MS) == validate_messages(batch, NOW_MS), (value, stamp_ms)
+                assert parse_messages(batch, NOW_MS) == validate_messages(batch, NOW_MS), (value, stamp_ms)

@@ -204,7 +204,7 @@ def column_of(stored_name: str) -> Column:
 
 
 def from_arrays(arrays: Mapping[str, np.ndarray], sides: np.ndarray) -> dict[str, Any]:
-    """The keyword arguments of `Columns`, from what `Columns.arrays` gave. Other arrays are passed over."""
+    """The keyword arguments of `Columns`, from what `Columns.arrays` gave. Other arrays are ignored."""
     columns: dict[str, Any] = {name: arrays.get(name) for name in _SINGLE}
     for name, prefix in _PREFIXES.items():
         columns[name] = {key[len(prefix) :]: values for key, values in arrays.items() if key.startswith(prefix)}

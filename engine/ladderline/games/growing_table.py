@@ -10,7 +10,7 @@ from ladderline.games.table import Games
 
 
 class GrowingTable:
-    """Holds each column with room to spare. `view` hands out a stretch as a game table, without copying it."""
+    """Holds each column with spare capacity. `view` returns a range of rows as a game table, without copying it."""
 
     def __init__(self, players: Sequence[str]) -> None:
         self._players = players

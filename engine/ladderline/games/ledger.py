@@ -118,7 +118,7 @@ class Ledger:
         return self._voided_by_id(ids) | self.accounts.excluded(self.merged(games))
 
     def seal(self, rows: int) -> None:
-        """Let go of the games numbered below `rows`. From here on `add` must be told of their resends."""
+        """Evict the games numbered below `rows`. From here on `add` must be told of their resends."""
         count = rows - self.first_row
         self.sealed_covariates = list(dict.fromkeys([*self.sealed_covariates, *self.table.covariates]))
         kept, voided = self.table.view(count), self.voided[count:].copy()
@@ -233,12 +233,12 @@ class Ledger:
     def _add_correction(self, correction: Correction) -> bool:
         names = named_players(correction)
         players = self.number_players(pack_strings(names)).tolist() if names else []
-        if is_new := self._take_in(correction, players):
+        if is_new := self._apply_correction(correction, players):
             self._corrections.pop(key := _key(correction, players), None)
             self._corrections[key] = correction
         return is_new
 
-    def _take_in(self, correction: Correction, players: list[int]) -> bool:
+    def _apply_correction(self, correction: Correction, players: list[int]) -> bool:
         if isinstance(correction, Season):
             if correction.name in self._seasons or correction.time < self._season_ms:
                 return False

@@ -23,19 +23,19 @@ from ladderline_streams.runtime.tasks import Trouble, retry_service
 from ladderline_streams.transport.contract import Transport, journal_records
 
 
-class Sorted(NamedTuple):
+class Parsed(NamedTuple):
     records: dict[str, list[bytes]]
     rejections: list[bytes]
 
 
-def sort_messages(messages: Sequence[Any], clock_ms: int, find_decoder: FindDecoder | None = None) -> Sorted:
+def parse_messages(messages: Sequence[Any], clock_ms: int, find_decoder: FindDecoder | None = None) -> Parsed:
     if (plain := plain_records(messages, clock_ms)) is not None:
-        return Sorted(plain, [])
+        return Parsed(plain, [])
     return validate_messages(messages, clock_ms, find_decoder)
 
 
-def validate_messages(messages: Sequence[Any], clock_ms: int, find_decoder: FindDecoder | None = None) -> Sorted:
-    """Messages whose schema is pending are left out, so the batch must be sorted again once it is there."""
+def validate_messages(messages: Sequence[Any], clock_ms: int, find_decoder: FindDecoder | None = None) -> Parsed:
+    """Messages whose schema is pending are left out, so the batch must be parsed again once it is there."""
     events: list[Event] = []
     sources: list[int] = []
     rejections: list[bytes] = []
@@ -59,7 +59,7 @@ def validate_messages(messages: Sequence[Any], clock_ms: int, find_decoder: Find
                 event = Game(event[0], f"kafka:{message.partition}:{message.offset}:{message.timestamp}", *event[2:])
             events.append(event)
             sources += message.partition, message.offset, stamp_ms
-    return Sorted(encode_events(events, clock_ms, np.array(sources, np.int64).reshape(-1, 3)), rejections)
+    return Parsed(encode_events(events, clock_ms, np.array(sources, np.int64).reshape(-1, 3)), rejections)
 
 
 def _bare_event(message: Any, clock_ms: int, stamp_ms: int) -> Event | None:
@@ -76,15 +76,15 @@ def _bare_event(message: Any, clock_ms: int, stamp_ms: int) -> Event | None:
         return None
 
 
-async def sort_with_schemas(
+async def parse_with_schemas(
     messages: Sequence[Any], registry: SchemaRegistry | None, trouble: Trouble | None = None
-) -> Sorted:
+) -> Parsed:
     """Waits for as long as the registry is away."""
     if registry is None:
-        return sort_messages(messages, now_ms())
+        return parse_messages(messages, now_ms())
     schemas = BatchSchemas(registry)
     while True:
-        outcome = sort_messages(messages, now_ms(), schemas.find)
+        outcome = parse_messages(messages, now_ms(), schemas.find)
         if not schemas.missing:
             return outcome
         await retry_service("the intake", schemas.fetch_missing, trouble)
@@ -97,7 +97,7 @@ async def take_in(
     trouble: Trouble | None = None,
 ) -> dict[int, int]:
     """Returns once both writes are durable, with the last offset on each partition. The transport then commits."""
-    records, rejections = await sort_with_schemas(messages, registry, trouble)
+    records, rejections = await parse_with_schemas(messages, registry, trouble)
 
     async def write() -> dict[str, list[int]]:
         offsets = await journal_records(transport, records)

@@ -1,4 +1,4 @@
-"""Segments: a stretch of a pool's games and receipts as its worker held them. Players are only numbers here."""
+"""Segments: a range of a pool's games and receipts as its worker held them. Players are only numbers here."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache

@@ -217,7 +217,7 @@ class RefitDone(_Record, tag="refit", frozen=True):
     covers: int
     params: dict[str, Any]
     voided: tuple[int, int]
-    """The stretch of the pool's voided games whose effect the restatement report gives."""
+    """The range of the pool's voided games whose effect the restatement report gives."""
     stage: str
     """The token of the staged arrays in Redis, which are only a cache."""
     report: dict[str, Any]

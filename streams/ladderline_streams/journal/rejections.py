@@ -37,7 +37,7 @@ def names_any(message: bytes, players: Sequence[tuple[str | None, str]]) -> bool
 def refusals(
     record: EventBatch, refused: list[tuple[int, str]], prefix: str, partition: int, offset: int
 ) -> Iterator[bytes]:
-    """For games refused by their pool. The journal keeps fields, not bytes, so each game is written out afresh."""
+    """For games refused by their pool. The journal keeps fields, not bytes, so each game is serialised again."""
     positions = record.positions()
     games = record.batch().games(record.pool, [row for row, _ in refused])
     for (row, reason), game in zip(refused, games, strict=True):

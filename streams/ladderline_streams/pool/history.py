@@ -34,10 +34,10 @@ from ladderline_streams.journal.records import (
     SealedLosses,
     Tick,
 )
+from ladderline_streams.pool.dirty_since import game_dirty_since, sealed_dirty_since
 from ladderline_streams.pool.ladder.intake import LadderIntake
 from ladderline_streams.pool.ladder.state import Ladder
 from ladderline_streams.pool.rating_input import Account, RatingInput
-from ladderline_streams.pool.reach import arrival_reach, sealed_reach
 from ladderline_streams.pool.sealed import Prefetched, SealedHistory, SealedQuery
 from ladderline_streams.pool.tags import TagSets
 from ladderline_streams.settings import PoolSettings, find_clash
@@ -224,12 +224,12 @@ class History:
             for player, each in accounts.items()
         )
         changes_past |= prefetched.corrects_sealed and any(isinstance(each, VoidGame | RestoreGame) for each in fresh)
-        if (reach_ms := int(NEVER) if changes_past else self._reach_of(added)) is not None:
-            self.sealed.note(offset, reach_ms)
-        if reach_ms is not None or self._holds_late_game(games):
+        if (dirty_ms := int(NEVER) if changes_past else self._dirty_since(added)) is not None:
+            self.sealed.note(offset, dirty_ms)
+        if dirty_ms is not None or self._holds_late_game(games):
             self.restate_at = offset
         if len(games):
-            self.sealed.note(offset, arrival_reach(int(games.time.min()), self._period))
+            self.sealed.note(offset, game_dirty_since(int(games.time.min()), self._period))
             watermark_ms = int(np.minimum(games.time, arrivals[added.taken][counts]).max()) - self.settings.grace_ms
             self.closed_until_ms = max(self.closed_until_ms, watermark_ms)
         self.changed_at, counted, first = offset, None, ledger.first_row + rows
@@ -263,12 +263,12 @@ class History:
             self.restate_at = self.changed_at = offset
             self.intake.rewind(now_ms)
 
-    def _reach_of(self, added: AddResult) -> int | None:
+    def _dirty_since(self, added: AddResult) -> int | None:
         """The time of the oldest game that the corrections may have changed, if there is any."""
         times = [int(each.time.min()) for each in (added.removed, added.added) if each]
         if self.sealed.segments and added.corrections:
-            reaches = sealed_reach(added.corrections, self.ledger, self.sealed_players)
-            times += [each for each in reaches if each < self.sealed.cut_ms]
+            sealed = sealed_dirty_since(added.corrections, self.ledger, self.sealed_players)
+            times += [each for each in sealed if each < self.sealed.cut_ms]
         return min(times, default=None)
 
     def _note_erasure(self, offset: int, erased: Sequence[Erased]) -> None:

@@ -4,7 +4,7 @@ import json
 from types import SimpleNamespace
 
 from ladderline.times import parse_time
-from ladderline_streams.agents.intake import sort_messages
+from ladderline_streams.agents.intake import parse_messages
 from ladderline_streams.journal import records
 
 NOW_MS = parse_time("2026-03-01")
@@ -38,7 +38,7 @@ def reasons(outcome):
 
 
 def taken(value, headers=()):
-    return sort_messages([message(value, headers)], NOW_MS)
+    return parse_messages([message(value, headers)], NOW_MS)
 
 
 def without(fields, *names):

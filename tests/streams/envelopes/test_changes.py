@@ -6,7 +6,7 @@ import pytest
 
 from ladderline.games.events import Game, parse_event
 from ladderline.games.ledger import CONFLICT, Ledger
-from ladderline_streams.agents.intake import sort_messages
+from ladderline_streams.agents.intake import parse_messages
 from tests.streams.envelopes.messages import (
     GAME,
     NOW_MS,
@@ -28,7 +28,7 @@ def counted(*deliveries):
     """The games that count, without their ids, and the reasons for which pools refused any."""
     ledgers, refused = {}, []
     for values in deliveries:
-        for pool, batch in batches(sort_messages([message(each) for each in values], NOW_MS)):
+        for pool, batch in batches(parse_messages([message(each) for each in values], NOW_MS)):
             refused += [reason for _, reason in ledgers.setdefault(pool, Ledger()).add(batch).refused]
     found = [each for pool, ledger in ledgers.items() for each in ledger.events(pool) if type(each) is Game]
     return [game._replace(id=None) for game in found], refused

@@ -9,7 +9,7 @@ from collections import Counter
 
 from ladderline.errors import EventError
 from ladderline.times import to_datetime
-from ladderline_streams.agents.intake import sort_messages
+from ladderline_streams.agents.intake import parse_messages
 from ladderline_streams.envelopes.registry import SchemaRegistry
 from tests.schema_registry import GameProto, RaceProto
 from tests.streams.envelopes.messages import (
@@ -120,7 +120,7 @@ def test_any_damage_gives_events_or_a_rejection(registry):
 
     chance, read, rejected = random.Random(1), Counter(), Counter()
     seeds = [*JSON_SEEDS, *binary]
-    sort_messages([message(each) for each in seeds], NOW_MS, find)
+    parse_messages([message(each) for each in seeds], NOW_MS, find)
     tracemalloc.start()
     try:
         for number, seed in [*enumerate(seeds)] * ROUNDS:
@@ -133,7 +133,7 @@ def test_any_damage_gives_events_or_a_rejection(registry):
                 (name, with_odd_bytes(text, chance) if chance.random() < 0.2 else text) for name, text in headers
             ]
             began = time.process_time()
-            outcome = sort_messages([message(value, headers)], NOW_MS, find)
+            outcome = parse_messages([message(value, headers)], NOW_MS, find)
             assert time.process_time() - began < MOST_SECONDS, value
             assert all(json.loads(each)["reason"] for each in outcome.rejections)
             read[number] += bool(outcome.records)

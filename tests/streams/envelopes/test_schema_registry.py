@@ -13,7 +13,7 @@ from confluent_kafka.serialization import MessageField, SerializationContext
 from ladderline.errors import InputError
 from ladderline.times import to_datetime
 from ladderline_streams import limits
-from ladderline_streams.agents.intake import sort_with_schemas
+from ladderline_streams.agents.intake import parse_with_schemas
 from ladderline_streams.envelopes.registry import SchemaRegistry
 from tests.schema_registry import GAME_AVRO, GameProto, RaceProto, Registry
 from tests.streams.envelopes.messages import GAME, TIME_MS, change, events, framed, message, reasons, taken, without
@@ -23,7 +23,7 @@ PROTO_GAME = without(GAME, "result") | {"time": {"seconds": TIME_MS // 1000}}
 
 
 async def read(registry, value, headers=()):
-    return await sort_with_schemas([message(value, headers)], SchemaRegistry(registry.url))
+    return await parse_with_schemas([message(value, headers)], SchemaRegistry(registry.url))
 
 
 def record(name, **fields):
@@ -79,18 +79,18 @@ async def test_an_unknown_schema_is_rejected_until_it_is_registered(registry):
     with Registry() as other:
         value = other.avro(AVRO_GAME)
     client = SchemaRegistry(registry.url)
-    outcome = await sort_with_schemas([message(value), message(GAME)], client)
+    outcome = await parse_with_schemas([message(value), message(GAME)], client)
     assert (reasons(outcome), len(events(outcome))) == (["the schema registry does not know schema 1"], 1)
     assert base64.b64decode(json.loads(outcome.rejections[0])["original_base64"]) == value
     registry.avro(AVRO_GAME)
-    assert await sort_with_schemas([message(value)], client) == taken(GAME)
+    assert await parse_with_schemas([message(value)], client) == taken(GAME)
 
 
 @pytest.mark.parametrize("fault", [500, 503, 429, 401, 404, "silent"])
 async def test_a_registry_that_is_away_delays_events_and_rejects_none(registry, fault, caplog):
     value, registry.fault = registry.avro(AVRO_GAME), fault
     client = SchemaRegistry(registry.url.replace("//", "//ana:s%40cret@"), deadline_s=1.0)
-    waiting = asyncio.create_task(sort_with_schemas([message(value)], client))
+    waiting = asyncio.create_task(parse_with_schemas([message(value)], client))
     async with asyncio.timeout(30):
         while f"events wait for schema 1 from the schema registry at {registry.url}" not in caplog.text:
             assert not waiting.done()
@@ -107,7 +107,7 @@ async def test_the_cache_is_bounded_and_a_batch_may_need_more_than_it_holds(regi
     client, batch = SchemaRegistry(registry.url), [message(value) for value in values * 2]
     for fetches in (4, 2):
         registry.requests.clear()
-        assert len(events(await sort_with_schemas(batch, client))) == 8
+        assert len(events(await parse_with_schemas(batch, client))) == 8
         assert len(registry.requests) == fetches
 
 

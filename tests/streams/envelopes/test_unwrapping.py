@@ -8,7 +8,7 @@ import pytest
 from ladderline import limits
 from ladderline.games.corrections import VoidGame, VoidPlayer
 from ladderline.times import DAY_MS
-from ladderline_streams.agents.intake import sort_messages
+from ladderline_streams.agents.intake import parse_messages
 from tests.streams.envelopes.messages import (
     GAME,
     NOW_MS,
@@ -114,7 +114,7 @@ def test_a_tombstone_is_passed_over(value):
 
 @pytest.mark.parametrize("mark", [{"__deleted": "true"}, {"__deleted": True}, {"__op": "d"}])
 def test_a_row_marked_as_deleted_is_a_void_and_no_game(mark):
-    found = events(sort_messages([message(GAME | mark | {"pool": "blitz"})], NOW_MS))
+    found = events(parse_messages([message(GAME | mark | {"pool": "blitz"})], NOW_MS))
     assert VoidGame("blitz", STAMP_MS, "g") in found
     assert {type(each) for each in found} == {VoidGame}
 

@@ -53,7 +53,7 @@ class LadderIntake:
 
     def before_receipts(self) -> None:
         """All so far comes from a release without receipts, so the ladder starts at WHR."""
-        self._ladder.pass_over(len(self._ledger.table))
+        self._ladder.mark_as_history(len(self._ledger.table))
         self._tasks.due.clear()
         self._tasks.due.append(PlaceTask(FIRST_PLACEMENT, 0, "history", [], 0, len(self._ledger.table)))
 

@@ -65,7 +65,7 @@ class Ladder:
         self._changes = with_room(self._changes, self._ledger.table.places)
         return self._changes[: self._ledger.table.places]
 
-    def pass_over(self, rows: int) -> None:
+    def mark_as_history(self, rows: int) -> None:
         """The first `rows` games were stored before there were receipts, and count as history."""
         self._pointers = with_room(self._pointers, rows)
         self._pointers[self.rows : rows] = -HISTORY
@@ -87,7 +87,7 @@ class Ladder:
         return losses_in(ledger, table.take(rows), ledger.first_row + rows, self.pointers[rows], changes)
 
     def seal(self, rows: int) -> None:
-        """Call it before the ledger lets go of the games below `rows`. Waiting tasks keep what they need of them."""
+        """Call it before the ledger evicts the games below `rows`. Waiting tasks keep what they need of them."""
         ledger, owed = self._ledger, list[int]()
         for task in (*self.tasks.due, *self.tasks.after_refit):
             if isinstance(task, PlaceTask) and task.first < min(rows, task.last):

@@ -12,7 +12,7 @@ from ladderline.periods import Period
 from ladderline.times import DAY_MS
 
 
-def arrival_reach(time_ms: int, period: Period) -> int:
+def game_dirty_since(time_ms: int, period: Period) -> int:
     """The last instant of a new game's day and period. Before a cut that lies within both, it is not late."""
     end_ms = (time_ms // DAY_MS + 1) * DAY_MS
     if period.length_ms % DAY_MS and period.unit not in ("mo", "y"):
@@ -20,7 +20,7 @@ def arrival_reach(time_ms: int, period: Period) -> int:
     return end_ms - 1
 
 
-def sealed_reach(corrections: Sequence[Correction], ledger: Ledger, sealed_players: np.ndarray) -> Iterator[int]:
+def sealed_dirty_since(corrections: Sequence[Correction], ledger: Ledger, sealed_players: np.ndarray) -> Iterator[int]:
     """A time for each correction of a player that may concern a sealed game. The games themselves are not read."""
     for each in corrections:
         if isinstance(each, VoidPlayer | Ban | RestorePlayer | Merge):

@@ -88,7 +88,7 @@ def test_an_id_with_the_hash_of_a_sealed_one_is_still_a_new_game(archive, monkey
     history = History("club", 0, {})
     events = [parse_event(each, T, "club") for each in TWO_SIDED]
     history.apply(1, records.decode(records.encode_events(events, T)["club"][0]))
-    history.ladder.pass_over(len(events))
+    history.ladder.mark_as_history(len(events))
     segment = write_segment(archive, history, range(len(events)), 0, b"\1")
     catalog = Catalog([segment], id_runs.add_run(archive, "club", 1, Catalog(), np.full(len(events), 7, np.uint64)))
     monkeypatch.setattr(lookup, "hashes_of", lambda ids: np.full(2, 7, np.uint64))

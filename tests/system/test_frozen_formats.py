@@ -12,7 +12,7 @@ import shutil
 import pytest
 
 from ladderline.errors import FormatError
-from ladderline_streams import packing
+from ladderline_streams.encoding import packing
 from ladderline_streams.journal import records
 from ladderline_streams.pool.partition import Partition
 from ladderline_streams.store.keys import FORMAT, PartitionKeys

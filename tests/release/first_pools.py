@@ -46,16 +46,17 @@ def assert_whole(service, expected, tolerance):
     for pool in events.BEFORE_REFIT:
         _, players = verified_snapshot(service.http.get(f"/v1/pools/{pool}/snapshot").content.splitlines(), pool)
         assert players.keys() >= set(events.PLAYERS)
-    _assert_ladder_starts_at_whr(service)
+    _assert_ladder_starts_at_whr(service, expected)
 
 
-def _assert_ladder_starts_at_whr(service):
+def _assert_ladder_starts_at_whr(service, expected):
+    """At the release's WHR, which a refit that starts by itself may have moved since."""
     for name in events.GAMES:
         pool = RemotePool(service, name)
         wait_until(lambda: pool.get("receipts", player="bo")["receipts"])  # noqa: B023
+        released = {each["player"]: each["whr"]["rating"] for each in expected[name]["players"]}
         for player in events.PLAYERS:
-            found = pool.player(player)
-            assert abs(found["ladder"]["rating"] - found["whr"]["rating"]) <= 0.51
+            assert abs(pool.player(player)["ladder"]["rating"] - released[player]) <= 0.51
             assert [each["reason"] for each in pool.receipts(player)] == ["history"]
 
 

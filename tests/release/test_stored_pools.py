@@ -1,11 +1,12 @@
 """Pools that a release stored open whole, are rebuilt the same, and go on from where they were."""
 
 import shutil
+from itertools import product
 
 import pytest
 
 from tests.release import samples
-from tests.release.installed import frozen
+from tests.release.installed import FIRST, VERSIONS, frozen
 from tests.servers import Service, ladderline
 
 
@@ -52,7 +53,12 @@ def test_a_data_folder(commit, data_sample, way, tmp_path):
     assert_survives(commit, way, tmp_path, samples.expected_of(data_sample, "data-folder"), ["--data-dir", data])
 
 
-@pytest.mark.parametrize("way", ["opened", "emptied", "replayed"])
+# A worker that has just rebuilt the first release's pools refits them at once, too soon to read the earlier answers.
+@pytest.mark.parametrize(
+    ("commit", "way"),
+    [each for each in product(VERSIONS, ["opened", "emptied", "replayed"]) if each != (FIRST, "emptied")],
+    indirect=["commit"],
+)
 def test_a_kafka_journal_with_its_redis(commit, kafka_sample, way, kafka, redis_server, tmp_path):
     route = samples.restore_kafka(kafka_sample, tmp_path, kafka, redis_server)
     if way == "opened" or (tmp_path / "archive").exists():

@@ -1,4 +1,7 @@
-"""`make bench`: every speed and memory figure of docs/performance.md. Run it on an otherwise idle machine."""
+"""`make bench`: every speed and memory figure of docs/performance.md. Run it on an otherwise idle machine.
+
+`BENCH_SCALE=0.02` shrinks the measures against the release, and those that they share code with, to try them out.
+"""
 
 import argparse
 import tempfile
@@ -24,20 +27,35 @@ MEASURES = (
     "waiting",
     "workers",
     "cold_start",
+    "pools",
+    "newcomers",
+    "against_release.backlog",
+    "against_release.latency",
+    "against_release.reads",
+    "against_release.waiting",
+    "against_release.refits",
 )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("measures", nargs="*", metavar="MEASURE", help=f"any of {', '.join(MEASURES)}; default all")
+    parser.add_argument(
+        "measures",
+        nargs="*",
+        metavar="MEASURE",
+        help=f"any of {', '.join(MEASURES)}, or against_release for its five; default all",
+    )
     parser.add_argument("--data", type=Path, required=True, help="the folder that holds the results files")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
-    if unknown := set(arguments.measures) - set(MEASURES):
-        parser.error(f"there is no measure {unknown.pop()!r}")
+    chosen = []
+    for asked in arguments.measures or MEASURES:
+        if not (found := [name for name in MEASURES if asked in (name, name.partition(".")[0])]):
+            parser.error(f"there is no measure {asked!r}")
+        chosen += found
     print(hardware())
     with tempfile.TemporaryDirectory() as folder, Bench(Path(folder), arguments.data, arguments.repeats) as bench:
-        for name in arguments.measures or MEASURES:
+        for name in chosen:
             print(f"\n== {name}", flush=True)
             with noting_stolen_time():
                 import_module(f"benchmarks.speed.{name}").measure(bench)

@@ -9,18 +9,23 @@ import statistics
 import subprocess
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from deploy.kafka.broker import Broker
 from ladderline_streams.store.keys import PoolKeys
 from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.topics import DEFAULT_PARTITIONS
+from tests.release.installed import LAST, Release
 from tests.servers import REDIS_BINARY, RedisServer, Service, wait_until
 
 PATIENCE_S = 1800
+SCALE = float(os.environ.get("BENCH_SCALE", "1"))
+ARCHIVE = {"LADDERLINE_ARCHIVE": "archive", "LADDERLINE_SCRATCH_DIR": "scratch"}
+
+Side, Value = TypeVar("Side"), TypeVar("Value")
 
 
 @dataclass
@@ -30,10 +35,13 @@ class Stack:
     folder: Path
     redis: RedisServer
     access: KafkaAccess
+    released: bool = False
+    """Whether its services run the last release in place of today's code."""
 
     def service(self, command: str = "serve", environment: dict[str, str] | None = None) -> Service:
         where = ["--kafka", self.access.hosts, "--prefix", self.access.prefix, "--redis", self.redis.url]
         where += [] if command == "api" else ["--refit-every", "1d"]
+        environment = (Release(LAST).environment if self.released else {}) | (environment or {})
         service = Service(self.folder, command, *where, environment=environment)
         service.http.timeout = PATIENCE_S
         return service
@@ -71,10 +79,32 @@ class Bench:
         return self._broker
 
     @contextmanager
-    def stack(self) -> Iterator[Stack]:
+    def stack(self, released: bool = False) -> Iterator[Stack]:
         name = f"bench-{secrets.token_hex(4)}"
         with RedisServer(self.folder / name) as redis:
-            yield Stack(self.folder / name, redis, KafkaAccess(self.broker.address, name))
+            yield Stack(self.folder / name, redis, KafkaAccess(self.broker.address, name), released)
+
+    @contextmanager
+    def today_and_release(self) -> Iterator[tuple[Stack, Stack]]:
+        with self.stack() as today, self.stack(released=True) as release:
+            yield today, release
+
+    def in_turns(self, take: Callable[[Side], Value], sides: Sequence[Side]) -> list[list[Value]]:
+        """Each side's values. The order reverses with every repeat, so that a drift of the machine favours none."""
+        found: list[list[Value]] = [[] for _ in sides]
+        for repeat in range(self.repeats):
+            for side, values in list(zip(sides, found, strict=True))[:: -1 if repeat % 2 else 1]:
+                values.append(take(side))
+        return found
+
+
+def scaled(count: int) -> int:
+    return max(1, round(SCALE * count))
+
+
+def scaled_s(seconds: float) -> float:
+    """A spell much shorter than a tenth would hold too few samples."""
+    return max(SCALE, 0.1) * seconds
 
 
 def timed(work: Callable[[], Any]) -> float:
@@ -90,8 +120,24 @@ def report(what: str, values: Sequence[float] | float, unit: str = "", digits: i
     print(f"{what}: {statistics.median(values):,.{digits}f}{unit}{spread}", flush=True)
 
 
+def compare(what: str, today: Sequence[float], release: Sequence[float], unit: str, digits: int = 1) -> None:
+    report(f"{what}, today", today, unit, digits)
+    report(f"{what}, the release", release, unit, digits)
+    report("  ratio of today to the release", ratios(today, release), "x", 2)
+
+
 def ratios(tops: Sequence[float], bottoms: Sequence[float]) -> list[float]:
     return [top / bottom for top, bottom in zip(tops, bottoms, strict=True)]
+
+
+def processor_seconds(pid: int | str) -> float:
+    """Of a process and all its descendants, ended or not. Linux only."""
+    ticks = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:15]
+    seconds = sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+    for children in Path(f"/proc/{pid}/task").glob("*/children"):
+        with suppress(FileNotFoundError, ProcessLookupError):
+            seconds += sum(map(processor_seconds, children.read_text().split()))
+    return seconds
 
 
 def memory_bytes(pid: int | str, field: str = "VmRSS") -> int:

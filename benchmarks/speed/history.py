@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.speed.bench import PATIENCE_S, Bench, memory_bytes, ratios, report, timed
+from benchmarks.speed.bench import PATIENCE_S, Bench, memory_bytes, processor_seconds, ratios, report, timed
 from benchmarks.speed.load import journal_records
 from ladderline.games.table import Games
 from ladderline.simulate import simulate
@@ -78,9 +78,9 @@ class Deployment:
         """Until all is sealed, published, checkpointed and swept that can be."""
 
         def is_idle() -> bool:
-            before = self._processor_s()
+            before = processor_seconds(self.service.process.pid)
             time.sleep(1.5)
-            return self._processor_s() - before < 0.15 and self.summary()["hot_games"] <= HOT
+            return processor_seconds(self.service.process.pid) - before < 0.15 and self.summary()["hot_games"] <= HOT
 
         self._wait(is_idle)
 
@@ -122,12 +122,6 @@ class Deployment:
     def _children(self) -> list[str]:
         pid = self.service.process.pid
         return Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-
-    def _processor_s(self) -> float:
-        stats = (Path(f"/proc/{pid}/stat").read_text() for pid in (self.service.process.pid, *self._children()))
-        return sum(int(each) for stat in stats for each in stat.rpartition(")")[2].split()[11:13]) / os.sysconf(
-            "SC_CLK_TCK"
-        )
 
     def _wait(self, condition, pause_s: float = 0.3) -> None:
         wait_until(condition, PATIENCE_S, longest_pause_s=pause_s)

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 from confluent_kafka.admin import AdminClient, NewTopic
 
-from benchmarks.speed.bench import Bench, Stack, ratios, report
+from benchmarks.speed.bench import Bench, Stack, ratios, report, scaled, scaled_s
 from benchmarks.speed.steady_load import SteadyLoad, refit_and_publish, refitted_pool
 
-RATES, QUIET_S = (1000, 3000), 10.0
+RATES, QUIET_S = (scaled(1000), scaled(3000)), scaled_s(10.0)
 _SHARES = {"median": 0.5, "p99": 0.99, "longest": 1.0}
 
 

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 import orjson
 
@@ -13,11 +14,15 @@ from ladderline.games.table import Games
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS, now_ms
 from ladderline_streams import limits
+from ladderline_streams.encoding.packing import compress
 from ladderline_streams.journal import records
 from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.producer import Producer
 from ladderline_streams.transport.kafka.topics import DEFAULT_PARTITIONS
+
+_RELEASED_HEADER, _RELEASED_FIELDS = b"LL\x03\x01", 15
+"""Of a compressed `EventBatch` of version 3. Its tag counts as a field, and later versions only append fields."""
 
 
 def recent_games(players: int, games: int, days: int = 1, skew: float = 0.0) -> Games:
@@ -61,15 +66,25 @@ def journal_records(
     size: int = limits.RECORD_EVENTS,
     id_of: Callable[[int], str] = game_id,
     as_played: bool = False,
+    released: bool = False,
 ) -> Iterator[bytes]:
-    """What the intake would make of these games: now, or with `as_played` just after the last of each record."""
+    """What the intake would make of these games: now, or with `as_played` just after the last of each record.
+
+    With `released`, in the format of the last release, which refuses today's.
+    """
     for first in range(rows.start, rows.stop, size):
         chosen = np.arange(first, min(first + size, rows.stop))
         columns, entries = games.select(chosen)
         names = pack_strings(games.players[each] for each in games.members[entries].tolist())
         batch = Batch(**columns, ids=pack_strings(map(id_of, chosen.tolist())), names=names, corrections=[])
         received_ms, positions = int(batch.time[-1]) if as_played else now_ms(), np.column_stack((0 * chosen, chosen))
-        yield records.encode(records.EventBatch.of(pool, received_ms, batch, positions))
+        record = records.EventBatch.of(pool, received_ms, batch, positions)
+        yield _as_released(record) if released else records.encode(record)
+
+
+def _as_released(record: records.EventBatch) -> bytes:
+    fields = msgspec.msgpack.decode(msgspec.msgpack.encode(record))
+    return _RELEASED_HEADER + compress(msgspec.msgpack.encode(fields[:_RELEASED_FIELDS]))
 
 
 def fill_journal(access: KafkaAccess, pool: str, encoded: Sequence[bytes]) -> None:

@@ -12,13 +12,13 @@ import numpy as np
 import orjson
 from confluent_kafka import Producer
 
-from benchmarks.speed.bench import Stack
+from benchmarks.speed.bench import Stack, scaled, scaled_s
 from benchmarks.speed.load import game_id, messages, recent_games
 from ladderline_streams.receipts.layout import ENTRY_BYTES, HEADER_BYTES
 from ladderline_streams.transport.kafka import producer
 from tests.servers import Service, wait_until
 
-PLAYERS, HELD, SETTLE_S = 100_000, 1_000_000, 3.0
+PLAYERS, HELD, SETTLE_S = scaled(100_000), scaled(1_000_000), scaled_s(3.0)
 LINGER_MS = 5
 """The default of librdkafka and of Kafka's own producer. It counts towards the delay."""
 _LOST_AFTER_S = 20
@@ -40,7 +40,7 @@ class SteadyLoad:
 
     @classmethod
     def on_pool(cls, stack: Stack, rate: int) -> Self:
-        """A game counts as visible once its receipt is. The release has none."""
+        """A game counts as visible once its receipt is."""
         keys, client = stack.keys("default"), stack.redis.client
         start = orjson.loads(client.hget(keys("state"), "summary"))
 
@@ -122,6 +122,14 @@ def refitted_pool(stack: Stack, service: Service) -> Iterator[Service]:
         service.refit()
         stack.wait_until_published("default", HELD)
         yield service
+
+
+def p99_ms(stack: Stack, rate: int, *spells: Callable[[], object]) -> list[float]:
+    """The 99th percentile of the delay during each spell of work, under one unbroken load."""
+    with SteadyLoad.on_pool(stack, rate) as load:
+        found = [float(np.quantile(load.delays_ms(spell), 0.99)) for spell in spells]
+    stack.wait_until_published("default", load.total)
+    return found
 
 
 def refit_and_publish(stack: Stack, service: Service) -> None:

@@ -7,11 +7,11 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks.speed.bench import PATIENCE_S, Bench, Stack, ratios, report
+from benchmarks.speed.bench import PATIENCE_S, Bench, Stack, ratios, report, scaled
 from benchmarks.speed.load import messages, produce, recent_games
 from ladderline_streams.transport.kafka.producer import Producer
 
-PLAYERS, GAMES, IDLE_GAMES = 100_000, 1_000_000, 200_000
+PLAYERS, GAMES, IDLE_GAMES = scaled(100_000), scaled(1_000_000), scaled(200_000)
 
 
 def measure(bench: Bench) -> None:

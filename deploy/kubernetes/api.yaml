@@ -25,7 +25,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: api
-          image: ladderline:0.2.0
+          image: ladderline:0.3.0
           # One process for each core that the pod requests. Each needs the memory below.
           args: [api, --processes, "1"]
           envFrom:

@@ -24,7 +24,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: worker
-          image: ladderline:0.2.0
+          image: ladderline:0.3.0
           args: [worker]
           envFrom:
             - configMapRef: {name: ladderline}

@@ -7,7 +7,7 @@ from packaging.version import Version
 
 from ladderline import __version__
 from tests.release import surface
-from tests.release.installed import FIRST, LAST, VERSIONS, Release, frozen
+from tests.release.installed import LAST, VERSIONS, Release, frozen
 
 # The second release put four arguments before `encoding`. Both orders cannot hold, and the later one does.
 REORDERED = {
@@ -51,4 +51,4 @@ def test_the_stored_names_are_the_releases(commit):
 
 
 def test_the_version_is_above_the_releases_so_that_pip_replaces_it():
-    assert Version(__version__) > Version(VERSIONS[FIRST])
+    assert Version(__version__) > Version(VERSIONS[LAST])

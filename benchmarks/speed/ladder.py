@@ -52,14 +52,12 @@ def play(games: Games) -> Pool:
         events = [games.event(row, game_id=game_id(row)) for row in range(first, first + _GAMES_A_RECORD)]
         apply(records.decode(records.encode_events(events, events[-1].time)["default"][0]))
         pool = partition.pools["default"]
-        for record in pool.proposer.propose(pool.view, 1):
+        for record in pool.proposer.propose(pool.view, 1, 0):
             apply(record)
         if (first + _GAMES_A_RECORD) % (len(games) // _REFITS) == 0:
             history = pool.history
             ratings = refit(history, pool.refit.params if pool.refit else {}, tune=True).ratings
-            pool.pending_refit = PendingRefit(
-                "", history.version, view=RatingsView(pool.name, ratings, history.settings)
-            )
+            pool.pending_refit = PendingRefit("", view=RatingsView(pool.name, ratings, history.settings))
             apply(RefitDone(pool.name, history.version, ratings.refit_params.params, (0, 0), "", {"finished_ms": 0}))
     return pool
 

@@ -1,7 +1,7 @@
 """Bounds on the service's queues, records and requests. The limits on one event are in `ladderline.limits`."""
 
 REQUEST_BYTES = 16 * 1024 * 1024
-POOLS_PER_PARTITION = 1000
+POOLS_PER_PARTITION = 25_000
 PLAYERS_PER_POOL = 1 << 26
 """A board's scores have this much room for a player's number."""
 PLACES_PER_POOL = 2_000_000_000
@@ -53,8 +53,8 @@ COMMIT_PLAYERS = 15_000
 """A commit changes at most this many entries of one key in place. With more, the key is staged and swapped in."""
 WRITE_PLAYERS = 500
 """Entries in one staged write."""
-ID_RUN_GAMES, ID_RUNS = 30_000, 48
-"""A commit of this many games indexes their ids as a run of blocks. A look-up tries each run until the next refit."""
+COMMIT_POOLS = 200
+"""Pools in one commit, and in one round of publication."""
 BACKLOG_RECORDS = 2000
 """With this many journal records waiting on a partition, HTTP stops taking games for it."""
 

@@ -1,6 +1,7 @@
 """Prometheus metrics of this process, or of all the API processes behind one port."""
 
 import os
+from collections.abc import Callable
 from functools import partial
 
 import prometheus_client
@@ -57,7 +58,13 @@ for _label in ("away", "slow", "full", "denied", "damaged", "missing", "stray"):
     ARCHIVE_FAULTS.labels(_label)
 
 
+before_scrape: list[Callable[[], None]] = []
+"""They set the gauges that would cost time for every pool if they were kept up to date."""
+
+
 def exposition() -> bytes:
+    for measure in before_scrape:
+        measure()
     if FOLDER_VARIABLE not in os.environ:
         return generate_latest(REGISTRY)
     MultiProcessCollector(registry := CollectorRegistry())

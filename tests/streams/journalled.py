@@ -34,8 +34,8 @@ class Journalled:
         self.journal.append(data)
         self.partition.apply(Entry(len(self.journal) - 1, data), records.decode(data))
         assert not self.partition.pending.failures
-        while self.partition.pools and (proposed := self.pool.proposer.propose(self.pool.view, 1)):
-            for record in proposed if isinstance(proposed, list) else [proposed]:
+        while self.partition.pools and self.history.ladder.tasks.due and not self.pool.rebuilding:
+            for record in self.pool.proposer.propose(self.pool.view, 1, 0):
                 self.journal.append(data := records.encode(record))
                 self.partition.apply(Entry(len(self.journal) - 1, data), record)
 

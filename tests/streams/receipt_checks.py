@@ -11,7 +11,7 @@ from ladderline_streams.store.reads.receipts import read_by_id, read_by_player
 async def note_receipts(run):
     """Every receipt that a reader could now get is as it was when first seen. Returns them by pool."""
     found = {}
-    for name, pool in run.claim.pools.items():
+    for name, pool in run.pools.items():
         pages = await run.redis.hgetall(run.keys.pool(name)("receipts"))
         log, at = run.sealed_log(pool), 1
         for page in sorted(map(int, pages)):
@@ -19,7 +19,7 @@ async def note_receipts(run):
             if page * layout.PAGE_BYTES <= len(log):
                 log += pages[b"%d" % page][len(log) - page * layout.PAGE_BYTES :]
         names, found[name] = dict(enumerate(pool.history.ledger.players)), []
-        while at < min(len(log), run.claim.writer.pools[name].summary.receipt_bytes):
+        while at < min(len(log), run.loop.writer.pools[name].summary.receipt_bytes):
             receipt = layout.describe(name, log[at : at + layout.receipt_bytes(log, at)], names)
             # An erasure changes a player's id, but not their number.
             numbered = layout.describe(name, log[at : at + layout.receipt_bytes(log, at)], range(len(names)))
@@ -33,7 +33,7 @@ async def note_receipts(run):
 async def check_receipts(run):
     reader = Reader(run.redis, run.keys.prefix, run.archive)
     for name, receipts in (await note_receipts(run)).items():
-        pool, by_id = run.claim.pools[name], {each["id"]: each for each in receipts}
+        pool, by_id = run.pools[name], {each["id"]: each for each in receipts}
         given = {key[2] for key in run.receipts if key[:2] == (name, pool.history.born)}
         assert given == by_id.keys() and len(by_id) == len(receipts), "a receipt has gone, or is there twice"
         assert pool.summary().pending_since is None

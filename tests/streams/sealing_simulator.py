@@ -1,25 +1,21 @@
 """The simulated run with an archive in a real folder: seals, full fits, checkpoints, trims, an erasure, and faults."""
 
-import asyncio
 import shutil
-from contextlib import asynccontextmanager, suppress
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from types import SimpleNamespace
+from unittest.mock import patch
 
 from ladderline.games.corrections import Hide, Profile
 from ladderline.games.events import Game
 from ladderline.times import DAY_MS
-from ladderline_streams.agents import checkpoints
 from ladderline_streams.agents.archiving import ArchiveKeeper, Archiving
 from ladderline_streams.archive.files import Archive
-from ladderline_streams.archive.lookup import ArchivedIds
 from ladderline_streams.archive.segments import read_log
 from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.journal import records
-from ladderline_streams.journal.records import Entry, Erasure, RefitDone
+from ladderline_streams.journal.records import Erasure, RefitDone
 from ladderline_streams.refit.subprocess_main import answer
-from ladderline_streams.store.partition_writer import forget
-from ladderline_streams.store.reads.progress import stored_offset
 from tests.streams.simulator import PINS, Run
 
 SECRET, SECRET_NAME, SECRET_TAG = "zq-secret", "Zq Hiddenname", "zq-club"
@@ -63,18 +59,7 @@ class SealingRun(Run):
     def __init__(self, seed, redis, redis_url, folder):
         super().__init__(seed, redis, redis_url)
         self.crash_at = lambda write, after: self.random.random() < 0.008
-        self.folder, self.first_record, self.is_erased = folder, 0, False
-        self.transport = SimpleNamespace(
-            **vars(self.transport),
-            prefix=self.keys.prefix,
-            keeps_topics=True,
-            usual_keep_s=0.0,
-            start=lambda partition: asyncio.sleep(0, self.first_record),
-            end=lambda partition: asyncio.sleep(0, len(self.journal)),
-            trim=self._trim,
-            reader=self._reader,
-            continue_after=lambda partition, last: asyncio.sleep(0),
-        )
+        self.folder, self.is_erased = folder, False
         self.witness = Archive(str(folder / "archive"), folder / "witness")
         self.witness.prepare(create=True)
         self._damaged = set()
@@ -93,19 +78,19 @@ class SealingRun(Run):
         await self.restart()
         for _ in range(2):
             await self.catch_up()
-            for pool in list(self.claim.pools):
+            for pool in list(self.pools):
                 await self.steps(pool).refit(may_seal=True)
                 await self.catch_up()
             await self.publish()
             await self.keep()
-        assert self.claim.writer.erased_until == self.claim.partition.erased_at
+        assert self.loop.writer.erased_until == self.loop.partition.erased_at
 
     async def full_refit(self, pool):
         await self.steps(pool).full_fit()
         await self.steps(pool).refit(may_seal=True)
 
     def counting_events(self, pool):
-        made_up = self.claim.pools[pool].history.ledger.erasures.made_up_id(SECRET.encode(), 0)
+        made_up = self.pools[pool].history.ledger.erasures.made_up_id(SECRET.encode(), 0)
         if made_up is None:
             return self.sent[pool]
         kept = [each for each in self.sent[pool] if not (isinstance(each, Profile) and each.player == SECRET)]
@@ -118,7 +103,7 @@ class SealingRun(Run):
     # Steps
 
     async def full_fit(self):
-        if self.claim.recovered and (pools := [name for name, each in self.claim.pools.items() if each.refit]):
+        if self.loop.recovered and (pools := [name for name, each in self.pools.items() if each.refit]):
             steps = self.steps(self.random.choice(pools), busy=True)
             if not steps.writer.pool.history.sealed.has_new_priors:
                 with suppress(ServiceError):
@@ -133,17 +118,18 @@ class SealingRun(Run):
     async def rival_seal(self):
         """A replaced owner seals the same games, and announces that just before or after the true one does."""
         await self.catch_up()
-        if not self.claim.pools:
+        if not self.pools:
             return
-        steps = self.steps(self.random.choice(sorted(self.claim.pools)))
-        compute, append, rival = steps.compute, steps.transport.append, []
+        steps = self.steps(self.random.choice(sorted(self.pools)))
+        append, rival = self.transport.append, []
 
         async def compute_twice(job):
             if (reply := await answer(job, self.redis_url, self.archive)).error is None:
                 report = reply.report | {"finished_ms": self.clock_ms, "seconds": 0}
-                rival.append(RefitDone(job.pool, job.covers, reply.params, job.voided, "rival", report, reply.sealing))
-                await self.claim.writer.fence.write([("HSET", steps.writer.keys.refitted("fence"), "sequence", 0)])
-            return await compute(job)
+                rival.append(
+                    RefitDone(job.keys.name, job.covers, reply.params, job.voided, "rival", report, reply.sealing)
+                )
+            return await steps.compute(job)
 
         async def append_both(partition, pool, data):
             is_first = self.random.random() < 0.5
@@ -153,9 +139,8 @@ class SealingRun(Run):
             rival.clear()
             return offset
 
-        steps.transport.append = append_both
-        with suppress(ArchiveError):
-            await type(steps)(steps.claim, steps.writer, steps.transport, compute_twice).refit(may_seal=True)
+        with suppress(ArchiveError), patch.object(self.transport, "append", append_both):
+            await replace(steps, compute=compute_twice).refit(may_seal=True)
 
     async def damage(self):
         """One of a file's copies is lost, cut short or changed. Its other copy is left alone from then on."""
@@ -184,30 +169,13 @@ class SealingRun(Run):
         self.archive = Archive(str(self.folder / "archive"), self.folder / "scratch")
         self.archive.storage = FaultyStorage(self, self.archive.storage)
         await super().restart()
-        self.keeper = ArchiveKeeper(self.transport, self.claim, Archiving(self.archive))
-        await self.claim.commit_outdated()
+        self.keeper = ArchiveKeeper(self.loop, Archiving(self.archive))
 
     # The world
-
-    async def _claimed(self, writer):
-        if 0 <= await stored_offset(self.redis, self.keys) < self.first_record:
-            await forget(self.redis, self.keys)
-        restore = partial(checkpoints.restore, self.transport, self.archive, self.keys)
-        partition = await writer.claim(1, ArchivedIds(self.archive), restore)
-        assert partition.offset >= self.first_record or not self.first_record, "it needs records that were trimmed"
-        return partition
 
     async def _reach(self, offset):
         await super()._reach(offset)
         await self.publish()
-
-    async def _trim(self, partition, offset):
-        self._maybe_crash(after=False)
-        self.first_record = max(self.first_record, offset)
-
-    @asynccontextmanager
-    async def _reader(self, partition, offset):
-        yield SimpleNamespace(read=lambda wait_s: asyncio.sleep(0, [Entry(offset, self.journal[offset])]))
 
     def _event(self, pool):
         event = super()._event(pool)

@@ -5,9 +5,9 @@ step comes next, and at which write the worker dies.
 """
 
 import asyncio
+import pickle
 import random
 from contextlib import asynccontextmanager
-from types import SimpleNamespace
 
 from ladderline.games.corrections import (
     Ban,
@@ -23,15 +23,14 @@ from ladderline.games.corrections import (
 )
 from ladderline.games.events import Game, parse_event
 from ladderline.times import DAY_MS
+from ladderline_streams.agents import checkpoints
+from ladderline_streams.agents.partition_loop import PartitionLoop
 from ladderline_streams.agents.publish import PublishJob, publish
-from ladderline_streams.agents.rating import RatingJob, rate
-from ladderline_streams.agents.receipts import propose_overdue
-from ladderline_streams.claim import PartitionClaim
+from ladderline_streams.agents.refit_steps import RefitSteps
 from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.journal import records
-from ladderline_streams.journal.records import Drop, Entry, RefitRequest, SettingsChange, Tick
+from ladderline_streams.journal.records import Drop, Entry, FullFitDone, RefitDone, RefitRequest, SettingsChange, Tick
 from ladderline_streams.pool.proposer import Proposer
-from ladderline_streams.refit.steps import RefitSteps
 from ladderline_streams.refit.subprocess_main import answer
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.keys import PartitionKeys
@@ -77,6 +76,57 @@ class Topics:
         """As with Kafka, they stay."""
 
 
+class Journal:
+    """The transport, over the run's list of records."""
+
+    partitions, keeps_topics, usual_keep_s = 1, True, 0.0
+
+    def __init__(self, run):
+        self._run, self.prefix, self.first_record = run, run.keys.prefix, 0
+        self.before_append = None
+
+    async def append(self, partition, pool, data):
+        run = self._run
+        run._maybe_crash(after=False)
+        if self.before_append is not None:
+            await self.before_append(data)
+        if run.random.random() < run.interleaving:
+            await run.send()
+        run.journal.append(data)
+        run._maybe_crash(after=True)
+        return len(run.journal) - 1
+
+    async def start(self, partition):
+        return self.first_record
+
+    async def end(self, partition):
+        return len(self._run.journal)
+
+    async def trim(self, partition, offset):
+        self._run._maybe_crash(after=False)
+        self.first_record = max(self.first_record, offset)
+
+    async def continue_after(self, partition, last):
+        pass
+
+    async def intake_caught_up(self):
+        pass
+
+    @asynccontextmanager
+    async def reader(self, partition, offset):
+        yield Reader(self._run, offset, lambda: 3)
+
+
+class Reader:
+    def __init__(self, run, offset, how_many):
+        self._run, self.offset, self.how_many, self.end = run, offset, how_many, len(run.journal)
+
+    async def read(self, wait_s):
+        entries = [Entry(*each) for each in enumerate(self._run.journal)][self.offset :][: self.how_many()]
+        self.offset, self.end = self.offset + len(entries), len(self._run.journal)
+        return entries
+
+
 class Run:
     pins = PINS
     archive = None
@@ -89,11 +139,24 @@ class Run:
         self.journal, self.topics, self.backup = [], Topics(), {}
         self.sent = {pool: [] for pool in POOLS}
         self.conflicts, self.crashes, self.writes = set(), 0, 0
-        self.clock_ms, self.period, self.claim = START_MS, "1d", None
+        self.clock_ms, self.period, self.loop = START_MS, "1d", None
         self.crash_at = lambda write, after: self.random.random() < 0.03
-        self.transport = SimpleNamespace(append=self._append_for_worker, partitions=1)
-        self.receipts, self.read_to = {}, -1
+        self.transport = Journal(self)
+        self.receipts, self.missing_receipts = {}, set()
         self._append(SettingsChange("", self.pins, {}))
+
+    @property
+    def pools(self):
+        """Those that are loaded."""
+        return self.loop.partition.pools
+
+    async def load_all(self):
+        for name in sorted(self.loop.partition.unloaded):
+            await self.loop.writer.load(self.loop.partition, name)
+
+    async def games_arrive(self, records=12):
+        for step in [self.send] * records + [self.catch_up]:
+            await self.survive(step)
 
     async def play(self, steps):
         choices = {
@@ -102,7 +165,7 @@ class Run:
             self.publish: 3,
             self.refit: 1,
             self.tick: 1,
-            self.propose: 1,
+            self.turn: 1,
             self.zombie: 1,
             self.restart: 1,
             self.replace_owner: 0.5,
@@ -133,14 +196,15 @@ class Run:
         await check_redis_shows_memory(self)
         live = await stored_state(self)
         await self.restart()
+        await self.load_all()
         await check_redis_shows_memory(self)
         assert await stored_state(self) == live
         await self.publish()
         await check_topics(self)
-        for pool in self.claim.pools:
+        for pool in self.pools:
             self._append(RefitRequest(pool))
         await self.catch_up()
-        for pool in list(self.claim.pools):
+        for pool in list(self.pools):
             await self.full_refit(pool)
             await self.catch_up()
             await check_equals_batch(self, pool)
@@ -154,11 +218,11 @@ class Run:
         await self.catch_up()
         await check_redis_shows_memory(self)
         await check_receipts(self)
-        assert set(self.claim.pools) == {pool for pool, events in self.sent.items() if events}
+        assert set(self.pools) == {pool for pool, events in self.sent.items() if events}
 
     async def survive(self, step):
         try:
-            if self.claim is None:
+            if self.loop is None:
                 await self.restart()
             await step()
         except Crash:
@@ -182,40 +246,42 @@ class Run:
             self.journal.append(data)
 
     async def deliver(self, most=None):
-        first = self.claim.offset + 1
-        if entries := list(enumerate(self.journal))[first : first + (most or self.random.randint(1, 6))]:
-            self.read_to = entries[-1][0]
-            await rate(RatingJob(self.claim, [Entry(*each) for each in entries], self.transport, self._read_on))
-            await note_receipts(self)
+        usual, self.reader.how_many = self.reader.how_many, lambda: most or self.random.randint(1, 6)
+        await self.loop.read(0)
+        self.reader.how_many = usual
+        await self.turn()
+        while self.loop._waiting:
+            await self.turn()
+        await note_receipts(self)
 
     async def catch_up(self):
         await self.deliver(len(self.journal))
-        for pool in [name for name, each in self.claim.pools.items() if each.rebuilding]:
+        await self.load_all()
+        for pool in [name for name, each in self.pools.items() if each.rebuilding]:
             await self.steps(pool).restore()
-        await self.propose()
-        if self.claim.offset + 1 < len(self.journal):
+        await self.turn()
+        if self.loop.offset + 1 < len(self.journal):
             await self.catch_up()
 
-    async def propose(self):
-        await propose_overdue(self.transport, self.claim)
+    async def turn(self):
+        await self.loop.call(self.loop.turn)
 
     async def zombie(self):
         """An owner that has been replaced still gets its own idea of the pending receipts into the journal."""
-        for pool in self.claim.partition.active():
-            rival = Proposer(pool.history)
-            if not pool.rebuilding and rival.has_work:
-                self.journal += map(records.encode, rival.propose(pool.view, 1))
+        for pool in self.loop.partition.active():
+            if not pool.rebuilding and pool.history.ladder.tasks.due:
+                self.journal += map(records.encode, Proposer(pool.history).propose(pool.view, 1, self.clock_ms))
 
     async def publish(self):
-        if self.claim.recovered:
-            await publish(PublishJob(self.claim, self.topics))
+        if self.loop.recovered:
+            await publish(PublishJob(self.loop, self.topics, self.missing_receipts))
 
     async def refit(self):
-        if self.claim.recovered and self.claim.pools:
-            pool = self.random.choice(sorted(self.claim.pools))
+        if self.loop.recovered and self.pools:
+            pool = self.random.choice(sorted(self.pools))
             steps = self.steps(pool, busy=True)
             try:
-                await (steps.restore() if self.claim.pools[pool].rebuilding else steps.refit(may_seal=True))
+                await (steps.restore() if self.pools[pool].rebuilding else steps.refit(may_seal=True))
             except ServiceError as error:
                 assert not steps.is_current or isinstance(error, ArchiveError)
             await steps.tidy()
@@ -236,18 +302,25 @@ class Run:
 
     async def restart(self):
         await self._bury()
-        writer = PartitionWriter(self.redis, self.keys)
+        writer, one_at_a_time = PartitionWriter(self.redis, self.keys, self.archive), asyncio.Lock()
         self._make_mortal(writer.fence)
-        partition = await self._claimed(writer)
-        self.claim = PartitionClaim(partition, writer, len(self.journal), len(self.journal))
-        self.claim.reach = self._reach
+        partition = await checkpoints.claim(self.transport, self.archive, writer)
+        first = self.transport.first_record
+        assert partition.offset >= first or not first, "it needs records that were trimmed"
 
-    async def _claimed(self, writer):
-        return await writer.claim(1)
+        async def agent(step):
+            async with one_at_a_time:
+                return await step()
+
+        self.reader = Reader(self, partition.offset + 1, lambda: self.random.choice([0, 1, 3, 50]))
+        self.loop = PartitionLoop(partition, writer, self.transport, self.reader, agent)
+        self.loop.reach = self._reach
+        if partition.pending.logs or partition.pending.failures:
+            await self.loop.commit()
 
     async def replace_owner(self):
         """The old owner wakes after a new one has claimed the partition."""
-        old, self.claim = self.claim, None
+        old, self.loop = self.loop, None
         await self.restart()
         await self._expect_refusal(old)
 
@@ -255,11 +328,11 @@ class Run:
         self.backup = {key: await self.redis.dump(key) for key in await self._all_keys()}
 
     async def roll_back(self):
-        await self.claim.writer.beat(ready=True)
+        await self.loop.writer.beat(ready=True)
         await self.redis.delete(*await self._all_keys())
         for key, dump in self.backup.items() if self.random.random() < 0.7 else ():
             await self.redis.restore(key, 0, dump)
-        old, self.claim = self.claim, None
+        old, self.loop = self.loop, None
         await self._expect_refusal(old)
 
     # The world
@@ -311,44 +384,31 @@ class Run:
         self.journal.append(records.encode(record))
 
     def steps(self, pool, busy=False):
-        async def append(partition, name, data):
-            if busy:
-                await self.meanwhile()
-            self._maybe_crash(after=False)
-            self.journal.append(data)
-            self._maybe_crash(after=True)
-            return len(self.journal) - 1
+        """If `busy`, other steps come in between those of the refit."""
 
-        async def compute(order):
+        async def compute(job):
             if busy:
                 await self.meanwhile()
-            reply = await answer(order, self.redis_url, self.archive)
-            assert reply.error is None or reply.passing, reply.error
+            reply = pickle.loads(pickle.dumps(await answer(job, self.redis_url, self.archive), protocol=5))
+            assert reply.error is None or reply.is_transient, reply.error
             if busy:
                 await self.meanwhile()
             return reply
 
-        return RefitSteps(self.claim, self.claim.writer.pools[pool], SimpleNamespace(append=append), compute)
+        async def before_append(data):
+            if isinstance(records.decode(data), RefitDone | FullFitDone):
+                self.transport.before_append = None
+                await self.meanwhile()
 
-    async def _append_for_worker(self, partition, pool, data):
-        self._maybe_crash(after=False)
-        if self.random.random() < self.interleaving:
-            await self.send()
-        self.journal.append(data)
-        self._maybe_crash(after=True)
-        return len(self.journal) - 1
-
-    async def _read_on(self):
-        entries = list(enumerate(self.journal))[self.read_to + 1 :][: self.random.choice([0, 1, 3, 50])]
-        self.read_to += len(entries)
-        return [Entry(*each) for each in entries]
+        self.transport.before_append = before_append if busy else None
+        return RefitSteps(self.loop, self.loop.writer.pools[pool], compute)
 
     async def meanwhile(self):
         for step in self.random.choices([self.send, self.deliver, self.tick, self.publish], [4, 4, 1, 1], k=3):
             await step()
 
     async def _reach(self, offset):
-        while self.claim.offset < offset:
+        while self.loop.offset < offset:
             await self.deliver()
 
     def _maybe_crash(self, after):
@@ -375,9 +435,9 @@ class Run:
         fence.write, fence.write_each = mortal_write, mortal_write_each
 
     async def _bury(self):
-        if self.claim is not None:
-            self.claim.writer.fence.release()
-        self.claim = None
+        if self.loop is not None:
+            self.loop.writer.fence.release()
+        self.loop = None
         await asyncio.sleep(0)
 
     async def _expect_refusal(self, old):

@@ -12,8 +12,8 @@ from ladderline.models.registry import build_model
 from ladderline_streams.pool import boards
 from ladderline_streams.pool.player_stats import WIN, PlayerStats
 from ladderline_streams.pool.rows import Summary, counted, describe
+from ladderline_streams.projections.members import tag_prefix
 from ladderline_streams.refit.window import read_window
-from ladderline_streams.store.members import tag_prefix
 
 
 async def _stored(run, pool):
@@ -25,12 +25,12 @@ async def _stored(run, pool):
 
 
 async def stored_state(run):
-    return {pool: await _described(run, pool, aged=True) for pool in run.claim.pools}
+    return {pool: await _described(run, pool, aged=True) for pool in run.pools}
 
 
 async def check_redis_shows_memory(run):
     """Redis, written a difference at a time, equals rows and boards computed afresh from the live models."""
-    for name, pool in run.claim.pools.items():
+    for name, pool in run.pools.items():
         summary, players = pool.summary(), pool.history.ledger.players
         rows = pool.view.ratings.rows(np.arange(len(players)))
         assert msgspec.json.encode(summary) == await run.redis.hget(run.keys.pool(name)("state"), "summary")
@@ -57,11 +57,11 @@ async def check_redis_shows_memory(run):
 
 async def check_topics(run):
     expected = {}
-    for pool in run.claim.pools:
+    for pool in run.pools:
         expected |= {f"{pool}/{name}": each for name, each in (await _described(run, pool, aged=False)).items()}
     kept = {key.decode(): orjson.loads(value) for key, value in run.topics.kept["ratings"].items() if value}
     assert kept == expected
-    for name, pool in run.claim.pools.items():
+    for name, pool in run.pools.items():
         if pool.snapshot_at >= 0:
             assert (
                 orjson.loads(run.topics.kept["snapshots"][f"{name}/manifest".encode()])["version"] >= pool.snapshot_at

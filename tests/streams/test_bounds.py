@@ -8,9 +8,7 @@ import pytest
 
 from ladderline_streams import limits
 from ladderline_streams.errors import ServiceError
-from ladderline_streams.journal.ladder_steps import GameStep
-from ladderline_streams.journal.records import Receipts
-from ladderline_streams.pool import pool, view
+from ladderline_streams.pool import pool
 from ladderline_streams.runtime.tasks import until_one_ends
 from ladderline_streams.store.connection.client import connect, retry_redis
 
@@ -39,13 +37,12 @@ async def test_a_refit_keeps_few_records_and_is_still_exact(run, monkeypatch):
     monkeypatch.setattr(limits, "REFIT_WAITING_RECORDS", 2)
     held = []
 
-    async def games_arrive():
-        for step in [run.send] * 12 + [run.catch_up]:
-            await step()
-        held.extend(len(each.pending_refit.waiting) for each in run.claim.pools.values() if each.pending_refit)
+    async def meanwhile():
+        await run.games_arrive()
+        held.extend(len(each.pending_refit.waiting) for each in run.pools.values() if each.pending_refit)
 
-    await games_arrive()
-    run.meanwhile = games_arrive
+    await meanwhile()
+    run.meanwhile = meanwhile
     with pytest.raises(ServiceError, match="more records came"):
         await run.steps("north", busy=True).refit()
     assert max(held) == 2
@@ -55,18 +52,11 @@ async def test_a_refit_keeps_few_records_and_is_still_exact(run, monkeypatch):
 async def test_work_that_can_grow_with_a_pool_is_never_done_in_the_event_loop(run, monkeypatch):
     for step in [run.send] * 8 + [run.catch_up]:
         await step()
-    monkeypatch.setattr(pool, "_LARGE", 0)
-    monkeypatch.setattr(view, "_FEW_PLAYERS", -1)
     threads = set()
 
     def noted(method):
         def call(*arguments):
-            # Receipts of games cost by the record.
-            if not (
-                isinstance(last := arguments[2:][0] if arguments[2:] else None, Receipts)
-                and all(type(each) is GameStep for each in last.steps)
-            ):
-                threads.add(threading.current_thread())
+            threads.add(threading.current_thread())
             return method(*arguments)
 
         return call

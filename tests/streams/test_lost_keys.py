@@ -1,16 +1,17 @@
 """Any key that Redis loses is noticed, and its partition is rebuilt to what it was."""
 
 from contextlib import aclosing
-from dataclasses import replace
 
 import pytest
 
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.records import RefitRequest
+from ladderline_streams.receipts.layout import PAGE_BYTES
 from ladderline_streams.store.connection.client import connect
 from ladderline_streams.store.embedded_keys import JournalStream
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.kept_keys import KeyLost
+from ladderline_streams.store.partition_writer import forget
 from ladderline_streams.store.reads.reader import Reader
 from tests.streams.receipt_checks import check_receipts
 from tests.streams.simulator import POOLS, Run
@@ -46,9 +47,9 @@ async def restore(run):
 
 async def assert_rebuilt(run):
     await run.restart()
-    assert run.claim.offset == -1
+    assert run.loop.offset == -1
     await run.catch_up()
-    assert not run.claim.partition.quarantined
+    assert not run.loop.partition.quarantined
     await check_redis_shows_memory(run)
     await run.publish()
     await check_receipts(run)
@@ -59,7 +60,7 @@ async def test_each_key_is_missed_by_the_running_owner_and_by_the_next(run):
     keys = [key for key in map(bytes.decode, run.backup) if not key.startswith((others, run.keys("refused")))]
     assert {run.keys.pool(POOL)(part) for part in ("history", "log", "rows", "snapshot")} < set(keys)
     for key in sorted(set(keys) - {state, run.keys("alive")}):
-        for notice in (lambda: run.claim.writer.fence.audit(0), run.restart):
+        for notice in (lambda: run.loop.writer.fence.audit(0), run.restart):
             await restore(run)
             await run.restart()
             await run.redis.delete(key)
@@ -82,14 +83,14 @@ async def test_a_commit_does_not_make_a_lost_key_anew(run):
 
 
 async def test_a_key_of_any_name_is_covered_and_one_that_expires_or_was_removed_is_not_missed(run):
-    fence, (new, brief, removed) = run.claim.writer.fence, map(run.keys.pool(POOL), ("new", "brief", "removed"))
+    fence, (new, brief, removed) = run.loop.writer.fence, map(run.keys.pool(POOL), ("new", "brief", "removed"))
     await fence.write([("SADD", new, 1), ("SET", brief, 1, "EX", 60), ("SADD", removed, 1)])
     await fence.write([("SREM", removed, 1)])
     await run.redis.delete(brief)
-    await fence.check()
+    await fence.audit_all()
     await run.redis.delete(new)
     with pytest.raises(Fenced, match=":new"):
-        await fence.check()
+        await fence.audit_all()
 
 
 @pytest.mark.parametrize("parts", [["state"], ["state", "pools"]])
@@ -117,13 +118,16 @@ async def test_a_refit_is_not_computed_from_part_of_a_pool(run, part):
 async def test_a_staged_refit_that_has_lost_a_key_does_not_go_live(run):
     steps, records = run.steps(POOL), len(run.journal)
 
-    async def compute_then_lose(order):
-        reply = await steps.compute(order)
-        assert await run.redis.delete(steps.writer.keys.refitted("curves"))
-        return reply
+    stage_refit = steps.writer.stage_refit
 
+    async def stage_then_lose(*refit):
+        generation = await stage_refit(*refit)
+        assert await run.redis.delete(steps.writer.keys.refitted("curves"))
+        return generation
+
+    steps.writer.stage_refit = stage_then_lose
     with pytest.raises(Fenced, match="refit:curves"):
-        await replace(steps, compute=compute_then_lose).refit()
+        await steps.refit()
     assert len(run.journal) == records
     await assert_rebuilt(run)
 
@@ -134,7 +138,7 @@ async def test_keys_from_a_release_that_kept_no_record_are_taken_in(run, lost):
     await run.redis.hdel(state, *(each for each in await run.redis.hkeys(state) if each.startswith(b"kept:")))
     if lost is None:
         await run.restart()
-        assert run.claim.offset == len(run.journal) - 1
+        assert run.loop.offset == len(run.journal) - 1
     await run.redis.delete(pool(lost or "search"))
     with pytest.raises(Fenced):
         await run.restart()
@@ -148,3 +152,22 @@ async def test_the_loss_of_a_journal_in_redis_is_noticed_by_its_reader(run):
     await run.redis.delete(run.keys("journal"))
     with pytest.raises(KeyLost, match="journal"):
         await journal.read(end, 0.01)
+
+
+@pytest.mark.parametrize("rebuild_helps", [True, False])
+async def test_receipts_whose_page_is_missing_are_published_after_a_rebuild(run, rebuild_helps):
+    writer = run.loop.writer.pools[POOL]
+    sent, page = writer.receipts_published, (writer.summary.receipt_bytes - 1) // PAGE_BYTES
+    assert sent < writer.summary.receipt_bytes
+    await run.redis.hset(writer.keys("receipts"), page, b"")
+    if rebuild_helps:
+        with pytest.raises(Fenced):
+            await run.publish()
+    else:
+        # One has been tried, so the partition goes on, and the receipts wait for `ladderline replay`.
+        run.missing_receipts.add((POOL, sent))
+        await run.publish()
+        assert writer.published == writer.summary.version
+        await forget(run.redis, run.keys)
+    assert int(await run.redis.hget(writer.keys("state"), "receipts")) == sent
+    await assert_rebuilt(run)

@@ -18,7 +18,8 @@ numbers = st.floats(-1e6, 1e6, width=32) | st.sampled_from([np.nan, np.inf, -0.0
 
 
 def pool_of(players, time_ms):
-    partition = Partition("ladderline", 0, settings=records.SettingsChange("", {"glicko2.tau": 0.5}, {}))
+    partition = Partition("ladderline", 0)
+    partition.settings = records.SettingsChange("", {"glicko2.tau": 0.5}, {})
     events = [
         {"type": "seed", "player": players[0], "rating": -20, "games": 7},
         {"type": "hide", "player": players[1]},
@@ -34,7 +35,8 @@ def pool_of(players, time_ms):
 @given(st.lists(names, min_size=3, max_size=5, unique=True), st.integers(10**11, NOW_MS), numbers)
 def test_any_names_times_and_ratings(players, time_ms, number):
     pool = pool_of(players, time_ms)
-    summary, ledger = pool.update().summary, pool.history.ledger
+    pool.take_change()
+    summary, ledger = pool.summary(), pool.history.ledger
     rows = pool.view.rows.copy()
     rows["whr"][-1, 0] = rows["glicko2_volatility"][-1] = number
     plain, aged = (

@@ -20,9 +20,9 @@ def both_ways(events, time_ms):
     for data in records.encode_events([parse_event(each, time_ms) for each in events], time_ms)["default"]:
         partition.apply(records.Entry(partition.offset + 1, data), records.decode(data))
     pool = partition.pools["default"]
-    for record in pool.proposer.propose(pool.view, 1):
+    for record in pool.proposer.propose(pool.view, 1, 0):
         partition.apply(records.Entry(partition.offset + 1, records.encode(record)), record)
-    log, ledger, described = b"".join(pool.update().pages.values())[1:], pool.history.ledger, []
+    log, ledger, described = b"".join(pool.take_change().pages.values())[1:], pool.history.ledger, []
     source, messages = ReceiptMessages("default", log, ledger.names.arrays()), []
     while some := source.take():
         messages += some

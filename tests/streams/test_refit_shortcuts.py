@@ -10,7 +10,6 @@ from ladderline import Forecast, Glicko, Whr
 from ladderline.evaluation.retune import retune
 from ladderline.games.batch import pack_strings
 from ladderline.models.base import Curves
-from ladderline.models.forecast import fitted as forecast_fitted
 from ladderline.models.forecast.fitted import FittedForecast
 from ladderline.models.whr import model as whr_model
 from ladderline.models.whr.fitted import FittedWhr
@@ -23,11 +22,9 @@ from ladderline_streams.journal import records
 from ladderline_streams.journal.records import RefitDone
 from ladderline_streams.pool.curves import block_name, pack_blocks, unpack_curve
 from ladderline_streams.pool.history import History
-from ladderline_streams.refit import background, tuning
+from ladderline_streams.refit import compute, tuning
 from ladderline_streams.refit.compute import Start, refit
-from ladderline_streams.refit.memo import Memo
-from ladderline_streams.refit.resuming import LastRefit, resume
-from ladderline_streams.refit.tuning import Tuning, tuned_fit, tuning_due
+from ladderline_streams.refit.tuning import LastTuning, Tuning, tuned_fit, tuning_due
 from ladderline_streams.refit.window import read_window
 
 pytestmark = pytest.mark.slow
@@ -45,13 +42,6 @@ def upsets(games):
     """A quarter of the new games go the other way."""
     turned = (np.arange(len(games)) >= OLD) & (np.arange(len(games)) % 4 == 0)
     return replace(games, result=np.where(turned, 2 - games.result, games.result))
-
-
-@pytest.fixture
-def threads(monkeypatch):
-    monkeypatch.setitem(vars(background), "config", type("Config", (), {"NUMBA_NUM_THREADS": 2}))
-    with background.background_threads() as found:
-        yield found
 
 
 @pytest.mark.parametrize(
@@ -104,12 +94,12 @@ def test_the_forecasts_test_finds_a_change_and_alters_no_result(games, upsets):
     np.testing.assert_equal(dict(found.arrays), dict(expected.arrays))
 
 
-def refitted(games, params, refitted_on=None, last=None, **start):
+def refitted(games, params, refitted_on=None, **start):
     """Of these games in place of the history's. It tunes if it is told the size at the refit before."""
     history = History("pool", 0, {})
     history.ledger.number_players(pack_strings(games.players))
     window = read_window(history, None, (), None, (0, 0))._replace(games=games)
-    options = {"tune": refitted_on is not None, "tuned_on": refitted_on or 0, "last": last}
+    options = {"tune": refitted_on is not None, "tuned_on": refitted_on or 0}
     return refit(history, params, start=Start(window, **start), **options)
 
 
@@ -121,15 +111,16 @@ def first(games):
 def test_a_refit_tunes_the_forecast_just_when_its_test_fails(games, upsets, first):
     params = first.params
     calm = refitted(games, params, OLD)
-    assert (calm.params["forecast"], calm.memo.tuning.games) == (params["forecast"], OLD)
+    assert (calm.params["forecast"], calm.tuning.games) == (params["forecast"], OLD)
     tested, searched = (refitted(upsets, params, each).params["forecast"] for each in (OLD, 0))
     assert tested == searched != params["forecast"]
 
 
 def test_a_memo_survives_the_journal_and_one_that_cannot_be_read_is_empty(first):
     done = RefitDone("pool", 1, first.params, (0, 0), "stage", {})
-    assert Memo.of(records.decode(records.encode(done)).params) == first.memo != Memo()
-    assert Memo.of({"whr": {"w2": 14.0}}) == Memo.of({"whr": {"memo": {"later": 1}}}) == Memo()
+    assert LastTuning.of(records.decode(records.encode(done)).params) == first.tuning != LastTuning()
+    assert LastTuning.of({"whr": {"w2": 14.0}}) == LastTuning.of({"whr": {"memo": {"later": 1}}}) == LastTuning()
+    assert LastTuning.of({"whr": {"memo": [[7, None], [9, 2, "digest"]]}}) == LastTuning(7)
 
 
 def test_the_em_step_read_off_a_fit_is_the_one_that_tuning_takes(games, monkeypatch):
@@ -145,78 +136,23 @@ def test_whr_is_tuned_just_when_the_games_have_moved_its_w2(games, upsets, first
     monkeypatch.setattr(tuning, "retune", lambda model, games: calls.append(model) or retune(model, games))
     for each, moved in ((games.take(np.arange(OLD + 60)), False), (upsets, True)):
         fit = partial(FittedWhr, sealed=None, games=each, warm=None)
-        found = tuned_fit(present, each, fit, Tuning.IF_MOVED, first.memo.tuning)
+        found = tuned_fit(present, each, fit, Tuning.IF_MOVED, first.tuning)
         assert (abs(present.tuned(each).w2 / present.w2 - 1) > 0.05) == moved == bool(calls)
         assert found.fit.params["w2"] == retune(present, each).w2
 
 
-def changed(games, column, row, value):
-    values = getattr(games, column).copy()
-    values[row] = value
-    return replace(games, **{column: values})
+def test_a_refit_in_threads_gives_the_same_bytes(monkeypatch):
+    history, found = warm_up(days=12), []
+    for threads in (1, 2):
+        monkeypatch.setattr(compute, "config", type("Config", (), {"NUMBA_NUM_THREADS": threads}))
+        found.append(refit(history, {}, tune=True))
+    assert found[0].ratings.pack() == found[1].ratings.pack()
+    np.testing.assert_equal(found[0].curves, found[1].curves)
 
 
-def with_a_seeded_newcomer(games):
-    return replace(changed(games, "members", -1, 200), players=[*games.players, "new"], seeds={200: (1900.0, 50.0)})
-
-
-@pytest.mark.parametrize(
-    ("change", "resumes"),
-    [
-        (lambda games: games, True),
-        (lambda games: games.take(np.r_[:OLD, OLD + NEW - 1 : OLD - 1 : -1]), True),
-        (lambda games: games.take(np.arange(OLD)), True),
-        (with_a_seeded_newcomer, True),
-        (lambda games: changed(games, "time", -1, games.time[OLD - 1]), False),
-        (lambda games: changed(games, "result", 7, 2 - games.result[7]), False),
-        (lambda games: games.take(np.arange(len(games)) != 7), False),
-        (lambda games: replace(games, seeds={0: (1900.0, 50.0)}), False),
-        (lambda games: replace(games, players=["renamed", *games.players[1:]]), False),
-        (lambda games: replace(games, covariates={"rest": 1.0 * (np.arange(len(games)) > OLD)}), False),
-    ],
-    ids=["more", "unordered", "none", "newcomer", "late", "result", "void", "seed", "name", "covariate"],
-)
-def test_going_on_from_the_checkpoint_gives_what_a_whole_pass_does(games, first, change, resumes, monkeypatch):
-    games, last, passed = change(games), LastRefit(first.memo.extent, first.ratings.pack()), []
-    expected = refitted(games, first.params).ratings.pack()
-    learn = forecast_fitted.learn_and_score
-    monkeypatch.setattr(
-        forecast_fitted, "learn_and_score", lambda *given: passed.extend(given[0].time) or learn(*given)
-    )
-    assert refitted(games, first.params, last=last).ratings.pack() == expected
-    assert len(passed) == len(games) - OLD * resumes
-
-
-def test_no_refit_goes_on_from_one_with_other_terms_or_priors(games, first):
-    last, sealed = LastRefit(first.memo.extent, first.ratings.pack()), first.sealed_before(int(games.time[100]))
-    for params, start in (
-        (first.params | {"forecast": {}}, {}),
-        (first.params, {"sealed": sealed, "sealed_digest": b"priors"}),
-    ):
-        found, expected = (refitted(games, params, last=each, **start).ratings.pack() for each in (last, None))
-        assert found == expected
-
-
-def test_a_refit_on_priors_goes_on_from_the_last_on_the_same(games, first):
-    start = {"sealed": first.sealed_before(int(games.time[3000])), "sealed_digest": b"priors"}
-    window = games.take(games.time >= games.time[3000])
-    before = refitted(window.take(np.arange(len(window) - NEW)), first.params, **start)
-    last = LastRefit(before.memo.extent, before.ratings.pack())
-    assert resume(last, window, b"priors").games == len(window) - NEW
-    found, expected = (refitted(window, first.params, last=each, **start).ratings.pack() for each in (last, None))
-    assert found == expected
-
-
-def test_a_refit_in_threads_gives_the_same_bytes(threads):
-    history = warm_up(days=12)
-    plain, threaded = refit(history, {}, tune=True), refit(history, {}, tune=True, background=threads)
-    assert threaded.ratings.pack() == plain.ratings.pack()
-    np.testing.assert_equal(threaded.curves, plain.curves)
-
-
-def test_work_in_threads_keeps_to_the_bound_on_the_heap(threads, tmp_path):
+def test_work_in_threads_keeps_to_the_bound_on_the_heap(games, tmp_path):
     with bounded_heap(0, tmp_path):
-        array = threads.start(lambda: np.ones(1 << 18))()
+        (array,) = compute.fork_join(games, lambda: np.ones(1 << 18))
     assert np._core.multiarray.get_handler_name(array) == "ladderline_scratch"
 
 

@@ -18,12 +18,12 @@ from ladderline.games.events import Game
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
 from ladderline_streams import limits
-from ladderline_streams.agents.quarantine import resume
 from ladderline_streams.archive import names
 from ladderline_streams.journal import records
 from ladderline_streams.pool.checkpoint import pack_history
 from ladderline_streams.pool.pool import Pool
 from ladderline_streams.refit.schedule import Reason, Timing
+from ladderline_streams.store import pool_writer
 from ladderline_streams.store.connection.client import connect
 from tests.stored_bytes import holders, in_folder, in_redis
 from tests.streams.sealing_simulator import SECRET, SECRET_NAME, SECRET_TAG, SealingRun
@@ -50,7 +50,7 @@ async def redis(server, monkeypatch):
 def check_archive(run):
     """Its Parquet files hold each sealed game once, and a dropped pool has left nothing."""
     for name, events in run.sent.items():
-        files, pool = sorted(run.folder.glob(f"archive/{name}/games/*")), run.claim.pools.get(name)
+        files, pool = sorted(run.folder.glob(f"archive/{name}/games/*")), run.pools.get(name)
         ids = list(dict.fromkeys(each.id for each in events if hasattr(each, "result")))
         found = [each.id for each in read_events(files)] if files else []
         assert found == ids[: pool.history.sealed.rows if pool else 0]
@@ -58,7 +58,11 @@ def check_archive(run):
 
 
 @pytest.mark.parametrize("seed", SEEDS, ids=lambda seed: f"seed={seed}")
-async def test_a_chaotic_run_that_seals_trims_and_erases_ends_equal_to_the_batch_result(seed, redis, server, tmp_path):
+async def test_a_chaotic_run_that_seals_trims_and_erases_ends_equal_to_the_batch_result(
+    seed, redis, server, tmp_path, monkeypatch
+):
+    if seed % 2:
+        monkeypatch.setattr(pool_writer, "_REFIT_IN_PLACE", 0)
     run = SealingRun(seed, redis, server.url, tmp_path)
     await run.play(steps=60)
     await run.finish()
@@ -73,7 +77,7 @@ async def test_a_chaotic_run_that_seals_trims_and_erases_ends_equal_to_the_batch
 
 
 def live_receipts(run):
-    live = {(name, pool.history.born) for name, pool in run.claim.pools.items()}
+    live = {(name, pool.history.born) for name, pool in run.pools.items()}
     return [f"{name}/{receipt}".encode() for name, born, receipt in run.receipts if (name, born) in live]
 
 
@@ -95,7 +99,7 @@ async def test_a_crash_at_each_write_of_a_seal_and_its_checkpoint_loses_nothing(
                 break
     assert run.crashes > 20 and REGISTRY.get_sample_value(*STRAYS) > strays
     await run.finish()
-    assert run.claim.pools["north"].history.sealed.rows and run.first_record
+    assert run.pools["north"].history.sealed.rows and run.transport.first_record
     await run.settle()
     check_archive(run)
 
@@ -111,13 +115,15 @@ async def grow(run, rounds):
     for _ in range(rounds):
         await run.send()
         await run.survive(run.catch_up)
-        for pool in list(run.claim.pools):
+        for pool in list(run.pools):
             await run.steps(pool).refit(may_seal=True)
 
 
 async def test_recent_refits_and_seals_go_on_during_a_full_fit(redis, server, tmp_path):
     run = calm_run(1, redis, server, tmp_path)
     await grow(run, 10)
+    while not run.pools["north"].history.sealed.rows:
+        await grow(run, 1)
     steps = run.steps("north")
     sealed = steps.writer.pool.history.sealed
     rows = sealed.rows
@@ -140,7 +146,7 @@ async def test_a_history_too_long_for_one_table_is_fitted_in_parts(redis, server
     for most_places in (limits.PLACES_PER_POOL, 100):
         monkeypatch.setattr(limits, "PLACES_PER_POOL", most_places)
         await run.full_refit("north")
-        found.append(run.claim.pools["north"].view.rows.copy())
+        found.append(run.pools["north"].view.rows.copy())
     assert found[0]["games"].tolist() == found[1]["games"].tolist() and found[0]["games"].sum() > 150
     (exact, deviation), (in_parts, _) = (each["whr"].T for each in found)
     assert 0.001 < (np.abs(in_parts - exact) / deviation).max() < 0.5
@@ -150,15 +156,15 @@ async def test_an_erasure_reaches_the_parameters_of_the_kalman_model(redis, serv
     run = calm_run(3, redis, server, tmp_path, model="kalman", period="1y")
     plain_games(run, [SECRET, "p1", "p2", "p3"], advantage=1)
     await grow(run, 8)
-    assert SECRET in str(run.claim.pools["north"].refit.params)
+    assert SECRET in str(run.pools["north"].refit.params)
     await run.erase()
     await run.catch_up()
-    for pool in run.claim.pools:
-        assert run.claim.pools[pool].summary().restating or not run.claim.pools[pool].history.sealed.rows
+    for pool in run.pools:
+        assert run.pools[pool].summary().restating or not run.pools[pool].history.sealed.rows
         await run.full_refit(pool)
     await run.publish()
     await run.keep()
-    assert run.claim.writer.erased_until > 0
+    assert run.loop.writer.erased_until > 0
     assert not holders(in_folder(tmp_path) | in_redis(server.client), SECRET)
 
 
@@ -179,9 +185,9 @@ async def test_a_game_that_is_dated_ahead_does_not_make_later_ones_late(redis, s
     for some in (games[:30], games[30:]):
         run.journal += records.encode_events(some, run.clock_ms + 100)["north"]
         await run.survive(run.catch_up)
-        assert not run.claim.pools["north"].summary().restating
+        assert not run.pools["north"].summary().restating
         await run.steps("north").refit(may_seal=True)
-    assert run.claim.pools["north"].history.sealed.rows == 5
+    assert run.pools["north"].history.sealed.rows == 5
 
 
 async def test_a_pool_that_cannot_be_loaded_after_a_restore_is_shown_whole_once_it_can(
@@ -194,8 +200,8 @@ async def test_a_pool_that_cannot_be_loaded_after_a_restore_is_shown_whole_once_
     with monkeypatch.context() as patched:
         patched.setattr(Pool, "restore", lambda *_: 1 / 0)
         await run.restart()
-    for name in list(run.claim.partition.quarantined) or pytest.fail("no pool was restored"):
-        await resume(run.transport, run.claim, name)
+    for name in list(run.loop.partition.quarantined) or pytest.fail("no pool was restored"):
+        await run.loop.retry(name)
     await run.catch_up()
     await check_redis_shows_memory(run)
 
@@ -213,12 +219,12 @@ async def test_an_erasure_reaches_a_merged_accounts_tags_and_a_refused_game(redi
         await run.survive(run.catch_up)
     await run.erase()
     await run.catch_up()
-    for name, pool in run.claim.pools.items():
-        assert Timing(0.0).reason(pool, 0.0, math.inf, 0.0) == Reason.REQUEST
+    for name, agenda in list(run.loop.writer.agendas.items()):
+        assert Timing(0.0).starts(agenda.refit, 0.0, math.inf, 0.0)[Reason.REQUEST] == 0
         await run.steps(name).refit()
     await run.publish()
     await run.keep()
-    assert run.claim.writer.erased_until > 0
+    assert run.loop.writer.erased_until > 0
     assert not holders(in_folder(tmp_path) | in_redis(server.client), SECRET, SECRET_TAG, "zq-old")
 
 
@@ -237,8 +243,10 @@ async def test_a_pool_that_grows_fivefold_holds_no_more_and_stays_near_the_maxim
         run.journal += records.encode_events(today, today[-1].time)["north"]
         await run.survive(run.catch_up)
         await run.steps("north").refit(may_seal=True)
-        pool = run.claim.pools["north"]
-        if Timing(0.0).full_fit_reason(pool, 1.0, 0.0) == Reason.TIMER:
+        pool = run.pools["north"]
+        if (due := run.loop.writer.agendas["north"].full_fit) and Reason.TIMER in Timing(0.0).starts(
+            due, 1.0, 0.0, 0.0
+        ):
             routine = pool.view.rows["whr"][:, 0].copy()
             await run.full_refit("north")
             distances += [np.sqrt(np.mean((pool.view.rows["whr"][:, 0] - routine) ** 2))] * (day >= 5)

@@ -8,9 +8,11 @@ import pytest
 from msgspec.structs import replace
 
 from ladderline_streams import limits
+from ladderline_streams.agents import refit_steps
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal import records
-from ladderline_streams.refit import stage_writer
+from ladderline_streams.refit import jobs
+from ladderline_streams.store import pool_writer
 from ladderline_streams.store.connection.client import connect
 from tests.streams.simulator import Run
 
@@ -33,9 +35,12 @@ async def test_a_chaotic_run_ends_equal_to_the_batch_result(seed, redis, server,
         # Small limits send ordinary commits down the staged path too.
         monkeypatch.setattr(limits, "COMMIT_PLAYERS", 4)
         monkeypatch.setattr(limits, "WRITE_PLAYERS", 4)
+        monkeypatch.setattr(pool_writer, "_REFIT_IN_PLACE", 4)
+        monkeypatch.setattr(pool_writer, "_MOST_COMMANDS", 2)
+        monkeypatch.setattr(refit_steps, "_FEW_RECORDS", 0)
     if seed % 3:
         # The refit process takes in what came meanwhile, however little.
-        monkeypatch.setattr(stage_writer, "_FEW_RECORDS", 0)
+        monkeypatch.setattr(jobs, "_FEW_RECORDS", 0)
     run = Run(seed, redis, server.url)
     await run.play(steps=40)
     await run.finish()
@@ -63,18 +68,15 @@ async def test_a_crash_at_any_one_write_changes_nothing(after, redis, server, mo
 async def test_records_that_come_at_every_stage_of_a_refit_count_once(
     seed, left_to_the_worker, redis, server, monkeypatch
 ):
-    monkeypatch.setattr(stage_writer, "_FEW_RECORDS", left_to_the_worker)
+    monkeypatch.setattr(jobs, "_FEW_RECORDS", left_to_the_worker)
     run = Run(seed, redis, server.url)
     run.crash_at = lambda write, after: False
 
-    async def games_arrive():
-        for step in [run.send] * 6 + [run.catch_up]:
-            await run.survive(step)
-
-    run.meanwhile = games_arrive
-    await games_arrive()
+    monkeypatch.setattr(pool_writer, "_REFIT_IN_PLACE", 0)
+    run.meanwhile = lambda: run.games_arrive(6)
+    await run.meanwhile()
     await run.refit()
-    assert any(pool.refit for pool in run.claim.pools.values())
+    assert any(pool.refit for pool in run.pools.values())
     await run.finish()
 
 
@@ -101,13 +103,14 @@ async def test_an_announcement_that_is_read_while_its_write_seems_to_fail_leaves
     steps, rating = run.steps("north"), []
 
     async def append_and_fail(partition, pool, data):
+        del run.transport.append
         run.journal.append(data)
         rating.append(asyncio.create_task(run.deliver(9)))
-        while run.claim.pools[pool].refit is None:
+        while run.pools[pool].refit is None:
             await asyncio.sleep(0)
         raise ServiceError("timed out")
 
-    steps.transport.append = append_and_fail
+    run.transport.append = append_and_fail
     with pytest.raises(ServiceError):
         await steps.refit()
     await steps.tidy()

@@ -41,10 +41,10 @@ def test_an_unchanged_profile_of_a_merged_account_can_change_what_is_shown():
     run = Journalled()
     run.post(NOW_MS, *({"type": "merge", "player": each, "into": "ana"} for each in ("x", "y")), profile("x", "X"))
     run.post(NOW_MS + 1, profile("y", "Y"))
-    run.pool.update()
+    run.pool.take_change()
     run.post(NOW_MS + 2, profile("x", "X"))
     assert run.history.profile(1)["name"] == "X"
-    assert 1 in run.pool.update().corrected
+    assert 1 in run.pool.take_change().accounts
 
 
 def test_an_erasure_after_a_restart_finds_every_old_name_and_tag():

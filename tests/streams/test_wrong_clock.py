@@ -5,7 +5,7 @@ import pytest
 from ladderline.times import DAY_MS, parse_time
 from ladderline_streams.journal import records
 from ladderline_streams.pool.checkpoint import pack_history, unpack_history
-from ladderline_streams.refit.cut import choose_cut, needs_sealing
+from ladderline_streams.pool.cut import choose_cut, needs_sealing
 from tests.streams.journalled import Journalled, won
 
 NOW_MS = parse_time("2026-03-10T12:00:00Z")

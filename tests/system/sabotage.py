@@ -58,7 +58,7 @@ def unkept_receipts():
 
     if Path("lost").exists():
         apply, propose = Ladder.apply, Proposer.propose
-        Proposer.propose = lambda proposer, view, _: propose(proposer, view, 0)
+        Proposer.propose = lambda proposer, view, _, now_ms: propose(proposer, view, 0, now_ms)
         Ladder.apply = lambda ladder, record: apply(ladder, replace(record, steps=[]) if record.published else record)
 
 

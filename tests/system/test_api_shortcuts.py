@@ -14,9 +14,8 @@ from ladderline_streams.api.reads.batching import Batcher
 from ladderline_streams.store.connection.client import connect
 from ladderline_streams.store.notices import Notice, encode_notice
 from ladderline_streams.store.reads import commits as reader_commits
-from ladderline_streams.store.reads.commits import Commits, Looks
+from ladderline_streams.store.reads.commits import Commits
 from ladderline_streams.store.reads.reader import Reader
-from ladderline_streams.store.reads.receipts import read_by_id, read_once_counted
 from tests.servers import RedisServer, Service
 from tests.system.remote_pool import RemotePool, league, now, won
 
@@ -132,14 +131,6 @@ async def test_a_crowd_is_read_in_turns_unless_redis_is_slow(monkeypatch, longes
     async with asyncio.timeout(30):
         answers = await asyncio.gather(*(batcher.ask(read, (), [item], 1) for item in range(5)))
     assert (answers, max(seen)) == ([(None, [item]) for item in range(5)], together)
-
-
-async def test_one_read_gives_the_receipts_of_counted_games_and_leaves_all_else(server, redis):
-    reader, ids = Reader(redis, "ladderline"), ["race", "duel", "race"]
-    counted = await read_once_counted(reader, "default", server.version, ids, Looks())
-    assert counted == await read_by_id(reader, "default", ids) and len(counted[0]["players"]) == 4
-    assert await read_once_counted(reader, "default", server.version, ["duel", "unknown"], Looks()) is None
-    assert await read_once_counted(reader, "default", server.refused_at, ["duel"], Looks()) is None
 
 
 async def test_a_notice_ends_a_wait_and_so_does_the_loss_of_the_subscription(server, redis, monkeypatch):

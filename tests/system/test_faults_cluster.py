@@ -53,7 +53,7 @@ async def test_a_write_is_not_torn_by_a_move_that_has_yet_to_take_its_keys(clust
     state, staged, live = map(PartitionKeys(prefix, 0), ("state", "staged", "live"))
     async with aclosing(await connect(cluster.url)) as redis:
         await redis.hset(state, mapping={"token": "mine", "sequence": 0})
-        fence = Fence(redis, state, "mine")
+        fence = Fence(redis, PartitionKeys(prefix, 0), "mine")
         await fence.write([("SET", staged, "new"), ("SET", live, "old")])
         with cluster.moving_slot(state):
             writing = asyncio.create_task(fence.write([("SWAP", staged, live)]))

@@ -98,7 +98,7 @@ class Driver:
             # The one way in which a refit may fail. The pool goes on with the ratings that it has.
             return
         view = RatingsView(pool.name, Ratings.unpack(result.ratings.pack()), pool.history.settings)
-        pool.pending_refit = PendingRefit("stage", pool.history.version, view=view)
+        pool.pending_refit = PendingRefit("stage", view=view)
         report = result.report | {"finished_ms": NOW_MS}
         done = RefitDone(pool.name, pool.history.version, result.ratings.refit_params.params, voided, "stage", report)
         self.apply(records.encode(done))

@@ -9,7 +9,7 @@ import pytest
 
 from ladderline_streams import limits
 from ladderline_streams.journal.routing import partition_of
-from ladderline_streams.refit.schedule import PATIENCE_S, Reason, Timing
+from ladderline_streams.refit.schedule import Reason, RunQueue
 from ladderline_streams.transport.embedded.transport import PARTITIONS
 from tests.servers import Service, wait_until
 from tests.system import sabotage
@@ -83,10 +83,13 @@ def test_quiet_pools_are_rated_and_refitted_while_a_flood_goes_on(service):
 
 
 def test_endless_requests_for_refits_do_not_put_off_another_pools_timer_for_ever():
-    patient, pushy = Timing(finished_at=1.0), Timing(finished_at=2.0)
-    assert pushy.place(Reason.REQUEST, 10.0) < patient.place(Reason.TIMER, 10.0)
-    pushy.worked(later := 11.0 + PATIENCE_S, 1.0)
-    assert patient.place(Reason.TIMER, later) < pushy.place(Reason.REQUEST, later)
+    queue, started = RunQueue(), []
+    for pool in ("patient", "as patient"):
+        queue.put(pool, Reason.TIMER)
+    for _ in range(4):
+        queue.put("pushy", Reason.REQUEST)
+        started.append(queue.pop())
+    assert started == ["pushy", "patient", "pushy", "as patient"]
 
 
 def test_a_pool_past_the_limit_is_refused_until_another_is_dropped(service):

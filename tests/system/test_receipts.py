@@ -7,7 +7,6 @@ import pytest
 
 from ladderline_streams import limits
 from ladderline_streams.client import Client
-from ladderline_streams.receipts.index import RUNS
 from ladderline_streams.transport.kafka.access import KafkaAccess
 from tests.servers import Service, ladderline, wait_until
 from tests.system.remote_pool import RemotePool, league, now, won
@@ -207,13 +206,13 @@ def test_a_field_larger_than_a_kafka_message_goes_in_and_its_receipt_comes_out_i
 
 
 def test_the_receipts_of_a_flood_are_found_by_id_before_and_after_a_refit(tmp_path, redis_server):
-    count = 2 * limits.ID_RUN_GAMES
+    count = 60_000
     with Service(tmp_path, "serve", "--redis", redis_server.url, "--refit-every", "1d") as service:
         pool = RemotePool(service, "flood")
         service.post([won(f"a{number % 90}", f"b{number % 70}", id=number, pool="flood") for number in range(count)])
         pool.rate(won("ana", "bo"))
         (ids,) = redis_server.client.keys("*:pool:flood:ids")
-        assert redis_server.client.hget(ids, RUNS)
+        assert redis_server.client.hlen(ids) == count + 1
         given = [pool.get("receipt", id=number) for number in range(0, count, 1001)]
         assert [each["players"][0]["player"] for each in given] == [f"a{int(each['id']) % 90}" for each in given]
         assert pool.ask("receipt", id=count).status_code == 404

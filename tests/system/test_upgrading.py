@@ -1,6 +1,7 @@
 """A worker stops at whatever a later release stored, and leaves it for that release to carry on from."""
 
 import json
+import operator
 from contextlib import aclosing
 
 import pytest
@@ -10,11 +11,11 @@ from confluent_kafka import Producer
 from ladderline.errors import NewerFormatError
 from ladderline.games.events import parse_event
 from ladderline.times import now_ms
-from ladderline_streams.agents.rating import RatingJob, rate
-from ladderline_streams.claim import PartitionClaim
+from ladderline_streams.agents.partition_loop import PartitionLoop
 from ladderline_streams.journal import records
 from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.store.connection.client import connect
+from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.keys import FORMAT, PartitionKeys
 from ladderline_streams.store.partition_writer import PartitionWriter
 from ladderline_streams.transport.embedded.transport import EmbeddedTransport
@@ -84,21 +85,22 @@ def test_a_worker_stops_at_newer_data_and_a_newer_worker_carries_on(kafka, prefi
     assert consume(kafka, f"{prefix}.rejected") == []
 
 
-async def test_games_that_wait_for_their_receipts_are_committed_when_a_newer_record_follows(redis_server, prefix):
+async def test_nothing_is_half_committed_when_a_newer_record_follows_games_that_wait_for_receipts(redis_server, prefix):
     async with aclosing(await connect(redis_server.url)) as redis:
         transport = EmbeddedTransport(redis, prefix)
         number = partition_of("default", transport.partitions)
         writer = PartitionWriter(redis, PartitionKeys(prefix, number))
-        claim = PartitionClaim(await writer.claim(transport.partitions), writer)
-        sent = journal_record(1, records.FORMAT), journal_record(2, records.FORMAT + 1)
-        known, newer = [records.Entry(await transport.append(number, "default", data), data) for data in sent]
-
-        async def read_on():
-            return [newer]
-
-        with pytest.raises(NewerFormatError):
-            await rate(RatingJob(claim, [known], transport, read_on))
-        assert claim.offset == claim.partition.offset == known.offset
+        async with transport.reader(number, 0) as reader:
+            loop = PartitionLoop(await writer.claim(transport.partitions), writer, transport, reader, operator.call)
+            await transport.append(number, "default", journal_record(1, records.FORMAT))
+            await loop.read(1)
+            await transport.append(number, "default", journal_record(2, records.FORMAT + 1))
+            with pytest.raises(NewerFormatError):
+                await loop.turn()
+        # Memory is ahead of Redis, so any later write would store it under the old offset.
+        with pytest.raises(Fenced):
+            await loop.commit()
+        assert await redis.hget(writer.keys("state"), "offset") is None
 
 
 def test_kubernetes_stops_all_old_workers_before_it_starts_a_new_one():

@@ -4,22 +4,27 @@ import asyncio
 import logging
 import secrets
 import time
+from functools import partial
 from zlib import crc32
 
 from ladderline.times import now_ms
 from ladderline_streams import limits
+from ladderline_streams.agents.partition_loop import PartitionLoop
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.manifests import Manifest, PoolCheckpoint, newest_manifest, write_manifest
-from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import CheckpointMark, Entry
 from ladderline_streams.journal.sealing import ArchivedFile
+from ladderline_streams.pool.agenda import Agenda
+from ladderline_streams.pool.partition import Partition
+from ladderline_streams.pool.sealed import SealedHistory
 from ladderline_streams.store.connection.client import Client, retry_redis
 from ladderline_streams.store.fence import Fence
 from ladderline_streams.store.keys import PartitionKeys
-from ladderline_streams.store.partition_writer import ALIVE_MS
+from ladderline_streams.store.partition_writer import ALIVE_MS, PartitionWriter, forget
 from ladderline_streams.store.pool_checkpoint import restore_pool, save_pool
+from ladderline_streams.store.reads.progress import stored_offset
 from ladderline_streams.store.upkeep import wipe
 from ladderline_streams.transport.contract import JournalError, Transport
 
@@ -114,40 +119,57 @@ async def restore(transport: Transport, archive: Archive | None, keys: Partition
     return True
 
 
-async def checkpoint(transport: Transport, claim: PartitionClaim, archive: Archive, last: Manifest | None) -> Manifest:
+async def claim(transport: Transport, archive: Archive | None, writer: PartitionWriter) -> Partition:
+    redis, keys = writer.fence.redis, writer.keys
+    if 0 <= await retry_redis(lambda: stored_offset(redis, keys)) < await transport.start(keys.number):
+        # Redis is from before the journal was trimmed. Only an archived checkpoint can close the gap.
+        await starting_point(transport, archive, keys.number)
+        await retry_redis(lambda: forget(redis, keys))
+    return await writer.claim(transport.partitions, partial(restore, transport, archive, keys))
+
+
+async def checkpoint(loop: PartitionLoop, archive: Archive, last: Manifest | None) -> Manifest:
     """The pools are copied one by one while games go on, so each holds at least all records up to the mark."""
-    partition, writer = claim.partition, claim.writer
-    mark = records.encode(CheckpointMark("", transport.partitions, secrets.token_bytes(limits.STREAM_NODE_BYTES)))
-    await claim.reach(offset := await transport.append(partition.number, "", mark))
-    async with claim.lock:
+    transport, partition, writer = loop.transport, loop.partition, loop.writer
+
+    async def committed() -> tuple[dict[str, Agenda], dict[str, list[ArchivedFile]], bytes | None, int]:
         if partition.quarantined:
             raise ServiceError("a quarantined pool still needs its records")
-        writers, settings = dict(writer.pools), records.encode(partition.settings) if partition.settings else None
-        states = {name: (each.pool.history.version, each.pool.history.sealed.files()) for name, each in writers.items()}
+        files = {name: pool.history.sealed.files() for name, pool in partition.pools.items()}
+        return (
+            dict(writer.agendas),
+            files,
+            records.encode(partition.settings) if partition.settings else None,
+            partition.erased_at,
+        )
+
+    mark = records.encode(CheckpointMark("", transport.partitions, secrets.token_bytes(limits.STREAM_NODE_BYTES)))
+    await loop.reach(offset := await transport.append(partition.number, "", mark))
+    agendas, files, settings, _ = await loop.call(committed)
     pools = {}
-    for name, own in writers.items():
-        born, earlier = own.pool.history.born, last.pools.get(name) if last else None
-        is_same = earlier is not None and (earlier.born, earlier.version) == (born, states[name][0])
+    for name, agenda in agendas.items():
+        earlier, pool = last.pools.get(name) if last else None, partition.pools.get(name)
+        is_same = earlier is not None and (earlier.born, earlier.version) == (agenda.born, agenda.version)
         if earlier is not None and is_same and await asyncio.to_thread(_is_sound, archive, earlier.file):
             pools[name] = earlier
-        elif saved := await save_pool(writer.fence, own, archive, offset):
-            sealed = own.pool.history.sealed
-            needs = {file.name for file in (*states[name][1], *sealed.files())}
+        elif saved := await save_pool(
+            writer.fence, writer.keys.pool(name), pool.history.erasures if pool else (), archive, offset
+        ):
+            sealed = pool.history.sealed if (pool := partition.pools.get(name)) else SealedHistory()
+            needs = {file.name for file in (*files.get(name, ()), *sealed.files())}
             needs -= {each.file.name for each in sealed.segments}
-            pools[name] = PoolCheckpoint(saved[0], born, saved[1], sorted(needs))
-    await published(claim)
-    async with claim.lock:
-        if partition.quarantined.keys() & writers.keys():
-            raise ServiceError("a quarantined pool still needs its records")
-        # A pool that was dropped meanwhile may have been read in parts. The journal has its drop.
-        pools = {name: each for name, each in pools.items() if writer.pools.get(name) is writers[name]}
-        erasures = partition.erased_at, writer.erased_until
+            pools[name] = PoolCheckpoint(saved[0], agenda.born, saved[1], sorted(needs))
+    await published(loop)
+    agendas, _, _, erased_at = await loop.call(committed)
+    # A pool that was dropped meanwhile may have been read in parts. The journal has its drop.
+    pools = {name: each for name, each in pools.items() if name in agendas and agendas[name].born == each.born}
     # Had another worker taken over, or Redis lost data, what was read could not be trusted.
     await writer.fence.check()
     untrimmed = [*(last.untrimmed if last else ()), (now_ms(), offset)]
     start = await transport.start(partition.number)
     manifest = Manifest(
-        transport.prefix, transport.partitions, offset, mark, now_ms(), settings, *erasures, pools,
+        transport.prefix, transport.partitions, offset, mark, now_ms(), settings,
+        erased_at, writer.erased_until, pools,
         _thinned([each for each in untrimmed if each[1] > start]),
     )  # fmt: skip
     await asyncio.to_thread(write_manifest, archive, partition.number, manifest)
@@ -155,11 +177,10 @@ async def checkpoint(transport: Transport, claim: PartitionClaim, archive: Archi
     return manifest
 
 
-async def published(claim: PartitionClaim) -> None:
+async def published(loop: PartitionLoop) -> None:
     """A checkpoint does not hold what waits to be published, and a rebuild from it would not make that again."""
-    async with claim.lock:
-        wanted, deadline = claim.writer.outbox_sent + len(claim.writer.outbox), time.monotonic() + _PUBLICATION_S
-    while claim.writer.outbox_sent < wanted:
+    wanted, deadline = loop.writer.outbox_sent + len(loop.writer.outbox), time.monotonic() + _PUBLICATION_S
+    while loop.writer.outbox_sent < wanted:
         if time.monotonic() > deadline:
             raise ServiceError("rejections or tombstones have not been published")
         await asyncio.sleep(0.05)

@@ -2,12 +2,13 @@
 
 import asyncio
 from collections.abc import AsyncIterator
+from functools import partial
 
 from ladderline.limits import GAME_PLAYERS
+from ladderline_streams.agents.partition_loop import PartitionLoop
 from ladderline_streams.agents.sweep import public_writer
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.segments import holds_any
-from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.encoding.packing import compress
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.pool.pool import Pool
@@ -18,34 +19,37 @@ from ladderline_streams.store.reads.receipts import packed_by_player
 _RECEIPTS_AT_ONCE = 200
 
 
-def is_refitted(claim: PartitionClaim, until: int) -> bool:
+def is_refitted(loop: PartitionLoop, until: int) -> bool:
     """Whether the checkpoints, logs and snapshots in Redis are all from after the erasures up to this offset."""
-    for writer in claim.writer.pools.values():
+    for writer in list(loop.writer.pools.values()):
         history = writer.pool.history
-        if offsets := [offset for offset, *_ in history.erasures if claim.writer.erased_until < offset <= until]:
+        if offsets := [offset for offset, *_ in history.erasures if loop.writer.erased_until < offset <= until]:
             changed = history.sealed.changed if history.has_ids_in_params else None
             if writer.published_covers < offsets[-1] or (changed is not None and changed.first <= offsets[-1]):
                 return False
-    return not claim.partition.quarantined
+    return not loop.partition.quarantined
 
 
-async def erase_copies(claim: PartitionClaim, pool: Pool, archive: Archive | None, until: int, topics: bool) -> None:
+async def erase_copies(loop: PartitionLoop, pool: Pool, archive: Archive | None, until: int, topics: bool) -> None:
     """For the pool's erasures up to this offset that are not known to be through. `topics` is for Kafka."""
-    erasures = (players for offset, *players in pool.history.erasures if claim.writer.erased_until < offset <= until)
+    erasures = (players for offset, *players in pool.history.erasures if loop.writer.erased_until < offset <= until)
     if not (erased := [player for players in erasures for player in players]):
         return
     if archive is not None and (segments := pool.history.sealed.segments):
-        writer = await public_writer(claim, archive, pool)
+        writer = await public_writer(loop, archive, pool)
         for segment in segments:
             if await asyncio.to_thread(holds_any, archive, segment, erased):
                 await asyncio.to_thread(writer.write, segment)
     for player in erased if topics else ():
-        async for log in _receipts(Reader(claim.writer.fence.redis, claim.partition.prefix, archive), pool, player):
-            async with claim.lock:
-                if claim.pools.get(pool.name) is not pool:
-                    raise ServiceError(f"the pool {pool.name} changed while its receipts were being read")
-                await claim.writer.add_to_outbox(OutboxItem(compress(log), pool.name, "receipts", pool.history.born))
-            claim.committed.set()
+        async for log in _receipts(Reader(loop.writer.fence.redis, loop.partition.prefix, archive), pool, player):
+            await loop.call(partial(_resend, loop, pool, log))
+
+
+async def _resend(loop: PartitionLoop, pool: Pool, log: bytes) -> None:
+    if loop.partition.pools.get(pool.name) is not pool:
+        raise ServiceError(f"the pool {pool.name} changed while its receipts were being read")
+    await loop.writer.add_to_outbox(OutboxItem(compress(log), pool.name, "receipts", pool.history.born))
+    loop.notify()
 
 
 async def _receipts(reader: Reader, pool: Pool, player: int) -> AsyncIterator[bytes]:

@@ -1,44 +1,36 @@
-"""Owning a partition: claim it, feed the agents, and start over whenever a write is refused."""
+"""Owning a partition: claim it, run its loop and the tasks beside it, and start over whenever a write is refused."""
 
 import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from zlib import crc32
+from typing import Any
 
-from ladderline_streams import limits, metrics
+from ladderline_streams import limits
 from ladderline_streams.agents import checkpoints
 from ladderline_streams.agents.archiving import ArchiveKeeper, Archiving
+from ladderline_streams.agents.partition_loop import PartitionLoop
 from ladderline_streams.agents.publish import PublishJob
-from ladderline_streams.agents.quarantine import resume as resume_pool
 from ladderline_streams.agents.queue import AgentQueue
-from ladderline_streams.agents.rating import RatingJob
-from ladderline_streams.agents.receipts import propose_overdue
-from ladderline_streams.agents.ticks import send_ticks
-from ladderline_streams.archive.lookup import ArchivedIds
-from ladderline_streams.claim import PartitionClaim
+from ladderline_streams.agents.ticks import Ticker
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal import records
-from ladderline_streams.journal.records import Entry, SettingsChange
-from ladderline_streams.pool.partition import Partition
-from ladderline_streams.runtime.tasks import until_one_ends
+from ladderline_streams.journal.records import SettingsChange
+from ladderline_streams.runtime.tasks import every, until_one_ends
 from ladderline_streams.settings import Settings
 from ladderline_streams.store.archive_faults import LOOK_UP
 from ladderline_streams.store.connection.client import Client, retry_redis
-from ladderline_streams.store.connection.eviction import EvictionWatch
 from ladderline_streams.store.fence import Fenced
-from ladderline_streams.store.keys import PartitionKeys
-from ladderline_streams.store.partition_writer import PartitionWriter, Resume, forget
+from ladderline_streams.store.keys import PartitionKeys, partition_count_key
+from ladderline_streams.store.partition_writer import PartitionWriter
 from ladderline_streams.store.reads.progress import stored_offset
-from ladderline_streams.store.upkeep import audit_forever
-from ladderline_streams.transport.contract import JournalError, JournalReader, Publisher, Transport
+from ladderline_streams.transport.contract import JournalError, Publisher, Transport
 
 logger = logging.getLogger(__name__)
-_BEAT_S = 1.0
-_TICK_S = 0.25
-_RECEIPT_WAIT_S = 0.5
+_BEAT_S, _AUDIT_KEYS = 1.0, 100
+_TICK_S, _ARCHIVE_S = 0.25, 0.2
 _QUARANTINE_RETRY_S = 60.0
 _RECLAIM_S = 0.5
 _PUBLISH_REST_S = 0.2
@@ -55,9 +47,9 @@ class WorkerServices:
     redis: Client
     settings: Settings
     archiving: Archiving
-    rating: AgentQueue[RatingJob]
+    rating: list[AgentQueue[Callable[[], Awaitable[Any]]]]
+    """One for each partition."""
     publishing: AgentQueue[PublishJob]
-    eviction: EvictionWatch = field(default_factory=EvictionWatch)
 
 
 def settings_record(settings: Settings) -> SettingsChange:
@@ -67,10 +59,9 @@ def settings_record(settings: Settings) -> SettingsChange:
 class Owner:
     def __init__(self, services: WorkerServices, number: int) -> None:
         self._services, self.number = services, number
-        self.claim: PartitionClaim | None = None
-        self._beaten_at = 0.0
-        self._turned_at = time.monotonic()
-        self._settled = False
+        self.loop: PartitionLoop | None = None
+        self._beaten_at, self._audit_cursor, self._settled = 0.0, 0, False
+        self._missing_receipts: set[tuple[str, int]] = set()
 
     @property
     def ready(self) -> bool:
@@ -79,12 +70,12 @@ class Owner:
     @property
     def stuck(self) -> bool:
         """Redis answers, yet the rating agent has not finished a turn for a long time."""
-        now = time.monotonic()
-        return now - self._beaten_at < _READY_WITHIN_S and now - self._turned_at > _STUCK_AFTER_S
+        now, loop = time.monotonic(), self.loop
+        return loop is not None and now - self._beaten_at < _READY_WITHIN_S and now - loop.turned_at > _STUCK_AFTER_S
 
     @property
     def _whole(self) -> bool:
-        return self.claim is not None and self._settled and all(pool.is_ready for pool in self.claim.partition.active())
+        return self.loop is not None and self._settled and not self.loop.unready
 
     async def run(self) -> None:
         while True:
@@ -97,72 +88,33 @@ class Owner:
             await asyncio.sleep(_RECLAIM_S)
 
     async def _hold(self) -> None:
-        transport, redis = self._services.transport, self._services.redis
-        await self._services.eviction.look(redis)
-        writer = PartitionWriter(redis, PartitionKeys(transport.prefix, self.number))
+        transport, redis, archiving = self._services.transport, self._services.redis, self._services.archiving
+        writer = PartitionWriter(redis, PartitionKeys(transport.prefix, self.number), archiving.archive)
         # A worker that slept through its replacement must not take the partition back.
         await transport.confirm_ownership(self.number, 1 + await retry_redis(lambda: stored_offset(redis, writer.keys)))
         try:
             # The publisher is fenced first: whoever publishes has then loaded all that any earlier owner could publish.
             async with transport.publisher(self.number) as publisher:
-                partition = await self._claim(writer)
-                if (end := await transport.end(self.number)) <= writer.resume.offset:
+                partition = await checkpoints.claim(transport, archiving.archive, writer)
+                if await transport.end(self.number) <= writer.resume.offset:
                     raise self._other_journal()
                 async with transport.reader(self.number, max(writer.resume.offset, 0)) as reader:
-                    self.claim = claim = PartitionClaim(partition, writer, end, end)
-                    self._turned_at = time.monotonic()
-                    await claim.commit_outdated()
+                    agent = self._services.rating[self.number].submit
+                    loop = PartitionLoop(partition, writer, transport, reader, agent)
+                    if not await loop.skip_committed():
+                        raise self._other_journal()
+                    self.loop = loop
                     await until_one_ends(
-                        self._feed(claim, reader),
-                        self._publish(claim, publisher),
-                        self._beat(claim),
-                        audit_forever(writer.fence, writer.keys, transport.partitions),
-                        _every(_BEAT_S, lambda: self._services.eviction.look(redis)),
-                        self._tick(claim),
-                        ArchiveKeeper(transport, claim, self._services.archiving).run(),
-                        _every(_TICK_S, lambda: propose_overdue(transport, claim)),
-                        self._retry_quarantined(claim),
+                        loop.run(),
+                        self._publish(loop, publisher),
+                        self._retry_quarantined(loop),
+                        every(_BEAT_S, partial(self._beat, loop)),
+                        every(_TICK_S, Ticker(loop).step),
+                        every(_ARCHIVE_S, ArchiveKeeper(loop, archiving).step),
                     )
         finally:
             writer.fence.release()
-            self.claim, self._settled = None, False
-
-    async def _claim(self, writer: PartitionWriter) -> Partition:
-        transport, redis, archive = self._services.transport, self._services.redis, self._services.archiving.archive
-        if 0 <= await retry_redis(lambda: stored_offset(redis, writer.keys)) < await transport.start(self.number):
-            # Redis is from before the journal was trimmed. Only an archived checkpoint can close the gap.
-            await checkpoints.starting_point(transport, archive, self.number)
-            await retry_redis(lambda: forget(redis, writer.keys))
-        restore = partial(checkpoints.restore, transport, archive, writer.keys)
-        return await writer.claim(transport.partitions, ArchivedIds(archive), restore)
-
-    async def _feed(self, claim: PartitionClaim, reader: JournalReader) -> None:
-        resume: Resume | None = claim.writer.resume if claim.offset >= 0 else None
-        lag = metrics.JOURNAL_LAG.labels(str(self.number))
-
-        async def read_on() -> list[Entry]:
-            entries = await reader.read(_RECEIPT_WAIT_S)
-            claim.end = max(claim.end, reader.end)
-            return entries
-
-        while True:
-            while len(claim.writer.outbox) > limits.OUTBOX_ITEMS:
-                await asyncio.sleep(_PUBLISH_REST_S)
-            entries = await reader.read(1.0)
-            if entries and resume is not None:
-                entries, resume = self._after(resume, entries), None
-            claim.end = max(claim.end, reader.end)
-            lag.set(claim.lag)
-            if entries:
-                await self._services.rating.submit(RatingJob(claim, entries, self._services.transport, read_on))
-                lag.set(claim.lag)
-            self._turned_at = time.monotonic()
-
-    def _after(self, resume: Resume, entries: list[Entry]) -> list[Entry]:
-        """Reading starts at the last record committed, to see that it is still the same record."""
-        if Resume(entries[0].offset, crc32(entries[0].data)) != resume:
-            raise self._other_journal()
-        return entries[1:]
+            self.loop, self._settled = None, False
 
     def _other_journal(self) -> JournalError:
         return JournalError(
@@ -170,69 +122,58 @@ class Owner:
             "replaced or cut short: restore it, or run `ladderline replay` to discard those ratings and rebuild from it"
         )
 
-    async def _publish(self, claim: PartitionClaim, publisher: Publisher) -> None:
-        while not claim.recovered:
-            if len(claim.writer.outbox) > limits.OUTBOX_ITEMS:
-                await self._services.publishing.submit(PublishJob(claim, publisher, outbox_only=True))
+    async def _publish(self, loop: PartitionLoop, publisher: Publisher) -> None:
+        job = PublishJob(loop, publisher, self._missing_receipts)
+        while not loop.recovered:
+            if len(loop.writer.outbox) > limits.OUTBOX_ITEMS:
+                await self._services.publishing.submit(job._replace(outbox_only=True))
             await asyncio.sleep(0.02)
-        await self._settle(claim)
+        await self._settle(loop)
         while True:
-            claim.committed.clear()
-            await self._services.publishing.submit(PublishJob(claim, publisher))
-            await asyncio.sleep(_PUBLISH_REST_S)
-            await claim.committed.wait()
+            while not loop.writer.outbox and not loop.writer.unpublished:
+                await loop.committed.wait()
             # Under a backlog, waiting merges a player's changes into one message.
             deadline = time.monotonic() + _PUBLISH_WHILE_BEHIND_S
-            while claim.lag > 2 and time.monotonic() < deadline:
+            while loop.lag > 2 and time.monotonic() < deadline:
                 await asyncio.sleep(_PUBLISH_REST_S)
+            await self._services.publishing.submit(job)
+            await asyncio.sleep(_PUBLISH_REST_S)
 
-    async def _settle(self, claim: PartitionClaim) -> None:
-        """Catch up, so that no old value is published, and journal this worker's settings if they are new."""
-        await claim.reach(claim.start_end - 1)
+    async def _settle(self, loop: PartitionLoop) -> None:
+        """Having caught up, journal this worker's settings if they are new, and try the quarantined pools."""
         settings = self._services.settings
-        if settings and claim.partition.settings != (record := settings_record(settings)):
+        if settings and loop.partition.settings != (record := settings_record(settings)):
             logger.info("partition %d: the settings have changed", self.number)
-            await claim.reach(await self._services.transport.append(self.number, "", records.encode(record)))
-        for name in list(claim.partition.quarantined):
-            await resume_pool(self._services.transport, claim, name)
+            await loop.reach(await loop.transport.append(self.number, "", records.encode(record)))
+        # Pools that an older release stored are rewritten by their first commit.
+        await loop.call(loop.commit)
+        for name in list(loop.partition.quarantined):
+            await loop.retry(name)
         self._settled = True
-        await self._beat_once(claim)
+        await self._beat(loop)
 
-    async def _beat(self, claim: PartitionClaim) -> None:
-        await _every(_BEAT_S, lambda: self._beat_once(claim))
-
-    async def _beat_once(self, claim: PartitionClaim) -> None:
-        await claim.writer.beat(ready=self._whole and not self.stuck)
-        now = time.monotonic()
-        if now - self._beaten_at > _READY_WITHIN_S:
+    async def _beat(self, loop: PartitionLoop) -> None:
+        """Commits notice the loss of a key that they write. This notices the rest, a page of them at a time."""
+        await loop.writer.beat(ready=self._whole and not self.stuck)
+        if (now := time.monotonic()) - self._beaten_at > _READY_WITHIN_S:
             # Time spent waiting for Redis is not being stuck.
-            self._turned_at = now
+            loop.turned_at = now
         self._beaten_at = now
+        self._audit_cursor = await loop.writer.fence.audit(self._audit_cursor, _AUDIT_KEYS)
+        if self.number == 0:
+            await loop.writer.fence.read(
+                "SET", partition_count_key(loop.partition.prefix), loop.transport.partitions, "NX"
+            )
 
-    async def _tick(self, claim: PartitionClaim) -> None:
-        async def tick() -> None:
-            try:
-                await send_ticks(self._services.transport, claim)
-            except ServiceError as error:
-                logger.warning("partition %d: no tick could be sent: %s", self.number, error)
-
-        await _every(_TICK_S, tick)
-
-    async def _retry_quarantined(self, claim: PartitionClaim) -> None:
+    async def _retry_quarantined(self, loop: PartitionLoop) -> None:
         """When something has changed for a pool, and now and then in case what ailed it has passed."""
-        partition, retry_all_at = claim.partition, time.monotonic() + _QUARANTINE_RETRY_S
+        partition, retry_all_at = loop.partition, time.monotonic() + _QUARANTINE_RETRY_S
         while True:
             await asyncio.sleep(_TICK_S)
             if time.monotonic() > retry_all_at:
                 # One that waits for the archive is woken when that answers, so as not to hold the others up.
-                waiting = {each.pool for each in claim.writer.faults.faults if each.work == LOOK_UP}
+                waiting = {each.pool for each in loop.writer.faults.faults if each.work == LOOK_UP}
                 partition.worth_retrying.update(partition.quarantined.keys() - waiting)
                 retry_all_at = time.monotonic() + _QUARANTINE_RETRY_S
             for name in list(partition.worth_retrying) if self._settled else ():
-                await resume_pool(self._services.transport, claim, name)
-
-
-async def _every(seconds: float, step: Callable[[], Awaitable[None]]) -> None:
-    while True:
-        await step()
-        await asyncio.sleep(seconds)
+                await loop.retry(name)

@@ -2,25 +2,26 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import astuple
 
 from ladderline.games.batch import unpack_strings
-from ladderline_streams.claim import PartitionClaim
-from ladderline_streams.encoding.packed_messages import PackedMessages
+from ladderline_streams import limits
+from ladderline_streams.agents.partition_loop import PartitionLoop
 from ladderline_streams.encoding.packing import compress, decompress
+from ladderline_streams.pool.partition import Partition
 from ladderline_streams.pool.player_json import Names, rating_messages
 from ladderline_streams.pool.rows import Summary
 from ladderline_streams.pool.snapshots import snapshot_keys, snapshot_messages
-from ladderline_streams.pool.view import RowsCopy
+from ladderline_streams.projections.base import blob_commands
 from ladderline_streams.receipts.messages import ReceiptMessages
-from ladderline_streams.runtime.tasks import computed, throttled
+from ladderline_streams.runtime.tasks import in_thread
 from ladderline_streams.store.connection.client import retry_redis
-from ladderline_streams.store.partition_writer import OutboxItem
+from ladderline_streams.store.partition_writer import OutboxItem, Published
 from ladderline_streams.store.pool_writer import PoolWriter
 from ladderline_streams.store.receipt_log import read_receipt_log
 from ladderline_streams.transport.contract import Publisher
@@ -28,15 +29,15 @@ from ladderline_streams.transport.contract import Publisher
 logger = logging.getLogger(__name__)
 
 _SLICE_PLAYERS, _SLICE_TOMBSTONES = 1000, 5000
-_FEW_PLAYERS = 5000
-_SMALL_LOG_BYTES = 50_000
 _LOG_BYTES = 3 << 20
 """Read at a time. It holds the receipt of the largest game."""
 
 
 class PublishJob(NamedTuple):
-    claim: PartitionClaim
+    loop: PartitionLoop
     publisher: Publisher
+    missing_receipts: set[tuple[str, int]]
+    """The pools and places in their logs for which a rebuild has been tried."""
     outbox_only: bool = False
     """While a partition catches up, its ratings are older than those already published."""
 
@@ -53,45 +54,39 @@ class _Due(NamedTuple):
 
 async def publish(work: PublishJob) -> None:
     """A crash before the last step repeats the round; nothing skips it."""
-    claim, publisher, outbox_only = work
-    large = [each for each in claim.writer.pools.values() if each.pool.is_large and _needs_snapshot(each)]
-    copies = {each: await computed(partial(RowsCopy, each.pool.view), slow=True) for each in large if not outbox_only}
-    async with claim.lock:
-        outbox = list(claim.writer.outbox)
-        changed = [] if outbox_only else [each for each in claim.writer.pools.values() if _has_changes(each)]
-        slow = any(
-            each.pool.is_large and (len(each.unpublished) > _FEW_PLAYERS or _needs_snapshot(each)) for each in changed
-        )
-        due = await computed(lambda: [_due(each, publisher, copies.get(each)) for each in changed], slow=slow)
+    loop, publisher, _, outbox_only = work
+
+    async def take() -> tuple[list[OutboxItem], list[_Due]]:
+        names = [] if outbox_only else list(islice(loop.writer.unpublished, limits.COMMIT_POOLS))
+        for name in names:
+            del loop.writer.unpublished[name]
+        changed = [each for each in map(loop.writer.pools.get, names) if each and _has_changes(each)]
+        return list(loop.writer.outbox), await in_thread(lambda: [_due(each, publisher) for each in changed])
+
+    outbox, due = await loop.call(take)
     if not outbox and not due:
         return
+    marks = []
     async with publisher.round():
-        await _send_outbox(claim, publisher, outbox)
+        await _send_outbox(loop.partition, publisher, outbox)
         for pool in due:
-            if publisher.carries_ratings:
-                await _send_receipts(work, pool)
-            async for messages in throttled(_rating_messages(pool), claim.is_live):
-                await publisher.send("ratings", messages)
+            receipts = await _send_receipts(work, pool) if publisher.carries_ratings else pool.summary.receipt_bytes
+            for first in range(0, len(pool.changed), _SLICE_PLAYERS):
+                rows = pool.changed[first : first + _SLICE_PLAYERS]
+                await publisher.send("ratings", await in_thread(rating_messages, rows, pool.names, pool.summary))
             if pool.whole is not None:
                 await _send_snapshot(work, pool, pool.whole)
-    async with claim.lock:
-        summaries = {pool.writer: pool.summary for pool in due}
-        await claim.writer.mark_published(
-            len(outbox), summaries, [pool.writer for pool in due if pool.whole is not None]
-        )
+            marks.append(Published(pool.writer, pool.summary, receipts, pool.whole is not None))
+    await loop.call(partial(loop.writer.mark_published, len(outbox), marks))
 
 
 def _has_changes(writer: PoolWriter) -> bool:
     return not writer.pool.rebuilding and writer.summary.version > writer.published
 
 
-def _needs_snapshot(writer: PoolWriter) -> bool:
-    return not writer.pool.rebuilding and writer.pool.snapshot_at > writer.published
-
-
-def _due(writer: PoolWriter, publisher: Publisher, copy: RowsCopy | None) -> _Due:
+def _due(writer: PoolWriter, publisher: Publisher) -> _Due:
     pool, players = writer.pool, writer.unpublished.take()
-    whole = (copy or RowsCopy(pool.view)).exact(pool.view, players) if _needs_snapshot(writer) else None
+    whole = pool.view.gather(np.arange(len(pool.view.rows))) if pool.snapshot_at > writer.published else None
     if whole is not None and publisher.carries_ratings and pool.refit_version > writer.published:
         changed = whole
     else:
@@ -99,7 +94,7 @@ def _due(writer: PoolWriter, publisher: Publisher, copy: RowsCopy | None) -> _Du
     return _Due(writer, writer.summary, pool.history.ledger.names.arrays(), changed, whole)
 
 
-async def _send_outbox(claim: PartitionClaim, publisher: Publisher, outbox: list[OutboxItem]) -> None:
+async def _send_outbox(partition: Partition, publisher: Publisher, outbox: list[OutboxItem]) -> None:
     if rejections := [(None, each.data) for each in outbox if each.pool is None]:
         await publisher.send("rejected", rejections)
     if erased := [each for each in outbox if each.kind == "erased"]:
@@ -107,53 +102,52 @@ async def _send_outbox(claim: PartitionClaim, publisher: Publisher, outbox: list
     for data, pool, kind, born in map(astuple, outbox) if publisher.carries_ratings else ():
         if pool and kind == "erased":
             await publisher.send("ratings", [(f"{pool}/".encode() + data, None)])
-        elif pool and kind == "receipts" and pool in claim.pools and claim.pools[pool].history.born == born:
-            messages = ReceiptMessages(pool, decompress(data), claim.pools[pool].history.ledger.names.arrays())
-            while some := await computed(messages.take, slow=True):
+        elif pool and kind == "receipts" and (own := partition.pools.get(pool)) and own.history.born == born:
+            messages = ReceiptMessages(pool, decompress(data), own.history.ledger.names.arrays())
+            while some := await in_thread(messages.take):
                 await publisher.send("receipts", some)
         elif pool and kind is None:
-            names = await asyncio.to_thread(unpack_strings, decompress(data))
+            names = await in_thread(unpack_strings, decompress(data))
             for first in range(0, len(names), _SLICE_TOMBSTONES):
                 chosen = names[first : first + _SLICE_TOMBSTONES]
                 await publisher.send("ratings", ((f"{pool}/{name}".encode(), None) for name in chosen))
             await publisher.send("snapshots", ((key.encode(), None) for key in snapshot_keys(pool, len(names))))
 
 
-async def _send_receipts(work: PublishJob, pool: _Due) -> None:
-    """From the log in Redis, so that nothing waits in memory."""
-    writer, fence = pool.writer, work.claim.writer.fence
-    history, stop = writer.pool.history, pool.summary.receipt_bytes
-    start = max(writer.receipts_published, history.ladder.published)
+async def _send_receipts(work: PublishJob, pool: _Due) -> int:
+    """From the log in Redis, so that nothing waits in memory. Returns how much of it has now been sent."""
+    writer, owner, stop = pool.writer, work.loop.writer, pool.summary.receipt_bytes
+    start = max(writer.receipts_published, writer.pool.history.ladder.published)
     while start < stop:
-        read = partial(read_receipt_log, fence.redis, writer.keys, start, min(start + _LOG_BYTES, stop))
+        read = partial(read_receipt_log, owner.fence.redis, writer.keys, start, min(start + _LOG_BYTES, stop))
         log = await retry_redis(read)
-        if work.claim.writer.pools.get(writer.keys.name) is not writer:
-            return
+        if owner.pools.get(writer.keys.name) is not writer:
+            break
         if log is None:
-            await fence.check()
-            logger.error("pool %s: Redis lacks some receipts: run `ladderline replay`", writer.keys.name)
-            return
+            logger.error("pool %s: Redis lacks some receipts, which wait for a rebuild", writer.keys.name)
+            if (writer.keys.name, start) not in work.missing_receipts:
+                await owner.fence.check()
+                work.missing_receipts.add((writer.keys.name, start))
+                await work.loop.call(owner.demand_rebuild)
+            break
         messages = ReceiptMessages(writer.keys.name, log, pool.names)
-        take = partial(computed, messages.take, slow=len(log) > _SMALL_LOG_BYTES)
-        some = await take()
+        some = await in_thread(messages.take)
         while some:
             # The next messages are written while the broker takes these.
-            some, _ = await asyncio.gather(take(), work.publisher.send("receipts", some))
+            some, _ = await asyncio.gather(in_thread(messages.take), work.publisher.send("receipts", some))
         start += messages.used
-
-
-def _rating_messages(pool: _Due) -> Iterator[PackedMessages]:
-    for first in range(0, len(pool.changed), _SLICE_PLAYERS):
-        yield rating_messages(pool.changed[first : first + _SLICE_PLAYERS], pool.names, pool.summary)
+    return min(start, stop)
 
 
 async def _send_snapshot(work: PublishJob, pool: _Due, rows: np.ndarray) -> None:
-    stored = []
-    async for key, value in throttled(snapshot_messages(rows, pool.names, pool.summary), work.claim.is_live):
-        await work.publisher.send("snapshots", [(key.encode(), value)])
-        stored.append(compress(value))
+    fence, keys, stored = work.loop.writer.fence, pool.writer.keys, []
+    messages = ((key, value, compress(value)) for key, value in snapshot_messages(rows, pool.names, pool.summary))
+    while (message := await in_thread(next, messages, None)) is not None:
+        await work.publisher.send("snapshots", [(message[0].encode(), message[1])])
+        stored.append(message[2])
     # A chunk that the last snapshot had beyond this one's would stay on the topic, with whatever ids it holds.
-    before = int(await work.claim.writer.fence.read("HGET", pool.writer.keys("snapshot"), "count") or 0)
+    before = int(await fence.read("HGET", keys("snapshot"), "count") or 0)
     if surplus := [(f"{pool.summary.pool}/{index}".encode(), None) for index in range(len(stored) - 1, before - 1)]:
         await work.publisher.send("snapshots", surplus)
-    await pool.writer.stage_snapshot(pool.summary.version, stored)
+    staged = keys.staged("snapshot")
+    await fence.write_each([("UNLINK", staged), *blob_commands(staged, pool.summary.version, stored)])

@@ -2,56 +2,51 @@
 
 import asyncio
 import logging
+import math
 import time
-from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import faust
 
 from ladderline.times import now_ms
 from ladderline_streams import metrics
+from ladderline_streams.agents.partition_loop import PartitionLoop
 from ladderline_streams.agents.queue import AgentQueue
+from ladderline_streams.agents.refit_steps import FitFailed, RefitSteps
 from ladderline_streams.archive.files import Archive
-from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.pool.quarantine import describe_error
-from ladderline_streams.refit.schedule import Reason, Timing
-from ladderline_streams.refit.steps import FitFailed, RefitSteps
+from ladderline_streams.refit.schedule import Reason, RunQueue, Timing
 from ladderline_streams.refit.subprocess_client import RefitProcess
+from ladderline_streams.runtime.deadlines import Deadlines
 from ladderline_streams.runtime.memory import release_free_memory
 from ladderline_streams.store.blobs import Replaced
 from ladderline_streams.store.connection.client import REDIS_ERRORS
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.pool_writer import PoolWriter
-from ladderline_streams.transport.contract import Transport
 
 logger = logging.getLogger(__name__)
-LANES = 2
-"""Refits that may run at once, so that one long one does not hold up every other pool."""
-_FULL_FIT_LANES = 1
-"""And besides them, fits of a whole history that has sealed games."""
+_LANES = {False: 2, True: 1}
+"""Refits that may run at once, so that a long one does not hold up every other pool; and full fits besides."""
 _RESTORE_AGAIN_S = 30.0
 
 
 class Job(NamedTuple):
-    claim: PartitionClaim
-    writer: PoolWriter
-    timing: Timing
-    full_fit: bool = False
+    loop: PartitionLoop
+    pool: str
+    full_fit: bool
 
 
 class RefitAgent:
-    def __init__(
-        self, app: faust.App, transport: Transport, redis_url: str, every_s: float, archive: Archive | None = None
-    ) -> None:
-        self._transport, self._every_s, self._may_seal = transport, every_s, archive is not None
-        self._queue: AgentQueue[Job] = AgentQueue(app, "refit", self._work, LANES + _FULL_FIT_LANES)
-        self._idle = [RefitProcess(redis_url, archive) for _ in range(LANES + _FULL_FIT_LANES)]
-        self._running: dict[tuple[PartitionClaim, str, bool], asyncio.Task[None]] = {}
-        self._timings: WeakKeyDictionary[PoolWriter, Timing] = WeakKeyDictionary()
-        self._full_fit_timings: WeakKeyDictionary[PoolWriter, Timing] = WeakKeyDictionary()
+    def __init__(self, app: faust.App, redis_url: str, every_s: float, archive: Archive | None = None) -> None:
+        self._every_s, self._may_seal = every_s, archive is not None
+        self._agent: AgentQueue[Job] = AgentQueue(app, "refit", self._work, sum(_LANES.values()))
+        self._idle = [RefitProcess(redis_url, archive) for _ in range(sum(_LANES.values()))]
+        self._deadlines: dict[PartitionLoop, Deadlines] = {}
+        self._timings: dict[Job, Timing] = {}
+        self._due = {full_fit: RunQueue[Job]() for full_fit in _LANES}
+        self._running: dict[Job, asyncio.Task[None]] = {}
 
     async def stop(self) -> None:
         for task in self._running.values():
@@ -59,68 +54,102 @@ class RefitAgent:
         await asyncio.gather(*self._running.values(), return_exceptions=True)
         await asyncio.gather(*(process.stop() for process in self._idle))
 
-    def stale_s(self, writer: PoolWriter) -> float:
-        since = self._timings[writer].stale_since if writer in self._timings else None
-        return 0.0 if since is None else time.monotonic() - since
+    def stale_s(self, loop: PartitionLoop, pool: str) -> float:
+        timing = self._timings.get(Job(loop, pool, False))
+        return time.monotonic() - timing.stale_since if timing and timing.stale_since else 0.0
 
-    def schedule(self, claims: list[PartitionClaim]) -> None:
+    def schedule(self, loops: list[PartitionLoop]) -> None:
         """Called by the timer: start the most urgent refits that there is room for."""
-        for key, task in list(self._running.items()):
+        for ended in self._deadlines.keys() - loops:
+            del self._deadlines[ended]
+            self._timings = {job: timing for job, timing in self._timings.items() if job.loop is not ended}
+        for job, task in list(self._running.items()):
             if task.done():
-                del self._running[key]
+                del self._running[job]
+                self._look_again(job)
                 if not task.cancelled():
                     task.result()
-            elif key[0] not in claims and not task.cancelling():
+            elif job.loop not in loops and not task.cancelling():
                 task.cancel()
-        for _, _, job in sorted(self._due(claims), key=lambda due: due[:2]):
-            if sum(key[2] == job.full_fit for key in self._running) < (_FULL_FIT_LANES if job.full_fit else LANES):
-                task = asyncio.create_task(self._queue.submit(job))
-                self._running[job.claim, job.writer.keys.name, job.full_fit] = task
-
-    def _due(self, claims: list[PartitionClaim]) -> Iterable[tuple[Reason, float, Job]]:
-        now = time.monotonic()
         # Waiting until a partition has caught up is what makes a rebuild compute only the last refit.
-        for claim in filter(lambda each: each.recovered, claims):
-            for name, writer in claim.writer.pools.items():
-                if name in claim.partition.quarantined:
-                    continue
-                if (timing := self._timings.get(writer)) is None:
-                    ago_ms = now_ms() - writer.pool.refit.report["finished_ms"] if writer.pool.refit else 0
-                    timing = self._timings[writer] = Timing(now - max(ago_ms, 0) / 1000)
-                quiet_s = 0 if claim.lag > 2 else claim.quiet_s(name)
-                reason = timing.reason(writer.pool, now, self._every_s, quiet_s, self._may_seal)
-                if reason is not None and (claim, name, False) not in self._running:
-                    yield *timing.place(reason, now), Job(claim, writer, timing)
-                if self._may_seal and writer.pool.history.sealed.priors and (claim, name, True) not in self._running:
-                    timing = self._full_fit_timings.setdefault(writer, Timing(now))
-                    if (reason := timing.full_fit_reason(writer.pool, now, quiet_s)) is not None:
-                        yield *timing.place(reason, now), Job(claim, writer, timing, full_fit=True)
+        for loop in filter(lambda each: each.recovered, loops):
+            if loop not in self._deadlines:
+                self._deadlines[loop] = loop.subscribe()
+            for name in self._deadlines[loop].pop_due(time.monotonic()):
+                self._review(loop, name)
+        for full_fit, due in self._due.items():
+            while due and sum(each.full_fit == full_fit for each in self._running) < _LANES[full_fit]:
+                job = due.pop()
+                if any(start <= time.monotonic() for start in self._starts(job).values()):
+                    self._running[job] = asyncio.create_task(self._agent.submit(job))
+                else:
+                    self._look_again(job)
+
+    def _look_again(self, job: Job) -> None:
+        if job.loop in self._deadlines:
+            self._deadlines[job.loop].set(job.pool)
+
+    def _review(self, loop: PartitionLoop, name: str) -> None:
+        """Queue the pool's jobs that are due, and set its deadline for the rest."""
+        later = []
+        for job in (Job(loop, name, full_fit) for full_fit in _LANES):
+            starts, now = self._starts(job), time.monotonic()
+            later += [start for start in starts.values() if start > now]
+            if reasons := [reason for reason, start in starts.items() if start <= now]:
+                self._due[job.full_fit].put(job, min(reasons))
+        if later:
+            self._deadlines[loop].set(name, min(later))
+
+    def _starts(self, job: Job) -> dict[Reason, float]:
+        loop, now, agenda = job.loop, time.monotonic(), job.loop.writer.agendas.get(job.pool)
+        if agenda is None:
+            self._timings.pop(job, None)
+        if agenda is None or job in self._running or loop not in self._deadlines:
+            return {}
+        due = (agenda.full_fit if self._may_seal else None) if job.full_fit else agenda.refit
+        if due is None or job.pool in loop.partition.quarantined:
+            return {}
+        ago_ms = max(now_ms() - (agenda.refitted_ms or math.inf), 0)
+        timing = self._timings.setdefault(job, Timing(now - ago_ms / 1000))
+        if agenda.rebuilding:
+            return {Reason.RESTORE: timing.retry_at}
+        quiet_s = 0 if loop.lag > 2 else loop.quiet_s(job.pool)
+        due = due if self._may_seal else due._replace(seal=-1)
+        return timing.starts(due, now, 0 if job.full_fit else self._every_s, quiet_s)
 
     async def _work(self, job: Job) -> None:
-        process = self._idle.pop()
+        loop, timing, process = job.loop, self._timings.get(job), self._idle.pop()
+
+        async def load() -> PoolWriter | None:
+            if job.pool in loop.partition.unloaded:
+                await loop.writer.load(loop.partition, job.pool)
+            return loop.writer.pools.get(job.pool)
+
         try:
             # A refused write also ends the claim, at its next heartbeat.
             with suppress(Fenced, ServiceError):
-                await _attempt(RefitSteps(job.claim, job.writer, self._transport, process.run), job, self._may_seal)
+                if timing is not None and (writer := await loop.call(load)) is not None:
+                    steps = RefitSteps(loop, writer, process.run)
+                    await _attempt(steps, timing, full_fit=job.full_fit, may_seal=self._may_seal)
         finally:
             self._idle.append(process)
         await asyncio.to_thread(release_free_memory)
 
 
-async def _attempt(steps: RefitSteps, job: Job, may_seal: bool) -> None:
-    pool, timing, faults = steps.writer.pool, job.timing, job.claim.writer.faults
-    covers, work = pool.history.version, "full refit" if job.full_fit else "refit"
+async def _attempt(steps: RefitSteps, timing: Timing, *, full_fit: bool, may_seal: bool) -> None:
+    pool, faults = steps.writer.pool, steps.loop.writer.faults
+    covers, work = steps.writer.summary.version, "full refit" if full_fit else "refit"
     try:
-        if pool.rebuilding and not job.full_fit:
+        if pool.rebuilding and not full_fit:
             await steps.restore()
         else:
-            reply = await (steps.full_fit() if job.full_fit else steps.refit(may_seal=may_seal))
+            reply = await (steps.full_fit() if full_fit else steps.refit(may_seal=may_seal))
             metrics.REFIT_SECONDS.observe(reply.seconds)
             timing.worked(time.monotonic(), reply.seconds)
             if reply.seal_error is not None:
                 timing.seal_failed(time.monotonic())
                 await faults.note_failed(pool.name, "seal", ArchiveError(*reply.seal_error))
-            elif not job.full_fit:
+            elif not full_fit:
                 await faults.note_passed(pool.name, "seal")
         await faults.note_passed(pool.name, work)
     except ArchiveError as error:
@@ -144,7 +173,7 @@ async def _attempt(steps: RefitSteps, job: Job, may_seal: bool) -> None:
         timing.worked(time.monotonic(), 0.0)
         timing.retry_at = time.monotonic() + _RESTORE_AGAIN_S
         await _failed(steps, timing, covers, describe_error(error))
-    if not job.full_fit:
+    if not full_fit:
         await steps.tidy()
 
 
@@ -157,6 +186,4 @@ async def _failed(steps: RefitSteps, timing: Timing, covers: int, error: str) ->
 async def _report(steps: RefitSteps, covers: int, error: str) -> None:
     logger.error("pool %s: the refit failed, and the last good ratings stay: %s", steps.writer.keys.name, error)
     metrics.REFIT_FAILURES.inc()
-    async with steps.claim.lock:
-        if steps.is_current:
-            await steps.writer.report_failure(covers, error)
+    await steps.report_failure(covers, error)

@@ -1,43 +1,47 @@
 """Telling a pool that has gone quiet the time, so that its last periods close and its next season begins."""
 
+import logging
+import math
+
 from ladderline.times import now_ms
-from ladderline_streams.claim import PartitionClaim
+from ladderline_streams.agents.partition_loop import PartitionLoop
+from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Clock, Record, Tick
-from ladderline_streams.pool.pool import Pool
-from ladderline_streams.transport.contract import Transport
+from ladderline_streams.transport.contract import journal_records
 
-_SEASON_QUIET_S = 1.0
-
-
-async def send_ticks(transport: Transport, claim: PartitionClaim) -> None:
-    asked_ms = now_ms()
-    if not (quiet := [pool.name for pool in claim.partition.active() if _due(claim, pool, asked_ms)]):
-        return
-    # A pool may only look quiet because its games are still on their way.
-    partition = claim.writer.keys.number
-    await transport.intake_caught_up()
-    await claim.reach(await transport.end(partition) - 1)
-    offset = -1
-    for name in quiet:
-        for record in _due(claim, claim.pools[name], asked_ms) if name in claim.pools else ():
-            offset = await transport.append(partition, name, records.encode(record))
-    await claim.reach(offset)
+logger = logging.getLogger(__name__)
+_SEASON_QUIET_MS = 1000
 
 
-def _due(claim: PartitionClaim, pool: Pool, clock_ms: int) -> list[Record]:
-    due: list[Record] = []
-    if (until_ms := _due_until(claim, pool, clock_ms)) is not None:
-        due.append(Tick(pool.name, until_ms))
-    if claim.recovered and claim.quiet_s(pool.name) >= _SEASON_QUIET_S and pool.history.intake.is_season_due(clock_ms):
-        due.append(Clock(pool.name, clock_ms))
-    return due
+class Ticker:
+    def __init__(self, loop: PartitionLoop) -> None:
+        self._loop, self._deadlines = loop, loop.subscribe()
 
+    async def step(self) -> None:
+        loop, clock_ms = self._loop, now_ms()
+        if not loop.recovered or not (
+            quiet := [each for each in self._deadlines.pop_due(clock_ms) if self._due(each, clock_ms)]
+        ):
+            return
+        try:
+            # A pool may only look quiet because its games are still on their way.
+            await loop.transport.intake_caught_up()
+            await loop.reach(await loop.transport.end(loop.partition.number) - 1)
+            due = {name: list(map(records.encode, self._due(name, clock_ms))) for name in quiet}
+            offsets = await journal_records(loop.transport, due)
+            await loop.reach(max((offset for own in offsets.values() for offset in own), default=-1))
+        except ServiceError as error:
+            logger.warning("partition %d: no tick could be sent: %s", loop.partition.number, error)
 
-def _due_until(claim: PartitionClaim, pool: Pool, clock_ms: int) -> int | None:
-    """The end of the newest period that holds games and is over. Closing no further lets history be loaded later."""
-    if pool.rebuilding or claim.quiet_s(pool.name) * 1000 < pool.history.settings.grace_ms:
-        return None
-    ratings = pool.view.ratings
-    ends = [int(ratings.period.start(period + 1)) for period in ratings.open_periods()]
-    return max((end for end in ends if pool.history.closed_until_ms < end <= clock_ms), default=None)
+    def _due(self, name: str, clock_ms: int) -> list[Record]:
+        """Also sets the pool's next deadline. A tick stops at the last game's period, so history can follow."""
+        if (agenda := self._loop.writer.agendas.get(name)) is None or name in self._loop.partition.quarantined:
+            return []
+        played_ms = now_ms() - 1000 * self._loop.quiet_s(name)
+        tick_at = max(min(agenda.period_ends, default=math.inf), played_ms + agenda.grace_ms)
+        season_at = max(agenda.next_season_ms or math.inf, played_ms + _SEASON_QUIET_MS)
+        if min(tick_at, season_at) < math.inf:
+            self._deadlines.set(name, min(tick_at, season_at))
+        ticks = [Tick(name, max(end for end in agenda.period_ends if end <= clock_ms))] if tick_at <= clock_ms else []
+        return [*ticks, *([Clock(name, clock_ms)] if season_at <= clock_ms else [])]

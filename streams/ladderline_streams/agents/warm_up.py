@@ -7,7 +7,6 @@ from ladderline_streams.journal.records import Entry
 from ladderline_streams.pool.history import History
 from ladderline_streams.pool.partition import Partition
 from ladderline_streams.pool.player_json import rating_messages
-from ladderline_streams.receipts.index_blocks import index_blocks
 from ladderline_streams.receipts.messages import ReceiptMessages
 
 
@@ -30,11 +29,10 @@ def warm_up(days: int = 3) -> History:
             records.encode_events([parse_event(each, day * DAY_MS, "pool") for each in events], day * DAY_MS)["pool"][0]
         )
         pool = partition.pools["pool"]
-        for record in pool.proposer.propose(pool.view, 1):
+        for record in pool.proposer.propose(pool.view, 1, 0):
             apply(records.encode(record))
-    log = b"".join(pool.update().pages.values())
+    log = b"".join(pool.take_change().pages.values())
     ReceiptMessages(pool.name, log[1:], pool.history.ledger.names.arrays()).take()
     ledger = pool.history.ledger
     rating_messages(pool.view.rows, ledger.names.arrays(), pool.summary())
-    list(index_blocks(ledger.ids.arrays(), pool.history.ladder.pointers, ledger.table.view().time))
     return pool.history

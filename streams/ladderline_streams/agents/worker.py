@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+import operator
 import sys
 import tempfile
 import threading
@@ -15,24 +16,23 @@ from typing import Any
 import faust
 from faust.app.base import BootStrategy
 
-from ladderline_streams import metrics
+from ladderline_streams import limits, metrics
 from ladderline_streams.agents import checkpoints
 from ladderline_streams.agents.archiving import Archiving
 from ladderline_streams.agents.intake import take_in
 from ladderline_streams.agents.owner import Owner, WorkerServices, settings_record
-from ladderline_streams.agents.pacing import keep_pace
+from ladderline_streams.agents.partition_loop import PartitionLoop
 from ladderline_streams.agents.publish import publish
 from ladderline_streams.agents.queue import AgentQueue
-from ladderline_streams.agents.rating import rate
 from ladderline_streams.agents.refit import RefitAgent
 from ladderline_streams.agents.warm_up import warm_up
-from ladderline_streams.claim import PartitionClaim
 from ladderline_streams.envelopes.registry import SchemaRegistry
 from ladderline_streams.journal import records
 from ladderline_streams.runtime.compile_helper import compile_helper
 from ladderline_streams.runtime.tasks import Trouble, retry_service, until_one_ends
 from ladderline_streams.settings import Settings
 from ladderline_streams.store.connection.client import REDIS_ERRORS, Client, retry_redis
+from ladderline_streams.store.connection.eviction import watch_eviction
 from ladderline_streams.store.intake_fault import report_intake_fault
 from ladderline_streams.store.keys import PartitionKeys
 from ladderline_streams.store.reads.progress import stored_offset
@@ -41,6 +41,7 @@ from ladderline_streams.transport.contract import Transport
 logger = logging.getLogger(__name__)
 _SCHEDULE_S = 0.1
 _METRICS_S = 1.0
+_BACKPRESSURE_S = 0.05
 _CAUSE_CHARACTERS = 200
 
 
@@ -78,19 +79,18 @@ class Worker:
         )
         self._registry, self._intake_trouble = registry, Trouble()
         self._intake = AgentQueue(app, "intake", self._take_in)
-        rating, publishing = (
-            AgentQueue(app, "rating", rate, transport.partitions),
-            AgentQueue(app, "publish", publish, transport.partitions),
-        )
+        rating = [AgentQueue[Any](app, f"rating-{number}", operator.call) for number in range(transport.partitions)]
+        publishing = AgentQueue(app, "publish", publish, transport.partitions)
         self._services = WorkerServices(transport, redis, settings, archiving, rating, publishing)
-        self._refits = RefitAgent(app, transport, redis_url, refit_every_s, archiving.archive)
+        self._refits = RefitAgent(app, redis_url, refit_every_s, archiving.archive)
         self._owners: dict[int, tuple[Owner, asyncio.Task[None]]] | None = None
         self._leaving: set[asyncio.Task[None]] = set()
-        self._held: set[float] = set()
+        self._held: set[int] = set()
         self._released = False
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         app.timer(_SCHEDULE_S, name="refit-timer")(self._schedule_refits)
-        app.timer(_METRICS_S, name="metrics-timer")(self._measure)
+        app.timer(_METRICS_S, name="collector-timer")(self._collect_garbage)
+        metrics.before_scrape[:] = [self._measure]
 
     @property
     def owners(self) -> list[Owner]:
@@ -127,12 +127,13 @@ class Worker:
             await self._app.start()
             self._app.flow_control.resume()
             gc.freeze()
-            # While a thread loads a refit, the event loop waits this long for the interpreter after each system call.
+            # While a thread runs, the event loop waits this long for the GIL after each system call.
             sys.setswitchinterval(0.0005)
             await until_one_ends(
                 retry_service("the worker", lambda: self._transport.follow_ownership(self._assign)),
                 retry_service("the intake", lambda: self._transport.follow_games(self._intake.submit)),
                 self._report_intake(),
+                watch_eviction(self._services.redis),
                 self._watch(),
             )
         finally:
@@ -149,7 +150,11 @@ class Worker:
 
     async def _take_in(self, messages: Sequence[Any]) -> None:
         written = await take_in(self._transport, messages, self._registry, self._intake_trouble)
-        await keep_pace(self._claims(), written, len(messages))
+        # Backpressure. A record costs as much as 200 games do, so a worker that is short of time should get fewer.
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_BACKPRESSURE_S):
+                for loop in self._loops() if len(messages) < limits.RECORD_EVENTS else ():
+                    await loop.reach(written.get(loop.partition.number, -1))
 
     async def _watch(self) -> None:
         await asyncio.shield(self._failure)
@@ -192,35 +197,37 @@ class Worker:
         if not self._failure.done():
             self._failure.set_exception(error)
 
-    def _claims(self) -> list[PartitionClaim]:
-        return [owner.claim for owner in self.owners if owner.claim is not None]
+    def _loops(self) -> list[PartitionLoop]:
+        return [owner.loop for owner in self.owners if owner.loop is not None]
 
     async def _schedule_refits(self, _: object) -> None:
         try:
-            self._refits.schedule(self._claims())
+            self._refits.schedule(self._loops())
         except Exception as error:
             self._fail(error)
 
-    async def _measure(self, _: object) -> None:
-        held, self._held = self._held, {claim.began for claim in self._claims()}
+    async def _collect_garbage(self, _: object) -> None:
+        held, self._held = self._held, set(map(id, self._loops()))
         if self._released:
             # A claim that ended in an exception is part of a cycle, and the collector seldom runs by itself.
             gc.collect()
         self._released = bool(held - self._held)
+
+    def _measure(self) -> None:
         metrics.READY.set(self.ready)
         for gauge in metrics.BY_POOL:
             gauge.clear()
-        for claim in self._claims():
-            for fault in filter(lambda each: each.work, claim.writer.faults.faults):
+        for loop in self._loops():
+            for fault in filter(lambda each: each.work, loop.writer.faults.faults):
                 metrics.ARCHIVE_FAILING.labels(fault.pool, fault.work, fault.cause).set(1)
-            for name, quarantine in list(claim.partition.quarantined.items()):
+            for name, quarantine in list(loop.partition.quarantined.items()):
                 metrics.QUARANTINED.labels(name, quarantine.error[:_CAUSE_CHARACTERS]).set(1)
-            for name, writer in claim.writer.pools.items():
-                metrics.REFIT_AGE.labels(name).set(self._refits.stale_s(writer))
-                metrics.STORED_GAMES.labels(name, "hot").set(writer.summary.hot_games or 0)
-                metrics.STORED_GAMES.labels(name, "sealed").set(writer.summary.sealed_games)
-                if (loss := writer.summary.forecast.get("log_loss")) is not None:
-                    metrics.FORECAST_LOSS.labels(name).set(loss)
+            for name, agenda in loop.writer.agendas.items():
+                metrics.REFIT_AGE.labels(name).set(self._refits.stale_s(loop, name))
+                metrics.STORED_GAMES.labels(name, "hot").set(agenda.hot_games)
+                metrics.STORED_GAMES.labels(name, "sealed").set(agenda.sealed_games)
+                if agenda.log_loss is not None:
+                    metrics.FORECAST_LOSS.labels(name).set(agenda.log_loss)
 
 
 async def _in_daemon_thread(work: Callable[[], object]) -> None:

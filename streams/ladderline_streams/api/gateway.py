@@ -12,11 +12,11 @@ from ladderline_streams.errors import Busy, NoSuchPool, RefitFailed, ServiceErro
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Drop, Erasure, EventBatch, Fragment, PoolOverrides, Record, RefitRequest
 from ladderline_streams.journal.routing import partition_of
-from ladderline_streams.runtime.tasks import computed
+from ladderline_streams.runtime.tasks import run_in_thread_if
 from ladderline_streams.store.connection.client import REDIS_ERRORS, Client, retry_redis
 from ladderline_streams.store.keys import PartitionKeys, PoolKeys
 from ladderline_streams.store.reads import progress
-from ladderline_streams.store.reads.commits import Looks
+from ladderline_streams.store.reads.commits import PollBackoff
 from ladderline_streams.transport.contract import Transport, journal_records
 
 
@@ -48,7 +48,7 @@ class Gateway:
         large = len(events) > limits.RECORD_EVENTS or any(
             type(each) is Game and len(each.others) > 1000 for each in events
         )
-        named, by_pool = await computed(lambda: _encode(events, received_ms), slow=large)
+        named, by_pool = await run_in_thread_if(large, lambda: _encode(events, received_ms))
         for partition in {partition_of(pool, self.transport.partitions) for pool in by_pool}:
             await self._check_backlog(partition)
         offsets = await journal_records(self.transport, by_pool)
@@ -57,8 +57,8 @@ class Gateway:
             self._appended[partition] = max(own[-1], self._appended.get(partition, -1))
         return Submitted(named, by_pool, offsets)
 
-    async def wait_until_shown(self, pool: str, offset: int, looks: Looks | None = None) -> None:
-        async for _ in looks or Looks():
+    async def wait_until_shown(self, pool: str, offset: int, polls: PollBackoff | None = None) -> None:
+        async for _ in polls or PollBackoff():
             if (state := await self._progress(pool)).shows(offset):
                 return
             if state.quarantine is not None and state.offset >= offset:
@@ -93,7 +93,7 @@ class Gateway:
 
     async def wait_for_refit(self, pool: str, offset: int, depth: str = "full") -> None:
         """Until the refit is live, with the adjustments that follow it."""
-        async for _ in Looks():
+        async for _ in PollBackoff():
             state = await self._progress(pool)
             if (state.full_covers if depth == "full" else state.covers) >= offset:
                 await self.wait_until_shown(pool, state.refit_version)
@@ -119,7 +119,7 @@ class Gateway:
     async def wait_for_erasure(self, offsets: list[int]) -> None:
         for number, offset in enumerate(offsets):
             look = partial(progress.erasure_progress, self._redis, PartitionKeys(self.transport.prefix, number))
-            async for _ in Looks():
+            async for _ in PollBackoff():
                 until, quarantined = await retry_redis(look)
                 if until >= offset:
                     break
@@ -130,7 +130,7 @@ class Gateway:
 
     async def wait_until_committed(self, pool: str, offset: int) -> None:
         keys = PartitionKeys(self.transport.prefix, partition_of(pool, self.transport.partitions))
-        async for _ in Looks():
+        async for _ in PollBackoff():
             if await retry_redis(lambda: progress.stored_offset(self._redis, keys)) >= offset:
                 return
 

@@ -13,6 +13,7 @@ from ladderline_streams.journal.sealing import IdRun
 
 MAGIC = b"LLI" + bytes([FORMAT])
 ENTRY_WORDS = 3
+HASH_START, HASH_FACTOR, HASH_SHIFT = 0xCBF29CE484222325, 0x9E3779B97F4A7C15, 29
 _BUCKET_GAMES = 16
 _MOST_BUCKET_GAMES = 100_000
 
@@ -27,6 +28,14 @@ class Layout(NamedTuple):
     def of(cls, games: int) -> "Layout":
         bits = (games // _BUCKET_GAMES).bit_length()
         return cls(bits, 2 + (1 << bits))
+
+
+def id_hash(game_id: str) -> int:
+    mixed = HASH_START
+    for byte in game_id.encode() + b"\xff":
+        mixed = (mixed ^ byte) * HASH_FACTOR & (2**64 - 1)
+        mixed ^= mixed >> HASH_SHIFT
+    return mixed
 
 
 def rows_in_run(archive: Archive, run: IdRun, id_hash: int) -> list[int]:

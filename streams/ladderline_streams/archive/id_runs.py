@@ -10,13 +10,13 @@ from ladderline.kernels import kernel_no_alloc
 from ladderline_streams import limits
 from ladderline_streams.archive import names
 from ladderline_streams.archive.files import Archive
-from ladderline_streams.archive.id_layout import ENTRY_WORDS, MAGIC, Layout
+from ladderline_streams.archive.id_layout import ENTRY_WORDS, HASH_FACTOR, HASH_SHIFT, HASH_START, MAGIC, Layout
 from ladderline_streams.archive.merging import first_to_merge
 from ladderline_streams.archive.segments import game_blocks
 from ladderline_streams.errors import ArchiveError
 from ladderline_streams.journal.sealing import Catalog, IdRun
-from ladderline_streams.receipts.index_blocks import id_hashes
 
+_START, _FACTOR, _SHIFT = np.uint64(HASH_START), np.uint64(HASH_FACTOR), np.uint64(HASH_SHIFT)
 _SLICE_BITS = 16
 """Runs are merged this many bits' worth of buckets at a time."""
 
@@ -53,8 +53,11 @@ class MappedRun:
 
 
 def hashes_of(ids: bytes) -> np.ndarray:
+    """`id_hash` of each of the packed ids."""
     text = np.frombuffer(bytearray(ids), np.uint8)
-    return id_hashes(text, np.append(0, 1 + np.flatnonzero(text == SEPARATOR[0])))
+    starts = np.append(0, 1 + np.flatnonzero(text == SEPARATOR[0]))
+    _hash_all(text, starts, hashes := np.empty(len(starts) - 1, np.uint64))
+    return hashes
 
 
 def add_run(archive: Archive, pool: str, offset: int, catalog: Catalog, hashes: np.ndarray) -> list[IdRun]:
@@ -127,3 +130,13 @@ def _probe(starts: np.ndarray, entries: np.ndarray, bits: int, hashes: np.ndarra
                     found[0, count], found[1, count] = position, entries[entry, 2]
                 count += 1
     return count
+
+
+@kernel_no_alloc
+def _hash_all(text: np.ndarray, starts: np.ndarray, hashes: np.ndarray) -> None:
+    for row in range(len(hashes)):
+        mixed = _START
+        for at in range(starts[row], starts[row + 1]):
+            mixed = (mixed ^ np.uint64(text[at])) * _FACTOR
+            mixed ^= mixed >> _SHIFT
+        hashes[row] = mixed

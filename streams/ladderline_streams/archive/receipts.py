@@ -5,11 +5,10 @@ from collections.abc import Iterator
 
 from ladderline.games.batch import SEPARATOR
 from ladderline_streams.archive.files import Archive
-from ladderline_streams.archive.id_layout import rows_in_run
+from ladderline_streams.archive.id_layout import id_hash, rows_in_run
 from ladderline_streams.archive.segments import BLOCK_GAMES, game_block, read_log
 from ladderline_streams.journal.sealing import Catalog
 from ladderline_streams.receipts import layout
-from ladderline_streams.receipts.index import id_hash
 from ladderline_streams.receipts.layout import ENTRY_BYTES, HEADER_BYTES, Place
 
 

@@ -17,7 +17,7 @@ def replay_pool(checkpoint: Checkpoint | None, log: Sequence[Entry], ids: Archiv
     for entry in log[checkpoint is None :]:
         record = records.decode(entry.data)
         pool.apply(entry, record, ids.prefetch(pool.history.query(record)))
-    pool.update()
+    pool.take_change()
     return pool
 
 

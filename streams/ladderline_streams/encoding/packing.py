@@ -45,15 +45,14 @@ def pack(header: Any, arrays: Mapping[str, np.ndarray]) -> bytes:
     return bytes([FORMAT]) + msgspec.msgpack.encode((header, columns))
 
 
-def unpack(data: bytes, what: str, only: str | tuple[str, ...] = "") -> tuple[Any, dict[str, np.ndarray]]:
-    """With `only`, just the arrays whose names start so."""
+def unpack(data: bytes, what: str) -> tuple[Any, dict[str, np.ndarray]]:
     if not data:
         raise FormatError(f"{what} is missing: run `ladderline replay` to rebuild it")
     check_format(what, data[0], FORMAT)
     try:
         with _out_of_memory_in(what):
             header, columns = _CONTAINER.decode(memoryview(data)[1:])
-            return header, {name: _from_planes(*column) for name, column in columns.items() if name.startswith(only)}
+            return header, {name: _from_planes(*column) for name, column in columns.items()}
     except (ValueError, TypeError, ZstdError) as error:
         raise FormatError(f"{what} is damaged ({error}): run `ladderline replay` to rebuild it") from None
 

@@ -1,4 +1,4 @@
-"""Who gets an adjustment, and how large it is. `standings` is the ladder with every earlier proposal in it."""
+"""Who gets an adjustment, and how large it is. `standings` is the ladder as the proposal's earlier steps leave it."""
 
 from collections.abc import Iterator
 

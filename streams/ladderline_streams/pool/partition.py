@@ -2,7 +2,6 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -28,15 +27,18 @@ from ladderline_streams.journal.records import (
     SettingsChange,
 )
 from ladderline_streams.journal.rejections import refusals, refused_corrections, rejection
-from ladderline_streams.pool.pool import Pool, PoolUpdate
+from ladderline_streams.pool.agenda import Agenda
+from ladderline_streams.pool.pool import Pool, PoolChange
 from ladderline_streams.pool.quarantine import Quarantine, describe_error
+from ladderline_streams.pool.rows import Summary
 from ladderline_streams.pool.sealed import Prefetched, SealedQuery
 from ladderline_streams.settings import Settings, check_values
 
-TOO_MANY_POOLS = f"pool: a journal partition may have {limits.POOLS_PER_PARTITION} pools at most"
 TOO_MANY_PLAYERS = f"pool: it has reached the limit of {limits.PLAYERS_PER_POOL} players"
 TOO_MANY_GAMES = f"pool: its games have reached the limit of {limits.PLACES_PER_POOL} places on their sides"
 _CREATING = (EventBatch, Fragment, PoolOverrides)
+_POOLS_UP_TO_VERSION_3 = 1000
+"""What was refused under that limit must be refused again in a rebuild."""
 
 
 class Dropped(NamedTuple):
@@ -45,9 +47,16 @@ class Dropped(NamedTuple):
     """Its players, packed, whose messages must be taken off the ratings topic. None if it was not in memory."""
 
 
+class PoolUpdate(NamedTuple):
+    change: PoolChange
+    summary: Summary
+    agenda: Agenda
+
+
 @dataclass
 class Pending:
     logs: dict[str, list[Entry]] = field(default_factory=dict)
+    """The pools that have changed, each with the records that changed it, if any did."""
     updates: dict[str, PoolUpdate] = field(default_factory=dict)
     rejections: list[bytes] = field(default_factory=list)
     refused: dict[int, list[tuple[int, str]]] = field(default_factory=dict)
@@ -75,6 +84,8 @@ class Partition:
         """The last record applied."""
         self.settings: SettingsChange | None = None
         self.pools: dict[str, Pool] = {}
+        self.unloaded: set[str] = set()
+        """Pools that are only in Redis so far. The caller loads one before it applies a record that concerns it."""
         self.quarantined: dict[str, Quarantine] = {}
         """A pool is in both tables while it works off the records that waited."""
         self.worth_retrying: set[str] = set()
@@ -85,12 +96,20 @@ class Partition:
         """The pools that have seen every record so far."""
         return [pool for pool in list(self.pools.values()) if pool.name not in self.quarantined]
 
+    def reconfigured_by(self, change: SettingsChange) -> set[str]:
+        """Among the unloaded pools."""
+        return {
+            name
+            for name in self.unloaded
+            if self._configuration(name, change) != self._configuration(name, self.settings)
+        }
+
     def query(self, entry: Entry, record: Record) -> SealedQuery | None:
-        """What must be prefetched from the archive for this record."""
+        """What must be prefetched from the archive for this record. An error in its place quarantines the pool."""
         pool = self.pools.get(record.pool)
         return None if pool is None or self._has_seen(pool.name, entry) else pool.history.query(record)
 
-    def apply(self, entry: Entry, record: Record, prefetched: Prefetched | None = None) -> None:
+    def apply(self, entry: Entry, record: Record, prefetched: Prefetched | Exception | None = None) -> None:
         self.offset = entry.offset
         if isinstance(record, SettingsChange):
             self.settings, self.pending.settings = record, entry.data
@@ -111,7 +130,7 @@ class Partition:
             self.worth_retrying.add(record.pool)
 
     def apply_waiting(
-        self, name: str, entry: Entry, record: Record | None, prefetched: Prefetched | None = None
+        self, name: str, entry: Entry, record: Record | None, prefetched: Prefetched | Exception | None = None
     ) -> bool:
         """Give a quarantined pool the next record of the journal, whoever it is for. Returns whether that went well."""
         concerned = record is not None and (record.pool == name or isinstance(record, SettingsChange | Erasure))
@@ -137,11 +156,13 @@ class Partition:
         pending.quarantines.add(name)
         pending.failures[name] = error
 
-    def take_pending(self, also: Iterable[str] = ()) -> Pending:
+    def take_pending(self) -> Pending:
         """All that the next commit must hold, with the rows that have changed in each pool."""
-        for name in dict.fromkeys([*self.pending.logs, *also]):
+        for name in list(self.pending.logs):
             try:
-                self.pending.updates[name] = self.pools[name].update()
+                pool = self.pools[name]
+                change, summary = pool.take_change(), pool.summary()
+                self.pending.updates[name] = PoolUpdate(change, summary, Agenda.of(pool, summary))
             except Exception as error:
                 waiting = self.quarantined.get(name)
                 self.quarantine(name, self.offset + 1 if waiting is None else waiting.since, error)
@@ -156,17 +177,21 @@ class Partition:
         """A pool that was restored from the archive can be ahead of its partition."""
         return name in self.pools and entry.offset <= self.pools[name].history.version
 
-    def _apply_to(self, name: str, entry: Entry, record: Record, prefetched: Prefetched | None = None) -> bool:
+    def _apply_to(
+        self, name: str, entry: Entry, record: Record, prefetched: Prefetched | Exception | None = None
+    ) -> bool:
         if self._has_seen(name, entry):
             return True
         try:
+            if isinstance(prefetched, Exception):
+                raise prefetched
             if isinstance(record, Erasure):
                 self._erase(name, entry, record)
             elif isinstance(record, SettingsChange):
                 record = self._configuration(name, record)
                 if name in self.pools and record.values != self.pools[name].history.values:
                     self._apply(self.pools[name], Entry(entry.offset, records.encode(record)), record)
-            elif isinstance(record, _CREATING) and (reason := self._no_room_for(record)):
+            elif isinstance(record, _CREATING) and (reason := self._no_room_for(entry, record)):
                 self._refuse_whole(entry, record, reason)
             elif name in self.pools:
                 self._apply(self.pools[name], entry, record, prefetched)
@@ -224,11 +249,12 @@ class Partition:
         settings = Settings() if change is None else Settings(change.defaults, change.pools)
         return Configure(pool, settings.values_for(pool), change is not None and change.unchecked)
 
-    def _no_room_for(self, record: Record) -> str | None:
+    def _no_room_for(self, entry: Entry, record: Record) -> str | None:
         if (pool := self.pools.get(record.pool)) is None:
-            others = (self.pools.keys() | self.quarantined.keys()) - {record.pool}
-            full = len(others) >= limits.POOLS_PER_PARTITION and record.pool not in self.quarantined
-            return TOO_MANY_POOLS if full else None
+            most = limits.POOLS_PER_PARTITION if entry.data[2] > 3 else _POOLS_UP_TO_VERSION_3
+            count = len(self.pools) + len(self.unloaded) + sum(name not in self.pools for name in self.quarantined)
+            full = count >= most and record.pool not in self.quarantined
+            return f"pool: a journal partition may have {most} pools at most" if full else None
         ledger = pool.history.ledger
         if isinstance(record, PoolOverrides):
             return None

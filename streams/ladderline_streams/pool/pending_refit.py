@@ -1,59 +1,52 @@
-"""A refit that is on its way, and the records that it has yet to take in."""
+"""A refit that is under way, and the records that it has yet to take in."""
 
 from collections import deque
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
+from ladderline.games.erasures import Erased
 from ladderline_streams import limits
 from ladderline_streams.pool.rating_input import RatingInput
 from ladderline_streams.pool.view import RatingsView
 
-_FEW_PLACES = 1000
+
+class RefitOutput(NamedTuple):
+    """What a refit leaves for storage, as of the version that it covers."""
+
+    covers: int
+    history: bytes
+    ratings: bytes
+    """These two are the checkpoint."""
+    curves: list[tuple[str, bytes]]
+    restatement: dict[str, Any] | None
+    """Players are numbers."""
 
 
 @dataclass(eq=False)
 class PendingRefit:
     """A refit that this worker has started. It is fed every later record, so that adopting it is only a swap."""
 
-    stage: str
-    covers: int
+    token: str
     waiting: deque[RatingInput] = field(default_factory=deque)
     view: RatingsView | None = None
-    forgotten: int = -1
-    """The last record that there was no room for. The refit process reads those from the log, if it gets that far."""
     reached: int = -1
     """The version at which `view` started."""
-    has_games: bool = False
-    """Whether `view` has been given any."""
+    overflowed_at: int = -1
+    """The last record that there was no room for. The refit process reads those from the log, if it gets that far."""
+    erased: list[Erased] = field(default_factory=list)
 
     @property
     def is_whole(self) -> bool:
-        return self.forgotten <= self.reached
-
-    @property
-    def is_next_quick(self) -> bool:
-        """Whether the next record holds only a few games or standings, and closes no period."""
-        assert self.view is not None
-        each = self.waiting[0]
-        if each.games is None:
-            return each.standings is not None and len(each.standings[0]) <= _FEW_PLACES
-        if not self.has_games:
-            # Arrays are loaded with no room to spare, so the first games have them copied.
-            return False
-        is_plain = not (each.accounts or each.removed or each.added) and len(each.games.members) <= _FEW_PLACES
-        return is_plain and self.view.ratings.first_open_at(each.closed_until_ms) == self.view.ratings.first_open
+        return self.overflowed_at <= self.reached
 
     def add(self, rating_input: RatingInput) -> None:
         if len(self.waiting) >= limits.REFIT_WAITING_RECORDS:
-            self.forgotten = self.waiting.popleft().offset
+            self.overflowed_at = self.waiting.popleft().offset
         self.waiting.append(rating_input)
 
-    def skip_to(self, version: int) -> None:
-        self.reached = version
-        while self.waiting and self.waiting[0].offset <= version:
-            self.waiting.popleft()
-
-    def catch_up(self, most_records: int | None = None) -> None:
+    def catch_up(self) -> None:
+        """Another thread may add records meanwhile. Those are left for the next call."""
         assert self.view is not None
-        for _ in range(len(self.waiting) if most_records is None else min(most_records, len(self.waiting))):
-            self.has_games |= bool(self.waiting[0].games)
-            self.view.absorb(self.waiting.popleft())
+        for _ in range(len(self.waiting)):
+            if (rating_input := self.waiting.popleft()).offset > self.reached:
+                self.view.absorb(rating_input)

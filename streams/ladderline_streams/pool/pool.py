@@ -1,5 +1,6 @@
 """One pool: its history, the ratings that are live, and the refit that is on its way."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
@@ -10,28 +11,34 @@ from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Checkpoint, Configure, Entry, Receipts, Record, RefitDone
 from ladderline_streams.pool.checkpoint import unpack_history
 from ladderline_streams.pool.history import History, Outcome
-from ladderline_streams.pool.ladder.tasks import FIRST_PLACEMENT
 from ladderline_streams.pool.pending_refit import PendingRefit
 from ladderline_streams.pool.proposer import Proposer
-from ladderline_streams.pool.ratings import Ratings
+from ladderline_streams.pool.ratings import Ratings, SealedCounts
 from ladderline_streams.pool.rows import Summary
 from ladderline_streams.pool.sealed import Prefetched
 from ladderline_streams.pool.view import Changes, RatingsView
 
-_LARGE = 20_000
 
+class PoolChange(NamedTuple):
+    """All that has happened in a pool since its last commit."""
 
-class PoolUpdate(NamedTuple):
-    """What a commit shows of a pool. While it is being rebuilt, there are no `changes`."""
-
-    pool: "Pool"
-    changes: Changes | None
-    summary: Summary
-    pages: dict[int, bytes]
+    ratings: Changes | None = None
+    """None while the pool is being rebuilt."""
+    new_players: range = range(0)
+    settled_games: range = range(0)
+    """The rows of those whose receipts were settled."""
+    ended_seasons: range = range(0)
+    pages: dict[int, bytes] = {}  # noqa: RUF012
     """Of the receipt log."""
-    corrected: list[int]
+    accounts: Sequence[int] = ()
     """The players whose profile, or whose being hidden or merged, may have changed."""
-    erased: list[Erased]
+    erased: Sequence[Erased] = ()
+
+    @classmethod
+    def everything(cls, history: History, view: RatingsView) -> "PoolChange":
+        accounts = sorted({*history.ledger.accounts.profiles, *history.ledger.accounts.merged_into})
+        players, games, seasons = map(range, _counts(history))
+        return cls(view.changes_from(None), players, games, seasons, accounts=accounts)
 
 
 class Pool:
@@ -43,8 +50,7 @@ class Pool:
         self.proposer = Proposer(history)
         self._corrected: set[int] = set()
         self._erased: list[Erased] = []
-        self.erased_lately: list[tuple[int, Erased]] = []
-        """By offset, those that the live refit does not cover. A refit that is on its way may still hold their ids."""
+        self._committed = 0, 0, 0
         self.refused_at = -1
         """The last logged record with a game that was refused, and whose players the pool may not know."""
         self.pending_refit: PendingRefit | None = None
@@ -61,18 +67,12 @@ class Pool:
         games, optional = history.ledger.games(), history.settings.optional_models
         running = [spec for spec in LIVE_MODELS.values() if not spec.optional or (spec.live and spec.name in optional)]
         fits = {spec.name: history.fit(spec.name, history.model(spec.name, {}), games) for spec in running}
-        return cls(history, Ratings.start(history, games, fits))
+        return cls(history, Ratings.start(history, fits, SealedCounts.before(games).plus(games)))
 
     @classmethod
     def restore(cls, checkpoint: Checkpoint) -> "Pool":
         history = unpack_history(checkpoint.history)
         return cls(history, Ratings.unpack(checkpoint.ratings, history), checkpoint.announcement)
-
-    @property
-    def is_large(self) -> bool:
-        """Whether one record can take long: it may void a player, close a period, grow an array or read the archive."""
-        ledger = self.history.ledger
-        return ledger.first_row > 0 or ledger.table.places + len(ledger.players) > _LARGE
 
     @property
     def covers(self) -> int:
@@ -87,12 +87,6 @@ class Pool:
         """The offset of the last record that calls for a snapshot."""
         return max(self.refit_version, self.view.closed_at)
 
-    @property
-    def is_ready(self) -> bool:
-        """Whether readers get all that the pool holds: its last refit is at hand, and its ladder has been started."""
-        due = self.history.ladder.tasks.due
-        return not self.rebuilding and not (due and due[0].key == FIRST_PLACEMENT)
-
     def apply(self, entry: Entry, record: Record, prefetched: Prefetched | None = None) -> Outcome:
         if isinstance(record, RefitDone) and entry.offset != self.refit_version:
             if record.covers <= self.covers or record.covers < max(self.history.born, self.history.sealed.sealed_at):
@@ -102,31 +96,30 @@ class Pool:
         self._erased += outcome.erased
         if outcome.effective and outcome.refused:
             self.refused_at = entry.offset
-        self.erased_lately += [(entry.offset, each) for each in outcome.erased]
         self.view.settings = self.history.settings
-        if isinstance(record, Receipts):
-            self.proposer.heard(record, outcome.effective)
+        if outcome.effective and isinstance(record, Receipts):
+            self.proposer.on_receipts_applied(record)
         if (rating_input := outcome.rating_input) is not None:
             self._corrected.update(rating_input.accounts or ())
             if not self.rebuilding:
                 self.view.absorb(
                     rating_input, lambda: self.proposer.note(rating_input.counted or [], self.view.ratings)
                 )
-                if self.pending_refit is not None:
-                    self.pending_refit.add(rating_input)
+            if self.pending_refit is not None:
+                self.pending_refit.add(rating_input)
+                self.pending_refit.erased += outcome.erased
         return outcome
 
-    def update(self) -> PoolUpdate:
-        changes, ladder = None if self.rebuilding else self.view.changes(), self.history.ladder
-        pages, ladder.unwritten_pages = ladder.unwritten_pages, {}
-        corrected, self._corrected = sorted(self._corrected), set()
-        erased, self._erased = self._erased, []
-        return PoolUpdate(self, changes, self.summary(), pages, corrected, erased)
-
-    def show_all_accounts(self) -> None:
-        """Have the next update name everyone who has a profile or was merged."""
-        accounts = self.history.ledger.accounts
-        self._corrected.update(accounts.profiles, accounts.merged_into)
+    def take_change(self) -> PoolChange:
+        ladder, before = self.history.ladder, self._committed
+        self._committed = _counts(self.history)
+        players, games, seasons = map(range, before, self._committed)
+        ratings = None if self.rebuilding else self.view.changes()
+        change = PoolChange(
+            ratings, players, games, seasons, ladder.unwritten_pages, sorted(self._corrected), self._erased
+        )
+        ladder.unwritten_pages, self._corrected, self._erased = {}, set(), []
+        return change
 
     def summary(self) -> Summary:
         history = self.history
@@ -153,15 +146,19 @@ class Pool:
 
     def _adopt(self, entry: Entry, record: RefitDone) -> None:
         pending, self.pending_refit = self.pending_refit, None
-        if pending and pending.stage == record.stage and pending.view is not None and pending.is_whole:
+        if pending and pending.token == record.stage and pending.view is not None and pending.is_whole:
             pending.catch_up()
             self.view = pending.view
         else:
             self.rebuilding = True
         self._announce(entry)
-        self.erased_lately = [each for each in self.erased_lately if each[0] > record.covers]
 
     def _announce(self, entry: Entry) -> None:
         record = records.decode(entry.data)
         assert isinstance(record, RefitDone)
         self.announcement, self.refit = entry, record
+
+
+def _counts(history: History) -> tuple[int, int, int]:
+    """Of players, settled games and ended seasons."""
+    return len(history.ledger.players), history.ladder.rows, len(history.ladder.seasons.finals)

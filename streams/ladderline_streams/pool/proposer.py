@@ -4,17 +4,16 @@ A proposal counts for nothing until it is read back from the journal. So a recei
 journal, and a rebuild copies it instead of needing the ratings of that moment.
 """
 
-import secrets
-from collections import deque
+import hashlib
 from collections.abc import Iterator
-from itertools import islice
+from itertools import takewhile
 
+import msgspec
 import numpy as np
 
-from ladderline.arrays import with_rows
+from ladderline.arrays import opaque
 from ladderline.games.table import Games
 from ladderline.models.ladder import Prospects, ladder_changes
-from ladderline.times import now_ms
 from ladderline_streams.journal.ladder_steps import (
     AdjustmentStep,
     GameStep,
@@ -26,7 +25,6 @@ from ladderline_streams.journal.ladder_steps import (
 from ladderline_streams.journal.records import Receipts
 from ladderline_streams.pool import adjustments
 from ladderline_streams.pool.history import History
-from ladderline_streams.pool.ladder.state import NEWCOMER
 from ladderline_streams.pool.ladder.tasks import (
     FIRST_PLACEMENT,
     GamesTask,
@@ -45,93 +43,62 @@ _RECORD_BYTES = 200_000
 """Steps share a record up to this size. One game of the largest field makes a step of four times as much."""
 _STEP_PLAYERS = 20_000
 _STEP_RANKS = 1 << 17
-_FEW_ENTRIES = 2000
 
 
 class Proposer:
-    """It runs ahead of the ladder by the records that are on their way, and starts afresh if one of them loses."""
+    """A proposal starts from the ladder as it stands, so only one at a time can count."""
 
     def __init__(self, history: History) -> None:
         self._history = history
         self._prospects: dict[TaskKey, Prospects] = {}
-        self._on_their_way: deque[int] = deque()
-        self._proposed: deque[TaskKey] = deque()
-        self._standings: np.ndarray | None = None
-
-    @property
-    def is_waiting(self) -> bool:
-        return bool(self._on_their_way)
-
-    @property
-    def has_work(self) -> bool:
-        due = self._history.ladder.tasks.due
-        return len(due) > len(self._proposed) and self._may_propose(due[len(self._proposed)], self.is_waiting)
-
-    @property
-    def has_little_work(self) -> bool:
-        """Whether `propose` is quick, however large the pool: there are only a few games, with their prospects."""
-        tasks = list(islice(self._history.ladder.tasks.due, len(self._proposed), len(self._proposed) + _FEW_ENTRIES))
-        found = [self._prospects.get(task.key) for task in tasks]
-        return (
-            self._standings is not None
-            and sum(_FEW_ENTRIES if each is None else len(each) for each in found) < _FEW_ENTRIES
-        )
 
     def note(self, counted: list[tuple[TaskKey, Games]], ratings: Ratings) -> None:
         """Keep what is needed of `ratings`, which are about to count these games."""
         self._prospects |= {key: ratings.prospects(games) for key, games in counted}
 
-    def heard(self, record: Receipts, counted: bool) -> None:
-        """The ladder has been given this record."""
-        if counted and self._on_their_way and self._on_their_way[0] == record.id:
-            self._on_their_way.popleft()
-        elif counted or record.id in self._on_their_way:
-            self.start_afresh()
-        for step in record.steps if counted else ():
-            if step.finishes is not None:
-                self._prospects.pop(step.finishes, None)
-                if self._proposed:
-                    self._proposed.popleft()
+    def on_receipts_applied(self, record: Receipts) -> None:
+        for key in filter(None, (step.finishes for step in record.steps)):
+            self._prospects.pop(key, None)
 
-    def start_afresh(self) -> None:
-        self._on_their_way.clear()
-        self._proposed.clear()
-        self._standings = None
-
-    def propose(self, view: RatingsView, published: int) -> list[Receipts]:
-        """Records for the journal, in order."""
-        ladder = self._history.ladder
-        groups: list[list[LadderStep]] = []
-        size = _RECORD_BYTES
-        for task in list(islice(ladder.tasks.due, len(self._proposed), None)):
-            if not self._may_propose(task, self.is_waiting or bool(groups)):
-                break
-            if self._standings is None:
-                self._standings = ladder.standings.copy()
-            self._standings = with_rows(self._standings, len(ladder.standings), NEWCOMER)
-            for step in self._steps(task, view, self._standings[: len(ladder.standings)]):
-                if (size := size + _size(step)) > _RECORD_BYTES:
-                    groups.append([])
-                    size = _size(step)
-                groups[-1].append(step)
-            self._proposed.append(task.key)
-            if isinstance(task, SeasonTask):
-                self._standings = None
-        records = []
+    def propose(self, view: RatingsView, published: int, now_ms: int) -> list[Receipts]:
+        """Records for the journal, in order. Two workers that propose the same steps give them the same id."""
+        ladder, groups, size = self._history.ladder, list[list[LadderStep]](), _RECORD_BYTES
+        tasks, standings = self._next_tasks(view.ratings)
+        for step in (step for task in tasks for step in self._steps(task, view, standings, now_ms)):
+            if (size := size + _size(step)) > _RECORD_BYTES:
+                groups.append([])
+                size = _size(step)
+            groups[-1].append(step)
+        proposal, follows = [], ladder.last_id
         for steps in groups:
-            follows = self._on_their_way[-1] if self._on_their_way else ladder.last_id
-            records.append(Receipts(self._history.pool, 1 + secrets.randbits(62), follows, steps, published))
-            self._on_their_way.append(records[-1].id)
-        return records
+            own = 1 + int.from_bytes(hashlib.sha256(msgspec.msgpack.encode((follows, steps))).digest()[:7])
+            proposal.append(Receipts(self._history.pool, own, follows, steps, published))
+            follows = own
+        return proposal
 
-    def _may_propose(self, task: Task, waiting: bool) -> bool:
-        """Some tasks read more of the ladder than its standings, and a season's reset is not followed ahead of time."""
-        return not waiting or (self._standings is not None and isinstance(task, GamesTask | SeedTask | MergeTask))
+    def _next_tasks(self, ratings: Ratings) -> tuple[list[Task], np.ndarray]:
+        """With a scratch copy of the standings that they touch. A task that reads more of the ladder goes alone."""
+        ledger, ladder, touched = self._history.ledger, self._history.ladder, list[np.ndarray]()
+        tasks = list(takewhile(lambda task: isinstance(task, GamesTask | SeedTask | MergeTask), ladder.tasks.due))
+        if not tasks:
+            return [ladder.tasks.due[0]], ladder.standings.copy()
+        for task in tasks:
+            if isinstance(task, SeedTask | MergeTask):
+                touched.append(np.array(task.players + getattr(task, "sources", []), np.int32))
+            elif isinstance(task, GamesTask) and (counted := np.frombuffer(task.statuses, np.uint8) == COUNTED).any():
+                if task.key not in self._prospects:
+                    # The ratings from before these games went with a refit that this worker did not see through.
+                    self.note([(task.key, ledger.merged(ledger.view(task.first, task.last)).take(counted))], ratings)
+                touched.append(self._prospects[task.key]["player"])
+        standings = np.empty_like(ladder.standings)
+        for players in touched:
+            opaque(standings)[players] = opaque(ladder.standings)[players]
+        return tasks, standings
 
-    def _steps(self, task: Task, view: RatingsView, standings: np.ndarray) -> Iterator[LadderStep]:
+    def _steps(self, task: Task, view: RatingsView, standings: np.ndarray, now_ms: int) -> Iterator[LadderStep]:
         ledger, ladder = self._history.ledger, self._history.ladder
         if isinstance(task, GamesTask):
-            yield self._game_step(task, view.ratings, standings)
+            yield self._game_step(task, standings)
         elif isinstance(task, SeasonTask):
             ranked, games = view.ranked_now(), self._games_so_far(view.ratings)
             for first in range(0, len(ranked), _STEP_RANKS):
@@ -149,9 +116,12 @@ class Proposer:
             yield AdjustmentStep(task.key, task.key[0], "refund", task.time_ms, b"", b"")
         elif isinstance(task, PlaceTask):
             found = adjustments.placements(task, standings, ledger, ladder, view.ratings)
-            yield from self._adjustment_steps(task, task.reason, found, standings)
+            stamp = (self._history.version, now_ms) if task.key == FIRST_PLACEMENT else (task.key[0], task.time_ms)
+            yield from _adjustment_steps(task.key, task.reason, *stamp, found, standings)
         else:
-            yield from self._adjustment_steps(task, "seed", adjustments.seeds(task, standings), standings)
+            yield from _adjustment_steps(
+                task.key, "seed", task.key[0], task.time_ms, adjustments.seeds(task, standings), standings
+            )
 
     def _games_so_far(self, ratings: Ratings) -> np.ndarray:
         """By player, without those whose receipts are still to come."""
@@ -159,13 +129,9 @@ class Proposer:
         later = ledger.merged(ledger.view(settled)).take(~ledger.voided[settled - ledger.first_row :])
         return ratings.stats.played[: len(ledger.players)] - later.games_played()
 
-    def _game_step(self, task: GamesTask, ratings: Ratings, standings: np.ndarray) -> GameStep:
-        ledger, counted = self._history.ledger, np.frombuffer(task.statuses, np.uint8) == COUNTED
+    def _game_step(self, task: GamesTask, standings: np.ndarray) -> GameStep:
         columns = b"", b"", b""
-        if counted.any():
-            if (found := self._prospects.get(task.key)) is None:
-                # The ratings from before these games went with a refit that this worker did not see through.
-                found = ratings.prospects(ledger.merged(ledger.view(task.first, task.last)).take(counted))
+        if (found := self._prospects.get(task.key)) is not None:
             changes = ladder_changes(found, standings["rating"])
             np.add.at(standings["games"], found["player"], np.int32(1))
             standings["newest"][found["player"]] = 1
@@ -173,18 +139,17 @@ class Proposer:
             columns = _packed(found["player"]), changes.astype("<i2").tobytes(), expected.tobytes()
         return GameStep(task.key, task.key[0], task.first, task.last, task.statuses, *columns)
 
-    def _adjustment_steps(
-        self, task: Task, reason: str, found: adjustments.Adjustments, standings: np.ndarray
-    ) -> Iterator[AdjustmentStep]:
-        players, changes = found
-        standings["rating"][players] += changes
-        standings["newest"][players] = 1
-        first_placement = task.key == FIRST_PLACEMENT
-        version, time_ms = (self._history.version, now_ms()) if first_placement else (task.key[0], task.time_ms)
-        for first in range(0, max(len(players), 1), _STEP_PLAYERS):
-            some = slice(first, first + _STEP_PLAYERS)
-            finishes = task.key if some.stop >= len(players) else None
-            yield AdjustmentStep(finishes, version, reason, time_ms, _packed(players[some]), _packed(changes[some]))
+
+def _adjustment_steps(
+    key: TaskKey, reason: str, version: int, time_ms: int, found: adjustments.Adjustments, standings: np.ndarray
+) -> Iterator[AdjustmentStep]:
+    players, changes = found
+    standings["rating"][players] += changes
+    standings["newest"][players] = 1
+    for first in range(0, max(len(players), 1), _STEP_PLAYERS):
+        some = slice(first, first + _STEP_PLAYERS)
+        finishes = key if some.stop >= len(players) else None
+        yield AdjustmentStep(finishes, version, reason, time_ms, _packed(players[some]), _packed(changes[some]))
 
 
 def _packed(numbers: np.ndarray) -> bytes:

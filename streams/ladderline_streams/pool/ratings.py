@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, NamedTuple, Self
 
+import msgspec
 import numpy as np
 
-from ladderline.arrays import opaque, table_columns, table_from_columns, take_rows, with_room, with_rows
+from ladderline.arrays import for_kernel, opaque, table_columns, table_from_columns, take_rows, with_room, with_rows
 from ladderline.games.table import NEVER, Games
 from ladderline.models.ladder import Prospects, prospects
 from ladderline.models.live import NOBODY, LiveModel, Packed
@@ -94,14 +95,9 @@ class Ratings:
         self._versions = np.zeros(self.counts.players, np.int64)
 
     @classmethod
-    def start(cls, history: History, games: Games, fits: dict[str, Fitted], sealed: SealedCounts | None = None) -> Self:
-        """Carry on from fits of `games`, which with the `sealed` ones are all that count in `history`."""
+    def start(cls, history: History, fits: dict[str, Fitted], total: SealedCounts) -> Self:
+        """Carry on from these fits. `total` counts all the games of `history`, sealed or not."""
         models = {name: fit.live(history.closed_until_ms) for name, fit in fits.items()}
-        return cls.of(history, fits, models, (sealed or SealedCounts.before(games)).plus(games))
-
-    @classmethod
-    def of(cls, history: History, fits: dict[str, Fitted], models: dict[str, LiveModel], total: SealedCounts) -> Self:
-        """As `start`, from the fits' live models and the counts of all games."""
         newcomers = {name: fit.newcomer for name, fit in fits.items()}
         newcomer = {name: (float(rating), float(deviation)) for name, (rating, deviation) in newcomers.items()}
         return cls(
@@ -168,6 +164,12 @@ class Ratings:
 
     def pack(self) -> bytes:
         return packing.pack(*self.as_arrays())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickled as a checkpoint holds it, so that a refit's ratings go on just as they would after a restart."""
+        header, arrays = self.as_arrays()
+        plain = msgspec.msgpack.decode(msgspec.msgpack.encode(header))
+        return self.from_arrays, (plain, {name: for_kernel(each, each.dtype) for name, each in arrays.items()})
 
     def as_arrays(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """The whole state: a header, and arrays by name."""
@@ -251,12 +253,6 @@ class Ratings:
 
 def recorded_params(fits: dict[str, Fitted]) -> dict[str, Any]:
     return {name: {key: fit.params[key] for key in LIVE_MODELS[name].kept or fit.params} for name, fit in fits.items()}
-
-
-def unpack_model(data: bytes, name: str) -> tuple[Packed, PlayerStats, Counts]:
-    """Of what `Ratings.pack` gave, one model and the counts of games."""
-    header, arrays = packing.unpack(data, "a pool's checkpoint", (f"{name}.", "tally."))
-    return Packed(header[name], _part(arrays, name)), PlayerStats(**_part(arrays, "tally")), Counts(**header["counts"])
 
 
 def _part(arrays: dict[str, np.ndarray], name: str) -> dict[str, np.ndarray]:

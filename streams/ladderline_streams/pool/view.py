@@ -7,31 +7,25 @@ import numpy as np
 
 from ladderline.arrays import distinct, opaque, take_rows, with_room
 from ladderline.games.table import NEVER
-from ladderline.models.registry import SKILL_MODEL
 from ladderline.times import DAY_MS
 from ladderline_streams.pool import boards
 from ladderline_streams.pool.rating_input import RatingInput
 from ladderline_streams.pool.ratings import Ratings
-from ladderline_streams.pool.rows import FORMAT, TAGGED, Summary, counted
+from ladderline_streams.pool.rows import FORMAT, Summary, counted
 from ladderline_streams.settings import PoolSettings
 
 _SLICE_PLAYERS = 4000
-"""NumPy keeps the interpreter while it copies records, so a thread works on this few at a time."""
-_FEW_PLAYERS = 1000
+"""NumPy holds the GIL while it copies records, so a thread works on this few at a time."""
 
 
 class Changes(NamedTuple):
-    """The players whose rows must be written, and by model those whose scores must."""
+    """The players whose rows differ from those shown before, and the scores that may."""
 
     rows: np.ndarray
-    boards: dict[str, np.ndarray]
-    tagged: dict[str, np.ndarray]
-    """By part, those whose entries on boards by tag must be replaced."""
-    before: dict[str, tuple[np.ndarray, np.ndarray]]
-    """By part, the scores and the tag sets that those entries had."""
-
-    def by_part(self) -> dict[str, np.ndarray]:
-        return {"rows": self.rows, **self.boards, **self.tagged}
+    rescored: np.ndarray
+    old_scores: np.ndarray
+    """Of the `rescored`, with a column for each board."""
+    old_tagsets: np.ndarray
 
 
 class PlayerSet:
@@ -70,8 +64,9 @@ class RatingsView:
         """The offset of the last record that closed a period."""
         self.moved, self._settled = PlayerSet(), PlayerSet()
         self._rows, self._shown, self._counted = np.zeros(0, ratings.row_type), 0, 0
-        self._scores = np.zeros((0, len(self.summary().models)), np.int64)
-        self.tagsets, self.has_tags = np.zeros(0, np.int32), False
+        self.boards = self.summary().models
+        self._scores = np.zeros((0, len(self.boards)), np.int64)
+        self.tagsets = np.zeros(0, np.int32)
         self._ranked_by: Any = None
         self.moved.add(np.arange(ratings.counts.players))
         self.changes()
@@ -81,13 +76,8 @@ class RatingsView:
         """As of the last call to `changes`, like `scores`."""
         return self._rows[: self._shown]
 
-    @property
-    def has_few_changes(self) -> bool:
-        """Whether the next call to `changes` is quick, however large the pool."""
-        return len(self.moved) + len(self._settled) <= _FEW_PLAYERS and _ranked_by(self.summary()) == self._ranked_by
-
     def scores(self, model: str) -> np.ndarray:
-        return self._scores[: self._shown, self._models.index(model)]
+        return self._scores[: self._shown, self.boards.index(model)]
 
     def absorb(self, rating_input: RatingInput, before_games: Callable[[], None] = lambda: None) -> None:
         moved = self.ratings.absorb(rating_input, before_games)
@@ -104,43 +94,29 @@ class RatingsView:
             rows = self.ratings.rows(some)
             self._counted += int(counted(rows).sum()) - int(counted(take_rows(self._rows, some)).sum())
             opaque(self._rows)[some] = opaque(rows)
-        summary = self.summary()
-        self._models = summary.models
-        rescored = players
+        summary, rescored = self.summary(), players
         if len(self._settled):
             self._settled.add(players)
             rescored = self._settled.take()
         if (ranked_by := _ranked_by(summary)) != self._ranked_by:
             self._ranked_by, rescored = ranked_by, np.arange(self._shown)
-        before, scores = self._scores[rescored], np.empty((len(rescored), len(summary.models)), np.int64)
-        for first, some in zip(range(0, len(rescored), _SLICE_PLAYERS), _slices(rescored), strict=True):
-            scores[first : first + len(some)] = boards.scores(take_rows(self._rows, some), summary)
-        self._scores[rescored], differ = scores, scores != before
-        changes = Changes(players, {model: rescored[differ[:, at]] for at, model in enumerate(summary.models)}, {}, {})
         self.tagsets = with_room(self.tagsets, self._shown)
-        had, has = self.tagsets[rescored], self.ratings.accounts["tagset"][rescored]
-        if (tagged := (had > 0) | (has > 0)).any():
-            self.tagsets[rescored], self.has_tags = has, True
-            for column, model in enumerate(summary.models):
-                moved = tagged & (differ[:, column] | (had != has))
-                changes.tagged[TAGGED + model] = rescored[moved]
-                changes.before[TAGGED + model] = before[moved, column], had[moved]
+        changes = Changes(players, rescored, self._scores[rescored], self.tagsets[rescored])
+        self.tagsets[rescored] = self.ratings.accounts["tagset"][rescored]
+        for some in _slices(rescored):
+            self._scores[some] = boards.scores(take_rows(self._rows, some), summary)
         return changes
 
-    def parts(self) -> list[str]:
-        """All that `changes` can name."""
-        return ["rows", *self._models, *(TAGGED + model for model in self._models if self.has_tags)]
+    def changes_from(self, earlier: "RatingsView | None") -> Changes:
+        """Against what an earlier view shows. Against nothing, if there is none with the same boards."""
+        everyone, before = np.arange(self._shown), (self._scores[:0], self.tagsets[:0])
+        if earlier is not None and earlier.boards == self.boards:
+            before = earlier._scores, earlier.tagsets
+        return Changes(everyone, everyone, *(with_room(each, self._shown)[: self._shown] for each in before))
 
-    def steady_boards(self) -> list[str]:
-        """Those on which a refit usually moves few players: all but the one that it fits afresh."""
-        return [model for model in self._models if model != SKILL_MODEL]
-
-    def differing(self, earlier: "RatingsView", board: str) -> np.ndarray:
-        """The players whose score on a board is not what an earlier view of the pool shows."""
-        scores = self.scores(board)
-        before = earlier.scores(board) if board in earlier._models else scores[:0]
-        shared = min(len(scores), len(before))
-        return np.append(np.flatnonzero(scores[:shared] != before[:shared]), np.arange(shared, len(scores)))
+    def differs(self, board: str, changes: Changes) -> np.ndarray:
+        """Whether each rescored player's score on this board has changed."""
+        return self.scores(board)[changes.rescored] != changes.old_scores[:, self.boards.index(board)]
 
     def ranked_now(self) -> np.ndarray:
         """Whether each player belongs on the default boards, also by what `changes` has yet to report."""
@@ -180,22 +156,6 @@ class RatingsView:
             tiers=settings.tiers,
             regulars_rank=settings.regulars_rank,
         )
-
-
-class RowsCopy:
-    """All rows of a view, copied while it goes on changing, so that commits wait only for the last few."""
-
-    def __init__(self, view: RatingsView) -> None:
-        self._view, rows = view, view.rows
-        self._rows = np.empty(len(rows) + _SLICE_PLAYERS, rows.dtype)
-        self._rows[: len(rows)].view(np.uint8)[:] = rows.view(np.uint8)
-
-    def exact(self, view: RatingsView, changed: np.ndarray) -> np.ndarray:
-        """The view must stand still. `changed` holds all whose rows may have changed since the copy began."""
-        if view is not self._view or len(view.rows) > len(self._rows):
-            return opaque(view.rows).copy().view(view.rows.dtype)
-        opaque(self._rows)[changed] = opaque(view.rows)[changed]
-        return self._rows[: len(view.rows)]
 
 
 def _ranked_by(summary: Summary) -> tuple[Any, ...]:

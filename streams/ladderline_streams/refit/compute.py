@@ -1,32 +1,34 @@
 """A refit: every model over a pool's games, through the same code as `ladderline rate`."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import config
 
 from ladderline.errors import ConvergenceError, LadderlineError
 from ladderline.games.table import Games
 from ladderline.models.base import Curves, Model
-from ladderline.models.forecast.fitted import FittedForecast
-from ladderline.models.live import LiveModel
 from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL
 from ladderline.models.sealing import Fitted
 from ladderline.models.specs import LiveSpec
 from ladderline.times import DAY_MS
+from ladderline_streams import limits
 from ladderline_streams.pool.curves import only
 from ladderline_streams.pool.history import History
 from ladderline_streams.pool.ratings import Ratings, SealedCounts, recorded_params
-from ladderline_streams.refit.background import ON_DEMAND, Background
-from ladderline_streams.refit.memo import Memo
 from ladderline_streams.refit.priors import SealedState
-from ladderline_streams.refit.resuming import LastRefit, extent_of, resume, total_counts
 from ladderline_streams.refit.tuning import LastTuning, Tuned, Tuning, tuned_fit, tuning_due
 from ladderline_streams.refit.window import Window, joined, read_window
 
 RESTATEMENT_PLAYERS = 1000
+_MOST_THREADS = 4
+_HEAP_BYTES_A_PLACE = 400
+"""More than a fit needs, so that a smaller one does not have to count its arrays."""
 
 
 class Start(NamedTuple):
@@ -36,8 +38,6 @@ class Start(NamedTuple):
     sealed: SealedState | None = None
     """What stands for the games outside the window."""
     may_tune: bool = True
-    sealed_digest: bytes | None = None
-    """Of the file that `sealed` was read from."""
 
 
 @dataclass(eq=False)
@@ -50,28 +50,20 @@ class Refit:
     fits: dict[str, Fitted]
     errors: dict[str, str]
     notes: list[str]
-    memo: Memo
-    background: Background
-    live_models: dict[str, Callable[[], LiveModel]]
-    model_curves: dict[str, Callable[[], Curves | None]]
-    total: Callable[[], SealedCounts]
-    """Of all games, sealed or not."""
+    tuning: LastTuning
+    curves: dict[str, Curves]
+    """Of the models that have boards, over `games`."""
     restatement: dict[str, Any] | None = None
     """Players are numbers."""
 
     @cached_property
     def ratings(self) -> Ratings:
-        return Ratings.of(self.history, self.fits, {name: self.live_models[name]() for name in self.fits}, self.total())
-
-    @cached_property
-    def curves(self) -> dict[str, Curves]:
-        """Of the models that have boards, over `games`."""
-        found = {name: self.model_curves[name]() for name in self.fits}
-        return {name: curves for name, curves in found.items() if curves is not None}
+        counts = self.sealed.counts if self.sealed else SealedCounts.before(self.games)
+        return Ratings.start(self.history, self.fits, counts.plus(self.games))
 
     @property
     def params(self) -> dict[str, Any]:
-        return self.memo.added_to(recorded_params(self.fits))
+        return self.tuning.added_to(recorded_params(self.fits))
 
     @property
     def report(self) -> dict[str, Any]:
@@ -98,69 +90,64 @@ def refit(
     voided: tuple[int, int] = (0, 0),
     tuned_on: int = 0,
     start: Start | None = None,
-    last: LastRefit | None = None,
-    background: Background = ON_DEMAND,
 ) -> Refit:
     """With `tune`, free parameters are fitted from `params`. Without, the refit that gave `params` is done again.
 
     `tuned_on` is the number of games at the refit that gave `params`, if the settings have not changed since. With no
     `start`, the pool has no sealed games. On sealed state nothing is tuned, since that state holds only for `params`.
-    `last` and `background` only save time.
     """
-    window, sealed, may_tune, sealed_digest = start or Start(read_window(history, None, (), None, voided))
-    # Sealed state with no digest was never stored, so no other refit is made on it.
-    priors = b"" if sealed is None else sealed_digest
-    games, may_tune = window.games, tune and may_tune and sealed is None
-    last_tuning = Memo.of(params).tuning
-    due = tuning_due(len(games), tuned_on, last_tuning.games) if may_tune else Tuning.NONE
-    resumed = background.start(lambda: None if priors is None else resume(last, games, priors))
+    window, sealed, may_tune = start or Start(read_window(history, None, (), None, voided))
+    games, may_tune, last = window.games, tune and may_tune and sealed is None, LastTuning.of(params)
+    due = tuning_due(len(games), tuned_on, last.games) if may_tune else Tuning.NONE
+    curves, errors = {}, dict(sealed.errors) if sealed else {}
 
     def fit(name: str, model: Model) -> Fitted:
-        found = history.fit(name, model, games, sealed.models[name] if sealed else None, sealed and sealed.warm)
-        if isinstance(found, FittedForecast) and (earlier := resumed()):
-            found.go_on_from(earlier.forecast, earlier.games)
-        return found
+        return history.fit(name, model, games, sealed.models[name] if sealed else None, sealed and sealed.warm)
 
-    def tuned(spec: LiveSpec) -> Tuned:
+    def tuned(spec: LiveSpec) -> Tuned | None:
         # A model that moves only at refits has nothing else to bring it up to date, so it is tuned at each.
         tuning = Tuning.ALL if may_tune and not spec.live else due
-        return tuned_fit(history.model(spec.name, params), games, partial(fit, spec.name), tuning, last_tuning)
-
-    def live(name: str) -> LiveModel:
-        return fitting[name]().fit.live(history.closed_until_ms)
-
-    def curves(name: str) -> Curves | None:
-        return fitting[name]().fit.curves() if LIVE_MODELS[name].boards else None
-
-    wanted = sealed.models if sealed else history.settings.optional_models if tune else params
-    fitting = {
-        name: background.start(partial(tuned, spec))
-        for name, spec in LIVE_MODELS.items()
-        if not spec.optional or (name in wanted and (spec.live or len(games) or sealed))
-    }
-    total = background.start(lambda: total_counts(games, sealed.counts if sealed else None, resumed()))
-    going_live, smoothing = {}, {}
-    # The skill model's fit is the last to end, so no thread is kept waiting for it.
-    for name in reversed(fitting):
-        going_live[name] = background.start(partial(live, name))
-        smoothing[name] = background.start(partial(curves, name))
-    extent = None if priors is None else extent_of(games, priors)
-    fits, errors = {}, dict(sealed.errors) if sealed else {}
-    for name, found in fitting.items():
         try:
-            fits[name] = found().fit
+            found = tuned_fit(history.model(spec.name, params), games, partial(fit, spec.name), tuning, last)
         except LadderlineError as error:
-            if not LIVE_MODELS[name].optional:
+            if not spec.optional:
                 raise
             # The other models must go on, or a league that outgrew this one would never have a void restated.
-            errors[f"{name}_error"] = str(error)
+            errors[f"{spec.name}_error"] = str(error)
+            return None
+        # A fit is lazy. Asking for its parameters makes it do its work in this thread.
+        curves[spec.name] = found.fit.curves() if found.fit.params is not None and spec.boards else None
+        return found
+
+    wanted = sealed.models if sealed else history.settings.optional_models if tune else params
+    specs = [
+        each
+        for each in LIVE_MODELS.values()
+        if not each.optional or (each.name in wanted and (each.live or len(games) or sealed))
+    ]
+    found = dict(
+        zip((spec.name for spec in specs), fork_join(games, *(partial(tuned, spec) for spec in specs)), strict=True)
+    )
+    fits, skill = {name: each.fit for name, each in found.items() if each}, found[SKILL_MODEL]
     notes = list(dict.fromkeys(note for fit in fits.values() for note in fit.notes))
-    skill = fitting[SKILL_MODEL]()
-    memo = Memo(LastTuning(len(games) if due is Tuning.ALL else last_tuning.games, skill.em_band), extent)
-    result = Refit(history, games, sealed, fits, errors, notes, memo, background, going_live, smoothing, total)
+    tuning = LastTuning(len(games) if due is Tuning.ALL else last.games, skill.em_band)
+    smoothed = {name: own for name in fits if (own := curves[name]) is not None}
+    result = Refit(history, games, sealed, fits, errors, notes, tuning, smoothed)
     if window.voided_games:
         result.restatement = _restatement(result, window, skill.model)
     return result
+
+
+def may_fill_heap(places: int) -> bool:
+    return places * _HEAP_BYTES_A_PLACE > limits.REFIT_HEAP_BYTES
+
+
+def fork_join(games: Games, *works: Callable[[], Any]) -> list[Any]:
+    """In a thread for each core, since kernels release the GIL; or one after another, if memory could run short."""
+    count = 1 if may_fill_heap(len(games.members)) else min(vars(config)["NUMBA_NUM_THREADS"], _MOST_THREADS)
+    with ThreadPoolExecutor(count, "ladderline-refit") as threads:
+        # The context holds NumPy's allocator, and so any bound on the heap.
+        return [each.result() for each in [threads.submit(copy_context().run, work) for work in works]]
 
 
 def _restatement(result: Refit, window: Window, model: Model) -> dict[str, Any]:

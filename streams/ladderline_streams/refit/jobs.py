@@ -1,6 +1,7 @@
-"""What the refit process does with a job: it reads the pool, fits it, and stages or archives the result."""
+"""What the refit process does with a job: it reads a pool and fits it. It writes only to the archive."""
 
-from contextlib import ExitStack
+from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 from msgspec.structs import replace
@@ -13,80 +14,53 @@ from ladderline_streams.archive.replay import replay_history
 from ladderline_streams.archive.sweeping import mend_by_reading
 from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.journal import records
-from ladderline_streams.journal.records import Checkpoint, RefitDone
 from ladderline_streams.journal.sealing import Sealing
+from ladderline_streams.pool.checkpoint import pack_history
+from ladderline_streams.pool.curves import only, pack_blocks
+from ladderline_streams.pool.cut import Cut, choose_cut, needs_sealing
 from ladderline_streams.pool.history import History
 from ladderline_streams.pool.ladder.losses import in_parts
+from ladderline_streams.pool.pending_refit import RefitOutput
+from ladderline_streams.pool.view import RatingsView
 from ladderline_streams.receipts.layout import FORMAT as LOG_FORMAT
 from ladderline_streams.refit import compute
-from ladderline_streams.refit.background import ON_DEMAND, Background, background_threads
-from ladderline_streams.refit.compute import Refit
-from ladderline_streams.refit.cut import Cut, choose_cut, needs_sealing
-from ladderline_streams.refit.handover import PlainRatings
-from ladderline_streams.refit.memo import Memo
-from ladderline_streams.refit.resuming import LastRefit
+from ladderline_streams.refit.compute import Refit, fork_join, may_fill_heap
 from ladderline_streams.refit.sealing import store_games, store_priors
 from ladderline_streams.refit.sources import Source, gather
-from ladderline_streams.refit.stage_writer import fill_stage
 from ladderline_streams.refit.subprocess_client import RefitJob, RefitResult
 from ladderline_streams.store.connection.client import Client
-from ladderline_streams.store.keys import PartitionKeys, PoolKeys
-from ladderline_streams.store.loading import read_pool
+from ladderline_streams.store.keys import PoolKeys
+from ladderline_streams.store.loading import read_log, read_pool
 from ladderline_streams.store.receipt_log import read_receipt_log
 
-_HEAP_BYTES_A_PLACE = 400
-"""More than a fit needs, so that a smaller one does not have to count its arrays."""
 _LOG_BYTES = 4 << 20
+_CATCH_UP_ROUNDS, _FEW_RECORDS = 5, 40
 
 
 async def run_job(job: RefitJob, redis: Client, archive: Archive | None) -> RefitResult:
-    keys = PartitionKeys(job.prefix, job.partition).pool(job.pool)
-    history, last = await _read_history(job, redis, keys, archive)
+    history = await _read_history(job, redis, archive)
     places = history.ledger.table.places + sum(each.places for each in history.sealed.segments)
-    with ExitStack() as held:
-        if archive is not None and _may_fill_heap(places):
-            held.enter_context(bounded_heap(limits.REFIT_HEAP_BYTES, archive.scratch_folder()))
+    is_bounded = archive is not None and may_fill_heap(places)
+    with bounded_heap(limits.REFIT_HEAP_BYTES, archive.scratch_folder()) if archive and is_bounded else nullcontext():
         if job.full_fit:
             assert archive is not None
             return _full_fit(job, history, archive)
-        source = gather(history, archive, job)
-        # Work side by side takes more memory at once, so a fit that may fill its heap does one thing at a time.
-        is_small = not _may_fill_heap(len(source.start.window.games.members))
-        result = _fit(job, history, source, last, held.enter_context(background_threads()) if is_small else ON_DEMAND)
-        return await _stage(job, result, source, archive, redis, keys)
+        return await _refit(job, history, archive, redis)
 
 
-def _may_fill_heap(places: int) -> bool:
-    return places * _HEAP_BYTES_A_PLACE > limits.REFIT_HEAP_BYTES
-
-
-async def _read_history(
-    job: RefitJob, redis: Client, keys: PoolKeys, archive: Archive | None
-) -> tuple[History, LastRefit | None]:
+async def _read_history(job: RefitJob, redis: Client, archive: Archive | None) -> History:
     """A full fit takes the pool as it finds it, since refits go live beside it."""
-    extent = Memo.of(job.params).extent
-    resumes = not job.full_fit and extent is not None and extent.is_worth_resuming
-    checkpoint, log = await read_pool(redis, keys, until=None if job.full_fit else job.covers, ratings=resumes)
+    checkpoint, log = await read_pool(redis, job.keys, until=None if job.full_fit else job.covers, ratings=False)
     if checkpoint or log:
         history = replay_history(checkpoint, log, ArchivedIds(archive))
         if history.sealed.priors and history.version >= job.covers if job.full_fit else history.version == job.covers:
-            return history, _last_refit(checkpoint) if checkpoint and resumes else None
+            return history
     raise ServiceError("the pool changed in Redis while it was being read")
 
 
-def _last_refit(checkpoint: Checkpoint) -> LastRefit | None:
-    done = records.decode(checkpoint.announcement.data)
-    extent = Memo.of(done.params).extent if isinstance(done, RefitDone) else None
-    return extent and LastRefit(extent, checkpoint.ratings)
-
-
-def _fit(
-    job: RefitJob, history: History, source: Source, last: LastRefit | None = None, background: Background = ON_DEMAND
-) -> Refit:
+def _fit(job: RefitJob, history: History, source: Source) -> Refit:
     params = source.priors.params if source.priors else job.params
-    return compute.refit(
-        history, params, tune=job.tune, tuned_on=job.tuned_on, start=source.start, last=last, background=background
-    )
+    return compute.refit(history, params, tune=job.tune, tuned_on=job.tuned_on, start=source.start)
 
 
 def _losses(source: Source) -> list[bytes]:
@@ -102,13 +76,12 @@ def _full_fit(job: RefitJob, history: History, archive: Archive) -> RefitResult:
     return RefitResult(0.0, sealing=Sealing(None, priors, [], []), losses=_losses(source))
 
 
-async def _stage(
-    job: RefitJob, result: Refit, source: Source, archive: Archive | None, redis: Client, keys: PoolKeys
-) -> RefitResult:
-    history, sealing, seal_error = result.history, job.sealing, None
+async def _refit(job: RefitJob, history: History, archive: Archive | None, redis: Client) -> RefitResult:
+    source, sealing, seal_error = gather(history, archive, job), job.sealing, None
+    result = _fit(job, history, source)
     if job.tune and archive is not None:
         try:
-            sealing = await _seal(result, source, archive, redis, keys, job.may_seal)
+            sealing = await _seal(result, source, archive, redis, job.keys, job.may_seal)
         except ArchiveError as error:
             if source.priors is None and history.sealed.rows:
                 raise
@@ -117,23 +90,43 @@ async def _stage(
         result.restatement = result.sealed.restatement
     is_full = (source.priors is None and job.may_tune) or history.sealed.has_new_priors
     report: dict[str, Any] = result.report | {"depth": "full" if is_full else "recent"}
-    reached = await fill_stage(redis, keys, job, result, sealing, ArchivedIds(archive))
-    return RefitResult(
-        0.0,
-        result.params,
-        report,
-        reached,
-        sealing=sealing,
-        losses=_losses(source),
-        seal_error=seal_error,
-        followed=PlainRatings.of(result.ratings) if reached > job.covers else None,
-    )
+    reply = RefitResult(0.0, result.params, report, sealing=sealing, losses=_losses(source), seal_error=seal_error)
+    cut_ms = sealing.priors.cut_ms if sealing and sealing.priors != sealing.fitted_on else None
+
+    def curves() -> list[tuple[str, bytes]]:
+        """Without what this refit has archived."""
+        kept = {
+            name: each if cut_ms is None else only(each, each.time >= cut_ms) for name, each in result.curves.items()
+        }
+        return [block for name, each in kept.items() for block in pack_blocks(name, each)]
+
+    def ratings() -> tuple[bytes, RatingsView]:
+        return result.ratings.pack(), RatingsView(history.pool, result.ratings, history.settings)
+
+    (packed, view), blocks, games = fork_join(result.games, ratings, curves, partial(pack_history, history))
+    reply = replace(reply, output=RefitOutput(job.covers, games, packed, blocks, result.restatement))
+    if not job.tune:
+        return reply
+    await _catch_up(view, history, redis, job.keys, ArchivedIds(archive))
+    return replace(reply, view=view, reached=history.version)
+
+
+async def _catch_up(view: RatingsView, history: History, redis: Client, keys: PoolKeys, ids: ArchivedIds) -> None:
+    """Take in the records that were logged meanwhile, which spares the worker that work. A few are left to it."""
+    for _ in range(_CATCH_UP_ROUNDS):
+        if len(entries := await read_log(redis, keys, history.version + 1)) <= _FEW_RECORDS:
+            break
+        for entry in entries:
+            record = records.decode(entry.data)
+            if rating_input := history.apply(entry.offset, record, ids.prefetch(history.query(record))).rating_input:
+                view.absorb(rating_input)
+        view.changes()
 
 
 async def _seal(
     result: Refit, source: Source, archive: Archive, redis: Client, keys: PoolKeys, may_seal: bool
 ) -> Sealing | None:
-    async def read_log(start: int, stop: int) -> bytes:
+    async def read_receipts(start: int, stop: int) -> bytes:
         parts = [
             await read_receipt_log(redis, keys, first, min(first + _LOG_BYTES, stop))
             for first in range(start, stop, _LOG_BYTES)
@@ -146,7 +139,7 @@ async def _seal(
     history = result.history
     if may_seal and needs_sealing(history):
         cut = choose_cut(history)
-        segments, id_runs = await store_games(archive, history, cut, read_log)
+        segments, id_runs = await store_games(archive, history, cut, read_receipts)
     elif source.priors is None and history.sealed.rows:
         cut, segments, id_runs = Cut(history.sealed.rows, history.sealed.cut_ms), [], history.sealed.id_runs
     else:

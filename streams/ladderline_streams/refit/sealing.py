@@ -6,16 +6,15 @@ from ladderline.models.registry import LIVE_MODELS
 from ladderline_streams.archive import names
 from ladderline_streams.archive.curve_files import add_curves
 from ladderline_streams.archive.files import Archive
-from ladderline_streams.archive.id_runs import add_run
+from ladderline_streams.archive.id_runs import add_run, hashes_of
 from ladderline_streams.archive.public import PublicWriter
 from ladderline_streams.archive.segments import write_segment
 from ladderline_streams.archive.sweeping import FULL_KINDS
 from ladderline_streams.journal.sealing import ArchivedFile, IdRun, Priors, Segment
 from ladderline_streams.pool.curves import only, pack_blocks
+from ladderline_streams.pool.cut import Cut, segments_of
 from ladderline_streams.pool.history import History
-from ladderline_streams.receipts.index_blocks import id_hashes
 from ladderline_streams.refit.compute import Refit
-from ladderline_streams.refit.cut import Cut, segments_of
 
 
 async def store_games(
@@ -26,8 +25,7 @@ async def store_games(
     for rows, start, stop in segments_of(history, cut):
         segments.append(write_segment(archive, history, rows, start, await read_log(start, stop)))
         public.write(segments[-1])
-    text, starts = history.ledger.ids.arrays()
-    hashes = id_hashes(text, starts[: cut.rows - history.ledger.first_row + 1])
+    hashes = hashes_of(history.ledger.ids.packed(0, cut.rows - history.ledger.first_row))
     return segments, add_run(archive, history.pool, history.version, history.sealed.catalog, hashes)
 
 

@@ -39,7 +39,7 @@ def gather(history: History, archive: Archive | None, job: RefitJob) -> Source:
         return _whole_history(history, archive, job)
     segments = [each for each in history.sealed.segments if each.first >= priors.first_row]
     window = read_window(history, archive, segments, priors, job.voided)
-    return Source(Start(window, sealed, sealed_digest=priors.file.sha256), priors, priors.curves)
+    return Source(Start(window, sealed), priors, priors.curves)
 
 
 def _whole_history(history: History, archive: Archive | None, job: RefitJob) -> Source:

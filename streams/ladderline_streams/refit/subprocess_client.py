@@ -1,30 +1,30 @@
-"""The refit process as the worker sees it: one JSON line goes in, and one comes back."""
+"""The refit process as the worker sees it: a pickled job goes down a pipe, and its result comes back."""
 
 import asyncio
 import os
+import pickle
+import subprocess
 import sys
-from contextlib import suppress
-from typing import IO, Any
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import msgspec
 
 from ladderline_streams.archive.files import Archive, Mended
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal.sealing import Sealing
-from ladderline_streams.refit import handover
+from ladderline_streams.pool.pending_refit import RefitOutput
+from ladderline_streams.pool.view import RatingsView
+from ladderline_streams.store.keys import PoolKeys
 
 REDIS_VARIABLE = "LADDERLINE_REDIS"
-HANDOVER_VARIABLE = "LADDERLINE_HANDOVER_FD"
 ARCHIVE_VARIABLES = ("LADDERLINE_ARCHIVE", "LADDERLINE_SCRATCH_DIR")
 PROGRAM = (sys.executable, "-P", "-m", "ladderline_streams.refit.subprocess_main")
-_REPLY_BYTES = 1 << 30
+_PIPE_BYTES = 1 << 20
 
 
 class RefitJob(msgspec.Struct, frozen=True):
-    prefix: str
-    partition: int
-    pool: str
-    stage: str
+    keys: PoolKeys
     covers: int
     params: dict[str, Any]
     tune: bool
@@ -38,8 +38,6 @@ class RefitJob(msgspec.Struct, frozen=True):
     """Without `tune`, that of the refit that is done again."""
     full_fit: bool = False
     """Only make new priors, from the whole history."""
-    beside_games: bool = False
-    """Whether games were arriving for the pool when the refit began."""
 
 
 class RefitResult(msgspec.Struct, frozen=True):
@@ -47,10 +45,12 @@ class RefitResult(msgspec.Struct, frozen=True):
     """Without the time taken by compiling, which happens once."""
     params: dict[str, Any] = {}
     report: dict[str, Any] = {}
+    output: RefitOutput | None = None
+    view: RatingsView | None = None
     reached: int = -1
-    """The version of the staged rows and boards."""
+    """The version of `view`, which may be later than the one that the refit covers."""
     error: str | None = None
-    passing: bool = False
+    is_transient: bool = False
     """Whether the error lay in the surroundings, so that another try may succeed."""
     archive_fault: str | None = None
     """The error's cause, if it lay in the archive."""
@@ -59,8 +59,6 @@ class RefitResult(msgspec.Struct, frozen=True):
     """Why games that should have been sealed were not: a cause and a text."""
     losses: list[bytes] = []
     mended: list[Mended] = []
-    followed: Any = None
-    """The `PlainRatings` of `reached`, if that is beyond the checkpoint. They do not go in the line of JSON."""
 
 
 class RefitProcess:
@@ -69,46 +67,33 @@ class RefitProcess:
     def __init__(self, redis_url: str, archive: Archive | None = None) -> None:
         where = (archive.location, str(archive.scratch)) if archive else ("", "")
         self._variables = {REDIS_VARIABLE: redis_url, **dict(zip(ARCHIVE_VARIABLES, where, strict=True))}
-        self._process: asyncio.subprocess.Process | None = None
-        self._shared: IO[bytes] | None = None
+        self._process: subprocess.Popen[bytes] | None = None
+        self._thread = ThreadPoolExecutor(1, "ladderline-refit-pipe")
 
-    async def _started(self) -> asyncio.subprocess.Process:
-        if self._process is None or self._process.returncode is not None:
-            await self.stop()
-            self._shared = handover.shared_file()
-            self._process = await asyncio.create_subprocess_exec(
-                *PROGRAM,
-                stdin=asyncio.subprocess.PIPE,
-                stdout=asyncio.subprocess.PIPE,
-                env={**os.environ, **self._variables, HANDOVER_VARIABLE: str(self._shared.fileno())},
-                pass_fds=[self._shared.fileno()],
-                limit=_REPLY_BYTES,
-                # Out of reach of Ctrl-C. A new session would also be scheduled as a group, whatever its niceness.
-                preexec_fn=os.setpgrp,
-            )
-        return self._process
-
-    async def run(self, order: RefitJob) -> RefitResult:
-        process = await self._started()
-        assert process.stdin is not None and process.stdout is not None and self._shared is not None
+    async def run(self, job: RefitJob) -> RefitResult:
+        if self._process is None or self._process.poll() is not None:
+            pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "pipesize": _PIPE_BYTES}
+            # Out of reach of Ctrl-C. A new session would also be scheduled as a group, whatever its niceness.
+            self._process = subprocess.Popen(PROGRAM, env=os.environ | self._variables, process_group=0, **pipes)
+        process = self._process
         try:
-            process.stdin.write(msgspec.json.encode(order) + b"\n")
-            reply = msgspec.json.decode(await process.stdout.readline(), type=RefitResult)
-            if reply.reached > order.covers:
-                reply = msgspec.structs.replace(reply, followed=await handover.take(self._shared))
-            return reply
-        except (OSError, RuntimeError, msgspec.DecodeError):
+            return await asyncio.get_running_loop().run_in_executor(self._thread, _exchange, process, job)
+        except (OSError, EOFError, pickle.UnpicklingError):
             await self.stop()
             raise ServiceError(f"the refit process ended with status {process.returncode}; is memory short?") from None
-        except asyncio.CancelledError:
+        except BaseException:
             await self.stop()
             raise
 
     async def stop(self) -> None:
         process, self._process = self._process, None
-        if self._shared is not None:
-            self._shared.close()
         if process is not None:
-            with suppress(ProcessLookupError):
-                process.kill()
-            await process.wait()
+            process.kill()
+            await asyncio.to_thread(process.wait)
+
+
+def _exchange(process: subprocess.Popen[bytes], job: RefitJob) -> RefitResult:
+    assert process.stdin is not None and process.stdout is not None
+    pickle.dump(job, process.stdin)
+    process.stdin.flush()
+    return pickle.load(process.stdout)

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import pickle
 import queue
 import sys
 import threading
@@ -10,39 +11,35 @@ import traceback
 from contextlib import aclosing
 from pathlib import Path
 
-import msgspec
 from msgspec.structs import replace
 from numba.core import event
 
 from ladderline.errors import LadderlineError
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.errors import ArchiveError, ServiceError
-from ladderline_streams.refit import handover
 from ladderline_streams.refit.jobs import run_job
 from ladderline_streams.refit.subprocess_client import (
     ARCHIVE_VARIABLES,
-    HANDOVER_VARIABLE,
     REDIS_VARIABLE,
     RefitJob,
     RefitResult,
 )
 from ladderline_streams.runtime.memory import collect_seldom, release_free_memory
 from ladderline_streams.store.connection.client import REDIS_ERRORS, connect
-from ladderline_streams.store.fence import Fenced
 
 _NICENESS = 7
 
 
-async def answer(order: RefitJob, redis_url: str, archive: Archive | None = None) -> RefitResult:
+async def answer(job: RefitJob, redis_url: str, archive: Archive | None = None) -> RefitResult:
     began, compiling = time.monotonic(), [0.0]
     try:
         with event.install_timer("numba:compile", compiling.append):
             async with aclosing(await connect(redis_url, vet=False)) as redis:
-                result = await run_job(order, redis, archive)
+                result = await run_job(job, redis, archive)
         result = replace(result, seconds=max(time.monotonic() - began - sum(compiling), 0.0))
-    except (ServiceError, Fenced, *REDIS_ERRORS) as error:
+    except (ServiceError, *REDIS_ERRORS) as error:
         cause = error.cause if isinstance(error, ArchiveError) else None
-        result = RefitResult(0.0, error=str(error), passing=True, archive_fault=cause)
+        result = RefitResult(0.0, error=str(error), is_transient=True, archive_fault=cause)
     except Exception as error:
         if not isinstance(error, LadderlineError):
             traceback.print_exc()
@@ -50,32 +47,28 @@ async def answer(order: RefitJob, redis_url: str, archive: Archive | None = None
     return replace(result, mended=archive.take_mended() if archive else [])
 
 
-def _line(reply: RefitResult) -> bytes:
-    if reply.followed is not None:
-        handover.put(int(os.environ[HANDOVER_VARIABLE]), reply.followed)
-    return msgspec.json.encode(replace(reply, followed=None)) + b"\n"
-
-
-def _listen(orders: "queue.Queue[bytes]") -> None:
-    for line in sys.stdin.buffer:
-        orders.put(line)
-    # The worker has gone, however it went.
-    os._exit(0)
+def _listen(jobs: "queue.Queue[RefitJob]") -> None:
+    try:
+        while True:
+            jobs.put(pickle.load(sys.stdin.buffer))
+    finally:
+        # The worker has gone, however it went.
+        os._exit(0)
 
 
 def main() -> None:
     os.nice(_NICENESS)
     collect_seldom()
-    orders: queue.Queue[bytes] = queue.Queue(maxsize=1)
-    threading.Thread(target=_listen, args=(orders,), daemon=True).start()
-    replies, sys.stdout = sys.stdout.buffer, sys.stderr
+    jobs: queue.Queue[RefitJob] = queue.Queue(maxsize=1)
+    threading.Thread(target=_listen, args=(jobs,), daemon=True).start()
+    replies, sys.stdout = os.fdopen(sys.stdout.fileno(), "wb", closefd=False), sys.stderr
     location, scratch = map(os.environ.get, ARCHIVE_VARIABLES)
     archive = Archive(location, Path(scratch)) if location and scratch else None
     while True:
-        order = msgspec.json.decode(orders.get(), type=RefitJob)
-        replies.write(_line(asyncio.run(answer(order, os.environ[REDIS_VARIABLE], archive))))
+        job = jobs.get()
+        pickle.dump(asyncio.run(answer(job, os.environ[REDIS_VARIABLE], archive)), replies, protocol=5)
         replies.flush()
-        if order.full_fit:
+        if job.full_fit:
             release_free_memory()
 
 

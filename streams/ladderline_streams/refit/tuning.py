@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable
 from enum import Enum, auto
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
+import msgspec
 import numpy as np
 
 from ladderline.errors import ConvergenceError
@@ -12,7 +13,7 @@ from ladderline.evaluation.retune import SMALLEST_CHANGE, retune
 from ladderline.games.table import Games
 from ladderline.models.base import Model
 from ladderline.models.forecast.fitted import FittedForecast
-from ladderline.models.registry import FORECAST_MODEL, LIVE_MODELS
+from ladderline.models.registry import FORECAST_MODEL, LIVE_MODELS, SKILL_MODEL
 from ladderline.models.sealing import Fitted
 from ladderline.models.shared.walk import WalkModel
 from ladderline.models.whr import Whr
@@ -43,9 +44,22 @@ class EmBand(NamedTuple):
 
 
 class LastTuning(NamedTuple):
+    """It goes among the skill model's parameters, since both the journal and the priors record those."""
+
     games: int = 0
     """At the last tuning of `ALL`, or 0 if that is not known."""
     em_band: EmBand | None = None
+
+    @classmethod
+    def of(cls, params: dict[str, Any]) -> "LastTuning":
+        """One that is missing, or that another release wrote in another form, is as good as an empty one."""
+        try:
+            return msgspec.convert(params[SKILL_MODEL]["memo"][0], cls)
+        except (LookupError, msgspec.ValidationError):
+            return cls()
+
+    def added_to(self, params: dict[str, Any]) -> dict[str, Any]:
+        return params | {SKILL_MODEL: params[SKILL_MODEL] | {"memo": msgspec.json.decode(msgspec.json.encode([self]))}}
 
 
 class Tuned(NamedTuple):

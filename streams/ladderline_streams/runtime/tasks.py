@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
+from collections.abc import Awaitable, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -32,9 +32,19 @@ async def until_one_ends(*work: Coroutine[Any, Any, None]) -> None:
         task.result()
 
 
-async def computed(work: Callable[[], T], *, slow: bool) -> T:
-    """Do `work`, in a thread if it may be `slow`, so that no turn of the event loop grows with a pool."""
-    return await asyncio.get_running_loop().run_in_executor(_THREADS, work) if slow else work()
+async def in_thread(work: Callable[..., T], *arguments: Any) -> T:
+    """For work that can grow with a pool, and so must not block the event loop."""
+    return await asyncio.get_running_loop().run_in_executor(_THREADS, work, *arguments)
+
+
+async def run_in_thread_if(large: bool, work: Callable[[], T]) -> T:
+    return await in_thread(work) if large else work()
+
+
+async def every(seconds: float, step: Callable[[], Awaitable[object]]) -> None:
+    while True:
+        await step()
+        await asyncio.sleep(seconds)
 
 
 class Trouble:
@@ -73,13 +83,3 @@ async def retry_service(what: str, attempt: Callable[[], Awaitable[T]], trouble:
             wait_s = min(2 * wait_s, 2.0)
     finally:
         trouble.clear()
-
-
-async def throttled(pieces: Iterable[T], urgent: Callable[[], bool]) -> AsyncIterator[T]:
-    """Yield each piece. While `urgent()`, rest for twice the processor time that making it took."""
-    began = time.thread_time()
-    for piece in pieces:
-        made = time.thread_time() - began
-        yield piece
-        await asyncio.sleep(2 * made if urgent() else 0)
-        began = time.thread_time()

@@ -1,33 +1,29 @@
 """Atomic writes that Redis takes only from the present owner, and only if it still holds the write before."""
 
 import asyncio
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from ladderline_streams import metrics
+from ladderline_streams.projections.base import Command
 from ladderline_streams.store import kept_keys
 from ladderline_streams.store.connection.client import Client, Script, retry_redis
-from ladderline_streams.store.connection.script_connections import PackedWords
+from ladderline_streams.store.keys import PartitionKeys
 
-Command = Sequence[Any]
-"""A Redis command of under 7,900 words (Lua unpacks no more), or `SWAP staged live`.
-
-Its key is its second word, unless it is listed below.
-"""
-
-OVER_LOSSES: Command = ("OVER_LOSSES",)
+IGNORE_MISSING_KEYS: Command = ("IGNORE_MISSING_KEYS",)
 """Among a write's commands, it has the write taken even if its keys have gone. Only for clearing a partition away."""
 
 _KEYS_END = {"PUBLISH": 1, "SWAP": 3, "RENAME": 3, "COPY": 3, "UNLINK": None, "DEL": None, "EXISTS": None}
+"""A command's key is its second word, unless it is listed here. `SWAP staged live` is the script's own."""
 _AUDIT_KEYS = 1000
 
 # The shebang makes Redis refuse the whole script when it is out of memory. It does not undo a script that fails
 # midway, so `torn` stays set in that case and the next owner rebuilds.
 #
 # ARGV are the token, the sequence number, whether a lost key refuses the write, and each command after its length.
-# KEYS are the fence, the partition's state, a key that never exists, and all that the commands touch. While a slot is
+# KEYS are the partition's state, a key that never exists, and all that the commands touch. While a slot is
 # being moved, a cluster refuses a script unless all of its keys are on one node. Were it to run this one then, a key
-# that one command removes would count as moved, and the next command on it would fail. The third key rules that out.
+# that one command removes would count as moved, and the next command on it would fail. The second key rules that out.
 _WRITE = Script(
     "#!lua"
     + kept_keys.LUA
@@ -36,8 +32,8 @@ local token, sequence = unpack(redis.call('HMGET', KEYS[1], 'token', 'sequence')
 if token ~= ARGV[1] then return token and token ~= 'lost' and 'replaced' or 'lost' end
 if tonumber(sequence) == ARGV[2] + 1 then return 'ok' end
 if sequence ~= ARGV[2] then return 'lost' end
-local state, kept = KEYS[2], {}
-for at = 4, #KEYS do
+local state, kept = KEYS[1], {}
+for at = 3, #KEYS do
   kept[at] = redis.call('HEXISTS', state, field_of(state, KEYS[at])) == 1
   if kept[at] and ARGV[3] == '1' and redis.call('EXISTS', KEYS[at]) == 0 then
     redis.call('HSET', state, 'token', 'lost', 'torn', 1, 'offset', -1)
@@ -58,7 +54,7 @@ while at <= #ARGV do
   end
   at = last + 1
 end
-for at = 4, #KEYS do
+for at = 3, #KEYS do
   local lasts = redis.call('PTTL', KEYS[at]) == -1
   if lasts and not kept[at] then redis.call('HSET', state, field_of(state, KEYS[at]), 1) end
   if kept[at] and not lasts then redis.call('HDEL', state, field_of(state, KEYS[at])) end
@@ -80,13 +76,12 @@ class Fenced(Exception):
 
 
 class Fence:
-    """A writer's hold on the hash `key`, whose `token` and `sequence` fields were set to this token and 0."""
+    """A writer's hold on a partition, whose state's `token` and `sequence` fields were set to this token and 0."""
 
-    def __init__(self, redis: Client, key: str, token: str) -> None:
+    def __init__(self, redis: Client, keys: PartitionKeys, token: str) -> None:
         self.redis = redis
         self._token, self._sequence = token, 0
-        self._state = kept_keys.beside(key, "state")
-        self._own_keys = (key, self._state, kept_keys.beside(key, "absent"))
+        self._state, self._absent = keys("state"), keys("absent")
         self._turn = asyncio.Lock()
         self._refusal: Fenced | None = None
 
@@ -102,8 +97,7 @@ class Fence:
         await self._start(*self._prepared(commands))
 
     async def check(self) -> None:
-        """Raise unless what was read since the last write came from a Redis that still holds it, and every key."""
-        await self.audit_all()
+        """Raise unless what was read since the last write came from a Redis that still holds that write."""
         await self.write([])
 
     async def audit_all(self) -> None:
@@ -111,18 +105,18 @@ class Fence:
         while cursor:
             cursor = await self.audit(cursor)
 
-    async def audit(self, cursor: int) -> int:
+    async def audit(self, cursor: int, count: int = _AUDIT_KEYS) -> int:
         """Raise if one of a page of the partition's keys has gone. Returns the next cursor, or 0 at the end."""
-        cursor, keys = await self.recorded(cursor)
+        cursor, keys = await self.recorded(cursor, count)
         if keys and await self.read("EXISTS", *keys) < len(keys):
             # A commit may have removed it since the page was read. Only the script can tell.
             await self.write([("EXISTS", *keys)])
         return cursor
 
-    async def recorded(self, cursor: int) -> tuple[int, list[str]]:
+    async def recorded(self, cursor: int, count: int = _AUDIT_KEYS) -> tuple[int, list[str]]:
         """The next cursor, and a page of the keys that the partition must have."""
         pattern = f"{kept_keys.FIELD}:*"
-        cursor, fields = await self.read("HSCAN", self._state, cursor, "MATCH", pattern, "COUNT", _AUDIT_KEYS)
+        cursor, fields = await self.read("HSCAN", self._state, cursor, "MATCH", pattern, "COUNT", count)
         return cursor, [kept_keys.key_of(self._state, field) for field in fields]
 
     async def write_each(self, commands: Iterable[Command]) -> None:
@@ -138,31 +132,31 @@ class Fence:
         if under_way is not None:
             await under_way
 
-    def _prepared(self, commands: Iterable[Command]) -> tuple[list[str], PackedWords]:
+    def _prepared(self, commands: Iterable[Command]) -> tuple[list[str], list[Any]]:
         """The script's keys, and its arguments after the sequence number."""
         words: list[Any] = [1]
         touched: set[str] = set()
         for command in commands:
-            if command == OVER_LOSSES:
+            if command == IGNORE_MISSING_KEYS:
                 words[0] = 0
                 continue
             words.append(len(command))
             words += command
             touched.update(command[1 : _KEYS_END.get(command[0], 2)])
         touched.discard(self._state)
-        return [*self._own_keys, *touched], PackedWords(words)
+        return [self._state, self._absent, *touched], words
 
-    def _start(self, keys: list[str], words: PackedWords) -> asyncio.Future[None]:
+    def _start(self, keys: list[str], words: list[Any]) -> asyncio.Future[None]:
         # A write whose caller is cancelled must still be seen through, or the next would pass for a repeat of it.
         task = asyncio.create_task(self._in_turn(keys, words))
         task.add_done_callback(lambda done: done.cancelled() or done.exception())
         return asyncio.shield(task)
 
-    async def _in_turn(self, keys: list[str], words: PackedWords) -> None:
+    async def _in_turn(self, keys: list[str], words: list[Any]) -> None:
         async def attempt() -> bytes | list[bytes]:
             if self._refusal is not None:
                 raise Fenced(replaced=self._refusal.replaced, key=self._refusal.key)
-            return await _WRITE(self.redis, keys, [self._token, self._sequence], words)
+            return await _WRITE(self.redis, keys, [self._token, self._sequence, *words])
 
         async with self._turn:
             try:

@@ -28,11 +28,6 @@ class KeyLost(ServiceError):
         super().__init__(f"Redis has lost the key {key}, and a worker must rebuild its partition")
 
 
-def beside(key: str, part: str) -> str:
-    """Another key of the same partition."""
-    return f"{_tag(key)}:{part}"
-
-
 def field_of(key: str) -> str:
     return FIELD + key.removeprefix(_tag(key))
 

@@ -2,24 +2,14 @@
 
 from dataclasses import dataclass
 
-from ladderline.models.registry import boards
 from ladderline_streams.journal.routing import partition_of
-from ladderline_streams.pool.rows import TAGGED
+from ladderline_streams.projections.registry import projections
 
-FORMAT = 3
+FORMAT = 4
 """The version of this layout and of the rows and summaries in it."""
 
-_LASTING = ("state", "log", "names", "search", "profiles", "receipts", "seasons", "restatement", "snapshot")
-
-
-def shown_parts() -> tuple[str, ...]:
-    """The parts of a pool that commits keep up to date: a hash of rows by player, and sorted sets for the boards."""
-    return ("rows", *boards(), *(TAGGED + board for board in boards()))
-
-
-def refitted_parts() -> tuple[str, ...]:
-    """The parts that a refit replaces."""
-    return (*shown_parts(), "history", "ratings", "curves", "ids", "id_index")
+OBSOLETE_PARTS = ("id_index", "refit:id_index", "refit:fence", "refit:followed")
+"""Earlier versions had them."""
 
 
 def partition_count_key(prefix: str) -> str:
@@ -54,15 +44,15 @@ class PoolKeys:
         return cls(PartitionKeys(prefix, partition_of(name, partitions)), name)
 
     def __call__(self, part: str) -> str:
-        """One of `refitted_parts` or of `_LASTING`."""
+        """A projection's part, or `state`, `log` or `snapshot`."""
         return self.partition(f"pool:{self.name}:{part}")
 
-    def scratch(self, part: str) -> str:
-        """Where the pool's own worker builds a part that is too big for one commit."""
+    def staged(self, part: str) -> str:
+        """The next generation of a part that is too large for one commit."""
         return self(f"staged:{part}")
 
     def refitted(self, part: str) -> str:
-        """Where a refit builds a part; `fence` guards the rest."""
+        """The next generation of a part, as a refit that is not yet live has it."""
         return self(f"refit:{part}")
 
     @property
@@ -70,10 +60,9 @@ class PoolKeys:
         """Every commit that changes the pool announces it here."""
         return f"{self.partition.prefix}:changes:{self.name}"
 
-    def refit_keys(self) -> list[str]:
-        # Only the first release stages `followed`. A refit that an upgrade cut short may have left one.
-        return [self.refitted(part) for part in (*refitted_parts(), "restatement", "followed", "fence")]
+    def next_generations(self) -> list[str]:
+        return [key(each.part) for each in projections() for key in (self.staged, self.refitted)]
 
     def all(self) -> list[str]:
-        own = [self(part) for part in (*refitted_parts(), *_LASTING)]
-        return [*own, *self.refit_keys(), *(self.scratch(part) for part in (*shown_parts(), "snapshot"))]
+        parts = ("state", "log", "snapshot", "staged:snapshot", *OBSOLETE_PARTS, *(each.part for each in projections()))
+        return [*map(self, parts), *self.next_generations()]

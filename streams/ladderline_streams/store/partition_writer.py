@@ -1,36 +1,45 @@
 """A worker's hold on one partition in Redis: claiming it, loading it, and the commit."""
 
-import asyncio
 import secrets
-from collections.abc import Awaitable, Callable
-from typing import NamedTuple
+from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 from zlib import crc32
 
 import msgspec
 
 from ladderline.games.batch import SEPARATOR
 from ladderline_streams import limits
+from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.lookup import ArchivedIds
 from ladderline_streams.archive.replay import replay_pool
 from ladderline_streams.encoding.packing import compress
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Configure, Entry, SettingsChange
+from ladderline_streams.pool.agenda import Agenda
 from ladderline_streams.pool.partition import Partition, Pending
 from ladderline_streams.pool.pool import Pool
 from ladderline_streams.pool.quarantine import Quarantine
 from ladderline_streams.pool.rows import Summary
+from ladderline_streams.projections.base import slices
+from ladderline_streams.runtime.tasks import in_thread
 from ladderline_streams.store import archive_faults
-from ladderline_streams.store.connection.client import Client, retry_redis
-from ladderline_streams.store.fence import Command, Fence
+from ladderline_streams.store.connection.client import Client, Script, retry_redis
+from ladderline_streams.store.fence import Command, Fence, Fenced
 from ladderline_streams.store.keys import FORMAT, PartitionKeys, partition_count_key
 from ladderline_streams.store.loading import read_pool
 from ladderline_streams.store.notices import Notice, encode_notice
-from ladderline_streams.store.pool_writer import PoolWriter, Stored
+from ladderline_streams.store.pool_writer import PoolWriter
 from ladderline_streams.store.reads.progress import stored_offset
 from ladderline_streams.store.upkeep import record_older_keys, wipe
 
 ALIVE_MS = 6000
 _REFUSED_S = 900
+_ON_EACH_KEY = Script("""#!lua flags=no-writes
+local replies = {}
+for at = 2, #KEYS do replies[at - 1] = redis.call(ARGV[1], KEYS[at], unpack(ARGV, 2)) end
+return replies
+""")
 
 
 class OutboxItem(msgspec.Struct, array_like=True, frozen=True):
@@ -44,11 +53,22 @@ class OutboxItem(msgspec.Struct, array_like=True, frozen=True):
     """Of the pool that those receipts belong to."""
 
 
+class Published(NamedTuple):
+    writer: PoolWriter
+    summary: Summary
+    receipt_bytes: int
+    has_snapshot: bool
+
+
 class Resume(NamedTuple):
     """The last record committed, and its checksum, by which a worker knows that the journal is still the same one."""
 
     offset: int
     checksum: int
+
+    @classmethod
+    def of(cls, entry: Entry) -> "Resume":
+        return cls(entry.offset, crc32(entry.data))
 
 
 async def forget(redis: Client, keys: PartitionKeys) -> None:
@@ -59,23 +79,25 @@ async def forget(redis: Client, keys: PartitionKeys) -> None:
 
 
 class PartitionWriter:
-    def __init__(self, redis: Client, keys: PartitionKeys) -> None:
-        self.keys = keys
+    def __init__(self, redis: Client, keys: PartitionKeys, archive: Archive | None = None) -> None:
+        self.keys, self.sealed_ids = keys, ArchivedIds(archive)
         self._token = secrets.token_hex(8)
-        self.fence = Fence(redis, keys("state"), self._token)
+        self.fence = Fence(redis, keys, self._token)
         self.pools: dict[str, PoolWriter] = {}
+        """Those that are loaded."""
+        self.agendas: dict[str, Agenda] = {}
+        """As committed, of every pool that is not quarantined."""
+        self.unpublished: dict[str, None] = {}
+        """Pools with commits that may not have been published, oldest first."""
         self.outbox: list[OutboxItem] = []
         self.outbox_sent = 0
         self.resume = Resume(-1, 0)
         self.faults = archive_faults.ArchiveFaults(self.fence, keys("state"))
         self.erased_until = -1
 
-    async def claim(
-        self, partitions: int, ids: ArchivedIds | None = None, restore: Callable[[Fence], Awaitable[bool]] | None = None
-    ) -> Partition:
+    async def claim(self, partitions: int, restore: Callable[[Fence], Awaitable[bool]] | None = None) -> Partition:
         """Fence every earlier owner, then load what they committed. `restore` may fill a partition that is empty."""
-        fence, keys = self.fence, self.keys
-        partition, self.sealed_ids = Partition(keys.prefix, keys.number), ids or ArchivedIds(None)
+        fence, keys, partition = self.fence, self.keys, Partition(self.keys.prefix, self.keys.number)
         await fence.read("SET", partition_count_key(keys.prefix), partitions)
         await fence.read("HSET", keys("state"), "token", self._token, "sequence", 0, "format", FORMAT)
         offset, torn = await fence.read("HMGET", keys("state"), "offset", "torn")
@@ -101,34 +123,47 @@ class PartitionWriter:
         partition.quarantined = {
             name.decode(): msgspec.json.decode(each, type=Quarantine) for name, each in stored.items()
         }
-        for name in sorted(set(names) - partition.quarantined.keys()):
-            if (writer := await self.load(partition, name)) is not None:
-                partition.pools[name], self.pools[name] = writer.pool, writer
-                partition.erased_at = max(partition.erased_at, writer.pool.history.erased_at)
+        names = [name for name in names if name not in partition.quarantined]
+        states = await self.read_each(names, "state", "HMGET", "agenda", "published")
+        for name, (data, published) in zip(names, states, strict=True):
+            agenda = data and msgspec.msgpack.decode(data, type=Agenda)
+            is_done = agenda and agenda.version == int(published or -1) and agenda.erased_at <= self.erased_until
+            if is_done and agenda.lazy_load:
+                self.agendas[name] = agenda
+                partition.unloaded.add(name)
+            else:
+                await self.load(partition, name)
         await fence.check()
         return partition
 
-    async def load(self, partition: Partition, name: str) -> PoolWriter | None:
-        """A pool as last committed. None if it never was, or if it raises, which quarantines it."""
-        keys = self.keys.pool(name)
+    async def load(self, partition: Partition, name: str) -> None:
+        """A pool as last committed, if it ever was. If it raises, it is quarantined."""
+        keys, waiting = self.keys.pool(name), partition.quarantined.get(name)
+        await self.fence.write([("EXISTS", *map(keys, ("state", "log", "history", "ratings")))])
         stored = await retry_redis(lambda: read_pool(self.fence.redis, keys))
-        named = await self.fence.read("HLEN", keys("names"))
-        fields = "published", "receipts", "summary", "restored"
-        published, receipts, summary, restored = await self.fence.read("HMGET", keys("state"), *fields)
-        version = msgspec.json.decode(summary).get("format", 1) if summary and not restored else 0
-        held = Stored(named, int(published or -1), int(receipts or 1), version)
-        await self.fence.write([("EXISTS", keys("names"), keys("state"))])
-        waiting = partition.quarantined.get(name)
+        published, receipts, agenda = await self.fence.read("HMGET", keys("state"), "published", "receipts", "agenda")
         if waiting is not None and stored.checkpoint is None and not stored.log:
-            return None
+            return
+        partition.unloaded.discard(name)
         try:
-            return await asyncio.to_thread(
-                lambda: PoolWriter(self.fence, keys, replay_pool(*stored, self.sealed_ids), held)
-            )
+            pool = await in_thread(replay_pool, *stored, self.sealed_ids)
+            writer = await in_thread(PoolWriter, self.fence, keys, pool, int(published or -1), int(receipts or 1))
+            self.agendas[name] = Agenda.of(pool, writer.summary)
         except Exception as error:
-            if waiting is partition.quarantined.get(name):
-                partition.quarantine(name, partition.offset + 1 if waiting is None else waiting.since, error)
-            return None
+            partition.quarantine(name, partition.offset + 1 if waiting is None else waiting.since, error)
+            return
+        partition.pools[name], self.pools[name], self.unpublished[name] = pool, writer, None
+        partition.erased_at = max(partition.erased_at, pool.history.erased_at)
+        if agenda is None:
+            writer.is_outdated, partition.pending.logs[name] = True, []
+
+    async def read_each(self, pools: Sequence[str], part: str, *command: Any) -> list[Any]:
+        """The replies to one command on this part of each pool."""
+        replies = []
+        for some in slices(pools):
+            keys = [self.keys("state"), *(self.keys.pool(name)(part) for name in some)]
+            replies += await retry_redis(partial(_ON_EACH_KEY, self.fence.redis, keys, command))
+        return replies
 
     async def commit(self, partition: Partition, pending: Pending, last: Entry | None) -> None:
         """Make all records applied so far visible, in one write with their offset."""
@@ -143,15 +178,15 @@ class PartitionWriter:
             commands += [("UNLINK", *keys.pool(name).all()), ("SREM", keys("pools"), name)]
             commands.append(("PUBLISH", keys.pool(name).channel, notice))
             players = await self._stored_names(name) if players is None else players
-            outbox.append(OutboxItem(await asyncio.to_thread(compress, players), name))
+            outbox.append(OutboxItem(await in_thread(compress, players), name))
         for name in pending.quarantines:
             commands += self._quarantine_commands(partition, name)
         # 2. Each changed pool writes ahead what is large, and adds its log entries, rows, boards and summary.
-        changed = sum(len(each.changes.rows) for each in pending.updates.values() if each.changes is not None)
+        changed = sum(len(each.change.ratings.rows) for each in pending.updates.values() if each.change.ratings)
         crowded = changed > limits.COMMIT_PLAYERS
         for name, update in pending.updates.items():
             if name not in self.pools:
-                self.pools[name] = PoolWriter.new(self.fence, keys.pool(name), update.pool)
+                self.pools[name] = PoolWriter(self.fence, keys.pool(name), partition.pools[name])
             commands += await self.pools[name].commands(pending.logs.get(name, ()), update, crowded=crowded)
         # 3. What must be published, and where to resume.
         commands += [("RPUSH", keys("outbox"), msgspec.msgpack.encode(each)) for each in outbox]
@@ -162,11 +197,15 @@ class PartitionWriter:
         if partition.erased_at > self.erased_until:
             commands.append(("HSET", keys("state"), "erased_at", partition.erased_at))
         if last is not None:
-            self.resume = Resume(last.offset, crc32(last.data))
+            self.resume = Resume.of(last)
         commands.append(("HSET", keys("state"), "offset", self.resume.offset, "checksum", self.resume.checksum))
         # 4. The one write. If it is refused, this object is of no further use.
         await self.fence.write(commands)
         self.outbox += outbox
+        for name in [*pending.quarantines - self.pools.keys(), *(each.pool for each in pending.dropped)]:
+            self.agendas.pop(name, None)
+        self.agendas |= {name: update.agenda for name, update in pending.updates.items()}
+        self.unpublished |= dict.fromkeys(pending.updates)
 
     async def add_to_outbox(self, item: OutboxItem) -> None:
         await self.fence.write([("RPUSH", self.keys("outbox"), msgspec.msgpack.encode(item))])
@@ -176,24 +215,27 @@ class PartitionWriter:
         await self.fence.write([("HSET", self.keys("state"), "erased_until", until)])
         self.erased_until = until
 
-    async def mark_published(
-        self, outbox: int, summaries: dict[PoolWriter, Summary], snapshots: list[PoolWriter]
-    ) -> None:
+    async def mark_published(self, outbox: int, pools: list[Published]) -> None:
         """Record a publication: this many of the outbox, these pools up to here, and their staged snapshots."""
         commands: list[Command] = [("LTRIM", self.keys("outbox"), outbox, -1)]
-        for writer, summary in summaries.items():
+        for writer, summary, receipts, has_snapshot in pools:
             keys = writer.keys
             if self.pools.get(keys.name) is not writer:
-                commands.append(("UNLINK", keys.scratch("snapshot")))
+                commands.append(("UNLINK", keys.staged("snapshot")))
                 continue
-            commands.append(("HSET", keys("state"), "published", summary.version, "receipts", summary.receipt_bytes))
-            if writer in snapshots:
-                commands.append(("SWAP", keys.scratch("snapshot"), keys("snapshot")))
+            commands.append(("HSET", keys("state"), "published", summary.version, "receipts", receipts))
+            if has_snapshot:
+                commands.append(("SWAP", keys.staged("snapshot"), keys("snapshot")))
                 writer.published_covers = summary.refit_covers
-            writer.published, writer.receipts_published = summary.version, summary.receipt_bytes
+            writer.published, writer.receipts_published = summary.version, receipts
         await self.fence.write(commands)
         del self.outbox[:outbox]
         self.outbox_sent += outbox
+
+    async def demand_rebuild(self) -> None:
+        """Refuse every further write, and have the next claim start from the journal."""
+        await self.fence.write([("HSET", self.keys("state"), "token", "lost"), ("HDEL", self.keys("state"), "offset")])
+        raise Fenced(replaced=False)
 
     async def beat(self, *, ready: bool) -> None:
         """Tell readers that the partition has a working owner. Being fenced, it also notices lost data."""

@@ -2,20 +2,32 @@
 
 from collections.abc import AsyncIterator
 
+from ladderline.games.batch import SEPARATOR
+from ladderline_streams.archive.files import Archive
+from ladderline_streams.archive.segments import game_blocks
+from ladderline_streams.journal.sealing import Segment
+from ladderline_streams.projections.base import slices
 from ladderline_streams.receipts.layout import PAGE_BYTES
+from ladderline_streams.runtime.tasks import in_thread
 from ladderline_streams.store.connection.client import Client
 from ladderline_streams.store.fence import Command, Fence
 from ladderline_streams.store.keys import PoolKeys
 
-_PAGES_IN_A_WRITE = 2000
 
-
-async def page_removals(fence: Fence, keys: PoolKeys, before: int) -> AsyncIterator[list[Command]]:
-    """Writes that remove the pages that lie wholly before this position."""
-    first, last = int(await fence.read("HGET", keys("state"), "first_page") or 0), before // PAGE_BYTES
-    for start in range(first, last, _PAGES_IN_A_WRITE):
-        stop = min(start + _PAGES_IN_A_WRITE, last)
-        yield [("HDEL", keys("receipts"), *range(start, stop)), ("HSET", keys("state"), "first_page", stop)]
+async def sealed_removals(
+    fence: Fence, keys: PoolKeys, archive: Archive, segments: list[Segment], published: int
+) -> AsyncIterator[list[Command]]:
+    """Writes that remove these segments' receipts. Pages stay until they have been published."""
+    page, game = (int(each or 0) for each in await fence.read("HMGET", keys("state"), "first_page", "first_indexed"))
+    last = min(segments[-1].log_stop, published) // PAGE_BYTES
+    for pages in slices(range(page, last)):
+        yield [("HDEL", keys("receipts"), *pages), ("HSET", keys("state"), "first_page", pages.stop)]
+    for segment in (each for each in segments if each.last > game):
+        blocks = game_blocks(archive, segment)
+        while (block := await in_thread(next, blocks, None)) is not None:
+            for ids in slices(block.ids.split(SEPARATOR)[:-1]):
+                yield [("HDEL", keys("ids"), *ids)]
+        yield [("HSET", keys("state"), "first_indexed", segment.last)]
 
 
 async def read_receipt_log(redis: Client, keys: PoolKeys, start: int, stop: int) -> bytes | None:

@@ -1,26 +1,14 @@
 """What a partition's owner does about keys that have gone, are left over, or were stored with no record of them."""
 
-import asyncio
 from collections.abc import Sequence
 
 from ladderline_streams.store import kept_keys
 from ladderline_streams.store.connection.client import Client, on_node_of, retry_redis
-from ladderline_streams.store.fence import OVER_LOSSES, Command, Fence
-from ladderline_streams.store.keys import PartitionKeys, partition_count_key
+from ladderline_streams.store.fence import IGNORE_MISSING_KEYS, Command, Fence
+from ladderline_streams.store.keys import PartitionKeys
 
-_AUDIT_EVERY_S = 1.0
 _KEYS_IN_A_COMMAND = 1000
 _SCAN_KEYS = 5000
-
-
-async def audit_forever(fence: Fence, keys: PartitionKeys, partitions: int) -> None:
-    """Commits notice the loss of a key that they write. This notices the rest, a page of them at a time."""
-    cursor = 0
-    while True:
-        await asyncio.sleep(_AUDIT_EVERY_S)
-        cursor = await fence.audit(cursor)
-        if keys.number == 0:
-            await fence.read("SET", partition_count_key(keys.prefix), partitions, "NX")
 
 
 async def wipe(fence: Fence, keys: PartitionKeys, alive_ms: int) -> None:
@@ -38,7 +26,7 @@ async def wipe(fence: Fence, keys: PartitionKeys, alive_ms: int) -> None:
         # Readers must take a missing pool for one that is being rebuilt.
         commands.append(("HDEL", keys("state"), "offset", "rules", "erased_at", "erased_until"))
         commands += [("SET", keys("alive"), "behind", "PX", alive_ms)]
-        await fence.write([OVER_LOSSES, *commands])
+        await fence.write([IGNORE_MISSING_KEYS, *commands])
         # A scan misses keys that are on their way to another node. The write has waited for them to arrive.
         doomed = await retry_redis(lambda: _pool_keys(fence.redis, keys))
 

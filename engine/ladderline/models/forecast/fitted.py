@@ -12,7 +12,7 @@ from ladderline.games.table import Games
 from ladderline.models.fitted import Fitted, sealed_header, sealed_state, seed_unplayed
 from ladderline.models.forecast.filter.game_arrays import GameArrays
 from ladderline.models.forecast.filter.history import RatingHistory
-from ladderline.models.forecast.filter.state import FORMAT, PLAYER, POOL, UNDATED, State, blank, terms_in, widened
+from ladderline.models.forecast.filter.state import PLAYER, POOL, UNDATED, State, blank, terms_in, widened
 from ladderline.models.forecast.live import LiveForecast
 from ladderline.models.forecast.model import Forecast, tuning_notes
 from ladderline.models.forecast.predict.recent_scores import COLUMNS, RECENT_GAMES, learn_and_score
@@ -34,7 +34,6 @@ class FittedForecast(Fitted):
     """One pass serves `seal` and all else, if `seal` or `suits_newest` is called first."""
 
     def __init__(self, model: Forecast, sealed: Packed | None, games: Games) -> None:
-        self._given_time = games.time
         self._games = games = games.by_time()
         if sealed is None:
             state, recent = State.before(games, model.terms_for(games)), np.zeros((0, COLUMNS), np.float32)
@@ -59,20 +58,6 @@ class FittedForecast(Fitted):
 
     def live(self, closed_until_ms: int) -> LiveForecast:
         return LiveForecast(deepcopy(self._end.state), self._end.recent)
-
-    def go_on_from(self, packed: Packed, count: int) -> None:
-        """Spare the pass over the first `count` games as they were given, if that changes nothing.
-
-        `packed` is the live model of a fit of just those games, with the same seeds and sealed state.
-        """
-        start, (params, arrays), time = self._start.state, packed, self._given_time
-        if params["format"] != FORMAT or params["covariates"] != start.covariates:
-            return
-        if (terms_in(params) != start.terms).any() or (time[count:] <= time[:count].max()).any():
-            return
-        players = np.concatenate((arrays["players"], start.players[len(arrays["players"]) :]))
-        state = State(start.terms, players, arrays["pool"], arrays["effects"], start.covariates)
-        self._at_cut = _Progress(count, state, arrays["recent"])
 
     def suits_newest(self, count: int) -> bool:
         """Whether the terms, which were tuned without the newest `count` games, forecast those as well as any."""

@@ -14,8 +14,8 @@ from ladderline_streams.api.http.responses import Json, refusals
 from ladderline_streams.api.parameters import Name, PoolName, gateway_of, reader_of
 from ladderline_streams.api.reads import views
 from ladderline_streams.api.schemas import ladder
-from ladderline_streams.store.reads.commits import Looks
-from ladderline_streams.store.reads.receipts import read_by_id, read_by_player, read_once_counted
+from ladderline_streams.store.reads.commits import PollBackoff
+from ladderline_streams.store.reads.receipts import read_by_id, read_by_player
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["receipts"], responses=refusals(404, 422))
 
@@ -66,21 +66,18 @@ async def receipts_of(request: Request, submitted: Submitted) -> list[dict[str, 
         by_pool[game.pool].append(place)
     found: dict[int, dict[str, Any]] = {}
     for pool, offsets in submitted.offsets.items():
-        with request.app.state.commits.awaiting(gateway.keys(pool), offsets[-1]) as looks:
-            own = await _of_pool(request, submitted, pool, [games[place] for place in by_pool[pool]], looks)
+        with request.app.state.commits.awaiting(gateway.keys(pool), offsets[-1]) as polls:
+            own = await _of_pool(request, submitted, pool, [games[place] for place in by_pool[pool]], polls)
         found.update(zip(by_pool[pool], own, strict=True))
     return [found[place] for place in range(len(games))]
 
 
 async def _of_pool(
-    request: Request, submitted: Submitted, pool: str, games: list[Game], looks: Looks
+    request: Request, submitted: Submitted, pool: str, games: list[Game], polls: PollBackoff
 ) -> list[dict[str, Any]]:
     gateway, reader, offsets = gateway_of(request), reader_of(request), submitted.offsets[pool]
     ids = [cast(str, game.id) for game in games]
-    if len(offsets) == 1 and (counted := await read_once_counted(reader, pool, offsets[0], ids, looks)) is not None:
-        return counted
-    looks.due.set()
-    await gateway.wait_until_shown(pool, offsets[-1], looks)
+    await gateway.wait_until_shown(pool, offsets[-1], polls)
     found = {
         row: _heading(games[row], offsets[-1]) | {"status": "rejected", "reason": reason}
         for row, reason in (await gateway.refusals(submitted, pool)).items()

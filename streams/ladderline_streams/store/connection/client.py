@@ -20,7 +20,6 @@ from ladderline_streams import limits
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.store import kept_keys
 from ladderline_streams.store.connection.addresses import Address, host_text, parse_address, with_hosts, without_secrets
-from ladderline_streams.store.connection.script_connections import PackedWords, ScriptConnections
 from ladderline_streams.store.connection.sentinel import Sentinels, ToPrimary
 
 T = TypeVar("T")
@@ -30,7 +29,7 @@ Client = Any
 """A client of one server or of a cluster. Their commands agree, but their declared types do not."""
 
 REDIS_ERRORS = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
-_PASSING_REPLIES = ("BUSY", "MISCONF", "NOREPLICAS", "OOM", "UNBLOCKED")
+_TRANSIENT_REPLIES = ("BUSY", "MISCONF", "NOREPLICAS", "OOM", "UNBLOCKED")
 _ANSWER_S = 15
 _OPTIONS: dict[str, Any] = {
     "protocol": 2,
@@ -40,7 +39,6 @@ _OPTIONS: dict[str, Any] = {
 }
 OLDEST_VERSION = 7
 LOADING_S = 3600.0
-_NO_WORDS = PackedWords()
 
 
 @contextmanager
@@ -65,29 +63,20 @@ class _PackedInC:
 
 class _Server(Redis):
     sentinels: Sentinels | None = None
-    scripts: ScriptConnections
 
     async def aclose(self, close_connection_pool: bool | None = None) -> None:
         if self.sentinels is not None:
             await self.sentinels.close()
-        await self.scripts.disconnect(in_use=True)
         await super().aclose(close_connection_pool)
 
     async def execute_command(self, *words: Any, **options: Any) -> Any:
-        with _heeding_cancellation():
-            return await self._on_primary(super().execute_command(*words, **options))
-
-    async def _on_primary(self, reply: Awaitable[T]) -> T:
         try:
-            return await reply
+            with _heeding_cancellation():
+                return await super().execute_command(*words, **options)
         except exceptions.ReadOnlyError:
             # After a failover, only a new connection finds the primary that the address now leads to.
-            await self.scripts.disconnect(in_use=False)
             await self.connection_pool.disconnect(inuse_connections=False)
             raise
-
-    async def run_script(self, words: Sequence[Any], last: PackedWords) -> Any:
-        return await self._on_primary(self.scripts.run(words, last))
 
 
 class _Cluster(RedisCluster):
@@ -172,11 +161,11 @@ def is_too_old(info: dict[str, Any]) -> bool:
     return int(str(info["redis_version"]).partition(".")[0]) < OLDEST_VERSION
 
 
-def is_passing(error: BaseException) -> bool:
+def is_transient(error: BaseException) -> bool:
     """Whether waiting can cure it: Redis is away, loading, failing over, or out of memory or disk."""
     refusals = (exceptions.OutOfMemoryError, exceptions.ReadOnlyError, exceptions.ClusterError, exceptions.AskError)
     if isinstance(error, exceptions.ResponseError) and not isinstance(error, (*refusals, exceptions.TryAgainError)):
-        return str(error).startswith(_PASSING_REPLIES)
+        return str(error).startswith(_TRANSIENT_REPLIES)
     return isinstance(error, REDIS_ERRORS)
 
 
@@ -187,7 +176,7 @@ async def retry_redis(attempt: Callable[[], Awaitable[T]]) -> T:
         try:
             return await attempt()
         except REDIS_ERRORS as error:
-            if not is_passing(error):
+            if not is_transient(error):
                 raise
             if time.monotonic() > deadline:
                 raise ServiceError(f"Redis has not answered for {limits.REDIS_WAIT_S:g} seconds: {error}") from None
@@ -209,26 +198,17 @@ class Script:
         self._source, self._suffix = (flags + kept_keys.READ_GUARD + body, "_RO") if reads else (source, "")
         self._hash = hashlib.sha1(self._source.encode(), usedforsecurity=False).hexdigest()
 
-    async def __call__(
-        self, redis: Client, keys: Sequence[str], arguments: Sequence[Any] = (), last: PackedWords = _NO_WORDS
-    ) -> Any:
-        """`last` are further arguments."""
+    async def __call__(self, redis: Client, keys: Sequence[str], arguments: Sequence[Any] = ()) -> Any:
         words = (len(keys), *keys, *arguments)
         try:
             try:
-                return await _run_script(redis, ("EVALSHA" + self._suffix, self._hash, *words), last)
+                return await redis.execute_command("EVALSHA" + self._suffix, self._hash, *words)
             except exceptions.NoScriptError:
-                return await _run_script(redis, ("EVAL" + self._suffix, self._source, *words), last)
+                return await redis.execute_command("EVAL" + self._suffix, self._source, *words)
         except exceptions.ResponseError as error:
             if str(error).startswith(kept_keys.LOST_REPLY):
                 raise kept_keys.KeyLost(str(error).removeprefix(kept_keys.LOST_REPLY)) from None
             raise
-
-
-def _run_script(redis: Client, words: Sequence[Any], last: PackedWords) -> Awaitable[Any]:
-    if isinstance(redis, _Server) and redis.scripts.has_room:
-        return redis.run_script(words, last)
-    return redis.execute_command(*words, *last.words)
 
 
 async def _first_to_answer(address: Address) -> tuple[Client, dict[str, Any]]:
@@ -248,7 +228,7 @@ async def _open_server(address: Address, place: dict[str, Any]) -> tuple[Client,
         kinds.insert(0, ToPrimary)
     kind = type("Connection", tuple(kinds), {"sentinels": sentinels})
     client: Client = _Server.from_pool(BlockingConnectionPool(connection_class=kind, **options))
-    client.sentinels, client.scripts = sentinels, ScriptConnections(client.connection_pool)
+    client.sentinels = sentinels
     try:
         if sentinels is not None:
             await sentinels.start()

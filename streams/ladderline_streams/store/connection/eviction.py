@@ -1,15 +1,14 @@
 """Noticing that Redis has been set to evict keys since the worker connected."""
 
+import asyncio
 import logging
-import math
-import time
 from contextlib import suppress
 
 from ladderline_streams import metrics
 from ladderline_streams.store.connection.client import REDIS_ERRORS, Client, eviction_risk, info_by_server
 
 logger = logging.getLogger(__name__)
-_LOOK_EVERY_S = 2.0
+_CHECK_EVERY_S = 2.0
 
 
 async def eviction_warning(redis: Client) -> str | None:
@@ -19,20 +18,12 @@ async def eviction_warning(redis: Client) -> str | None:
     return None
 
 
-class EvictionWatch:
-    """Shared by a worker's partitions, so that Redis is asked, and the log told, once for them all."""
-
-    def __init__(self) -> None:
-        self._warning: str | None = None
-        self._looked_at = -math.inf
-
-    async def look(self, redis: Client) -> None:
-        if time.monotonic() - self._looked_at < _LOOK_EVERY_S:
-            return
-        self._looked_at = time.monotonic()
+async def watch_eviction(redis: Client) -> None:
+    known = None
+    while True:
         # Commits report a Redis that is away.
         with suppress(*REDIS_ERRORS):
-            if (warning := await eviction_warning(redis)) != self._warning:
+            if (warning := await eviction_warning(redis)) != known:
                 logger.log(logging.ERROR if warning else logging.INFO, "%s", warning or "Redis evicts no more keys")
-            self._warning = warning
-            metrics.REDIS_MAY_EVICT.set(warning is not None)
+            metrics.REDIS_MAY_EVICT.set((known := warning) is not None)
+        await asyncio.sleep(_CHECK_EVERY_S)

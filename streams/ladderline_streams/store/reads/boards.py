@@ -7,7 +7,7 @@ from ladderline.models.registry import SKILL_MODEL
 from ladderline_streams.limits import DISTRIBUTION_BINS, PLAYERS_PER_POOL
 from ladderline_streams.pool.boards import BAND, UNRANKED, position_of
 from ladderline_streams.pool.rows import TAGGED, Summary
-from ladderline_streams.store.members import season_player_prefix, season_prefix, tag_prefix
+from ladderline_streams.projections.members import season_player_prefix, season_prefix, tag_prefix
 from ladderline_streams.store.reads.players import Players
 from ladderline_streams.store.reads.reader import Reader, pool_script
 

@@ -1,6 +1,6 @@
-"""When a request that waits for its record should look in Redis.
+"""When a request that waits for its record should poll Redis.
 
-Notices only say when to look, so a wait also ends without them: if the subscription is refused or lost, or if the
+Notices only say when to poll, so a wait also ends without them: if the subscription is refused or lost, or if the
 record changed nothing.
 """
 
@@ -24,7 +24,7 @@ _UNUSED_S = 10.0
 _MOST_POOLS = 1000
 
 
-class Looks:
+class PollBackoff:
     """For polling: an endless iterator that is quick at first, when an answer is likeliest."""
 
     def __init__(self, *, at_once: bool = True) -> None:
@@ -50,14 +50,14 @@ class _Pool:
     def __init__(self) -> None:
         self.version: int | None = None
         """Of the last notice, while they are being heard."""
-        self.waiting: dict[Looks, int] = {}
+        self.waiting: dict[PollBackoff, int] = {}
         self.used_at, self.lost = time.monotonic(), False
 
     def hear(self, notice: Notice | None) -> None:
         self.version, self.lost = None if notice is None else notice.version, notice is None
-        for looks, offset in self.waiting.items():
+        for polls, offset in self.waiting.items():
             if notice is None or notice.version >= offset:
-                looks.due.set()
+                polls.due.set()
 
 
 class Commits:
@@ -69,20 +69,20 @@ class Commits:
         self._running: set[asyncio.Task[None]] = set()
 
     @contextmanager
-    def awaiting(self, keys: PoolKeys, offset: int) -> Iterator[Looks]:
-        """Looks that also come with each commit from the record at `offset` on."""
+    def awaiting(self, keys: PoolKeys, offset: int) -> Iterator[PollBackoff]:
+        """Polls that also come with each commit from the record at `offset` on."""
         if (pool := self._pools.get(keys.name)) is None:
             pool = _Pool()
             if len(self._pools) < _MOST_POOLS:
                 self._pools[keys.name] = pool
                 self._running.add(task := asyncio.create_task(self._follow(keys, pool)))
                 task.add_done_callback(self._running.discard)
-        looks = Looks(at_once=pool.version is None or pool.version >= offset)
-        pool.waiting[looks], pool.used_at = offset, time.monotonic()
+        polls = PollBackoff(at_once=pool.version is None or pool.version >= offset)
+        pool.waiting[polls], pool.used_at = offset, time.monotonic()
         try:
-            yield looks
+            yield polls
         finally:
-            del pool.waiting[looks]
+            del pool.waiting[polls]
 
     async def close(self) -> None:
         # redis-py can swallow a cancellation.

@@ -18,10 +18,11 @@ from ladderline_streams.pool import curves
 from ladderline_streams.pool.boards import BAND, RANKED
 from ladderline_streams.pool.quarantine import Quarantine
 from ladderline_streams.pool.rows import Summary, row_type
+from ladderline_streams.projections.search import END as SEARCH_END
+from ladderline_streams.projections.search import folded
 from ladderline_streams.store import archive_faults
 from ladderline_streams.store.archive_faults import Fault
 from ladderline_streams.store.blobs import READ_TRIES, Replaced, read_blob
-from ladderline_streams.store.commands import SEARCH_END, search_text
 from ladderline_streams.store.connection.client import Client, Script
 from ladderline_streams.store.keys import FORMAT, PartitionKeys, PoolKeys
 from ladderline_streams.store.loading import StoredPool, read_pool
@@ -153,16 +154,10 @@ class Reader:
         return PoolKeys.of(self.prefix, count, pool)
 
     async def run(
-        self,
-        script: Script,
-        pool: str,
-        parts: Sequence[str] = (),
-        arguments: Sequence[Any] = (),
-        other_keys: Sequence[str] = (),
+        self, script: Script, pool: str, parts: Sequence[str] = (), arguments: Sequence[Any] = ()
     ) -> tuple[Summary, list[Any]]:
-        """`other_keys` are of the pool's partition, and follow its `parts`."""
         keys = await self.keys(pool)
-        names = [*_key_names(keys, *parts), *other_keys, keys("profiles")]
+        names = [*_key_names(keys, *parts), keys("profiles")]
         stored_format, summary, *answer = await script(self.redis, names, arguments)
         check_format("the data in Redis", int(stored_format or FORMAT), FORMAT)
         if summary is not None:
@@ -205,7 +200,7 @@ class Reader:
 
     async def search(self, pool: str, text: str, entries: int, ranked_by: str) -> Players:
         """The players behind the first `entries` entries of the search index that start like `text`."""
-        start = search_text(text)
+        start = folded(text)
         # The end mark sorts after all text, so the names that match in full are at the far end of the range.
         exact = [b"[" + start + SEARCH_END, b"(" + start + SEARCH_END * 2]
         longer = [b"[" + start, b"(" + start + SEARCH_END]

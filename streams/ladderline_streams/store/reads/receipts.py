@@ -3,26 +3,22 @@
 import asyncio
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
-from ladderline.errors import InputError, LadderlineError
+from ladderline.errors import InputError
 from ladderline_streams import limits
 from ladderline_streams.archive.receipts import SealedReceipts
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.pool.rows import Summary, row_type
+from ladderline_streams.projections.receipts import PLACE
 from ladderline_streams.receipts import layout
-from ladderline_streams.receipts.index import BLOCK_BITS, PLACE, RUNS, id_hash, places_in_block
 from ladderline_streams.receipts.layout import ENTRY_BYTES, HEADER_BYTES, PAGE_BYTES, Place
-from ladderline_streams.runtime.tasks import computed
-from ladderline_streams.store.connection.client import REDIS_ERRORS
-from ladderline_streams.store.reads.commits import Looks
+from ladderline_streams.runtime.tasks import run_in_thread_if
 from ladderline_streams.store.reads.reader import Reader, pool_script
 
 _IDS_AT_ONCE = 250
 _NAMES_AT_ONCE = 5000
-_PLAYERS_IN_ONE_READ = 500
 _SEALED_PAGE_S = 10.0
 """A page of a player's receipts ends early once reading the archive has taken this long."""
 _FIELDS: Any = row_type().fields
@@ -76,47 +72,12 @@ end
 return found, at, number
 """
 )
-_PLACES = pool_script(f"""
-local found, bits = {{}}, tonumber(redis.call('HGET', KEYS[6], 'bits'))
-local runs = redis.call('HGET', KEYS[5], '\\{RUNS[0]}') or ''
-for index = 1, #ARGV / 2 do
-  local place, blocks = redis.call('HGET', KEYS[5], ARGV[2 * index - 1]), {{}}
-  local function add_block(key, start, used_bits)
-    local block = redis.call('HGET', key, start .. math.floor(ARGV[2 * index] / 2 ^ ({BLOCK_BITS} - used_bits)))
-    if block then blocks[#blocks + 1] = block end
-  end
-  if not place then
-    if bits then add_block(KEYS[6], '', bits) end
-    for run, run_bits in runs:gmatch('([^,:]+:(%d+)),') do add_block(KEYS[5], '\\{RUNS[0]}' .. run .. ':', run_bits) end
-  end
-  found[index] = {{place or '', blocks}}
-end
-return found, redis.call('GET', alive) == 'behind' or redis.call('HEXISTS', state, 'rebuilding') == 1
+_PLACES = pool_script("""
+local rebuilding, agenda = unpack(redis.call('HMGET', state, 'rebuilding', 'agenda'))
+-- A pool with no agenda has the index of an earlier release, until its worker has loaded it.
+return values_of(KEYS[5], ARGV), rebuilding or not agenda or redis.call('GET', alive) == 'behind'
 """)
-_NAMES = pool_script("return redis.call('HMGET', KEYS[5], unpack(ARGV))")
-_COUNTED = pool_script(
-    _LOG
-    + f"""
-if tonumber(redis.call('HGET', partition, 'offset') or -1) < tonumber(ARGV[1]) then return 0 end
-local rebuilding, quarantined = unpack(redis.call('HMGET', state, 'rebuilding', 'quarantined'))
-if rebuilding or quarantined or redis.call('EXISTS', KEYS[8]) == 1 then return 1 end
-local found, numbers = {{}}, {{}}
-for index = 2, #ARGV do
-  local place = redis.call('HGET', KEYS[6], ARGV[index])
-  local at = place and struct.unpack('<i8', place) or 0
-  local header = at >= sealed and read(at, {HEADER_BYTES}) or ''
-  if #header < {HEADER_BYTES} then return 1 end
-  local count = {_number("header", layout.COUNT)}
-  if #numbers + count > {_PLAYERS_IN_ONE_READ} then return 1 end
-  found[index - 1] = receipt(at)
-  for back = count, 1, -1 do
-    local entry = string.sub(found[index - 1], -back * {ENTRY_BYTES})
-    numbers[#numbers + 1] = {_number("entry", layout.PLAYER)}
-  end
-end
-return 1, found, numbers, values_of(KEYS[7], numbers)
-"""
-)
+_NAMES = pool_script("return values_of(KEYS[5], ARGV)")
 
 
 class ReceiptPage(NamedTuple):
@@ -132,28 +93,6 @@ async def read_by_id(reader: Reader, pool: str, ids: Sequence[str]) -> list[dict
     for first in range(0, len(ids), _IDS_AT_ONCE):
         found += await _read_some(reader, pool, ids[first : first + _IDS_AT_ONCE])
     return found
-
-
-async def read_once_counted(
-    reader: Reader, pool: str, offset: int, ids: Sequence[str], looks: Looks
-) -> list[dict[str, Any]] | None:
-    """The usual end of a wait, in one read: the record at `offset` is committed, and each of its games has a receipt.
-
-    None in any other case, such as a refused game, a new pool or a Redis that is away.
-    """
-    if len(ids) > _IDS_AT_ONCE:
-        return None
-    with suppress(LadderlineError, *REDIS_ERRORS):
-        parts, refused = ["receipts", "ids", "names"], (await reader.keys(pool)).partition.refused(offset)
-        async for _ in looks:
-            summary, (committed, *found) = await reader.run(_COUNTED, pool, parts, [offset, *ids], [refused])
-            if committed:
-                break
-        if found and (summary.pending_since is None or summary.pending_since > offset) and all(found[2]):
-            receipts, numbers, names = found
-            by_number = {number: name.decode() for number, name in zip(numbers, names, strict=True)}
-            return [layout.describe(pool, data, by_number) for data in receipts]
-    return None
 
 
 async def read_by_player(reader: Reader, pool: str, player: str, limit: int, start: int | None = None) -> ReceiptPage:
@@ -194,13 +133,8 @@ def _read_older(older: Iterator[tuple[bytes, int]], found: list[bytes]) -> int:
 
 
 async def _read_some(reader: Reader, pool: str, ids: Sequence[str]) -> list[dict[str, Any] | None]:
-    arguments = [word for game_id in ids for word in (game_id, id_hash(game_id) >> (64 - BLOCK_BITS))]
-    summary, (stored, behind) = await reader.run(_PLACES, pool, ["ids", "id_index"], arguments)
-    candidates = [
-        (game_id, place)
-        for game_id, (recent, blocks) in zip(ids, stored, strict=True)
-        for place in ([Place(*PLACE.unpack(recent))] if recent else _places_in(blocks, game_id))
-    ]
+    summary, (stored, behind) = await reader.run(_PLACES, pool, ["ids"], ids)
+    candidates = [(game_id, Place(*PLACE.unpack(place))) for game_id, place in zip(ids, stored, strict=True) if place]
     found = await _at_places(reader, pool, candidates)
     if summary.sealed_games and (missing := [game_id for game_id in ids if game_id not in found]):
         sealed = SealedReceipts(*await reader.sealed(summary))
@@ -222,13 +156,11 @@ async def _at_places(reader: Reader, pool: str, places: list[tuple[str, Any]]) -
     return found
 
 
-def _places_in(blocks: list[bytes], game_id: str) -> list[Place]:
-    return [place for block in blocks for place in places_in_block(block, game_id)]
-
-
 async def _described(reader: Reader, pool: str, receipts: list[bytes]) -> list[dict[str, Any]]:
-    slow = sum(map(len, receipts)) > 100_000
-    numbers = await computed(lambda: list({each for data in receipts for each in layout.players_in(data)}), slow=slow)
+    large = sum(map(len, receipts)) > 100_000
+    numbers = await run_in_thread_if(
+        large, lambda: list({each for data in receipts for each in layout.players_in(data)})
+    )
     names: dict[int, str] = {}
     for first in range(0, len(numbers), _NAMES_AT_ONCE):
         some = numbers[first : first + _NAMES_AT_ONCE]
@@ -236,4 +168,4 @@ async def _described(reader: Reader, pool: str, receipts: list[bytes]) -> list[d
         names |= {number: name.decode() for number, name in zip(some, found, strict=True) if name}
     if len(names) < len(numbers) or not all(receipts):
         raise ServiceError(f"the receipts of the pool {pool!r} changed while they were being read")
-    return await computed(lambda: [layout.describe(pool, data, names) for data in receipts], slow=slow)
+    return await run_in_thread_if(large, lambda: [layout.describe(pool, data, names) for data in receipts])

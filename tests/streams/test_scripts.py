@@ -1,4 +1,4 @@
-"""Scripts run on connections of their own, which must fail and recover as redis-py's do."""
+"""Scripts fail and recover with their connections."""
 
 import asyncio
 from contextlib import aclosing
@@ -7,7 +7,6 @@ import pytest
 from redis import exceptions
 
 from ladderline_streams.store.connection.client import Script, connect
-from ladderline_streams.store.connection.script_connections import PackedWords
 
 ECHO = Script("#!lua\nreturn ARGV")
 
@@ -19,8 +18,8 @@ async def redis(redis_server):
         yield redis
 
 
-async def test_more_scripts_at_once_than_connections_each_get_their_own_reply(redis):
-    replies = await asyncio.gather(*(ECHO(redis, [], [each], PackedWords([b"\r\n", "é"])) for each in range(50)))
+async def test_many_scripts_at_once_each_get_their_own_reply(redis):
+    replies = await asyncio.gather(*(ECHO(redis, [], [each, b"\r\n", "é"]) for each in range(50)))
     assert replies == [[b"%d" % each, b"\r\n", "é".encode()] for each in range(50)]
 
 

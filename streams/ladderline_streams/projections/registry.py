@@ -1,0 +1,22 @@
+"""The list of projections. One that is added here is committed, rebuilt, archived, erased and dropped."""
+
+from ladderline.models.registry import boards
+from ladderline_streams.projections.base import Projection
+from ladderline_streams.projections.boards import Board, BoardsByTag
+from ladderline_streams.projections.names import Names
+from ladderline_streams.projections.profiles import Profiles
+from ladderline_streams.projections.receipts import ReceiptIndex, ReceiptLog
+from ladderline_streams.projections.refits import CheckpointPart, Curves, Restatement
+from ladderline_streams.projections.rows import Rows
+from ladderline_streams.projections.search import Search
+from ladderline_streams.projections.seasons import Seasons
+
+PROJECTIONS: list[Projection] = [
+    *(Names(), Search(), Profiles(), ReceiptLog(), ReceiptIndex(), Seasons(), Rows()),
+    *(CheckpointPart("history"), CheckpointPart("ratings"), Curves(), Restatement()),
+]
+
+
+def projections() -> list[Projection]:
+    """With the boards of every model that is registered by now."""
+    return [*PROJECTIONS, *(kind(model) for model in boards() for kind in (Board, BoardsByTag))]

@@ -8,19 +8,24 @@ BIN := $(VENV)/bin
 # Packages are installed without bytecode, which is quicker. Each process would take seconds longer if none were kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick lint kafka soak bench reproduce clean
+.PHONY: demo test test-all kernels quick lint kafka soak bench reproduce clean
 
 demo: $(VENV)/.product
 	@exec $(BIN)/ladderline demo
 
 # The tests fill every core as it is, so further threads for linear algebra would only spin.
-test quick: export OPENBLAS_NUM_THREADS = 1
-test: $(VENV)/.dev
+test test-all quick: export OPENBLAS_NUM_THREADS = 1
+test: SELECTION = -m "not extended"
+# Tests of servers wait for much of their time, so it takes four processes to keep two cores busy.
+test test-all: $(VENV)/.dev
+	@$(MAKE) --no-print-directory --jobs 2 kernels $(VENV)/.bytecode
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder --durations=15 $(SELECTION) $(PYTEST_ARGS)
+
+kernels: $(VENV)/.dev
 	$(BIN)/python -m tests.compile_kernels
-	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder --durations=15 $(PYTEST_ARGS)
 
 quick: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow" tests/engine tests/streams $(PYTEST_ARGS)
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow and not extended" tests/engine tests/streams $(PYTEST_ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -55,3 +60,7 @@ $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e '.[dev]'
 	@touch $@ $(VENV)/.product
+
+# Otherwise each test process would compile the same modules. The run that follows reports any error.
+$(VENV)/.bytecode: $(VENV)/.dev
+	@$(BIN)/pytest --collect-only >/dev/null 2>&1; touch $@

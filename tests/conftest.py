@@ -2,15 +2,16 @@
 
 import os
 import secrets
+from contextlib import contextmanager
 
 import pytest
 from hypothesis import settings
 
 from deploy.kafka.broker import Broker, BrokerError
 from ladderline_streams.runtime.memory import collect_seldom
-from tests.datasets import unavailable
+from tests.datasets import ROOT, unavailable
 from tests.release.installed import FIRST, Release, in_history
-from tests.servers import RedisServer
+from tests.servers import RedisServer, shared_server
 
 collect_seldom()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -26,12 +27,9 @@ def _docker_answers():
         return False
 
 
-@pytest.fixture(scope="session")
-def kafka(tmp_path_factory):
-    """The address of an Apache Kafka broker: one named in the environment, a container, or the Maven jars."""
-    if address := os.environ.get("LADDERLINE_TEST_KAFKA"):
-        yield address
-    elif _docker_answers():
+@contextmanager
+def _broker(folder):
+    if _docker_answers():
         from testcontainers.kafka import KafkaContainer
 
         container = KafkaContainer().with_kraft()
@@ -41,12 +39,29 @@ def kafka(tmp_path_factory):
             yield container.get_bootstrap_server()
     else:
         try:
-            broker = Broker(tmp_path_factory.mktemp("kafka"))
+            broker = Broker(folder)
         except BrokerError as error:
             unavailable(f"no Kafka broker: {error}")
-        broker.start()
-        yield broker.address
-        broker.kill()
+        try:
+            broker.start()
+            yield broker.address
+        finally:
+            broker.kill()
+
+
+@pytest.fixture(scope="session")
+def kafka(tmp_path_factory, worker_id):
+    """The address of an Apache Kafka broker: one named in the environment, a container, or the Maven jars.
+
+    All xdist workers share it, so a test keeps to its own `prefix`, and starts a broker of its own to harm one.
+    """
+    if address := os.environ.get("LADDERLINE_TEST_KAFKA"):
+        yield address
+        return
+    own = tmp_path_factory.getbasetemp()
+    whole_run = own if worker_id == "master" else own.parent
+    with shared_server(whole_run / "shared-kafka", lambda: _broker(tmp_path_factory.mktemp("kafka"))) as address:
+        yield address
 
 
 @pytest.fixture
@@ -72,6 +87,8 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if {"kafka", "release", "browser"} & set(item.fixturenames):
             item.add_marker("slow")
+        if "release" in item.fixturenames or item.path.is_relative_to(ROOT / "tests/release"):
+            item.add_marker("extended")
     if not in_history():
         config.hook.pytest_deselected(items=[item for item in items if "release" in item.fixturenames])
         items[:] = [item for item in items if "release" not in item.fixturenames]

@@ -15,6 +15,7 @@ from ladderline.models.whr import LiveWhr
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
 from tests.engine.pools import A_WINS, B_WINS, DRAW, START, batches, everyone, part, pool
+from tests.suites import extended_after
 
 both_models = pytest.mark.parametrize("kind", [Glicko, Whr])
 
@@ -149,7 +150,7 @@ def extreme_pool(random):
     return Games.from_records(records), either
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", extended_after(5, range(25)))
 @pytest.mark.slow
 def test_no_valid_event_gives_a_rating_that_is_not_finite(seed):
     games, either = extreme_pool(np.random.default_rng(seed))

@@ -28,6 +28,7 @@ from ladderline_streams.store.connection.client import connect
 from tests.stored_bytes import holders, in_folder, in_redis
 from tests.streams.sealing_simulator import SECRET, SECRET_NAME, SECRET_TAG, SealingRun
 from tests.streams.simulator_checks import check_redis_shows_memory
+from tests.suites import extended_after
 
 pytestmark = pytest.mark.slow
 
@@ -57,7 +58,7 @@ def check_archive(run):
         assert pool or not list(run.folder.glob(f"archive/{name}/*/*"))
 
 
-@pytest.mark.parametrize("seed", SEEDS, ids=lambda seed: f"seed={seed}")
+@pytest.mark.parametrize("seed", extended_after(2, SEEDS), ids=lambda seed: f"seed={seed}")
 async def test_a_chaotic_run_that_seals_trims_and_erases_ends_equal_to_the_batch_result(
     seed, redis, server, tmp_path, monkeypatch
 ):

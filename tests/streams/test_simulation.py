@@ -15,6 +15,7 @@ from ladderline_streams.refit import jobs
 from ladderline_streams.store import pool_writer
 from ladderline_streams.store.connection.client import connect
 from tests.streams.simulator import Run
+from tests.suites import extended_after
 
 pytestmark = pytest.mark.slow
 
@@ -29,7 +30,7 @@ async def redis(server):
         await client.flushall()
 
 
-@pytest.mark.parametrize("seed", SEEDS, ids=lambda seed: f"seed={seed}")
+@pytest.mark.parametrize("seed", extended_after(6, SEEDS), ids=lambda seed: f"seed={seed}")
 async def test_a_chaotic_run_ends_equal_to_the_batch_result(seed, redis, server, monkeypatch):
     if seed % 2:
         # Small limits send ordinary commits down the staged path too.
@@ -47,6 +48,7 @@ async def test_a_chaotic_run_ends_equal_to_the_batch_result(seed, redis, server,
 
 
 @pytest.mark.parametrize("after", [False, True], ids=["before", "after"])
+@pytest.mark.extended
 async def test_a_crash_at_any_one_write_changes_nothing(after, redis, server, monkeypatch):
     monkeypatch.setattr(limits, "COMMIT_PLAYERS", 6)
     write = 0

@@ -10,6 +10,8 @@ from tests.system import checker, faults, sabotage
 from tests.system.deployment import Deployment
 from tests.system.load import librdkafka
 
+pytestmark = pytest.mark.extended
+
 
 def test_it_finds_doubled_games_when_deduplication_is_off(tmp_path):
     with Deployment(tmp_path, workers=0, pools=2, program=sabotage.program("deduplication")) as site:

@@ -19,6 +19,8 @@ from tests.system import faults
 from tests.system.deployment import PARTITIONS
 from tests.system.redis_sites import assert_changes_are_heard, move_on, restricted_site
 
+pytestmark = pytest.mark.extended
+
 POOLS = list({partition_of(f"pool-{number}", PARTITIONS): f"pool-{number}" for number in range(6)}.values())
 """One in each partition."""
 

@@ -18,6 +18,7 @@ from ladderline_streams.pool.ratings import Ratings
 from ladderline_streams.pool.rows import describe
 from ladderline_streams.pool.view import RatingsView
 from ladderline_streams.refit.compute import refit
+from tests.suites import extended_after
 
 NOW_MS = 1_700_000_000_000
 SEEDS = 24
@@ -115,7 +116,7 @@ def assert_finite(pool):
     json.dumps([summary.params, summary.forecast_params, summary.newcomer, summary.forecast], allow_nan=False)
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("seed", extended_after(6, range(SEEDS)))
 def test_ratings_stay_finite_through_extreme_events_and_refits(seed):
     extremist, driver = Extremist(seed), Driver()
     period = extremist.random.choice(["1s", "1d", "1d", "1y"])

@@ -53,6 +53,7 @@ def test_a_fit_that_does_not_converge_leaves_the_last_good_ratings_and_holds_up_
     wait_until(lambda: service.pool(ailing[0])["refit_failure"] is None and not service.pool(ailing[0])["restating"])
 
 
+@pytest.mark.extended
 def test_quiet_pools_are_rated_and_refitted_while_a_flood_goes_on(service):
     (flooded, neighbour), (distant,) = pools_on(2, 2, "flood"), pools_on(3, 1, "flood")
     served, batches = threading.Event(), count()

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.servers import RedisServer, ladderline, wait_until
+from tests.suites import extended_after
 from tests.system import faults
 from tests.system.deployment import Deployment
 
@@ -14,19 +15,20 @@ def site(kafka, tmp_path_factory):
         yield site
 
 
-@pytest.mark.parametrize("outage", [faults.kill_redis, faults.freeze_redis, faults.fill_redis])
+@pytest.mark.parametrize("outage", extended_after(1, [faults.kill_redis, faults.freeze_redis, faults.fill_redis]))
 def test_the_service_waits_out_an_outage_and_says_that_it_is_not_ready(site, outage):
     with site.surviving():
         outage(site)
 
 
-@pytest.mark.parametrize("loss", [faults.empty_redis, faults.restore_older_redis])
+@pytest.mark.parametrize("loss", extended_after(1, [faults.empty_redis, faults.restore_older_redis]))
 def test_lost_data_is_rebuilt_from_the_journal_and_no_subscriber_is_left_stale(site, loss):
     with site.surviving():
         site.api.refit(site.pools[0])
         loss(site)
 
 
+@pytest.mark.extended
 def test_a_policy_that_evicts_is_named_and_keys_that_are_deleted_or_evicted_are_rebuilt(site):
     client = site.redis.client
 
@@ -56,6 +58,7 @@ def test_a_policy_that_evicts_is_named_and_keys_that_are_deleted_or_evicted_are_
     assert not logged("quarantined") and not logged("Traceback")
 
 
+@pytest.mark.extended
 def test_replay_repairs_damage_while_the_workers_run(site):
     def found():
         return site.api.get(f"/v1/pools/{site.pools[1]}/search", q="probe")["players"]
@@ -69,6 +72,7 @@ def test_replay_repairs_damage_while_the_workers_run(site):
     assert found()
 
 
+@pytest.mark.extended
 def test_a_dropped_pool_leaves_redis_and_the_topics_and_stays_dropped_through_a_rebuild(site):
     load, subscriber = site.load, site.subscriber
 

@@ -17,6 +17,8 @@ from tests.redis_users import as_user, documented_rules, documented_users, refus
 from tests.servers import RedisServer, wait_until
 from tests.system.redis_sites import assert_changes_are_heard, event_stream, move_on, restricted_site
 
+pytestmark = pytest.mark.extended
+
 PREFIX = f"sentinel-{secrets.token_hex(4)}"
 
 

@@ -37,6 +37,7 @@ def test_a_killed_worker_is_replaced_and_later_joins_again(site):
         faults.kill_worker(site)
 
 
+@pytest.mark.extended
 def test_a_worker_that_leaves_hands_over_its_partitions(site):
     with site.surviving():
         faults.stop_worker(site)
@@ -47,6 +48,7 @@ def test_a_worker_frozen_past_its_timeout_has_its_writes_refused(site):
         faults.freeze_worker(site)
 
 
+@pytest.mark.extended
 def test_a_refit_is_finished_although_its_process_is_killed(site):
     with site.surviving():
         faults.kill_refit_process(site)

@@ -20,6 +20,8 @@ from tests.datasets import ROOT
 from tests.servers import Service, ladderline
 from tests.system.topics import verified_snapshot
 
+pytestmark = pytest.mark.extended
+
 FROZEN = ROOT / "tests/frozen"
 RENAMED = {"Layout": "PartitionCount", "RulesChange": "SettingsChange", "Events": "EventBatch"}
 

@@ -15,6 +15,8 @@ import pytest
 from tests.datasets import ROOT
 from tests.servers import clean_environment, is_running, wait_until
 
+pytestmark = pytest.mark.extended
+
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):

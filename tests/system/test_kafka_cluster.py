@@ -24,6 +24,8 @@ from tests.kafka_admin import Operator, done
 from tests.servers import wait_until
 from tests.system.faults import frozen
 
+pytestmark = pytest.mark.extended
+
 PARTITIONS = range(Cluster.SIZE)
 """Each broker leads one of every topic, and coordinates one of the publishers."""
 AFTER_ELECTION_S = 30

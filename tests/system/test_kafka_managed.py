@@ -33,6 +33,8 @@ from tests.servers import RedisServer, Service, ladderline, wait_until
 from tests.system.topics import consume, last_ratings, produce
 from tests.token_endpoint import TokenEndpoint, token
 
+pytestmark = pytest.mark.extended
+
 PASSWORD = "correct-horse"
 ROLES = ("worker", "api", "sender", "subscriber")
 LOGIN = "org.apache.kafka.common.security.{} required {};"

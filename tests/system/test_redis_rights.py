@@ -10,6 +10,8 @@ from tests.datasets import ROOT
 from tests.redis_users import as_user, documented_rules, documented_users, refusals
 from tests.servers import RedisServer, Service, ladderline, wait_until
 
+pytestmark = pytest.mark.extended
+
 GAMES = [{"id": f"g{number}", "a": f"p{number % 5}", "b": "ana", "result": "ab"[number % 2]} for number in range(30)]
 READS = """leaderboard?all=true distribution seasons players?id=ana search?q=an recent?player=ana history?player=ana
 receipts?player=ana receipt?id=g1 opponents?player=ana snapshot export/games export/ratings settings"""

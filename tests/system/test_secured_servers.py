@@ -9,6 +9,8 @@ from deploy.kafka.broker import Broker, BrokerError, free_port
 from tests.datasets import unavailable
 from tests.servers import RedisServer, Service, ladderline
 
+pytestmark = pytest.mark.extended
+
 PASSWORD = "correct-horse"
 LOGIN = "org.apache.kafka.common.security.{} required {};"
 

@@ -22,7 +22,10 @@ def test_log_loss_from_2015_on(file, games, bound):
 
 @pytest.mark.parametrize(
     ("file", "test_from", "best_peer"),
-    [("f1.csv", "2010-01-01", 0.5377), ("titled_tuesday.csv.gz", "2024-06-01", 0.5055)],
+    [
+        ("f1.csv", "2010-01-01", 0.5377),
+        pytest.param("titled_tuesday.csv.gz", "2024-06-01", 0.5055, marks=pytest.mark.extended),
+    ],
 )
 def test_ranked_games_are_forecast_better_than_by_the_best_tuned_peer(file, test_from, best_peer):
     scored = evaluate(read_games(dataset(file)), "forecast", test_from).scores()

@@ -9,6 +9,8 @@ import pickle
 import random
 from contextlib import asynccontextmanager
 
+from msgspec.structs import replace
+
 from ladderline.games.corrections import (
     Ban,
     Hide,
@@ -389,7 +391,8 @@ class Run:
         async def compute(job):
             if busy:
                 await self.meanwhile()
-            reply = pickle.loads(pickle.dumps(await answer(job, self.redis_url, self.archive), protocol=5))
+            reply = await answer(job, self.redis_url, self.archive)
+            reply = replace(reply, view=pickle.loads(pickle.dumps(reply.view, protocol=5)))
             assert reply.error is None or reply.is_transient, reply.error
             if busy:
                 await self.meanwhile()

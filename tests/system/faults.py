@@ -5,11 +5,14 @@ let go. It stops when a game sent after that moment shows in every pool. An outa
 and `hold_s` longer.
 """
 
+import fcntl
 import os
 import resource
 import shutil
 import signal
 import subprocess
+import sys
+import termios
 import time
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
@@ -61,7 +64,7 @@ def kill_refit_process(site):
         for pid in {pid for worker in site.workers for pid in children(worker)} - doomed:
             _signal(pid, signal.SIGSTOP)
             doomed.add(pid)
-        return doomed and site.redis.client.keys(f"{{{site.prefix}:*:refit:fence")
+        return any(map(_has_unread_input, doomed))
 
     try:
         caught_at_work()
@@ -73,6 +76,11 @@ def kill_refit_process(site):
     seconds = recovery_s(site)
     wait_until(lambda: (site.api.pool(pool)["refit"] or {}).get("version", -1) > version, DEADLINE_S, "the refit")
     return seconds
+
+
+def _has_unread_input(pid):
+    with suppress(OSError), os.fdopen(os.open(f"/proc/{pid}/fd/0", os.O_RDONLY | os.O_NONBLOCK), "rb") as pipe:
+        return int.from_bytes(fcntl.ioctl(pipe, termios.FIONREAD, bytes(4)), sys.byteorder) > 0
 
 
 def kill_broker(site, broker, hold_s=0):

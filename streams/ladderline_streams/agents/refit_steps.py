@@ -106,8 +106,9 @@ class RefitSteps:
         announcement, done = pool.announcement, pool.refit
         assert announcement is not None and done is not None
         job = RefitJob(keys, done.covers, done.params, False, done.voided, sealing=done.sealing)
-        output = (await self._run(replace(job, repeats_report=done.voided[0] == done.voided[1]))).output
-        assert output is not None
+        packed = (await self._run(replace(job, repeats_report=done.voided[0] == done.voided[1]))).output
+        assert packed is not None
+        output = await asyncio.wrap_future(packed)
 
         async def go_live() -> None:
             if not self.is_current or pool.announcement is not announcement:
@@ -116,7 +117,7 @@ class RefitSteps:
             await loop.writer.fence.write([("EXISTS", keys("log"))])
             checkpoint = Checkpoint(output.history, output.ratings, announcement)
             loaded = await in_thread(replay_pool, checkpoint, log, loop.writer.sealed_ids)
-            self.writer.next_refit = await self.writer.stage_refit(loaded.view, output)
+            self.writer.next_refit = await self.writer.stage_refit(loaded.view, packed)
             self.writer.pool = loop.partition.pools[pool.name] = loaded
             loop.partition.pending.logs[pool.name] = []
             await loop.commit()

@@ -1,6 +1,8 @@
 """What the refit process does with a job: it reads a pool and fits it. It writes only to the archive."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -12,6 +14,7 @@ from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.lookup import ArchivedIds
 from ladderline_streams.archive.replay import replay_history
 from ladderline_streams.archive.sweeping import mend_by_reading
+from ladderline_streams.encoding import packing
 from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.journal import records
 from ladderline_streams.journal.sealing import Sealing
@@ -34,6 +37,7 @@ from ladderline_streams.store.loading import read_log, read_pool
 from ladderline_streams.store.receipt_log import read_receipt_log
 
 _LOG_BYTES = 4 << 20
+_PACKER = ThreadPoolExecutor(1, "ladderline-packer")
 _CATCH_UP_ROUNDS, _FEW_RECORDS = 5, 40
 
 
@@ -100,11 +104,16 @@ async def _refit(job: RefitJob, history: History, archive: Archive | None, redis
         }
         return [block for name, each in kept.items() for block in pack_blocks(name, each)]
 
-    def ratings() -> tuple[bytes, RatingsView]:
-        return result.ratings.pack(), RatingsView(history.pool, result.ratings, history.settings)
+    def new_view() -> RatingsView:
+        return RatingsView(history.pool, result.ratings, history.settings)
 
-    (packed, view), blocks, games = fork_join(result.games, ratings, curves, partial(pack_history, history))
-    reply = replace(reply, output=RefitOutput(job.covers, games, packed, blocks, result.restatement))
+    def output() -> RefitOutput:
+        return RefitOutput(job.covers, games, packing.pack(header, arrays), blocks, result.restatement)
+
+    view, blocks, games = fork_join(result.games, new_view, curves, partial(pack_history, history))
+    # The ratings move on, so a copy is compressed, while the worker is already writing the rows.
+    header, arrays = deepcopy(result.ratings.as_arrays())
+    reply = replace(reply, output=_PACKER.submit(output))
     if not job.tune:
         return reply
     await _catch_up(view, history, redis, job.keys, ArchivedIds(archive))

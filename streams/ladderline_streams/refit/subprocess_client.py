@@ -5,10 +5,11 @@ import os
 import pickle
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from ladderline_streams.archive.files import Archive, Mended
 from ladderline_streams.errors import ServiceError
@@ -45,7 +46,8 @@ class RefitResult(msgspec.Struct, frozen=True):
     """Without the time taken by compiling, which happens once."""
     params: dict[str, Any] = {}
     report: dict[str, Any] = {}
-    output: RefitOutput | None = None
+    output: Future[RefitOutput] | None = None
+    """It follows in a message of its own."""
     view: RatingsView | None = None
     reached: int = -1
     """The version of `view`, which may be later than the one that the refit covers."""
@@ -75,12 +77,9 @@ class RefitProcess:
             pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "pipesize": _PIPE_BYTES}
             # Out of reach of Ctrl-C. A new session would also be scheduled as a group, whatever its niceness.
             self._process = subprocess.Popen(PROGRAM, env=os.environ | self._variables, process_group=0, **pipes)
-        process = self._process
         try:
-            return await asyncio.get_running_loop().run_in_executor(self._thread, _exchange, process, job)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            await self.stop()
-            raise ServiceError(f"the refit process ended with status {process.returncode}; is memory short?") from None
+            reply = await asyncio.wrap_future(self._thread.submit(_exchange, self._process, job))
+            return replace(reply, output=self._thread.submit(_exchange, self._process))
         except BaseException:
             await self.stop()
             raise
@@ -92,8 +91,14 @@ class RefitProcess:
             await asyncio.to_thread(process.wait)
 
 
-def _exchange(process: subprocess.Popen[bytes], job: RefitJob) -> RefitResult:
+def _exchange(process: subprocess.Popen[bytes], job: RefitJob | None = None) -> Any:
+    """Send the job, if there is one, and read the next message."""
     assert process.stdin is not None and process.stdout is not None
-    pickle.dump(job, process.stdin)
-    process.stdin.flush()
-    return pickle.load(process.stdout)
+    try:
+        if job is not None:
+            pickle.dump(job, process.stdin)
+            process.stdin.flush()
+        return pickle.load(process.stdout)
+    except (OSError, EOFError, pickle.UnpicklingError):
+        process.kill()
+        raise ServiceError(f"the refit process ended with status {process.wait()}; is memory short?") from None

@@ -64,10 +64,20 @@ def main() -> None:
     replies, sys.stdout = os.fdopen(sys.stdout.fileno(), "wb", closefd=False), sys.stderr
     location, scratch = map(os.environ.get, ARCHIVE_VARIABLES)
     archive = Archive(location, Path(scratch)) if location and scratch else None
+
+    def send(message: object) -> None:
+        pickle.dump(message, replies, protocol=5)
+        replies.flush()
+
+    async def reply_to(job: RefitJob) -> None:
+        """It returns nothing, since `asyncio.run` takes a second to make the `repr` of so large a result."""
+        reply = await answer(job, os.environ[REDIS_VARIABLE], archive)
+        send(replace(reply, output=None))
+        send(reply.output and reply.output.result())
+
     while True:
         job = jobs.get()
-        pickle.dump(asyncio.run(answer(job, os.environ[REDIS_VARIABLE], archive)), replies, protocol=5)
-        replies.flush()
+        asyncio.run(reply_to(job))
         if job.full_fit:
             release_free_memory()
 

@@ -1,7 +1,9 @@
 """The one way in which a pool's projections reach Redis: in place, or by swapping in a next generation."""
 
+import asyncio
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from itertools import chain, islice
 
 import msgspec
@@ -106,17 +108,20 @@ class PoolWriter:
             ("PUBLISH", keys.channel, notices.encode_notice(notice)),
         ]
 
-    async def stage_refit(self, view: RatingsView, output: RefitOutput) -> Generation:
+    async def stage_refit(self, view: RatingsView, output: Future[RefitOutput]) -> Generation:
         """Fill the next generation of each key that a refit changes much. Commits go on meanwhile."""
-        earlier = self._shown
-        source = Source(self.pool.history, view, PoolChange(await in_thread(view.changes_from, earlier)), output)
+        earlier = self._shown if self._shown and self._shown.boards == view.boards else None
+        change = PoolChange(await in_thread(view.changes_from, earlier))
+        generation = Generation(self._fence, self.keys.refitted, Source(self.pool.history, view, change))
 
         def is_replaced(each: Projection) -> bool:
-            is_comparable = earlier is not None and earlier.boards == view.boards
-            return (each.uses_ratings and not is_comparable) or each.changed(source) > _REFIT_IN_PLACE
+            return (each.uses_ratings and earlier is None) or each.changed(generation.source) > _REFIT_IN_PLACE
 
-        generation = Generation(self._fence, self.keys.refitted, source)
-        await generation.fill(await in_thread(list, filter(is_replaced, projections())))
+        await generation.fill(
+            await in_thread(list, (each for each in projections() if each.uses_ratings and is_replaced(each)))
+        )
+        generation.source = generation.source._replace(refit=await asyncio.wrap_future(output))
+        await generation.fill([each for each in projections() if not each.uses_ratings and is_replaced(each)])
         return generation
 
     async def _project(self, change: PoolChange, most: int, *, refitted: bool) -> list[Command]:

@@ -6,7 +6,7 @@ from contextlib import aclosing
 import pytest
 from redis import exceptions
 
-from ladderline_streams.store.connection.client import Script, connect
+from ladderline_streams.store.connection.client import PackedWords, Script, connect
 
 ECHO = Script("#!lua\nreturn ARGV")
 
@@ -19,7 +19,7 @@ async def redis(redis_server):
 
 
 async def test_many_scripts_at_once_each_get_their_own_reply(redis):
-    replies = await asyncio.gather(*(ECHO(redis, [], [each, b"\r\n", "é"]) for each in range(50)))
+    replies = await asyncio.gather(*(ECHO(redis, [], [each, PackedWords([b"\r\n", "é"])]) for each in range(50)))
     assert replies == [[b"%d" % each, b"\r\n", "é".encode()] for each in range(50)]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from ladderline_streams import metrics
 from ladderline_streams.projections.base import Command
 from ladderline_streams.store import kept_keys
-from ladderline_streams.store.connection.client import Client, Script, retry_redis
+from ladderline_streams.store.connection.client import Client, PackedWords, Script, retry_redis
 from ladderline_streams.store.keys import PartitionKeys
 
 IGNORE_MISSING_KEYS: Command = ("IGNORE_MISSING_KEYS",)
@@ -132,7 +132,7 @@ class Fence:
         if under_way is not None:
             await under_way
 
-    def _prepared(self, commands: Iterable[Command]) -> tuple[list[str], list[Any]]:
+    def _prepared(self, commands: Iterable[Command]) -> tuple[list[str], PackedWords]:
         """The script's keys, and its arguments after the sequence number."""
         words: list[Any] = [1]
         touched: set[str] = set()
@@ -144,19 +144,19 @@ class Fence:
             words += command
             touched.update(command[1 : _KEYS_END.get(command[0], 2)])
         touched.discard(self._state)
-        return [self._state, self._absent, *touched], words
+        return [self._state, self._absent, *touched], PackedWords(words)
 
-    def _start(self, keys: list[str], words: list[Any]) -> asyncio.Future[None]:
+    def _start(self, keys: list[str], words: PackedWords) -> asyncio.Future[None]:
         # A write whose caller is cancelled must still be seen through, or the next would pass for a repeat of it.
         task = asyncio.create_task(self._in_turn(keys, words))
         task.add_done_callback(lambda done: done.cancelled() or done.exception())
         return asyncio.shield(task)
 
-    async def _in_turn(self, keys: list[str], words: list[Any]) -> None:
+    async def _in_turn(self, keys: list[str], words: PackedWords) -> None:
         async def attempt() -> bytes | list[bytes]:
             if self._refusal is not None:
                 raise Fenced(replaced=self._refusal.replaced, key=self._refusal.key)
-            return await _WRITE(self.redis, keys, [self._token, self._sequence, *words])
+            return await _WRITE(self.redis, keys, [self._token, self._sequence, words])
 
         async with self._turn:
             try:

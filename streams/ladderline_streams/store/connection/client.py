@@ -54,11 +54,21 @@ def _heeding_cancellation() -> Iterator[None]:
             raise asyncio.CancelledError
 
 
+class PackedWords:
+    """The last words of a command, encoded while Redis is still busy with the one before."""
+
+    def __init__(self, words: Sequence[Any]) -> None:
+        command = hiredis.pack_command(tuple(words))
+        self.words, self.encoded = words, memoryview(command)[command.index(b"\n") + 1 :]
+
+
 class _PackedInC:
     """redis-py converts each word of a command in Python first, which for a commit costs more than all the rest."""
 
-    def pack_command(self, name: str | bytes, *words: Any) -> list[bytes]:
-        return [hiredis.pack_command((*name.split(), *words))]
+    def pack_command(self, name: str | bytes, *words: Any) -> list[Any]:
+        if not words or not isinstance(last := words[-1], PackedWords):
+            return [hiredis.pack_command((*name.split(), *words))]
+        return [b"*%d\r\n" % (len(words) + len(last.words)), PackedWords((name, *words[:-1])).encoded, last.encoded]
 
 
 class _Server(Redis):
@@ -200,6 +210,8 @@ class Script:
 
     async def __call__(self, redis: Client, keys: Sequence[str], arguments: Sequence[Any] = ()) -> Any:
         words = (len(keys), *keys, *arguments)
+        if isinstance(words[-1], PackedWords) and is_cluster(redis):
+            words = (*words[:-1], *words[-1].words)
         try:
             try:
                 return await redis.execute_command("EVALSHA" + self._suffix, self._hash, *words)

@@ -84,8 +84,8 @@ async def test_a_refit_goes_live_although_records_come_as_fast_as_it_takes_them_
         run.journal += record(run, 1)
         await run.catch_up()
 
-    async def update_and_fall_behind(generation, change):
-        await update(generation, change)
+    async def update_and_fall_behind(generation, *change):
+        await update(generation, *change)
         if run.pools["north"].pending_refit is not None:
             rounds.append(await more_games())
 

@@ -23,7 +23,7 @@ from ladderline_streams.pool.partition import Partition
 from ladderline_streams.pool.quarantine import describe_error
 from ladderline_streams.pool.sealed import Prefetched
 from ladderline_streams.runtime.deadlines import Deadlines
-from ladderline_streams.runtime.tasks import in_thread
+from ladderline_streams.runtime.tasks import Throttle, in_thread
 from ladderline_streams.store.archive_faults import LOOK_UP
 from ladderline_streams.store.partition_writer import PartitionWriter, Resume
 from ladderline_streams.transport.contract import JournalReader, Transport, journal_records
@@ -32,6 +32,7 @@ T = TypeVar("T")
 logger = logging.getLogger(__name__)
 _IDLE_READ_S, _BACKPRESSURE_S = 1.0, 0.2
 _REPLAY_READ_S = 30.0
+_LIVE_LAG, _LIVE_S = 20, 0.1
 
 
 class Decoded(NamedTuple):
@@ -287,6 +288,10 @@ class PartitionLoop:
 
     def quiet_s(self, pool: str) -> float:
         return time.monotonic() - self._last_games.get(pool, self._began)
+
+    def throttle(self, pool: str) -> Throttle:
+        """For background work. It rests while the pool's games are rated as they come, since players would feel it."""
+        return Throttle(lambda: self.lag <= _LIVE_LAG and self.quiet_s(pool) < _LIVE_S)
 
     def subscribe(self) -> Deadlines:
         """A queue in which every pool is due now, and again after each commit that changes it."""

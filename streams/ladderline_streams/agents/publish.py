@@ -71,7 +71,9 @@ async def publish(work: PublishJob) -> None:
         await _send_outbox(loop.partition, publisher, outbox)
         for pool in due:
             receipts = await _send_receipts(work, pool) if publisher.carries_ratings else pool.summary.receipt_bytes
+            throttle = loop.throttle(pool.summary.pool)
             for first in range(0, len(pool.changed), _SLICE_PLAYERS):
+                await throttle.rest()
                 rows = pool.changed[first : first + _SLICE_PLAYERS]
                 await publisher.send("ratings", await in_thread(rating_messages, rows, pool.names, pool.summary))
             if pool.whole is not None:
@@ -141,13 +143,15 @@ async def _send_receipts(work: PublishJob, pool: _Due) -> int:
 
 async def _send_snapshot(work: PublishJob, pool: _Due, rows: np.ndarray) -> None:
     fence, keys, stored = work.loop.writer.fence, pool.writer.keys, []
+    throttle = work.loop.throttle(keys.name)
     messages = ((key, value, compress(value)) for key, value in snapshot_messages(rows, pool.names, pool.summary))
     while (message := await in_thread(next, messages, None)) is not None:
         await work.publisher.send("snapshots", [(message[0].encode(), message[1])])
         stored.append(message[2])
+        await throttle.rest()
     # A chunk that the last snapshot had beyond this one's would stay on the topic, with whatever ids it holds.
     before = int(await fence.read("HGET", keys("snapshot"), "count") or 0)
     if surplus := [(f"{pool.summary.pool}/{index}".encode(), None) for index in range(len(stored) - 1, before - 1)]:
         await work.publisher.send("snapshots", surplus)
     staged = keys.staged("snapshot")
-    await fence.write_each([("UNLINK", staged), *blob_commands(staged, pool.summary.version, stored)])
+    await fence.write_each([("UNLINK", staged), *blob_commands(staged, pool.summary.version, stored)], throttle)

@@ -28,7 +28,7 @@ from ladderline_streams.store.loading import read_log
 from ladderline_streams.store.pool_writer import PoolWriter
 
 logger = logging.getLogger(__name__)
-_CATCH_UP_ROUNDS, _FEW_RECORDS = 12, 20
+_CATCH_UP_ROUNDS, _THROTTLED_ROUNDS, _FEW_RECORDS = 16, 8, 6
 
 
 class FitFailed(Exception):
@@ -63,13 +63,17 @@ class RefitSteps:
         assert reply.view is not None and reply.output is not None
         pending.view, pending.reached = reply.view, reply.reached
         # 3. Fill the next generation of keys and keep it up to date, so that going live has little left to write.
-        generation = self.writer.next_refit = await self.writer.stage_refit(reply.view, reply.output)
+        throttle = self.loop.throttle(pool.name)
+        generation = self.writer.next_refit = await self.writer.stage_refit(reply.view, reply.output, throttle)
         generation.erased = pending.erased
-        for _ in range(_CATCH_UP_ROUNDS):
+        for round_ in range(_CATCH_UP_ROUNDS):
             if len(pending.waiting) <= _FEW_RECORDS:
                 break
-            await in_thread(pending.catch_up)
-            await generation.update(PoolChange(await in_thread(reply.view.changes)))
+            for _ in range(len(pending.waiting) // 2):
+                await in_thread(pending.catch_up, 2)
+                await throttle.rest()
+            change = PoolChange(await in_thread(reply.view.changes))
+            await generation.update(change, throttle if round_ < _THROTTLED_ROUNDS else None)
         if not pending.is_whole:
             raise ServiceError("more records came during the refit than could be kept for it")
         # 4. Announce it. The loop adopts it on reading the record.

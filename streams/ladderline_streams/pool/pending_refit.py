@@ -1,5 +1,6 @@
 """A refit that is under way, and the records that it has yet to take in."""
 
+import sys
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -44,9 +45,8 @@ class PendingRefit:
             self.overflowed_at = self.waiting.popleft().offset
         self.waiting.append(rating_input)
 
-    def catch_up(self) -> None:
-        """Another thread may add records meanwhile. Those are left for the next call."""
+    def catch_up(self, most: int = sys.maxsize) -> None:
         assert self.view is not None
-        for _ in range(len(self.waiting)):
+        for _ in range(min(most, len(self.waiting))):
             if (rating_input := self.waiting.popleft()).offset > self.reached:
                 self.view.absorb(rating_input)

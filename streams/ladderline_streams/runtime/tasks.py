@@ -14,6 +14,7 @@ logger = logging.getLogger(__name__)
 
 # Apart from asyncio's own threads, which loading a pool or an export can hold for minutes.
 _THREADS = ThreadPoolExecutor(8, "ladderline-rating")
+_LONGEST_REST_S = 0.02
 
 
 async def until_one_ends(*work: Coroutine[Any, Any, None]) -> None:
@@ -83,3 +84,16 @@ async def retry_service(what: str, attempt: Callable[[], Awaitable[T]], trouble:
             wait_s = min(2 * wait_s, 2.0)
     finally:
         trouble.clear()
+
+
+class Throttle:
+    """Holds background work to half of the time for as long as `is_needed`."""
+
+    def __init__(self, is_needed: Callable[[], bool]) -> None:
+        self._is_needed, self._resumed_at = is_needed, time.monotonic()
+
+    async def rest(self) -> None:
+        """Call it after each piece of work."""
+        if self._is_needed():
+            await asyncio.sleep(min(time.monotonic() - self._resumed_at, _LONGEST_REST_S))
+        self._resumed_at = time.monotonic()

@@ -6,6 +6,7 @@ from typing import Any
 
 from ladderline_streams import metrics
 from ladderline_streams.projections.base import Command
+from ladderline_streams.runtime.tasks import Throttle
 from ladderline_streams.store import kept_keys
 from ladderline_streams.store.connection.client import Client, PackedWords, Script, retry_redis
 from ladderline_streams.store.keys import PartitionKeys
@@ -119,12 +120,14 @@ class Fence:
         cursor, fields = await self.read("HSCAN", self._state, cursor, "MATCH", pattern, "COUNT", count)
         return cursor, [kept_keys.key_of(self._state, field) for field in fields]
 
-    async def write_each(self, commands: Iterable[Command]) -> None:
+    async def write_each(self, commands: Iterable[Command], throttle: Throttle | None = None) -> None:
         """One write for each command, so that none holds Redis for long. Each is built while the last is under way."""
         under_way: asyncio.Future[None] | None = None
         for write in (self._prepared([command]) for command in commands):
             if under_way is not None:
                 await under_way
+            if throttle is not None:
+                await throttle.rest()
             under_way = self._start(*write)
             # One turn of the event loop starts the write, and its bytes leave at the end of that turn.
             await asyncio.sleep(0)

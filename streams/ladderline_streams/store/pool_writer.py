@@ -19,7 +19,7 @@ from ladderline_streams.pool.pool import Pool, PoolChange
 from ladderline_streams.pool.view import PlayerSet, RatingsView
 from ladderline_streams.projections.base import Command, Projection, Source
 from ladderline_streams.projections.registry import projections
-from ladderline_streams.runtime.tasks import in_thread
+from ladderline_streams.runtime.tasks import Throttle, in_thread
 from ladderline_streams.store import notices
 from ladderline_streams.store.fence import Fence
 from ladderline_streams.store.keys import OBSOLETE_PARTS, PoolKeys
@@ -40,18 +40,18 @@ class Generation:
         self.erased: Sequence[Erased] = ()
         """Those who were erased while it was being filled."""
 
-    async def fill(self, projections: Sequence[Projection]) -> None:
+    async def fill(self, projections: Sequence[Projection], throttle: Throttle | None = None) -> None:
         if projections:
             source = self.source._replace(change=await in_thread(PoolChange.everything, *self.source[:2]))
         for each in projections:
             commands = await in_thread(each.rebuild, key := self.key(each.part), source)
-            await self._fence.write_each(chain([("UNLINK", key)], commands))
+            await self._fence.write_each(chain([("UNLINK", key)], commands), throttle)
             self.filled[each.part] = each
 
-    async def update(self, change: PoolChange) -> None:
+    async def update(self, change: PoolChange, throttle: Throttle | None = None) -> None:
         for part, each in self.filled.items():
             if each.uses_ratings:
-                await self._fence.write_each(each.update(self.key(part), self.source._replace(change=change)))
+                await self._fence.write_each(each.update(self.key(part), self.source._replace(change=change)), throttle)
 
 
 class PoolWriter:
@@ -108,7 +108,9 @@ class PoolWriter:
             ("PUBLISH", keys.channel, notices.encode_notice(notice)),
         ]
 
-    async def stage_refit(self, view: RatingsView, output: Future[RefitOutput]) -> Generation:
+    async def stage_refit(
+        self, view: RatingsView, output: Future[RefitOutput], throttle: Throttle | None = None
+    ) -> Generation:
         """Fill the next generation of each key that a refit changes much. Commits go on meanwhile."""
         earlier = self._shown if self._shown and self._shown.boards == view.boards else None
         change = PoolChange(await in_thread(view.changes_from, earlier))
@@ -118,10 +120,10 @@ class PoolWriter:
             return (each.uses_ratings and earlier is None) or each.changed(generation.source) > _REFIT_IN_PLACE
 
         await generation.fill(
-            await in_thread(list, (each for each in projections() if each.uses_ratings and is_replaced(each)))
+            await in_thread(list, (each for each in projections() if each.uses_ratings and is_replaced(each))), throttle
         )
         generation.source = generation.source._replace(refit=await asyncio.wrap_future(output))
-        await generation.fill([each for each in projections() if not each.uses_ratings and is_replaced(each)])
+        await generation.fill([each for each in projections() if not each.uses_ratings and is_replaced(each)], throttle)
         return generation
 
     async def _project(self, change: PoolChange, most: int, *, refitted: bool) -> list[Command]:

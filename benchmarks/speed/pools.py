@@ -102,7 +102,9 @@ def _load(service: Service, pools: Sequence[str], partitions: int) -> None:
     """A partition rates in order, so it is done when the pools of its last request are."""
     last = {}
     for first in range(0, len(pools), POOLS_IN_A_REQUEST):
-        service.post(_games(some := pools[first : first + POOLS_IN_A_REQUEST]))
+        games = _games(some := pools[first : first + POOLS_IN_A_REQUEST])
+        # The API refuses games while the rating agent is far behind.
+        wait_until(lambda games=games: service.http.post("/v1/games", json=games).status_code == 202, PATIENCE_S)
         last |= {partition_of(pool, partitions): some for pool in some}
     for pool in {pool for some in last.values() for pool in some}:
         service.wait_for_games(GAMES, pool, PATIENCE_S)

@@ -29,7 +29,7 @@ _IMPORT = re.compile(r"^ {0,4}(?:from|import) (ladderline[\w.]*)(?: import (\([^
 
 
 def kernel(function: F) -> F:
-    """Compile on first use, cache on disk, and run without the interpreter lock."""
+    """Compile on first use, cache on disk, and release the GIL."""
     return _compiled(function)
 
 

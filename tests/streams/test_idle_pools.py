@@ -50,11 +50,13 @@ async def test_a_game_loads_its_pool_and_no_other(run):
     await check_redis_shows_memory(run)
 
 
-async def test_a_pool_with_something_unpublished_is_loaded_at_the_claim(run):
+async def test_a_pool_with_something_unpublished_is_loaded_to_publish_it(run):
     play(run, NAMES[1])
     await settle(run)
     await run.restart()
-    assert list(run.pools) == [NAMES[1]]
+    assert not run.pools
+    await run.publish()
+    assert list(run.pools) == [NAMES[1]] and b'"games":2' in run.topics.kept["ratings"][f"{NAMES[1]}/ana".encode()]
 
 
 async def test_new_settings_load_the_pools_that_they_change(run):

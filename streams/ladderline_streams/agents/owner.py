@@ -136,7 +136,8 @@ class Owner:
             deadline = time.monotonic() + _PUBLISH_WHILE_BEHIND_S
             while loop.lag > 2 and time.monotonic() < deadline:
                 await asyncio.sleep(_PUBLISH_REST_S)
-            await self._services.publishing.submit(job)
+            for _ in range(1 + len(loop.writer.unpublished) // limits.COMMIT_POOLS):
+                await self._services.publishing.submit(job)
             await asyncio.sleep(_PUBLISH_REST_S)
 
     async def _settle(self, loop: PartitionLoop) -> None:

@@ -87,7 +87,7 @@ class PartitionLoop:
         try:
             while True:
                 if self._waiting:
-                    await self._load(self._waiting)
+                    await self._load_for(self._waiting)
                     last = await in_thread(self._apply_waiting, policy)
                 await self.propose()
                 wait_s = None if policy.is_full else policy.wait_s(self._end, self._proposed_to)
@@ -114,7 +114,7 @@ class PartitionLoop:
 
     # 2. Prefetch
 
-    async def _load(self, waiting: Iterable[Decoded]) -> None:
+    async def _load_for(self, waiting: Iterable[Decoded]) -> None:
         """The pools that these records concern, if they are only in Redis so far."""
         unloaded, names = self.partition.unloaded, set[str]()
         for _, record in waiting if unloaded else ():
@@ -125,7 +125,11 @@ class PartitionLoop:
                 names.update(name for name, found in zip(pools, has_row, strict=True) if found)
             elif not isinstance(record, ForeignRecord):
                 names.add(record.pool)
-        for name in sorted(names & unloaded):
+        for name in sorted(names):
+            await self.load(name)
+
+    async def load(self, name: str) -> None:
+        if name in self.partition.unloaded:
             await self.writer.load(self.partition, name)
 
     def _prefetch(self, entry: Entry, record: Record) -> Prefetched | Exception | None:

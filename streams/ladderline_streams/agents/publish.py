@@ -59,6 +59,7 @@ async def publish(work: PublishJob) -> None:
     async def take() -> tuple[list[OutboxItem], list[_Due]]:
         names = [] if outbox_only else list(islice(loop.writer.unpublished, limits.COMMIT_POOLS))
         for name in names:
+            await loop.load(name)
             del loop.writer.unpublished[name]
         changed = [each for each in map(loop.writer.pools.get, names) if each and _has_changes(each)]
         return list(loop.writer.outbox), await in_thread(lambda: [_due(each, publisher) for each in changed])

@@ -66,7 +66,7 @@ class RefitAgent:
         for job, task in list(self._running.items()):
             if task.done():
                 del self._running[job]
-                self._look_again(job)
+                self._review_soon(job)
                 if not task.cancelled():
                     task.result()
             elif job.loop not in loops and not task.cancelling():
@@ -83,9 +83,9 @@ class RefitAgent:
                 if any(start <= time.monotonic() for start in self._starts(job).values()):
                     self._running[job] = asyncio.create_task(self._agent.submit(job))
                 else:
-                    self._look_again(job)
+                    self._review_soon(job)
 
-    def _look_again(self, job: Job) -> None:
+    def _review_soon(self, job: Job) -> None:
         if job.loop in self._deadlines:
             self._deadlines[job.loop].set(job.pool)
 
@@ -121,8 +121,7 @@ class RefitAgent:
         loop, timing, process = job.loop, self._timings.get(job), self._idle.pop()
 
         async def load() -> PoolWriter | None:
-            if job.pool in loop.partition.unloaded:
-                await loop.writer.load(loop.partition, job.pool)
+            await loop.load(job.pool)
             return loop.writer.pools.get(job.pool)
 
         try:

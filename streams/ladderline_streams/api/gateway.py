@@ -118,9 +118,9 @@ class Gateway:
 
     async def wait_for_erasure(self, offsets: list[int]) -> None:
         for number, offset in enumerate(offsets):
-            look = partial(progress.erasure_progress, self._redis, PartitionKeys(self.transport.prefix, number))
+            poll = partial(progress.erasure_progress, self._redis, PartitionKeys(self.transport.prefix, number))
             async for _ in PollBackoff():
-                until, quarantined = await retry_redis(look)
+                until, quarantined = await retry_redis(poll)
                 if until >= offset:
                     break
                 for pool, quarantine in quarantined.items():

@@ -218,8 +218,8 @@ class RefitDone(_Record, tag="refit", frozen=True):
     params: dict[str, Any]
     voided: tuple[int, int]
     """The range of the pool's voided games whose effect the restatement report gives."""
-    stage: str
-    """The token of the staged arrays in Redis, which are only a cache."""
+    token: str
+    """By which the worker that prepared the refit knows it."""
     report: dict[str, Any]
     sealing: Sealing | None = None
     """None while the pool has nothing in the archive."""

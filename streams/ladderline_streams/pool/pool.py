@@ -146,7 +146,7 @@ class Pool:
 
     def _adopt(self, entry: Entry, record: RefitDone) -> None:
         pending, self.pending_refit = self.pending_refit, None
-        if pending and pending.token == record.stage and pending.view is not None and pending.is_whole:
+        if pending and pending.token == record.token and pending.view is not None and pending.is_whole:
             pending.catch_up()
             self.view = pending.view
         else:

@@ -127,10 +127,10 @@ class PartitionWriter:
         states = await self.read_each(names, "state", "HMGET", "agenda", "published")
         for name, (data, published) in zip(names, states, strict=True):
             agenda = data and msgspec.msgpack.decode(data, type=Agenda)
-            is_done = agenda and agenda.version == int(published or -1) and agenda.erased_at <= self.erased_until
-            if is_done and agenda.lazy_load:
+            if agenda and agenda.lazy_load and agenda.erased_at <= self.erased_until:
                 self.agendas[name] = agenda
                 partition.unloaded.add(name)
+                self.unpublished |= {name: None} if agenda.version > int(published or -1) else {}
             else:
                 await self.load(partition, name)
         await fence.check()

@@ -11,7 +11,7 @@ from ladderline_streams.errors import ServiceError
 from ladderline_streams.store.connection.client import Client
 
 logger = logging.getLogger(__name__)
-_LOOK_S = 0.05
+_POLL_S = 0.05
 
 
 async def rewrite_append_only_file(redis: Client) -> None:
@@ -40,4 +40,4 @@ async def _started(redis: Client) -> bool:
 async def _pause(deadline: float) -> None:
     if time.monotonic() > deadline:
         raise ServiceError("Redis has not finished rewriting its append-only file")
-    await asyncio.sleep(_LOOK_S)
+    await asyncio.sleep(_POLL_S)

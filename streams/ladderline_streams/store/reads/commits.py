@@ -49,11 +49,11 @@ class PollBackoff:
 class _Pool:
     def __init__(self) -> None:
         self.version: int | None = None
-        """Of the last notice, while they are being heard."""
+        """Of the last notice, while they are being received."""
         self.waiting: dict[PollBackoff, int] = {}
         self.used_at, self.lost = time.monotonic(), False
 
-    def hear(self, notice: Notice | None) -> None:
+    def on_notice(self, notice: Notice | None) -> None:
         self.version, self.lost = None if notice is None else notice.version, notice is None
         for polls, offset in self.waiting.items():
             if notice is None or notice.version >= offset:
@@ -92,7 +92,7 @@ class Commits:
 
     async def _follow(self, keys: PoolKeys, pool: _Pool) -> None:
         try:
-            async with self._subscriptions.follow(keys, pool.hear):
+            async with self._subscriptions.follow(keys, pool.on_notice):
                 while not pool.lost and (pool.waiting or time.monotonic() - pool.used_at < _UNUSED_S):
                     await asyncio.sleep(_UNUSED_S)
         except (ServiceError, *REDIS_ERRORS) as error:

@@ -16,12 +16,12 @@ _CONFIRM_S = 5.0
 
 
 class _Subscriber(NamedTuple):
-    hear: Callable[[Notice | None], None]
+    on_notice: Callable[[Notice | None], None]
     confirmed: asyncio.Event
 
 
 class Subscriptions:
-    """A pool has one subscriber at a time. When the connection is lost, each hears None and then nothing more."""
+    """A pool has one subscriber at a time. When the connection is lost, each gets None and then nothing more."""
 
     def __init__(self, redis: Client) -> None:
         self._redis = redis
@@ -31,9 +31,9 @@ class Subscriptions:
         self._turn = asyncio.Lock()
 
     @asynccontextmanager
-    async def follow(self, keys: PoolKeys, hear: Callable[[Notice | None], None]) -> AsyncIterator[None]:
-        """Inside, every notice is heard."""
-        channel, subscriber = keys.channel.encode(), _Subscriber(hear, asyncio.Event())
+    async def follow(self, keys: PoolKeys, on_notice: Callable[[Notice | None], None]) -> AsyncIterator[None]:
+        """Inside, every notice is received."""
+        channel, subscriber = keys.channel.encode(), _Subscriber(on_notice, asyncio.Event())
         try:
             try:
                 async with asyncio.timeout(_CONFIRM_S):
@@ -59,7 +59,7 @@ class Subscriptions:
         channel = keys.channel.encode()
         async with self._turn:
             if self._connection is None:
-                # Any node of a cluster hears every notice. If this one is down, reading the pool finds its successor.
+                # Every node of a cluster gets each notice. If this one is down, reading the pool finds its successor.
                 self._connection = self._redis.pubsub(**on_node_of(self._redis, keys("state"), "node"))
             connection = self._connection
             self._subscribers[channel] = subscriber
@@ -76,12 +76,12 @@ class Subscriptions:
                 if message["type"] == "subscribe":
                     subscriber.confirmed.set()
                 elif message["type"] == "message":
-                    subscriber.hear(decode_notice(message["data"]))
+                    subscriber.on_notice(decode_notice(message["data"]))
         except REDIS_ERRORS as error:
             logger.warning("lost the subscription to Redis: %s", error)
         finally:
             orphans, self._subscribers, self._connection, self._listening = self._subscribers, {}, None, None
             for subscriber in orphans.values():
-                subscriber.hear(None)
+                subscriber.on_notice(None)
             with suppress(*REDIS_ERRORS):
                 await connection.aclose()

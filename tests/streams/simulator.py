@@ -427,7 +427,7 @@ class Run:
             await write(commands)
             self._maybe_crash(after=True)
 
-        async def mortal_write_each(commands):
+        async def mortal_write_each(commands, throttle=None):
             commands = list(commands)
             half = len(commands) // 2
             await write_each(commands[:half])

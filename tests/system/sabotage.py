@@ -5,6 +5,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+FEW_POOLS = 250
 STUBBORN = "stubborn"
 """With the flaw `convergence`, a pool with a player of this name cannot be fitted."""
 
@@ -88,6 +89,12 @@ def endless_refit():
         return refit(history, *arguments, **options)
 
     compute.refit = stall
+
+
+def few_pools():
+    from ladderline_streams import limits
+
+    limits.POOLS_PER_PARTITION = FEW_POOLS
 
 
 def unchecked_settings():

@@ -3,7 +3,6 @@
 import asyncio
 import socket
 from contextlib import aclosing
-from dataclasses import replace
 
 import pytest
 
@@ -11,6 +10,7 @@ from ladderline_streams.agents.queue import AgentQueue
 from ladderline_streams.agents.worker import _App
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.store.connection.client import connect
+from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.kept_keys import field_of
 from ladderline_streams.transport.kafka.access import KafkaAccess
 from ladderline_streams.transport.kafka.transport import KafkaTransport
@@ -97,15 +97,17 @@ async def test_a_refit_whose_last_writes_redis_has_lost_does_not_go_live(redis_s
         run.crash_at = lambda write, after: False
         for step in (run.send, run.catch_up):
             await run.survive(step)
-        steps = run.steps(pool := next(iter(run.claim.pools)))
+        steps = run.steps(pool := next(iter(run.pools)))
+        stage_refit = steps.writer.stage_refit
 
-        async def compute_then_lose_the_end(order):
-            reply = await steps.compute(order)
+        async def stage_then_lose_the_end(*refit):
+            generation = await stage_refit(*refit)
             await redis.delete(curves := steps.writer.keys.refitted("curves"))
             await redis.hdel(run.keys("state"), field_of(curves))
-            await redis.hdel(steps.writer.keys.refitted("fence"), "complete")
-            return reply
+            await redis.hincrby(run.keys("state"), "sequence", -1)
+            return generation
 
-        with pytest.raises(ServiceError, match="gone from Redis"):
-            await replace(steps, compute=compute_then_lose_the_end).refit()
-        assert run.claim.pools[pool].refit is None
+        steps.writer.stage_refit = stage_then_lose_the_end
+        with pytest.raises(Fenced, match="lost data"):
+            await steps.refit()
+        assert run.pools[pool].refit is None

@@ -7,7 +7,6 @@ from itertools import count
 
 import pytest
 
-from ladderline_streams import limits
 from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.refit.schedule import Reason, RunQueue
 from ladderline_streams.transport.embedded.transport import PARTITIONS
@@ -93,12 +92,19 @@ def test_endless_requests_for_refits_do_not_put_off_another_pools_timer_for_ever
     assert started == ["pushy", "patient", "pushy", "as patient"]
 
 
-def test_a_pool_past_the_limit_is_refused_until_another_is_dropped(service):
-    *allowed, extra = pools_on(1, limits.POOLS_PER_PARTITION + 1, "many")
+@pytest.fixture
+def limited(tmp_path):
+    with Service(tmp_path, "serve", program=sabotage.program("few_pools")) as service:
+        yield service
+
+
+def test_a_pool_past_the_limit_is_refused_until_another_is_dropped(limited):
+    service = limited
+    *allowed, extra = pools_on(1, sabotage.FEW_POOLS + 1, "many")
     service.post([game(pool, 1) for pool in allowed])
     service.post([game(extra, 1), game(allowed[0], 2)])
     (refusal,) = wait_until(lambda: service.get("/v1/rejected")["rejected"], 240)
-    assert f"{limits.POOLS_PER_PARTITION} pools at most" in refusal["reason"]
+    assert f"{sabotage.FEW_POOLS} pools at most" in refusal["reason"]
     assert extra in refusal["original"]
     service.wait_for_games(2, allowed[0])
     assert service.pool(extra) == {}

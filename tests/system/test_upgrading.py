@@ -76,6 +76,8 @@ def test_a_worker_stops_at_newer_data_and_a_newer_worker_carries_on(kafka, prefi
     assert len(consume(kafka, f"{prefix}.journal")) == journalled
 
     redis.hset(keys("state"), "format", FORMAT)
+    # Without its agenda, the pool is loaded at the claim.
+    redis.hdel(keys.pool("default")("state"), "agenda")
     assert_refuses("a pool's checkpoint")
 
     with Service(tmp_path, "serve", *route, program=newer_release.PROGRAM) as new:

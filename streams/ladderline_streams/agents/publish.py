@@ -84,7 +84,10 @@ async def publish(work: PublishJob) -> None:
 
 
 def _has_changes(writer: PoolWriter) -> bool:
-    return not writer.pool.rebuilding and writer.summary.version > writer.published
+    """A refit's snapshot waits for the adjustments that follow the refit."""
+    summary, pending_since = writer.summary, writer.summary.pending_since
+    is_adjusting = pending_since is not None and max(writer.published + 1, pending_since) <= summary.refit_version
+    return not writer.pool.rebuilding and not is_adjusting and summary.version > writer.published
 
 
 def _due(writer: PoolWriter, publisher: Publisher) -> _Due:

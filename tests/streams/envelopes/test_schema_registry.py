@@ -16,10 +16,27 @@ from ladderline_streams import limits
 from ladderline_streams.agents.intake import parse_with_schemas
 from ladderline_streams.envelopes.registry import SchemaRegistry
 from tests.schema_registry import GAME_AVRO, GameProto, RaceProto, Registry
-from tests.streams.envelopes.messages import GAME, TIME_MS, change, events, framed, message, reasons, taken, without
+from tests.streams.envelopes.messages import (
+    GAME,
+    NOW_MS,
+    TIME_MS,
+    change,
+    events,
+    framed,
+    message,
+    reasons,
+    taken,
+    without,
+)
 
 AVRO_GAME = GAME | {"time": to_datetime(TIME_MS)}
 PROTO_GAME = without(GAME, "result") | {"time": {"seconds": TIME_MS // 1000}}
+
+
+@pytest.fixture(autouse=True)
+def clock(monkeypatch):
+    """A record holds the intake's clock."""
+    monkeypatch.setattr("ladderline_streams.agents.intake.now_ms", lambda: NOW_MS)
 
 
 async def read(registry, value, headers=()):

@@ -106,6 +106,9 @@ async def test_readers_give_no_answer_from_a_lost_key(run):
     with pytest.raises(KeyLost, match="rows"):
         await reader.players(POOL, ["p1"])
     assert await reader.status(POOLS[1])
+    await run.redis.delete(run.keys("state"))
+    with pytest.raises(ServiceError, match="no worker has caught up"):
+        await reader.players(POOL, ["p1"])
 
 
 @pytest.mark.parametrize("part", ["history", "log"])

@@ -82,6 +82,7 @@ def live_receipts(run):
     return [f"{name}/{receipt}".encode() for name, born, receipt in run.receipts if (name, born) in live]
 
 
+@pytest.mark.extended
 async def test_a_crash_at_each_write_of_a_seal_and_its_checkpoint_loses_nothing(redis, server, tmp_path):
     """Each try gets one write to the archive or the journal further, and starts from what the last crash left."""
     run = SealingRun(2000, redis, server.url, tmp_path)

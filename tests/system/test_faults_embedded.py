@@ -49,6 +49,7 @@ def test_a_killed_valkey_is_started_again(site):
         os.kill(valkey_pid(site), signal.SIGKILL)
 
 
+@pytest.mark.extended
 def test_redis_does_not_grow_with_refits_snapshots_restarts_or_a_replay(site):
     def refit_all():
         for pool in site.pools:

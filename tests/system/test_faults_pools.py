@@ -29,6 +29,7 @@ def game(pool, number, a="ana", b="bo"):
     return {"pool": pool, "id": number, "time": "2024-01-01", "a": a, "b": b, "result": "ab"[number % 3 == 0]}
 
 
+@pytest.mark.extended
 def test_a_fit_that_does_not_converge_leaves_the_last_good_ratings_and_holds_up_nobody(service):
     *ailing, healthy = pools_on(0, 4, "fit")
     for pool in (*ailing, healthy):

@@ -54,6 +54,7 @@ def test_a_refit_is_finished_although_its_process_is_killed(site):
         faults.kill_refit_process(site)
 
 
+@pytest.mark.extended
 def test_the_service_waits_for_a_killed_broker(site, broker):
     with site.surviving():
         faults.kill_broker(site, broker)

@@ -32,6 +32,7 @@ def test_settings_that_clash_in_one_pool_are_refused_at_start(tmp_path):
     assert "pool ailing" in started.stderr and "whr.draws=half" in started.stderr
 
 
+@pytest.mark.extended
 def test_a_journal_that_holds_such_settings_opens_and_the_pool_resumes_once_they_agree(tmp_path):
     (tmp_path / "clash.toml").write_text(CLASH)
     with Service(
@@ -98,6 +99,7 @@ def test_a_damaged_checkpoint_quarantines_its_pool_until_a_replay(tmp_path, redi
         assert (cause(service), service.pool("ailing")["games"]) == (None, 2)
 
 
+@pytest.mark.extended
 def test_a_refit_that_never_ends_is_ended_and_the_next_pool_gets_its_own(tmp_path):
     with Service(tmp_path, "serve", program=sabotage.program("endless_refit")) as service:
         service.post([game("ailing", 1, sabotage.STUBBORN), game(NEIGHBOUR, 1)])

@@ -40,6 +40,7 @@ def assert_stopped(status, log, what):
     assert "Traceback" not in log and "quarantined" not in log
 
 
+@pytest.mark.extended
 def test_a_worker_stops_at_newer_data_and_a_newer_worker_carries_on(kafka, prefix, redis_server, tmp_path):
     route = ["--kafka", kafka, "--prefix", prefix, "--redis", redis_server.url, "--partitions", 1]
     redis, keys = redis_server.client, PartitionKeys(prefix, 0)

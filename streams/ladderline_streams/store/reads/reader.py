@@ -57,10 +57,12 @@ local function players(names, board)
   return {{names, found, described, ranks, total}}
 end
 local function answer() BODY end
-local format, summary = redis.call('HGET', partition, 'format'), redis.call('HGET', state, 'summary')
+local format, offset = unpack(redis.call('HMGET', partition, 'format', 'offset'))
+-- With no offset, the record of which keys must exist has gone too, and so no key can be trusted.
+local summary = offset and redis.call('HGET', state, 'summary')
 if summary then return {{format, summary, answer()}} end
 local owner = redis.call('GET', alive)
-local emptied = not owner and redis.call('HEXISTS', partition, 'offset') == 0
+local emptied = not owner and not offset
 return {{format, false, emptied or owner == 'behind' or redis.call('EXISTS', state) == 1}}
 """
 

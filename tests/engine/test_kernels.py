@@ -9,7 +9,7 @@ import pytest
 
 from tests.datasets import ROOT
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.extended]
 
 MODULE = """
 import logging

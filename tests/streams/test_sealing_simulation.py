@@ -230,6 +230,7 @@ async def test_an_erasure_reaches_a_merged_accounts_tags_and_a_refused_game(redi
     assert not holders(in_folder(tmp_path) | in_redis(server.client), SECRET, SECRET_TAG, "zq-old")
 
 
+@pytest.mark.extended
 async def test_a_pool_that_grows_fivefold_holds_no_more_and_stays_near_the_maximum(
     redis, server, tmp_path, monkeypatch
 ):

@@ -64,6 +64,7 @@ def test_a_mirror_follows_a_pool_over_http(api, pool):
         follow_a_pools_life(api, client)
 
 
+@pytest.mark.extended
 def test_a_mirror_follows_a_pool_over_kafka(tmp_path, kafka, prefix):
     options = ("--kafka", kafka, "--prefix", prefix, "--partitions", 2)
     with (

@@ -18,6 +18,8 @@ from tests.datasets import ROOT, unavailable
 from tests.servers import LADDERLINE, clean_environment, wait_until
 from tests.system.topics import produce
 
+pytestmark = pytest.mark.extended
+
 DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text()
 MANIFESTS = [each for path in (ROOT / "deploy/kubernetes").iterdir() for each in yaml.safe_load_all(path.read_text())]
 

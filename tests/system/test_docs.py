@@ -17,6 +17,8 @@ from ladderline_streams.settings import load_settings
 from tests.datasets import ROOT
 from tests.servers import Service, clean_environment
 
+pytestmark = pytest.mark.extended
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ADDRESS = "http://127.0.0.1:8080"
 # These run for ever or for minutes, install something, or need outside servers or data. Other tests cover them.

@@ -16,6 +16,8 @@ from tests.datasets import ROOT
 from tests.servers import RedisServer, Service, clean_environment, wait_until
 from tests.system.topics import consume, last_ratings, produce
 
+pytestmark = pytest.mark.extended
+
 GAMES = 600
 RATING = {"rating": 1500.0, "deviation": 60.0}
 

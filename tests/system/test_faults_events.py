@@ -70,6 +70,7 @@ def assert_counts_just(site, pool, games):
     assert list(checker.differences_from_batch(site.api, pool, events)) == []
 
 
+@pytest.mark.extended
 def test_every_codec_of_librdkafka_is_read(site, pool):
     games = season(pool, 100)
     for index, codec in enumerate(CODECS):

@@ -43,6 +43,7 @@ def test_a_worker_that_leaves_hands_over_its_partitions(site):
         faults.stop_worker(site)
 
 
+@pytest.mark.extended
 def test_a_worker_frozen_past_its_timeout_has_its_writes_refused(site):
     with site.surviving():
         faults.freeze_worker(site)

@@ -203,6 +203,7 @@ def test_the_default_tennis_board_has_the_stars_of_1995_and_none_who_had_retired
     assert 150 < len(board) < 400
 
 
+@pytest.mark.extended
 def test_the_default_football_board_has_todays_teams(api):
     pool = send_file(api, dataset("international_football.csv"), "football")
     board = names(pool.board(limit=1000))

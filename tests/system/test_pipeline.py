@@ -197,6 +197,7 @@ def test_a_pool_that_chooses_kalman_has_it_in_the_api_and_in_snapshots(either):
     assert board[0]["rating"] == players[best.player]["kalman"]["rating"] == pytest.approx(best.rating, abs=0.05)
 
 
+@pytest.mark.extended
 def test_the_timer_fits_free_parameters_and_a_restart_resumes_where_it_stopped(tmp_path):
     events = tennis_events("default")
     with Service(tmp_path, "serve", "--period", "2mo", "--refit-every", "2s") as service:

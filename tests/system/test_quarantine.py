@@ -84,6 +84,7 @@ def test_a_record_that_raises_halfway_leaves_the_last_good_ratings(tmp_path, end
         wait_until(lambda: "ladderline_quarantined{" not in service.http.get("/metrics").text)
 
 
+@pytest.mark.extended
 def test_a_damaged_checkpoint_quarantines_its_pool_until_a_replay(tmp_path, redis_server):
     with Service(tmp_path, "serve", "--redis", redis_server.url) as service:
         service.post([game("ailing", 1), game(NEIGHBOUR, 1)])

@@ -14,6 +14,8 @@ from tests.system import toy_model
 from tests.system.remote_pool import game
 from tests.system.topics import verified_snapshot
 
+pytestmark = pytest.mark.extended
+
 # The toy rates by games played, so it ranks first the player whom every other model ranks last.
 GAMES = [game("ana", "cy", day=0), game("ana", "cy", day=1), game("bo", "cy", day=2)]
 RATINGS = [("cy", 1521), ("ana", 1514), ("bo", 1507)]

@@ -35,6 +35,8 @@ def test_exported_games_read_back_whole_and_are_inert(api, pool, run, tmp_path):
 
 def test_ratings_are_exported_as_a_table_or_as_json(pool, run):
     pool.send(league())
+    # Otherwise the refit that loaded history calls for could land between two reads.
+    pool.refit()
     best = pool.board()[0]
     first = next(csv.DictReader(run("export", "ratings").stdout.splitlines()))
     assert (first["rank"], first["player"], float(first["whr_rating"])) == ("1", best["player"], best["rating"])

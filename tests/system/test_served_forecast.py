@@ -10,6 +10,8 @@ from ladderline.games.events import event_fields
 from tests.datasets import dataset
 from tests.servers import Service
 
+pytestmark = pytest.mark.extended
+
 TEST_FROM = "1994-01-01"
 
 

@@ -18,7 +18,8 @@ from ladderline.files.formats import delimited, json_lines
 from ladderline.games.events import parse_event
 from ladderline.times import now_ms
 from tests.engine.files.test_formats import parquet
-from tests.suites import extended_after
+
+pytestmark = pytest.mark.extended
 
 ROUNDS = int(os.environ.get("LADDERLINE_TEST_FUZZ_ROUNDS", 30))
 PLAYERS = ["ana", "bo", "cy", "Zoë", "李", "di", "ed", "fay", "gus", "hal"]
@@ -157,7 +158,7 @@ def outcome(path, options, caplog):
 
 
 @pytest.mark.parametrize("write", [as_csv, as_json_lines, parquet])
-@pytest.mark.parametrize("layout", extended_after(4, LAYOUTS))
+@pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.slow
 def test_columns_and_rows_give_the_same(saved, monkeypatch, caplog, layout, write):
     caplog.set_level(logging.INFO, "ladderline.files")

@@ -18,6 +18,8 @@ from tests.engine.files.test_spellings import SAVINGS
 from tests.engine.files.test_standards import SGF, TRF
 from tests.engine.files.test_writing import EVENTS, written
 
+pytestmark = pytest.mark.extended
+
 ROUNDS = int(os.environ.get("LADDERLINE_TEST_FUZZ_ROUNDS", 30))
 SAMPLES = {name: FORMATS[name] for name in ("indented array", "wrapped array", "lines", "pgn", "xlsx", "parquet")}
 SAMPLES |= {name: lambda name=name: SAVINGS[name] for name in ("utf-16", "cp1252", "gzip", "all quoted", "month first")}

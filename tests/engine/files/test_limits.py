@@ -74,6 +74,7 @@ def cases():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="measures its memory through /proc")
 @pytest.mark.slow
+@pytest.mark.extended
 def test_files_past_a_limit_are_refused_within_50_mib(saved):
     refusals = cases()
     paths = [saved("winner,loser\nx,y\n"), saved(parquet_of(0, "x"), "empty.parquet")]

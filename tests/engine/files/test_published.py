@@ -10,6 +10,8 @@ import pytest
 
 from ladderline.times import DAY_MS
 
+pytestmark = pytest.mark.extended
+
 CLUBS = ["Aston Park", "Brill", "Corby Town", "Deal", "Ely Rovers", "Frome", "Goole", "Hythe"]
 
 

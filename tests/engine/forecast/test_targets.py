@@ -7,7 +7,7 @@ from ladderline import evaluate, read_games
 from ladderline.models.shared import scores
 from tests.datasets import dataset
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.extended]
 
 
 @pytest.mark.parametrize(
@@ -24,7 +24,7 @@ def test_log_loss_from_2015_on(file, games, bound):
     ("file", "test_from", "best_peer"),
     [
         ("f1.csv", "2010-01-01", 0.5377),
-        pytest.param("titled_tuesday.csv.gz", "2024-06-01", 0.5055, marks=pytest.mark.extended),
+        pytest.param("titled_tuesday.csv.gz", "2024-06-01", 0.5055),
     ],
 )
 def test_ranked_games_are_forecast_better_than_by_the_best_tuned_peer(file, test_from, best_peer):

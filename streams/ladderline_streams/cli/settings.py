@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from ladderline.errors import InputError
+from ladderline_streams.cli.messages import say
 from ladderline_streams.cli.options import Format, OutputFormat, option
 from ladderline_streams.cli.output import print_json, print_rows
 from ladderline_streams.cli.remote_options import Pool, RemoteOptions
@@ -18,6 +19,8 @@ def settings(
     unset: Annotated[list[str] | None, option("--unset", "Go back to the workers' value.", metavar="NAME")] = None,
     pool: Pool = None,
     format: Format = OutputFormat.table,
+    *,
+    dry_run: Annotated[bool, option("--dry-run", "Check the changes and show their outcome, but make none.")] = False,
 ) -> None:
     """Show a pool's settings, or change them with no restart.
 
@@ -30,8 +33,10 @@ def settings(
             raise InputError(f"a change is written NAME=VALUE, such as board.min_games=5, not {assignment!r}")
         values[name.strip()] = value.strip()
     with remote.client(pool) as client:
-        found = client.configure(values) if values else client.settings()
+        found = client.configure(values, dry_run=dry_run) if values else client.settings()
     if format == OutputFormat.json:
         print_json(found)
     else:
         print_rows(format, ("name", "value"), ((name, str(value)) for name, value in found.items()))
+    if dry_run:
+        say("a dry run: nothing was changed")

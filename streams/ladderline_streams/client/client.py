@@ -94,9 +94,13 @@ class Client(Moderation):
     def settings(self) -> dict[str, Any]:
         return self._get("/settings")
 
-    def configure(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """Set these over the workers' settings; None takes one back. Returns the settings once they are in force."""
-        return self.api.request("PUT", f"{self._path}/settings", content=orjson.dumps(dict(values))).json()
+    def configure(self, values: Mapping[str, Any], *, dry_run: bool = False) -> dict[str, Any]:
+        """Set these over the workers' settings; None takes one back. Returns the settings once they are in force.
+
+        With `dry_run` it checks them and returns what would be in force, and changes nothing.
+        """
+        query, content = {"dry_run": True} if dry_run else {}, orjson.dumps(dict(values))
+        return self.api.request("PUT", f"{self._path}/settings", params=query, content=content).json()
 
     def models(self) -> list[dict[str, Any]]:
         """Every value that `model` can take on this service."""

@@ -22,7 +22,7 @@ from ladderline_streams.journal.sealing import Segment
 from ladderline_streams.pool import boards, rows
 from ladderline_streams.pool.history import History
 from ladderline_streams.store.loading import StoredPool
-from ladderline_streams.store.reads.players import Players
+from ladderline_streams.store.reads.players import Players, shared_places
 
 _LINES_AT_A_TIME = 500
 
@@ -72,13 +72,14 @@ def ratings(stored: StoredPool, archive: Archive | None) -> Iterator[bytes]:
     order = np.argsort(-(scores % boards.BAND))
     order = order[rows.counted(view.rows)[order]]
     ranked = scores[order] // boards.BAND == boards.RANKED
-    ranks, total = np.cumsum(ranked) * ranked, int(ranked.sum())
+    ranks, places, total = np.cumsum(ranked) * ranked, np.zeros(len(order), np.int64), int(ranked.sum())
+    places[ranked] = shared_places(scores[order[ranked]])
 
     def described(first: int) -> list[dict[str, Any]]:
-        some, their_ranks = (each[first : first + _LINES_AT_A_TIME] for each in (order, ranks))
-        profiles = [pool.history.profile(player) or {} for player in some.tolist()]
-        found = Players(summary, [names[at] for at in some], view.gather(some), profiles, their_ranks.tolist(), total)
-        return views.players(found)
+        part = slice(first, first + _LINES_AT_A_TIME)
+        profiles = [pool.history.profile(player) or {} for player in order[part].tolist()]
+        found = Players(summary, [names[at] for at in order[part]], view.gather(order[part]), profiles)
+        return views.players(found._replace(ranks=ranks[part].tolist(), total=total, places=places[part].tolist()))
 
     return _lines(chain.from_iterable(map(described, range(0, len(order), _LINES_AT_A_TIME))))
 

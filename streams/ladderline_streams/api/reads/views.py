@@ -61,7 +61,7 @@ def entries(found: Players, model: str) -> list[msgspec.Struct]:
     """Lines of a board, as structs, which are ten times as quick to make as dictionaries. Ranked, if `found` is."""
     values = rows.values(found.rows, found.summary, model, found.summary.as_of_ms)
     columns = {
-        **({"rank": found.ranks} if found.ranks else {}),
+        **({"rank": found.ranks, "place": found.places} if found.ranks else {}),
         "player": found.names,
         "name": [profile.get("name") for profile in found.profiles],
         **{name: column.tolist() for name, column in values.items()},
@@ -99,8 +99,9 @@ def final_entries(found: Players, finals: Sequence[tuple[int, int]]) -> list[msg
 def players(found: Players) -> list[dict[str, Any]]:
     columns = {
         "rank": [rank or None for rank in found.ranks],
+        "place": [place or None for place in found.places],
         "percentile": [
-            round(100 * (found.total - rank + 1) / found.total, 2) if rank else None for rank in found.ranks
+            round(100 * (found.total - place + 1) / found.total, 2) if place else None for place in found.places
         ],
         **_standing(found),
         **{name: found.rows[name].tolist() for name in ("wins", "draws", "losses", "peak")},

@@ -19,6 +19,7 @@ from ladderline_streams.api.schemas import answers, ladder
 from ladderline_streams.pool import boards
 from ladderline_streams.pool.rows import Summary
 from ladderline_streams.store.reads.boards import Board, Cursor, Page, read_distribution, read_pages
+from ladderline_streams.store.reads.players import shared_places
 from ladderline_streams.store.reads.reader import Reader
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["leaderboards"], responses=refusals(404, 422))
@@ -39,7 +40,7 @@ async def leaderboard(
     tag: Tag = None,
     season: Season = None,
 ) -> Response:
-    """A page of the board, best first. Of equal ratings, the player who joined first is listed first."""
+    """A page of the board, best first. Equal ratings share a `place`, and whoever joined first is listed first."""
     reader, board = reader_of(request), await _chosen(request, pool, Board(model, everyone, tag), season)
     start = _decode(cursor) if cursor else around or Cursor()
     summary, ((page, entries),) = await batcher_of(request).ask(
@@ -92,9 +93,9 @@ async def friends(
     check_model(found.summary, model)
     scores = boards.scores(found.rows, found.summary)[:, found.summary.models.index(model)]
     order = np.argsort(-(scores % boards.BAND))
-    listed = found.take(order[scores[order] // boards.BAND != boards.ABSENT])
-    total = len(listed.names)
-    entries = views.entries(listed._replace(ranks=range(1, total + 1)), model)
+    order = order[scores[order] // boards.BAND != boards.ABSENT]
+    total, places = len(order), shared_places(scores[order]).tolist()
+    entries = views.entries(found.take(order)._replace(ranks=range(1, total + 1), places=places), model)
     return _board(found.summary, model, Page(slice(total), total), entries)
 
 

@@ -1,9 +1,9 @@
 """Routes for a pool's settings."""
 
 import asyncio
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from ladderline.errors import InputError
 from ladderline_streams import limits
@@ -26,7 +26,11 @@ async def pool_settings(request: Request, pool: PoolName) -> Response:
 
 
 @writing.put("/settings", response_model=requests.Settings)
-async def change_settings(request: Request, pool: PoolName) -> Response:
+async def change_settings(
+    request: Request,
+    pool: PoolName,
+    dry_run: Annotated[bool, Query(description="Check the change and show its outcome, but do not make it.")] = False,
+) -> Response:
     """Set some over the workers', or take them back with null. Answers once they are in force, creating the pool."""
     gateway = gateway_of(request)
     given: Any = await read_json(request, limits.SETTINGS_BYTES)
@@ -37,5 +41,8 @@ async def change_settings(request: Request, pool: PoolName) -> Response:
         workers, overrides = await stored_settings(context_of(request).redis, gateway.keys(pool))
         # Checking a model's parameter imports the model.
         values = await asyncio.to_thread(checked_overrides, given, workers, overrides)
+        if dry_run:
+            kept = {name: value for name, value in (overrides | values).items() if value is not None}
+            return Json(with_defaults(workers | kept))
         await wait_unless_disconnected(request, gateway.override(pool, values), JOURNAL_S, "the change of settings")
     return await pool_settings(request, pool)

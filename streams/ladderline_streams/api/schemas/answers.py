@@ -193,6 +193,8 @@ class Entry(Rating):
     """On the ladder, `deviation` is WHR's. On a past season's it is 0, and `last_played` is null."""
 
     rank: int
+    place: int
+    """As `rank`, but equal ratings share it: 1, 2, 2, 4."""
     player: str
     name: str | None
     tier: str | None
@@ -219,6 +221,8 @@ class _Player(Shape):
     last_played: str | None
     rank: int | None
     """On the default board of `model`; null for a player who is not on it."""
+    place: int | None
+    """As `rank`, but equal ratings share it: 1, 2, 2, 4."""
     provisional: bool
     idle: bool
     hidden: bool

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ladderline.models.registry import SKILL_MODEL
 from ladderline_streams.limits import DISTRIBUTION_BINS, PLAYERS_PER_POOL
-from ladderline_streams.pool.boards import BAND, UNRANKED, position_of
-from ladderline_streams.pool.rows import TAGGED, Summary
+from ladderline_streams.pool.boards import BAND, RANKED, UNRANKED, position_of, score
+from ladderline_streams.pool.rows import TAGGED, Summary, ratings
 from ladderline_streams.projections.members import season_player_prefix, season_prefix, tag_prefix
-from ladderline_streams.store.reads.players import Players
+from ladderline_streams.store.reads.players import Players, shared_places
 from ladderline_streams.store.reads.reader import Reader, pool_script
 
 _RANGES = f"""
@@ -99,7 +101,7 @@ local function add_page(way, where)
   end
   local first, last = start, start
   if #entries > before then first, last = position_of(entries[before + 1]), position_of(entries[#entries]) end
-  return {#entries - before, higher or above(first), first, last}
+  return {#entries - before, higher or above(first), first, last, above(top_of_tie(first)) + 1}
 end
 for at = 5, #ARGV, 2 do pages[#pages + 1] = add_page(ARGV[at], ARGV[at + 1]) end
 local at_end = {}
@@ -180,20 +182,24 @@ async def read_pages(reader: Reader, pool: str, board: Board, starts: Sequence[C
         arguments += (
             ("around", start) if isinstance(start, str) else ("below" if start.below else "above", start.position)
         )
-    summary, (total, extents, (names, packed, profiles, _, _), finals) = await reader.run(
-        _PAGES, pool, parts, arguments
-    )
+    summary, (total, extents, found, at_end) = await reader.run(_PAGES, pool, parts, arguments)
+    players, finals = Players.of(summary, *found), [(int(each[:16]), int(each[16:])) for each in at_end]
+    if board.season is None and players.names:
+        scores = score(np.array(RANKED), ratings(players.rows, summary, board.model), players.rows["number"])
+    else:
+        scores = np.array([each for each, _ in finals], np.int64)
     pages: list[Page | None] = []
-    ranks: list[int] = []
+    ranks, places = list[int](), list[int]()
     for extent in extents:
         if extent is None:
             pages.append(None)
             continue
-        count, higher, first, last = extent
-        pages.append(Page(slice(len(ranks), len(ranks) + count), total, *_cursors(total, count, higher, first, last)))
+        count, higher, first, last, first_place = extent
+        lines = slice(len(ranks), len(ranks) + count)
+        pages.append(Page(lines, total, *_cursors(total, count, higher, first, last)))
         ranks += range(higher + 1, higher + 1 + count)
-    players = Players.of(summary, names, packed, profiles, ranks, total)
-    return Pages(pages, players, [(int(each[:16]), int(each[16:])) for each in finals])
+        places += shared_places(scores[lines], higher + 1, first_place).tolist()
+    return Pages(pages, players._replace(ranks=ranks, total=total, places=places), finals)
 
 
 def _cursors(total: int, count: int, higher: int, first: int, last: int) -> tuple[Cursor | None, Cursor | None]:

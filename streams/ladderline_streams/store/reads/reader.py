@@ -14,6 +14,7 @@ from ladderline_streams.archive.curve_files import sealed_curve
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.errors import NoSuchPool, ServiceError, no_archive
 from ladderline_streams.journal.sealing import Catalog
+from ladderline_streams.limits import PLAYERS_PER_POOL
 from ladderline_streams.pool import curves
 from ladderline_streams.pool.boards import BAND, RANKED
 from ladderline_streams.pool.quarantine import Quarantine
@@ -46,15 +47,17 @@ local function values_of(key, fields)
   end
   return values
 end
+local function top_of_tie(score) return score - score % {PLAYERS_PER_POOL} + {PLAYERS_PER_POOL - 1} end
 local function players(names, board)
-  local found, ranks = values_of(rows, names), {{}}
+  local found, ranks, places = values_of(rows, names), {{}}, {{}}
+  local function from(score) return redis.call('ZCOUNT', board, string.format('%.0f', score), '+inf') end
   local described = redis.call('EXISTS', profiles) == 1 and values_of(profiles, names) or {{}}
   for at, name in ipairs(board and names or {{}}) do
-    local ranked = tonumber(redis.call('ZSCORE', board, name) or 0) >= RANKED * BAND
-    ranks[at] = ranked and redis.call('ZREVRANK', board, name) + 1 or 0
+    local score = tonumber(redis.call('ZSCORE', board, name) or 0)
+    ranks[at] = score >= RANKED * BAND and redis.call('ZREVRANK', board, name) + 1 or 0
+    places[at] = score >= RANKED * BAND and from(top_of_tie(score) + 1) + 1 or 0
   end
-  local total = board and redis.call('ZCOUNT', board, string.format('%.0f', RANKED * BAND), '+inf') or 0
-  return {{names, found, described, ranks, total}}
+  return {{names, found, described, ranks, board and from(RANKED * BAND) or 0, places}}
 end
 local function answer() BODY end
 local format, offset = unpack(redis.call('HMGET', partition, 'format', 'offset'))

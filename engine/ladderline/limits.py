@@ -17,6 +17,8 @@ HANDICAP_SIZE = 5000.0
 SEED_RATINGS = (-10_000.0, 13_000.0)
 SEED_DEVIATIONS = (1.0, 1000.0)
 SEED_GAMES = 100_000_000
+ADJUST_POINTS = 25_000
+"""Either way. The `rating` of an `adjust` is within SEED_RATINGS."""
 LOBBY_PLAYERS = 100
 LOBBY_SPLITS = 200
 """The players in a lobby that is to be balanced, and the splits that may be asked for."""
@@ -26,6 +28,7 @@ TAG_CHARACTERS = 64
 """Of a tag's name, of its value, and of a season's name."""
 EARLIEST_YEAR = 1000
 AHEAD_MS = 86_400_000
+SEASON_AHEAD_DAYS = 1830
 
 LINE_CHARACTERS = 1024 * 1024
 CELL_LINES = 200

@@ -25,6 +25,7 @@ class _Span(NamedTuple):
     time: int
     first: int
     last: int
+    reverse: bool
 
 
 class Accounts:
@@ -37,8 +38,9 @@ class Accounts:
         self.hidden: set[int] = set()
         """The four are outcomes, held under the player whom a merged one has become. The banned are hidden too."""
         self._latest: dict[type, dict[int, Any]] = {kind: {} for kind in (Seed, Hide, Profile, RestorePlayer)}
-        self._spans: dict[int, dict[tuple[int, bool], _Span]] = defaultdict(dict)
-        """A later ban covers an earlier one, and so does a later void with the same start."""
+        self._spans: dict[int, dict[tuple[int, bool, bool], _Span]] = defaultdict(dict)
+        """A later ban covers an earlier one, and so does a later void with the same start, unless only the
+        earlier has `reverse`."""
         self._merges: dict[int, tuple[Merge, int]] = {}
         self._linked: dict[int, set[int]] = defaultdict(set)
         self._unsettled: set[int] = set()
@@ -62,7 +64,8 @@ class Accounts:
             self._linked[into].add(player)
         elif isinstance(correction, VoidPlayer | Ban):
             span, spans = _span(correction), self._spans[player]
-            if (key := (span.first, isinstance(correction, Ban))) in spans and spans[key].time >= span.time:
+            key = span.first, isinstance(correction, Ban), span.reverse
+            if any(each in spans and spans[each].time >= span.time for each in (key, (*key[:2], True))):
                 return False
             spans[key] = span
         else:
@@ -120,8 +123,11 @@ class Accounts:
         self._shift = with_room(self._shift, int(members.max()) + 1)
         return members + self._shift[members]
 
-    def voided_entries(self, games: Games) -> np.ndarray:
-        """Whether a void or a ban of each entry's own player covers the game. `games` has `people` as its members."""
+    def voided_entries(self, games: Games, *, reverse: bool = False) -> np.ndarray:
+        """Whether a void or a ban of each entry's own player covers the game. `games` has `people` as its members.
+
+        With `reverse`, only those that have it count.
+        """
         voided = np.zeros(len(games.members), np.bool_)
         if self._voids and len(games):
             self._has_voids = with_room(self._has_voids, int(games.members.max()) + 1)
@@ -130,7 +136,7 @@ class Accounts:
             times = games.time[np.searchsorted(games.entry_bounds(), entries, "right") - 1]
             players, starts = np.unique(games.members[entries], return_index=True)
             for player, first, last in zip(players.tolist(), starts, [*starts[1:], len(entries)], strict=False):
-                for span in self._voids[player]:
+                for span in (each for each in self._voids[player] if each.reverse or not reverse):
                     voided[entries[first:last]] |= (span.first <= times[first:last]) & (times[first:last] <= span.last)
         return voided
 
@@ -139,6 +145,12 @@ class Accounts:
         if not len(games) or not self.exclude_any:
             return np.zeros(len(games), np.bool_)
         return np.logical_or.reduceat(self.voided_entries(games), games.entry_bounds()[:-1]) | self.meets_self(games)
+
+    def reversed(self, games: Games) -> np.ndarray:
+        """Whether each game is voided with `reverse` by one of its players."""
+        if not len(games) or not self._voids:
+            return np.zeros(len(games), np.bool_)
+        return np.logical_or.reduceat(self.voided_entries(games, reverse=True), games.entry_bounds()[:-1])
 
     def meets_self(self, games: Games) -> np.ndarray:
         twice = np.zeros(len(games), np.bool_)
@@ -197,5 +209,6 @@ class Accounts:
 
 def _span(correction: VoidPlayer | Ban) -> _Span:
     if isinstance(correction, Ban):
-        return _Span(correction.time, NEVER, _FOR_EVER)
-    return _Span(correction.time, NEVER if correction.since is None else correction.since, correction.time)
+        return _Span(correction.time, NEVER, _FOR_EVER, correction.reverse)
+    first = NEVER if correction.since is None else correction.since
+    return _Span(correction.time, first, correction.time, correction.reverse)

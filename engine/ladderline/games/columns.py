@@ -66,6 +66,8 @@ class Columns:
     """How many times each game counts."""
     shares: Annotated[np.ndarray | None, Column(np.float64, "entry", 1.0)] = field(default=None, kw_only=True)
     """The part of the game that the player took part in."""
+    leavers: Annotated[np.ndarray | None, Column(np.bool_, "entry", False)] = field(default=None, kw_only=True)
+    """Whether the player left the game. No model reads it."""
 
     def __len__(self) -> int:
         return len(self.time)

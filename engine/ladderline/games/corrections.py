@@ -2,20 +2,27 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ladderline import limits
 from ladderline.errors import EventError
-from ladderline.games.fields import parse_name, parse_number
+from ladderline.games.fields import parse_name, parse_number, parse_whole
 from ladderline.times import format_time, parse_time
 
+if TYPE_CHECKING:
+    from ladderline.games.events import Game
+
 DEFAULT_SEED_DEVIATION = 100.0
+TO_ESTIMATE = "whr"
+"""As the `rating` of an `adjust`."""
 
 
 class VoidGame(NamedTuple):
     pool: str
     time: int
     id: str
+    reverse: bool = False
+    """Whether the ladder also takes back what was gained."""
 
 
 class VoidPlayer(NamedTuple):
@@ -23,12 +30,14 @@ class VoidPlayer(NamedTuple):
     time: int
     player: str
     since: int | None = None
+    reverse: bool = False
 
 
 class Ban(NamedTuple):
     pool: str
     time: int
     player: str
+    reverse: bool = False
 
 
 class RestoreGame(NamedTuple):
@@ -88,7 +97,43 @@ class Erase(NamedTuple):
     player: str
 
 
-Correction = VoidGame | VoidPlayer | Ban | RestoreGame | RestorePlayer | Merge | Profile | Season | Seed | Hide | Erase
+class Adjust(NamedTuple):
+    """Moves a ladder rating by `points`, to `rating`, or to the player's WHR rating: exactly one of the three."""
+
+    pool: str
+    time: int
+    id: str
+    player: str
+    points: int | None = None
+    rating: int | None = None
+    to_estimate: bool = False
+
+
+class Correct(NamedTuple):
+    """Replaces the game that has the id of `game`."""
+
+    pool: str
+    time: int
+    game: "Game"
+    dated: bool = True
+    """If not, `game.time` is the event's, and the game keeps the original's."""
+
+
+Correction = (
+    VoidGame
+    | VoidPlayer
+    | Ban
+    | RestoreGame
+    | RestorePlayer
+    | Merge
+    | Profile
+    | Season
+    | Seed
+    | Hide
+    | Erase
+    | Adjust
+    | Correct
+)
 """Any event that is not a game."""
 
 _TYPES = {
@@ -101,23 +146,33 @@ _TYPES = {
     "seed": (Seed,),
     "hide": (Hide,),
     "erase": (Erase,),
+    "adjust": (Adjust,),
+    "correct": (Correct,),
 }
 _TYPE_NAMES: dict[type, str] = {kind: name for name, kinds in _TYPES.items() for kind in kinds}
 
 
 def parse_correction(kind: Any, fields: Mapping[str, Any], pool: str, time: int) -> Correction:
+    """Any but a `correct`, which holds a game and so is read in `events.py`."""
     get = fields.get
+    # Producers may have other uses for this name, so a value of another type is an unknown field.
+    reverse = get("reverse") is True
     if kind in ("void", "restore"):
         if (get("id") is None) == (get("player") is None):
             raise EventError("id", f"a {kind} names either a game's id or a player")
         if get("id") is not None:
-            return (VoidGame if kind == "void" else RestoreGame)(pool, time, parse_name(get("id"), "id"))
+            game_id = parse_name(get("id"), "id")
+            return VoidGame(pool, time, game_id, reverse) if kind == "void" else RestoreGame(pool, time, game_id)
         player = parse_name(get("player"), "player")
         if kind == "restore":
             return RestorePlayer(pool, time, player)
-        return VoidPlayer(pool, time, player, None if get("since") is None else _since(get("since"), time))
-    if kind in ("ban", "erase"):
-        return (Ban if kind == "ban" else Erase)(pool, time, parse_name(get("player"), "player"))
+        return VoidPlayer(pool, time, player, None if get("since") is None else _since(get("since"), time), reverse)
+    if kind == "ban":
+        return Ban(pool, time, parse_name(get("player"), "player"), reverse)
+    if kind == "erase":
+        return Erase(pool, time, parse_name(get("player"), "player"))
+    if kind == "adjust":
+        return _adjust(fields, pool, time)
     if kind == "merge":
         player, into = parse_name(get("player"), "player"), parse_name(get("into"), "into")
         if player == into:
@@ -156,6 +211,10 @@ def correction_fields(event: Correction, fields: dict[str, Any]) -> dict[str, An
         for name in ("deviation", "games", "anchor"):
             if not fields[name]:
                 del fields[name]
+    if fields.pop("to_estimate", False):
+        fields["rating"] = TO_ESTIMATE
+    if fields.get("reverse") is False:
+        del fields["reverse"]
     if "since" in fields:
         fields["since"] = format_time(fields["since"])
     return {"type": _TYPE_NAMES[type(event)], **fields}
@@ -163,7 +222,24 @@ def correction_fields(event: Correction, fields: dict[str, Any]) -> dict[str, An
 
 def unread_fields(fields: Mapping[str, Any], event: Correction) -> list[str]:
     """Those of an event's fields that had no effect, such as a misspelt one."""
-    return [name for name, value in fields.items() if value is not None and name not in ("type", *event._fields)]
+    read = {"type", *event._fields} - {"to_estimate", "dated"}
+    if not isinstance(fields.get("reverse"), bool):
+        read.discard("reverse")
+    return [name for name, value in fields.items() if value is not None and name not in read]
+
+
+def _adjust(fields: Mapping[str, Any], pool: str, time: int) -> Adjust:
+    event = Adjust(pool, time, parse_name(fields.get("id"), "id"), parse_name(fields.get("player"), "player"))
+    points, rating = fields.get("points"), fields.get("rating")
+    if (points is None) == (rating is None):
+        raise EventError("points", "an adjust gives either points or a rating")
+    if points is not None:
+        return event._replace(points=parse_whole(points, "points", -limits.ADJUST_POINTS, limits.ADJUST_POINTS))
+    if not isinstance(rating, str):
+        return event._replace(rating=parse_whole(rating, "rating", *limits.SEED_RATINGS))
+    if rating != TO_ESTIMATE:
+        raise EventError("rating", f'must be a whole number, or "{TO_ESTIMATE}"')
+    return event._replace(to_estimate=True)
 
 
 def _since(value: Any, until_ms: int) -> int:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ladderline.games.batch import SEPARATOR, Batch
-from ladderline.games.corrections import Correction, Erase, Merge, Profile, RestoreGame, Season, VoidGame
+from ladderline.games.corrections import Correct, Correction, Erase, Merge, Profile, RestoreGame, Season, VoidGame
 from ladderline.games.table import NEVER
 
 
@@ -62,6 +62,8 @@ class Erasures:
 def named_players(correction: Correction) -> list[str]:
     if isinstance(correction, Merge):
         return [correction.player, correction.into]
+    if isinstance(correction, Correct):
+        return [player for side in correction.game.sides for player in side]
     return [] if isinstance(correction, VoidGame | RestoreGame | Season) else [correction.player]
 
 

@@ -12,9 +12,9 @@ import orjson
 
 from ladderline import limits
 from ladderline.errors import EventError
-from ladderline.games.corrections import Correction, correction_fields, parse_correction
+from ladderline.games.corrections import Correct, Correction, correction_fields, parse_correction, unread_fields
 from ladderline.games.fields import parse_name, parse_number
-from ladderline.times import format_time, parse_time
+from ladderline.times import DAY_MS, format_time, parse_time
 
 DEFAULT_POOL = "default"
 B_WINS, DRAW, A_WINS = 0, 1, 2
@@ -50,6 +50,8 @@ class Game(NamedTuple):
     weight: float = 1.0
     shares: dict[str, float] | None = None
     """By player, for those whose share is below 1."""
+    leavers: dict[str, bool] | None = None
+    """True for each player who left the game. Only the ladder reads it."""
 
     @property
     def sides(self) -> tuple[tuple[str, ...], ...]:
@@ -100,8 +102,13 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
     if (time := get("time")) is None:
         time = received_ms
     elif (time := parse_time(time)) > received_ms + limits.AHEAD_MS:
-        raise EventError("time", f"{format_time(time)} is more than a day ahead")
+        if get("type") != "season":
+            raise EventError("time", f"{format_time(time)} is more than a day ahead")
+        if time > received_ms + limits.SEASON_AHEAD_DAYS * DAY_MS:
+            raise EventError("time", f"{format_time(time)} is more than {limits.SEASON_AHEAD_DAYS} days ahead")
     if (kind := get("type")) is not None and kind != "game":
+        if kind == "correct":
+            return _correct(fields, received_ms, pool, time)
         return parse_correction(kind, fields, pool, time)
 
     a, b = get("a"), get("b")
@@ -117,7 +124,7 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
     if (game_id := get("id")) is not None:
         game_id = parse_name(game_id, "id")
     advantage, handicap, covariates = get("advantage"), get("handicap"), get("covariates")
-    weight, shares = get("rating_weight"), get("rating_shares")
+    weight, shares, leavers = get("rating_weight"), get("rating_shares"), get("rating_leavers")
     values = (
         pool,
         game_id,
@@ -133,6 +140,7 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
         ranks,
         1.0 if weight is None else _part(weight, "rating_weight", limits.RATING_WEIGHT),
         None if shares is None else parse_shares(shares, (a, b, *others)),
+        None if leavers is None else _leavers(leavers, (a, b, *others))[0],
     )
     # Twice as fast as Game(*values), and this runs for every game.
     return tuple.__new__(Game, values)
@@ -142,6 +150,9 @@ def event_fields(event: Event) -> dict[str, Any]:
     """The JSON object that `parse_event` reads back as this event."""
     fields = {name: value for name, value in event._asdict().items() if value is not None}
     fields["time"] = format_time(event.time)
+    if isinstance(event, Correct):
+        left_out = ("pool",) if fields.pop("dated") else ("pool", "time")
+        fields["game"] = {name: value for name, value in event_fields(event.game).items() if name not in left_out}
     if not isinstance(event, Game):
         return correction_fields(event, fields)
     for name, side in (("a", event.a), ("b", event.b)):
@@ -162,7 +173,21 @@ def event_fields(event: Event) -> dict[str, Any]:
         fields["rating_weight"] = event.weight
     if event.shares is not None:
         fields["rating_shares"] = fields.pop("shares")
+    if event.leavers is not None:
+        fields["rating_leavers"] = list(fields.pop("leavers"))
     return fields
+
+
+def event_warnings(fields: Mapping[str, Any], event: Event) -> list[str]:
+    """What was ignored of a valid event, and is probably a mistake. A game may carry any fields of the platform's."""
+    if isinstance(event, Game):
+        value = fields.get("rating_leavers")
+        ignored = None if value is None else _leavers(value, event.sides)[1]
+        return [] if ignored is None else [f"rating_leavers: {ignored}, and was ignored"]
+    warnings = [f"the field {name[:64]!r} is unknown, and was ignored" for name in unread_fields(fields, event)]
+    if isinstance(event, Correct):
+        warnings += [f"game.{each}" for each in event_warnings(fields["game"], event.game)]
+    return warnings
 
 
 @lru_cache(maxsize=4096)
@@ -214,6 +239,37 @@ def parse_shares(value: Any, sides: Sequence[Sequence[str]]) -> dict[str, float]
         if number is not None and (share := _part(number, f"rating_shares.{player}", 1.0)) < 1.0:
             shares[player] = share
     return shares or None
+
+
+def _correct(fields: Mapping[str, Any], received_ms: int, pool: str, time: int) -> Correct:
+    if not isinstance(given := fields.get("game"), Mapping):
+        raise EventError("game", "is missing" if given is None else "must be an object: the whole game, with its id")
+    if given.get("type") not in (None, "game"):
+        raise EventError("game.type", "must be game, or absent")
+    try:
+        game = parse_event(given, received_ms, pool)
+    except EventError as error:
+        raise EventError(f"game.{error.field}", error.reason) from None
+    assert isinstance(game, Game)
+    if game.id is None:
+        raise EventError("game.id", "is missing: it names the game to replace")
+    if fields.get("pool") not in (None, game.pool):
+        raise EventError("game.pool", "is not the event's pool: a game cannot move to another")
+    dated = given.get("time") is not None
+    return Correct(game.pool, time, game if dated else game._replace(time=time), dated)
+
+
+def _leavers(value: Any, sides: Sequence[Sequence[str]]) -> tuple[dict[str, bool] | None, str | None]:
+    """The leavers, and what was ignored. Producers may have other uses for the name, so nothing is refused."""
+    try:
+        named = {parse_name(each, "") for each in value} if isinstance(value, list | tuple) else None
+    except EventError:
+        named = None
+    if named is None:
+        return None, "is not a list of players"
+    leavers = {player: True for side in sides for player in side if player in named}
+    strangers = named - leavers.keys()
+    return leavers or None, f"{min(strangers)[:64]!r} is not in the game" if strangers else None
 
 
 def _side(value: Any, field: str) -> tuple[str, ...]:

@@ -32,3 +32,9 @@ def parse_number(value: Any, field: str, lowest: float, highest: float) -> float
     if not lowest <= value <= highest:
         raise EventError(field, f"must be a number from {lowest:g} to {highest:g}")
     return float(value)
+
+
+def parse_whole(value: Any, field: str, lowest: float, highest: float) -> int:
+    if not (number := parse_number(value, field, lowest, highest)).is_integer():
+        raise EventError(field, "must be a whole number")
+    return int(number)

@@ -13,7 +13,19 @@ from ladderline.errors import InputError
 from ladderline.games.accounts import Accounts
 from ladderline.games.batch import Batch, cut_into_batches, pack_strings, unpack_strings
 from ladderline.games.columns import from_arrays
-from ladderline.games.corrections import Correction, Erase, Hide, Profile, RestoreGame, Season, VoidGame, VoidPlayer
+from ladderline.games.corrections import (
+    Adjust,
+    Ban,
+    Correct,
+    Correction,
+    Erase,
+    Hide,
+    Profile,
+    RestoreGame,
+    Season,
+    VoidGame,
+    VoidPlayer,
+)
 from ladderline.games.erasures import Erased, Erasures, named_players, renamed
 from ladderline.games.events import DEFAULT_POOL, Event, Game
 from ladderline.games.growing_table import GrowingTable
@@ -24,6 +36,7 @@ from ladderline.games.table import NEVER, Games
 CONFLICT = "conflict: this id already names a game with other players or another result"
 TOO_MANY_COVARIATES = f"covariates: a pool may have {limits.COVARIATES} at most"
 _BATCH_EVENTS = 20_000
+_VOIDED, _RESTORED, _REVERSED = range(3)
 
 
 class AddResult(NamedTuple):
@@ -44,6 +57,8 @@ class AddResult(NamedTuple):
     """Whether the batch itself holds the id of an erased player."""
     only_renewed: bool = False
     """Whether the new corrections only say again, at a later time, what is already shown of their players."""
+    concerned: Sequence[int] = ()
+    """The numbers of the table's earlier games whose being void, or reversed, has changed."""
 
 
 class SealedResends(NamedTuple):
@@ -72,9 +87,12 @@ class Ledger:
         self.voided_rows: list[int] = []
         """The rows of games that were voided, in that order. Some may have been restored since."""
         self._voided = np.zeros(0, np.bool_)
+        self._reversed = np.zeros(0, np.bool_)
+        self.replaces: dict[int, int] = {}
+        """For each row that a `correct` put in the place of another, that one. Both are numbers of games."""
         self._corrected_ids = StringIndex()
-        self._id_times = np.zeros((0, 2), np.int64)
-        """For each of those ids, when it was last voided and when last restored."""
+        self._id_times = np.zeros((0, 3), np.int64)
+        """For each of those ids, when it was last voided, restored, and voided with `reverse`."""
         self._seasons: set[str] = set()
         self._season_ms = int(NEVER)
 
@@ -117,12 +135,16 @@ class Ledger:
         """Which of these games, as they were sent, do not count."""
         return self._voided_by_id(ids) | self.accounts.excluded(self.merged(games))
 
+    def reversed(self, games: Games, ids: bytes) -> np.ndarray:
+        """Which of these games, as they were sent, are void through a correction with `reverse`."""
+        return self._voided_by_id(ids, _REVERSED) | self.accounts.reversed(self.merged(games))
+
     def seal(self, rows: int) -> None:
         """Evict the games numbered below `rows`. From here on `add` must be told of their resends."""
         count = rows - self.first_row
         self.sealed_covariates = list(dict.fromkeys([*self.sealed_covariates, *self.table.covariates]))
         kept, voided = self.table.view(count), self.voided[count:].copy()
-        self.table = GrowingTable(self.players)
+        self.table, self._reversed = GrowingTable(self.players), self._reversed[count:].copy()
         self.table.append(kept, kept.members)
         self.ids, self._voided, self.first_row = StringIndex(self.ids.packed(count)), voided, rows
 
@@ -157,7 +179,7 @@ class Ledger:
         known, sent, batch = len(self.table), batch, self.erasures.applied_to(batch)
         result = self._add_games(batch, sealed) if len(batch) else AddResult(np.zeros(0, np.intp), [])
         if batch.corrections:
-            corrections = [each for each in batch.corrections if type(each) is not Erase]
+            corrections = [each for each in batch.corrections if not isinstance(each, Erase | Correct)]
             result = self.add_corrections(corrections, known)._replace(taken=result.taken, refused=result.refused)
             if erased := [self._erase(each) for each in batch.corrections if isinstance(each, Erase)]:
                 players = sorted({*result.players, *self.accounts.settle()})
@@ -174,13 +196,17 @@ class Ledger:
         sent = self.table.view().take(rows)
         before, counted = self.merged(sent), ~self._voided[rows]
         players, after = self.accounts.settle(), self.merged(sent)
-        counts = ~(self._voided_by_id(self.ids.pick(rows)) | self.accounts.excluded(after))
-        self._voided[rows] = ~counts
+        ids = self.ids.pick(rows)
+        counts, reverses = ~self.excluded(sent, ids), self.reversed(sent, ids)
+        concerned = self.first_row + rows[((counted != counts) | (self._reversed[rows] != reverses)) & (rows < known)]
+        self._voided[rows], self._reversed[rows] = ~counts, reverses
         self.voided_rows += (self.first_row + rows[counted & ~counts]).tolist()
         regrouped = np.logical_or.reduceat(before.members != after.members, sent.entry_bounds()[:-1])
         differs = ((counted != counts) | regrouped) & (rows < known)
         removed, added = before.take(differs & counted), after.take(differs & counts)
-        return result._replace(players=players, removed=removed or None, added=added or None)
+        return result._replace(
+            players=players, removed=removed or None, added=added or None, concerned=concerned.tolist()
+        )
 
     def number_players(self, names: bytes, where: np.ndarray | None = None) -> np.ndarray:
         numbers = self.names.add(names, where)
@@ -192,6 +218,7 @@ class Ledger:
         """Store games whose ids and players have been numbered."""
         self.table.append(games, members)
         self._voided = with_room(self._voided, len(self.table))
+        self._reversed = with_room(self._reversed, len(self.table))
 
     def _add_games(self, batch: Batch, sealed: SealedResends | None) -> AddResult:
         first = len(self.table)
@@ -217,6 +244,8 @@ class Ledger:
         if len(kept) and (len(self._corrected_ids) or self.accounts.exclude_any):
             voided = self.excluded(kept, self.ids.packed(first))
             self._voided[first : len(self.table)] = voided
+            if voided.any():
+                self._reversed[first : len(self.table)] = self.reversed(kept, self.ids.packed(first))
             self.voided_rows += (self.first_row + first + np.flatnonzero(voided)).tolist()
         return AddResult(taken, refused)
 
@@ -231,6 +260,8 @@ class Ledger:
         return allowed
 
     def _add_correction(self, correction: Correction) -> bool:
+        if isinstance(correction, Adjust) and _key(correction, []) in self._corrections:
+            return False
         names = named_players(correction)
         players = self.number_players(pack_strings(names)).tolist() if names else []
         if is_new := self._apply_correction(correction, players):
@@ -246,13 +277,17 @@ class Ledger:
             self._season_ms = correction.time
             return True
         if isinstance(correction, VoidGame | RestoreGame):
-            place = self._corrected_ids.add(pack_strings([correction.id]))[0], int(isinstance(correction, RestoreGame))
+            number = self._corrected_ids.add(pack_strings([correction.id]))[0]
             self._id_times = with_room(self._id_times, len(self._corrected_ids), NEVER)
-            later = correction.time > self._id_times[place]
-            self._id_times[place] = max(correction.time, self._id_times[place])
-            return bool(later)
-        assert not isinstance(correction, Erase)
-        return self.accounts.add(correction, *players)
+            times = self._id_times[number]
+            kind = _RESTORED if isinstance(correction, RestoreGame) else _REVERSED if correction.reverse else _VOIDED
+            if correction.time <= times[kind]:
+                return False
+            times[kind] = correction.time
+            times[_VOIDED] = max(times[_VOIDED], times[_REVERSED])
+            return True
+        assert not isinstance(correction, Erase | Correct)
+        return isinstance(correction, Adjust) or self.accounts.add(correction, *players)
 
     def _erase(self, event: Erase) -> Erased:
         """The player goes on under a made-up id, hidden, and so does every account that was merged into them."""
@@ -291,11 +326,11 @@ class Ledger:
             rows = np.concatenate((rows, np.searchsorted(games.entry_bounds(), entries, "right") - 1))
         return np.unique(rows[rows >= 0])
 
-    def _voided_by_id(self, ids: bytes) -> np.ndarray:
+    def _voided_by_id(self, ids: bytes, kind: int = _VOIDED) -> np.ndarray:
         """A restore wins over a void of the same instant."""
         numbers = self._corrected_ids.find(ids)
         voided, times = np.zeros(len(numbers), np.bool_), self._id_times[numbers[numbers >= 0]]
-        voided[numbers >= 0] = times[:, 0] > times[:, 1]
+        voided[numbers >= 0] = times[:, kind] > times[:, _RESTORED]
         return voided
 
 
@@ -312,8 +347,10 @@ def _key(correction: Correction, players: list[int]) -> tuple[Any, ...]:
     Each distinct profile is kept, and each link between two accounts, since an erasure must find every name and tag
     that was ever shown, and every id that it was shown under.
     """
-    if isinstance(correction, VoidGame | RestoreGame | Season):
+    if isinstance(correction, RestoreGame | Season | Adjust):
         return type(correction), correction[2]
+    if isinstance(correction, VoidGame | VoidPlayer | Ban):
+        return type(correction), *players, *correction[2 + len(players) :]
     if isinstance(correction, Profile):
         return Profile, *players, correction.name, *(correction.tags or {}).items()
-    return type(correction), *players, correction.since if isinstance(correction, VoidPlayer) else None
+    return type(correction), *players

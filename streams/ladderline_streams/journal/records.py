@@ -13,7 +13,9 @@ from ladderline.errors import check_format
 from ladderline.games.batch import Batch, cut_into_batches
 from ladderline.games.columns import COLUMNS, column_of, from_arrays
 from ladderline.games.corrections import (
+    Adjust,
     Ban,
+    Correct,
     Correction,
     Erase,
     Hide,
@@ -33,7 +35,7 @@ from ladderline_streams.encoding.packing import compress, decompress
 from ladderline_streams.journal.ladder_steps import LadderStep
 from ladderline_streams.journal.sealing import Priors, Sealing
 
-FORMAT = 4
+FORMAT = 5
 _MAGIC = b"LL"
 _COMPRESS_FROM_BYTES = 400
 _OWN_FIELDS, _COVARIATE = ("result", "advantage", "scores", "handicap"), COLUMNS["covariates"].prefix
@@ -50,6 +52,8 @@ _CORRECTIONS: dict[str, Any] = {
     "profile": Profile,
     "season": Season,
     "erase": Erase,
+    "adjust": Adjust,
+    "correct": Correct,
 }
 _CORRECTION_NAMES = {kind: name for name, kind in _CORRECTIONS.items()}
 
@@ -100,6 +104,8 @@ class EventBatch(_Record, tag="events", frozen=True):
     """Every column of `Columns.arrays` that has no field of its own. None in a record of version 1."""
     arrival_steps: bytes | None = None
     """See `arrivals`. Empty if all arrived at `received_ms`, and None up to version 3."""
+    format: int = 4
+    """The version that wrote it, or 4 for any before 5."""
 
     @classmethod
     def of(
@@ -127,6 +133,7 @@ class EventBatch(_Record, tag="events", frozen=True):
             position_steps=None if positions is None or not len(positions) else _steps(np.array(positions, np.int64)),
             extras=stored,
             arrival_steps=b"" if arrivals is None else _steps(arrivals),
+            format=FORMAT,
             **own,
         )
 
@@ -338,7 +345,13 @@ def encode_corrections(corrections: Iterable[Correction]) -> list[list[Any]]:
 
 
 def decode_corrections(pool: str, corrections: Iterable[list[Any]]) -> list[Correction]:
-    return [_CORRECTIONS[kind](pool, *fields) for kind, *fields in corrections]
+    decoded = (_CORRECTIONS[kind](pool, *fields) for kind, *fields in corrections)
+    return [each._replace(game=Game(*_as_tuples(each.game))) if type(each) is Correct else each for each in decoded]
+
+
+def _as_tuples(values: Iterable[Any]) -> tuple[Any, ...]:
+    """MessagePack gives them back as lists."""
+    return tuple(_as_tuples(each) if type(each) is list else each for each in values)
 
 
 def _fitting(events: Sequence[Event], received_ms: int, sources: np.ndarray | None) -> Iterator[bytes]:

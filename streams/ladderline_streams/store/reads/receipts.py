@@ -99,7 +99,7 @@ async def read_by_player(reader: Reader, pool: str, player: str, limit: int, sta
     """Newest first, from the entry at `start`."""
     try:
         summary, found, position = await packed_by_player(reader, pool, player, limit, start, limits.RECEIPT_PLAYERS)
-        return ReceiptPage(summary, await _described(reader, pool, found), position)
+        return ReceiptPage(summary, await describe_receipts(reader, pool, found), position)
     except (LookupError, ValueError, OverflowError) as error:
         if start is None:
             raise ServiceError(f"Redis lacks some receipts of the pool {pool!r}: run `ladderline replay`") from error
@@ -152,11 +152,11 @@ async def _at_places(reader: Reader, pool: str, places: list[tuple[str, Any]]) -
         if None in receipts:
             sealed, pairs = SealedReceipts(*await reader.sealed(summary)), zip(pointers, receipts, strict=True)
             receipts = await asyncio.to_thread(lambda: [sealed.at(at) if own is None else own for at, own in pairs])
-        found |= {each["id"]: each for each in await _described(reader, pool, receipts)}
+        found |= {each["id"]: each for each in await describe_receipts(reader, pool, receipts)}
     return found
 
 
-async def _described(reader: Reader, pool: str, receipts: list[bytes]) -> list[dict[str, Any]]:
+async def describe_receipts(reader: Reader, pool: str, receipts: list[bytes]) -> list[dict[str, Any]]:
     large = sum(map(len, receipts)) > 100_000
     numbers = await run_in_thread_if(
         large, lambda: list({each for data in receipts for each in layout.players_in(data)})

@@ -77,6 +77,7 @@ class Http:
     read_token: str | None = field(default=None, repr=False)
     api: bool = True
     """False for a worker, which serves only its health and metrics."""
+    origins: tuple[str, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,7 @@ async def serve_on(
             parts.redis,
             servers.prefix,
             Gateway(parts.transport, parts.redis) if writes else None,
-            Access(_is_loopback(listener), http.write_token, http.read_token),
+            Access(_is_loopback(listener), http.write_token, http.read_token, origins=http.origins),
             lambda: worker is None or worker.healthy,
             lambda: worker is None or worker.ready,
             lambda: server.should_exit,

@@ -15,6 +15,7 @@ from ladderline_streams.api.context import Context
 from ladderline_streams.api.description import describe
 from ladderline_streams.api.dispatch import DirectRoute, DispatchMiddleware
 from ladderline_streams.api.http.bodies import Bodies
+from ladderline_streams.api.http.cross_origin import CrossOriginMiddleware
 from ladderline_streams.api.http.middleware import ResponseMiddleware
 from ladderline_streams.api.http.responses import Json, handle_errors, refusals
 from ladderline_streams.api.http.warnings import WarningsMiddleware
@@ -65,7 +66,9 @@ def create_app(context: Context) -> FastAPI:
     add_page(app)
     app.add_middleware(DispatchMiddleware, direct)
     app.add_middleware(WarningsMiddleware)
-    app.add_middleware(ResponseMiddleware)
+    if origins := context.access.origins:
+        app.add_middleware(CrossOriginMiddleware, origins, [each.route for each in direct])
+    app.add_middleware(ResponseMiddleware, origins)
     return app
 
 

@@ -15,6 +15,8 @@ class Access:
     loopback: bool = True
     write_token: str | None = field(default=None, repr=False)
     read_token: str | None = field(default=None, repr=False)
+    origins: tuple[str, ...] = field(default=(), kw_only=True)
+    """Other sites, which may read and may frame the embedded board."""
 
 
 @dataclass(frozen=True)

@@ -113,11 +113,17 @@ class HttpOptions:
     port: Port = 8080
     token: Annotated[str | None, option("--token", "Writes need this token. Required off loopback.", "HTTP")] = None
     read_token: Annotated[str | None, option("--read-token", "Reads need this token, or the other.", "HTTP")] = None
+    allow_origin: Annotated[
+        list[str] | None,
+        option("--allow-origin", "A site whose pages may read, and may frame the board.", "HTTP", metavar="URL"),
+    ] = None
 
     def http(self) -> "Http":
+        from ladderline_streams.api.http.cross_origin import parse_origin
         from ladderline_streams.service import Http
 
-        return Http(self.host, self.port, self.token or None, self.read_token or None)
+        origins = tuple(map(parse_origin, self.allow_origin or ()))
+        return Http(self.host, self.port, self.token or None, self.read_token or None, origins=origins)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ import orjson
 from ladderline.errors import LadderlineError
 from ladderline_streams import limits, metrics
 from ladderline_streams.api.reads import views
+from ladderline_streams.api.reads.receipt_stream import Cursor, read_after
 from ladderline_streams.errors import Busy, NoSuchPool, ServiceError
 from ladderline_streams.pool import rows
 from ladderline_streams.store.connection.client import REDIS_ERRORS
@@ -28,13 +29,14 @@ _POLL_S = 0.5
 _HEARTBEAT_S = 10.0
 
 
-def frame(event: str, content: dict[str, Any]) -> bytes:
+def frame(event: str, content: dict[str, Any], event_id: str | None = None) -> bytes:
     # JSON may hold these raw, but some clients take them for ends of lines.
     data = orjson.dumps(content)
     if not data.isascii():
         for character in "\x85\u2028\u2029":
             data = data.replace(character.encode(), b"\\u%04x" % ord(character))
-    return b"event: %s\ndata: %s\n\n" % (event.encode(), data)
+    id_line = b"id: %s\n" % event_id.encode() if event_id else b""
+    return b"%sevent: %s\ndata: %s\n\n" % (id_line, event.encode(), data)
 
 
 def ratings_frame(found: Players, version: int) -> bytes:
@@ -46,8 +48,8 @@ def ratings_frame(found: Players, version: int) -> bytes:
 class Listener:
     """The frames that one reader has yet to be sent."""
 
-    def __init__(self, wants_players: bool) -> None:
-        self.wants_players, self.ended = wants_players, False
+    def __init__(self, feed: "Feed", wants_players: bool) -> None:
+        self.feed, self.wants_players, self.ended = feed, wants_players, False
         self.overrun, self.readable = asyncio.Event(), asyncio.Event()
         self._frames: deque[bytes] = deque()
         self._bytes = 0
@@ -81,6 +83,7 @@ class Feed:
         self._notices: deque[Notice | None] = deque(maxlen=limits.FEED_NOTICES)
         self._notified = asyncio.Event()
         self._version = self._stored_version = -1
+        self._receipt_reads: dict[tuple[Cursor, int], asyncio.Task[tuple[bytes, Cursor, bool]]] = {}
 
     def on_notice(self, notice: Notice | None) -> None:
         self._notices.append(notice)
@@ -107,6 +110,24 @@ class Feed:
     def broadcast(self, data: bytes) -> None:
         for listener in self.listeners:
             listener.put(data)
+
+    async def receipts(self, cursor: Cursor) -> tuple[bytes, Cursor, bool]:
+        """As `read_after`, with the receipts as a frame. Listeners at the same place share one read."""
+        # A read that began before the newest commit may lack its receipts.
+        key = cursor, self._version
+        if (task := self._receipt_reads.get(key)) is None:
+            task = self._receipt_reads[key] = asyncio.create_task(self._read_receipts(cursor))
+            task.add_done_callback(lambda _: self._receipt_reads.pop(key))
+        return await asyncio.shield(task)
+
+    async def _read_receipts(self, cursor: Cursor) -> tuple[bytes, Cursor, bool]:
+        try:
+            receipts, cursor, more = await read_after(self._reader, cursor)
+        except NoSuchPool:
+            # `dropped` is on its way.
+            return b"", cursor, False
+        content = {"pool": self._pool, "receipts": receipts}
+        return frame("receipts", content, cursor.event_id) if receipts else b"", cursor, more
 
     async def _heartbeat(self) -> None:
         """A connection can die in silence. Then Redis holds a version of which no notice has come by the next beat."""
@@ -176,7 +197,7 @@ class Feeds:
             feed = self._feeds[pool] = Feed(self._reader, pool)
             self._running.add(task := asyncio.create_task(self._run(pool, feed)))
             task.add_done_callback(self._running.discard)
-        feed.listeners.add(listener := Listener(wants_players))
+        feed.listeners.add(listener := Listener(feed, wants_players))
         self._count(1)
         try:
             await feed.subscribed.wait()

@@ -11,8 +11,7 @@ import orjson
 from fastapi import HTTPException, Request
 
 from ladderline.errors import EventError, InputError
-from ladderline.games.corrections import unread_fields
-from ladderline.games.events import Event, Game, check_nesting, decode_json, parse_event
+from ladderline.games.events import Event, check_nesting, decode_json, event_warnings, parse_event
 from ladderline.limits import EVENT_BYTES, NESTING
 from ladderline_streams import limits
 from ladderline_streams.errors import Busy
@@ -89,10 +88,10 @@ async def parse_events(body: bytes, received_ms: int, warnings: list[str]) -> tu
                 raise HTTPException(413, f"the request is over the limit of {index} events: send it in parts")
             try:
                 parse = partial(_parsed, text, received_ms)
-                event, unread = parse() if len(text) < _LARGE_EVENT_BYTES else await asyncio.to_thread(parse)
+                event, ignored = parse() if len(text) < _LARGE_EVENT_BYTES else await asyncio.to_thread(parse)
                 events.append(event)
-                for name in unread[: limits.LISTED_WARNINGS - len(warnings)]:
-                    warnings.append(f"event {index}: the field {name[:64]!r} is unknown, and was ignored")
+                for sentence in ignored[: limits.LISTED_WARNINGS - len(warnings)]:
+                    warnings.append(f"event {index}: {sentence}")
             except EventError as error:
                 faults.append({"index": index, "field": error.field, "reason": error.reason})
                 if len(faults) == limits.LISTED_ERRORS:
@@ -105,9 +104,8 @@ async def parse_events(body: bytes, received_ms: int, warnings: list[str]) -> tu
 
 
 def _parsed(text: bytes, received_ms: int) -> tuple[Event, list[str]]:
-    """A game may carry any fields of the platform's. On another event, an unknown one is more likely a mistake."""
     event = parse_event(fields := decode_json(text), received_ms)
-    return event, [] if isinstance(event, Game) else unread_fields(fields, event)
+    return event, event_warnings(fields, event)
 
 
 def _event_texts(body: bytes) -> Iterator[bytes]:

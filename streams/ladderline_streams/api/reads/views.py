@@ -104,6 +104,7 @@ def players(found: Players) -> list[dict[str, Any]]:
             round(100 * (found.total - place + 1) / found.total, 2) if place else None for place in found.places
         ],
         **_standing(found),
+        "known": (found.rows["number"] >= 0).tolist(),
         **{name: found.rows[name].tolist() for name in ("wins", "draws", "losses", "peak")},
     }
     described = rows.describe(found.rows, found.names, found.summary, aged=True)

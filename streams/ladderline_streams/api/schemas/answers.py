@@ -213,6 +213,16 @@ class Leaderboard(Versioned):
     previous: str | None
 
 
+class SeasonRecord(Shape):
+    games: int
+    wins: int
+    draws: int
+    losses: int
+    peak: int
+    placements_left: int
+    """Games still to play before the player is on the ladder's default board."""
+
+
 class _Player(Shape):
     pool: str
     player: str
@@ -237,6 +247,10 @@ class _Player(Shape):
     percentile: float | None
     """The share of the default board of `model`, from 0 to 100, that stands no higher."""
     tier: str | None
+    season: SeasonRecord | None = None
+    """In the season that is running."""
+    known: bool
+    """False if the pool has never heard of the id, or it has been erased. The rest is then a newcomer's."""
     merged_into: str | None = None
 
 

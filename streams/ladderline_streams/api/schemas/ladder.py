@@ -7,6 +7,16 @@ from pydantic import Field
 from ladderline_streams.api.schemas.answers import Accepted, Shape, Versioned
 
 
+class Why(Shape):
+    """The parts of a change, which add up to it."""
+
+    result: int
+    catch_up: int
+    """What was added or held back because the ladder stood away from the estimate of skill."""
+    penalty: int
+    """For leaving the game."""
+
+
 class ReceiptEntry(Shape):
     player: str
     side: int | None = None
@@ -17,6 +27,8 @@ class ReceiptEntry(Shape):
     change: int
     expected: float | None = None
     """The share of the other sides that this one was expected to beat, a tie counting half."""
+    why: Why | None = None
+    """Absent from adjustments, and from receipts that a release up to 0.2.0 gave."""
 
 
 class Receipt(Shape):
@@ -26,7 +38,10 @@ class Receipt(Shape):
     version: int
     status: Literal["counted", "history", "void", "rejected", "adjustment"]
     reason: str | None = None
-    """Why a game was rejected; or an adjustment's `history`, `seed`, `merge`, `refund` or `season`."""
+    """Why a game was rejected; or an adjustment's `history`, `seed`, `merge`, `refund`, `reversal`, `correction`,
+    `manual`, `decay` or `season`."""
+    games: list[str] | None = None
+    """The ids of up to 100 of the games behind a refund, a reversal or a correction."""
     players: list[ReceiptEntry] | None = None
     player_count: int | None = None
     """Present where `players` holds only some of a large field."""

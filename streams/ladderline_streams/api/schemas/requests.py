@@ -13,6 +13,7 @@ Id = Name | Annotated[int, Field(ge=-(2**63), le=2**64 - 1)]
 Side = Id | Annotated[list[Id], Field(min_length=1, max_length=event_limits.SIDE_PLAYERS)]
 Score = Annotated[float, Field(ge=-event_limits.SCORE_SIZE, le=event_limits.SCORE_SIZE)]
 Covariate = Annotated[float, Field(ge=-event_limits.COVARIATE_SIZE, le=event_limits.COVARIATE_SIZE)]
+LadderRating = Annotated[int, Field(ge=event_limits.SEED_RATINGS[0], le=event_limits.SEED_RATINGS[1])]
 Tag = Annotated[str, Field(min_length=1, max_length=event_limits.TAG_CHARACTERS)]
 
 
@@ -57,6 +58,8 @@ class _Game(_Event):
     """The game counts this many times."""
     rating_shares: dict[str, Annotated[float, Field(gt=0, le=1)]] | None = None
     """The part of the game that a team's player took part in."""
+    rating_leavers: list[Id] | None = None
+    """Players who left. On the ladder they take a full defeat and `ladder.leaver_penalty`, whatever the result."""
 
 
 class RankedGame(_Game):
@@ -77,6 +80,26 @@ class Game(Pairing, _Game):
     score_b: Score | None = None
 
 
+class Correct(_Event):
+    """Replaces the game that has the `id` of `game`. Of two for one game, the later `time` wins."""
+
+    type: Literal["correct"]
+    game: Game | RankedGame
+    """The whole game, as it should have been sent. Without a `time` it keeps the original's."""
+
+
+class Adjust(_Event):
+    """Moves a ladder rating, and no model's. It needs either `points` or `rating`."""
+
+    type: Literal["adjust"]
+    id: Id
+    """Each id counts once, which makes resending safe."""
+    player: Id
+    points: int | None = Field(None, ge=-event_limits.ADJUST_POINTS, le=event_limits.ADJUST_POINTS)
+    rating: LadderRating | Literal["whr"] | None = None
+    """`whr` stands for the player's WHR rating."""
+
+
 class Void(_Event):
     """Undoes the game `id`, or the games of `player` from `since` up to `time`."""
 
@@ -84,6 +107,8 @@ class Void(_Event):
     id: Id | None = None
     player: Id | None = None
     since: str | float | None = None
+    reverse: bool | None = False
+    """Also take back what anyone gained in those games."""
 
 
 class Ban(_Event):
@@ -91,6 +116,8 @@ class Ban(_Event):
 
     type: Literal["ban"]
     player: Id
+    reverse: bool | None = False
+    """Also take back what anyone gained in those games."""
 
 
 class Restore(_Event):
@@ -119,7 +146,7 @@ class Profile(_Event):
 
 
 class Season(_Event):
-    """Ends the running season, and starts this one."""
+    """Ends the running season, and starts this one. With a `time` ahead, it does so then."""
 
     type: Literal["season"]
     name: Tag
@@ -149,7 +176,7 @@ class Erase(_Event):
     player: Id
 
 
-Event = Game | RankedGame | Void | Ban | Restore | Merge | Profile | Season | Seed | Hide | Erase
+Event = Game | RankedGame | Correct | Adjust | Void | Ban | Restore | Merge | Profile | Season | Seed | Hide | Erase
 
 
 class Events(RootModel[Event | Annotated[list[Event], Field(max_length=limits.REQUEST_EVENTS)]]):

@@ -18,6 +18,9 @@ EVENTS = [
     {"type": "merge", "player": "ana", "into": "bo"},
     {"type": "seed", "player": "ana", "rating": 1850},
     {"type": "season", "name": "spring"},
+    {"type": "ban", "player": "ana", "reverse": True},
+    {"type": "correct", "game": {"id": 7, "a": "ana", "b": "bo", "result": "b", "rating_leavers": ["ana"]}},
+    *({"type": "adjust", "id": 1, "player": "ana", **each} for each in ({"points": -5}, {"rating": "whr"})),
 ]
 
 

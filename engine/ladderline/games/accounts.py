@@ -54,6 +54,10 @@ class Accounts:
     def exclude_any(self) -> bool:
         return bool(self._voids or self.merged_into)
 
+    def void_spans(self, person: int) -> list[tuple[int, int]]:
+        """From when to when, both included, the voids and bans in force cover a person's games."""
+        return [(span.first, span.last) for span in self._voids.get(person, ())]
+
     def add(self, correction: PlayerCorrection, player: int, into: int = -1) -> bool:
         """Returns whether it is new, and could ever matter."""
         if isinstance(correction, Merge):

@@ -52,6 +52,8 @@ class Batch(Columns):
         sides = np.zeros(len(teams) + 1, np.int32)
         np.cumsum(np.fromiter(map(len, teams), np.int32, len(teams)), out=sides[1:])
         for name, column in COLUMNS.items():
+            if not column.sent:
+                continue
             values = given[name]
             if column.default is None:
                 arrays[name] = np.array(values, column.dtype)

@@ -15,6 +15,8 @@ import numpy as np
 from ladderline.games.events import RANKS_OF_TWO, Game
 
 _RANKS_OF_TWO = np.array(RANKS_OF_TWO, np.int32)
+PLAIN_STAMP = 1 - 2**62
+"""The `stamp` of a game that came in no `correct`."""
 
 
 class Column(NamedTuple):
@@ -31,6 +33,8 @@ class Column(NamedTuple):
     """For a dictionary of columns that events name: what goes before each name where they are stored."""
     conflicts: bool = False
     """By game: whether a resend that gives another value than the stored game is a conflict."""
+    sent: bool = True
+    """False for one that the ledger fills, and `Game` lacks."""
 
     def given(self, values: np.ndarray) -> np.ndarray:
         """Which rows hold something other than the default."""
@@ -68,6 +72,12 @@ class Columns:
     """The part of the game that the player took part in."""
     leavers: Annotated[np.ndarray | None, Column(np.bool_, "entry", False)] = field(default=None, kw_only=True)
     """Whether the player left the game. No model reads it."""
+    stamp: Annotated[np.ndarray | None, Column(np.int64, default=PLAIN_STAMP, sent=False)] = field(
+        default=None, kw_only=True
+    )
+    """Of the `correct` that gave the game: see `revisions.py`."""
+    revision: Annotated[np.ndarray | None, Column(np.int32, default=0, sent=False)] = field(default=None, kw_only=True)
+    """How many earlier rows have the game's id."""
 
     def __len__(self) -> int:
         return len(self.time)
@@ -177,7 +187,7 @@ class Columns:
         given: dict[str, Any] = {"others": tuple(others), "ranks": ranks}
         where = {"game": slice(row, row + 1), "side": own, "entry": slice(bounds[0], bounds[-1])}
         for name, column in COLUMNS.items():
-            if (values := getattr(self, name)) is not None:
+            if column.sent and (values := getattr(self, name)) is not None:
                 found = {
                     key: value
                     for key, each in (values.items() if column.prefix else [(name, values)])

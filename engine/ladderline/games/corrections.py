@@ -117,6 +117,16 @@ class Correct(NamedTuple):
     game: "Game"
     dated: bool = True
     """If not, `game.time` is the event's, and the game keeps the original's."""
+    from_row: bool = False
+    """Whether it is a change of a database row. Those arrive in order, so the later to arrive wins a tie."""
+
+
+class RowDeleted(NamedTuple):
+    """A database row is no game now. Its game, if it has one, is void until a `Correct` that is no older."""
+
+    pool: str
+    time: int
+    id: str
 
 
 Correction = (
@@ -133,11 +143,12 @@ Correction = (
     | Erase
     | Adjust
     | Correct
+    | RowDeleted
 )
 """Any event that is not a game."""
 
 _TYPES = {
-    "void": (VoidGame, VoidPlayer),
+    "void": (VoidGame, VoidPlayer, RowDeleted),
     "ban": (Ban,),
     "restore": (RestoreGame, RestorePlayer),
     "merge": (Merge,),
@@ -222,7 +233,7 @@ def correction_fields(event: Correction, fields: dict[str, Any]) -> dict[str, An
 
 def unread_fields(fields: Mapping[str, Any], event: Correction) -> list[str]:
     """Those of an event's fields that had no effect, such as a misspelt one."""
-    read = {"type", *event._fields} - {"to_estimate", "dated"}
+    read = {"type", *event._fields} - {"to_estimate", "dated", "from_row"}
     if not isinstance(fields.get("reverse"), bool):
         read.discard("reverse")
     return [name for name, value in fields.items() if value is not None and name not in read]

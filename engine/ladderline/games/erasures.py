@@ -1,12 +1,26 @@
 """Erased players. Only a digest of each id is kept, by which events that are sent again cannot bring the id back."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import orjson
+
 from ladderline.games.batch import SEPARATOR, Batch
-from ladderline.games.corrections import Correct, Correction, Erase, Merge, Profile, RestoreGame, Season, VoidGame
+from ladderline.games.columns import COLUMNS
+from ladderline.games.corrections import (
+    Correct,
+    Correction,
+    Erase,
+    Merge,
+    Profile,
+    RestoreGame,
+    RowDeleted,
+    Season,
+    VoidGame,
+)
+from ladderline.games.events import Event, Game
 from ladderline.games.table import NEVER
 
 
@@ -37,7 +51,10 @@ class Erasures:
         return next((name for until_ms, name in self.by_digest.get(_digest(player), ()) if time_ms <= until_ms), None)
 
     def applied_to(self, batch: Batch) -> Batch:
-        """The batch with made-up ids in the events from before an erasure; or the batch itself, if it has none."""
+        """The batch with made-up ids in the events from before an erasure; or the batch itself, if it has none.
+
+        A `correct` is left as it is, since only the ledger may know when its game was played.
+        """
         if not self.by_digest:
             return batch
         names = batch.names
@@ -53,18 +70,33 @@ class Erasures:
         unchanged = names == batch.names and corrections == batch.corrections
         return batch if unchanged else replace(batch, names=names, corrections=corrections)
 
+    def applied_to_game(self, game: Game, time_ms: int) -> Game:
+        """With the made-up ids that hold for an event of that time; or the game itself, if it needs none."""
+        if time_ms > self._latest_ms:
+            return game
+        kept = _with_names(game, lambda name: self.made_up_id(name.encode(), time_ms) or name)
+        return game if kept == game else kept
+
+    def tie_key(self, game: Game) -> bytes:
+        """Orders versions of a game by their content, the same way before and after an erasure."""
+        digests = {name: digest for digest, erasures in self.by_digest.items() for _, name in erasures}
+        masked = _with_names(game, lambda name: (digests.get(name) or _digest(name.encode())).hex())
+        return orjson.dumps(masked[2:], option=orjson.OPT_SORT_KEYS)
+
     def _applied(self, correction: Correction) -> Correction | None:
+        if isinstance(correction, Correct):
+            return correction
         found = {name: self.made_up_id(name.encode(), correction.time) for name in named_players(correction)}
         made_up = {name: each for name, each in found.items() if each is not None}
         return renamed(correction, made_up) if made_up else correction
 
 
-def named_players(correction: Correction) -> list[str]:
-    if isinstance(correction, Merge):
-        return [correction.player, correction.into]
-    if isinstance(correction, Correct):
-        return [player for side in correction.game.sides for player in side]
-    return [] if isinstance(correction, VoidGame | RestoreGame | Season) else [correction.player]
+def named_players(event: Event) -> list[str]:
+    if isinstance(event, Merge):
+        return [event.player, event.into]
+    if isinstance(event, Game | Correct):
+        return [player for side in (event.game if isinstance(event, Correct) else event).sides for player in side]
+    return [] if isinstance(event, VoidGame | RestoreGame | RowDeleted | Season) else [event.player]
 
 
 def renamed(correction: Any, made_up: Mapping[str, str]) -> Any:
@@ -73,6 +105,16 @@ def renamed(correction: Any, made_up: Mapping[str, str]) -> Any:
         return None
     fields = {name: getattr(correction, name) for name in ("player", "into") if name in correction._fields}
     return correction._replace(**{name: made_up.get(player, player) for name, player in fields.items()})
+
+
+def _with_names(game: Game, rename: Callable[[str], str]) -> Game:
+    a, b, *others = (tuple(map(rename, side)) for side in game.sides)
+    by_player: dict[str, Any] = {
+        name: {rename(player): value for player, value in given.items()}
+        for name, column in COLUMNS.items()
+        if column.per == "entry" and (given := getattr(game, name))
+    }
+    return game._replace(a=a, b=b, others=tuple(others), **by_player)
 
 
 def _digest(player: bytes) -> bytes:

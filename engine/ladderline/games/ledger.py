@@ -1,8 +1,8 @@
 """Which games count: repeats, conflicts and corrections, alike for files and for the stream."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import compress, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,15 @@ from ladderline.arrays import with_room
 from ladderline.errors import InputError
 from ladderline.games.accounts import Accounts
 from ladderline.games.batch import Batch, cut_into_batches, pack_strings, unpack_strings
-from ladderline.games.columns import from_arrays
+from ladderline.games.columns import PLAIN_STAMP, from_arrays
+from ladderline.games.correcting import (
+    TOO_MANY_COVARIATES,
+    Corrected,
+    apply_offers,
+    find_stored,
+    is_from_row,
+    offered_id,
+)
 from ladderline.games.corrections import (
     Adjust,
     Ban,
@@ -22,6 +30,7 @@ from ladderline.games.corrections import (
     Hide,
     Profile,
     RestoreGame,
+    RowDeleted,
     Season,
     VoidGame,
     VoidPlayer,
@@ -29,14 +38,16 @@ from ladderline.games.corrections import (
 from ladderline.games.erasures import Erased, Erasures, named_players, renamed
 from ladderline.games.events import DEFAULT_POOL, Event, Game
 from ladderline.games.growing_table import GrowingTable
+from ladderline.games.released_rows import ReleasedRows
 from ladderline.games.resends import differ
+from ladderline.games.revisions import Offer, Revisions
 from ladderline.games.string_index import StringIndex
 from ladderline.games.table import NEVER, Games
 
 CONFLICT = "conflict: this id already names a game with other players or another result"
-TOO_MANY_COVARIATES = f"covariates: a pool may have {limits.COVARIATES} at most"
 _BATCH_EVENTS = 20_000
 _VOIDED, _RESTORED, _REVERSED = range(3)
+_NO_OFFERS = Corrected()
 
 
 class AddResult(NamedTuple):
@@ -56,16 +67,40 @@ class AddResult(NamedTuple):
     names_erased: bool = False
     """Whether the batch itself holds the id of an erased player."""
     only_renewed: bool = False
-    """Whether the new corrections only say again, at a later time, what is already shown of their players."""
+    """Whether the new corrections only say again, at a later time, what is already shown of players or games."""
     concerned: Sequence[int] = ()
     """The numbers of the table's earlier games whose being void, or reversed, has changed."""
+    corrected: Corrected = _NO_OFFERS
+    """What came of each `correct`, which is never among `corrections`. Its rows follow those of `taken`."""
+
+    @property
+    def sources(self) -> np.ndarray:
+        """For each new row, the position of its event among the batch's games and then its corrections."""
+        return np.concatenate((self.taken, self.corrected.sources)) if self.corrected.sources else self.taken
+
+    @property
+    def corrected_ids(self) -> list[str]:
+        """Of the games that were voided, restored or replaced by their ids."""
+        return [
+            *(each.id for each in self.corrections if isinstance(each, VoidGame | RestoreGame)),
+            *self.corrected.ids,
+        ]
 
 
 class SealedResends(NamedTuple):
-    """The games of a batch whose ids belong to games that have left the ledger's table."""
+    """The games that have left the ledger's table, and have one of the ids that `ids_to_look_up` gave for a batch."""
 
     positions: np.ndarray
+    """Among those ids, of which the batch's games' come first."""
     originals: Games
+    rows: np.ndarray = np.zeros(0, np.intp)
+    ids: bytes = b""
+
+    def first_versions(self, games: int) -> tuple[np.ndarray, Games]:
+        """For a batch of that many games, the positions of those that are sealed, and each one's first row."""
+        revisions = self.originals.revision
+        own = (self.positions < games) & (True if revisions is None else revisions == 0)
+        return self.positions[own], self.originals.take(own)
 
 
 class Ledger:
@@ -80,6 +115,7 @@ class Ledger:
         self.sealed_covariates: list[str] = []
         self.erasures = Erasures()
         self.ids = StringIndex()
+        """By row. The rows of a corrected game share an id."""
         self.names = StringIndex()
         self.accounts = Accounts()
         self._corrections: dict[tuple[Any, ...], Correction] = {}
@@ -88,11 +124,13 @@ class Ledger:
         """The rows of games that were voided, in that order. Some may have been restored since."""
         self._voided = np.zeros(0, np.bool_)
         self._reversed = np.zeros(0, np.bool_)
+        self.revisions = Revisions()
         self.replaces: dict[int, int] = {}
         """For each row that a `correct` put in the place of another, that one. Both are numbers of games."""
         self._corrected_ids = StringIndex()
         self._id_times = np.zeros((0, 3), np.int64)
         """For each of those ids, when it was last voided, restored, and voided with `reverse`."""
+        self._released_rows = ReleasedRows(self._corrected_ids)
         self._seasons: set[str] = set()
         self._season_ms = int(NEVER)
 
@@ -110,6 +148,10 @@ class Ledger:
         """The number of games, sealed or not."""
         return self.first_row + len(self.table)
 
+    @property
+    def covariates(self) -> set[str]:
+        return {*self.sealed_covariates, *self.table.covariates}
+
     def view(self, first: int, last: int | None = None) -> Games:
         """The games with these numbers, which are in the table."""
         return self.table.view(first - self.first_row, None if last is None else last - self.first_row)
@@ -125,6 +167,8 @@ class Ledger:
         return replace(
             games,
             covariates={name: values for name, values in games.covariates.items() if values.any()},
+            stamp=None,
+            revision=None,
             players=list(self.players),
             seeds={player: (seed.rating, seed.deviation) for player, seed in given.items()},
             hidden=frozenset(self.accounts.hidden),
@@ -133,11 +177,47 @@ class Ledger:
 
     def excluded(self, games: Games, ids: bytes) -> np.ndarray:
         """Which of these games, as they were sent, do not count."""
-        return self._voided_by_id(ids) | self.accounts.excluded(self.merged(games))
+        return (
+            self.voided_by_id(ids) | self.revisions.superseded(games, ids) | self.accounts.excluded(self.merged(games))
+        )
 
     def reversed(self, games: Games, ids: bytes) -> np.ndarray:
-        """Which of these games, as they were sent, are void through a correction with `reverse`."""
-        return self._voided_by_id(ids, _REVERSED) | self.accounts.reversed(self.merged(games))
+        """Which of these games, as they were sent, are void through a correction with `reverse`. No replaced one is."""
+        reverses = self._is_in_force(ids, _REVERSED) | self.accounts.reversed(self.merged(games))
+        return reverses & ~self.revisions.superseded(games, ids)
+
+    def voided_by_id(self, ids: bytes) -> np.ndarray:
+        """Whether each id is void through a `void` that names it, or because its database row was deleted."""
+        voided = self._is_in_force(ids, _VOIDED)
+        return voided | self.revisions.deleted(ids) if len(self.revisions) else voided
+
+    def ids_to_look_up(self, game_ids: bytes, corrections: Sequence[Correction]) -> bytes:
+        """Those whose sealed games `add` must be told of, for a batch with these games and corrections."""
+        offers = [each for each in corrections if isinstance(each, Correct | RowDeleted)]
+        further = (each for own in self.further_ids(offers).values() for each in own)
+        return game_ids + pack_strings(dict.fromkeys([*map(offered_id, offers), *further]))
+
+    def further_ids(self, offers: Sequence[Offer]) -> dict[str, list[str]]:
+        """For each database row whose own id is void, the others under which an earlier release may count it."""
+        if not len(self._corrected_ids):
+            return {}
+        ids = [offered_id(each) for each in offers if is_from_row(each)]
+        further = {each: self._released_rows.further_ids(each) for each in compress(ids, self._is_void(ids))}
+        return {row_id: list(compress(own, ~self._is_void(own))) for row_id, own in further.items()}
+
+    def deleted_by_release(self, row_id: str) -> int | None:
+        """When an earlier release took a void row for no game, unless a moderator has voided it since."""
+        numbers = self._corrected_ids.find(pack_strings([row_id, *self._released_rows.further_ids(row_id)]))
+        times = self._id_times[numbers[numbers >= 0], _VOIDED]
+        return int(times[0]) if numbers[-1] >= 0 and times[0] == times[-1] == times.max() else None
+
+    def revision_arrays(self) -> dict[str, np.ndarray]:
+        """For a checkpoint. `restore_revisions` takes them back, once the table is there."""
+        return self.revisions.arrays() | {"replaces": np.array(list(self.replaces.items()), np.int64).ravel()}
+
+    def restore_revisions(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self.revisions, self.replaces = Revisions(arrays), dict(arrays["replaces"].reshape(-1, 2).tolist())
+        self._mark_void(0)
 
     def seal(self, rows: int) -> None:
         """Evict the games numbered below `rows`. From here on `add` must be told of their resends."""
@@ -146,7 +226,8 @@ class Ledger:
         kept, voided = self.table.view(count), self.voided[count:].copy()
         self.table, self._reversed = GrowingTable(self.players), self._reversed[count:].copy()
         self.table.append(kept, kept.members)
-        self.ids, self._voided, self.first_row = StringIndex(self.ids.packed(count)), voided, rows
+        ids, self.ids, self._voided, self.first_row = self.ids.packed(count), StringIndex(), voided, rows
+        self.ids.extend(ids)
 
     def merged(self, games: Games) -> Games:
         """Games of the table, with each merged player replaced by whom they have become."""
@@ -172,25 +253,43 @@ class Ledger:
                 if type(event) is Game and event.id is None:
                     run[row] = Game(event.pool, f"\0{len(self.table)}:{row}", *event[2:])
             for piece in cut_into_batches(run, _BATCH_EVENTS, limits.COVARIATES):
-                games = [event for event in run[piece] if type(event) is Game]
-                yield from ((games[row], reason) for row, reason in self.add(Batch.of(run[piece])).refused)
+                games: list[Any] = [event for event in run[piece] if type(event) is Game]
+                added = self.add(batch := Batch.of(run[piece]))
+                games += [each.game if isinstance(each, Correct) else each for each in batch.corrections]
+                yield from ((games[row], reason) for row, reason in (*added.refused, *added.corrected.refused))
 
     def add(self, batch: Batch, sealed: SealedResends | None = None) -> AddResult:
         known, sent, batch = len(self.table), batch, self.erasures.applied_to(batch)
-        result = self._add_games(batch, sealed) if len(batch) else AddResult(np.zeros(0, np.intp), [])
-        if batch.corrections:
-            corrections = [each for each in batch.corrections if not isinstance(each, Erase | Correct)]
-            result = self.add_corrections(corrections, known)._replace(taken=result.taken, refused=result.refused)
+        offers: list[tuple[int, Offer]] = [
+            pair
+            for pair in enumerate(sent.corrections, len(sent))
+            if isinstance(pair[1], Correct | RowDeleted)  # type: ignore[misc]
+        ]
+        result, corrected = AddResult(np.zeros(0, np.intp), []), _NO_OFFERS
+        if len(batch):
+            result, originals = self._add_games(batch, sealed, pack_strings(offered_id(each) for _, each in offers))
+            offers[:0] = zip(originals, batch.games("", originals), strict=True) if originals else ()
+        if offers:
+            corrected = apply_offers(self, offers, sealed)
+        self._mark_void(known)
+        if batch.corrections or offers:
+            corrections = [each for each in batch.corrections if not isinstance(each, Erase | Correct | RowDeleted)]
+            result = self.add_corrections([*corrections, *corrected.restores], known, corrected)._replace(
+                taken=result.taken, refused=result.refused
+            )
             if erased := [self._erase(each) for each in batch.corrections if isinstance(each, Erase)]:
                 players = sorted({*result.players, *self.accounts.settle()})
                 return result._replace(players=players, erased=erased, names_erased=True)
-        return result if batch is sent else result._replace(names_erased=True)
+        return result if batch is sent and not corrected.names_erased else result._replace(names_erased=True)
 
-    def add_corrections(self, corrections: Iterable[Correction], known: int = 0) -> AddResult:
+    def add_corrections(
+        self, corrections: Iterable[Correction], known: int = 0, corrected: Corrected = _NO_OFFERS
+    ) -> AddResult:
         """`removed` and `added` are among the first `known` games of the table."""
         fresh = [correction for correction in corrections if self._add_correction(correction)]
-        result = AddResult(np.zeros(0, np.intp), [], corrections=fresh, only_renewed=self.accounts.only_renewed(fresh))
-        rows = self._rows_concerned([each.id for each in fresh if isinstance(each, VoidGame | RestoreGame)])
+        renewed = self.accounts.only_renewed(fresh) and not corrected.ids
+        result = AddResult(np.zeros(0, np.intp), [], corrections=fresh, only_renewed=renewed, corrected=corrected)
+        rows = self._rows_concerned(result.corrected_ids, corrected.rows)
         if not len(rows):
             return result._replace(players=self.accounts.settle())
         sent = self.table.view().take(rows)
@@ -220,40 +319,66 @@ class Ledger:
         self._voided = with_room(self._voided, len(self.table))
         self._reversed = with_room(self._reversed, len(self.table))
 
-    def _add_games(self, batch: Batch, sealed: SealedResends | None) -> AddResult:
+    def _add_games(
+        self, batch: Batch, sealed: SealedResends | None, corrected_ids: bytes
+    ) -> tuple[AddResult, list[int]]:
+        """Also returns the positions of the games that may be the original of a corrected one."""
         first = len(self.table)
-        allowed = self._within_covariate_limit(batch)
-        resent, stored = sealed or (np.zeros(0, np.intp), None)
-        allowed[resent] = False
-        rows = self.ids.add(batch.ids, allowed)
+        fits = self._within_covariate_limit(batch)
+        resent, stored = sealed.first_versions(len(batch)) if sealed else (np.zeros(0, np.intp), None)
+        is_sealed = np.zeros(len(batch), np.bool_)
+        is_sealed[resent] = True
+        # A game that the same batch corrects gets no row of its own.
+        waits = StringIndex(corrected_ids).find(batch.ids) >= 0 if corrected_ids else np.zeros(len(batch), np.bool_)
+        rows = self.ids.add(batch.ids, fits & ~is_sealed & ~waits)
         # New ids are numbered in order, so a game is the first with its id when its row tops all before it.
         new = rows > np.maximum.accumulate(np.concatenate(([first - 1], rows[:-1])))
         members = self.number_players(batch.names, batch.per_entry(new))
-        taken, refused = np.flatnonzero(new), []
+        taken = np.flatnonzero(new)
         arrived = Games(**from_arrays(batch.arrays(), batch.sides), members=members, players=self.players)
         kept = arrived if len(taken) == len(batch) else arrived.take(taken)
         self.append(kept, kept.members)
-        if len(taken) < len(batch):
-            repeats = np.flatnonzero(~new & (rows >= 0))
-            differs = differ(arrived.take(repeats), self.table.view().take(rows[repeats]))
-            refused = [(row, CONFLICT) for row in repeats[differs].tolist()]
-            if stored is not None:
-                refused += [(row, CONFLICT) for row in resent[differ(arrived.take(resent), stored)].tolist()]
-                rows[resent] = 0
-            refused += [(row, TOO_MANY_COVARIATES) for row in np.flatnonzero(rows < 0).tolist()]
-        if len(kept) and (len(self._corrected_ids) or self.accounts.exclude_any):
-            voided = self.excluded(kept, self.ids.packed(first))
-            self._voided[first : len(self.table)] = voided
-            if voided.any():
-                self._reversed[first : len(self.table)] = self.reversed(kept, self.ids.packed(first))
-            self.voided_rows += (self.first_row + first + np.flatnonzero(voided)).tolist()
-        return AddResult(taken, refused)
+        if len(taken) == len(batch):
+            return AddResult(taken, []), []
+        repeats, unknown = np.flatnonzero(~new & (rows >= 0) & ~is_sealed), (rows < 0) & ~is_sealed
+        originals, conflicts = np.flatnonzero(unknown & fits).tolist(), []
+        for positions, games in ((repeats, self.table.view().take(rows[repeats])), (resent, stored)):
+            if games is not None:
+                is_plain = np.ones(len(games), np.bool_) if games.stamp is None else games.stamp == PLAIN_STAMP
+                conflicts += positions[differ(arrived.take(positions), games) & is_plain].tolist()
+                originals += positions[~is_plain].tolist()
+        if conflicts and len(self.revisions):
+            conflicts = self._unlike_their_corrections(arrived, batch.ids, conflicts, sealed)
+        refused = [(row, CONFLICT) for row in conflicts]
+        refused += [(row, TOO_MANY_COVARIATES) for row in np.flatnonzero(unknown & ~fits).tolist()]
+        return AddResult(taken, refused), sorted(originals)
+
+    def _unlike_their_corrections(
+        self, games: Games, packed_ids: bytes, positions: list[int], sealed: SealedResends | None
+    ) -> list[int]:
+        ids = unpack_strings(packed_ids)
+        stored = find_stored(self, [ids[each] for each in positions], sealed)
+        return [
+            position
+            for position in positions
+            if not (now := stored[ids[position]]).revised
+            or differ(games.take(np.array([position])), now.games.take(np.array([now.index])))[0]
+        ]
+
+    def _mark_void(self, first: int) -> None:
+        """Among the table's games from `first` on, which are new."""
+        if first < len(self.table) and (len(self._corrected_ids) or len(self.revisions) or self.accounts.exclude_any):
+            games, ids = self.table.view(first), self.ids.packed(first)
+            if (voided := self.excluded(games, ids)).any():
+                self._voided[first : len(self.table)] = voided
+                self._reversed[first : len(self.table)] = self.reversed(games, ids)
+                self.voided_rows += (self.first_row + first + np.flatnonzero(voided)).tolist()
 
     def _within_covariate_limit(self, batch: Batch) -> np.ndarray:
         allowed = np.ones(len(batch), np.bool_)
         if not batch.covariates:
             return allowed
-        known = {*self.sealed_covariates, *self.table.covariates}
+        known = self.covariates
         unknown = [name for name in batch.covariates if name not in known]
         for name in unknown[limits.COVARIATES - len(known) :]:
             allowed &= batch.covariates[name] == 0
@@ -286,7 +411,7 @@ class Ledger:
             times[kind] = correction.time
             times[_VOIDED] = max(times[_VOIDED], times[_REVERSED])
             return True
-        assert not isinstance(correction, Erase | Correct)
+        assert not isinstance(correction, Erase | Correct | RowDeleted)
         return isinstance(correction, Adjust) or self.accounts.add(correction, *players)
 
     def _erase(self, event: Erase) -> Erased:
@@ -316,9 +441,12 @@ class Ledger:
             name += "-"
         return name
 
-    def _rows_concerned(self, ids: list[str]) -> np.ndarray:
-        """The games with these ids, and those of the players whose voids or merges are about to change."""
-        rows = self.ids.find(pack_strings(ids))
+    def _rows_concerned(self, ids: list[str], replaced: Sequence[int]) -> np.ndarray:
+        """The games with these ids or numbers, and those of the players whose voids or merges are about to change."""
+        rows = self.ids.find(packed := pack_strings(ids))
+        if len(self.revisions):
+            numbers = np.concatenate((self.revisions.rows(packed), np.array(replaced, np.int64)))
+            rows = np.concatenate((rows, numbers - self.first_row))
         if (players := self.accounts.affected()) and len(self.table):
             games, concerned = self.table.view(), np.zeros(len(self.players), np.bool_)
             concerned[players] = True
@@ -326,7 +454,10 @@ class Ledger:
             rows = np.concatenate((rows, np.searchsorted(games.entry_bounds(), entries, "right") - 1))
         return np.unique(rows[rows >= 0])
 
-    def _voided_by_id(self, ids: bytes, kind: int = _VOIDED) -> np.ndarray:
+    def _is_void(self, ids: list[str]) -> np.ndarray:
+        return self._is_in_force(pack_strings(ids), _VOIDED)
+
+    def _is_in_force(self, ids: bytes, kind: int) -> np.ndarray:
         """A restore wins over a void of the same instant."""
         numbers = self._corrected_ids.find(ids)
         voided, times = np.zeros(len(numbers), np.bool_), self._id_times[numbers[numbers >= 0]]

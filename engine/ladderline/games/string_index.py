@@ -39,13 +39,22 @@ class StringIndex:
         """The number of each string. An unknown one is added, unless `where` is false for it: then it gets -1."""
         if where is None:
             where = np.ones(packed.count(SEPARATOR), np.bool_)
+        return self._add(packed, where, False)
+
+    def extend(self, packed: bytes) -> None:
+        """Give each string the next number, known or not. A repeated one is still found under its first."""
+        self._add(packed, np.ones(packed.count(SEPARATOR), np.bool_), True)
+
+    def _add(self, packed: bytes, where: np.ndarray, repeats: bool) -> np.ndarray:
         text, starts, slots = self._table
         most = self._count + int(np.count_nonzero(where))
         if 10 * most > 7 * len(slots):
             slots = _rehashed(slots, 1 << (10 * most // 7).bit_length())
         self._table = _Table(with_room(text, starts[self._count] + len(packed)), with_room(starts, most + 1), slots)
         numbers = np.empty(len(where), np.int32)
-        self._count = _look_up(self._table, self._count, np.frombuffer(packed, np.uint8), where, numbers, _SALT)
+        self._count = _look_up(
+            self._table, self._count, np.frombuffer(packed, np.uint8), where, repeats, numbers, _SALT
+        )
         return numbers
 
     def find(self, packed: bytes) -> np.ndarray:
@@ -69,7 +78,13 @@ class StringIndex:
 
 @kernel
 def _look_up(
-    table: _Table, count: int, packed: np.ndarray, where: np.ndarray, numbers: np.ndarray, salt: np.uint64
+    table: _Table,
+    count: int,
+    packed: np.ndarray,
+    where: np.ndarray,
+    repeats: bool,
+    numbers: np.ndarray,
+    salt: np.uint64,
 ) -> int:
     text, starts, slots = table
     mask = len(slots) - 1
@@ -88,12 +103,13 @@ def _look_up(
                         number = -1
                         break
             slot = (slot + 1) & mask
-        if number < 0 and where[position]:
+        if (number < 0 or repeats) and where[position]:
+            if number < 0:
+                slots[slot] = (np.uint64(tag) << np.uint64(32)) | np.uint64(count + 1)
             number, count = count, count + 1
             for step in range(end - begin):
                 text[starts[number] + step] = packed[begin + step]
             starts[count] = starts[number] + end - begin
-            slots[slot] = (np.uint64(tag) << np.uint64(32)) | np.uint64(count)
         numbers[position] = number
     return count
 

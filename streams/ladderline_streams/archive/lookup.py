@@ -38,15 +38,17 @@ class ArchivedIds:
             at = bisect_right(catalog.segments, row, key=lambda each: each.first) - 1
             number, within = divmod(row - catalog.segments[at].first, BLOCK_GAMES)
             by_block.setdefault((at, number), []).append((position, within))
-        positions, table = list[int](), GrowingTable(())
+        positions, rows, table = list[int](), list[int](), GrowingTable(())
         for (at, number), pairs in by_block.items():
             stored = _ids_of(archive, catalog.segments[at], number)
             if same := [(position, row) for position, row in pairs if stored[row] == given[position]]:
-                games = game_block(archive, catalog.segments[at], number).games
-                games = games.take(np.array([row for _, row in same]))
+                block = game_block(archive, catalog.segments[at], number)
+                games = block.games.take(np.array([row for _, row in same]))
                 positions += [position for position, _ in same]
+                rows += [block.first + row for _, row in same]
                 table.append(games, games.members)
-        return SealedResends(np.array(positions, np.intp), table.view()) if positions else None
+        found = b"".join(given[position] + SEPARATOR for position in positions)
+        return SealedResends(np.array(positions, np.intp), table.view(), np.array(rows), found) if positions else None
 
     def _candidates(self, archive: Archive, catalog: Catalog, ids: bytes) -> list[tuple[int, int]]:
         if (runs := self._mapped.get(catalog)) is None:

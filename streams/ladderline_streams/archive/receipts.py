@@ -19,13 +19,15 @@ class SealedReceipts:
         self._archive, self._catalog = archive, catalog
 
     def place_of(self, game_id: str) -> Place | None:
+        """Of the id's first row, since one that replaced it has no receipt."""
         segments, hashed = self._catalog.segments, id_hash(game_id)
         for run in reversed(self._catalog.id_runs):
             for row in rows_in_run(self._archive, run, hashed):
                 segment = segments[bisect_right(segments, row, key=lambda each: each.first) - 1]
                 number, within = divmod(row - segment.first, BLOCK_GAMES)
                 block = game_block(self._archive, segment, number)
-                if block.ids.split(SEPARATOR, within + 1)[within] == game_id.encode():
+                is_first = block.games.revision is None or not block.games.revision[within]
+                if is_first and block.ids.split(SEPARATOR, within + 1)[within] == game_id.encode():
                     return Place(int(block.pointers[within]), int(block.games.time[within]))
         return None
 

@@ -12,7 +12,7 @@ from zstandard import ZstdCompressor, ZstdDecompressor, ZstdError, frame_content
 
 from ladderline.errors import FormatError, check_format
 
-FORMAT = 4
+FORMAT = 5
 _CONTAINER = msgspec.msgpack.Decoder(tuple[Any, dict[str, tuple[str, list[int], memoryview]]])
 
 

@@ -23,6 +23,7 @@ from ladderline.games.corrections import (
     Profile,
     RestoreGame,
     RestorePlayer,
+    RowDeleted,
     Season,
     Seed,
     VoidGame,
@@ -54,6 +55,7 @@ _CORRECTIONS: dict[str, Any] = {
     "erase": Erase,
     "adjust": Adjust,
     "correct": Correct,
+    "row_deleted": RowDeleted,
 }
 _CORRECTION_NAMES = {kind: name for name, kind in _CORRECTIONS.items()}
 
@@ -139,6 +141,11 @@ class EventBatch(_Record, tag="events", frozen=True):
 
     def __len__(self) -> int:
         return len(self.result)
+
+    @property
+    def has_games(self) -> bool:
+        """Counting those in a `correct`."""
+        return bool(len(self)) or any(kind == "correct" for kind, *_ in self.corrections)
 
     def batch(self) -> Batch:
         stored = {name: data for name in _OWN_FIELDS if (data := getattr(self, name)) is not None} | (self.extras or {})
@@ -360,7 +367,8 @@ def _fitting(events: Sequence[Event], received_ms: int, sources: np.ndarray | No
     if sources is not None:
         order = np.argsort([type(each) is not Game for each in events], kind="stable") if batch.corrections else ...
         positions, arrivals = sources[order][: len(batch), :2], sources[order][:, 2]
-    if batch.sides[-1] <= limits.RECORD_PLAYERS or len(events) == 1:
+    corrected = sum(len(side) for each in batch.corrections if type(each) is Correct for side in each.game.sides)
+    if batch.sides[-1] + corrected <= limits.RECORD_PLAYERS or len(events) == 1:
         data = encode(EventBatch.of(events[0].pool, received_ms, batch, positions, arrivals=arrivals))
         if len(data) <= limits.RECORD_BYTES:
             yield data

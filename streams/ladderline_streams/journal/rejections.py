@@ -7,7 +7,7 @@ import orjson
 
 from ladderline.games.events import event_fields
 from ladderline_streams import limits
-from ladderline_streams.journal.records import EventBatch, decode_corrections
+from ladderline_streams.journal.records import EventBatch
 
 _TEXT_BYTES = 16 * 1024
 
@@ -37,15 +37,14 @@ def names_any(message: bytes, players: Sequence[tuple[str | None, str]]) -> bool
 def refusals(
     record: EventBatch, refused: list[tuple[int, str]], prefix: str, partition: int, offset: int
 ) -> Iterator[bytes]:
-    """For games refused by their pool. The journal keeps fields, not bytes, so each game is serialised again."""
-    positions = record.positions()
-    games = record.batch().games(record.pool, [row for row, _ in refused])
-    for (row, reason), game in zip(refused, games, strict=True):
-        source = (f"{prefix}.games", *positions[row]) if positions else (f"{prefix}.journal", partition, offset)
-        yield rejection(reason, *source, orjson.dumps(event_fields(game)))
+    """For events refused by their pool, each given by its place among the games and then the corrections.
 
-
-def refused_corrections(record: EventBatch, reason: str, prefix: str, partition: int, offset: int) -> Iterator[bytes]:
-    """For the voids, seeds and hides of a record that was refused whole. Only their place in the journal is known."""
-    for correction in decode_corrections(record.pool, record.corrections):
-        yield rejection(reason, f"{prefix}.journal", partition, offset, orjson.dumps(event_fields(correction)))
+    The journal keeps fields, not bytes, so each is serialised again. Of a correction, only its place there is known.
+    """
+    positions, batch = record.positions() or [], record.batch()
+    games = batch.games(record.pool, [row for row, _ in refused if row < len(batch)])
+    for row, reason in refused:
+        event = next(games) if row < len(batch) else batch.corrections[row - len(batch)]
+        in_journal = f"{prefix}.journal", partition, offset
+        source = (f"{prefix}.games", *positions[row]) if row < len(positions) else in_journal
+        yield rejection(reason, *source, orjson.dumps(event_fields(event)))

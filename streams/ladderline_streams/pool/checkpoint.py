@@ -34,7 +34,7 @@ def pack_history(history: History) -> bytes:
         "has_games": history.intake.players_with_games,
         "sealed_players": history.sealed_players,
     }
-    return packing.pack(header, arrays | game_arrays(ledger.table.view()))
+    return packing.pack(header, arrays | ledger.revision_arrays() | game_arrays(ledger.table.view()))
 
 
 def unpack_history(data: bytes) -> History:
@@ -48,10 +48,12 @@ def unpack_history(data: bytes) -> History:
         history.take_sealed(SealedHistory.unpack(header["sealed"]))
         history.sealed_players, ledger.erasures = arrays["sealed_players"], Erasures(header["erased"])
         ledger.first_row, ledger.sealed_covariates = history.sealed.rows, header["sealed_covariates"]
-    ledger.ids.add(arrays.pop("ids").tobytes())
+    ledger.ids.extend(arrays.pop("ids").tobytes())
     ledger.number_players(arrays["names"].tobytes())
     games = games_from_arrays(arrays, ledger.players)
     ledger.append(games, games.members)
+    if "replaces" in arrays:
+        ledger.restore_revisions(arrays)
     ledger.add_corrections(decode_corrections(history.pool, header["marks"]))
     ledger.voided_rows[:] = arrays["undone"].tolist()
     if "ladder" in header:

@@ -51,6 +51,8 @@ class Outcome(NamedTuple):
     batch: EventBatch | None = None
     """The one that `refused` speaks of."""
     erased: Sequence[Erased] = ()
+    corrected_ids: Sequence[str] = ()
+    """Of the games that were voided, restored or replaced by their ids."""
 
 
 class History:
@@ -73,7 +75,7 @@ class History:
         self.received_ms: int | None = None
         """The writer's clock in the last batch. Unlike the watermark, it goes back when a wrong clock is set right."""
         self.renewals = 0
-        """Unchanged profiles and hides since the last that called for a refit."""
+        """Unchanged profiles, hides and corrected games since the last that called for a refit."""
         self.before_receipts = True
         """Until the first record from a release that has receipts."""
         self.fragments: dict[bytes, dict[int, bytes]] = {}
@@ -137,7 +139,8 @@ class History:
             return None
         corrections = records.decode_corrections(self.pool, batch.corrections)
         corrected = pack_strings(each.id for each in corrections if isinstance(each, VoidGame | RestoreGame))
-        return SealedQuery(self._catalog, batch.ids, corrected) if batch.ids or corrected else None
+        ids = self.ledger.ids_to_look_up(batch.ids, corrections)
+        return SealedQuery(self._catalog, ids, corrected) if ids or corrected else None
 
     def apply(self, offset: int, record: Record, prefetched: Prefetched | None = None) -> Outcome:
         assert prefetched is not None or self.query(record) is None, "a resend of a sealed game would count again"
@@ -199,19 +202,24 @@ class History:
 
     def _add(self, offset: int, record: EventBatch, prefetched: Prefetched) -> Outcome:
         ledger, batch = self.ledger, record.batch()
-        rows, voided = len(ledger.table), len(ledger.voided_rows)
+        rows, voided, players = len(ledger.table), len(ledger.voided_rows), len(ledger.players)
         merged_before = self._merged_now([each for each in batch.corrections if isinstance(each, Merge)])
         added = ledger.add(batch, prefetched.resends)
-        if len(ledger.table) == rows and not added.corrections and not added.names_erased:
-            return Outcome(False, None, added.refused, record)
+        refused, news = (
+            [*added.refused, *added.corrected.refused],
+            len(added.corrections) + len(added.corrected.effective),
+        )
+        adds_nothing = len(ledger.table) == rows and len(ledger.players) == players and not added.names_erased
+        if adds_nothing and not news:
+            return Outcome(False, None, refused, record)
         # An erasure from all pools is made into a batch of today's version, whichever release asked for it.
         if record.arrival_steps is not None and not added.erased:
             self._set_clock(offset, record.received_ms)
-            if len(ledger.table) == rows and added.only_renewed and not added.names_erased:
-                self.renewals += len(added.corrections)
+            if adds_nothing and added.only_renewed:
+                self.renewals += news
                 if self.renewals >= limits.RENEWALS_IN_LOG:
                     self.changed_at, self.renewals = offset, 0
-                return Outcome(True, None, added.refused, record)
+                return Outcome(True, None, refused, record)
         fresh, arrived, counts = added.corrections, self._games_from(rows), ~ledger.voided[rows:]
         games, arrivals = arrived if counts.all() else arrived.take(counts), record.arrivals()
         if added.names_erased:
@@ -230,7 +238,7 @@ class History:
             self.restate_at = offset
         if len(games):
             self.sealed.note(offset, game_dirty_since(int(games.time.min()), self._period))
-            watermark_ms = int(np.minimum(games.time, arrivals[added.taken][counts]).max()) - self.settings.grace_ms
+            watermark_ms = int(np.minimum(games.time, arrivals[added.sources][counts]).max()) - self.settings.grace_ms
             self.closed_until_ms = max(self.closed_until_ms, watermark_ms)
         self.changed_at, counted, first = offset, None, ledger.first_row + rows
         self.before_receipts &= record.extras is None
@@ -239,7 +247,7 @@ class History:
         else:
             self.intake.accounts(offset, record.received_ms, accounts, batch.corrections, arrivals[len(batch) :])
             if len(arrived):
-                counted, loaded = self.intake.games(offset, arrivals[added.taken], first, arrived)
+                counted, loaded = self.intake.games(offset, arrivals[added.sources], first, arrived)
                 self.loaded_at = offset if loaded else self.loaded_at
             self.intake.voids(offset, [row for row in ledger.voided_rows[voided:] if row < first])
             for season in (each for each in fresh if isinstance(each, Season)):
@@ -249,7 +257,7 @@ class History:
         rating_input = RatingInput(
             offset, self.closed_until_ms, games, added.removed, added.added, accounts, None, counted
         )
-        return Outcome(True, rating_input, added.refused, record, added.erased)
+        return Outcome(True, rating_input, refused, record, added.erased, added.corrected_ids)
 
     def _set_clock(self, offset: int, now_ms: int) -> None:
         """Rewind the watermark and the seasons if a wrong clock took them ahead, once no game that counts is there."""
@@ -266,6 +274,7 @@ class History:
     def _dirty_since(self, added: AddResult) -> int | None:
         """The time of the oldest game that the corrections may have changed, if there is any."""
         times = [int(each.time.min()) for each in (added.removed, added.added) if each]
+        times += [] if added.corrected.sealed_ms is None else [added.corrected.sealed_ms]
         if self.sealed.segments and added.corrections:
             sealed = sealed_dirty_since(added.corrections, self.ledger, self.sealed_players)
             times += [each for each in sealed if each < self.sealed.cut_ms]

@@ -26,7 +26,7 @@ from ladderline_streams.journal.records import (
     RefitRequest,
     SettingsChange,
 )
-from ladderline_streams.journal.rejections import refusals, refused_corrections, rejection
+from ladderline_streams.journal.rejections import refusals, rejection
 from ladderline_streams.pool.agenda import Agenda
 from ladderline_streams.pool.pool import Pool, PoolChange
 from ladderline_streams.pool.quarantine import Quarantine, describe_error
@@ -204,7 +204,7 @@ class Partition:
 
     def _apply(self, pool: Pool, entry: Entry, record: Record, prefetched: Prefetched | None = None) -> None:
         held, clash = pool.history.ledger.rows, pool.history.clash
-        effective, _, refused, batch, erased = pool.apply(entry, record, prefetched)
+        effective, _, refused, batch, erased, *_ = pool.apply(entry, record, prefetched)
         if pool.history.clash not in (None, clash):
             logging.getLogger(__name__).warning("pool %s: %s", pool.name, pool.history.clash)
         self.pending.games[pool.name] += pool.history.ledger.rows - held
@@ -258,20 +258,19 @@ class Partition:
         ledger = pool.history.ledger
         if isinstance(record, PoolOverrides):
             return None
-        if (not isinstance(record, EventBatch) or len(record)) and ledger.table.places >= limits.PLACES_PER_POOL:
+        if (not isinstance(record, EventBatch) or record.has_games) and ledger.table.places >= limits.PLACES_PER_POOL:
             return TOO_MANY_GAMES
         full = len(ledger.players) + GAME_PLAYERS > limits.PLAYERS_PER_POOL
         return TOO_MANY_PLAYERS if full else None
 
     def _refuse_whole(self, entry: Entry, record: Record, reason: str) -> None:
         if isinstance(record, EventBatch):
-            self._refuse(entry, record, [(row, reason) for row in range(len(record))])
-            self.pending.rejections += refused_corrections(record, reason, self.prefix, self.number, entry.offset)
+            self._refuse(entry, record, [(row, reason) for row in range(len(record) + len(record.corrections))])
         else:
             self.pending.refused[entry.offset] = [(0, reason)]
             self.pending.rejections.append(rejection(reason, f"{self.prefix}.journal", self.number, *entry))
 
     def _refuse(self, entry: Entry, record: EventBatch, refused: list[tuple[int, str]]) -> None:
         if record.position_steps is None:
-            self.pending.refused[entry.offset] = refused
+            self.pending.refused[entry.offset] = [each for each in refused if each[0] < len(record)]
         self.pending.rejections.extend(refusals(record, refused, self.prefix, self.number, entry.offset))

@@ -41,16 +41,16 @@ class Corrected(NamedTuple):
 
 
 class Stored(NamedTuple):
-    """An id's game in force: `games` holds it at `index`."""
+    """An id's game in force: `games` holds it in the row `at`."""
 
     games: Games
-    index: int
+    at: int
     row: int
     revised: Revised | None
 
     def version(self, game_id: str) -> Version:
-        game, stamps = self.games.event(self.index, "", game_id), self.games.stamp
-        stamp = PLAIN_STAMP if stamps is None else int(stamps[self.index])
+        game, stamps = self.games.event(self.at, "", game_id), self.games.stamp
+        stamp = PLAIN_STAMP if stamps is None else int(stamps[self.at])
         return Version(game, self.revised.standing if self.revised else Standing.of(stamp, game.time))
 
 

@@ -260,10 +260,9 @@ class Ledger:
 
     def add(self, batch: Batch, sealed: SealedResends | None = None) -> AddResult:
         known, sent, batch = len(self.table), batch, self.erasures.applied_to(batch)
+        numbered = enumerate(sent.corrections, len(sent))
         offers: list[tuple[int, Offer]] = [
-            pair
-            for pair in enumerate(sent.corrections, len(sent))
-            if isinstance(pair[1], Correct | RowDeleted)  # type: ignore[misc]
+            (at, each) for at, each in numbered if isinstance(each, Correct | RowDeleted)
         ]
         result, corrected = AddResult(np.zeros(0, np.intp), []), _NO_OFFERS
         if len(batch):
@@ -362,7 +361,7 @@ class Ledger:
             position
             for position in positions
             if not (now := stored[ids[position]]).revised
-            or differ(games.take(np.array([position])), now.games.take(np.array([now.index])))[0]
+            or differ(games.take(np.array([position])), now.games.take(np.array([now.at])))[0]
         ]
 
     def _mark_void(self, first: int) -> None:

@@ -101,6 +101,11 @@ class History:
         reached_ms = max(self.intake.clock_ms, self.closed_until_ms)
         return reached_ms if self.received_ms is None else min(reached_ms, self.received_ms + AHEAD_MS)
 
+    @property
+    def places(self) -> int:
+        """On the sides of all games, sealed or not."""
+        return self.ledger.table.places + sum(each.places for each in self.sealed.segments)
+
     def times_for_sealing(self, count: int) -> np.ndarray:
         """Of the table's first games. One that is void and dated far ahead must neither delay the cut nor move it."""
         times = self.ledger.table.view(0, count).time

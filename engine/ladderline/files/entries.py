@@ -122,6 +122,8 @@ class EntryReader:
             cells = under(self.plan.header, row)
             if cells is None or cells[layout.at["a"]] not in EMPTY or cells[layout.at["game"]] in EMPTY:
                 return None
+            if "type" in layout.at and cells[layout.at["type"]] == "correct":
+                return None
             return [cells[layout.at[role]] for role in ("game", "pool", "time") if role in layout.at]
 
         for game, alike in groupby(rows, game_of):

@@ -9,11 +9,11 @@ from ladderline.parameters import choice, unknown
 
 GAME_FIELDS = ("id", "pool", "time", "a", "b", "result", "score_a", "score_b", "advantage", "handicap", "covariates")
 MARK_FIELDS = ("type", "player", "rating", "deviation", "hidden")
-CORRECTION_FIELDS = (*MARK_FIELDS, "since", "into", "name", "tags", "games", "anchor")
+CORRECTION_FIELDS = (*MARK_FIELDS, "since", "into", "name", "tags", "games", "anchor", "reverse", "points")
 COVARIATE_PREFIX = "covariates."
 CHOOSABLE = (
     *GAME_FIELDS,
-    *("winner", "loser", "neutral", "venue", "status", "stones", "rating_weight", "rating_shares"),
+    *("winner", "loser", "neutral", "venue", "status", "stones", "rating_weight", "rating_shares", "rating_leavers"),
     *("game", "player", "rank", "score", "team"),
 )
 

@@ -14,7 +14,7 @@ from ladderline.files.table import Cells, Header
 Fields = dict[str, Any]
 
 _TEXT_FIELDS = ("type", "player", "into", "name", "since")
-_TRUTH_FIELDS = ("hidden", "anchor")
+_TRUTH_FIELDS = ("hidden", "anchor", "reverse")
 _NEEDED_ROLES = ("a", "b", "result", "score_a", "score_b", "player", "rank")
 
 
@@ -36,6 +36,8 @@ def game_details(reader: CellReader, header: Header, layout: Layout, cells: Cell
         fields["covariates"] = _covariates(reader, layout, cells)
     if "rating_shares" in at:
         fields["rating_shares"] = _without_gaps(reader, read_object(cells[at["rating_shares"]], "rating_shares"))
+    if "rating_leavers" in at and (leavers := reader.side(cells[at["rating_leavers"]])) not in EMPTY:
+        fields["rating_leavers"] = leavers if type(leavers) is list else [leavers]
     return fields | reader.shared_fields(header, at, cells)
 
 

@@ -51,6 +51,7 @@ _NAMES = {
     "covariates": "covariates",
     "rating_weight": "ratingweight",
     "rating_shares": "ratingshares",
+    "rating_leavers": "ratingleavers",
     "stones": "stones handicapstones",
     "type": "type",
 }

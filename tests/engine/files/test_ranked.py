@@ -91,3 +91,19 @@ def test_the_largest_field_reads_back(read, kind):
     sides = [f"player number {n:012}" for n in range(limits.GAME_SIDES)]
     events = [parse_event({"id": "r", "time": "2024-08-04", "sides": sides}, now_ms())]
     assert read(written(events, kind), f"export.{kind}") == events
+
+
+@pytest.mark.parametrize("kind", ["csv", "json", "jsonl"])
+@pytest.mark.parametrize("part", [slice(None), slice(1), slice(1, 3), slice(-1, None)])
+def test_leavers_reversals_adjustments_and_corrections_read_back_exactly(read, kind, part):
+    records = [
+        {"id": "r", "sides": ["ana", "bo", "cy"], "rating_leavers": ["bo", "cy"]},
+        {"id": "s", "a": "ana", "b": "007", "result": "a", "rating_leavers": ["007"]},
+        {"id": "t", "a": "ana", "b": "007", "result": "a"},
+        {"type": "ban", "player": "cy", "reverse": True},
+        {"type": "adjust", "id": "u", "player": "ana", "points": -25},
+        {"type": "adjust", "id": "v", "player": "ana", "rating": "whr"},
+        {"type": "correct", "game": {"id": "t", "a": "ana", "b": "007", "result": "b"}},
+    ]
+    events = [parse_event(record | {"time": "2024-08-04"}, now_ms()) for record in records[part]]
+    assert read(written(events, kind), f"export.{kind}") == events

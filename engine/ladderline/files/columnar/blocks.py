@@ -100,7 +100,7 @@ class _BlockReader:
                     isinstance(entry, Entry)
                     and type(game := entry.event) is Game
                     and game[1:5] == same
-                    and not game.shares
+                    and not (game.shares or game.leavers)
                 ):
                     numbers[own] = len(run.kinds)
                     run.kinds.append(game)
@@ -204,6 +204,8 @@ class _BlockReader:
             elif role in _NAMING_ROLES:
                 yield from self._naming_codes(role, self._columns[at], a, b)
             elif role not in _OWN_ROLES:
+                if role == "rating_leavers":
+                    self._is_plain &= ~is_given(self._names(self._columns[at]))
                 yield self._plain_codes(self._columns[at])
         yield from (self._plain_codes(self._columns[at]) for at in (*layout.covariates.values(), *sum(layout.sets, ())))
         yield from (self._status_codes(self._columns[at]) for at in statuses)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from ladderline.files.cells import TIME_ROLES
 from ladderline.files.inference.headers import (
     MEASURES,
     NAMINGS,
@@ -28,12 +29,12 @@ _FINAL = vocabulary("final finishing finish total order text overall end")
 _RESULTS = vocabulary("result outcome win won winner victory is")
 _SIDES = TEAMS | vocabulary("alliance faction color colour pair partnership")
 _ROLES = ("game", "player", "rank", "result", "score", "team", "share", "venue")
-_SHARED_ROLES = ("id", "pool", "rating_weight", "date", "time", "year", "month", "day", "season")
+_SHARED_ROLES = ("id", "pool", "rating_weight", "rating_leavers", *TIME_ROLES)
 
 
 def player_rows_layout(sample: Sample, options: ReadOptions, base: Layout, columns: list[Column]) -> Layout | None:
     """`base` has the time and what the user chose. The rows must fall into games in which no player comes twice."""
-    at = {role: position for role, position in base.at.items() if role in _SHARED_ROLES or "of season" in role}
+    at = {role: position for role, position in base.at.items() if role in _SHARED_ROLES}
     at |= {role: base.at[role] for role in _ROLES if role in options.columns and role in base.at}
     if "id" in at and "id" not in options.columns:
         columns = [*columns, sample[at.pop("id")]]
@@ -89,7 +90,7 @@ def _with_teams_and_venue(
 
 
 def _times(at: dict[str, int]) -> list[int]:
-    return [position for role, position in at.items() if role in _SHARED_ROLES[3:] or "of season" in role]
+    return [position for role, position in at.items() if role in TIME_ROLES]
 
 
 def _player_columns(columns: list[Column]) -> list[Column]:

@@ -1,17 +1,19 @@
 """Prometheus metrics of this process, or of all the API processes behind one port."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import prometheus_client
-from prometheus_client import REGISTRY, CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client import REGISTRY, Counter, Histogram, Metric, generate_latest
 from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.registry import Collector
 
 FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 """In a process that starts with it, the library keeps the values in files there, for any of the others to add up."""
 Gauge = partial(prometheus_client.Gauge, multiprocess_mode="livemax")
 
+_READY = "ladderline_worker_ready"
 _FAST_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 _SLOW_S = (0.1, 0.5, 1, 5, 15, 30, 60, 120, 300, 900)
 
@@ -42,7 +44,7 @@ ARCHIVE_FAULTS = Counter(
 )
 ARCHIVE_FAILING = Gauge("ladderline_archive_failing", "1 while work on the archive fails.", ["pool", "work", "cause"])
 CHECKPOINT_TIME = Gauge("ladderline_checkpoint_time_seconds", "When this worker last archived one.", ["partition"])
-READY = Gauge("ladderline_worker_ready", "1 while the worker is committing and has nothing to rebuild.")
+READY = Gauge(_READY, "1 while the worker is committing and has nothing to rebuild.")
 BY_POOL = (REFIT_AGE, FORECAST_LOSS, QUARANTINED, STORED_GAMES, ARCHIVE_FAILING)
 
 HTTP_REQUESTS = Counter("ladderline_http_requests", "Requests answered.", ["route", "status"])
@@ -65,7 +67,11 @@ before_scrape: list[Callable[[], None]] = []
 def exposition() -> bytes:
     for measure in before_scrape:
         measure()
-    if FOLDER_VARIABLE not in os.environ:
-        return generate_latest(REGISTRY)
-    MultiProcessCollector(registry := CollectorRegistry())
-    return generate_latest(registry)
+    return generate_latest(_Exported())
+
+
+class _Exported(Collector):
+    def collect(self) -> Iterator[Metric]:
+        source = MultiProcessCollector(None) if FOLDER_VARIABLE in os.environ else REGISTRY
+        # An API is no worker that is not ready. Only a worker measures before a scrape.
+        return (each for each in source.collect() if before_scrape or each.name != _READY)

@@ -2,12 +2,16 @@
 
 import io
 import json
+import os
 
 import pytest
 
+from deploy.kafka.broker import free_port
+from ladderline.errors import InputError
 from ladderline_streams import limits
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.errors import ArchiveError
+from tests.nginx import nginx
 from tests.s3_server import BUCKET, S3Server
 from tests.servers import Service, clean_environment, ladderline, wait_until
 from tests.stored_bytes import holders, in_redis
@@ -62,6 +66,63 @@ def test_each_fault_of_a_bucket_is_named(s3, open_archive, monkeypatch):
     impatient = open_archive()
     with frozen(s3.process.pid):
         assert cause_of(impatient.storage.is_blank) == "slow"
+
+
+@pytest.mark.parametrize("pool", ["quotations", "slowdown", "timedout", "nosuchbucket", "accessdenied"])
+def test_a_pools_name_is_not_taken_for_a_fault(open_archive, pool):
+    archive = open_archive()
+    archive.prepare(create=True)
+    file = archive.store(f"{pool}/data/file", io.BytesIO(b"content"))
+    archive.storage.delete(file.name)
+    assert archive.fault_of(file).cause == "missing"
+    archive.mend(file)
+    assert archive.storage.read(file.name, 0, 7) == b"content"
+
+
+@pytest.mark.extended
+def test_a_store_may_lack_bulk_deletes_and_its_refusals_are_known_by_status_or_code(s3, open_archive, tmp_path):
+    locations = f"""
+        location ~ /full$ {{ return 507; }}
+        location ~ /quota$ {{ return 403 '<Error><Code>QuotaExceeded</Code></Error>'; }}
+        location ~ /busy$ {{ return 503 '<Error><Code>SlowDown</Code></Error>'; }}
+        location / {{
+            if ($args ~ ^delete) {{ return 501; }}
+            proxy_set_header Host $http_host;
+            proxy_pass {s3.environment()["AWS_ENDPOINT_URL"]};
+        }}"""
+    with nginx(tmp_path, free_port(), locations) as url:
+        (archive := open_archive(AWS_ENDPOINT_URL=url)).prepare(create=True)
+        archive.storage.put("club/file", io.BytesIO(b"x"))
+        archive.storage.delete("club/file")
+        assert archive.storage.sizes("club") == {}
+        causes = [cause_of(archive.storage.put, name, io.BytesIO(b"x")) for name in ("full", "quota", "busy")]
+        assert causes == ["full", "full", "slow"]
+
+
+def test_a_profile_gives_keys_and_an_endpoint_and_variables_win_over_it(s3, monkeypatch, prefix, tmp_path):
+    def put(**variables):
+        for name, value in variables.items():
+            monkeypatch.setenv(name, value)
+        Archive(f"s3://{BUCKET}/{prefix}", tmp_path / "own").storage.put("file", io.BytesIO(b"x"))
+
+    for name in [each for each in os.environ if each.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    where = f"region = us-east-1\nendpoint_url = {s3.environment()['AWS_ENDPOINT_URL']}\n"
+    (tmp_path / "config").write_text(
+        "".join(f"[{name}]\n{where}" for name in ("default", "profile ro", "profile bare"))
+    )
+    (tmp_path / "keys").write_text(
+        "[default]\naws_access_key_id = worker\naws_secret_access_key = worker-secret\n"
+        "[ro]\naws_access_key_id = reader\naws_secret_access_key = reader-secret\n"
+    )
+    files = {"AWS_CONFIG_FILE": str(tmp_path / "config"), "AWS_SHARED_CREDENTIALS_FILE": str(tmp_path / "keys")}
+    # Neither library may turn to the cloud's metadata address.
+    put(AWS_EC2_METADATA_DISABLED="true", AWS_METADATA_ENDPOINT=s3.environment()["AWS_ENDPOINT_URL"], **files)
+    assert cause_of(lambda: put(AWS_PROFILE="ro")) == "denied"
+    for name, cause in (("absent", "could not be found"), ("bare", "gives no credentials")):
+        with pytest.raises(InputError, match=cause):
+            put(AWS_PROFILE=name)
+    put(AWS_PROFILE="ro", AWS_ACCESS_KEY_ID="worker", AWS_SECRET_ACCESS_KEY="worker-secret")
 
 
 def test_check_names_a_missing_right_in_the_bucket(s3, prefix, tmp_path):

@@ -1,10 +1,11 @@
-"""An archive in an S3-compatible bucket. The endpoint, region and credentials come from the usual AWS variables."""
+"""An archive in an S3-compatible bucket. The endpoint, region and credentials come from AWS variables or a profile."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import timedelta
-from typing import IO
+from datetime import UTC, datetime, timedelta
+from typing import IO, Any
 
 from obstore.exceptions import BaseError, PermissionDeniedError, UnauthenticatedError
 from obstore.store import S3Store
@@ -17,20 +18,26 @@ from ladderline_streams.errors import ArchiveError
 
 _PART_BYTES = 16 << 20
 _REASON_CHARACTERS = 300
-_SIGNS = {
-    "away": ("nosuchbucket",),
-    "denied": ("403 forbidden", "accessdenied", "invalidaccesskeyid", "signaturedoesnotmatch"),
-    "full": ("507 insufficient", "quota", "storagefull"),
-    "slow": ("timed out", "timedout", "slowdown"),
-    "damaged": ("416 range", "invalidrange"),
+_CAUSE_BY_CODE = {
+    "NoSuchBucket": "away",
+    "SlowDown": "slow",
+    "RequestTimeout": "slow",
+    "QuotaExceeded": "full",
+    "XMinioAdminBucketQuotaExceeded": "full",
 }
-"""The client gives most failures one type, so they are told apart by their text."""
+_CAUSE_BY_STATUS = {"408": "slow", "416": "damaged", "429": "slow", "507": "full"}
+# The client gives most failures one type. These patterns cannot match within a file's name, which is in the text too.
+_CODE, _STATUS = re.compile(r"<Code>(\w+)</Code>"), re.compile(r"status code: (\d{3})")
+_TIMEOUT = re.compile(r"timed out|kind: Time")
+_ENDPOINT_VARIABLES = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT")
+_PROFILE_FILES = {"AWS_SHARED_CREDENTIALS_FILE": "~/.aws/credentials", "AWS_CONFIG_FILE": "~/.aws/config"}
 
 
 class BucketStorage:
     def __init__(self, url: str) -> None:
         self._url, wait = url, timedelta(seconds=limits.ARCHIVE_WAIT_S)
-        endpoints = (os.environ.get(name, "") for name in ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"))
+        profile = _profile_options()
+        endpoints = (profile.get("endpoint", ""), *(os.environ.get(name, "") for name in _ENDPOINT_VARIABLES))
         bucket, _, prefix = url.removeprefix("s3://").partition("/")
         try:
             self._store = S3Store(
@@ -43,6 +50,9 @@ class BucketStorage:
                     "timeout": 30 * wait,
                 },
                 retry_config={"max_retries": 3, "retry_timeout": wait / 2},
+                # Some stores have no bulk delete, and files go one at a time anyway.
+                disable_bulk_delete=True,
+                **profile,
             )
         except (BaseError, ValueError) as error:
             raise InputError(f"cannot use {url} as the archive: {_reason(error)}") from None
@@ -86,13 +96,56 @@ class BucketStorage:
         try:
             yield
         except (BaseError, OSError) as error:
-            text = str(error).lower()
-            cause = next((cause for cause, signs in _SIGNS.items() if any(sign in text for sign in signs)), None)
-            if isinstance(error, PermissionDeniedError | UnauthenticatedError):
-                cause = cause or "denied"
-            cause = cause or ("missing" if isinstance(error, FileNotFoundError) else "away")
+            cause = _cause(error)
             reason = "it is missing" if cause == "missing" else _reason(error)
             raise ArchiveError(cause, f"the archive {self._url}: {what}: {reason}") from None
+
+
+def _profile_options() -> dict[str, Any]:
+    """What AWS's shared files add to the variables. The client reads only the variables."""
+    named, has_keys = os.environ.get("AWS_PROFILE"), "AWS_ACCESS_KEY_ID" in os.environ
+    # `Path` raises for a user with no home folder, as in a container.
+    files = (os.path.expanduser(os.environ.get(name, default)) for name, default in _PROFILE_FILES.items())  # noqa: PTH111
+    if not named and (has_keys or not any(map(os.path.exists, files))):
+        return {}
+    try:
+        from botocore.exceptions import BotoCoreError
+        from botocore.session import Session
+    except ImportError:
+        if named and not has_keys:
+            raise InputError("AWS_PROFILE needs AWS's own library: pip install 'ladderline[aws]'") from None
+        return {}
+    try:
+        session = Session()
+        profile, credentials = session.get_scoped_config(), session.get_credentials()
+    except BotoCoreError as error:
+        raise InputError(f"cannot use the AWS profile: {error}") from None
+    if credentials is None:
+        raise InputError(f"the AWS profile {named or 'default'!r} gives no credentials")
+
+    def provide() -> dict[str, Any]:
+        # The library renews temporary keys while they still have ten minutes left.
+        key, secret, token = credentials.get_frozen_credentials()[:3]
+        expiry = datetime.now(UTC) + timedelta(minutes=10)
+        return {"access_key_id": key, "secret_access_key": secret, "token": token, "expires_at": expiry}
+
+    options: dict[str, Any] = {"credential_provider": provide}
+    if "region" in profile and not os.environ.keys() & {"AWS_REGION", "AWS_DEFAULT_REGION"}:
+        options["region"] = profile["region"]
+    if "endpoint_url" in profile and not os.environ.keys() & _ENDPOINT_VARIABLES:
+        options["endpoint"] = profile["endpoint_url"]
+    return options
+
+
+def _cause(error: Exception) -> str:
+    code, status = (found[1] if (found := each.search(str(error))) else "" for each in (_CODE, _STATUS))
+    if cause := _CAUSE_BY_CODE.get(code) or _CAUSE_BY_STATUS.get(status):
+        return cause
+    if isinstance(error, FileNotFoundError):
+        return "missing"
+    if isinstance(error, PermissionDeniedError | UnauthenticatedError) or status in ("401", "403"):
+        return "denied"
+    return "slow" if _TIMEOUT.search(str(error)) else "away"
 
 
 def _reason(error: Exception) -> str:

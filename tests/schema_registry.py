@@ -4,7 +4,7 @@ import json
 import threading
 import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qs, unquote, urlsplit
 
 from confluent_kafka.schema_registry import SchemaRegistryClient
 from confluent_kafka.schema_registry.avro import AvroSerializer
@@ -113,11 +113,14 @@ class Registry:
         if self.fault:
             return self.fault, {"error_code": self.fault, "message": "out of order"}
         address = urlsplit(path)
+        subject = parse_qs(address.query).get("subject", [None])[0]
         match method, [unquote(part) for part in address.path.strip("/").split("/")]:
             case "POST", ["subjects", subject, *_]:
                 return 200, self._register(subject, json.loads(body))
             case "GET", ["schemas", "ids" | "guids" as kind, key]:
                 found = [each for each in self.schemas if str(each[kind[:-1]]) == key]
+                # With no subject only the default context is searched. Some registries insist on one that is given.
+                found = [each for each in found if _is_under(each["subject"], subject)]
             case "GET", ["subjects", subject, "versions", version]:
                 found = [each for each in self.schemas if (each["subject"], each["version"]) == (subject, int(version))]
             case _:
@@ -136,3 +139,7 @@ class Registry:
         place = {"id": number, "guid": str(uuid.UUID(int=number)), "subject": subject, "version": len(versions) + 1}
         self.schemas.append(schema | place)
         return self.schemas[-1]
+
+
+def _is_under(qualified, subject):
+    return qualified.rpartition(":")[2] == subject if subject else not qualified.startswith(":.")

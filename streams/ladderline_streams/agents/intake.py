@@ -82,7 +82,7 @@ async def parse_with_schemas(
     """Waits for as long as the registry is away."""
     if registry is None:
         return parse_messages(messages, now_ms())
-    schemas = BatchSchemas(registry)
+    schemas = BatchSchemas(registry, topic=messages[0].topic if messages else None)
     while True:
         outcome = parse_messages(messages, now_ms(), schemas.find)
         if not schemas.missing:

@@ -49,21 +49,23 @@ class SchemaRegistry:
             self._cache.move_to_end(key)
         return self._cache.get(key)
 
-    async def fetch(self, keys: Iterable[SchemaKey], found: dict[SchemaKey, Decoder]) -> None:
+    async def fetch(
+        self, keys: Iterable[SchemaKey], found: dict[SchemaKey, Decoder], *, subject: str | None = None
+    ) -> None:
         """Add each to `found`. An unknown one gets a decoder that rejects, uncached: it may yet be registered."""
         # The client's own cache has no bound, so the client is not kept.
         async with self._client() as client:
             for key in keys:
                 if key not in found:
-                    found[key] = await self._decoder(client, key)
+                    found[key] = await self._decoder(client, key, subject)
 
-    async def _decoder(self, client: Any, key: SchemaKey) -> Decoder:
+    async def _decoder(self, client: Any, key: SchemaKey, subject: str | None) -> Decoder:
         references: dict[str, str] = {}
         schema = None
         try:
             async with asyncio.timeout(self._deadline_s):
                 get = (
-                    partial(client.get_schema, key)
+                    partial(client.get_schema, key, subject)
                     if type(key) is int
                     else partial(client.get_schema_by_guid, str(key))
                 )
@@ -73,6 +75,9 @@ class SchemaRegistry:
                     schema = await get(fmt=form)
                 await _gather_references(client, schema, form, references, set())
         except self._refusal as error:
+            if error.error_code in _NOT_FOUND and schema is None and subject and type(key) is int:
+                # The producer may name subjects after its records, and not after the topic.
+                return await self._decoder(client, key, None)
             # A registry too old for GUIDs has no route for them.
             if error.error_code in _NOT_FOUND or (error.http_status_code == 404 and type(key) is not int):
                 what = f"schema {key}" if schema is None else f"a schema that schema {key} refers to"
@@ -106,8 +111,9 @@ class SchemaPending(Exception):
 class BatchSchemas:
     """The decoders of one batch of messages, which may need more than the cache holds."""
 
-    def __init__(self, registry: SchemaRegistry) -> None:
-        self._registry = registry
+    def __init__(self, registry: SchemaRegistry, *, topic: str | None = None) -> None:
+        # Each context of a registry numbers its schemas anew, and the subject tells it which context is meant.
+        self._registry, self._subject = registry, topic and f"{topic}-value"
         self._found: dict[SchemaKey, Decoder] = {}
         self.missing: set[SchemaKey] = set()
 
@@ -119,7 +125,7 @@ class BatchSchemas:
         return decoder
 
     async def fetch_missing(self) -> None:
-        await self._registry.fetch(self.missing, self._found)
+        await self._registry.fetch(self.missing, self._found, subject=self._subject)
         self.missing.clear()
 
 

@@ -52,6 +52,15 @@ async def test_avro_and_protobuf_give_the_records_of_the_bare_game(registry):
     assert await read(registry, registry.protobuf(GameProto(**PROTO_GAME, result="RESULT_A"))) == taken(GAME)
 
 
+async def test_an_id_is_found_in_the_context_of_the_topics_subject_or_under_another_subject(registry):
+    value = registry.avro(AVRO_GAME)
+    (own,) = registry.schemas
+    own["subject"] = "Game"
+    assert await read(registry, value) == taken(GAME)
+    registry.schemas[:] = [own | {"schema": '"string"'}, own | {"subject": ":.linked:games-value"}]
+    assert await read(registry, value) == taken(GAME)
+
+
 def test_framed_json_needs_no_registry(registry):
     serializer = JSONSerializer(json.dumps({"title": "Game", "type": "object"}), registry.client)
     assert taken(serializer(GAME, SerializationContext("games", MessageField.VALUE))) == taken(GAME)

@@ -1,9 +1,14 @@
 """The ACLs in the docs are enough and give no more than they should, and `check` names what a user or server lacks."""
 
+import asyncio
 import re
+import socket
+from contextlib import closing
 
+import hiredis
 import pytest
 
+from deploy.kafka.broker import free_port
 from ladderline_streams.check.redis import check_redis
 from ladderline_streams.store.connection import rights
 from tests.datasets import ROOT
@@ -25,6 +30,25 @@ def server(tmp_path_factory):
 
 async def faults(url, **options):
     return [each for each in await check_redis(url, "ladderline", **options) if each.level != "ok"]
+
+
+async def test_check_names_a_service_that_limits_the_arguments_of_a_request(redis_server):
+    async def relay(incoming, outgoing):
+        requests = hiredis.Reader()
+        with socket.create_connection(("127.0.0.1", redis_server.port)) as real, closing(outgoing):
+            while data := await incoming.read(65_536):
+                requests.feed(data)
+                while request := requests.gets():
+                    if len(request) > 3999:
+                        outgoing.write(b"-ERR too many arguments\r\n")
+                    else:
+                        real.sendall(hiredis.pack_command(tuple(request)))
+                        outgoing.write(real.recv(1 << 20))
+
+    async with await asyncio.start_server(relay, "127.0.0.1", port := free_port()):
+        (finding,) = await faults(f"redis://127.0.0.1:{port}")
+    assert finding.level == "error" and "too many arguments" in finding.text
+    assert "ElastiCache Serverless" in finding.mend
 
 
 def test_a_service_whose_journal_is_in_redis_runs_on_the_documented_rights(server, tmp_path):

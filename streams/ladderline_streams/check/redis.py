@@ -23,8 +23,10 @@ from ladderline_streams.store.connection.client import (
 )
 from ladderline_streams.store.connection.rights import missing_rights
 from ladderline_streams.store.connection.sentinel import Opinion, Sentinels
+from ladderline_streams.store.keys import PartitionKeys
 
 _FEWEST_SENTINELS = 3
+_REQUEST_ARGUMENTS = 50_000
 _REFUSED_COMMAND = re.compile(r"no permissions to run the '([\w|-]+)' command")
 
 
@@ -65,8 +67,10 @@ async def _examine(redis: Client, prefix: str, holds_journal: bool) -> AsyncIter
         async for finding in _sentinels(redis.sentinels):
             yield finding
     if not any(map(is_too_old, servers.values())):
-        for finding in await _rights(redis, prefix):
+        for finding in (rights := await _rights(redis, prefix)):
             yield finding
+        if rights[0].level == "ok" and (refusal := await _long_request(redis, prefix)):
+            yield refusal
 
 
 def _unusable(text: str) -> Finding:
@@ -140,6 +144,17 @@ async def _sentinels(sentinels: Sentinels) -> AsyncIterator[Finding]:
         yield Finding("error", subject, text, "start the sentinels that are down, or lower the quorum")
     else:
         yield Finding("ok", subject, f"enough of {known} sentinels are up for a failover")
+
+
+async def _long_request(redis: Client, prefix: str) -> Finding | None:
+    """A commit is one request, with about twenty arguments for each game, and cannot be split."""
+    try:
+        await redis.execute_command("EXISTS", *[PartitionKeys(prefix, 0)("absent")] * _REQUEST_ARGUMENTS)
+    except REDIS_ERRORS as error:
+        text = f"it refuses a request of {_REQUEST_ARGUMENTS:,} arguments, which commits need: {error}"
+        mend = "lift its limit on requests. ElastiCache Serverless takes 3,999, and is not supported: use nodes"
+        return Finding("error", "Redis", text, mend)
+    return None
 
 
 async def _rights(redis: Client, prefix: str) -> list[Finding]:

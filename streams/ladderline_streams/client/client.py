@@ -87,6 +87,10 @@ class Client(Moderation):
     def seasons(self) -> list[dict[str, Any]]:
         return self._get("/seasons")["seasons"]
 
+    def tags(self, search: str | None = None, limit: int | None = None) -> list[dict[str, Any]]:
+        """Tags that start with `search`, or whose value does, each with its number of `players`."""
+        return self._get("/tags", q=search, limit=limit)["tags"]
+
     def distribution(self, **query: Any) -> dict[str, Any]:
         """The keywords are the route's: `model`, `width`, `all`, `tag` and `season`."""
         return self._get("/distribution", **query)

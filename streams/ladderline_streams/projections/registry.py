@@ -10,9 +10,10 @@ from ladderline_streams.projections.refits import CheckpointPart, Curves, Restat
 from ladderline_streams.projections.rows import Rows
 from ladderline_streams.projections.search import Search
 from ladderline_streams.projections.seasons import Seasons
+from ladderline_streams.projections.tags import Tags
 
 PROJECTIONS: list[Projection] = [
-    *(Names(), Search(), Profiles(), ReceiptLog(), ReceiptIndex(), Seasons(), Rows()),
+    *(Names(), Search(), Tags(), Profiles(), ReceiptLog(), ReceiptIndex(), Seasons(), Rows()),
     *(CheckpointPart("history"), CheckpointPart("ratings"), Curves(), Restatement()),
 ]
 

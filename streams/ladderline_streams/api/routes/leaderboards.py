@@ -18,9 +18,11 @@ from ladderline_streams.api.reads.batching import Answers
 from ladderline_streams.api.schemas import answers, ladder
 from ladderline_streams.pool import boards
 from ladderline_streams.pool.rows import Summary
+from ladderline_streams.projections.search import fold
 from ladderline_streams.store.reads.boards import Board, Cursor, Page, read_distribution, read_pages
 from ladderline_streams.store.reads.players import shared_places
 from ladderline_streams.store.reads.reader import Reader
+from ladderline_streams.store.reads.search import find_tags
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["leaderboards"], responses=refusals(404, 422))
 
@@ -79,6 +81,19 @@ async def seasons(request: Request, pool: PoolName) -> Response:
     """The pool's seasons and their dates."""
     summary, found = await reader_of(request).seasons(pool)
     return Json(views.versioned(summary, season=summary.season, seasons=found))
+
+
+@router.get("/tags", response_model=ladder.Tags)
+async def tags(
+    request: Request,
+    pool: PoolName,
+    q: Annotated[str, Query(max_length=300, description="The start of a tag or of its value, in any case.")] = "",
+    limit: Annotated[int, Query(ge=1, le=100)] = 20,
+) -> Response:
+    """Tags that have a board: a full match first, then those with the most players."""
+    summary, found = await find_tags(reader_of(request), pool, q)
+    order = sorted(found, key=lambda tag: (fold(q) not in map(fold, (tag, tag.partition(":")[2])), -found[tag]))
+    return Json(views.versioned(summary, tags=[{"tag": tag, "players": found[tag]} for tag in order[:limit]]))
 
 
 @router.get("/friends", response_model=answers.Leaderboard)

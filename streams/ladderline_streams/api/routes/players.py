@@ -18,13 +18,14 @@ from ladderline_streams.api.reads import views
 from ladderline_streams.api.reads.batching import Answers
 from ladderline_streams.api.schemas import answers, requests
 from ladderline_streams.pool import rows
+from ladderline_streams.projections.search import fold
 from ladderline_streams.store.reads.reader import Reader
 from ladderline_streams.store.reads.receipts import read_by_player
+from ladderline_streams.store.reads.search import find_players
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["players"], responses=refusals(404, 422))
 _CURVE_ROUNDING = 0.01
 _RESULTS = ("loss", "draw", "win")
-_SEARCHED_ENTRIES = 200
 
 
 @router.get("/players", response_model=answers.Players)
@@ -55,16 +56,15 @@ async def look_up_many(request: Request, pool: PoolName, model: Model = SKILL_MO
 async def search(
     request: Request,
     pool: PoolName,
-    q: Annotated[Name, Query(description="The start of a name, or of one of its last three words, in any case.")],
+    q: Annotated[Name, Query(description="The start of a name, or of one of its words. Case and accents are ignored.")],
     limit: Annotated[int, Query(ge=1, le=100)] = 10,
     model: Model = SKILL_MODEL,
 ) -> Response:
     """Players by id or name, also provisional and idle ones: a full match first, then those with the most games."""
-    found = await reader_of(request).search(pool, q, _SEARCHED_ENTRIES, model)
-    wanted = q.casefold()
+    found = await find_players(reader_of(request), pool, q, model)
+    wanted = fold(q)
     folded = [
-        (name.casefold(), (each.get("name") or "").casefold())
-        for name, each in zip(found.names, found.profiles, strict=True)
+        (fold(name), fold(each.get("name") or "")) for name, each in zip(found.names, found.profiles, strict=True)
     ]
     order = np.lexsort((-found.rows["games"], np.array([wanted not in names for names in folded], np.bool_)))
     # The index holds only the first characters of a name, and also names that have been replaced.

@@ -74,6 +74,16 @@ class Seasons(Versioned):
     """Oldest first."""
 
 
+class TagCount(Shape):
+    tag: str
+    players: int
+    """On its board, with provisional and idle ones."""
+
+
+class Tags(Versioned):
+    tags: list[TagCount]
+
+
 class Bin(Shape):
     lowest: int = Field(alias="from")
     to: int

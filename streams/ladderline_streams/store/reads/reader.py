@@ -19,8 +19,6 @@ from ladderline_streams.pool import curves
 from ladderline_streams.pool.boards import BAND, RANKED
 from ladderline_streams.pool.quarantine import Quarantine
 from ladderline_streams.pool.rows import Summary, row_type
-from ladderline_streams.projections.search import END as SEARCH_END
-from ladderline_streams.projections.search import folded
 from ladderline_streams.store import archive_faults
 from ladderline_streams.store.archive_faults import Fault
 from ladderline_streams.store.blobs import READ_TRIES, Replaced, read_blob
@@ -89,16 +87,6 @@ _NUMBERED = pool_script("""
 local names = {}
 for number = ARGV[1], ARGV[2] do names[#names + 1] = redis.call('HGET', KEYS[5], number) or nil end
 return players(names)
-""")
-_SEARCH = pool_script("""
-local names, seen = {}, {}
-for at = 3, #ARGV, 2 do
-  for _, entry in ipairs(redis.call('ZRANGEBYLEX', KEYS[6], ARGV[at], ARGV[at + 1], 'LIMIT', 0, ARGV[2])) do
-    local name = string.sub(entry, string.find(entry, ARGV[1], 1, true) + 1)
-    if not seen[name] then seen[name], names[#names + 1] = true, name end
-  end
-end
-return players(names, KEYS[5])
 """)
 _NUMBER_AT = row_type().fields["number"][1]  # type: ignore[index]
 _OPPONENTS_AT = row_type().fields["recent_opponent"][1]  # type: ignore[index]
@@ -202,16 +190,6 @@ class Reader:
             if len(found[0]) < _SCAN_PLAYERS:
                 return
             first += _SCAN_PLAYERS
-
-    async def search(self, pool: str, text: str, entries: int, ranked_by: str) -> Players:
-        """The players behind the first `entries` entries of the search index that start like `text`."""
-        start = folded(text)
-        # The end mark sorts after all text, so the names that match in full are at the far end of the range.
-        exact = [b"[" + start + SEARCH_END, b"(" + start + SEARCH_END * 2]
-        longer = [b"[" + start, b"(" + start + SEARCH_END]
-        arguments = [SEARCH_END, entries, *exact, *longer]
-        summary, (found,) = await self.run(_SEARCH, pool, [ranked_by, "search"], arguments)
-        return Players.of(summary, *found)
 
     async def recent(self, pool: str, player: str) -> tuple[Players, Players]:
         """The player, and each of the row's `recent_opponent`."""

@@ -68,7 +68,7 @@ def test_a_profile_lists_every_change_with_the_peak_and_the_record(page, visit, 
     visit(pool="club", player="u1")
     expect(page).to_have_title("Ana · club · Ladderline")
     profile = panel(page, "Ana")
-    expect(profile).to_contain_text(f"Rating{ana['ladder']['rating']}Rank{ana['rank']}")
+    expect(profile).to_contain_text(f"Rating{ana['ladder']['rating']}Rank{ana['place']}")
     expect(profile.get_by_title(f"{ana['percentile']:g}% of ranked players")).to_be_visible()
     expect(profile).to_contain_text(f"Peak{ana['peak']}Games24")
     expect(profile.locator(".record p span")).to_have_text(["12 first", "2 in between", "10 last"])
@@ -133,7 +133,7 @@ def test_a_past_season_shows_its_final_ladder(page, visit, service, club):
     expect(board_names(page)).to_have_text(["Bo", "Ana"])
     final = service.get("/v1/pools/club/leaderboard", season="Spring")["entries"][1]["rating"]
     expect(board_row(page, "Ana")).to_contain_text(str(final))
-    expect(panel(page, "Ana")).to_contain_text(f"Finished 2nd in Spring, on {final}.")
+    expect(panel(page, "Ana")).to_contain_text(f"Finished 2nd overall in Spring, on {final}.")
     visit(pool="club", season="Winter")
     expect(page.get_by_text("There is no such season")).to_be_visible()
     expect(board_names(page)).to_have_count(5)

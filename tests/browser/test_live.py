@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.parts import board_names, board_row, panel, wins
+from tests.browser.parts import board_names, board_row, panel, play, wins
 from tests.servers import Service, wait_until
 
 TOKEN = "read-sésame"
@@ -41,9 +41,11 @@ def test_the_board_moves_with_games_and_focus_stays_on_its_player(page, visit, s
 
 
 def test_a_focused_player_who_leaves_the_board_stays_until_focus_moves(page, visit, service, pool):
-    visit(pool=pool)
+    profile = {"type": "profile", "pool": pool}
+    play(service, [profile | {"player": each, "tags": {"clan": "x"}} for each in ("ana", "bo", "cy")])
+    visit(pool=pool, tag="clan:x")
     board_names(page).first.press("ArrowDown")
-    service.post({"type": "hide", "pool": pool, "player": "bo"})
+    service.post(profile | {"player": "bo"})
     expect(page.locator(".board tbody .rank")).to_have_text(["1", "–", "2"])
     expect(board_names(page).nth(1)).to_be_focused()
     page.keyboard.type("/c")

@@ -151,9 +151,9 @@ def test_a_quarantine_and_a_model_that_did_not_run_are_shown_with_their_causes(p
 
 
 def test_a_stale_or_mistyped_address_still_shows_something_useful(page, visit, service):
-    visit(pool="league", model="elo", cursor="nonsense", view="other", player="nobody")
+    visit(pool="league", model="elo", cursor="nonsense", view="other", player="nobody", all="false")
     expect(board_names(page)).to_have_text(listed(service))
-    expect(panel(page, "nobody")).to_contain_text("No games in this pool")
+    expect(panel(page, "Unknown player")).to_contain_text("No such player")
     visit(pool="no/such pool")
     expect(page.get_by_role("heading", name="No such pool")).to_be_visible()
 

@@ -1,13 +1,15 @@
 // The frame around every view.
 
-import { html, render, useState } from "./html.js";
+import { html, render, useCallback, useEffect, useState } from "./html.js";
+import { Guard } from "./parts/guard.js";
 import { Header } from "./parts/header.js";
 import { Notice } from "./parts/labels.js";
-import { useRoute } from "./route.js";
-import { Tick } from "./service/answers.js";
+import { EMBEDDED, useRoute } from "./route.js";
+import { Outdated, Tick } from "./service/answers.js";
 import { useConnection } from "./service/connection.js";
 import { Models, useLoadedModels } from "./service/models.js";
-import { hasToken, keepToken } from "./service/token.js";
+import { forgetInOtherTabs, hasToken, keepToken, onForgottenElsewhere } from "./service/token.js";
+import { Embedded } from "./views/embedded.js";
 import { Pool } from "./views/pool.js";
 import { Pools } from "./views/pools.js";
 import { Unlock } from "./views/unlock.js";
@@ -17,16 +19,24 @@ function Page() {
   const route = useRoute();
   const [paused, setPaused] = useState(false);
   const [attempt, setAttempt] = useState(0);
-  const { state, tick } = useConnection(route.pool, paused, attempt);
+  const [outdated, setOutdated] = useState(0);
+  const countOutdated = useCallback((change) => setOutdated((before) => before + change), []);
+  const { state, tick, lock } = useConnection(route.pool, paused, attempt);
   const locked = state === "locked" || state === "refused";
-  const shown = locked ? "locked" : paused ? "paused" : state;
+  const shown = locked ? "locked" : paused ? "paused" : outdated ? "offline" : state;
   const models = useLoadedModels(`${attempt} ${state === "live"}`);
   useWayfinding(route, locked);
   const changeToken = (token, remember) => {
     keepToken(token, remember);
+    if (!token) lock();
     setPaused(false);
-    setAttempt(attempt + 1);
+    setAttempt((before) => before + 1);
   };
+  const forgetToken = () => {
+    changeToken(null);
+    forgetInOtherTabs();
+  };
+  useEffect(() => void onForgottenElsewhere(() => changeToken(null)), []);
   const skip = (event) => {
     event.preventDefault();
     document.querySelector("main").focus();
@@ -39,12 +49,14 @@ function Page() {
         <div role="status">${shown === "offline" && html`<${Offline} />`}</div>
         <${Tick.Provider} value=${tick}>
           ${locked && html`<${Unlock} refused=${state === "refused"} onToken=${changeToken} />`}
-          ${!locked && html`<${route.pool ? Pool : Pools} key=${route.pool} route=${route} />`}
+          <${Outdated.Provider} value=${countOutdated}>
+            ${!locked && html`<${Guard} key=${route.pool}><${route.pool ? Pool : Pools} route=${route} /><//>`}
+          <//>
         <//>
       </main>
       <footer>
         <a href="openapi.json">HTTP API</a>
-        <button class="plain" hidden=${locked || !hasToken()} onClick=${() => changeToken(null)}>
+        <button class="plain" hidden=${locked || !hasToken()} onClick=${forgetToken}>
           Forget the token
         </button>
       </footer>
@@ -60,4 +72,4 @@ function Offline() {
   `;
 }
 
-render(html`<${Page} />`, document.getElementById("page"));
+render(html`<${EMBEDDED ? Embedded : Page} />`, document.getElementById("page"));

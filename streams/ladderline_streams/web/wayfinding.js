@@ -26,9 +26,11 @@ function setTitle(subject, route) {
 function arrive(from, to) {
   const panel = document.querySelector(".player");
   if (from.pool !== to.pool || from.view !== to.view) scrollTo(0, 0);
+  else if (from.cursor !== to.cursor) revealTop(document.querySelector(".board"));
   if (to.player && to.player !== from.player && panel) {
     panel.focus({ preventScroll: true });
     if (!isShown(document.querySelector(".board"))) scrollTo(0, 0);
+    else revealTop(panel);
   } else if (from.player && !to.player && rowOf(from.player)) {
     rowOf(from.player).focus();
   } else if (document.activeElement === document.body || !isShown(document.activeElement)) {
@@ -36,5 +38,6 @@ function arrive(from, to) {
   }
 }
 
+const revealTop = (element) => element?.getBoundingClientRect().top < 0 && element.scrollIntoView();
 const isShown = (element) => element?.getClientRects().length > 0;
 const rowOf = (player) => document.querySelector(`.board [data-player="${CSS.escape(player)}"]`);

@@ -22,7 +22,9 @@ export function Curves({ pool, model, players, height }) {
   const { data, error, stale } = useLoaded([pool, model, ids], load, players.map((each) => each.version).join());
   if (!data) return html`<div style=${{ minHeight: height }}><${Awaited} error=${error} /></div>`;
   if (!data.some((each) => each.history.length)) return html`<p class="empty">No curve to show yet.</p>`;
-  return html`<${Chart} answers=${data} names=${players.map(nameOf)} height=${height} stale=${stale} />`;
+  // Stale curves may be of other players, or in another order.
+  const names = data.map(({ player }) => players.filter((each) => each.player === player).map(nameOf)[0] ?? "");
+  return html`<${Chart} answers=${data} names=${names} height=${height} stale=${stale} />`;
 }
 
 /** Those that hold a few points, and are clearly less than the whole. */

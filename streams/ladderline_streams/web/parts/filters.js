@@ -2,9 +2,13 @@
 
 import { html, useId, useState } from "../html.js";
 import { go } from "../route.js";
+import { useLoaded } from "../service/answers.js";
+import { get, poolPath } from "../service/api.js";
 import { tagValue } from "./players.js";
 
 const narrow = (route, fields) => go({ ...route, ...fields, cursor: null, around: null });
+/** A profile prints a space after the colon. */
+const spelt = (text) => text.trim().replace(/\s*:\s*/, ":");
 
 /** `seasons` are oldest first. A name that was used twice means the later one, as it does to the service. */
 export function SeasonChoice({ route, seasons, ended }) {
@@ -19,15 +23,22 @@ export function SeasonChoice({ route, seasons, ended }) {
   `;
 }
 
-/** `known` are offered while typing, and the value of one of them is enough. */
-export function TagFilter({ route, known }) {
+/** The pool's tags are offered while typing, and the value of one of them is enough. */
+export function TagFilter({ route }) {
   const list = useId();
   const [typed, setTyped] = useState(null);
-  const apply = (text) => {
-    const tag = text.trim();
-    const meant = known.find((each) => [each, tagValue(each)].some((form) => form.toLowerCase() === tag.toLowerCase()));
+  const starting = async (q, signal) =>
+    (await get(poolPath(route.pool, "tags"), { q }, signal)).tags.map(({ tag }) => tag);
+  const q = spelt(typed ?? "");
+  const known = useLoaded([route.pool, q], (signal) => starting(q, signal)).data ?? [];
+  const apply = async (text) => {
+    const tag = spelt(text);
+    // Without an answer, the board says what is wrong.
+    const found = tag ? await starting(tag, new AbortController().signal).catch(() => []) : [];
+    const isAlike = (form) => spelt(form).localeCompare(tag, undefined, { sensitivity: "base" }) === 0;
+    const exact = [text, tag].find((form) => found.includes(form));
     setTyped(null);
-    narrow(route, { tag: known.includes(tag) ? tag : (meant ?? tag) });
+    narrow(route, { tag: exact ?? found.find((each) => [each, tagValue(each)].some(isAlike)) ?? tag });
   };
   const type = ({ target: { value }, inputType }) => {
     const picked = !inputType || inputType === "insertReplacementText";

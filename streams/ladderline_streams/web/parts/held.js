@@ -1,11 +1,24 @@
-// Live lists must not pull a link from under the keyboard.
+// Live lists must not pull a link from under the keyboard, or a line from under its reader.
 
-import { useRef, useState } from "../html.js";
+import { useContext, useRef, useState } from "../html.js";
+import { Tick, useLoaded } from "../service/answers.js";
+import { get, poolPath } from "../service/api.js";
+import { lookUp } from "../service/players.js";
 
-/** Returns `value`, or what it was when the focus came into the element that is given the returned attributes. */
-export function useHeldWhileFocused(value) {
-  const [held, element] = [useRef(value), useRef()];
+/**
+ * An answer of one of a pool's routes, as `list`, and the `players` that `idsIn` finds in it. The list stands still
+ * while it is `pinned`, or the focus is in the element that has the attributes `holding`. The players never do.
+ */
+export function useHeldList(pool, route, query, idsIn, pinned = false) {
+  const [held, element] = [useRef(), useRef()];
   const [, redraw] = useState();
-  if (!element.current?.querySelector(":focus-visible")) held.current = value;
-  return [held.current, { ref: element, onfocusout: () => setTimeout(redraw, 0, {}) }];
+  const load = async (signal) => {
+    const list = await get(poolPath(pool, route), query, signal);
+    return { list, players: await lookUp(pool, [list, held.current ?? list].flatMap(idsIn), signal) };
+  };
+  const { data, error, stale } = useLoaded([pool, route, query], load, useContext(Tick));
+  const still = pinned || element.current?.querySelector(":focus-visible");
+  if (!data || !held.current || !still) held.current = data?.list;
+  const holding = { ref: element, onfocusout: () => setTimeout(redraw, 0, {}) };
+  return { list: held.current, players: data?.players, error, stale, holding };
 }

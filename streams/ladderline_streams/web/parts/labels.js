@@ -20,10 +20,13 @@ export function When({ time }) {
 const STANDINGS = {
   provisional: "Too few games, or too uncertain, to be ranked",
   idle: "Has not played for too long to be ranked",
+  placing: "Has placement games to play before being ranked",
+  unranked: "Had not met the conditions for a rank when the season ended",
 };
 
 export function Standing({ of }) {
-  const held = Object.entries(STANDINGS).filter(([name]) => of[name]);
+  const states = of.season?.placements_left ? { placing: true, idle: of.idle } : of;
+  const held = Object.entries(STANDINGS).filter(([name]) => states[name]);
   return held.map(([name, meaning]) => html`<span class="badge" title=${meaning}>${name}</span>`);
 }
 
@@ -31,9 +34,11 @@ export function Notice({ kind = "", title, children }) {
   return html`<p class="notice ${kind}"><strong>${title}</strong> ${children}</p>`;
 }
 
+export const causeOf = (error) => (error.status ? sentence(error.message) : "The service gave no answer.");
+
 /** Stands in for an answer that has not come, or was refused. A missing token is about to be asked for. */
 export function Awaited({ error }) {
-  if (error && error.status !== 401) return html`<p class="empty">${sentence(error.message)}</p>`;
+  if (error && error.status !== 401) return html`<p class="empty">${causeOf(error)}</p>`;
   return html`<p class="empty loading">Loading…</p>`;
 }
 

@@ -1,16 +1,24 @@
 // A player's name, tier and tags, as every view shows them.
 
 import { html } from "../html.js";
-import { Link } from "../route.js";
+import { EMBEDDED, Link } from "../route.js";
 import { Name } from "./labels.js";
 
 const TONES = ["bronze", "silver", "gold", "platinum", "diamond", "master"];
 
-export const nameOf = (player) => (player.hidden ? "Hidden player" : (player.name ?? player.player));
+/** An id that the pool does not know may have been erased. */
+export const isNamed = (player) => !player.hidden && player.known !== false;
 
-/** A hidden player gets no link, which would hold their id. */
+export function nameOf(player) {
+  if (isNamed(player)) return player.name ?? player.player;
+  return player.hidden ? "Hidden player" : "Unknown player";
+}
+
+/** One who is not named gets no link, which would hold their id. */
 export function PlayerLink({ route, of }) {
-  if (of.hidden) return html`<span class="hidden-player">${nameOf(of)}</span>`;
+  if (!of) return null;
+  if (!isNamed(of)) return html`<span class="hidden-player">${nameOf(of)}</span>`;
+  if (EMBEDDED) return html`<${Name} of=${nameOf(of)} />`;
   const to = { ...route, player: of.player };
   return html`<${Link} to=${to} data-player=${of.player}><${Name} of=${nameOf(of)} /><//>`;
 }

@@ -5,11 +5,12 @@ import { html, useEffect, useId, useLayoutEffect, useRef, useState } from "../ht
 import { useLoaded } from "../service/answers.js";
 import { get, poolPath } from "../service/api.js";
 import { LADDER } from "../service/models.js";
-import { Name, Standing } from "./labels.js";
+import { causeOf, Name, Standing } from "./labels.js";
 import { nameOf } from "./players.js";
 
 const NAME_CHARACTERS = 256;
 const SHOWN_PLAYERS = 8;
+const NOBODY = "No player by that name.";
 const TEXT_FIELDS = "[type=text], [type=search]";
 
 /** `chosen` is shown while nothing is being typed. The key `shortcut` brings focus here. */
@@ -20,7 +21,7 @@ export function Search({ route, label, chosen = "", shortcut, onChoose }) {
   const [entered, setEntered] = useState(false);
   const q = [...(typed ?? "").trim()].slice(0, NAME_CHARACTERS).join("");
   const load = async (signal) => q && (await get(poolPath(route.pool, "search"), { q, limit: SHOWN_PLAYERS }, signal));
-  const { data, stale } = useLoaded([route.pool, q], load);
+  const { data, error, stale } = useLoaded([route.pool, q], load);
   const players = (q && data?.players) || [];
   useShortcut(shortcut, input);
 
@@ -48,7 +49,7 @@ export function Search({ route, label, chosen = "", shortcut, onChoose }) {
   };
   const option = (player, at) => html`
     <li id="${list}-${at}" role="option" aria-selected=${at === active} onClick=${() => choose(player)}>
-      <${Match} player=${player} model=${route.model} />
+      <${Match} player=${player} model=${route.model} namesake=${players.some((other) => isNamesake(player, other))} />
     </li>
   `;
   return html`
@@ -64,15 +65,22 @@ export function Search({ route, label, chosen = "", shortcut, onChoose }) {
         onMouseDown=${(event) => event.preventDefault()}>
         ${players.map(option)}
       </ul>
-      <div role="status">${q && !stale && !players.length && html`<p class="popup">No player by that name.</p>`}</div>
+      <div role="status">
+        ${q && !stale && !players.length && html`<p class="popup">${error ? causeOf(error) : NOBODY}</p>`}
+      </div>
     </div>
   `;
 }
 
-function Match({ player, model }) {
+const isNamesake = (one, other) =>
+  one !== other && nameOf(one).localeCompare(nameOf(other), undefined, { sensitivity: "base" }) === 0;
+
+function Match({ player, model, namesake }) {
   const value = player[model] ?? player[LADDER];
   return html`
-    <${Name} of=${nameOf(player)} /><${Standing} of=${player} />
+    <${Name} of=${nameOf(player)} />
+    ${namesake && player.name && html`<span class="tag"><${Name} of=${player.player} /></span>`}
+    <${Standing} of=${player} />
     <small>${counted(player.games, "game")}</small>
     <b>${value && points(value.rating)}</b>
   `;

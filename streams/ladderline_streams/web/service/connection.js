@@ -12,7 +12,8 @@ const LONGEST_RETRY_MS = 5000;
 
 /**
  * Returns `state`, which is connecting, live, offline, locked (a token is needed) or refused (not that one),
- * and `tick`, which grows when there may be news. A change of `attempt` connects afresh.
+ * `tick`, which grows when there may be news, and `lock`, which needs no answer from the service.
+ * A change of `attempt` connects afresh.
  */
 export function useConnection(pool, paused, attempt) {
   const [state, setState] = useState("connecting");
@@ -24,13 +25,13 @@ export function useConnection(pool, paused, attempt) {
     const leaving = new AbortController();
     const refresh = throttled(() => setTick((before) => before + 1), leaving.signal);
     const report = (now) => {
-      setState(now);
+      setState((before) => (now === "offline" && before === "locked" && !hasToken() ? before : now));
       if (now === "live") refresh();
     };
     follow(pool, report, leaving.signal);
     return () => leaving.abort();
   }, [pool, paused, visible, attempt]);
-  return { state, tick };
+  return { state, tick, lock: () => setState("locked") };
 }
 
 async function follow(pool, report, signal) {

@@ -8,6 +8,10 @@ const REASONS = {
   seed: "Rating carried over",
   merge: "Accounts merged",
   refund: "Refund for cancelled games",
+  reversal: "Gains from cancelled games taken back",
+  correction: "A result was corrected",
+  manual: "Adjusted by an operator",
+  decay: "Lost for not playing",
   season: "Reset for a new season",
 };
 
@@ -25,6 +29,17 @@ export function seenBy(player, receipt) {
   const result = resultOf(own, opponents);
   const label = race ? ordinal(own.rank) : RESULTS[result];
   return { ...receipt, own, opponents, sides, race, result, label };
+}
+
+/** The parts of a game's change, each as its points and a few words. None if the receipt does not say. */
+export function partsOf({ own: { why }, result, race }) {
+  if (!why) return [];
+  const outcome = race ? "for the place" : { win: "for the win", draw: "for the draw", loss: "for the defeat" }[result];
+  return [
+    [why.result, result === "win" && why.result < 0 ? "as a leaver's defeat" : outcome],
+    why.catch_up && [why.catch_up, why.catch_up > 0 ? "catching up with skill" : "settling back to skill"],
+    why.penalty && [why.penalty, "for leaving"],
+  ].filter(Boolean);
 }
 
 export const byPlace = (one, other) => one.rank - other.rank || one.side - other.side;

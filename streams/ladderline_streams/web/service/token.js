@@ -2,6 +2,8 @@
 
 const KEY = "ladderline.token";
 let token = eachStorage((storage) => storage.getItem(KEY)).find(Boolean);
+/** Each tab has its own copy, so the others are told when it is forgotten. */
+const tabs = new BroadcastChannel(KEY);
 
 export const hasToken = () => Boolean(token);
 
@@ -11,6 +13,9 @@ export function keepToken(value, remember = false) {
   eachStorage((storage) => storage.removeItem(KEY));
   if (value) eachStorage((storage) => storage.setItem(KEY, value), [remember ? "localStorage" : "sessionStorage"]);
 }
+
+export const forgetInOtherTabs = () => tabs.postMessage("forget");
+export const onForgottenElsewhere = (act) => (tabs.onmessage = () => hasToken() && act());
 
 export function authorization() {
   // A header holds bytes, and the service compares them with the token's UTF-8.

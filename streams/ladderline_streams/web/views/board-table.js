@@ -3,7 +3,8 @@
 import { count, signed } from "../format.js";
 import { Component, html, useLayoutEffect, useRef } from "../html.js";
 import { Rating, Standing, When } from "../parts/labels.js";
-import { PlayerLink, TagLink, tagValue, Tier } from "../parts/players.js";
+import { isNamed, PlayerLink, TagLink, tagValue, Tier } from "../parts/players.js";
+import { usePlayers } from "../service/players.js";
 
 const GLIDE = { duration: 450, easing: "cubic-bezier(0.3, 0, 0.2, 1)" };
 const GLOW = { duration: 1800, easing: "ease-out" };
@@ -22,7 +23,7 @@ export class BoardTable extends Component {
       if (!this.#firstRatings.has(entry.player)) this.#firstRatings.set(entry.player, entry.rating);
       const change = entry.rating - this.#firstRatings.get(entry.player);
       const shown = { route, status, entry, change, onLadder, tiered, selected: entry.player === selected };
-      return html`<${Row} key=${entry.player} ...${shown} />`;
+      return html`<${Row} key=${entry.player} ...${shown} onUnnamed=${() => this.#dropFocused()} />`;
     };
     return html`
       <table class="${onLadder ? "" : "estimates"} ${final ? "final" : ""}">
@@ -50,6 +51,12 @@ export class BoardTable extends Component {
     return entries.toSpliced(at, 0, { ...focused, rank: null });
   }
 
+  #dropFocused() {
+    const row = this.#rows().find((each) => each.contains(document.activeElement));
+    (row?.nextElementSibling ?? row?.previousElementSibling)?.querySelector("[data-player]").focus();
+    this.forceUpdate();
+  }
+
   #rows() {
     return [...(this.base?.tBodies[0].rows ?? [])];
   }
@@ -70,7 +77,7 @@ export class BoardTable extends Component {
   }
 }
 
-function Row({ route, status, entry, change, onLadder, tiered, selected }) {
+function Row({ route, status, entry, change, onLadder, tiered, selected, onUnnamed }) {
   const [mark, games] = [useRef(), useRef(entry.games)];
   useLayoutEffect(() => {
     if (entry.games !== games.current && !reducedMotion.matches) {
@@ -83,7 +90,10 @@ function Row({ route, status, entry, change, onLadder, tiered, selected }) {
   const direction = Math.abs(change) < SMALLEST_CHANGE ? "" : change > 0 ? "up" : "down";
   return html`
     <tr class="${selected ? "selected" : ""} ${entry.rank ? "" : "gone"}">
-      <td class="rank">${entry.rank ? count(entry.rank) : "–"}</td>
+      <td class="rank">
+        ${entry.rank ? count(entry.place) : "–"}
+        ${!entry.rank && html`<${Watch} pool=${route.pool} id=${entry.player} onUnnamed=${onUnnamed} />`}
+      </td>
       <th class="who" scope="row">
         <div>
           <${PlayerLink} route=${route} of=${entry} />
@@ -100,6 +110,12 @@ function Row({ route, status, entry, change, onLadder, tiered, selected }) {
       <td class="last"><${When} time=${entry.last_played} /></td>
     </tr>
   `;
+}
+
+/** The row of one who has left the page stays only as long as they may be named. */
+function Watch({ pool, id, onUnnamed }) {
+  const player = usePlayers(pool, [id]).data?.get(id);
+  useLayoutEffect(() => void (player && !isNamed(player) && onUnnamed()), [player]);
 }
 
 function step(event) {

@@ -15,7 +15,7 @@ import { BoardTable } from "./board-table.js";
 
 const PAGE_ENTRIES = 20;
 
-/** A page of the board that `query` chooses. Its entries also have their players' `tags`. */
+/** A page of the board that `query` chooses. Its entries also have their players' `tags` and `season`. */
 export function useBoard({ pool, cursor, around }, query) {
   const load = async (signal) => {
     const read = (more) => get(poolPath(pool, "leaderboard"), { ...query, limit: PAGE_ENTRIES, ...more }, signal);
@@ -23,8 +23,15 @@ export function useBoard({ pool, cursor, around }, query) {
     if (!page.total && !query.all) {
       page = { ...(await pageAt((more) => read({ ...more, all: true }), { cursor, around })), nobodyRanked: true };
     }
+    // Today's tags and standing would misdescribe a final ladder.
+    const final = (entry) => ({ ...entry, tags: [], provisional: false, unranked: entry.provisional });
+    if (query.season) return { ...page, entries: page.entries.map(final) };
     const players = await lookUp(pool, page.entries.map((entry) => entry.player), signal);
-    return { ...page, entries: page.entries.map((entry) => ({ ...entry, tags: tagsOf(players.get(entry.player)) })) };
+    const described = (entry) => {
+      const player = players.get(entry.player);
+      return { ...entry, tags: tagsOf(player), season: query.model === LADDER ? player.season : null };
+    };
+    return { ...page, entries: page.entries.map(described) };
   };
   return useLoaded([pool, query, cursor, around], load, useContext(Tick));
 }
@@ -38,10 +45,13 @@ async function pageAt(read, place) {
   return page?.entries.length && (page.previous || page.entries.length === PAGE_ENTRIES) ? page : read({});
 }
 
+/** A final ladder has the tiers that it ended with. */
+export const asOf = (ended, status) => ({ ...status, tiers: ended?.tiers ?? status.tiers });
+
 export function Board({ route, status, model, seasons, ended, board, selected }) {
   const page = board.data;
   const toggle = (event) => go({ ...route, all: event.target.checked ? "true" : null });
-  const tags = [...new Set(page?.entries.flatMap((entry) => entry.tags))].sort();
+  const placements = model === LADDER && Number(status.settings["season.placements"]);
   return html`
     <section class="card board" aria-label="Leaderboard" aria-busy=${board.stale}>
       <div class="toolbar">
@@ -49,7 +59,7 @@ export function Board({ route, status, model, seasons, ended, board, selected })
           <div class="models"><${ModelChoice} route=${route} status=${status} model=${model} /></div>
         `}
         <${SeasonChoice} route=${route} seasons=${seasons} ended=${ended} />
-        <${TagFilter} route=${route} known=${tags} />
+        <${TagFilter} route=${route} />
         <label class="check">
           <input type="checkbox" checked=${Boolean(route.all)} onChange=${toggle} /> Provisional and idle
         </label>
@@ -60,13 +70,14 @@ export function Board({ route, status, model, seasons, ended, board, selected })
       ${page?.nobodyRanked && page.total > 0 && html`
         <${Notice} title="Nobody ${ended ? "was ranked" : "is ranked yet"}, so everyone is shown.">
           A rank takes ${counted(status.board.min_games, "game")}, a recent one among them, and a settled rating.
+          ${placements > 0 && ` Each season starts with ${counted(placements, "placement game")}.`}
         <//>
       `}
       ${!page && html`<${Awaited} error=${board.error} />`}
       ${page?.total === 0 && html`<${Nobody} route=${route} placing=${model === LADDER && !ended && !status.refit} />`}
       ${page?.total > 0 && html`
-        <${BoardTable} key=${board.for + status.season} route=${route} status=${status} entries=${page.entries}
-          onLadder=${page.model === LADDER} final=${Boolean(ended)} selected=${selected} />
+        <${BoardTable} key=${board.for + status.season} route=${route} status=${asOf(ended, status)}
+          entries=${page.entries} onLadder=${page.model === LADDER} final=${Boolean(ended)} selected=${selected} />
         <${Pager} route=${route} page=${page} />
       `}
     </section>

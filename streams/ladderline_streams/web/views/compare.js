@@ -4,11 +4,13 @@ import { Curves } from "../charts/curves.js";
 import { count, percentages, points } from "../format.js";
 import { html } from "../html.js";
 import { Choice, ModelChoice } from "../parts/choice.js";
+import { Guard } from "../parts/guard.js";
 import { Awaited, Name, Rating, Standing, When } from "../parts/labels.js";
-import { nameOf, PlayerLink, Tier } from "../parts/players.js";
+import { isNamed, nameOf, PlayerLink, Tier } from "../parts/players.js";
 import { Search } from "../parts/search.js";
 import { go, Link, within } from "../route.js";
-import { useAnswer } from "../service/answers.js";
+import { useAnswer, useLoaded } from "../service/answers.js";
+import { get, poolPath } from "../service/api.js";
 import { LADDER, useModels } from "../service/models.js";
 import { usePlayers } from "../service/players.js";
 
@@ -17,7 +19,7 @@ const OTHER_SIDE = { a: "b", b: "a" };
 
 export function Compare({ route, status, model }) {
   const { a, b } = route;
-  const known = usePlayers(route.pool, [a, b].filter(Boolean)).data;
+  const { data: known, error } = usePlayers(route.pool, [a, b].filter(Boolean));
   const [first, second] = [a, b].map((id) => known?.get(id));
   const names = { a: first ? nameOf(first) : "", b: second ? nameOf(second) : "" };
   const choose = (side) => (name) => go({ ...route, [side]: name });
@@ -28,8 +30,11 @@ export function Compare({ route, status, model }) {
   `;
   const swap = () => go({ ...route, a: b, b: a, advantage: OTHER_SIDE[route.advantage] });
   const both = a && b && a !== b;
-  const hidden = first?.hidden || second?.hidden;
-  const ready = both && first && second && !hidden;
+  const unnamed = [first, second].find((each) => each && !isNamed(each));
+  const same = first && first.player === second?.player && "Those are two accounts of one player.";
+  const obstacle = unnamed?.hidden ? "A hidden player cannot be compared." : unnamed ? "No such player." : same;
+  const ready = both && first && second && !obstacle;
+  const ids = { a: first?.player, b: second?.player };
   return html`
     <div class="comparison">
       <section class="card matchup" aria-label="Forecast">
@@ -38,20 +43,25 @@ export function Compare({ route, status, model }) {
           <button class="button" onClick=${swap}>Swap</button>
           ${picker("b", "Second player")}
         </div>
-        ${ready && html`<${Forecast} route=${route} status=${status} names=${names} />`}
-        ${both && hidden && html`<p class="empty">A hidden player cannot be compared.</p>`}
+        ${ready && html`<${Guard}><${Forecast} route=${route} status=${status} ids=${ids} names=${names} /><//>`}
+        ${both && obstacle && html`<p class="empty">${obstacle}</p>`}
+        ${both && !ready && !obstacle && html`<${Awaited} error=${error} />`}
         ${!both && html`<${Suggestions} key=${a ?? b} route=${route} />`}
       </section>
-      ${ready && html`<${Records} route=${route} status=${status} model=${model} />`}
+      ${ready && html`<${Guard}><${Records} route=${route} status=${status} model=${model} ids=${ids} /><//>`}
     </div>
   `;
 }
 
-function Forecast({ route, status, names }) {
+function Forecast({ route, status, ids, names }) {
   const { defaultModel, described } = useModels();
-  const { a, b } = route;
   const advantage = ["a", "b"].find((side) => side === route.advantage);
-  const { data, error, stale } = useAnswer(route.pool, "predict", { a, b, advantage });
+  const { data, error, stale } = useAnswer(route.pool, "predict", { ...ids, advantage });
+  // WHR has the parameter only after a refit, but the forecast learns of an advantage from the first game on.
+  const forecast = (side, signal) => get(poolPath(route.pool, "predict"), { ...ids, advantage: side }, signal);
+  const matters = async (signal) => (await forecast("a", signal)).p_a !== (await forecast("b", signal)).p_a;
+  const fitted = status.params[described(defaultModel).model]?.advantage !== undefined;
+  const learned = useLoaded([route.pool, status.refit === null], (signal) => !status.refit && matters(signal)).data;
   if (!data) return html`<${Awaited} error=${error} />`;
   const draws = data.p_draw >= 0.005;
   const outcomes = [
@@ -59,7 +69,8 @@ function Forecast({ route, status, names }) {
     ...(draws ? [["draw", data.p_draw, "Draw"]] : []),
     ["side-b", data.p_b, html`<${Name} of=${names.b} /> wins`],
   ];
-  const written = percentages(outcomes.map(([, chance]) => chance));
+  // An earlier question's chances must not stand beside these names.
+  const written = stale ? outcomes.map(() => "–") : percentages(outcomes.map(([, chance]) => chance));
   const sides = [
     ["a", html`<${Name} of=${names.a} />`],
     ["", "Neither"],
@@ -69,10 +80,10 @@ function Forecast({ route, status, names }) {
     <div class="odds" aria-busy=${stale}>
       ${outcomes.map(([kind, , label], at) => html`<p class=${kind}><b>${written[at]}</b> <span>${label}</span></p>`)}
     </div>
-    <div class="odds-bar" aria-hidden="true">
+    <div class="odds-bar ${stale ? "unseen" : ""}" aria-hidden="true">
       ${outcomes.map(([kind, chance]) => html`<span class=${kind} style=${{ flexGrow: 100 * chance }} />`)}
     </div>
-    ${(advantage || status.params[described(defaultModel).model]?.advantage !== undefined) && html`
+    ${(advantage || fitted || learned) && html`
       <div class="advantage">
         <span aria-hidden="true">At home, or moving first</span>
         <${Choice} label="At home, or moving first" options=${sides} value=${advantage ?? ""}
@@ -89,9 +100,9 @@ function Suggestions({ route }) {
   const question = player ? "opponents" : "leaderboard";
   const query = { ...(player ? { player } : { model: LADDER }), limit: SUGGESTIONS };
   const { data, error } = useAnswer(route.pool, question, query, "once");
-  const found = usePlayers(route.pool, (data?.opponents ?? data?.entries ?? []).map((each) => each.player), "once");
+  const found = usePlayers(route.pool, (data?.opponents ?? data?.entries ?? []).map((each) => each.player));
   if (!data || !found.data || found.stale) return html`<${Awaited} error=${error ?? found.error} />`;
-  const players = [...found.data.values()];
+  const players = [...found.data.values()].filter(isNamed);
   const [prompt, hint] = player
     ? ["Now choose an opponent.", "These would give the most even game:"]
     : ["Choose two players to see who would win.", "You could start with a leader:"];
@@ -110,15 +121,15 @@ function Suggestions({ route }) {
   `;
 }
 
-function Records({ route, status, model }) {
+function Records({ route, status, model, ids }) {
   const { defaultModel, described } = useModels();
-  const { data, error, stale } = useAnswer(route.pool, "players", { id: [route.a, route.b], model });
+  const { data, error, stale } = useAnswer(route.pool, "players", { id: [ids.a, ids.b], model });
   if (!data) return html`<${Awaited} error=${error} />`;
   const { players } = data;
   const row = (label, value) =>
     html`<tr><th scope="row">${label}</th>${players.map((each) => html`<td>${value(each)}</td>`)}</tr>`;
   const rating = (each) => each && html`<${Rating} of=${each} />`;
-  const rank = (each) => (each.rank ? count(each.rank) : html`<${Standing} of=${each} />`);
+  const rank = (each) => (each.place ? count(each.place) : html`<${Standing} of=${each} />`);
   const tier = (each) => html`<${Tier} status=${status} name=${each.tier} />`;
   const remarks = [
     players.some((each) => !each.games) && "A player with no games here is rated as a newcomer.",

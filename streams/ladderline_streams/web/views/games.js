@@ -1,14 +1,14 @@
 // A player's games, newest first: by their receipts, or without changes if they were loaded from the past.
 
-import { count, counted, ordinal, percent, points } from "../format.js";
-import { html, useContext, useState } from "../html.js";
-import { useHeldWhileFocused } from "../parts/held.js";
+import { count, counted, ordinal, percent, points, signed } from "../format.js";
+import { html, useState } from "../html.js";
+import { useHeldList } from "../parts/held.js";
 import { Awaited, Change, When } from "../parts/labels.js";
 import { PlayerLink } from "../parts/players.js";
-import { Tick, useAnswer, useLoaded } from "../service/answers.js";
+import { useLoaded } from "../service/answers.js";
 import { get, poolPath } from "../service/api.js";
-import { lookUp, usePlayers } from "../service/players.js";
-import { byPlace, RESULTS, seenBy } from "../service/receipts.js";
+import { usePlayers } from "../service/players.js";
+import { byPlace, partsOf, RESULTS, seenBy } from "../service/receipts.js";
 
 const PAGE_RECEIPTS = 8;
 const NAMED_PLAYERS = 3;
@@ -17,21 +17,15 @@ export function Receipts({ route, id }) {
   const [cursors, setCursors] = useState([]);
   const [opened, setOpened] = useState(null);
   const query = { player: id, limit: PAGE_RECEIPTS, cursor: cursors.at(-1) };
-  const load = async (signal) => {
-    const page = await get(poolPath(route.pool, "receipts"), query, signal);
-    const receipts = page.receipts.map((receipt) => seenBy(id, receipt));
-    const named = receipts.flatMap(({ opponents = [] }) => opponents.slice(0, NAMED_PLAYERS));
-    return { receipts, next: page.next, players: await lookUp(route.pool, named.map((each) => each.player), signal) };
-  };
-  const { data, error, stale } = useLoaded([route.pool, query], load, useContext(Tick));
-  const [live, holding] = useHeldWhileFocused(data);
+  const named = (receipt) => (seenBy(id, receipt).opponents ?? []).slice(0, NAMED_PLAYERS).map((each) => each.player);
+  const idsIn = (page) => page.receipts.flatMap(named);
   // New games would push an open one off the list while it is being read.
-  const page = opened?.page ?? live;
+  const { list: page, players, error, stale, holding } = useHeldList(route.pool, "receipts", query, idsIn, opened);
   if (!page) return html`<${Awaited} error=${error} />`;
-  const line = (receipt) => {
-    const open = opened?.id === receipt.id;
-    const toggle = () => setOpened(open ? null : { id: receipt.id, page });
-    return html`<${Receipt} key=${receipt.id} ...${{ route, receipt, players: page.players, open, toggle }} />`;
+  const line = (given) => {
+    const [receipt, open, voided] = [seenBy(id, given), opened === given.id, page.voided?.includes(given.id)];
+    const toggle = () => setOpened(open ? null : receipt.id);
+    return html`<${Receipt} key=${receipt.id} ...${{ route, receipt, players, voided, open, toggle }} />`;
   };
   const turn = (label, possible, to) => {
     const press = () => {
@@ -53,25 +47,30 @@ export function Receipts({ route, id }) {
   `;
 }
 
-function Receipt({ route, receipt, players, open, toggle }) {
-  const { own, reason, label, result, time } = receipt;
-  const everyone = receipt.race ? "Results" : "Teams";
+function Receipt({ route, receipt, players, voided, open, toggle }) {
+  const { own, reason, label, result, time, games = [] } = receipt;
+  const everyone = receipt.players.length > 2 && (receipt.race ? "Results" : "Teams");
+  const more = games.length > 0 ? (games.length > 1 ? "See the games" : "See the game") : everyone;
+  const part = ([by, words]) => html`<span>${by ? signed(by) : "0"} ${words}</span>`;
+  const parts = partsOf(receipt);
   const chance = receipt.players.length === 2 && ` · ${percent(own.expected)} expected`;
   return html`
-    <li>
+    <li class=${voided ? "voided" : ""}>
       <span class="result ${result}" aria-hidden=${Boolean(reason)}>${reason ? "±" : label}</span>
       <div class="about">
-        <div>${reason ? label : html`<${Opponents} route=${route} receipt=${receipt} players=${players} />`}</div>
+        <div>
+          ${reason ? label : html`<${Opponents} route=${route} receipt=${receipt} players=${players} />`}
+          ${voided && html`<span class="badge" title="This game no longer counts">cancelled</span>`}
+        </div>
         <small>
           <${When} time=${time} />${chance}
-          ${receipt.players.length > 2 && html`
-            ${" · "}<button class="plain" aria-expanded=${open} onClick=${toggle}>${everyone}</button>
-          `}
+          ${more && html`${" · "}<button class="plain" aria-expanded=${open} onClick=${toggle}>${more}</button>`}
         </small>
       </div>
       <${Change} by=${own.change} />
       <span class="after">${points(own.after)}</span>
-      ${open && html`<${Field} route=${route} receipt=${receipt} />`}
+      ${parts.length > 0 && html`<small class="why">${parts.map(part)}</small>`}
+      ${open && html`<${reason ? Causes : Field} route=${route} receipt=${receipt} />`}
     </li>
   `;
 }
@@ -117,16 +116,48 @@ function Field({ route, receipt }) {
   return html`<table class="field-table" aria-label="Everyone in this game"><tbody>${entries.map(row)}</tbody></table>`;
 }
 
+/** The games behind an adjustment, newest first. One that was loaded from the past has no players to show. */
+function Causes({ route, receipt: { games, own } }) {
+  const load = (signal) => Promise.all(games.map((id) => get(poolPath(route.pool, "receipt"), { id }, signal)));
+  const { data, error } = useLoaded([route.pool, games], load);
+  const others = ({ players = [] }) => {
+    const side = players.find((entry) => entry.player === own.player)?.side;
+    return players.filter((entry) => entry.side !== side).sort(byPlace).map((entry) => entry.player);
+  };
+  const named = usePlayers(route.pool, (data ?? []).flatMap((game) => others(game).slice(0, 1)));
+  if (!data || !named.data) return html`<div class="field-table"><${Awaited} error=${error ?? named.error} /></div>`;
+  const row = (game) => {
+    const [first, ...more] = others(game);
+    const entry = game.players?.find((each) => each.player === own.player);
+    return html`
+      <tr class="first">
+        <td><${When} time=${game.time} /></td>
+        <th scope="row" class="about">
+          <div>
+            <small>${first ? "vs" : "An earlier game"}</small>
+            <${PlayerLink} route=${route} of=${named.data.get(first)} />
+            ${more.length > 0 && html`<small>and ${count(more.length)} more</small>`}
+          </div>
+        </th>
+        <td>${entry && html`<${Change} by=${entry.change} />`}</td>
+      </tr>
+    `;
+  };
+  const rows = data.toSorted((one, other) => Date.parse(other.time) - Date.parse(one.time)).map(row);
+  return html`<table class="field-table causes" aria-label="The games concerned"><tbody>${rows}</tbody></table>`;
+}
+
 export function RecentGames({ route, player }) {
-  const { data, error } = useAnswer(route.pool, "recent", { player: player.player });
-  const [games, holding] = useHeldWhileFocused(data?.games);
-  const line = ({ result, opponent, opponents, name, hidden, time }) => html`
+  const idsIn = ({ games }) => games.flatMap((game) => game.opponent ?? []);
+  const { list, players, error, holding } = useHeldList(route.pool, "recent", { player: player.player }, idsIn);
+  const games = list?.games;
+  const line = ({ result, opponent, opponents, hidden, time }) => html`
     <li>
       <span class="result ${result}">${result === "draw" && opponents > 1 ? "Played" : RESULTS[result]}</span>
       <div class="about">
         <div>
           <small>vs</small>
-          <${PlayerLink} route=${route} of=${{ player: opponent, name, hidden }} />
+          <${PlayerLink} route=${route} of=${hidden ? { hidden } : players.get(opponent)} />
           ${opponents > 1 && html`<small>and ${count(opponents - 1)} more</small>`}
         </div>
       </div>

@@ -1,18 +1,19 @@
 // The view that a pool opens on: the board, its distribution, and a player beside them.
 
 import { html, useRef } from "../html.js";
-import { Name, Notice } from "../parts/labels.js";
+import { Guard } from "../parts/guard.js";
+import { Awaited, Name, Notice } from "../parts/labels.js";
 import { Link } from "../route.js";
 import { useAnswer } from "../service/answers.js";
 import { LADDER } from "../service/models.js";
-import { Board, useBoard } from "./board.js";
+import { asOf, Board, useBoard } from "./board.js";
 import { Distribution } from "./distribution.js";
 import { Player } from "./player.js";
 
 export function Ladder({ route, status, model }) {
   const { data, error } = useAnswer(route.pool, "seasons", {}, status.season ?? "");
   // Which board to ask for depends on whether the season exists.
-  if (route.season && !data && !error) return null;
+  if (route.season && !data) return html`<${Awaited} error=${error} />`;
   const seasons = model === LADDER ? (data?.seasons ?? []) : [];
   const named = seasons.findLast((season) => season.name === route.season);
   return html`
@@ -33,17 +34,17 @@ function Columns({ route, status, model, seasons, ended }) {
   if (!board.stale && !leaders.get(filters)) leaders.set(filters, board.data?.entries[0]?.player);
   const player = route.player ?? leaders.get(filters);
   const marked = board.data?.entries.find((entry) => entry.player === player);
-  const shown = { route, status, model, ended };
+  const shown = { route, status, model };
+  const listed = { ...query, all: Boolean(query.all || board.data?.nobodyRanked) };
   return html`
     <div class="ladder ${route.player ? "chosen" : ""}">
       <div class="standings">
-        <${Board} ...${shown} seasons=${seasons} board=${board} selected=${player} />
+        <${Guard}><${Board} ...${shown} seasons=${seasons} ended=${ended} board=${board} selected=${player} /><//>
         ${board.data?.total > 0 && html`
-          <${Distribution} status=${status} query=${{ ...query, all: query.all || board.data.nobodyRanked }}
-            marked=${marked} />
+          <${Guard}><${Distribution} status=${asOf(ended, status)} query=${listed} marked=${marked} /><//>
         `}
       </div>
-      ${player && html`<${Player} ...${shown} id=${player} />`}
+      ${player && html`<${Guard}><${Player} ...${shown} final=${ended && listed} id=${player} /><//>`}
     </div>
   `;
 }

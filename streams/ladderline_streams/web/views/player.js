@@ -5,8 +5,9 @@ import { GameByGame, SPANS } from "../charts/game-by-game.js";
 import { count, ordinal, points } from "../format.js";
 import { html, useState } from "../html.js";
 import { Choice, ModelChoice } from "../parts/choice.js";
+import { Guard } from "../parts/guard.js";
 import { Awaited, Facts, Name, Rating, Standing } from "../parts/labels.js";
-import { nameOf, PlayerLink, TagLink, tagsOf, Tier, tiersOf } from "../parts/players.js";
+import { isNamed, nameOf, PlayerLink, TagLink, tagsOf, Tier, tiersOf } from "../parts/players.js";
 import { go, Link, within } from "../route.js";
 import { useAnswer } from "../service/answers.js";
 import { LADDER, useModels } from "../service/models.js";
@@ -14,6 +15,7 @@ import { usePlayers } from "../service/players.js";
 import { seenBy } from "../service/receipts.js";
 import { usePlayerTitle } from "../wayfinding.js";
 import { Receipts, RecentGames } from "./games.js";
+import { Finish, ThisSeason } from "./season.js";
 
 const CHART_HEIGHT = 190;
 const CHARTS = [
@@ -21,11 +23,15 @@ const CHARTS = [
   ["skill", "Skill", "The best estimate of skill, in hindsight"],
 ];
 
-export function Player({ route, status, model, ended, id }) {
+/** `final` is the query of the past season's ladder that is shown beside it, if any. */
+export function Player({ route, status, model, final, id }) {
   const { data, error, stale } = useAnswer(route.pool, "players", { id, model });
   const player = data?.players[0];
-  const name = player ? nameOf(player) : "Player";
-  const shown = player && !player.hidden && !player.merged_into && player[model];
+  const into = player?.merged_into;
+  const account = usePlayers(route.pool, into ? [into] : []).data?.get(into);
+  const hidden = player?.hidden || account?.hidden;
+  const name = player ? nameOf({ ...player, hidden }) : "Player";
+  const shown = player && isNamed(player) && !into && player[model];
   usePlayerTitle(route, player && name);
   const board = { ...route, player: null };
   const press = (event) => event.key === "Escape" && go(board);
@@ -37,20 +43,18 @@ export function Player({ route, status, model, ended, id }) {
         ${shown && html`<${Link} class="button" to=${within(route, { view: "compare", a: id })}>Compare<//>`}
       </div>
       ${route.model && html`<${ModelChoice} route=${route} status=${status} model=${model} />`}
-      ${shown && html`<${Profile} key=${player.player} ...${{ route, status, model, ended, player }} />`}
-      ${player?.hidden && html`<p class="empty">This player is kept off the leaderboards.</p>`}
-      ${player?.merged_into && !player.hidden && html`<${Merged} route=${route} into=${player.merged_into} />`}
+      ${shown && html`<${Profile} key=${player.player} ...${{ route, status, model, final, player }} />`}
+      ${hidden && html`<p class="empty">This player is kept off the leaderboards.</p>`}
+      ${player?.known === false && html`<p class="empty">No such player in this pool.</p>`}
+      ${account && !hidden && html`
+        <p class="empty merged">Now plays as <${PlayerLink} route=${route} of=${account} /></p>
+      `}
       ${!player?.[model] && html`<${Awaited} error=${error} />`}
     </section>
   `;
 }
 
-function Merged({ route, into }) {
-  const player = usePlayers(route.pool, [into]).data?.get(into);
-  return player && html`<p class="empty merged">Now plays as <${PlayerLink} route=${route} of=${player} /></p>`;
-}
-
-function Profile({ route, status, model, ended, player }) {
+function Profile({ route, status, model, final, player }) {
   const { defaultModel, described } = useModels();
   const [span, setSpan] = useState(SPANS[0]);
   const [chart, setChart] = useState(null);
@@ -63,13 +67,15 @@ function Profile({ route, status, model, ended, player }) {
   const rating = unplaced ? "–" : html`<${Rating} of=${player[model]} />`;
   const facts = [
     [onLadder ? "Rating" : `${described(model).label} rating`, rating],
-    ["Rank", player.rank ? html`${count(player.rank)}<${Percentile} of=${player} />` : "–"],
+    ["Rank", player.place ? html`${count(player.place)}<${Percentile} of=${player} />` : "–"],
     onLadder && receipts.length > 0 && ["Peak", points(player.peak)],
     ["Games", count(player.games)],
   ];
   const stepped = onLadder && games.length > 0 && chart !== "skill";
+  // With no receipts, nothing says what kind of games they were.
+  const races = games.some((game) => game.race);
+  const words = races ? ["first", "in between", "last"] : ["won", games.length ? "drawn" : "neither", "lost"];
   const played = () => html`
-    <${Record} player=${player} races=${games.length ? games.some((game) => game.race) : null} />
     ${onLadder && games.length > 0 && html`
       <${Choice} label="Chart" options=${CHARTS} value=${chart ?? "games"} onChoose=${setChart} />
     `}
@@ -83,24 +89,30 @@ function Profile({ route, status, model, ended, player }) {
   `;
   return html`
     <${Labels} route=${route} status=${status} player=${player} />
-    ${ended && html`<${Finish} pool=${route.pool} season=${ended.name} id=${player.player} />`}
+    ${final && html`<${Finish} pool=${route.pool} board=${final} id=${player.player} />`}
     <${Facts} of=${facts} layout="tiles large" />
     ${!data && html`<${Awaited} error=${error} />`}
-    ${data && player.games > 0 && played()}
+    ${data && player.games > 0 && html`<${Record} player=${player} words=${words} />`}
+    ${data && onLadder && player.season && html`
+      <${ThisSeason} name=${status.season} record=${player.season} words=${words} />
+    `}
+    <${Guard}>${data && player.games > 0 && played()}<//>
     ${data && !player.games && html`
       <p class="empty">No games in this pool. That is the rating they would start from.</p>
     `}
-    ${receipts.length > 0 && html`<${Receipts} route=${route} id=${player.player} />`}
-    ${data && player.games > 0 && !games.length && html`<${RecentGames} route=${route} player=${player} />`}
+    <${Guard}>
+      ${receipts.length > 0 && html`<${Receipts} route=${route} id=${player.player} />`}
+      ${data && player.games > 0 && !games.length && html`<${RecentGames} route=${route} player=${player} />`}
+    <//>
   `;
 }
 
 /** "Top 90%" would be a strange thing to be told, so the lower half get the percentile itself. */
-function Percentile({ of: { rank, percentile } }) {
-  // The percentile leaves out the `rank - 1` players above, and "top" takes in the player too. It comes rounded.
-  const top = Math.max(1, Math.ceil(((99.995 - percentile) * rank) / (rank - 1)));
+function Percentile({ of: { place, percentile } }) {
+  // The percentile leaves out the `place - 1` players above, and "top" takes in the player too. It comes rounded.
+  const top = Math.max(1, Math.ceil(((99.995 - percentile) * place) / (place - 1)));
   const text = top <= 50 ? `top ${top}%` : `${ordinal(Math.max(1, Math.floor(percentile)))} percentile`;
-  return html`<small title="${percentile}% of ranked players stand no higher">${rank === 1 ? "leader" : text}</small>`;
+  return html`<small title="${percentile}% of ranked players stand no higher">${place === 1 ? "leader" : text}</small>`;
 }
 
 function Labels({ route, status, player }) {
@@ -116,20 +128,7 @@ function Labels({ route, status, player }) {
   `;
 }
 
-/** The rest of the profile is as of today, so beside a past ladder it says how that season went. */
-function Finish({ pool, season, id }) {
-  const { data, stale } = useAnswer(pool, "leaderboard", { season, around: id, limit: 1 }, "once");
-  const entry = !stale && data?.entries.find((each) => each.player === id);
-  return entry && html`
-    <p class="finish">
-      Finished <b>${ordinal(entry.rank)}</b> in <${Name} of=${season} />, on <b>${points(entry.rating)}</b>. Today:
-    </p>
-  `;
-}
-
-/** `races` is null where no receipt says what kind of games they were. */
-function Record({ player: { wins, draws, losses }, races }) {
-  const words = races ? ["first", "in between", "last"] : ["won", races === null ? "neither" : "drawn", "lost"];
+function Record({ player: { wins, draws, losses }, words }) {
   const parts = [
     ["win", wins, words[0]],
     ...(draws ? [["draw", draws, words[1]]] : []),

@@ -1,7 +1,8 @@
 // One pool: its heading and tabs, around the view that the address names.
 
-import { counted } from "../format.js";
+import { counted, moment } from "../format.js";
 import { html } from "../html.js";
+import { Guard } from "../parts/guard.js";
 import { Awaited, Name, When } from "../parts/labels.js";
 import { Link, within } from "../route.js";
 import { useAnswer } from "../service/answers.js";
@@ -24,6 +25,7 @@ export function Pool({ route }) {
   const shown = TABS.find((tab) => tab.view === route.view) ?? TABS[0];
   const model = status.models.includes(route.model) ? route.model : LADDER;
   const trouble = status.quarantined ? "quarantined" : status.refit_failure && "refit failed";
+  const [upcoming] = status.upcoming_seasons ?? [];
   const tab = (each) => html`
     <${Link} to=${each.view ? within(route, { view: each.view }) : { pool: route.pool }}
       aria-current=${each === shown ? "page" : undefined}>
@@ -39,6 +41,9 @@ export function Pool({ route }) {
           <span>${counted(status.players, "player")}</span>
           <span>${counted(status.games, "game")}</span>
           ${status.as_of && html`<span>last game <${When} time=${status.as_of} /></span>`}
+          ${upcoming && html`
+            <span class="upcoming"><${Name} of=${upcoming.name} /> starts ${moment(upcoming.start)}</span>
+          `}
           ${status.restating && route.model && html`
             <span title="The next refit may change past ratings">restating</span>
           `}
@@ -46,7 +51,10 @@ export function Pool({ route }) {
       </div>
       <nav class="tabs" aria-label="Views">${TABS.map(tab)}</nav>
     </div>
-    <${shown.View} route=${model === route.model ? route : { ...route, model: null }} status=${status} model=${model} />
+    <${Guard} key=${shown.label}>
+      <${shown.View} route=${model === route.model ? route : { ...route, model: null }}
+        status=${status} model=${model} />
+    <//>
   `;
 }
 

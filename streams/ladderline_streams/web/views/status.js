@@ -3,6 +3,7 @@
 import { Calibration } from "../charts/calibration.js";
 import { count, counted, figure, moment, period, points, sentence, signed } from "../format.js";
 import { html } from "../html.js";
+import { Guard } from "../parts/guard.js";
 import { Facts, Notice, When } from "../parts/labels.js";
 import { PlayerLink } from "../parts/players.js";
 import { Link } from "../route.js";
@@ -14,24 +15,18 @@ import { Parameters } from "./parameters.js";
 const RESTATED_PLAYERS = 8;
 
 export function Status({ status }) {
+  const part = (Part) => html`<${Guard}><${Part} ...${status} /><//>`;
   return html`
-    <${Warnings} ...${status} />
+    ${part(Warnings)}
     <div class="columns">
-      <div>
-        <${TrackRecord} ...${status.forecast} />
-        <${Restatement} ...${status} />
-        <${Rules} ...${status} />
-      </div>
-      <div>
-        <${Boards} ...${status} />
-        <${Refit} ...${status} />
-        <${Parameters} ...${status} />
-      </div>
+      <div>${[TrackRecord, Restatement, Rules].map(part)}</div>
+      <div>${[Boards, Refit, Parameters].map(part)}</div>
     </div>
   `;
 }
 
-function Warnings({ quarantined, refit, refit_failure: failure, rebuilding, restating, disconnected, groups }) {
+function Warnings(status) {
+  const { quarantined, refit, refit_failure: failure, rebuilding, restating, disconnected, groups } = status;
   const { described } = useModels();
   const failedModels = Object.entries(refit ?? {}).filter(([name, cause]) => name.endsWith("_error") && cause);
   const warnings = [
@@ -50,6 +45,12 @@ function Warnings({ quarantined, refit, refit_failure: failure, rebuilding, rest
       `The ${described(name.replace(/_error$/, "")).label} model did not run.`,
       sentence(cause),
     ]),
+    ...status.archive_faults.map(({ cause, error, time, mended }) => [
+      mended ? "" : "bad",
+      mended ? "A fault of the archive was mended." : `The archive has a fault: ${cause}.`,
+      `${sentence(error)} That was on ${moment(time)}.`,
+    ]),
+    ...(status.warnings ?? []).map((text) => ["warn", "Ignored.", sentence(text)]),
     rebuilding && [
       "warn",
       "Rebuilding.",
@@ -98,9 +99,9 @@ function Refit({ refit }) {
   `;
 }
 
-function TrackRecord({ games, log_loss: loss, calibration: bins }) {
+function TrackRecord({ forecast: { games, log_loss: loss, calibration: bins } }) {
   const gap = games && bins.reduce((sum, bin) => sum + Math.abs(bin.observed - bin.predicted) * bin.games, 0) / games;
-  const facts = games && [
+  const facts = games > 0 && loss !== null && [
     ["Latest games", count(games)],
     ["Log-loss", loss.toFixed(3)],
     ["Mean gap", `${(100 * gap).toFixed(1)}%`],
@@ -125,6 +126,7 @@ function Rules(status) {
     ["Provisional", `under ${counted(games, "game")}, or deviation over ${figure(deviation)}`],
     ["Idle", `after ${counted(Number(days.toPrecision(3)), "day")} without a game`],
     status.settings["season.every"] && ["New season every", period(status.settings["season.every"])],
+    ...(status.upcoming_seasons ?? []).map(({ name, start }) => [`${name} starts`, moment(start)]),
     ["Rating period", period(status.period)],
     status.settled_until && ["Settled until", moment(status.settled_until)],
     ["Version", count(status.version)],

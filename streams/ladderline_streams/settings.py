@@ -4,12 +4,16 @@ import math
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from ladderline.errors import InputError
 from ladderline.games.events import check_pool
-from ladderline.limits import TAG_CHARACTERS
+from ladderline.limits import SEED_RATINGS, TAG_CHARACTERS
+from ladderline.models.ladder.calendar import SeasonCalendar
+from ladderline.models.ladder.rules import START, UNBOUNDED, LadderRules, reach_of
 from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL, check_parameters
 from ladderline.parameters import choice, number
 from ladderline.periods import Period
@@ -27,11 +31,20 @@ _DEFAULTS: dict[str, Any] = {
     "board.max_deviation": 150.0,
     "board.idle": AUTO,
     "board.tiers": NONE,
+    "ladder.step": 10,
+    "ladder.floor": NONE,
+    "ladder.leaver_penalty": 0,
+    "ladder.decay": 0,
+    "ladder.decay_every": "7d",
+    "ladder.decay_above": START,
     "ladder.reset": 0.5,
     "season.every": NONE,
+    "season.zone": "UTC",
+    "season.placements": 0,
     "history.hot_games": 5_000_000,
 }
 _MOST_TIERS = 50
+_LARGEST_STEP, _LARGEST_PENALTY, _MOST_PLACEMENTS = 200, 1000, 10_000
 
 
 @dataclass(frozen=True)
@@ -50,8 +63,8 @@ class PoolSettings:
     """Whether those who play often are ranked whatever their deviation, as they are unless `max_deviation` is set."""
     tiers: tuple[tuple[str, int], ...]
     """Each name with its lowest ladder rating, rising."""
-    reset: float
-    season_every: Period | None
+    ladder: LadderRules
+    seasons: SeasonCalendar | None
     hot_games: int
     values: dict[str, Any]
     """The pinned parameters, spelt as in `--set`."""
@@ -63,6 +76,7 @@ class PoolSettings:
         own = {name: values.pop(name, default) for name, default in _DEFAULTS.items()}
         model = choice("model", own["model"], [name for name, spec in LIVE_MODELS.items() if spec.boards])
         named = {model, *(name.partition(".")[0] for name in values)}
+        every, zone = own["season.every"], _zone(own["season.zone"])
         return cls(
             period=str(length("period", own["period"])),
             grace_ms=0 if str(own["grace"]) in ("0", "0s") else length("grace", own["grace"]).length_ms,
@@ -72,8 +86,8 @@ class PoolSettings:
             idle_ms=None if own["board.idle"] == AUTO else length("board.idle", own["board.idle"]).length_ms,
             regulars_rank=regulars_rank,
             tiers=_tiers(own["board.tiers"]),
-            reset=number("ladder.reset", own["ladder.reset"], 0, 1),
-            season_every=None if own["season.every"] == NONE else length("season.every", own["season.every"]),
+            ladder=_ladder(own),
+            seasons=None if every == NONE else SeasonCalendar(length("season.every", every), zone),
             hot_games=int(number("history.hot_games", own["history.hot_games"], limits.FEWEST_HOT_GAMES, 1e9)),
             values=values,
         )
@@ -178,6 +192,36 @@ def find_clash(workers: dict[str, Any], overrides: dict[str, Any]) -> str | None
 
 def with_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     return {**_DEFAULTS, **values}
+
+
+def _ladder(own: Mapping[str, Any]) -> LadderRules:
+    def whole(name: str, lowest: float, highest: float) -> int:
+        if (value := number(name, own[name], lowest, highest)) % 1:
+            raise InputError(f"{name} must be a whole number, not {own[name]!r}")
+        return int(value)
+
+    step = number("ladder.step", own["ladder.step"], 0, _LARGEST_STEP)
+    return LadderRules(
+        step=step,
+        floor=-UNBOUNDED if own["ladder.floor"] == NONE else whole("ladder.floor", *SEED_RATINGS),
+        leaver_penalty=whole("ladder.leaver_penalty", 0, _LARGEST_PENALTY),
+        reach=reach_of(step),
+        reset=number("ladder.reset", own["ladder.reset"], 0, 1),
+        decay=whole("ladder.decay", 0, _LARGEST_PENALTY),
+        decay_every_ms=length("ladder.decay_every", own["ladder.decay_every"]).length_ms,
+        decay_above=whole("ladder.decay_above", *SEED_RATINGS),
+        placements=whole("season.placements", 0, _MOST_PLACEMENTS),
+    )
+
+
+def _zone(name: Any) -> tzinfo:
+    try:
+        # `localtime` is each host's own zone, and a pool must be the same on every worker.
+        if isinstance(name, str) and name != "localtime":
+            return UTC if name == "UTC" else ZoneInfo(name)
+    except (ValueError, LookupError, OSError):
+        pass
+    raise InputError(f"season.zone must be a time zone such as UTC or Asia/Seoul, not {name!r:.100}")
 
 
 def _tiers(value: Any) -> tuple[tuple[str, int], ...]:

@@ -131,8 +131,6 @@ class Ledger:
         self._id_times = np.zeros((0, 3), np.int64)
         """For each of those ids, when it was last voided, restored, and voided with `reverse`."""
         self._released_rows = ReleasedRows(self._corrected_ids)
-        self._seasons: set[str] = set()
-        self._season_ms = int(NEVER)
 
     @property
     def voided(self) -> np.ndarray:
@@ -395,11 +393,7 @@ class Ledger:
 
     def _apply_correction(self, correction: Correction, players: list[int]) -> bool:
         if isinstance(correction, Season):
-            if correction.name in self._seasons or correction.time < self._season_ms:
-                return False
-            self._seasons.add(correction.name)
-            self._season_ms = correction.time
-            return True
+            return _key(correction, players) not in self._corrections
         if isinstance(correction, VoidGame | RestoreGame):
             number = self._corrected_ids.add(pack_strings([correction.id]))[0]
             self._id_times = with_room(self._id_times, len(self._corrected_ids), NEVER)

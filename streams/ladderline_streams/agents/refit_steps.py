@@ -174,7 +174,7 @@ class RefitSteps:
         return RefitJob(self.writer.keys, pool.history.version, _starting_params(pool), True, _unreported(pool))
 
     async def _announce(self, reply: RefitResult, covers: int, record: Record) -> None:
-        for each in (*(SealedLosses(record.pool, covers, losses) for losses in reply.losses), record):
+        for each in (*(SealedLosses(record.pool, covers, *claims) for claims in reply.claims), record):
             offset = await self.loop.transport.append(self.loop.partition.number, record.pool, records.encode(each))
         await self.loop.reach(offset)
 

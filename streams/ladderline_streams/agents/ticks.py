@@ -1,4 +1,4 @@
-"""Telling a pool that has gone quiet the time, so that its last periods close and its next season begins."""
+"""Telling a pool that has gone quiet the time, so that its last periods close, and a season or decay takes effect."""
 
 import logging
 import math
@@ -11,7 +11,7 @@ from ladderline_streams.journal.records import Clock, Record, Tick
 from ladderline_streams.transport.contract import journal_records
 
 logger = logging.getLogger(__name__)
-_SEASON_QUIET_MS = 1000
+_CLOCK_QUIET_MS = 1000
 
 
 class Ticker:
@@ -40,8 +40,8 @@ class Ticker:
             return []
         played_ms = now_ms() - 1000 * self._loop.quiet_s(name)
         tick_at = max(min(agenda.period_ends, default=math.inf), played_ms + agenda.grace_ms)
-        season_at = max(agenda.next_season_ms or math.inf, played_ms + _SEASON_QUIET_MS)
-        if min(tick_at, season_at) < math.inf:
-            self._deadlines.set(name, min(tick_at, season_at))
+        clock_at = max(agenda.next_clock_ms or math.inf, played_ms + _CLOCK_QUIET_MS)
+        if min(tick_at, clock_at) < math.inf:
+            self._deadlines.set(name, min(tick_at, clock_at))
         ticks = [Tick(name, max(end for end in agenda.period_ends if end <= clock_ms))] if tick_at <= clock_ms else []
-        return [*ticks, *([Clock(name, clock_ms)] if season_at <= clock_ms else [])]
+        return [*ticks, *([Clock(name, clock_ms)] if clock_at <= clock_ms else [])]

@@ -13,6 +13,7 @@ from ladderline_streams.archive.files import Archive
 from ladderline_streams.encoding import packing
 from ladderline_streams.journal.sealing import Segment
 from ladderline_streams.pool.game_arrays import game_arrays, games_from_arrays
+from ladderline_streams.pool.ladder.stakes import stake_arrays, stakes_from
 
 if TYPE_CHECKING:
     from ladderline_streams.pool.history import History
@@ -28,17 +29,15 @@ class GameBlock(NamedTuple):
     """As they were sent, whether they count or not."""
     ids: bytes
     pointers: np.ndarray
-    changes: np.ndarray
+    stakes: np.ndarray
     """These two are as in `Ladder`."""
 
 
 def unsealed_block(history: "History", first: int, last: int) -> GameBlock:
     ledger, ladder = history.ledger, history.ladder
     begin, end = first - ledger.first_row, last - ledger.first_row
-    changes = ladder.changes[ledger.table.first_entry(begin) : ledger.table.first_entry(end)]
-    return GameBlock(
-        first, ledger.view(first, last), ledger.ids.packed(begin, end), ladder.pointers[begin:end], changes
-    )
+    stakes = ladder.stakes[ledger.table.first_entry(begin) : ledger.table.first_entry(end)]
+    return GameBlock(first, ledger.view(first, last), ledger.ids.packed(begin, end), ladder.pointers[begin:end], stakes)
 
 
 def write_segment(archive: Archive, history: "History", rows: range, log_start: int, log: bytes) -> Segment:
@@ -48,7 +47,7 @@ def write_segment(archive: Archive, history: "History", rows: range, log_start: 
         writer = BlockWriter(draft)
         for number, first in enumerate(rows[::BLOCK_GAMES]):
             block = unsealed_block(history, first, min(first + BLOCK_GAMES, rows.stop))
-            own = {"pointer_steps": np.diff(block.pointers, prepend=0), "changes": block.changes}
+            own = {"pointer_steps": np.diff(block.pointers, prepend=0)} | stake_arrays(block.stakes)
             own["ids"] = np.frombuffer(block.ids, np.uint8)
             writer.add(f"games:{number}", packing.pack(None, game_arrays(block.games) | own))
         for number, start in enumerate(range(0, len(log), _LOG_BLOCK_BYTES)):
@@ -88,7 +87,7 @@ def game_block(archive: Archive, segment: Segment, number: int) -> GameBlock:
 def _unpacked(first: int, data: bytes) -> GameBlock:
     _, arrays = packing.unpack(data, _WHAT)
     pointers = arrays["pointer_steps"].cumsum()
-    return GameBlock(first, games_from_arrays(arrays), arrays["ids"].tobytes(), pointers, arrays["changes"])
+    return GameBlock(first, games_from_arrays(arrays), arrays["ids"].tobytes(), pointers, stakes_from(arrays))
 
 
 def read_log(archive: Archive, segment: Segment, start: int | None = None, stop: int | None = None) -> bytes:

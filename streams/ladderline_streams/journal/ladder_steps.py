@@ -1,17 +1,41 @@
 """What a `Receipts` record holds. Each step says all that it does, so applying it needs no rating."""
 
 import msgspec
+import numpy as np
 
 TaskKey = tuple[int, int]
 """The offset of the record that called for some receipts, and a count within that record."""
 
-REASONS = ("history", "seed", "merge", "refund", "season")
+REASONS = ("history", "seed", "merge", "refund", "season", "correction", "manual", "decay", "reversal")
+
+DETAIL = np.dtype([("catch_up", "<i2"), ("penalty", "<i2"), ("estimate", "<i2"), ("deviation", "<u2")])
+"""Two parts of a player's change, and their WHR before the game."""
+STAKE = np.dtype([("change", "<i2"), ("before", "<i2"), ("estimate", "<i2"), ("deviation", "<u2"), ("ordinal", "<i4")])
+"""What one game did to one player, with enough to work it out again for another result. `ordinal` counts the player's
+game receipts, this one included. It and `deviation` are 0 where they are not known."""
+RESTATED_ENTRY = np.dtype([("key", "<i8"), ("mark", "u1"), ("stake", STAKE)])
+"""See `pool/ladder/stakes.py`. The stake is kept only for a game that replaces another."""
+RESTATED_PLAYER = np.dtype(
+    [
+        *((name, "<i4") for name in ("player", "entries", "change", "peak", "season_peak")),
+        ("record", "<i4", 3),
+        ("reason", "i1"),
+    ]
+)
+"""`record` is added to the season's losses, draws and wins. `reason` is a place in REASONS, or -1 for no receipt."""
 
 
 class _Step(msgspec.Struct, array_like=True, frozen=True):
     finishes: TaskKey | None
     """The task that this is the last step of."""
     version: int
+
+
+class DetailsStep(_Step, tag="details", frozen=True):
+    """Since version 5, a DETAIL for each entry of the `GameStep` that follows, from the byte `first` on."""
+
+    first: int
+    data: bytes
 
 
 class GameStep(_Step, tag="games", frozen=True):
@@ -38,8 +62,23 @@ class AdjustmentStep(_Step, tag="adjustment", frozen=True):
     sources: bytes = b""
     """For a merge, int32: the account that each player took over."""
     refunded: bytes = b""
-    """For a refund, int32: the rows whose losses are now repaid, counted from `first_refunded`."""
+    """For a refund up to version 4, int32: the rows whose losses are now repaid, counted from `first_refunded`."""
     first_refunded: int = 0
+    values: bytes = b""
+    """int64. For decay, when each player's idle time now starts. For `manual`, 1 where a rating was set outright.
+    For a merge, 1 where the rating of the source goes on."""
+
+
+class RestateStep(_Step, tag="restate", frozen=True):
+    """What voids, restores and corrections of past games come to."""
+
+    time_ms: int
+    players: bytes
+    """A RESTATED_PLAYER for each."""
+    entries: bytes
+    """Their RESTATED_ENTRY records, player by player."""
+    game_ids: bytes
+    """Of those entries' rows, in order of row, packed."""
 
 
 class RanksStep(_Step, tag="ranks", frozen=True):
@@ -59,4 +98,4 @@ class SeasonStep(_Step, tag="season", frozen=True):
     reset: float
 
 
-LadderStep = GameStep | AdjustmentStep | RanksStep | SeasonStep
+LadderStep = DetailsStep | GameStep | AdjustmentStep | RestateStep | RanksStep | SeasonStep

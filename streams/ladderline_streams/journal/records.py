@@ -181,7 +181,7 @@ class Fragment(_Record, tag="fragment", frozen=True):
 
 
 class Clock(_Record, tag="clock", frozen=True):
-    """Tells a quiet pool the time, so that a season that is due begins."""
+    """Tells a quiet pool the time, so that a season or decay that is due takes effect."""
 
     now_ms: int
 
@@ -246,10 +246,11 @@ class FullFitDone(_Record, tag="full_fit", frozen=True):
 
 
 class SealedLosses(_Record, tag="losses", frozen=True):
-    """What voided games in the archive cost their players, packed. It is refunded after the next refit."""
+    """Packed `Claims` of games in the archive whose fate has changed. They are settled after the next refit."""
 
     covers: int
     data: bytes
+    ids: bytes | None = None
 
 
 class Erasure(_Record, tag="erasure", frozen=True):
@@ -395,9 +396,14 @@ def _fragments(pool: str, data: bytes) -> Iterator[bytes]:
 
 
 def _cut_for_order(events: Sequence[Event], pieces: Iterable[slice]) -> Iterator[slice]:
-    """A record's games count before its season or erasure, so those sent after that go into the next."""
+    """A record's adjustments, season and erasure count after its other events, so those sent later go into the next."""
     for piece in pieces:
-        ends = [row + 1 for row in range(piece.start, piece.stop - 1) if type(events[row]) in (Season, Erase)]
+        ends = [
+            row + 1
+            for row in range(piece.start, piece.stop - 1)
+            if (kind := type(events[row])) in (Season, Erase)
+            or (kind is Adjust and type(events[row + 1]) is not Adjust)
+        ]
         yield from map(slice, [piece.start, *ends], [*ends, piece.stop])
 
 

@@ -1,15 +1,15 @@
 """Who gets an adjustment, and how large it is. `standings` is the ladder as the proposal's earlier steps leave it."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ladderline.games.ledger import Ledger
-from ladderline.scale import ELO
-from ladderline_streams.pool.ladder.losses import LOSS, in_parts
+from ladderline.models.ladder.rules import UNBOUNDED, LadderRules, bounds, decay_changes
 from ladderline_streams.pool.ladder.state import Ladder, take_over
-from ladderline_streams.pool.ladder.tasks import FIRST_PLACEMENT, MergeTask, PlaceTask, RefundTask, SeedTask
+from ladderline_streams.pool.ladder.tasks import FIRST_PLACEMENT, AdjustTask, MergeTask, PlaceTask, SeedTask
 from ladderline_streams.pool.ratings import Ratings
+
+_PLACED_WITHIN = 30
+"""A player who has mostly history is put back at their WHR rating by a load that leaves them further from it."""
 
 Adjustments = tuple[np.ndarray, np.ndarray]
 """Players, and their changes."""
@@ -22,49 +22,93 @@ def seeds(task: SeedTask, standings: np.ndarray) -> Adjustments:
     return _moved_to(players[takes], np.array(task.ratings, np.int64)[takes], standings)
 
 
-def merges(task: MergeTask, standings: np.ndarray, ledger: Ledger) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rating of the account with more games goes on. Returns players, changes and sources; moves `standings`."""
-    found = []
+def merges(task: MergeTask, standings: np.ndarray, ledger: Ledger, ladder: Ladder, ratings: Ratings) -> np.ndarray:
+    """The rating of the account with more games goes on, unless the player is an anchor. It moves `standings`.
+
+    Returns four rows: players, changes, sources, and whether the source's rating was taken.
+    """
+    found, games = [], _games_before(task, ledger, ladder, ratings)
     for player, source in zip(task.players, task.sources, strict=True):
         own, taken = standings[player], standings[source]
+        takes = bool(max(games[source], taken["games"]) > max(games[player], own["games"]) or not own["newest"])
+        games[player] += games[source]
         if taken["newest"]:
-            anchored = (seed := ledger.accounts.seeds.get(player)) is not None and seed.anchor and own["newest"]
-            takes = (taken["games"] > own["games"] or not own["newest"]) and not anchored
-            found.append((player, change := (taken["rating"] - own["rating"]) * takes, source))
-            own["rating"], own["newest"] = own["rating"] + change, 1
-            take_over(standings, player, source)
-    players, changes, sources = np.array(found, np.int64).reshape(-1, 3).T
-    return players, changes, sources
+            target = taken["rating"] if takes else own["rating"]
+            if (seed := ledger.accounts.seeds.get(player)) is not None and seed.anchor:
+                target = round(seed.rating)
+            found.append((player, target - own["rating"], source, takes))
+            own["rating"], own["newest"] = target, 1
+            take_over(standings, player, source, takes)
+    return np.array(found, np.int64).reshape(-1, 4).T
 
 
-def placements(task: PlaceTask, standings: np.ndarray, ledger: Ledger, ladder: Ladder, ratings: Ratings) -> Adjustments:
-    chosen = np.zeros(len(standings), np.bool_)
-    chosen[ladder.loaded_players(task.first, task.last)] = True
+def _games_before(task: MergeTask, ledger: Ledger, ladder: Ladder, ratings: Ratings) -> dict[int, int]:
+    """Each account's games apart from the other's, with history and a seed's count.
+
+    The ratings already count the unsealed ones under the player, and the sealed ones still under the source.
+    """
+    table, played = ledger.table.view(), ratings.stats.played
+    unsealed = np.bincount(table.members[table.per_entry(~ledger.voided)], minlength=len(ledger.players))
+    games = {each: int(played[each]) for each in (*task.players, *task.sources)}
+    for player, source in zip(task.players, task.sources, strict=True):
+        moved = int(unsealed[accounts := ladder.lineage.accounts(source)].sum())
+        games[player], games[source] = games[player] - moved, games[source] + moved
+        if (seed := ledger.accounts.seeds.get(player)) and seed.player in (ledger.players[each] for each in accounts):
+            games[source] += seed.games
+            games[player] -= seed.games
+    for player in set(task.players) & ledger.accounts.seeds.keys():
+        games[player] += ledger.accounts.seeds[player].games
+    return games
+
+
+def placements(
+    task: PlaceTask, standings: np.ndarray, ledger: Ledger, ladder: Ladder, ratings: Ratings, rules: LadderRules
+) -> Adjustments:
+    loaded = np.bincount(ladder.loaded_players(task.first, task.last), minlength=len(standings))
+    chosen = loaded > 0
     chosen[[*task.players, *(ledger.accounts.seeds if task.key == FIRST_PLACEMENT else ())]] = True
     chosen[list(ledger.accounts.merged_into)] = False
-    if task.reason != "seed":
-        chosen &= standings["games"] == 0
-    if task.reason == "merge":
-        chosen &= standings["newest"] > 0
     players = np.flatnonzero(chosen)
-    return _moved_to(players, np.rint(ratings.skill(players)[0]).astype(np.int64), standings)
+    own, targets = standings[players], np.rint(ratings.skill(players)[0]).astype(np.int64)
+    if task.reason == "seed":
+        return _moved_to(players, targets, standings)
+    manual = [ladder.lineage.manual.get(player, 0) for player in players.tolist()]
+    is_pinned = np.array([each is None for each in manual], np.bool_)
+    targets, takes = targets + np.array([each or 0 for each in manual], np.int64), own["games"] == 0
+    if task.reason == "merge":
+        # The other account's games may have moved the estimate far.
+        within = own["rating"].clip(*bounds(own, targets, rules))
+        targets, takes = np.where(takes & ~is_pinned, targets, within), own["newest"] > 0
+    else:
+        # The last day of a load gets receipts, from estimates that the refit then revises.
+        is_unmarked = (own["high"] == -UNBOUNDED) & (own["low"] == UNBOUNDED)
+        is_astray = is_unmarked & (abs(targets - own["rating"]) > _PLACED_WITHIN)
+        takes |= (loaded[players] > own["games"]) | (is_astray & (ratings.stats.played[players] > 2 * own["games"]))
+        takes &= ~is_pinned
+    return _moved_to(players[takes], targets[takes], standings)
 
 
-def refunds(
-    task: RefundTask, standings: np.ndarray, ledger: Ledger, ladder: Ladder, ratings: Ratings
-) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Players, their refunds, and the rows that these repay, in parts. Each part must be applied before the next."""
-    # A full refit may find the losses of a game that is already waiting here, or has just been refunded.
-    sealed = np.frombuffer(b"".join(task.losses), LOSS)
-    sealed = sealed[np.unique(sealed[["row", "player"]], return_index=True)[1]]
-    for part in in_parts(np.concatenate((sealed[~np.isin(sealed["row"], ladder.repaid)], ladder.losses(task.rows)))):
-        players, number = np.unique(ledger.accounts.people(part["player"]), return_inverse=True)
-        lost, defeats = (np.bincount(number, part[name], len(players)) for name in ("points", "defeat"))
-        # The cost of a game that was loaded as history shows as WHR having risen above the ladder.
-        skill, deviation = ratings.skill(players)
-        gap = np.maximum(np.rint(skill) - standings["rating"][players] - lost, 0) * (standings["newest"][players] > 0)
-        amounts = (lost + np.minimum(gap, defeats * deviation**2 / ELO)).astype(np.int64)
-        yield players[amounts > 0], amounts[amounts > 0], np.unique(part["row"])
+def manual(task: AdjustTask, standings: np.ndarray, ledger: Ledger, ratings: Ratings) -> np.ndarray:
+    """Three rows: players, changes, and whether a rating was set outright. It moves `standings`."""
+    found, estimates = [], ratings.skill(np.array(task.players, np.int64))[0].round().tolist()
+    for player, points, rating, estimate in zip(task.players, task.points, task.ratings, estimates, strict=True):
+        if (seed := ledger.accounts.seeds.get(player)) is None or not seed.anchor:
+            before = int(standings["rating"][player])
+            target = before + points if points is not None else int(estimate) if rating is None else rating
+            standings["rating"][player] = target = min(max(target, -UNBOUNDED // 2), UNBOUNDED // 2)
+            standings["newest"][player] = 1
+            found.append((player, target - before, points is None))
+    return np.array(found, np.int64).reshape(-1, 3).T
+
+
+def decay(now_ms: int, ledger: Ledger, ladder: Ladder, rules: LadderRules) -> np.ndarray:
+    """Three rows: players, changes, and when each one's idle time now starts."""
+    players, accounts = ladder.decay.due(ladder.standings, rules, now_ms), ledger.accounts
+    changes, since = decay_changes(ladder.standings["rating"][players], ladder.decay.idle_since[players], now_ms, rules)
+    for at, player in enumerate(players.tolist()):
+        if player in accounts.merged_into or ((seed := accounts.seeds.get(player)) is not None and seed.anchor):
+            changes[at] = 0
+    return np.array([players, changes, since], np.int64)
 
 
 def _moved_to(players: np.ndarray, targets: np.ndarray, standings: np.ndarray) -> Adjustments:

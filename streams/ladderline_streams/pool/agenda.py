@@ -4,12 +4,11 @@ from typing import NamedTuple, Self
 
 import msgspec
 
-from ladderline.games.table import NEVER
 from ladderline_streams import limits
 from ladderline_streams.pool.cut import needs_sealing
 from ladderline_streams.pool.ladder.tasks import FIRST_PLACEMENT
 from ladderline_streams.pool.pool import Pool
-from ladderline_streams.pool.rows import Summary
+from ladderline_streams.pool.rows import FORMAT, Summary
 
 _QUICK_TO_LOAD = 20_000
 """Players, and places on the sides of games."""
@@ -43,15 +42,23 @@ class Agenda(msgspec.Struct, frozen=True, array_like=True):
     period_ends: list[int]
     """Of the open periods that hold games."""
     grace_ms: int
-    next_season_ms: int | None
+    next_clock_ms: int | None
+    """When a season or decay is next due."""
     hot_games: int
     sealed_games: int
     log_loss: float | None
+    rows_format: int = 2
+
+    @classmethod
+    def decode(cls, data: bytes | None) -> Self | None:
+        """None if an older release wrote the pool's keys."""
+        agenda = msgspec.msgpack.decode(data, type=cls) if data else None
+        return agenda if agenda and agenda.rows_format == FORMAT else None
 
     @classmethod
     def of(cls, pool: Pool, summary: Summary) -> Self:
         history, ratings = pool.history, pool.view.ratings
-        due, every, clock_ms = history.ladder.tasks.due, history.settings.season_every, history.intake.clock_ms
+        due = history.ladder.tasks.due
         is_small = history.ledger.table.places + len(history.ledger.players) <= _QUICK_TO_LOAD
         ends = [] if pool.rebuilding else [int(ratings.period.start(each + 1)) for each in ratings.open_periods()]
         return cls(
@@ -68,10 +75,11 @@ class Agenda(msgspec.Struct, frozen=True, array_like=True):
             refitted_ms=pool.refit.report["finished_ms"] if pool.refit else None,
             period_ends=[end for end in ends if end > history.closed_until_ms],
             grace_ms=history.settings.grace_ms,
-            next_season_ms=None if every is None or clock_ms == NEVER else int(every.start(every.index(clock_ms) + 1)),
+            next_clock_ms=history.intake.next_clock_ms,
             hot_games=len(history.ledger.table),
             sealed_games=history.sealed.rows,
             log_loss=summary.forecast.get("log_loss"),
+            rows_format=FORMAT,
         )
 
 

@@ -13,7 +13,7 @@ from ladderline.games.table import NEVER, Games
 from ladderline.models.registry import LADDER, SKILL_MODEL
 from ladderline.times import DAY_MS
 from ladderline_streams.limits import PLAYERS_PER_POOL
-from ladderline_streams.pool.rows import HIDDEN, SEEDED, Summary, counted, ratings, values
+from ladderline_streams.pool.rows import HIDDEN, SEEDED, Summary, counted, placements_left, ratings, values
 
 ABSENT, UNRANKED, RANKED = 0, 1, 2
 """Hidden or without games; provisional or idle; on the default board."""
@@ -25,8 +25,9 @@ _REGULAR_GAMES, _REGULAR_DAYS = 30, 31
 
 def scores(rows: np.ndarray, summary: Summary) -> np.ndarray:
     """One column for each of the pool's models."""
-    band, has_receipt = bands(rows, summary), rows["newest_receipt"] > 0
-    by_band = np.column_stack([band * has_receipt if model == LADDER.name else band for model in summary.models])
+    band = bands(rows, summary)
+    on_ladder = np.minimum(band, RANKED - (placements_left(rows, summary) > 0)) * (rows["newest_receipt"] > 0)
+    by_band = np.column_stack([on_ladder if model == LADDER.name else band for model in summary.models])
     by_model = np.column_stack([ratings(rows, summary, model) for model in summary.models])
     return score(by_band, by_model, rows["number"][:, None])
 

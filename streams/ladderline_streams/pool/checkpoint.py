@@ -7,6 +7,7 @@ from ladderline_streams.encoding import packing
 from ladderline_streams.journal.records import decode_corrections, encode_corrections
 from ladderline_streams.pool.game_arrays import game_arrays, games_from_arrays
 from ladderline_streams.pool.history import History
+from ladderline_streams.pool.ladder.upgrade import upgraded
 from ladderline_streams.pool.sealed import SealedHistory
 from ladderline_streams.pool.tags import TagSets
 
@@ -23,9 +24,8 @@ def pack_history(history: History) -> bytes:
     ledger = history.ledger
     header = {name: getattr(history, name) for name in ("pool", *_PLAIN)}
     header |= {"marks": encode_corrections(ledger.corrections), "erased": ledger.erasures.by_digest}
-    header |= {"tagsets": history.tagsets.stored(), "intake": (history.intake.clock_ms, history.intake.seasons_begun)}
+    header |= {"tagsets": history.tagsets.stored()} | history.intake.schedule.pack()
     header |= {"sealed": history.sealed.pack(), "sealed_covariates": ledger.sealed_covariates}
-    header["rewound_ms"] = history.intake.rewound_ms
     header["ladder"], arrays = history.ladder.pack()
     arrays |= {
         "ids": np.frombuffer(ledger.ids.packed(), np.uint8),
@@ -43,7 +43,7 @@ def unpack_history(data: bytes) -> History:
     for name in _PLAIN:
         setattr(history, name, header.get(name, getattr(history, name)))
     history.configure(header.get("in_force", history.values | history.overrides))
-    ledger, history.intake.rewound_ms = history.ledger, header.get("rewound_ms")
+    ledger = history.ledger
     if "sealed" in header:
         history.take_sealed(SealedHistory.unpack(header["sealed"]))
         history.sealed_players, ledger.erasures = arrays["sealed_players"], Erasures(header["erased"])
@@ -57,8 +57,11 @@ def unpack_history(data: bytes) -> History:
     ledger.add_corrections(decode_corrections(history.pool, header["marks"]))
     ledger.voided_rows[:] = arrays["undone"].tolist()
     if "ladder" in header:
-        history.ladder.restore(header["ladder"], arrays)
-        history.intake.clock_ms, history.intake.seasons_begun = header["intake"]
+        stored = header["ladder"], arrays
+        if "lineage" not in header["ladder"]:
+            stored = upgraded(*stored, ledger, history.settings.ladder.reset, history.sealed.cut_ms)
+        history.ladder.restore(*stored)
+        history.intake.schedule.restore(header)
         history.intake.players_with_games = arrays["has_games"]
     else:
         history.intake.note_players(games)

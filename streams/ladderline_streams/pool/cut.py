@@ -44,7 +44,7 @@ def _sealable(history: History, most: int) -> int:
 
     One that is dated ahead waits for its time. Were the cut to lie in the future, every new game would be late.
     """
-    settled = min(history.ladder.rows - history.ledger.first_row, most)
+    settled = min(history.ladder.sealable_rows - history.ledger.first_row, most)
     ahead = history.times_for_sealing(settled) > history.present_ms
     return int(ahead.argmax()) if ahead.any() else settled
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ladderline.arrays import take_rows, with_room
-from ladderline.games.batch import pack_strings
+from ladderline.games.batch import Batch, pack_strings
 from ladderline.games.corrections import Merge, Profile, RestoreGame, Season, Seed, VoidGame
 from ladderline.games.erasures import Erased
 from ladderline.games.ledger import AddResult, Ledger
@@ -87,7 +87,7 @@ class History:
 
     def configure(self, in_force: dict[str, Any]) -> None:
         self.in_force = in_force
-        self.settings = self.intake.settings = PoolSettings.of(in_force)
+        self.settings = self.intake.settings = self.intake.schedule.settings = PoolSettings.of(in_force)
         self._period = Period.parse(self.settings.period)
 
     @property
@@ -98,7 +98,7 @@ class History:
     @property
     def present_ms(self) -> int:
         """A game that is dated later cannot be sealed yet."""
-        reached_ms = max(self.intake.clock_ms, self.closed_until_ms)
+        reached_ms = max(self.intake.schedule.clock_ms, self.closed_until_ms)
         return reached_ms if self.received_ms is None else min(reached_ms, self.received_ms + AHEAD_MS)
 
     @property
@@ -159,7 +159,7 @@ class History:
         elif isinstance(record, Tick):
             outcome = self._tick(offset, record)
         elif isinstance(record, Clock):
-            outcome = Outcome(self.intake.is_season_due(record.now_ms) and self.intake.advance(offset, record.now_ms))
+            outcome = Outcome(self.intake.clock(offset, record.now_ms))
         elif isinstance(record, RefitRequest):
             setattr(self, "requested_at" if record.depth == "full" else "recent_requested_at", offset)
         elif isinstance(record, RefitDone):
@@ -171,7 +171,7 @@ class History:
         elif isinstance(record, SealedLosses):
             outcome = Outcome(record.covers >= self.born)
             if outcome.effective:
-                self.intake.sealed_losses(record.covers, record.data)
+                self.intake.sealed_claims(record.covers, record.data, record.ids)
                 self.loaded_at = offset
         elif isinstance(record, Configure):
             self._reconfigure(offset, record.values, self.overrides, record.unchecked)
@@ -180,7 +180,7 @@ class History:
             self._reconfigure(offset, self.values, overrides, record.unchecked)
         if outcome.effective:
             self.version = offset
-            self.intake.redate_season()
+            self.intake.schedule.redate_season()
         return outcome
 
     def _take_refit(self, offset: int, record: RefitDone) -> None:
@@ -207,16 +207,15 @@ class History:
 
     def _add(self, offset: int, record: EventBatch, prefetched: Prefetched) -> Outcome:
         ledger, batch = self.ledger, record.batch()
-        rows, voided, players = len(ledger.table), len(ledger.voided_rows), len(ledger.players)
+        rows, players, ignored = len(ledger.table), len(ledger.players), self.intake.schedule.ignored
         merged_before = self._merged_now([each for each in batch.corrections if isinstance(each, Merge)])
-        added = ledger.add(batch, prefetched.resends)
-        refused, news = (
-            [*added.refused, *added.corrected.refused],
-            len(added.corrections) + len(added.corrected.effective),
-        )
+        admitted, seasons = self._admit_seasons(batch, record)
+        added = ledger.add(admitted, prefetched.resends)
+        refused = [*added.refused, *added.corrected.refused]
+        news = len(added.corrections) + len(added.corrected.effective)
         adds_nothing = len(ledger.table) == rows and len(ledger.players) == players and not added.names_erased
         if adds_nothing and not news:
-            return Outcome(False, None, refused, record)
+            return Outcome(ignored != self.intake.schedule.ignored, None, refused, record)
         # An erasure from all pools is made into a batch of today's version, whichever release asked for it.
         if record.arrival_steps is not None and not added.erased:
             self._set_clock(offset, record.received_ms)
@@ -254,9 +253,11 @@ class History:
             if len(arrived):
                 counted, loaded = self.intake.games(offset, arrivals[added.sources], first, arrived)
                 self.loaded_at = offset if loaded else self.loaded_at
-            self.intake.voids(offset, [row for row in ledger.voided_rows[voided:] if row < first])
-            for season in (each for each in fresh if isinstance(each, Season)):
-                self.intake.season(offset, season)
+            self.intake.restate(offset, added.concerned)
+            self.loaded_at = offset if added.concerned else self.loaded_at
+            self.intake.adjustments(offset, fresh, record.received_ms)
+            for season, arrival_ms in seasons:
+                self.intake.schedule.add(offset, season, arrival_ms)
         for each in filter(None, (games, added.added)):
             self.intake.note_players(each)
         rating_input = RatingInput(
@@ -264,17 +265,31 @@ class History:
         )
         return Outcome(True, rating_input, refused, record, added.erased, added.corrected_ids)
 
+    def _admit_seasons(self, batch: Batch, record: EventBatch) -> tuple[Batch, list[tuple[Season, int | None]]]:
+        """The batch without the seasons that are ignored, and the others with their times of arrival."""
+        if not any(isinstance(each, Season) for each in batch.corrections):
+            return batch, []
+        kept, seasons = [], []
+        for each, arrival_ms in zip(batch.corrections, record.arrivals()[len(batch) :].tolist(), strict=True):
+            if isinstance(each, Season):
+                seasons.append((each, arrival_ms if record.format >= 5 else None))
+                if not self.intake.schedule.admits(*seasons[-1]):
+                    seasons.pop()
+                    continue
+            kept.append(each)
+        return replace(batch, corrections=kept), seasons
+
     def _set_clock(self, offset: int, now_ms: int) -> None:
         """Rewind the watermark and the seasons if a wrong clock took them ahead, once no game that counts is there."""
         self.received_ms = now_ms
-        if max(self.closed_until_ms, self.intake.clock_ms) <= now_ms + AHEAD_MS:
+        if max(self.closed_until_ms, self.intake.schedule.clock_ms) <= now_ms + AHEAD_MS:
             return
         newest_ms = int(self.ledger.table.view().time.max(initial=self.sealed.cut_ms, where=~self.ledger.voided))
         if newest_ms <= now_ms + AHEAD_MS:
             watermark_ms = max(min(newest_ms, now_ms) - self.settings.grace_ms, self.sealed.cut_ms)
             self.closed_until_ms = min(self.closed_until_ms, watermark_ms)
             self.restate_at = self.changed_at = offset
-            self.intake.rewind(now_ms)
+            self.intake.schedule.rewind(now_ms)
 
     def _dirty_since(self, added: AddResult) -> int | None:
         """The time of the oldest game that the corrections may have changed, if there is any."""

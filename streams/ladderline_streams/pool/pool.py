@@ -139,6 +139,8 @@ class Pool:
             pending_since=due[0].key[0] if (due := history.ladder.tasks.due) else None,
             receipt_bytes=history.ladder.log_bytes,
             season=history.ladder.seasons.running,
+            upcoming_seasons=history.intake.schedule.described(),
+            ignored_season=history.intake.schedule.ignored,
             refit=None if self.refit is None else self.refit.report,
             forecast=forecast.report(),
             forecast_params=forecast.params,

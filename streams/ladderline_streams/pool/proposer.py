@@ -13,9 +13,13 @@ import numpy as np
 
 from ladderline.arrays import opaque
 from ladderline.games.table import Games
-from ladderline.models.ladder import Prospects, ladder_changes
+from ladderline.models.ladder.rules import mark
+from ladderline.models.ladder.step import Prospects, ladder_changes, totals
+from ladderline.models.live import NOBODY
 from ladderline_streams.journal.ladder_steps import (
+    DETAIL,
     AdjustmentStep,
+    DetailsStep,
     GameStep,
     LadderStep,
     RanksStep,
@@ -25,17 +29,21 @@ from ladderline_streams.journal.ladder_steps import (
 from ladderline_streams.journal.records import Receipts
 from ladderline_streams.pool import adjustments
 from ladderline_streams.pool.history import History
+from ladderline_streams.pool.ladder.restate import Estimates, Restatement
 from ladderline_streams.pool.ladder.tasks import (
     FIRST_PLACEMENT,
+    AdjustTask,
+    DecayTask,
     GamesTask,
     MergeTask,
     PlaceTask,
-    RefundTask,
+    RestateTask,
     SeasonTask,
     SeedTask,
     Task,
 )
 from ladderline_streams.pool.ratings import Ratings
+from ladderline_streams.pool.rows import season_games
 from ladderline_streams.pool.view import RatingsView
 from ladderline_streams.receipts.layout import COUNTED
 
@@ -80,10 +88,8 @@ class Proposer:
         """With a scratch copy of the standings that they touch. A task that reads more of the ladder goes alone."""
         ledger, ladder, touched = self._history.ledger, self._history.ladder, list[np.ndarray]()
         tasks = list(takewhile(lambda task: isinstance(task, GamesTask | SeedTask | MergeTask), ladder.tasks.due))
-        if not tasks:
-            return [ladder.tasks.due[0]], ladder.standings.copy()
-        for task in tasks:
-            if isinstance(task, SeedTask | MergeTask):
+        for task in tasks or [ladder.tasks.due[0]]:
+            if isinstance(task, SeedTask | MergeTask | AdjustTask):
                 touched.append(np.array(task.players + getattr(task, "sources", []), np.int32))
             elif isinstance(task, GamesTask) and (counted := np.frombuffer(task.statuses, np.uint8) == COUNTED).any():
                 if task.key not in self._prospects:
@@ -93,35 +99,53 @@ class Proposer:
         standings = np.empty_like(ladder.standings)
         for players in touched:
             opaque(standings)[players] = opaque(ladder.standings)[players]
-        return tasks, standings
+        return tasks or [ladder.tasks.due[0]], standings
 
     def _steps(self, task: Task, view: RatingsView, standings: np.ndarray, now_ms: int) -> Iterator[LadderStep]:
-        ledger, ladder = self._history.ledger, self._history.ladder
+        history, ratings = self._history, view.ratings
+        ledger, ladder, rules, stamp = (
+            history.ledger,
+            history.ladder,
+            history.settings.ladder,
+            (task.key[0], task.time_ms),
+        )
         if isinstance(task, GamesTask):
-            yield self._game_step(task, standings)
+            yield from self._game_steps(task, standings)
         elif isinstance(task, SeasonTask):
-            ranked, games = view.ranked_now(), self._games_so_far(view.ratings)
-            for first in range(0, len(ranked), _STEP_RANKS):
-                some = slice(first, first + _STEP_RANKS)
-                yield RanksStep(None, task.key[0], first, np.packbits(ranked[some]).tobytes(), _packed(games[some]))
-            yield SeasonStep(task.key, task.key[0], task.name, task.time_ms, task.reset)
+            yield from self._season_steps(task, view)
+        elif isinstance(task, RestateTask):
+            yield from Restatement(ledger, ladder, Estimates(ratings.skill, ratings.skill_params), rules).steps(task)
         elif isinstance(task, MergeTask):
-            players, changes, sources = map(_packed, adjustments.merges(task, standings, ledger))
-            yield AdjustmentStep(task.key, task.key[0], "merge", task.time_ms, players, changes, sources)
-        elif isinstance(task, RefundTask):
-            for victims, amounts, rows in adjustments.refunds(task, standings, ledger, ladder, view.ratings):
-                standings["rating"][victims] += amounts
-                columns = _packed(victims), _packed(amounts), b"", _packed(rows - rows[0]), int(rows[0])
-                yield AdjustmentStep(None, task.key[0], "refund", task.time_ms, *columns)
-            yield AdjustmentStep(task.key, task.key[0], "refund", task.time_ms, b"", b"")
-        elif isinstance(task, PlaceTask):
-            found = adjustments.placements(task, standings, ledger, ladder, view.ratings)
-            stamp = (self._history.version, now_ms) if task.key == FIRST_PLACEMENT else (task.key[0], task.time_ms)
-            yield from _adjustment_steps(task.key, task.reason, *stamp, found, standings)
-        else:
+            players, changes, sources, takes = adjustments.merges(task, standings, ledger, ladder, ratings)
+            yield from _adjustment_steps(task.key, "merge", *stamp, players, changes, takes, sources)
+        elif isinstance(task, AdjustTask):
             yield from _adjustment_steps(
-                task.key, "seed", task.key[0], task.time_ms, adjustments.seeds(task, standings), standings
+                task.key, "manual", *stamp, *adjustments.manual(task, standings, ledger, ratings)
             )
+        elif isinstance(task, DecayTask):
+            yield from _adjustment_steps(
+                task.key, "decay", *stamp, *adjustments.decay(task.time_ms, ledger, ladder, rules)
+            )
+        elif isinstance(task, PlaceTask):
+            found = adjustments.placements(task, ladder.standings, ledger, ladder, ratings, rules)
+            stamp = (history.version, now_ms) if task.key == FIRST_PLACEMENT else stamp
+            yield from _adjustment_steps(task.key, task.reason, *stamp, *found)
+        else:
+            players, changes = adjustments.seeds(task, standings)
+            standings["rating"][players] += changes
+            standings["newest"][players] = 1
+            mark(standings, players, "seed")
+            yield from _adjustment_steps(task.key, "seed", *stamp, players, changes)
+
+    def _season_steps(self, task: SeasonTask, view: RatingsView) -> Iterator[LadderStep]:
+        ladder, games = self._history.ladder, self._games_so_far(view.ratings)
+        # The first season may be all history, which is in no season's record.
+        needed = max(self._history.settings.ladder.placements, len(ladder.seasons.finals) > 0)
+        ranked = view.ranked_now() & (season_games(ladder.standings) >= needed)
+        for first in range(0, len(ranked), _STEP_RANKS):
+            some = slice(first, first + _STEP_RANKS)
+            yield RanksStep(None, task.key[0], first, np.packbits(ranked[some]).tobytes(), _packed(games[some]))
+        yield SeasonStep(task.key, task.key[0], task.name, task.time_ms, task.reset)
 
     def _games_so_far(self, ratings: Ratings) -> np.ndarray:
         """By player, without those whose receipts are still to come."""
@@ -129,27 +153,42 @@ class Proposer:
         later = ledger.merged(ledger.view(settled)).take(~ledger.voided[settled - ledger.first_row :])
         return ratings.stats.played[: len(ledger.players)] - later.games_played()
 
-    def _game_step(self, task: GamesTask, standings: np.ndarray) -> GameStep:
+    def _game_steps(self, task: GamesTask, standings: np.ndarray) -> Iterator[LadderStep]:
         columns = b"", b"", b""
         if (found := self._prospects.get(task.key)) is not None:
-            changes = ladder_changes(found, standings["rating"])
+            changes, details = (
+                ladder_changes(found, standings, self._history.settings.ladder),
+                np.empty(len(found), DETAIL),
+            )
             np.add.at(standings["games"], found["player"], np.int32(1))
             standings["newest"][found["player"]] = 1
+            details["catch_up"], details["penalty"] = changes["catch_up"], changes["penalty"]
+            details["estimate"] = np.rint(found["estimate"]).clip(-(2**15), 2**15 - 1)
+            details["deviation"] = np.rint(found["deviation"]).clip(1, 2**16 - 1)
+            for first in range(0, len(details), _STEP_PLAYERS):
+                data = details[first : first + _STEP_PLAYERS].tobytes()
+                yield DetailsStep(None, task.key[0], first * DETAIL.itemsize, data)
             expected = np.rint(1000 * found["expected"].clip(0, 1)).astype("<u2")
-            columns = _packed(found["player"]), changes.astype("<i2").tobytes(), expected.tobytes()
-        return GameStep(task.key, task.key[0], task.first, task.last, task.statuses, *columns)
+            columns = _packed(found["player"]), totals(changes).astype("<i2").tobytes(), expected.tobytes()
+        yield GameStep(task.key, task.key[0], task.first, task.last, task.statuses, *columns)
 
 
 def _adjustment_steps(
-    key: TaskKey, reason: str, version: int, time_ms: int, found: adjustments.Adjustments, standings: np.ndarray
+    key: TaskKey,
+    reason: str,
+    version: int,
+    time_ms: int,
+    players: np.ndarray,
+    changes: np.ndarray,
+    values: np.ndarray = NOBODY,
+    sources: np.ndarray = NOBODY,
 ) -> Iterator[AdjustmentStep]:
-    players, changes = found
-    standings["rating"][players] += changes
-    standings["newest"][players] = 1
+    """Only placements and decay can need several. Proposed again, they find nothing to do for those already moved."""
     for first in range(0, max(len(players), 1), _STEP_PLAYERS):
         some = slice(first, first + _STEP_PLAYERS)
         finishes = key if some.stop >= len(players) else None
-        yield AdjustmentStep(finishes, version, reason, time_ms, _packed(players[some]), _packed(changes[some]))
+        own = _packed(players[some]), _packed(changes[some]), _packed(sources[some])
+        yield AdjustmentStep(finishes, version, reason, time_ms, *own, values=values[some].astype("<i8").tobytes())
 
 
 def _packed(numbers: np.ndarray) -> bytes:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ladderline.arrays import for_kernel, opaque, table_columns, table_from_columns, take_rows, with_room, with_rows
 from ladderline.games.table import NEVER, Games
-from ladderline.models.ladder import Prospects, prospects
+from ladderline.models.ladder.step import Prospects, prospects
 from ladderline.models.live import NOBODY, LiveModel, Packed
 from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL, boards
 from ladderline.models.sealing import Fitted
@@ -23,7 +23,7 @@ from ladderline_streams.pool.ladder.state import NEWCOMER
 from ladderline_streams.pool.player_stats import DRAW, LOSS, WIN, PlayerStats
 from ladderline_streams.pool.rating_input import Account, RatingInput
 from ladderline_streams.pool.rows import ANCHOR, HIDDEN, SEEDED, row_type
-from ladderline_streams.receipts.writing import STANDING
+from ladderline_streams.receipts.writing import SEASON_RECORD, STANDING
 
 ACCOUNT = np.dtype([("flags", "u1"), ("tagset", "i4"), ("carried", "i4"), ("seeded_at", "i8")])
 
@@ -123,9 +123,13 @@ class Ratings:
         """The ratings and the deviations, as two rows, of the model that the ladder follows."""
         return self.models[SKILL_MODEL].values(players)[SKILL_MODEL].T
 
-    def prospects(self, games: Games) -> Prospects:
+    @property
+    def skill_params(self) -> dict[str, Any]:
         model: Any = self.models[SKILL_MODEL]
-        params, (ratings, deviations) = model.params, self.skill(games.members)
+        return model.params
+
+    def prospects(self, games: Games) -> Prospects:
+        params, (ratings, deviations) = self.skill_params, self.skill(games.members)
         last_played, drift = self.stats.last_played[games.members], boards()[SKILL_MODEL][1].drift
         idle_days = np.maximum(games.per_entry(games.time) - last_played, 0) // DAY_MS * (last_played != NEVER)
         deviations = np.sqrt(deviations**2 + (drift(params, {}) if drift else 0.0) * idle_days)
@@ -149,11 +153,9 @@ class Ratings:
         for field in ("flags", "carried", "seeded_at"):
             rows[field] = accounts[field]
         rows["wins"], rows["draws"], rows["losses"] = results[:, WIN], results[:, DRAW], results[:, LOSS]
-        rows["ladder"], rows["peak"], rows["newest_receipt"] = (
-            standings["rating"],
-            standings["peak"],
-            standings["newest"],
-        )
+        rows["ladder"], rows["newest_receipt"] = standings["rating"], standings["newest"]
+        for field in ("peak", "season_peak", *SEASON_RECORD):
+            rows[field] = standings[field]
         rows["games"], rows["last_played"] = self.stats.played[players], self.stats.last_played[players]
         for model in self.models.values():
             for field, values in model.values(players).items():
@@ -187,7 +189,7 @@ class Ratings:
 
     @classmethod
     def from_arrays(cls, header: dict[str, Any], arrays: dict[str, np.ndarray], history: History | None = None) -> Self:
-        """Version 1 lacks some facts, which are then taken from the `history` of the same checkpoint."""
+        """Older versions lack some facts, which are then taken from the `history` of the same checkpoint."""
         refit_params = RefitParams(**header["basis"])
         period = Period.parse(refit_params.period)
         # Version 1 also lists an optional model that the pool does not run.
@@ -203,7 +205,11 @@ class Ratings:
         if history is not None and "accounts.flags" not in arrays:
             stats = SealedCounts.before(games := history.ledger.games()).plus(games).stats
             return cls(refit_params, Counts(**header["counts"]), models, stats, *_accounts(history))
-        tables = table_from_columns("accounts", arrays, ACCOUNT), table_from_columns("standings", arrays, STANDING)
+        accounts = table_from_columns("accounts", arrays, ACCOUNT)
+        if history is not None and "standings.high" not in arrays:
+            tables = accounts, history.ladder.standings.copy()
+        else:
+            tables = accounts, table_from_columns("standings", arrays, STANDING)
         return cls(refit_params, Counts(**header["counts"]), models, PlayerStats(**_part(arrays, "tally")), *tables)
 
     def _absorb_events(self, rating_input: RatingInput, games: Games, before_games: Callable[[], None]) -> Moved:

@@ -17,7 +17,7 @@ from ladderline.times import DAY_MS, format_time
 RECENT = 8
 MOST_OPPONENTS = 2**14 - 1
 HIDDEN, SEEDED, ANCHOR = 1, 2, 4
-FORMAT = 2
+FORMAT = 3
 TAGGED = "tagged:"
 """Before a board's name, the part that holds all of its boards by tag."""
 
@@ -30,17 +30,18 @@ _SINCE_VERSION_2 = [
     ("seeded_at", "<i8"),
     ("newest_receipt", "<i8"),
 ]
+_SINCE_VERSION_3 = [(f"season_{name}", "<i4") for name in ("losses", "draws", "wins", "peak")]
 _IN_EVERY_ROW = 4
 """This many of the registry's models have their fields in every row, whether the pool runs them or not."""
 
 
 @cache
 def row_type(models: tuple[str, ...] = ()) -> np.dtype:
-    """The row of a pool that runs these models. All rows start with the fields of `row_type()`."""
+    """The row of a pool that runs these models. The fields up to `newest_receipt` are at the same offsets in all."""
     specs = list(LIVE_MODELS.values())
     first = [field for spec in specs[:_IN_EVERY_ROW] for field in spec.fields]
     later = [field for spec in specs[_IN_EVERY_ROW:] if spec.name in models for field in spec.fields]
-    return np.dtype([*_HEAD, *first, *_RECENT, *_SINCE_VERSION_2, *later])
+    return np.dtype([*_HEAD, *first, *_RECENT, *_SINCE_VERSION_2, *later, *_SINCE_VERSION_3])
 
 
 class Summary(msgspec.Struct, frozen=True, dict=True):
@@ -73,7 +74,7 @@ class Summary(msgspec.Struct, frozen=True, dict=True):
     """What `predict_states` needs beside the rows. Unlike `params`, these move with every game."""
 
     format: int = 1
-    """A row of version 1 is the start of one of version 2. Its pool has no ladder until its worker has loaded it."""
+    """A row of one version is the start of one of the next. At 1, the pool has no ladder until its worker loads it."""
     pending_since: int | None = None
     """The offset of the oldest record whose receipts are still to come."""
     receipt_bytes: int = 1
@@ -86,6 +87,11 @@ class Summary(msgspec.Struct, frozen=True, dict=True):
     hot_games: int | None = None
     sealed_games: int = 0
     clash: str | None = None
+    placements: int = 0
+    upcoming_seasons: list[dict[str, str]] = []
+    """Each one's `name` and `start`, soonest first."""
+    ignored_season: str | None = None
+    """Why the last `season` event had no effect, if it had none."""
 
     @cached_property
     def models(self) -> tuple[str, ...]:
@@ -103,7 +109,7 @@ class Summary(msgspec.Struct, frozen=True, dict=True):
     @cached_property
     def newcomer_row(self) -> bytes:
         row = np.zeros(1, self.row_type)
-        row["number"], row["ladder"], row["peak"] = -1, CENTRE, CENTRE
+        row["number"], row["ladder"], row["peak"], row["season_peak"] = -1, CENTRE, CENTRE, CENTRE
         for model in self.models:
             if model != LADDER.name:
                 spec, board = boards()[model]
@@ -187,6 +193,22 @@ def describe(rows: np.ndarray, names: Sequence[str], summary: Summary, *, aged: 
 def games_shown(rows: np.ndarray) -> list[int]:
     """With the count that a seed carries over."""
     return (rows["games"] + rows["carried"]).tolist()
+
+
+def season_games(rows: np.ndarray) -> np.ndarray:
+    return rows["season_losses"] + rows["season_draws"] + rows["season_wins"]
+
+
+def placements_left(rows: np.ndarray, summary: Summary) -> np.ndarray:
+    return np.maximum(summary.placements - season_games(rows), 0)
+
+
+def season_records(rows: np.ndarray, summary: Summary) -> list[dict[str, int]]:
+    """Each player's `season`."""
+    columns = {"games": season_games(rows), **{name: rows[f"season_{name}"] for name in ("wins", "draws", "losses")}}
+    columns["peak"] = rows["season_peak" if summary.format > 2 else "ladder"]
+    columns["placements_left"] = placements_left(rows, summary)
+    return [dict(zip(columns, each, strict=True)) for each in np.column_stack(list(columns.values())).tolist()]
 
 
 def last_played(rows: np.ndarray) -> list[str | None]:

@@ -154,13 +154,14 @@ class RatingsView:
             forecast_params={},
             format=FORMAT,
             tiers=settings.tiers,
+            placements=settings.ladder.placements,
             regulars_rank=settings.regulars_rank,
         )
 
 
 def _ranked_by(summary: Summary) -> tuple[Any, ...]:
     """When any of this changes, so may every player's band."""
-    return summary.board, summary.regulars_rank, boards.clock_ms(summary), summary.as_of_ms is None
+    return summary.board, summary.regulars_rank, summary.placements, boards.clock_ms(summary), summary.as_of_ms is None
 
 
 def _slices(players: np.ndarray) -> list[np.ndarray]:

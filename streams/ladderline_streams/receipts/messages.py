@@ -34,17 +34,23 @@ _PHRASES = (
     ',"change":',
     ',"expected":',
     ',"player_count":',
+    ',"games":["',
+    '","',
+    ',"why":{"result":',
+    ',"catch_up":',
+    ',"penalty":',
     ',"status":"counted"',
     *(f',"status":"adjustment","reason":"{reason}"' for reason in REASONS),
 )
 _ID, _POOL, _TIME, _VERSION, _PLAYERS, _PLAYER, _SIDE, _RANK, _BEFORE, _AFTER, _CHANGE, _EXPECTED = range(12)
-_PLAYER_COUNT, _STATUS = range(12, 14)
+_PLAYER_COUNT, _GAMES, _NEXT_GAME, _RESULT, _CATCH_UP, _PENALTY, _STATUS = range(12, 19)
 _PHRASE_TEXT = np.frombuffer("".join(_PHRASES).encode(), np.uint8)
 _PHRASE_STARTS = np.cumsum([0, *map(len, _PHRASES)])
 _QUOTE, _COMMA, _POINT, _SLASH, _HASH, _END_LIST, _END_OBJECT = b'",./#]}'
 _SPARE_BYTES = 16_384
-"""More than a header and one entry can take."""
+"""More than one entry can take."""
 _MESSAGES_AT_ONCE = 2000
+_why_of = kernel_inline(layout.why_of)
 
 
 class _Source(NamedTuple):
@@ -82,14 +88,16 @@ def _write(
         entries = start + HEADER_BYTES + read_field(log, start, layout.ID_BYTES)
         if entries + players * ENTRY_BYTES > len(log):
             break
-        game_id = log[start + HEADER_BYTES : entries]
+        id_end = _text_end(log, start + HEADER_BYTES, entries)
+        game_id = log[start + HEADER_BYTES : id_end]
         at = put_text(out, put_byte(out, put_text(out, at, source.pool), _SLASH), game_id)
         cuts[2 * count + 1] = at = put_integer(out, put_byte(out, at, _HASH), entry) if entry else at
         at = put_escaped(out, _phrase(out, at, _ID), game_id)
         at = put_text(out, _phrase(out, at, _POOL), source.pool)
         at = put_instant(out, _phrase(out, at, _TIME), _signed(log, start, layout.TIME))
         at = put_integer(out, _phrase(out, at, _VERSION), read_field(log, start, layout.VERSION))
-        at = _phrase(out, _phrase(out, at, _STATUS + kind), _PLAYERS)
+        at = _phrase(out, at, _STATUS + kind % layout.EXPLAINED)
+        at = _phrase(out, _games(out, at, log, id_end, entries), _PLAYERS)
         while entry < players and (entry == first or at - cuts[2 * count] < most - _SPARE_BYTES):
             at = _player(
                 out, put_byte(out, at, _COMMA) if entry > first else at, source, entries + entry * ENTRY_BYTES, kind
@@ -106,10 +114,31 @@ def _write(
 
 
 @kernel_no_alloc
+def _games(out: np.ndarray, at: int, log: np.ndarray, first: int, last: int) -> int:
+    """An adjustment's list of games, which is log[first:last]."""
+    mark = first
+    while mark < last:
+        end = _text_end(log, mark + 1, last)
+        at = put_escaped(out, _phrase(out, at, _GAMES if mark == first else _NEXT_GAME), log[mark + 1 : end])
+        mark = end
+    return put_byte(out, put_byte(out, at, _QUOTE), _END_LIST) if first < last else at
+
+
+@kernel_inline
+def _text_end(log: np.ndarray, at: int, last: int) -> int:
+    while at < last and log[at] != layout.GAMES_MARK:
+        at += 1
+    return at
+
+
+@kernel_no_alloc
 def _player(out: np.ndarray, at: int, source: _Source, entry: int, kind: int) -> int:
     log = source.log
     player = read_field(log, entry, layout.PLAYER)
     before, change = _signed(log, entry, layout.BEFORE), _signed(log, entry, layout.CHANGE)
+    result, catch_up, penalty = _why_of(read_field(log, entry, layout.CHANGE))
+    is_explained, kind = kind == layout.EXPLAINED, kind % layout.EXPLAINED
+    change = result + catch_up + penalty if is_explained else change
     name = source.name_text[source.name_starts[player] : source.name_starts[player + 1] - 1]
     at = put_escaped(out, _phrase(out, at, _PLAYER), name)
     if kind:
@@ -124,6 +153,9 @@ def _player(out: np.ndarray, at: int, source: _Source, entry: int, kind: int) ->
         expected = read_field(log, entry, layout.EXPECTED)
         at = put_digits(out, _phrase(out, at, _EXPECTED), expected // 1000, 1)
         at = put_digits(out, put_byte(out, at, _POINT), expected % 1000, 3)
+    if is_explained:
+        at = put_integer(out, _phrase(out, put_integer(out, _phrase(out, at, _RESULT), result), _CATCH_UP), catch_up)
+        at = put_byte(out, put_integer(out, _phrase(out, at, _PENALTY), penalty), _END_OBJECT)
     return put_byte(out, at, _END_OBJECT)
 
 

@@ -22,7 +22,6 @@ from ladderline_streams.pool.checkpoint import pack_history
 from ladderline_streams.pool.curves import only, pack_blocks
 from ladderline_streams.pool.cut import Cut, choose_cut, needs_sealing
 from ladderline_streams.pool.history import History
-from ladderline_streams.pool.ladder.losses import in_parts
 from ladderline_streams.pool.pending_refit import RefitOutput
 from ladderline_streams.pool.view import RatingsView
 from ladderline_streams.receipts.layout import FORMAT as LOG_FORMAT
@@ -67,8 +66,8 @@ def _fit(job: RefitJob, history: History, source: Source) -> Refit:
     return compute.refit(history, params, tune=job.tune, tuned_on=job.tuned_on, start=source.start)
 
 
-def _losses(source: Source) -> list[bytes]:
-    return [part.tobytes() for part in in_parts(source.start.window.losses)]
+def _claims(source: Source) -> list[tuple[bytes, bytes]]:
+    return list(source.start.window.claims.pack())
 
 
 def _full_fit(job: RefitJob, history: History, archive: Archive) -> RefitResult:
@@ -77,7 +76,7 @@ def _full_fit(job: RefitJob, history: History, archive: Archive) -> RefitResult:
     source = gather(history, archive, replace(job, voided=(job.voided[0], len(history.ledger.voided_rows))))
     result, cut = _fit(job, history, source), Cut(history.sealed.rows, history.sealed.cut_ms)
     priors = store_priors(archive, result, cut, None, source.curves, full_fit=True)
-    return RefitResult(0.0, sealing=Sealing(None, priors, [], []), losses=_losses(source))
+    return RefitResult(0.0, sealing=Sealing(None, priors, [], []), claims=_claims(source))
 
 
 async def _refit(job: RefitJob, history: History, archive: Archive | None, redis: Client) -> RefitResult:
@@ -94,7 +93,7 @@ async def _refit(job: RefitJob, history: History, archive: Archive | None, redis
         result.restatement = result.sealed.restatement
     is_full = (source.priors is None and job.may_tune) or history.sealed.has_new_priors
     report: dict[str, Any] = result.report | {"depth": "full" if is_full else "recent"}
-    reply = RefitResult(0.0, result.params, report, sealing=sealing, losses=_losses(source), seal_error=seal_error)
+    reply = RefitResult(0.0, result.params, report, sealing=sealing, claims=_claims(source), seal_error=seal_error)
     cut_ms = sealing.priors.cut_ms if sealing and sealing.priors != sealing.fitted_on else None
 
     def curves() -> list[tuple[str, bytes]]:

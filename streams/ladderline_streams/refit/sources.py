@@ -2,13 +2,12 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ladderline_streams import limits
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.errors import ArchiveError, no_archive
 from ladderline_streams.journal.sealing import ArchivedFile, Priors, Segment
 from ladderline_streams.pool.history import History
+from ladderline_streams.pool.ladder.stakes import Claims
 from ladderline_streams.refit.compute import Start, refit
 from ladderline_streams.refit.priors import SealedState
 from ladderline_streams.refit.sealing import store_curves
@@ -45,16 +44,16 @@ def gather(history: History, archive: Archive | None, job: RefitJob) -> Source:
 def _whole_history(history: History, archive: Archive | None, job: RefitJob) -> Source:
     """A history too long for one table is fitted in parts, oldest first, each on the priors from the one before."""
     *earlier, last = _in_parts(history.sealed.segments, history.ledger.table.places)
-    sealed, curves, losses = None, list[ArchivedFile](), []
+    sealed, curves, claims = None, list[ArchivedFile](), []
     for segments in earlier:
         assert archive is not None
         window = read_window(history, archive, segments, None, (0, 0), unsealed=False)
         part = refit(history, job.params, tune=job.tune, start=Start(window._replace(voided_games=0), sealed, False))
         cut_ms = int(window.games.time.max(initial=0)) + 1
         sealed, curves = part.sealed_before(cut_ms), store_curves(archive, part, curves, cut_ms, job.full_fit)
-        losses.append(window.losses)
+        claims.append(window.claims)
     window = read_window(history, archive, last, None, job.voided)
-    window = window._replace(losses=np.concatenate([*losses, window.losses]))
+    window = window._replace(claims=Claims.joined([*claims, window.claims]))
     return Source(Start(window, sealed, job.may_tune), None, curves)
 
 

@@ -59,7 +59,7 @@ class RefitResult(msgspec.Struct, frozen=True):
     sealing: Sealing | None = None
     seal_error: tuple[str, str] | None = None
     """Why games that should have been sealed were not: a cause and a text."""
-    losses: list[bytes] = []
+    claims: list[tuple[bytes, bytes]] = []
     mended: list[Mended] = []
 
 

@@ -12,8 +12,7 @@ from ladderline_streams.archive.segments import GameBlock, game_blocks
 from ladderline_streams.errors import no_archive
 from ladderline_streams.journal.sealing import Priors, Segment
 from ladderline_streams.pool.history import History
-from ladderline_streams.pool.ladder.losses import LOSS, losses_in
-from ladderline_streams.receipts.layout import VOID, statuses
+from ladderline_streams.pool.ladder.stakes import Claims, sealed_claims, split_keys
 
 
 class Window(NamedTuple):
@@ -21,8 +20,8 @@ class Window(NamedTuple):
     voided_games: int
     put_back: Games
     """The games whose voiding is to be reported, without those in which a player now meets themselves."""
-    losses: np.ndarray
-    """Of the sealed games that are void and have not been refunded."""
+    claims: Claims
+    """Of the sealed games that the ladder has yet to settle."""
 
 
 def read_window(
@@ -37,18 +36,16 @@ def read_window(
     """From these segments, and then the ledger's table. `voided` is a stretch of the ledger's `voided_rows`."""
     ledger, reported = history.ledger, np.array(history.ledger.voided_rows[slice(*voided)], np.int64)
     kept, put_back = GrowingTable(ledger.players), GrowingTable(ledger.players)
-    losses, voided_games, only = [np.zeros(0, LOSS)], 0, None
+    claims, voided_games, only = list[Claims](), 0, None
     for first, games, excluded, block in _blocks(history, archive, segments, unsealed):
         rows, outside = first + np.flatnonzero(excluded), np.zeros(len(games), np.bool_)
         if priors is not None:
             held = slice(max(priors.rows - first, 0))
             outside[held] = games.time[held] < priors.cut_ms
         lately = np.isin(rows, reported)
-        if block is not None and priors is None and len(rows):
-            owed = (statuses(block.pointers[rows - first]) != VOID) & ~np.isin(rows, history.ladder.repaid)
-            lately, at = lately | owed, rows[owed] - first
-            changes = block.changes[games.select(at)[1]]
-            losses.append(losses_in(ledger, games.take(at), rows[owed], block.pointers[at], changes))
+        if block is not None and priors is None:
+            claims.append(sealed_claims(ledger, history.ladder.marks, excluded, block))
+            lately |= np.isin(rows, split_keys(claims[-1].records["key"])[0])
         games, rows = ledger.merged(games), rows[lately & ~outside[rows - first]] - first
         voided_games += len(rows)
         _append(put_back, games.take(rows[~ledger.accounts.meets_self(games.take(rows))]))
@@ -56,7 +53,7 @@ def read_window(
         if segments:
             _append(kept, only)
     games = kept.view() if segments or only is None else only
-    return Window(ledger.with_players(games), voided_games, put_back.view(), np.concatenate(losses))
+    return Window(ledger.with_players(games), voided_games, put_back.view(), Claims.joined(claims))
 
 
 def joined(history: History, first: Games, second: Games) -> Games:

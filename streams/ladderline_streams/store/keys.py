@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.projections.registry import projections
 
-FORMAT = 4
+FORMAT = 5
 """The version of this layout and of the rows and summaries in it."""
 
 OBSOLETE_PARTS = ("id_index", "refit:id_index", "refit:fence", "refit:followed")

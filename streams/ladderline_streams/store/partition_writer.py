@@ -126,7 +126,7 @@ class PartitionWriter:
         names = [name for name in names if name not in partition.quarantined]
         states = await self.read_each(names, "state", "HMGET", "agenda", "published")
         for name, (data, published) in zip(names, states, strict=True):
-            agenda = data and msgspec.msgpack.decode(data, type=Agenda)
+            agenda = Agenda.decode(data)
             if agenda and agenda.lazy_load and agenda.erased_at <= self.erased_until:
                 self.agendas[name] = agenda
                 partition.unloaded.add(name)
@@ -154,7 +154,7 @@ class PartitionWriter:
             return
         partition.pools[name], self.pools[name], self.unpublished[name] = pool, writer, None
         partition.erased_at = max(partition.erased_at, pool.history.erased_at)
-        if agenda is None:
+        if Agenda.decode(agenda) is None:
             writer.is_outdated, partition.pending.logs[name] = True, []
 
     async def read_each(self, pools: Sequence[str], part: str, *command: Any) -> list[Any]:

@@ -1,31 +1,32 @@
 """Which receipts a batch of events calls for."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from ladderline.arrays import with_room
-from ladderline.games.corrections import Correction, Merge, Season, Seed
+from ladderline.games.batch import pack_strings
+from ladderline.games.corrections import Adjust, Correction, Merge, Seed
 from ladderline.games.ledger import Ledger
-from ladderline.games.table import NEVER, Games
+from ladderline.games.table import Games
 from ladderline.times import DAY_MS
-from ladderline_streams import limits
 from ladderline_streams.journal.ladder_steps import TaskKey
-from ladderline_streams.pool.ladder.seasons import scheduled_season
+from ladderline_streams.pool.ladder.schedule import SeasonSchedule
 from ladderline_streams.pool.ladder.state import Ladder
 from ladderline_streams.pool.ladder.tasks import (
     FIRST_PLACEMENT,
+    AdjustTask,
+    DecayTask,
     GamesTask,
     MergeTask,
     PlaceTask,
-    RefundTask,
-    SeasonTask,
+    RestateTask,
     SeedTask,
 )
 from ladderline_streams.pool.rating_input import Account
-from ladderline_streams.receipts.layout import COUNTED, HISTORY, VOID
+from ladderline_streams.receipts.layout import COUNTED, HISTORY, REPLACEMENT, VOID
 from ladderline_streams.settings import PoolSettings
 
 HISTORY_AGE_MS = DAY_MS
@@ -37,11 +38,7 @@ class LadderIntake:
 
     def __init__(self, ledger: Ledger, ladder: Ladder, settings: PoolSettings) -> None:
         self._ledger, self._ladder, self._tasks, self.settings = ledger, ladder, ladder.tasks, settings
-        self.clock_ms = int(NEVER)
-        """How far the schedule of seasons has got."""
-        self.rewound_ms: int | None = None
-        """When that clock was set back, until the running season has been put right."""
-        self.seasons_begun = 0
+        self.schedule = SeasonSchedule(ledger, ladder, settings)
         self.players_with_games = np.zeros(0, np.bool_)
 
     def has_games(self, player: int) -> bool:
@@ -87,57 +84,68 @@ class LadderIntake:
         self, offset: int, arrivals: np.ndarray, first: int, games: Games
     ) -> tuple[list[tuple[TaskKey, Games]], bool]:
         """For the games numbered from `first` on. Returns each task's counted games, and whether any were history."""
+        replaces = self._ledger.replaces
         statuses = np.where(games.time < arrivals - HISTORY_AGE_MS, HISTORY, COUNTED).astype(np.uint8)
         statuses[self._ledger.voided[first - self._ledger.first_row :]] = VOID
-        clocks = np.maximum.accumulate(np.minimum(games.time, arrivals))
-        every, counted = self.settings.season_every, []
-        starts = [0] if every is None else [0, *(1 + np.flatnonzero(np.diff(every.index(clocks)))).tolist()]
-        for start, end in zip(starts, [*starts[1:], len(games)], strict=True):
-            self.advance(offset, int(clocks[end - 1]))
+        replacements = [row for row in range(first, first + len(games)) if row in replaces] if replaces else []
+        statuses[np.array(replacements, np.int64) - first] = REPLACEMENT
+        self.restate(offset, replacements)
+        clocks, counted, start = np.maximum.accumulate(np.minimum(games.time, arrivals)), [], 0
+        self.decay(offset, int(clocks[0]))
+        while start < len(games):
+            self.schedule.advance(offset, int(clocks[start]))
+            next_ms = self.schedule.next_ms
+            end = len(games) if next_ms is None else max(int(np.searchsorted(clocks, next_ms)), start + 1)
+            self.schedule.advance(offset, int(clocks[end - 1]))
             task = GamesTask(self._tasks.key(offset), 0, first + start, first + end, statuses[start:end].tobytes())
             self._tasks.due.append(task)
             if len(rows := start + np.flatnonzero(statuses[start:end] == COUNTED)):
                 counted.append((task.key, games if len(rows) == len(games) else games.take(rows)))
+            start = end
         if loaded := bool((statuses == HISTORY).any()):
             self._tasks.after_refit.append(PlaceTask((offset, 0), 0, "history", [], first, first + len(games)))
         return counted, loaded
 
-    def voids(self, offset: int, rows: list[int]) -> None:
+    def adjustments(self, offset: int, fresh: Sequence[Correction], now_ms: int) -> None:
+        if events := [each for each in fresh if isinstance(each, Adjust)]:
+            ledger = self._ledger
+            players = ledger.accounts.people(ledger.names.find(pack_strings(each.player for each in events)))
+            given = [each.points for each in events], [each.rating for each in events]
+            self._tasks.due.append(AdjustTask(self._tasks.key(offset), now_ms, players.tolist(), *given))
+
+    def restate(self, offset: int, rows: Sequence[int]) -> None:
         if rows:
-            self._tasks.after_refit.append(RefundTask((offset, 0), 0, rows))
+            self._tasks.after_refit.append(RestateTask((offset, 0), 0, list(rows)))
 
-    def sealed_losses(self, covers: int, losses: bytes) -> None:
+    def sealed_claims(self, covers: int, data: bytes, ids: bytes | None) -> None:
         """Found by a full fit of the version `covers`."""
-        self._tasks.after_refit.append(RefundTask((covers, 0), 0, [], [losses]))
+        self._tasks.after_refit.append(RestateTask((covers, 0), 0, [], sealed=[(data, ids)]))
 
-    def season(self, offset: int, season: Season) -> None:
-        self._begin(offset, season.name, season.time)
+    @property
+    def next_clock_ms(self) -> int | None:
+        """When the pool next needs to be told the time, if no game does so first."""
+        return min((each for each in (self.schedule.next_ms, self._next_decay_ms()) if each is not None), default=None)
 
-    def is_season_due(self, clock_ms: int) -> bool:
-        every = self.settings.season_every
-        return every is not None and self.clock_ms != NEVER and every.index(clock_ms) > every.index(self.clock_ms)
+    def clock(self, offset: int, now_ms: int) -> bool:
+        """Returns whether anything was due."""
+        decays, next_ms = self.decay(offset, now_ms), self.schedule.next_ms
+        if begins := next_ms is not None and next_ms <= now_ms:
+            self.schedule.advance(offset, now_ms)
+        return decays or begins
 
-    def advance(self, offset: int, clock_ms: int) -> bool:
-        """Returns whether a scheduled season began. Seasons that passed with no word of the pool are skipped."""
-        every, due = self.settings.season_every, self.is_season_due(clock_ms)
-        if every is not None and due:
-            self._begin(offset, *scheduled_season(every, int(every.index(clock_ms))))
-        self.clock_ms = max(self.clock_ms, clock_ms)
-        return due
+    def decay(self, offset: int, now_ms: int) -> bool:
+        if (due_ms := self._next_decay_ms()) is None or due_ms > now_ms:
+            return False
+        # Its key leaves the others' as they are: after an upgrade, a replay may find decay due at another record.
+        is_first = not self._tasks.due or self._tasks.due[-1].key[0] < offset
+        if is_first:
+            self._tasks.due.append(DecayTask((offset, -1), now_ms))
+        return is_first
 
-    def rewind(self, now_ms: int) -> None:
-        self.clock_ms, self.rewound_ms = min(self.clock_ms, now_ms), now_ms
-
-    def redate_season(self) -> None:
-        """After a rewind, once every season that was called for has begun."""
-        if self.rewound_ms is not None and not any(isinstance(task, SeasonTask) for task in self._tasks.due):
-            self._ladder.seasons.redate(self.settings.season_every, self.rewound_ms)
-            self.rewound_ms = None
-
-    def _begin(self, offset: int, name: str, time_ms: int) -> None:
-        if self.seasons_begun < limits.SEASONS_PER_POOL:
-            self.seasons_begun += 1
-            self._tasks.due.append(SeasonTask(self._tasks.key(offset), time_ms, name, self.settings.reset))
+    def _next_decay_ms(self) -> int | None:
+        if not self.settings.ladder.decay or any(isinstance(task, DecayTask) for task in self._tasks.due):
+            return None
+        return self._ladder.decay.next_due_ms(self._ladder.standings, self.settings.ladder)
 
 
 def _by_second(rows: Iterable[tuple[Any, ...]]) -> Iterator[tuple[int, list[Any]]]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ladderline.arrays import table_columns, table_from_columns
 from ladderline.limits import AHEAD_MS
-from ladderline.periods import Period
-from ladderline.times import DAY_MS, format_time
+from ladderline.models.ladder.calendar import SeasonCalendar
+from ladderline.times import format_time
 
 FIRST_SEASON = "preseason"
 """The name of the season that runs until one is started."""
@@ -20,24 +20,37 @@ class Seasons:
         """Each season's name and first instant. The last is running."""
         self.finals: list[np.ndarray] = []
         """The ladder at the end of each of the others, in order of player."""
+        self.resets: list[tuple[int, float]] = []
+        """For each season that was started, the number of games by then, and its `ladder.reset`."""
 
     @property
     def running(self) -> str:
         return self.starts[-1][0]
 
-    def begin(self, name: str, time_ms: int, final: np.ndarray) -> None:
+    @property
+    def first_row(self) -> int:
+        """Of the running season's games."""
+        return self.resets[-1][0] if self.resets else 0
+
+    def left_of(self, rows: np.ndarray) -> np.ndarray:
+        """The share of each game's change that has outlasted the resets since."""
+        kept = np.cumprod([1.0, *(1.0 - reset for _, reset in reversed(self.resets))])[::-1]
+        return kept[np.searchsorted([row for row, _ in self.resets], rows, "right")]
+
+    def begin(self, name: str, time_ms: int, final: np.ndarray, rows: int, reset: float) -> None:
+        self.resets.append((rows, reset))
         if not len(final) and self.starts[-1][1] is None:
             self.starts.pop()
         else:
             self.finals.append(final)
         self.starts.append((name, time_ms))
 
-    def redate(self, every: Period | None, now_ms: int) -> None:
+    def redate(self, calendar: SeasonCalendar | None, now_ms: int) -> None:
         """A running season that a wrong clock began becomes the present one. Its reset and the last final stand."""
         name, start_ms = self.starts[-1]
         if start_ms is not None and start_ms > now_ms + AHEAD_MS:
-            if every is not None and name == scheduled_season(every, int(every.index(start_ms)))[0]:
-                name = scheduled_season(every, int(every.index(now_ms)))[0]
+            if calendar is not None and name == calendar.name(calendar.index(start_ms)):
+                name = calendar.name(calendar.index(now_ms))
                 used = sum(each.startswith(name) for each, _ in self.starts)
                 name += f".{used + 1}" if used else ""
             self.starts[-1] = name, now_ms
@@ -60,9 +73,3 @@ class Seasons:
     def restore(self, starts: list[list[Any]], arrays: dict[str, np.ndarray]) -> None:
         self.starts = [(name, time_ms) for name, time_ms in starts]
         self.finals = np.split(table_from_columns("finals", arrays, FINAL), arrays["seasons.sizes"].cumsum())[:-1]
-
-
-def scheduled_season(every: Period, index: int) -> tuple[str, int]:
-    """Its name, which is its first day or instant, and that instant."""
-    start_ms = int(every.start(index))
-    return format_time(start_ms)[: 10 if every.length_ms % DAY_MS == 0 or every.unit in ("mo", "y") else None], start_ms

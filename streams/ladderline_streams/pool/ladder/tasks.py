@@ -5,6 +5,7 @@ from collections import deque
 import msgspec
 
 from ladderline_streams.journal.ladder_steps import TaskKey
+from ladderline_streams.pool.ladder.stakes import Claims
 
 FIRST_PLACEMENT: TaskKey = (-1, 0)
 """The key of the task that starts the ladder of a pool from before there were receipts."""
@@ -41,10 +42,27 @@ class PlaceTask(_Task, tag="place"):
     last: int = 0
 
 
-class RefundTask(_Task, tag="refund"):
+class AdjustTask(_Task, tag="adjust"):
+    players: list[int]
+    points: list[int | None]
+    ratings: list[int | None]
+    """With neither, the player goes to their WHR rating."""
+
+
+class DecayTask(_Task, tag="decay"):
+    """For all who are due at its time."""
+
+
+class RestateTask(_Task, tag="refund"):
+    """These games have been voided, restored or corrected."""
+
     rows: list[int]
     losses: list[bytes] = []
-    """In place of the rows that have been sealed: packed arrays of `LOSS`."""
+    sealed: list[tuple[bytes, bytes | None]] = []
+    """In place of the rows that have been sealed: packed `Claims`. Up to version 4, `losses` had that role."""
+
+    def sealed_claims(self) -> list[Claims]:
+        return [Claims.unpack(*each) for each in (*((data, None) for data in self.losses), *self.sealed)]
 
 
 class SeasonTask(_Task, tag="season"):
@@ -52,13 +70,13 @@ class SeasonTask(_Task, tag="season"):
     reset: float
 
 
-Task = GamesTask | SeedTask | MergeTask | PlaceTask | RefundTask | SeasonTask
+Task = GamesTask | SeedTask | MergeTask | PlaceTask | AdjustTask | DecayTask | RestateTask | SeasonTask
 
 
 class TaskQueue:
     def __init__(self) -> None:
         self.due: deque[Task] = deque()
-        self.after_refit: list[PlaceTask | RefundTask] = []
+        self.after_refit: list[PlaceTask | RestateTask] = []
         """They fall due when a refit that covers them goes live."""
 
     def key(self, offset: int) -> TaskKey:
@@ -77,14 +95,18 @@ class TaskQueue:
             if tasks := [task for task in covered if isinstance(task, PlaceTask) and task.reason == reason]:
                 players = sorted({player for task in tasks for player in task.players})
                 self.due.append(PlaceTask(self.key(offset), time_ms, reason, players, tasks[0].first, tasks[-1].last))
-        if refunds := [task for task in covered if isinstance(task, RefundTask)]:
-            rows = sorted({row for task in refunds for row in task.rows})
-            losses = [each for task in refunds for each in task.losses]
-            self.due.append(RefundTask(self.key(offset), time_ms, rows, losses))
+        if restated := [task for task in covered if isinstance(task, RestateTask)]:
+            rows = sorted({row for task in restated for row in task.rows})
+            losses = [each for task in restated for each in task.losses]
+            sealed = [each for task in restated for each in task.sealed]
+            self.due.append(RestateTask(self.key(offset), time_ms, rows, losses, sealed))
+
+    def restated(self) -> list[RestateTask]:
+        return [task for task in (*self.due, *self.after_refit) if isinstance(task, RestateTask)]
 
     def pack(self) -> bytes:
         return msgspec.msgpack.encode((list(self.due), self.after_refit))
 
     def restore(self, data: bytes) -> None:
-        due, self.after_refit = msgspec.msgpack.decode(data, type=tuple[list[Task], list[PlaceTask | RefundTask]])
+        due, self.after_refit = msgspec.msgpack.decode(data, type=tuple[list[Task], list[PlaceTask | RestateTask]])
         self.due = deque(due)

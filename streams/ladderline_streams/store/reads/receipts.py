@@ -58,7 +58,7 @@ _OF_PLAYER = pool_script(
     _LOG
     + f"""
 local row, found = redis.call('HGET', rows, ARGV[1]), {{}}
-if not row or #row < {row_type().itemsize} then return found, 0, -1 end
+if not row or #row < {_FIELDS["newest_receipt"][1] + 8} then return found, 0, -1 end
 local number = struct.unpack('<i4', row, {_FIELDS["number"][1] + 1})
 local newest = struct.unpack('<i8', row, {_FIELDS["newest_receipt"][1] + 1})
 local at = tonumber(ARGV[3]) or newest

@@ -21,7 +21,7 @@ from ladderline_streams.errors import ServiceError
 from ladderline_streams.store.connection.client import LOADING_S
 
 logger = logging.getLogger(__name__)
-FORMAT = 4
+FORMAT = 5
 _WATCH_S = 0.5
 _SOCKET_PATH_BYTES = 100
 

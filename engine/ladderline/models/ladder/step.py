@@ -189,18 +189,20 @@ def _change(found: np.ndarray, positions: np.ndarray, rules: LadderRules, change
         if own["deviation"] == 0.0 or abs(rating) >= UNBOUNDED:
             continue
         # Sizes from here on are in the direction of the result.
-        k, behind = max(own["gain"], rules.step * own["scale"], 1e-9), sign * (own["estimate"] - rating)
+        k, behind = max(max(own["gain"], 1e-9), rules.step * own["scale"]), sign * (own["estimate"] - rating)
         size = min(k * abs(own["surprise"]), max(ELO * _LONGEST_STEP, 2.0 * rules.step))
         factor = min(max(1.0 + behind / (_GAP_IN_K * k), 1.0 if own["left"] else _SLOWEST), _FASTEST)
-        least = int(own["outcome"] != 0 and (behind > -FREE_GAP or own["left"] != 0))
+        least = 1 if own["outcome"] != 0 and (behind > -FREE_GAP or own["left"] != 0) else 0
         result = min(max(math.floor(size + 0.5), least), LARGEST_CHANGE)
         change = min(math.floor(size * factor + 0.5), LARGEST_CHANGE)
         if sign > 0:
-            change = min(change, max(round(own["revised"]), position["high"], rules.floor) + rules.reach - rating)
+            highest = max(max(round(own["revised"]), position["high"]), rules.floor) + rules.reach
+            change = min(change, highest - rating)
         elif not own["left"]:
             change = min(change, rating - min(round(own["revised"]), position["low"]) + rules.reach)
         change, penalty = max(change, least), rules.leaver_penalty * own["left"]
-        if sign < 0 and change + penalty > (above_floor := max(rating - rules.floor, 0)):
+        above_floor = max(rating - rules.floor, 0)
+        if sign < 0 and change + penalty > above_floor:
             result, change = min(result, above_floor), min(change, above_floor)
             penalty = above_floor - change
         parts["result"], parts["catch_up"], parts["penalty"] = sign * result, sign * (change - result), -penalty

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from ladderline import Games, Whr
-from ladderline.models.ladder import ladder_changes, prospects
+from ladderline.models.ladder.rules import NEW_POSITION, POSITION, LadderRules
+from ladderline.models.ladder.step import ladder_changes, prospects, totals
 from ladderline.scale import ELO
 
 
@@ -15,8 +16,8 @@ def changes(records, skills, ladder, params=None):
     """`skills` and `ladder` are by player's name."""
     games = Games.from_records(records)
     ratings, deviations = np.array([skills[games.players[each]] for each in games.members], np.float64).T
-    standing = np.array([ladder[name] for name in games.players], np.int32)
-    return ladder_changes(prospects(games, ratings, deviations, params or {}), standing).tolist()
+    standing = np.array([(ladder[name], *NEW_POSITION[1:]) for name in games.players], POSITION)
+    return totals(ladder_changes(prospects(games, ratings, deviations, params or {}), standing, LadderRules())).tolist()
 
 
 def test_games_of_a_batch_follow_one_another_as_a_plain_version_has_them():
@@ -31,9 +32,14 @@ def test_games_of_a_batch_follow_one_another_as_a_plain_version_has_them():
         for name, sign in ((a, 1), (b, -1)):
             rating, deviation = skills[name]
             variance = 1 / ((ELO / deviation) ** 2 + chance * (1 - chance))
-            step, cap = sign * ELO * variance * (1 - chance), ELO * variance
-            change = round(step + min(max((rating - ladder[name]) / 5, -cap), cap))
-            expected.append(sign * max(sign * change, 1))
+            step, k, behind = (
+                sign * ELO * variance * (1 - chance),
+                max(ELO * variance, 20),
+                sign * (rating - ladder[name]),
+            )
+            change = round(k * (1 - chance) * min(max(1 + behind / (5 * k), 0.6), 1.6))
+            change = min(change, sign * (round(rating + step) - ladder[name]) + 90)
+            expected.append(sign * max(change, behind > -50))
             variance = 1 / ((ELO / deviation) ** 2 + max(chance * (1 - chance), 0.2))
             skills[name], ladder[name] = (rating + step, ELO * math.sqrt(variance)), ladder[name] + expected[-1]
     assert found == expected
@@ -64,4 +70,5 @@ def test_first_gains_last_loses_and_a_better_place_never_gives_less(seed):
         )[0]
         for rank in range(1, 2 * len(others) + 2)
     ]
-    assert by_place[0] >= 1 and by_place[-1] <= -1 and by_place == sorted(by_place, reverse=True)
+    gap = skills["me"][0] - ladder["me"]
+    assert by_place[0] >= (gap > -50) and -by_place[-1] >= (gap < 50) and by_place == sorted(by_place, reverse=True)

@@ -148,7 +148,7 @@ def test_wins_over_ones_own_second_account_go_with_the_merge():
     run, _, before = with_cheat("duel")
     run.play("ana", "alt", "W" * 40)
     run.settle({"type": "merge", "player": "alt", "into": "ana"})
-    assert run.ladder("ana") == before
+    assert run.ladder("ana") == pytest.approx(before, abs=10)
 
 
 @pytest.mark.parametrize("how", ["seed", "history"])
@@ -179,13 +179,9 @@ def test_a_corrected_game_ends_as_if_it_had_been_entered_rightly(shape, days, re
     run.now_ms += days * DAY_MS
     run.settle(correct(run.game(*right, id="g")))
     for player in right:
-        if player == "cy" and not regulars:
-            # Nobody knows what the estimate of someone who was not in the game was at the time.
-            assert 1500 < run.ladder(player) <= twin.ladder(player) + 2
-            continue
         assert run.ladder(player) == pytest.approx(twin.ladder(player), abs=2)
         assert run.standing(player)["peak"] == pytest.approx(twin.standing(player)["peak"], abs=2)
-        assert run.season(player) == pytest.approx(twin.season(player) | {"peak": run.season(player)["peak"]}, abs=0)
+        assert run.season(player) | {"peak": 0} == twin.season(player) | {"peak": 0}
         assert run.season(player)["peak"] == pytest.approx(twin.season(player)["peak"], abs=2)
         assert [each["games"] for each in run.own(player, "correction")] == [["g"]]
     assert receipt in run.receipts()

@@ -20,6 +20,7 @@ def in_days(run, games, a_day):
     run.refit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strength", [1750, 1250])
 def test_a_bot_that_plays_half_of_all_games_stays_near_its_estimate(strength):
     run, others = Played(), [f"p{number}" for number in range(60)]
@@ -32,6 +33,7 @@ def test_a_bot_that_plays_half_of_all_games_stays_near_its_estimate(strength):
     assert abs(run.ladder("bot") - run.whr("bot")) <= 100 and abs(run.whr("bot") - strength) < 80
 
 
+@pytest.mark.slow
 @shapes
 def test_winning_nine_games_in_ten_for_months_stays_near_the_estimate(shape):
     run, dice = Played(shape=shape), random.Random(1)

@@ -80,7 +80,8 @@ def test_a_season_that_is_dated_ahead_starts_then_and_holds_up_no_other(by):
 
 
 @pytest.mark.parametrize(
-    "event, why", [(season("preseason"), "name"), (season("two"), "name"), (season("three", time="2020-01-01"), "before")]
+    "event, why",
+    [(season("preseason"), "name"), (season("two"), "name"), (season("three", time="2020-01-01"), "before")],
 )
 def test_a_season_that_is_ignored_changes_nothing_and_is_named(event, why):
     run = Played()

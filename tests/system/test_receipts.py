@@ -21,7 +21,9 @@ def test_a_game_is_answered_with_its_receipt_and_a_resend_with_the_same(pool):
     (receipt,) = pool.rate(won("ana", "bo", id="g-1"))
     gain = receipt["players"][0]["change"]
     assert gain > 0 and (receipt["id"], receipt["pool"], receipt["status"]) == ("g-1", pool.name, "counted")
-    assert receipt["players"] == [
+    whys = [entry["why"] for entry in receipt["players"]]
+    assert whys == [{"result": each, "catch_up": 0, "penalty": 0} for each in (gain, -gain)]
+    assert [{name: value for name, value in entry.items() if name != "why"} for entry in receipt["players"]] == [
         {"player": "ana", "side": 0, "rank": 1, "before": 1500, "after": 1500 + gain, "change": gain, "expected": 0.5},
         {"player": "bo", "side": 1, "rank": 2, "before": 1500, "after": 1500 - gain, "change": -gain, "expected": 0.5},
     ]
@@ -85,7 +87,7 @@ def test_a_field_too_large_for_one_journal_record_is_rated_whole(pool):
     assert (own["players"], own["player_count"], pool.get()["games"]) == ([receipt["players"][7]], 30_000, 1)
 
 
-def test_past_games_are_refitted_by_themselves_and_place_only_those_without_a_game_receipt(pool):
+def test_past_games_are_refitted_by_themselves_and_place_those_who_have_mostly_history(pool):
     (played,) = pool.rate(won("p0", "p1"))
     assert {each["status"] for each in pool.rate(*league(games=2000))} == {"history"}
     wait_until(lambda: len(pool.ladder()) == 20)
@@ -93,7 +95,7 @@ def test_past_games_are_refitted_by_themselves_and_place_only_those_without_a_ga
     (placement,) = pool.receipts("p9")
     assert (placement["status"], placement["reason"]) == ("adjustment", "history")
     assert pool.ladder()["p9"] == round(pool.player("p9")["whr"]["rating"])
-    assert pool.receipts("p0") == [played]
+    assert pool.receipts("p0")[0] == played and pool.ladder()["p0"] == round(pool.player("p0")["whr"]["rating"])
 
 
 def test_a_seed_starts_the_ladder_and_an_anchor_never_moves(pool):

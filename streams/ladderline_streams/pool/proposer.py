@@ -114,7 +114,8 @@ class Proposer:
         elif isinstance(task, SeasonTask):
             yield from self._season_steps(task, view)
         elif isinstance(task, RestateTask):
-            yield from Restatement(ledger, ladder, Estimates(ratings.skill, ratings.skill_params), rules).steps(task)
+            estimates = Estimates(ratings.skill, ratings.skill_before_only_game, ratings.skill_params)
+            yield from Restatement(ledger, ladder, estimates, rules).steps(task)
         elif isinstance(task, MergeTask):
             players, changes, sources, takes = adjustments.merges(task, standings, ledger, ladder, ratings)
             yield from _adjustment_steps(task.key, "merge", *stamp, players, changes, takes, sources)

@@ -123,6 +123,10 @@ class Ratings:
         """The ratings and the deviations, as two rows, of the model that the ladder follows."""
         return self.models[SKILL_MODEL].values(players)[SKILL_MODEL].T
 
+    def skill_before_only_game(self, players: np.ndarray) -> np.ndarray:
+        is_new = (self.stats.played[players] <= 1) & (self.accounts["flags"][players] & SEEDED == 0)
+        return np.where(is_new, np.array(self.refit_params.newcomer[SKILL_MODEL])[:, None], self.skill(players))
+
     @property
     def skill_params(self) -> dict[str, Any]:
         model: Any = self.models[SKILL_MODEL]

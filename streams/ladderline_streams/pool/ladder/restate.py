@@ -30,6 +30,8 @@ class Estimates(NamedTuple):
 
     of: Callable[[np.ndarray], np.ndarray]
     """Players' ratings and deviations, as two rows."""
+    before_only_game: Callable[[np.ndarray], np.ndarray]
+    """The same, but the prior for those who have only one game."""
     params: Mapping[str, Any]
 
 
@@ -88,8 +90,10 @@ class Restatement:
             return
         games = ledger.table.view().take(chosen - ledger.first_row)
         at = np.searchsorted(claims["key"], stakes.entry_keys(games.per_entry(chosen), games.members))
-        own, (estimate, deviation) = claims["stake"][at], self._estimates.of(people[at])
-        own["before"] = own["estimate"] = estimate.round().clip(-(2**15), 2**15 - 1)
+        own, (estimate, deviation) = claims["stake"][at], self._estimates.before_only_game(people[at])
+        # Someone who was not in the game as it was first sent is taken as they stand now.
+        own["before"] = self._standings["rating"][people[at]].clip(-(2**15), 2**15 - 1)
+        own["estimate"] = estimate.round().clip(-(2**15), 2**15 - 1)
         own["deviation"] = deviation.round().clip(1, 2**16 - 1)
         own["ordinal"] = np.maximum(self._standings["games"][people[at]], 1)
         seats = stakes.entry_keys(claims["origin"], people)

@@ -91,15 +91,21 @@ class TaskQueue:
         """The refit announced at `offset` is live. Each kind becomes one task, so that a player gets one receipt."""
         covered = [task for task in self.after_refit if task.key[0] <= covers]
         self.after_refit = [task for task in self.after_refit if task.key[0] > covers]
-        for reason in ("history", "merge", "seed"):
+
+        def place(reason: str) -> None:
             if tasks := [task for task in covered if isinstance(task, PlaceTask) and task.reason == reason]:
                 players = sorted({player for task in tasks for player in task.players})
                 self.due.append(PlaceTask(self.key(offset), time_ms, reason, players, tasks[0].first, tasks[-1].last))
+
+        place("history")
+        place("seed")
         if restated := [task for task in covered if isinstance(task, RestateTask)]:
             rows = sorted({row for task in restated for row in task.rows})
             losses = [each for task in restated for each in task.losses]
             sealed = [each for task in restated for each in task.sealed]
             self.due.append(RestateTask(self.key(offset), time_ms, rows, losses, sealed))
+        # Last, since it bounds what is left once games between the two accounts have been reversed.
+        place("merge")
 
     def restated(self) -> list[RestateTask]:
         return [task for task in (*self.due, *self.after_refit) if isinstance(task, RestateTask)]

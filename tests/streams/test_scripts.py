@@ -45,3 +45,12 @@ async def test_a_silent_server_is_a_timeout_of_redis(redis, redis_server):
         await ECHO(redis, [], ["unanswered"])
     redis_server.client.client_unpause()
     assert await ECHO(redis, [], ["next"]) == [b"next"]
+
+
+async def test_more_commands_than_connections_take_turns_and_leave_one_for_a_subscription(redis_server):
+    async with aclosing(await connect(f"{redis_server.url}?max_connections=3")) as redis, asyncio.timeout(60):
+        assert await asyncio.gather(*(redis.echo(each) for each in range(50))) == [b"%d" % each for each in range(50)]
+        async with redis.pubsub() as listener:
+            await listener.subscribe("channel")
+            assert (await listener.get_message(timeout=60))["type"] == "subscribe"
+            assert await redis.publish("channel", "text") == 1

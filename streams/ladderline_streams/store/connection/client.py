@@ -4,8 +4,8 @@ import asyncio
 import hashlib
 import logging
 import time
-from collections.abc import Awaitable, Callable, Iterator, Sequence
-from contextlib import AsyncExitStack, contextmanager, suppress
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import AsyncExitStack, suppress
 from typing import Any, TypeVar
 
 import hiredis
@@ -41,19 +41,6 @@ OLDEST_VERSION = 7
 LOADING_S = 3600.0
 
 
-@contextmanager
-def _heeding_cancellation() -> Iterator[None]:
-    """redis-py sends under `asyncio.wait_for`, which in Python 3.11 swallows a cancellation that comes as it ends."""
-    task = asyncio.current_task()
-    assert task is not None
-    before = task.cancelling()
-    try:
-        yield
-    finally:
-        if task.cancelling() > before:
-            raise asyncio.CancelledError
-
-
 class PackedWords:
     """The last words of a command, encoded while Redis is still busy with the one before."""
 
@@ -72,7 +59,10 @@ class _PackedInC:
 
 
 class _Server(Redis):
+    """Commands keep their connections, as redis-py's pool, retries and telemetry take longer than a small script."""
+
     sentinels: Sentinels | None = None
+    idle: list[Any]
 
     async def aclose(self, close_connection_pool: bool | None = None) -> None:
         if self.sentinels is not None:
@@ -80,28 +70,49 @@ class _Server(Redis):
         await super().aclose(close_connection_pool)
 
     async def execute_command(self, *words: Any, **options: Any) -> Any:
+        pool = self.connection_pool
+        connection = self.idle.pop() if self.idle else await pool.get_connection()
+        # One deadline for the whole command spares the task that redis-py makes for each send.
+        answer_s, connection.socket_timeout = connection.socket_timeout, None
         try:
-            with _heeding_cancellation():
-                return await super().execute_command(*words, **options)
+            async with asyncio.timeout(answer_s):
+                await pool.ensure_connection(connection)
+                await connection.send_command(*words)
+                return await self.parse_response(connection, words[0], **options)
+        except TimeoutError:
+            raise exceptions.TimeoutError("Timeout reading from Redis") from None
         except exceptions.ReadOnlyError:
             # After a failover, only a new connection finds the primary that the address now leads to.
-            await self.connection_pool.disconnect(inuse_connections=False)
+            for each in (connection, *self.idle):
+                await each.disconnect(nowait=True)
+            await pool.disconnect(inuse_connections=False)
             raise
+        finally:
+            connection.socket_timeout = answer_s
+            if pool.can_get_connection():
+                self.idle.append(connection)
+            else:
+                await pool.release(connection)
 
 
 class _Cluster(RedisCluster):
     async def execute_command(self, *words: Any, **options: Any) -> Any:
-        deadline = time.monotonic() + _ANSWER_S
+        deadline, task = time.monotonic() + _ANSWER_S, asyncio.current_task()
+        assert task is not None
+        cancellations = task.cancelling()
         while True:
             try:
-                with _heeding_cancellation():
-                    return await super().execute_command(*words, **options)
+                return await super().execute_command(*words, **options)
             except exceptions.ClusterError as error:
                 # redis-py gives up on a slot that is being moved after half a second. No node has run the command.
                 if type(error) is not exceptions.ClusterError:
                     raise
                 if time.monotonic() > deadline:
                     raise exceptions.TryAgainError("a slot of the cluster is being moved") from None
+            finally:
+                # redis-py sends under `asyncio.wait_for`, which in Python 3.11 can swallow a cancellation.
+                if task.cancelling() > cancellations:
+                    raise asyncio.CancelledError
 
     def get_node(self, host: str | None = None, port: int | None = None, node_name: str | None = None) -> Any:
         """redis-py knows only nodes that have slots, and fails when it is sent to one that is getting its first."""
@@ -240,7 +251,7 @@ async def _open_server(address: Address, place: dict[str, Any]) -> tuple[Client,
         kinds.insert(0, ToPrimary)
     kind = type("Connection", tuple(kinds), {"sentinels": sentinels})
     client: Client = _Server.from_pool(BlockingConnectionPool(connection_class=kind, **options))
-    client.sentinels = sentinels
+    client.sentinels, client.idle = sentinels, []
     try:
         if sentinels is not None:
             await sentinels.start()

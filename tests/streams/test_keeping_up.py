@@ -6,8 +6,13 @@ from ladderline.games.events import Game
 from ladderline_streams import limits
 from ladderline_streams.agents import commit_policy, refit_steps
 from ladderline_streams.journal import records
+from ladderline_streams.store.partition_writer import PartitionWriter
 from ladderline_streams.store.pool_writer import Generation
+from ladderline_streams.store.reads.reader import Reader
+from ladderline_streams.store.reads.receipts import read_by_id
+from tests.streams.simulator import Run
 from tests.streams.simulator_checks import check_redis_shows_memory
+from tests.suites import extended_after
 
 GAMES, RECORDS = 20, 40
 
@@ -42,6 +47,43 @@ async def test_a_flood_is_one_commit_although_the_end_of_the_journal_was_not_kno
         run.journal += record(run)
     assert await rate_one_by_one(run) == GAMES * RECORDS
     assert run.loop.writer.pools["north"].summary.pending_since is None
+
+
+async def test_a_floods_receipts_are_indexed_once_ahead_of_its_commit(run, monkeypatch):
+    monkeypatch.setattr(commit_policy, "_BULK_S", 600)
+    monkeypatch.setattr(limits, "RECORD_EVENTS", GAMES)
+    fence, ids, indexed = run.loop.writer.fence, run.keys.pool("north")("ids"), []
+    write, rounds = fence.write, iter(range(RECORDS - 1))
+
+    async def counting(commands):
+        indexed.append(sum(len(each) // 2 - 1 for each in commands if tuple(each[:2]) == ("HSET", ids)))
+        await write(commands)
+
+    def flood():
+        run.journal += record(run) if next(rounds, None) is not None else []
+        return len(run.journal)
+
+    monkeypatch.setattr(fence, "write", counting)
+    run.journal += record(run)
+    assert await rate_one_by_one(run, flood) == GAMES * RECORDS == sum(indexed)
+    assert indexed[-1] <= GAMES
+    games = [each.decode() for each in await run.redis.hkeys(ids)]
+    receipts = await read_by_id(Reader(run.redis, run.keys.prefix), "north", games)
+    assert [each["id"] for each in receipts] == games and len(games) == GAMES * (RECORDS + 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", extended_after(2, range(8)))
+async def test_a_chaotic_run_of_bulk_commits_ends_equal_to_the_batch_result(run, monkeypatch, seed):
+    monkeypatch.setattr(limits, "RECORD_EVENTS", 3)
+    write_ahead, written = PartitionWriter.write_ahead, []
+    monkeypatch.setattr(
+        PartitionWriter, "write_ahead", lambda own, some: written.extend(some) or write_ahead(own, some)
+    )
+    chaotic = Run(1 + seed, run.redis, run.redis_url)
+    await chaotic.play(steps=40)
+    await chaotic.finish()
+    assert written
 
 
 async def test_steady_games_after_a_flood_do_not_put_off_its_commit(run, monkeypatch):

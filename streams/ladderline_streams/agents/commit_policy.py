@@ -20,7 +20,7 @@ class CommitPolicy:
 
     def __init__(self, partition: Partition) -> None:
         self._partition, self._began, self._first = partition, time.monotonic(), partition.offset
-        self.is_full = self._is_bulk = False
+        self.is_full = self.is_bulk = False
         self._moved: dict[str, int] = {}
         self._players = self._total_moved = self._games = self._games_read = self._bytes = self._rounds = 0
 
@@ -33,8 +33,8 @@ class CommitPolicy:
             self._moved[pool.name] = len(pool.view.moved)
         self._bytes, self._games = self._bytes + len(entry.data), pending.games.total()
         work, applied = max(self._total_moved, self._games), max(entry.offset - self._first, 1)
-        self._is_bulk |= work >= limits.RECORD_EVENTS and work * (end - self._first) / applied >= self._players / 2
-        if self._is_bulk:
+        self.is_bulk |= work >= limits.RECORD_EVENTS and work * (end - self._first) / applied >= self._players / 2
+        if self.is_bulk:
             delay_s = max(_BULK_S, _BULK_PLAYER_S * max(self._players, self._total_moved))
             self.is_full = time.monotonic() - self._began > delay_s or self._bytes > _BULK_BYTES
         else:
@@ -47,7 +47,7 @@ class CommitPolicy:
         """Once all records at hand are applied: how long to wait for more, or None to commit now."""
         offset, in_flight = self._partition.offset, proposed_to > self._partition.offset
         is_flowing, self._games_read = self._games - self._games_read >= limits.RECORD_EVENTS, self._games
-        if self._is_bulk and (is_flowing or end - 1 - offset > _FEW_RECORDS):
+        if self.is_bulk and (is_flowing or end - 1 - offset > _FEW_RECORDS):
             return _BULK_LINGER_S
         self._rounds += 1
         is_near = proposed_to - offset <= _FEW_RECORDS + len(self._moved)

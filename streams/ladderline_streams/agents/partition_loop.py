@@ -8,7 +8,7 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -19,7 +19,7 @@ from ladderline_streams.agents.commit_policy import CommitPolicy
 from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Entry, Erasure, EventBatch, ForeignRecord, Record, SettingsChange
-from ladderline_streams.pool.partition import Partition
+from ladderline_streams.pool.partition import Partition, Pending
 from ladderline_streams.pool.quarantine import describe_error
 from ladderline_streams.pool.sealed import Prefetched
 from ladderline_streams.runtime.deadlines import Deadlines
@@ -54,8 +54,6 @@ class PartitionLoop:
         """`reader` starts at the last record committed. `agent` runs one step at a time."""
         self.partition, self.writer, self.transport = partition, writer, transport
         self._reader, self._agent = reader, agent
-        self.offset = partition.offset
-        """The last record committed."""
         self.claimed_end = reader.end
         self.committed = asyncio.Event()
         """Pulsed by each commit."""
@@ -88,7 +86,7 @@ class PartitionLoop:
             while True:
                 if self._waiting:
                     await self._load_for(self._waiting)
-                    last = await in_thread(self._apply_waiting, policy)
+                    last = await self._apply(policy)
                 await self.propose()
                 wait_s = None if policy.is_full else policy.wait_s(self._end, self._proposed_to)
                 if wait_s is None or not await self.read(wait_s):
@@ -108,9 +106,11 @@ class PartitionLoop:
 
     async def skip_committed(self) -> bool:
         """Returns whether the first record is still the one that was committed, and so the journal the same."""
-        while self.offset >= 0 and not self._waiting:
-            await self.read(_IDLE_READ_S)
-        return self.offset < 0 or Resume.of(self._waiting.popleft().entry) == self.writer.resume
+        entries: Sequence[Entry] = ()
+        while self.offset >= 0 and not entries:
+            entries = await self._reader.read(_IDLE_READ_S)
+        self._waiting += map(_decode, entries[1:])
+        return not entries or Resume.of(entries[0]) == self.writer.resume
 
     # 2. Prefetch
 
@@ -121,8 +121,7 @@ class PartitionLoop:
             if isinstance(record, SettingsChange):
                 names |= self.partition.reconfigured_by(record)
             elif isinstance(record, Erasure):
-                has_row = await self.writer.read_each(pools := list(unloaded), "rows", "HEXISTS", record.player)
-                names.update(name for name, found in zip(pools, has_row, strict=True) if found)
+                names.update(await self.writer.pools_with(record.player, unloaded))
             elif not isinstance(record, ForeignRecord):
                 names.add(record.pool)
         for name in sorted(names):
@@ -139,6 +138,13 @@ class PartitionLoop:
             return error
 
     # 3. Apply
+
+    async def _apply(self, policy: CommitPolicy) -> Entry:
+        """Before a bulk commit, Redis meanwhile takes in the names and receipts of the records before these."""
+        if not policy.is_bulk:
+            return await in_thread(self._apply_waiting, policy)
+        ahead = await in_thread(self.writer.take_ahead, self.partition)
+        return (await asyncio.gather(in_thread(self._apply_waiting, policy), self.writer.write_ahead(ahead)))[0]
 
     def _apply_waiting(self, policy: CommitPolicy) -> Entry:
         while True:
@@ -186,19 +192,17 @@ class PartitionLoop:
 
     # 5. Commit
 
-    async def commit(self, last: Entry | None = None) -> None:
+    async def commit(self, last: Entry | None = None) -> Pending:
         """`last` is the newest record applied, if any has been since the last commit."""
-        pending = self.partition.pending
-        if last is None and not (pending.logs or pending.quarantines):
-            return
+        if last is None and not (self.partition.pending.logs or self.partition.pending.quarantines):
+            return Pending()
         try:
             with metrics.COMMIT_SECONDS.time():
-                await in_thread(self.partition.take_pending)
+                pending = await in_thread(self.partition.take_pending)
                 await self.writer.commit(self.partition, pending, last)
         except BaseException:
             self.writer.fence.release()
             raise
-        self.offset = self.writer.resume.offset
         self._unproposed.update(
             name for name, update in pending.updates.items() if update.summary.pending_since is not None
         )
@@ -216,6 +220,7 @@ class PartitionLoop:
             if isinstance(error, ArchiveError):
                 await self.writer.faults.note_failed(name, LOOK_UP, error)
         self.notify()
+        return pending
 
     def notify(self) -> None:
         self.committed.set()
@@ -267,8 +272,7 @@ class PartitionLoop:
 
     async def _commit_replayed(self, name: str) -> int | None:
         """Returns the offset from which the pool should go on, if it should."""
-        pending = self.partition.pending
-        await self.commit()
+        pending = await self.commit()
         if name not in self.partition.quarantined:
             logger.info("pool %s has left quarantine", name)
         elif name not in pending.failures:
@@ -276,6 +280,11 @@ class PartitionLoop:
         return None
 
     # What other tasks may ask
+
+    @property
+    def offset(self) -> int:
+        """The last record committed."""
+        return self.writer.resume.offset
 
     @property
     def _end(self) -> int:

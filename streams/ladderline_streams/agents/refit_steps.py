@@ -112,7 +112,7 @@ class RefitSteps:
         job = RefitJob(keys, done.covers, done.params, False, done.voided, sealing=done.sealing)
         packed = (await self._run(replace(job, repeats_report=done.voided[0] == done.voided[1]))).output
         assert packed is not None
-        output = await asyncio.wrap_future(packed)
+        output = await asyncio.to_thread(packed)
 
         async def go_live() -> None:
             if not self.is_current or pool.announcement is not announcement:
@@ -121,7 +121,7 @@ class RefitSteps:
             await loop.writer.fence.write([("EXISTS", keys("log"))])
             checkpoint = Checkpoint(output.history, output.ratings, announcement)
             loaded = await in_thread(replay_pool, checkpoint, log, loop.writer.sealed_ids)
-            self.writer.next_refit = await self.writer.stage_refit(loaded.view, packed)
+            self.writer.next_refit = await self.writer.stage_refit(loaded.view, lambda: output)
             self.writer.pool = loop.partition.pools[pool.name] = loaded
             loop.partition.pending.logs[pool.name] = []
             await loop.commit()
@@ -179,9 +179,7 @@ class RefitSteps:
         await self.loop.reach(offset)
 
     async def _run(self, job: RefitJob) -> RefitResult:
-        history = self.writer.pool.history
-        places = history.ledger.table.places + sum(each.places for each in history.sealed.segments)
-        allowed_s = limits.REFIT_BASE_S + limits.REFIT_PLACE_S * places
+        allowed_s = limits.REFIT_BASE_S + limits.REFIT_PLACE_S * self.writer.pool.history.places
         try:
             async with asyncio.timeout(allowed_s):
                 reply = await self.compute(job)

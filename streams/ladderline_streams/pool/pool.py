@@ -33,12 +33,25 @@ class PoolChange(NamedTuple):
     accounts: Sequence[int] = ()
     """The players whose profile, or whose being hidden or merged, may have changed."""
     erased: Sequence[Erased] = ()
+    corrected_ids: Sequence[str] = ()
+    """The games that were voided, restored or replaced by their ids."""
 
     @classmethod
     def everything(cls, history: History, view: RatingsView) -> "PoolChange":
         accounts = sorted({*history.ledger.accounts.profiles, *history.ledger.accounts.merged_into})
         players, games, seasons = map(range, _counts(history))
         return cls(view.changes_from(None), players, games, seasons, accounts=accounts)
+
+    def after(self, start: "PoolChange | None") -> "PoolChange":
+        """Without its `start`, which `Pool.additions` gave. The last page of that may have grown since."""
+        if start is None:
+            return self
+        last_page = max(start.pages, default=0)
+        return self._replace(
+            new_players=self.new_players[len(start.new_players) :],
+            settled_games=self.settled_games[len(start.settled_games) :],
+            pages={number: page for number, page in self.pages.items() if number >= last_page},
+        )
 
 
 class Pool:
@@ -50,6 +63,7 @@ class Pool:
         self.proposer = Proposer(history)
         self._corrected: set[int] = set()
         self._erased: list[Erased] = []
+        self._corrected_ids: list[str] = []
         self._committed = 0, 0, 0
         self.refused_at = -1
         """The last logged record with a game that was refused, and whose players the pool may not know."""
@@ -94,6 +108,7 @@ class Pool:
             self._adopt(entry, record)
         outcome = self.history.apply(entry.offset, record, prefetched)
         self._erased += outcome.erased
+        self._corrected_ids += outcome.corrected_ids
         if outcome.effective and outcome.refused:
             self.refused_at = entry.offset
         self.view.settings = self.history.settings
@@ -110,15 +125,19 @@ class Pool:
                 self.pending_refit.erased += outcome.erased
         return outcome
 
+    def additions(self) -> PoolChange:
+        """The part of the next change that later records can only add to."""
+        players, games, *_ = map(range, self._committed, _counts(self.history))
+        return PoolChange(None, players, games, pages=dict(self.history.ladder.unwritten_pages))
+
     def take_change(self) -> PoolChange:
         ladder, before = self.history.ladder, self._committed
         self._committed = _counts(self.history)
         players, games, seasons = map(range, before, self._committed)
         ratings = None if self.rebuilding else self.view.changes()
-        change = PoolChange(
-            ratings, players, games, seasons, ladder.unwritten_pages, sorted(self._corrected), self._erased
-        )
-        ladder.unwritten_pages, self._corrected, self._erased = {}, set(), []
+        corrected = sorted(self._corrected), self._erased, self._corrected_ids
+        change = PoolChange(ratings, players, games, seasons, ladder.unwritten_pages, *corrected)
+        ladder.unwritten_pages, self._corrected, self._erased, self._corrected_ids = {}, set(), [], []
         return change
 
     def summary(self) -> Summary:

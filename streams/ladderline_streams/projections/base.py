@@ -1,8 +1,10 @@
 """What a projection must say: how it takes a change, how it is written afresh, and how it forgets an erased player."""
 
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,7 +24,8 @@ Read = Callable[..., Awaitable[Any]]
 """Runs a Redis command that only reads."""
 
 
-class Source(NamedTuple):
+@dataclass(frozen=True)
+class Source:
     """What is projected."""
 
     history: "History"
@@ -32,6 +35,12 @@ class Source(NamedTuple):
     """While one is going live."""
     rebuilding: bool = False
     """Then `view` is out of date."""
+
+    @cached_property
+    def differs(self) -> dict[str, np.ndarray]:
+        """By board, whether each rescored player's score has changed."""
+        changes = self.change.ratings
+        return {board: self.view.differs(board, changes) for board in self.view.boards} if changes else {}
 
     def ids(self, players: np.ndarray) -> list[str]:
         return list(map(self.history.ledger.players.__getitem__, players.tolist()))
@@ -50,7 +59,7 @@ class Projection:
     uses_ratings = False
     """Then it stands still while its pool is being rebuilt."""
     write_ahead = False
-    """Whether a large update may be written ahead of its commit, since readers come to no harm by it."""
+    """Whether readers come to no harm if it is written ahead of its commit. It may then get a change in parts."""
     archived: int | None = None
     """Set if a pool's memory cannot give it again: the fields of its hash to copy at a time, or 0 for a string."""
 

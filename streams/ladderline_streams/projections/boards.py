@@ -71,12 +71,12 @@ class BoardsByTag(Projection):
         if changes is None or self._model not in view.boards or len(source.history.tagsets.tags) == 1:
             return _NOBODY
         tagsets = view.tagsets[changes.rescored]
-        return np.flatnonzero((tagsets != changes.old_tagsets) | ((tagsets > 0) & view.differs(self._model, changes)))
+        return np.flatnonzero((tagsets != changes.old_tagsets) | ((tagsets > 0) & source.differs[self._model]))
 
 
 def _moved(source: Source, model: str) -> np.ndarray:
-    view, changes = source.view, source.change.ratings
-    return changes.rescored[view.differs(model, changes)] if changes and model in view.boards else _NOBODY
+    changes = source.change.ratings
+    return changes.rescored[source.differs[model]] if changes and model in source.differs else _NOBODY
 
 
 def _members(source: Source, scores: np.ndarray, tagsets: np.ndarray) -> list[bytes]:

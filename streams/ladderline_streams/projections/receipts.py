@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 
@@ -21,11 +22,17 @@ class ReceiptLog(Projection):
 
 
 class ReceiptIndex(Projection):
+    """A corrected game's id goes on leading to the original's receipt."""
+
     part, write_ahead = "ids", True
 
     def update(self, key: str, source: Source) -> Iterable[Command]:
         ledger, pointers, games = source.history.ledger, source.history.ladder.pointers, source.change.settled_games
         for rows in slices(range(max(games.start - ledger.first_row, 0), games.stop - ledger.first_row)):
-            places = np.column_stack((pointers[rows.start : rows.stop], ledger.table.view(rows.start, rows.stop).time))
-            ids = ledger.ids.packed(rows.start, rows.stop).split(SEPARATOR)[:-1]
-            yield pairs("HSET", key, ids, places.astype("<i8").view(f"V{PLACE.size}").ravel().tolist())
+            played, ids = ledger.table.view(rows.start, rows.stop), ledger.ids.packed(rows.start, rows.stop)
+            places = np.column_stack((pointers[rows.start : rows.stop], played.time)).astype("<i8")
+            columns = [ids.split(SEPARATOR)[:-1], places.view(f"V{PLACE.size}").ravel().tolist()]
+            if played.revision is not None:
+                columns = [list(compress(each, played.revision == 0)) for each in columns]
+            if columns[0]:
+                yield pairs("HSET", key, *columns)

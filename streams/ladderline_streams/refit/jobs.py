@@ -1,6 +1,5 @@
 """What the refit process does with a job: it reads a pool and fits it. It writes only to the archive."""
 
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from copy import deepcopy
 from functools import partial
@@ -12,11 +11,10 @@ from ladderline.scratch import bounded_heap
 from ladderline_streams import limits
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.lookup import ArchivedIds
-from ladderline_streams.archive.replay import replay_history
+from ladderline_streams.archive.replay import prefetched, replay_history
 from ladderline_streams.archive.sweeping import mend_by_reading
 from ladderline_streams.encoding import packing
 from ladderline_streams.errors import ArchiveError, ServiceError
-from ladderline_streams.journal import records
 from ladderline_streams.journal.sealing import Sealing
 from ladderline_streams.pool.checkpoint import pack_history
 from ladderline_streams.pool.curves import only, pack_blocks
@@ -36,14 +34,12 @@ from ladderline_streams.store.loading import read_log, read_pool
 from ladderline_streams.store.receipt_log import read_receipt_log
 
 _LOG_BYTES = 4 << 20
-_PACKER = ThreadPoolExecutor(1, "ladderline-packer")
 _CATCH_UP_ROUNDS, _FEW_RECORDS = 5, 40
 
 
 async def run_job(job: RefitJob, redis: Client, archive: Archive | None) -> RefitResult:
     history = await _read_history(job, redis, archive)
-    places = history.ledger.table.places + sum(each.places for each in history.sealed.segments)
-    is_bounded = archive is not None and may_fill_heap(places)
+    is_bounded = archive is not None and may_fill_heap(history.places)
     with bounded_heap(limits.REFIT_HEAP_BYTES, archive.scratch_folder()) if archive and is_bounded else nullcontext():
         if job.full_fit:
             assert archive is not None
@@ -95,24 +91,20 @@ async def _refit(job: RefitJob, history: History, archive: Archive | None, redis
     report: dict[str, Any] = result.report | {"depth": "full" if is_full else "recent"}
     reply = RefitResult(0.0, result.params, report, sealing=sealing, claims=_claims(source), seal_error=seal_error)
     cut_ms = sealing.priors.cut_ms if sealing and sealing.priors != sealing.fitted_on else None
-
-    def curves() -> list[tuple[str, bytes]]:
-        """Without what this refit has archived."""
-        kept = {
-            name: each if cut_ms is None else only(each, each.time >= cut_ms) for name, each in result.curves.items()
-        }
-        return [block for name, each in kept.items() for block in pack_blocks(name, each)]
+    # Without what this refit has archived.
+    curves = {name: each if cut_ms is None else only(each, each.time >= cut_ms) for name, each in result.curves.items()}
 
     def new_view() -> RatingsView:
         return RatingsView(history.pool, result.ratings, history.settings)
 
     def output() -> RefitOutput:
+        blocks = [block for name, each in curves.items() for block in pack_blocks(name, each)]
         return RefitOutput(job.covers, games, packing.pack(header, arrays), blocks, result.restatement)
 
-    view, blocks, games = fork_join(result.games, new_view, curves, partial(pack_history, history))
+    view, games = fork_join(result.games, new_view, partial(pack_history, history))
     # The ratings move on, so a copy is compressed, while the worker is already writing the rows.
     header, arrays = deepcopy(result.ratings.as_arrays())
-    reply = replace(reply, output=_PACKER.submit(output))
+    reply = replace(reply, output=output)
     if not job.tune:
         return reply
     await _catch_up(view, history, redis, job.keys, ArchivedIds(archive))
@@ -124,9 +116,8 @@ async def _catch_up(view: RatingsView, history: History, redis: Client, keys: Po
     for _ in range(_CATCH_UP_ROUNDS):
         if len(entries := await read_log(redis, keys, history.version + 1)) <= _FEW_RECORDS:
             break
-        for entry in entries:
-            record = records.decode(entry.data)
-            if rating_input := history.apply(entry.offset, record, ids.prefetch(history.query(record))).rating_input:
+        for entry, record, found in prefetched(entries, history, ids):
+            if rating_input := history.apply(entry.offset, record, found).rating_input:
                 view.absorb(rating_input)
         view.changes()
 

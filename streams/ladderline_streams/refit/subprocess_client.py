@@ -5,7 +5,8 @@ import os
 import pickle
 import subprocess
 import sys
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import msgspec
@@ -46,8 +47,8 @@ class RefitResult(msgspec.Struct, frozen=True):
     """Without the time taken by compiling, which happens once."""
     params: dict[str, Any] = {}
     report: dict[str, Any] = {}
-    output: Future[RefitOutput] | None = None
-    """It follows in a message of its own."""
+    output: Callable[[], RefitOutput] | None = None
+    """It is packed once the rest has been sent, and follows in a message of its own. The call waits for it."""
     view: RatingsView | None = None
     reached: int = -1
     """The version of `view`, which may be later than the one that the refit covers."""
@@ -79,7 +80,7 @@ class RefitProcess:
             self._process = subprocess.Popen(PROGRAM, env=os.environ | self._variables, process_group=0, **pipes)
         try:
             reply = await asyncio.wrap_future(self._thread.submit(_exchange, self._process, job))
-            return replace(reply, output=self._thread.submit(_exchange, self._process))
+            return replace(reply, output=self._thread.submit(_exchange, self._process).result)
         except BaseException:
             await self.stop()
             raise

@@ -73,7 +73,7 @@ def main() -> None:
         """It returns nothing, since `asyncio.run` takes a second to make the `repr` of so large a result."""
         reply = await answer(job, os.environ[REDIS_VARIABLE], archive)
         send(replace(reply, output=None))
-        send(reply.output and reply.output.result())
+        send(reply.output and reply.output())
 
     while True:
         job = jobs.get()

@@ -1,9 +1,8 @@
 """A worker's hold on one partition in Redis: claiming it, loading it, and the commit."""
 
 import secrets
-from collections.abc import Awaitable, Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from typing import NamedTuple
 from zlib import crc32
 
 import msgspec
@@ -18,28 +17,25 @@ from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Configure, Entry, SettingsChange
 from ladderline_streams.pool.agenda import Agenda
 from ladderline_streams.pool.partition import Partition, Pending
-from ladderline_streams.pool.pool import Pool
+from ladderline_streams.pool.pool import Pool, PoolChange
 from ladderline_streams.pool.quarantine import Quarantine
 from ladderline_streams.pool.rows import Summary
-from ladderline_streams.projections.base import slices
 from ladderline_streams.runtime.tasks import in_thread
 from ladderline_streams.store import archive_faults
-from ladderline_streams.store.connection.client import Client, Script, retry_redis
+from ladderline_streams.store.connection.client import Client, retry_redis
+from ladderline_streams.store.each_pool import EachPool
 from ladderline_streams.store.fence import Command, Fence, Fenced
 from ladderline_streams.store.keys import FORMAT, PartitionKeys, partition_count_key
 from ladderline_streams.store.loading import read_pool
 from ladderline_streams.store.notices import Notice, encode_notice
-from ladderline_streams.store.pool_writer import PoolWriter
+from ladderline_streams.store.pool_writer import PoolWriter, ahead_commands
 from ladderline_streams.store.reads.progress import stored_offset
 from ladderline_streams.store.upkeep import record_older_keys, wipe
 
 ALIVE_MS = 6000
 _REFUSED_S = 900
-_ON_EACH_KEY = Script("""#!lua flags=no-writes
-local replies = {}
-for at = 2, #KEYS do replies[at - 1] = redis.call(ARGV[1], KEYS[at], unpack(ARGV, 2)) end
-return replies
-""")
+_AGENDAS = EachPool([], "return unpack(redis.call('HMGET', state, 'agenda', 'published'))")
+_HAS_ROW = EachPool(["rows"], "return redis.call('HEXISTS', ..., ARGV[1])")
 
 
 class OutboxItem(msgspec.Struct, array_like=True, frozen=True):
@@ -94,6 +90,8 @@ class PartitionWriter:
         self.resume = Resume(-1, 0)
         self.faults = archive_faults.ArchiveFaults(self.fence, keys("state"))
         self.erased_until = -1
+        self._ahead: dict[str, PoolChange] = {}
+        """The parts of pools' changes that have been written ahead of the next commit."""
 
     async def claim(self, partitions: int, restore: Callable[[Fence], Awaitable[bool]] | None = None) -> Partition:
         """Fence every earlier owner, then load what they committed. `restore` may fill a partition that is empty."""
@@ -123,9 +121,8 @@ class PartitionWriter:
         partition.quarantined = {
             name.decode(): msgspec.json.decode(each, type=Quarantine) for name, each in stored.items()
         }
-        names = [name for name in names if name not in partition.quarantined]
-        states = await self.read_each(names, "state", "HMGET", "agenda", "published")
-        for name, (data, published) in zip(names, states, strict=True):
+        pools = [keys.pool(name) for name in names if name not in partition.quarantined]
+        for name, (data, published) in (await retry_redis(lambda: _AGENDAS(fence.redis, pools))).items():
             agenda = Agenda.decode(data)
             if agenda and agenda.lazy_load and agenda.erased_at <= self.erased_until:
                 self.agendas[name] = agenda
@@ -157,17 +154,28 @@ class PartitionWriter:
         if Agenda.decode(agenda) is None:
             writer.is_outdated, partition.pending.logs[name] = True, []
 
-    async def read_each(self, pools: Sequence[str], part: str, *command: Any) -> list[Any]:
-        """The replies to one command on this part of each pool."""
-        replies = []
-        for some in slices(pools):
-            keys = [self.keys("state"), *(self.keys.pool(name)(part) for name in some)]
-            replies += await retry_redis(partial(_ON_EACH_KEY, self.fence.redis, keys, command))
-        return replies
+    async def pools_with(self, player: str, among: Iterable[str]) -> list[str]:
+        pools = list(map(self.keys.pool, among))
+        found = await retry_redis(lambda: _HAS_ROW(self.fence.redis, pools, player))
+        return [name for name, (has_row,) in found.items() if has_row]
+
+    def take_ahead(self, partition: Partition) -> list[Command]:
+        """What the next commit would have to write of the records so far, and may be written before it."""
+        commands, ahead = [], self._ahead
+        for pool in map(partition.pools.__getitem__, partition.pending.logs):
+            earlier, ahead[pool.name] = ahead.get(pool.name), pool.additions()
+            commands += ahead_commands(self.keys.pool(pool.name), pool, ahead[pool.name].after(earlier))
+        return commands
+
+    async def write_ahead(self, commands: Sequence[Command]) -> None:
+        """In writes as long as a commit, since under a backlog each waits long for the event loop."""
+        at_once = max(limits.COMMIT_PLAYERS // limits.WRITE_PLAYERS, 1)
+        for first in range(0, len(commands), at_once):
+            await self.fence.write(commands[first : first + at_once])
 
     async def commit(self, partition: Partition, pending: Pending, last: Entry | None) -> None:
         """Make all records applied so far visible, in one write with their offset."""
-        keys = self.keys
+        keys, ahead, self._ahead = self.keys, self._ahead, {}
         commands: list[Command] = []
         outbox = [OutboxItem(data) for data in pending.rejections]
         outbox += [OutboxItem(player.encode(), pool, "erased") for pool, player in pending.erased]
@@ -187,7 +195,7 @@ class PartitionWriter:
         for name, update in pending.updates.items():
             if name not in self.pools:
                 self.pools[name] = PoolWriter(self.fence, keys.pool(name), partition.pools[name])
-            commands += await self.pools[name].commands(pending.logs.get(name, ()), update, crowded=crowded)
+            commands += await self.pools[name].commands(pending.logs.get(name, ()), update, ahead.get(name), crowded)
         # 3. What must be published, and where to resume.
         commands += [("RPUSH", keys("outbox"), msgspec.msgpack.encode(each)) for each in outbox]
         for offset, refused in pending.refused.items():
@@ -196,11 +204,11 @@ class PartitionWriter:
             commands.append(("HSET", keys("state"), "rules", pending.settings))
         if partition.erased_at > self.erased_until:
             commands.append(("HSET", keys("state"), "erased_at", partition.erased_at))
-        if last is not None:
-            self.resume = Resume.of(last)
-        commands.append(("HSET", keys("state"), "offset", self.resume.offset, "checksum", self.resume.checksum))
+        resume = self.resume if last is None else Resume.of(last)
+        commands.append(("HSET", keys("state"), "offset", resume.offset, "checksum", resume.checksum))
         # 4. The one write. If it is refused, this object is of no further use.
         await self.fence.write(commands)
+        self.resume = resume
         self.outbox += outbox
         for name in [*pending.quarantines - self.pools.keys(), *(each.pool for each in pending.dropped)]:
             self.agendas.pop(name, None)

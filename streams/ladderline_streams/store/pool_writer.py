@@ -2,8 +2,8 @@
 
 import asyncio
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 
 import msgspec
@@ -40,18 +40,18 @@ class Generation:
         self.erased: Sequence[Erased] = ()
         """Those who were erased while it was being filled."""
 
-    async def fill(self, projections: Sequence[Projection], throttle: Throttle | None = None) -> None:
-        if projections:
-            source = self.source._replace(change=await in_thread(PoolChange.everything, *self.source[:2]))
-        for each in projections:
+    async def fill(self, chosen: Iterable[Projection], whole: PoolChange, throttle: Throttle | None = None) -> None:
+        source = replace(self.source, change=whole)
+        for each in chosen:
             commands = await in_thread(each.rebuild, key := self.key(each.part), source)
             await self._fence.write_each(chain([("UNLINK", key)], commands), throttle)
             self.filled[each.part] = each
 
     async def update(self, change: PoolChange, throttle: Throttle | None = None) -> None:
+        source = replace(self.source, change=change)
         for part, each in self.filled.items():
             if each.uses_ratings:
-                await self._fence.write_each(each.update(self.key(part), self.source._replace(change=change)), throttle)
+                await self._fence.write_each(each.update(self.key(part), source), throttle)
 
 
 class PoolWriter:
@@ -73,10 +73,12 @@ class PoolWriter:
         """The view that the live keys show, if that is known."""
         self._season: object = None
 
-    async def commands(self, entries: Sequence[Entry], update: PoolUpdate, *, crowded: bool) -> list[Command]:
+    async def commands(
+        self, entries: Sequence[Entry], update: PoolUpdate, ahead: PoolChange | None, crowded: bool
+    ) -> list[Command]:
         """Write ahead whatever is too large, and return what the commit itself must do.
 
-        A commit is `crowded` if its pools together change too many players.
+        `ahead` has been written already. A commit is `crowded` if its pools together change too many players.
         """
         keys, pool, change = self.keys, self.pool, update.change
         commands = [log_command(keys, entry, pool.history.erasures) for entry in entries]
@@ -90,7 +92,8 @@ class PoolWriter:
         refitted = change.ratings is not None and pool.view is not self._shown
         # Rebuilding writes all of a pool's players, which is worth it only if most have changed.
         most = max(len(pool.view.rows) // 2, limits.WRITE_PLAYERS) if crowded else limits.COMMIT_PLAYERS
-        commands += await self._project(change, min(most, limits.COMMIT_PLAYERS), refitted=refitted)
+        generation = await self._refit_generation(change) if refitted else self._new_generation(change)
+        commands += await self._project(generation, ahead, min(most, limits.COMMIT_PLAYERS))
         if change.ratings is None:
             self._shown, fields["rebuilding"] = None, b"1"
             return [*commands, ("HSET", keys("state"), *chain(*fields.items()))]
@@ -109,51 +112,75 @@ class PoolWriter:
         ]
 
     async def stage_refit(
-        self, view: RatingsView, output: Future[RefitOutput], throttle: Throttle | None = None
+        self, view: RatingsView, output: Callable[[], RefitOutput], throttle: Throttle | None = None
     ) -> Generation:
         """Fill the next generation of each key that a refit changes much. Commits go on meanwhile."""
-        earlier = self._shown if self._shown and self._shown.boards == view.boards else None
-        change = PoolChange(await in_thread(view.changes_from, earlier))
-        generation = Generation(self._fence, self.keys.refitted, Source(self.pool.history, view, change))
-
-        def is_replaced(each: Projection) -> bool:
-            return (each.uses_ratings and earlier is None) or each.changed(generation.source) > _REFIT_IN_PLACE
-
-        await generation.fill(
-            await in_thread(list, (each for each in projections() if each.uses_ratings and is_replaced(each))), throttle
+        history, earlier = self.pool.history, self._shown_beside(view)
+        change, whole = await in_thread(
+            lambda: (PoolChange(view.changes_from(earlier)), PoolChange.everything(history, view))
         )
-        generation.source = generation.source._replace(refit=await asyncio.wrap_future(output))
-        await generation.fill([each for each in projections() if not each.uses_ratings and is_replaced(each)], throttle)
+        generation = Generation(self._fence, self.keys.refitted, Source(history, view, change))
+
+        def replaced(uses_ratings: bool) -> list[Projection]:
+            kind = [each for each in projections() if each.uses_ratings == uses_ratings]
+            most = -1 if uses_ratings and earlier is None else _REFIT_IN_PLACE
+            return [each for each in kind if each.changed(generation.source) > most]
+
+        # The refit process packs its output while the rows are written.
+        await generation.fill(await in_thread(replaced, True), whole, throttle)
+        generation.source = replace(generation.source, refit=await asyncio.to_thread(output))
+        await generation.fill(replaced(False), whole, throttle)
         return generation
 
-    async def _project(self, change: PoolChange, most: int, *, refitted: bool) -> list[Command]:
-        pool, keys = self.pool, self.keys
-        generation = Generation(
-            self._fence, keys.staged, Source(pool.history, pool.view, change, None, pool.rebuilding)
-        )
-        if refitted:
-            assert self.next_refit is not None and self.next_refit.source.view is pool.view
-            generation, self.next_refit = self.next_refit, None
-            await generation.update(change)
-            change = change._replace(ratings=await in_thread(pool.view.changes_from, self._shown))
-        commands, large, source = list[Command](), [], generation.source._replace(change=change)
+    def _shown_beside(self, view: RatingsView) -> RatingsView | None:
+        """The view that the live keys show, if it has the same boards."""
+        return self._shown if self._shown and self._shown.boards == view.boards else None
+
+    def _new_generation(self, change: PoolChange) -> Generation:
+        source = Source(self.pool.history, self.pool.view, change, None, self.pool.rebuilding)
+        return Generation(self._fence, self.keys.staged, source)
+
+    async def _refit_generation(self, change: PoolChange) -> Generation:
+        """Brought up to date. The keys that it lacks get all that the refit's ratings differ by."""
+        generation, view, self.next_refit = self.next_refit, self.pool.view, None
+        assert generation is not None and generation.source.view is view
+        await generation.update(change)
+        ratings = await in_thread(view.changes_from, self._shown_beside(view))
+        generation.source = replace(generation.source, change=change._replace(ratings=ratings))
+        return generation
+
+    async def _project(self, generation: Generation, ahead: PoolChange | None, most: int) -> list[Command]:
+        """Keys in which more than `most` entries change join the generation. The commit swaps that in."""
+        source, commands, large = generation.source, [], []
         for each in projections():
-            stands_still = each.uses_ratings and pool.rebuilding
             if each.part in generation.filled:
                 commands += await self._forget(each, generation.key(each.part), source, generation.erased)
-            elif not stands_still and ((self.is_outdated and each.archived is None) or each.changed(source) > most):
+            elif self._needs_rebuild(each, source, most):
                 large.append(each)
             else:
-                commands += await self._forget(each, keys(each.part), source, change.erased)
-                update = iter(() if stands_still else each.update(keys(each.part), source))
-                first = list(islice(update, _MOST_COMMANDS if each.write_ahead else None))
-                if each.write_ahead and len(first) == _MOST_COMMANDS:
-                    await self._fence.write_each(chain(first, update))
-                else:
-                    commands += first
-        await generation.fill(large)
+                commands += await self._forget(each, self.keys(each.part), source, source.change.erased)
+                commands += await self._in_place(each, source, ahead)
+        if large:
+            await generation.fill(large, await in_thread(PoolChange.everything, source.history, source.view))
         self.is_outdated = False
-        return [*commands, *(("SWAP", generation.key(part), keys(part)) for part in generation.filled)]
+        return [*commands, *(("SWAP", generation.key(part), self.keys(part)) for part in generation.filled)]
+
+    def _needs_rebuild(self, each: Projection, source: Source, most: int) -> bool:
+        if each.uses_ratings and source.rebuilding:
+            return False
+        return (self.is_outdated and each.archived is None) or each.changed(source) > most
+
+    async def _in_place(self, each: Projection, source: Source, ahead: PoolChange | None) -> Iterable[Command]:
+        if each.uses_ratings and source.rebuilding:
+            return ()
+        if not each.write_ahead:
+            return each.update(self.keys(each.part), source)
+        rest = replace(source, change=source.change.after(ahead)) if ahead else source
+        update = iter(each.update(self.keys(each.part), rest))
+        if len(first := list(islice(update, _MOST_COMMANDS))) < _MOST_COMMANDS:
+            return first
+        await self._fence.write_each(chain(first, update))
+        return ()
 
     async def _forget(self, each: Projection, key: str, source: Source, erased: Sequence[Erased]) -> list[Command]:
         if not erased:
@@ -172,6 +199,11 @@ class PoolWriter:
             ("HSET", state, *refit, *(catalog if sealed.segments else ())),
             ("HDEL", state, "rebuilding", "refit_failure"),
         ]
+
+
+def ahead_commands(keys: PoolKeys, pool: Pool, additions: PoolChange) -> list[Command]:
+    source = Source(pool.history, pool.view, additions, None, pool.rebuilding)
+    return [command for each in projections() if each.write_ahead for command in each.update(keys(each.part), source)]
 
 
 def log_command(keys: PoolKeys, entry: Entry, erasures: Sequence[list[int]]) -> Command:

@@ -1,5 +1,7 @@
 """The list of projections. One that is added here is committed, rebuilt, archived, erased and dropped."""
 
+from functools import cache
+
 from ladderline.models.registry import boards
 from ladderline_streams.projections.base import Projection
 from ladderline_streams.projections.boards import Board, BoardsByTag
@@ -11,13 +13,19 @@ from ladderline_streams.projections.rows import Rows
 from ladderline_streams.projections.search import Search
 from ladderline_streams.projections.seasons import Seasons
 from ladderline_streams.projections.tags import Tags
+from ladderline_streams.projections.voids import Voids
 
 PROJECTIONS: list[Projection] = [
-    *(Names(), Search(), Tags(), Profiles(), ReceiptLog(), ReceiptIndex(), Seasons(), Rows()),
+    *(Names(), Search(), Tags(), Profiles(), ReceiptLog(), ReceiptIndex(), Voids(), Seasons(), Rows()),
     *(CheckpointPart("history"), CheckpointPart("ratings"), Curves(), Restatement()),
 ]
 
 
 def projections() -> list[Projection]:
     """With the boards of every model that is registered by now."""
-    return [*PROJECTIONS, *(kind(model) for model in boards() for kind in (Board, BoardsByTag))]
+    return [*PROJECTIONS, *_of_boards(*boards())]
+
+
+@cache
+def _of_boards(*models: str) -> list[Projection]:
+    return [kind(model) for model in models for kind in (Board, BoardsByTag)]

@@ -16,6 +16,7 @@ from ladderline_streams.api.reads import views
 from ladderline_streams.api.schemas import ladder
 from ladderline_streams.store.reads.commits import PollBackoff
 from ladderline_streams.store.reads.receipts import read_by_id, read_by_player
+from ladderline_streams.store.reads.voids import voided_ids
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["receipts"], responses=refusals(404, 422))
 
@@ -40,9 +41,10 @@ async def receipts(
     """A player's receipts, newest first. Each starts at the rating where the one before ended."""
     if cursor and (cursor.strip("0123456789abcdef") or not int(cursor, 16)):
         raise InputError("cursor: must be the `next` of an earlier page of this player's receipts")
-    page = await read_by_player(reader_of(request), pool, player, limit, int(cursor, 16) if cursor else None)
-    following = f"{page.next:x}" if page.next else None
-    return Json(views.versioned(page.summary, player=player, receipts=page.receipts, next=following))
+    reader, start = reader_of(request), int(cursor, 16) if cursor else None
+    page = await read_by_player(reader, pool, player, limit, start)
+    voided, following = await voided_ids(reader, player, page, start), f"{page.next:x}" if page.next else None
+    return Json(views.versioned(page.summary, player=player, receipts=page.receipts, voided=voided, next=following))
 
 
 def check_awaitable(events: list[Event]) -> None:

@@ -1,4 +1,4 @@
-"""Reads across pools. A partition's keys share a cluster slot, so one script covers many of its pools."""
+"""Reads across pools."""
 
 import asyncio
 from collections import defaultdict
@@ -7,32 +7,17 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from ladderline.errors import check_format
 from ladderline_streams.pool.rows import Summary
-from ladderline_streams.store.connection.client import Script
+from ladderline_streams.store.each_pool import POOLS_AT_ONCE, EachPool
 from ladderline_streams.store.kept_keys import KeyLost
-from ladderline_streams.store.keys import FORMAT, PartitionKeys, PoolKeys
+from ladderline_streams.store.keys import PartitionKeys, PoolKeys
 from ladderline_streams.store.reads.reader import STATUS_LUA, Reader, Status
 
-_POOLS_AT_ONCE = 250
-"""Redis and the event loop are each held for a few milliseconds by this many."""
-
-
-def _for_each_pool(parts: int, body: str) -> Script:
-    """KEYS has the partition's `state`, then `parts` keys for each pool. `body` gets them as `state` and `...`."""
-    return Script(f"""#!lua flags=no-writes
-local partition, found = KEYS[1], {{}}
-local function answer(state, ...) {body} end
-for at = 2, #KEYS, {parts} do found[#found + 1] = {{answer(unpack(KEYS, at, at + {parts} - 1))}} end
-return {{redis.call('HGET', partition, 'format'), found}}
-""")
-
-
-_STATUSES = _for_each_pool(
-    2, f"local snapshot = ... {STATUS_LUA} return redis.call('HGET', state, 'summary'), status()"
+_STATUSES = EachPool(
+    ["snapshot"], f"local snapshot = ... {STATUS_LUA} return redis.call('HGET', state, 'summary'), status()"
 )
-_PRESENCE = _for_each_pool(
-    3,
+_PRESENCE = EachPool(
+    ["rows", "profiles"],
     """
 local rows, profiles = ...
 local summary, rebuilding, quarantined = unpack(redis.call('HMGET', state, 'summary', 'rebuilding', 'quarantined'))
@@ -59,7 +44,7 @@ async def pool_names(reader: Reader, containing: str = "") -> list[str]:
 async def pool_statuses(reader: Reader, names: Sequence[str], limit: int | None = None) -> AsyncIterator[Status]:
     """In order, of the first `limit` that can be read. Those just dropped, or not rebuilt yet, are left out."""
     first, wanted = 0, len(names) if limit is None else limit
-    while wanted and (batch := names[first : first + min(wanted, _POOLS_AT_ONCE)]):
+    while wanted and (batch := names[first : first + min(wanted, POOLS_AT_ONCE)]):
         first += len(batch)
         found: dict[str, Any] = {}
         for some in await asyncio.gather(*(_statuses(reader, each) for each in await _by_partition(reader, batch))):
@@ -72,15 +57,14 @@ async def pool_statuses(reader: Reader, names: Sequence[str], limit: int | None 
 
 async def find_player(reader: Reader, player: str) -> Presence:
     names, found = await pool_names(reader), dict[str, Any]()
-    for first in range(0, len(names), _POOLS_AT_ONCE):
-        for pools in await _by_partition(reader, names[first : first + _POOLS_AT_ONCE]):
-            found |= await _run(reader, _PRESENCE, pools, ("rows", "profiles"), player)
+    for pools in await _by_partition(reader, names):
+        found |= await _PRESENCE(reader.redis, pools, player)
     return Presence([name for name in names if found[name][0]], [name for name in names if not found[name][1]])
 
 
 async def _statuses(reader: Reader, pools: list[PoolKeys]) -> dict[str, Any]:
     try:
-        return await _run(reader, _STATUSES, pools, ("snapshot",))
+        return await _STATUSES(reader.redis, pools)
     except KeyLost:
         # A pool that has lost a key must not hide the others of its batch.
         half = len(pools) // 2
@@ -93,12 +77,3 @@ async def _by_partition(reader: Reader, names: Sequence[str]) -> list[list[PoolK
         keys = await reader.keys(name)
         groups[keys.partition].append(keys)
     return list(groups.values())
-
-
-async def _run(
-    reader: Reader, script: Script, pools: list[PoolKeys], parts: Sequence[str], *arguments: str
-) -> dict[str, Any]:
-    keys = [pools[0].partition("state"), *(pool(part) for pool in pools for part in ("state", *parts))]
-    stored_format, found = await script(reader.redis, keys, arguments)
-    check_format("the data in Redis", int(stored_format or FORMAT), FORMAT)
-    return {pool.name: answer for pool, answer in zip(pools, found, strict=True)}

@@ -85,6 +85,8 @@ class ReceiptPage(NamedTuple):
     receipts: list[dict[str, Any]]
     next: int
     """The position of the player's next older entry, or 0."""
+    packed: Sequence[bytes] = ()
+    """The receipts as the log holds them."""
 
 
 async def read_by_id(reader: Reader, pool: str, ids: Sequence[str]) -> list[dict[str, Any] | None]:
@@ -99,7 +101,7 @@ async def read_by_player(reader: Reader, pool: str, player: str, limit: int, sta
     """Newest first, from the entry at `start`."""
     try:
         summary, found, position = await packed_by_player(reader, pool, player, limit, start, limits.RECEIPT_PLAYERS)
-        return ReceiptPage(summary, await describe_receipts(reader, pool, found), position)
+        return ReceiptPage(summary, await describe_receipts(reader, pool, found), position, found)
     except (LookupError, ValueError, OverflowError) as error:
         if start is None:
             raise ServiceError(f"Redis lacks some receipts of the pool {pool!r}: run `ladderline replay`") from error
@@ -135,7 +137,7 @@ def _read_older(older: Iterator[tuple[bytes, int]], found: list[bytes]) -> int:
 async def _read_some(reader: Reader, pool: str, ids: Sequence[str]) -> list[dict[str, Any] | None]:
     summary, (stored, behind) = await reader.run(_PLACES, pool, ["ids"], ids)
     candidates = [(game_id, Place(*PLACE.unpack(place))) for game_id, place in zip(ids, stored, strict=True) if place]
-    found = await _at_places(reader, pool, candidates)
+    found = await _at_places(reader, pool, [pair for pair in candidates if behind or _is_committed(pair[1], summary)])
     if summary.sealed_games and (missing := [game_id for game_id in ids if game_id not in found]):
         sealed = SealedReceipts(*await reader.sealed(summary))
         places = await asyncio.to_thread(list, map(sealed.place_of, missing))
@@ -143,6 +145,11 @@ async def _read_some(reader: Reader, pool: str, ids: Sequence[str]) -> list[dict
     if behind and not found.keys() >= set(ids):
         raise ServiceError(f"the receipts of the pool {pool!r} are being rebuilt")
     return list(map(found.get, ids))
+
+
+def _is_committed(place: Place, summary: Summary) -> bool:
+    """The index may be written ahead of its commit. While a pool is being rebuilt, its summary cannot tell."""
+    return place.pointer < summary.receipt_bytes and -place.pointer // 4 <= summary.version
 
 
 async def _at_places(reader: Reader, pool: str, places: list[tuple[str, Any]]) -> dict[str, dict[str, Any]]:

@@ -64,6 +64,10 @@ class Gateway:
             if state.quarantine is not None and state.offset >= offset:
                 raise ServiceError(f"the pool {pool!r} is quarantined, and its events wait: {state.quarantine.error}")
 
+    async def wait_for_submitted(self, pool: str) -> None:
+        """Until all that this process has taken for the pool shows."""
+        await self.wait_until_shown(pool, self._appended.get(partition_of(pool, self.transport.partitions), -1))
+
     async def refusals(self, submitted: Submitted, pool: str) -> dict[int, str]:
         """Why games were refused, by their place among the pool's. Call it once they are shown."""
         refused = await progress.refused_games(self._redis, self.keys(pool).partition, submitted.offsets[pool])

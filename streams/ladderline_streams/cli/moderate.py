@@ -1,14 +1,17 @@
-"""`ladderline void`, `ban`, `restore` and `merge`."""
+"""`ladderline void`, `ban`, `restore`, `merge`, `correct` and `adjust`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
+import orjson
 import typer
 
 from ladderline.errors import InputError
+from ladderline.games.corrections import TO_ESTIMATE
 from ladderline_streams.cli.messages import inert, warn
-from ladderline_streams.cli.options import option
+from ladderline_streams.cli.options import Format, OutputFormat, option
+from ladderline_streams.cli.output import print_rows
 from ladderline_streams.cli.remote_options import Pool, RemoteOptions
 from ladderline_streams.cli.service_options import grouped
 
@@ -18,6 +21,9 @@ if TYPE_CHECKING:
 Player = Annotated[str, typer.Argument(metavar="PLAYER", help="The player's id.")]
 Game = Annotated[str | None, option("--game", "The game's id.")]
 Whose = Annotated[str | None, option("--player", "The player's id.")]
+Reverse = Annotated[bool, option("--reverse", "Also take back what anyone gained in those games.")]
+
+_TEXT_FIELDS = ("a", "b", "result", "advantage")
 
 
 @grouped
@@ -29,6 +35,8 @@ def void(
         str | None, option("--since", "With --player: only games from this time on.", metavar="TIME")
     ] = None,
     pool: Pool = None,
+    *,
+    reverse: Reverse = False,
 ) -> None:
     """Undo one game, or a player's games so far. Those who lost to them get their points back.
 
@@ -38,17 +46,17 @@ def void(
     if since is not None and player is None:
         raise InputError("--since goes with --player")
     with _known(remote, pool, f"voided {what}", player) as client:
-        client.void(game, player=player, since=since)
+        client.void(game, player=player, since=since, reverse=reverse)
 
 
 @grouped
-def ban(remote: RemoteOptions, player: Player, pool: Pool = None) -> None:
+def ban(remote: RemoteOptions, player: Player, pool: Pool = None, *, reverse: Reverse = False) -> None:
     """Hide a player, and count no game of theirs, past or future.
 
     Example: ladderline ban cy --pool blitz
     """
     with _known(remote, pool, f"banned {player}", player) as client:
-        client.ban(player)
+        client.ban(player, reverse=reverse)
 
 
 @grouped
@@ -74,6 +82,84 @@ def merge(
     """
     with _known(remote, pool, f"merged {player} into {into}", player) as client:
         client.merge(player, into)
+
+
+@grouped
+def correct(
+    remote: RemoteOptions,
+    game: Annotated[str, typer.Argument(metavar="GAME", help="The game's id.")],
+    fields: Annotated[
+        list[str], typer.Argument(metavar="FIELD=VALUE...", help="The whole game as it should be. A list is JSON.")
+    ],
+    pool: Pool = None,
+) -> None:
+    """Replace a game that was entered wrongly. Its players end up where they would have been.
+
+    Example: ladderline correct match-7 a=ana b=bo result=b --pool blitz
+    """
+    right = dict(map(_field, fields)) | {"id": game}
+    with _known(remote, pool, f"corrected the game {game}", None) as client:
+        # A misspelt id is refused, where the event alone would wait for such a game.
+        client.receipt(game)
+        client.correct(right)
+
+
+@grouped
+def adjust(
+    remote: RemoteOptions,
+    player: Annotated[str | None, typer.Argument(metavar="[PLAYER]", help="The player's id.")] = None,
+    points: Annotated[int | None, option("--points", "Add this many, or with a minus take them.")] = None,
+    rating: Annotated[str | None, option("--rating", "Set the rating to this number, or to whr.")] = None,
+    beyond: Annotated[
+        int | None, option("--beyond", "In place of a player: all who stand over this many points from WHR.", min=0)
+    ] = None,
+    dry_run: Annotated[bool, option("--dry-run", "With --beyond: only list them.")] = False,
+    id: Annotated[str | None, option("--id", "An id that makes it safe to repeat the command.")] = None,
+    pool: Pool = None,
+    format: Format = OutputFormat.table,
+) -> None:
+    """Move ladder ratings by hand. No model's rating changes.
+
+    Example: ladderline adjust --rating whr --beyond 100 --pool blitz
+    """
+    if (player is None) == (beyond is None):
+        raise InputError("give either a player or --beyond")
+    if (points is None) == (rating is None):
+        raise InputError("give either --points or --rating")
+    if beyond is not None and (rating != TO_ESTIMATE or id is not None):
+        raise InputError(f"--beyond goes with --rating {TO_ESTIMATE}, and takes no --id")
+    if dry_run and beyond is None:
+        raise InputError("--dry-run goes with --beyond")
+    with remote.client(pool) as client:
+        if beyond is not None:
+            before = client.adjust_to_whr(beyond, dry_run=dry_run)
+        else:
+            assert player is not None
+            if not (found := client.players(player)[0])["known"]:
+                raise InputError(f"the pool {client.pool} has no player {player!r}")
+            before = client.players(found.get("merged_into", player))
+            client.adjust(player, points, rating=None if rating is None else _json_or_text(rating), id=id)
+        after = client.players([each["player"] for each in before])
+    rows = (
+        (old["player"], old["ladder"]["rating"], new["ladder"]["rating"], round(new["whr"]["rating"]))
+        for old, new in zip(before, after, strict=True)
+    )
+    print_rows(format, ("player", "before", "after", "whr"), rows)
+
+
+def _field(assignment: str) -> tuple[str, Any]:
+    name, equals, value = assignment.partition("=")
+    if not equals:
+        raise InputError(f"a field is written FIELD=VALUE, such as result=b, not {assignment!r}")
+    parsed = _json_or_text(value)
+    return name, value if name in _TEXT_FIELDS and not isinstance(parsed, list) else parsed
+
+
+def _json_or_text(value: str) -> Any:
+    try:
+        return orjson.loads(value)
+    except orjson.JSONDecodeError:
+        return value
 
 
 def _one_of(game: str | None, player: str | None) -> str:

@@ -8,7 +8,7 @@ from ladderline_streams.cli.output import print_json, print_rows
 from ladderline_streams.cli.remote_options import Pool, RemoteOptions
 from ladderline_streams.cli.service_options import grouped
 
-_HEADER = ("time", "id", "status", "player", "before", "change", "after")
+_ENTRY, _WHY = ("player", "before", "change", "after"), ("result", "catch_up", "penalty")
 
 
 @grouped
@@ -32,9 +32,13 @@ def receipts(
         print_json(found)
         return
     rows = (
-        (each["time"], each["id"], each.get("reason", each["status"]), *map(entry.get, _HEADER[3:]))
+        (
+            *(each["time"], each["id"], each.get("reason", each["status"])),
+            *map(entry.get, _ENTRY),
+            *map(entry.get("why", {}).get, _WHY),
+        )
         for each in found
         for entry in each.get("players", [{}])
         if player in (None, entry.get("player"))
     )
-    print_rows(format, _HEADER, rows)
+    print_rows(format, ("time", "id", "status", *_ENTRY, *_WHY), rows)

@@ -87,6 +87,10 @@ class Client(Moderation):
     def seasons(self) -> list[dict[str, Any]]:
         return self._get("/seasons")["seasons"]
 
+    def upcoming_seasons(self) -> list[dict[str, Any]]:
+        """Those that were dated ahead, soonest first."""
+        return self._get("/seasons")["upcoming_seasons"]
+
     def tags(self, search: str | None = None, limit: int | None = None) -> list[dict[str, Any]]:
         """Tags that start with `search`, or whose value does, each with its number of `players`."""
         return self._get("/tags", q=search, limit=limit)["tags"]

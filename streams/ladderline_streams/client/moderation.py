@@ -1,27 +1,53 @@
 """The client's methods for events that are not games. Each returns once the event shows."""
 
+import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from typing import Any
 
+from ladderline.games.corrections import TO_ESTIMATE
+from ladderline.models.registry import LADDER, SKILL_MODEL
+
 Id = str | int
+Time = str | float | date
 
 
 class Moderation(ABC):
-    """A refit that starts by itself takes a void, ban, restore or merge into the ratings, and pays any refunds."""
+    """A refit that starts by itself takes a void, ban, restore, merge or correct into the ratings."""
 
     @abstractmethod
-    def rate(self, events: Mapping[str, Any]) -> list[dict[str, Any]]: ...
+    def rate(self, events: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]: ...
+
+    @abstractmethod
+    def export(self, what: str = "games") -> Iterator[dict[str, Any]]: ...
 
     def void(
-        self, game: Id | None = None, *, player: Id | None = None, since: str | float | date | None = None
+        self, game: Id | None = None, *, player: Id | None = None, since: Time | None = None, reverse: bool = False
     ) -> None:
-        """One game; or the player's games so far, from `since` on."""
-        self._correct("void", id=game, player=player, since=since)
+        """One game; or the player's games so far, from `since` on. `reverse` also takes back what anyone gained."""
+        self._correct("void", id=game, player=player, since=since, reverse=reverse or None)
 
-    def ban(self, player: Id) -> None:
-        self._correct("ban", player=player)
+    def ban(self, player: Id, *, reverse: bool = False) -> None:
+        self._correct("ban", player=player, reverse=reverse or None)
+
+    def correct(self, game: Mapping[str, Any]) -> None:
+        """Replace the game that has this one's `id`. Give all of it; without a `time` it keeps the original's."""
+        self._correct("correct", game=dict(game))
+
+    def adjust(
+        self, player: Id, points: int | None = None, *, rating: int | str | None = None, id: Id | None = None
+    ) -> None:
+        """Move a ladder rating by `points`, or to `rating`, which may be "whr". Each `id` counts once."""
+        self.rate(_adjustment(player, id, points=points, rating=rating))
+
+    def adjust_to_whr(self, beyond: float, *, dry_run: bool = False) -> list[dict[str, Any]]:
+        """Put at WHR all whose ladder rating is over `beyond` points from it. Returns them as they stood before."""
+        players = self.export("ratings")
+        far = [each for each in players if abs(each[LADDER.name]["rating"] - each[SKILL_MODEL]["rating"]) > beyond]
+        if not dry_run:
+            self.rate(_adjustment(each["player"], None, rating=TO_ESTIMATE) for each in far)
+        return far
 
     def restore(self, game: Id | None = None, *, player: Id | None = None) -> None:
         """Take back the void of a game, or a player's voids and ban."""
@@ -42,8 +68,14 @@ class Moderation(ABC):
     def hide(self, player: Id, hidden: bool = True) -> None:
         self._correct("hide", player=player, hidden=hidden)
 
-    def start_season(self, name: str) -> None:
-        self._correct("season", name=name)
+    def start_season(self, name: str, *, at: Time | None = None) -> None:
+        """Now, or at a time ahead."""
+        self._correct("season", name=name, time=at)
 
     def _correct(self, kind: str, **fields: Any) -> None:
         self.rate({"type": kind, **fields})
+
+
+def _adjustment(player: Id, id: Id | None, **amount: Any) -> dict[str, Any]:
+    """It gets its id before the first try, so that a retry cannot count it twice."""
+    return {"type": "adjust", "id": uuid.uuid4().hex if id is None else id, "player": player, **amount}

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from ladderline.models.registry import LADDER
+from ladderline.models.registry import LADDER, SKILL_MODEL
 from ladderline.times import format_time
 from ladderline_streams.pool import boards, rows
 from ladderline_streams.pool.rows import Summary
@@ -26,6 +26,7 @@ def pool_headline(summary: Summary) -> dict[str, Any]:
 def pool_status(status: Status) -> dict[str, Any]:
     summary, failure = status.summary, status.refit_failure
     refit = dict(summary.refit or {})
+    warnings = list(filter(None, (summary.clash, summary.ignored_season)))
     groups = refit.pop("groups", None)
     if refit:
         refit = {"depth": "full"} | refit
@@ -38,6 +39,7 @@ def pool_status(status: Status) -> dict[str, Any]:
         "settings": summary.settings,
         "overrides": summary.overrides,
         "season": summary.season,
+        "upcoming_seasons": summary.upcoming_seasons,
         "tiers": dict(summary.tiers),
         "board": summary.board,
         "refit": refit or None,
@@ -48,7 +50,7 @@ def pool_status(status: Status) -> dict[str, Any]:
         "disconnected": (groups or 0) > 1,
         "snapshot_version": status.snapshot_version,
         "forecast": summary.forecast,
-        **({"warnings": [summary.clash]} if summary.clash else {}),
+        **({"warnings": warnings} if warnings else {}),
     }
 
 
@@ -67,7 +69,7 @@ def entries(found: Players, model: str) -> list[msgspec.Struct]:
         **{name: column.tolist() for name, column in values.items()},
         "games": rows.games_shown(found.rows),
         "last_played": rows.last_played(found.rows),
-        **_standing(found),
+        **_standing(found, model),
     }
     return list(map(_entry_type(*columns), *columns.values()))
 
@@ -77,8 +79,15 @@ def _entry_type(*fields: str) -> type[msgspec.Struct]:
     return msgspec.defstruct("Entry", fields, gc=False)
 
 
-def final_entries(found: Players, finals: Sequence[tuple[int, int]]) -> list[msgspec.Struct]:
-    """Lines of a past season's ladder, from each player's score and games at its end."""
+def final_entries(found: Players, finals: Sequence[tuple[int, int]], accounts: Players) -> list[msgspec.Struct]:
+    """Lines of a past season's ladder, from each player's score and games at its end.
+
+    An id that has been merged since stays, with the name that its account is shown by.
+    """
+    names = zip(found.names, accounts.names, accounts.profiles, strict=True)
+    found = found._replace(
+        profiles=[{"name": own.get("name") or (None if now == then else now)} for then, now, own in names]
+    )
     ratings = [round(boards.rating_of(score)) for score, _ in finals]
     lines = zip(entries(found, LADDER.name), finals, ratings, boards.tiers(ratings, found.summary), strict=True)
     return [
@@ -96,14 +105,16 @@ def final_entries(found: Players, finals: Sequence[tuple[int, int]]) -> list[msg
     ]
 
 
-def players(found: Players) -> list[dict[str, Any]]:
+def players(found: Players, model: str = SKILL_MODEL) -> list[dict[str, Any]]:
+    """`model` is the board that `found` is ranked on."""
     columns = {
         "rank": [rank or None for rank in found.ranks],
         "place": [place or None for place in found.places],
         "percentile": [
             round(100 * (found.total - place + 1) / found.total, 2) if place else None for place in found.places
         ],
-        **_standing(found),
+        **_standing(found, model),
+        "season": rows.season_records(found.rows, found.summary),
         "known": (found.rows["number"] >= 0).tolist(),
         **{name: found.rows[name].tolist() for name in ("wins", "draws", "losses", "peak")},
     }
@@ -114,9 +125,12 @@ def players(found: Players) -> list[dict[str, Any]]:
     return described
 
 
-def _standing(found: Players) -> dict[str, list[Any]]:
+def _standing(found: Players, model: str) -> dict[str, list[Any]]:
+    provisional = boards.provisional(found.rows, found.summary)
+    if model == LADDER.name and found.summary.placements:
+        provisional |= rows.placements_left(found.rows, found.summary) > 0
     return {
-        "provisional": boards.provisional(found.rows, found.summary).tolist(),
+        "provisional": provisional.tolist(),
         "idle": boards.idle(found.rows, found.summary).tolist(),
         "tier": _tiers(found) if found.summary.tiers else [None] * len(found.names),
     }

@@ -9,6 +9,7 @@ from ladderline_streams.api.http.responses import Json, refusals
 from ladderline_streams.api.parameters import PoolName, reader_of
 from ladderline_streams.api.reads import views
 from ladderline_streams.api.schemas import forecast
+from ladderline_streams.store.reads.accounts import read_accounts
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["matchmaking"], responses=refusals(404, 422))
 
@@ -19,7 +20,7 @@ async def balance(request: Request, pool: PoolName) -> Response:
     if not isinstance(body := await read_json(request), dict):
         raise InputError('the body must be like {"players": ["ana", "bo", "cy", "di"]}')
     lobby = parse_lobby(*(body.get(name) for name in ("players", "parties", "sides", "limit")))
-    found = await reader_of(request).players(pool, lobby.players)
+    found = await read_accounts(reader_of(request), pool, lobby.players)
     splits = await request.app.state.forecaster.balance(found, lobby)
     entries = [{name: value for name, value in split._asdict().items() if value is not None} for split in splits]
     return Json(views.versioned(found.summary, splits=entries))

@@ -1,5 +1,6 @@
 """Routes for leaderboards."""
 
+from functools import partial
 from typing import Annotated
 
 import msgspec
@@ -19,6 +20,7 @@ from ladderline_streams.api.schemas import answers, ladder
 from ladderline_streams.pool import boards
 from ladderline_streams.pool.rows import Summary
 from ladderline_streams.projections.search import fold
+from ladderline_streams.store.reads.accounts import account_of, as_accounts, read_accounts
 from ladderline_streams.store.reads.boards import Board, Cursor, Page, read_distribution, read_pages
 from ladderline_streams.store.reads.players import shared_places
 from ladderline_streams.store.reads.reader import Reader
@@ -45,9 +47,10 @@ async def leaderboard(
     """A page of the board, best first. Equal ratings share a `place`, and whoever joined first is listed first."""
     reader, board = reader_of(request), await _chosen(request, pool, Board(model, everyone, tag), season)
     start = _decode(cursor) if cursor else around or Cursor()
-    summary, ((page, entries),) = await batcher_of(request).ask(
-        _read_pages, (reader, pool, board, limit), [start], limits.BATCHED_ITEMS // limit
-    )
+    ask = partial(batcher_of(request).ask, _read_pages, (reader, pool, board, limit))
+    summary, ((page, entries),) = await ask([start], limits.BATCHED_ITEMS // limit)
+    if page is None and (account := await account_of(reader, pool, str(start))) != start:
+        summary, ((page, entries),) = await ask([account], limits.BATCHED_ITEMS // limit)
     if page is None:
         raise HTTPException(404, f"{around!r} is on no board of the pool {pool!r}: hidden, or without games")
     return _board(summary, board.model, page, entries)
@@ -80,7 +83,9 @@ async def distribution(
 async def seasons(request: Request, pool: PoolName) -> Response:
     """The pool's seasons and their dates."""
     summary, found = await reader_of(request).seasons(pool)
-    return Json(views.versioned(summary, season=summary.season, seasons=found))
+    return Json(
+        views.versioned(summary, season=summary.season, seasons=found, upcoming_seasons=summary.upcoming_seasons)
+    )
 
 
 @router.get("/tags", response_model=ladder.Tags)
@@ -104,7 +109,8 @@ async def friends(
     model: Model = SKILL_MODEL,
 ) -> Response:
     """A board of chosen players, ranked among themselves. Hidden and unknown players are left out."""
-    found = await reader_of(request).players(pool, list(dict.fromkeys(names)))
+    found = await read_accounts(reader_of(request), pool, names)
+    found = found.take(np.unique(found.rows["number"], return_index=True)[1])
     check_model(found.summary, model)
     scores = boards.scores(found.rows, found.summary)[:, found.summary.models.index(model)]
     order = np.argsort(-(scores % boards.BAND))
@@ -122,18 +128,27 @@ async def _chosen(request: Request, pool: str, board: Board, season: str | None)
         return board
     if "model" in request.query_params and board.model != LADDER.name:
         warnings_of(request).append(f"a season has only a ladder, so model={board.model} was ignored")
-    names = [each["name"] for each in (await reader_of(request).seasons(pool))[1]]
+    _, seasons = await reader_of(request).seasons(pool)
+    names = [each["name"] for each in seasons]
     if season not in names:
         raise HTTPException(404, f"the pool {pool!r} has no season {season[:100]!r}")
     # Of two seasons with one name, the later is meant.
     later = names[::-1].index(season)
-    return board._replace(model=LADDER.name, season=len(names) - 1 - later if later else None)
+    if not later:
+        return board._replace(model=LADDER.name)
+    tiers = seasons[number := len(names) - 1 - later].get("tiers")
+    return board._replace(model=LADDER.name, season=number, tiers=None if tiers is None else tuple(tiers.items()))
 
 
 async def _read_pages(reader: Reader, pool: str, board: Board, limit: int, starts: list[Cursor | str]) -> Answers:
     pages, found, finals = await read_pages(reader, pool, board, starts, limit)
     check_model(found.summary, board.model)
-    entries = views.entries(found, board.model) if board.season is None else views.final_entries(found, finals)
+    if board.season is None:
+        entries = views.entries(found, board.model)
+    else:
+        if board.tiers is not None:
+            found = found._replace(summary=msgspec.structs.replace(found.summary, tiers=board.tiers))
+        entries = views.final_entries(found, finals, await as_accounts(reader, found))
     return found.summary, [(page, [] if page is None else entries[page.lines]) for page in pages]
 
 

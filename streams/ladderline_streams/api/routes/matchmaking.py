@@ -22,6 +22,7 @@ from ladderline_streams.api.reads.batching import Answers
 from ladderline_streams.api.reads.forecasting import Forecaster
 from ladderline_streams.api.schemas import answers, forecast, requests
 from ladderline_streams.pool import boards
+from ladderline_streams.store.reads.accounts import read_accounts
 from ladderline_streams.store.reads.boards import read_neighbours
 from ladderline_streams.store.reads.reader import Reader
 
@@ -88,13 +89,14 @@ async def opponents(
 ) -> Response:
     """Active players near this one in rating, most even game first. The player may be provisional or unknown."""
     reader = reader_of(request)
-    asking = await reader.players(pool, [player])
+    asking = await read_accounts(reader, pool, [player])
+    (account,) = asking.names
     position = (
         int(boards.scores(asking.rows, asking.summary)[0, asking.summary.models.index(SKILL_MODEL)]) % boards.BAND
     )
     for _ in range(_SEARCH_MOVES):
-        near = await read_neighbours(reader, pool, player, position, _CANDIDATES_EACH_WAY)
-        active = np.flatnonzero(~boards.idle(near.rows, near.summary) & [name != player for name in near.names])
+        near = await read_neighbours(reader, pool, account, position, _CANDIDATES_EACH_WAY)
+        active = np.flatnonzero(~boards.idle(near.rows, near.summary) & [name != account for name in near.names])
         chances = await request.app.state.forecaster.predict(near, [0] * len(active), active.tolist())
         edge = np.log(chances[:, 0].clip(1e-9) / chances[:, 2].clip(1e-9))
         if len(near.names) < _CANDIDATES_EACH_WAY or not len(edge) or edge.min() <= 0 <= edge.max():
@@ -128,7 +130,7 @@ async def _ranked(request: Request, pool: str, fields: dict[str, Any]) -> Respon
         else parse_event(event, 0)
     )
     assert isinstance(game, Game)
-    found = await reader_of(request).players(pool, [name for side in game.sides for name in side])
+    found = await read_accounts(reader_of(request), pool, [name for side in game.sides for name in side])
     finishes = await request.app.state.forecaster.predict_ranked(found, game)
     sides = [{"p_first": p_first, "expected_rank": rank} for p_first, rank in finishes.tolist()]
     return Json(views.versioned(found.summary, sides=sides))
@@ -140,8 +142,8 @@ def _predictions(request: Request, pool: str, games: list[Game]) -> Awaitable[An
 
 
 async def _read_predictions(reader: Reader, forecaster: Forecaster, pool: str, games: list[Game]) -> Answers:
-    names = dict.fromkeys(name for game in games for name in game.a + game.b)
-    found = await reader.players(pool, list(names))
+    names = list(dict.fromkeys(name for game in games for name in game.a + game.b))
+    found = (await read_accounts(reader, pool, names))._replace(names=names)
     return found.summary, _named(await forecaster.predict_games(found, games))
 
 

@@ -19,6 +19,7 @@ from ladderline_streams.api.reads.batching import Answers
 from ladderline_streams.api.schemas import answers, requests
 from ladderline_streams.pool import rows
 from ladderline_streams.projections.search import fold
+from ladderline_streams.store.reads.accounts import account_of, as_accounts
 from ladderline_streams.store.reads.reader import Reader
 from ladderline_streams.store.reads.receipts import read_by_player
 from ladderline_streams.store.reads.search import find_players
@@ -71,13 +72,15 @@ async def search(
     shown = rows.counted(found.rows) & (found.rows["flags"] & rows.HIDDEN == 0)
     shown &= np.array([wanted in player or wanted in name for player, name in folded], np.bool_)
     check_model(found.summary, model)
-    return Json(views.versioned(found.summary, players=views.players(found.take(order[shown[order]][:limit]))))
+    return Json(views.versioned(found.summary, players=views.players(found.take(order[shown[order]][:limit]), model)))
 
 
 @router.get("/recent", response_model=answers.RecentGames)
 async def recent_games(request: Request, pool: PoolName, player: Name) -> Response:
     """The player's last eight games, newest first. A voided game leaves the list at the next refit."""
-    found, opponents = await reader_of(request).recent(pool, player)
+    reader = reader_of(request)
+    found, opponents = await reader.recent(pool, await account_of(reader, pool, player))
+    opponents = await as_accounts(reader, opponents)
     row = found.rows[0]
     games = []
     for slot, (minute, code) in enumerate(zip(row["recent_minute"].tolist(), row["recent_code"].tolist(), strict=True)):
@@ -97,8 +100,8 @@ async def history(request: Request, pool: PoolName, player: Name, model: Model =
     """
     if model == LADDER.name:
         return await _ladder_history(request, pool, player)
-    spec, board = boards()[model]
-    found, curve = await reader_of(request).curve(pool, player, spec.name)
+    reader, (spec, board) = reader_of(request), boards()[model]
+    found, curve = await reader.curve(pool, await account_of(reader, pool, player), spec.name)
     check_model(found.summary, model)
     points = [{"time": format_time(time), "rating": rating, "deviation": spread} for time, rating, spread in curve]
     row = found.rows[0]
@@ -132,4 +135,4 @@ def _point_time(played_ms: int, period: str) -> int:
 async def _read_players(reader: Reader, pool: str, model: str, names: list[str]) -> Answers:
     found = await reader.players(pool, names, model)
     check_model(found.summary, model)
-    return found.summary, views.players(found)
+    return found.summary, views.players(found, model)

@@ -23,6 +23,7 @@ from ladderline_streams.api.parameters import LongWait, PoolName, gateway_of, re
 from ladderline_streams.api.reads import views
 from ladderline_streams.api.routes.receipts import check_awaitable, receipts_of
 from ladderline_streams.api.schemas import answers, ladder
+from ladderline_streams.api.seasons import ignored_seasons
 from ladderline_streams.errors import Busy, NoSuchPool, ServiceError
 from ladderline_streams.runtime.tasks import retry_service
 from ladderline_streams.store.connection.client import REDIS_ERRORS
@@ -72,6 +73,7 @@ async def send_games(
         if waits:
             check_awaitable(events)
         warnings += await _pools_without_games(request, events)
+        warnings += await ignored_seasons(request, events, received_ms)
         try:
             async with asyncio.timeout(JOURNAL_S):
                 submitted = await gateway.submit(events, received_ms)

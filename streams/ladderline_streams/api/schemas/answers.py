@@ -124,6 +124,11 @@ class ArchiveFault(Shape):
     mended: bool
 
 
+class UpcomingSeason(Shape):
+    name: str
+    start: str
+
+
 class PoolStatus(PoolHeadline):
     hot_games: int
     """Games in the worker's memory, with those that are void."""
@@ -136,6 +141,8 @@ class PoolStatus(PoolHeadline):
     overrides: dict[str, Any]
     """Those of them that were set over HTTP."""
     season: str | None
+    upcoming_seasons: list[UpcomingSeason]
+    """Those that a `season` event has dated ahead, soonest first."""
     tiers: dict[str, int]
     """Each tier's lowest ladder rating, rising."""
     board: BoardRules
@@ -247,7 +254,7 @@ class _Player(Shape):
     percentile: float | None
     """The share of the default board of `model`, from 0 to 100, that stands no higher."""
     tier: str | None
-    season: SeasonRecord | None = None
+    season: SeasonRecord
     """In the season that is running."""
     known: bool
     """False if the pool has never heard of the id, or it has been erased. The rest is then a newcomer's."""

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from ladderline_streams.api.schemas.answers import Accepted, Shape, Versioned
+from ladderline_streams.api.schemas.answers import Accepted, Shape, UpcomingSeason, Versioned
 
 
 class Why(Shape):
@@ -55,6 +55,8 @@ class Rated(Accepted):
 class Receipts(Versioned):
     player: str
     receipts: list[Receipt]
+    voided: list[str]
+    """The ids of those of them whose games no longer count. A corrected game still counts."""
     next: str | None
 
 
@@ -65,6 +67,8 @@ class SeasonDates(Shape):
     end: str | None
     players: int | None
     """On its final ladder."""
+    tiers: dict[str, int] | None = None
+    """Those that it ended with. Null while it runs, or if it ended under a release up to 0.2.0."""
 
 
 class Seasons(Versioned):
@@ -72,6 +76,7 @@ class Seasons(Versioned):
     """The one that is running."""
     seasons: list[SeasonDates]
     """Oldest first."""
+    upcoming_seasons: list[UpcomingSeason]
 
 
 class TagCount(Shape):

@@ -148,6 +148,8 @@ class Board(NamedTuple):
     tag: str | None = None
     season: int | None = None
     """The number of one that has ended."""
+    tiers: tuple[tuple[str, int], ...] | None = None
+    """Those that it ended with, if they were kept."""
 
 
 class Cursor(NamedTuple):

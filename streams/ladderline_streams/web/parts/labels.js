@@ -25,7 +25,7 @@ const STANDINGS = {
 };
 
 export function Standing({ of }) {
-  const states = of.season?.placements_left ? { placing: true, idle: of.idle } : of;
+  const states = of.provisional && of.season?.placements_left ? { placing: true, idle: of.idle } : of;
   const held = Object.entries(STANDINGS).filter(([name]) => states[name]);
   return held.map(([name, meaning]) => html`<span class="badge" title=${meaning}>${name}</span>`);
 }

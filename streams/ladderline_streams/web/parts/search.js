@@ -20,7 +20,8 @@ export function Search({ route, label, chosen = "", shortcut, onChoose }) {
   const [active, setActive] = useState(0);
   const [entered, setEntered] = useState(false);
   const q = [...(typed ?? "").trim()].slice(0, NAME_CHARACTERS).join("");
-  const load = async (signal) => q && (await get(poolPath(route.pool, "search"), { q, limit: SHOWN_PLAYERS }, signal));
+  const query = { q, limit: SHOWN_PLAYERS, model: LADDER };
+  const load = async (signal) => q && (await get(poolPath(route.pool, "search"), query, signal));
   const { data, error, stale } = useLoaded([route.pool, q], load);
   const players = (q && data?.players) || [];
   useShortcut(shortcut, input);

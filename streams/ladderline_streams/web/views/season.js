@@ -44,5 +44,5 @@ export function Finish({ pool, board, id }) {
   const tagged = within && html` and <b>${ordinal(within.place)}</b> within <${Name} of=${tag} />`;
   const place = overall ? html`<b>${ordinal(overall.place)}</b> overall${tagged}` : "without a rank";
   const finish = listed && html`Finished ${place} in ${name}, on <b>${points(listed.rating)}</b>`;
-  return html`<p class="season finish">${finish ?? html`Took no part in ${name}`}. Today:</p>`;
+  return html`<p class="season finish">${finish ?? html`Not listed on the final ladder of ${name}`}. Today:</p>`;
 }

@@ -9,10 +9,11 @@ from ladderline_streams.agents.partition_loop import PartitionLoop
 from ladderline_streams.archive import names
 from ladderline_streams.archive.files import Archive, Mended
 from ladderline_streams.archive.manifests import Manifest
-from ladderline_streams.archive.public import PublicWriter, public_names
+from ladderline_streams.archive.public import PublicWriter, has_earlier_columns, public_names
 from ladderline_streams.archive.sweeping import Settled, mend_by_size, needed_names, sweep, unneeded
 from ladderline_streams.errors import ArchiveError
 from ladderline_streams.journal.routing import partition_of
+from ladderline_streams.journal.sealing import Segment
 from ladderline_streams.pool.pool import Pool
 from ladderline_streams.pool.sealed import SealedHistory
 
@@ -64,6 +65,7 @@ async def sweep_pool(
     if mend and pool is not None:
         await asyncio.to_thread(mend_by_size, archive, sealed, sizes)
         await _write_missing(loop, archive, pool, sizes)
+        await _add_new_columns(loop, archive, pool, sizes)
     return all(settled.covers(file) for file in spare.values() if file.kind == "parquet")
 
 
@@ -77,6 +79,17 @@ async def sweep_partition(loop: PartitionLoop, archive: Archive, manifest: Manif
     spare = unneeded(folder, await asyncio.to_thread(archive.storage.sizes, folder), ())
     await asyncio.to_thread(sweep, archive, folder, spare, set(), Settled(-1, -1, manifest.offset, 0))
     return is_clean
+
+
+async def _add_new_columns(loop: PartitionLoop, archive: Archive, pool: Pool, sizes: dict[str, int]) -> None:
+    def is_outdated(segment: Segment) -> bool:
+        own = public_names(pool.name, segment)
+        return any(has_earlier_columns(archive, name, sizes[name]) for name in own if sizes.get(name))
+
+    if outdated := await asyncio.to_thread(list, filter(is_outdated, pool.history.sealed.segments)):
+        writer = await public_writer(loop, archive, pool)
+        for segment in outdated:
+            await asyncio.to_thread(writer.write, segment)
 
 
 async def _write_missing(loop: PartitionLoop, archive: Archive, pool: Pool, sizes: dict[str, int]) -> None:

@@ -25,6 +25,8 @@ SCHEMA = pa.schema(
         **dict.fromkeys(("rating_shares", "game", "player"), pa.string()),
         **dict.fromkeys(("rank", "team"), pa.int32()),
         "rating_share": pa.float64(),
+        "rating_leavers": pa.string(),
+        "rating_revision": pa.int32(),
     }
 )
 _MAY_BE_MISREAD = r"^[^!-&(-Z\\-~]|[^!-~]$"
@@ -71,6 +73,10 @@ def games_table(pool: str, games: Games, ids: bytes, players: Sequence[str], cel
         columns["covariates"] = pa.array([write_json(each) if each else None for each in given], pa.string()).take(game)
     if games.shares is not None:
         columns["rating_shares"] = _shares(games, two, players).take(game)
+    if games.leavers is not None:
+        columns["rating_leavers"] = _leavers(games, games.leavers, players).take(game)
+    if games.revision is not None:
+        columns["rating_revision"] = pa.array(games.revision[game], mask=games.revision[game] == 0)
     if games.ranked:
         entry = bounds[game] + np.arange(len(game)) - np.searchsorted(game, game)
         has_teams = ranked & (np.diff(bounds) > games.side_counts())[game]
@@ -90,6 +96,15 @@ def _sides(games: Games, sides: np.ndarray, absent: np.ndarray, players: Sequenc
     members = (games.members[low:high].tolist() for low, high in zip(first[is_team], last[is_team], strict=True))
     teams = [write_json([players[each] for each in team]) for team in members]
     return pc.replace_with_mask(column, pa.array(is_team), pa.array(teams, column.type)) if teams else column
+
+
+def _leavers(games: Games, leavers: np.ndarray, players: Sequence[str]) -> pa.Array:
+    given: dict[int, list[str]] = {}
+    for row, player in zip(
+        games.per_entry(np.arange(len(games)))[leavers].tolist(), games.members[leavers], strict=True
+    ):
+        given.setdefault(row, []).append(players[player])
+    return pa.array([write_json(given[row]) if row in given else None for row in range(len(games))], pa.string())
 
 
 def _shares(games: Games, two: np.ndarray, players: Sequence[str]) -> pa.Array:

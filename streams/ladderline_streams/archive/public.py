@@ -1,6 +1,7 @@
 """The Parquet files that go with a segment. In the archive, only they and checkpoints hold players' ids."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import pyarrow as pa
 from pyarrow import parquet
@@ -57,6 +58,19 @@ class PublicWriter:
                 if len(waiting):
                     writer.write_table(waiting)
             self._archive.store(name, draft, twice=False)
+
+
+@lru_cache(maxsize=65_536)
+def has_earlier_columns(archive: Archive, name: str, size: int) -> bool:
+    """Whether an earlier release wrote the file. Readers of several files need the same columns in each."""
+    footer_bytes = int.from_bytes(archive.storage.read(name, max(size - 8, 0), size)[:4], "little")
+    try:
+        footer = archive.storage.read(name, size - 8 - footer_bytes, size) if footer_bytes + 8 < size else b""
+        columns = parquet.read_schema(pa.BufferReader(footer)).names
+    except (pa.ArrowException, OSError, ValueError):
+        # Damage is for `fault_of_public` to find and report.
+        return False
+    return any(set(columns) < set(each.SCHEMA.names) for each in (parquet_games, parquet_receipts))
 
 
 def fault_of_public(archive: Archive, name: str) -> ArchiveError | None:

@@ -37,6 +37,8 @@ class Accounts:
         self.profiles: dict[int, Profile] = {}
         self.hidden: set[int] = set()
         """The four are outcomes, held under the player whom a merged one has become. The banned are hidden too."""
+        self.erased: set[int] = set()
+        """They stay hidden, merged or not."""
         self._latest: dict[type, dict[int, Any]] = {kind: {} for kind in (Seed, Hide, Profile, RestorePlayer)}
         self._spans: dict[int, dict[tuple[int, bool, bool], _Span]] = defaultdict(dict)
         """A later ban covers an earlier one, and so does a later void with the same start, unless only the
@@ -93,6 +95,7 @@ class Accounts:
             for each in {player, *self._linked.get(player, ())} & self._merges.keys():
                 self._merges[each] = renamed(self._merges[each][0], made_up), self._merges[each][1]
             self._unsettled.add(player)
+            self.erased.add(player)
 
     def only_renewed(self, added: Iterable[Correction]) -> bool:
         """Whether these, which have yet to be settled, are profiles and hides that differ only in their time."""
@@ -112,6 +115,7 @@ class Accounts:
             self.hidden.discard(player)
         for person, accounts in self._people(players).items():
             self._settle_person(person, accounts)
+        self.hidden |= self.erased.intersection(players)
         if players and (self._voids or len(self._has_voids)):
             self._has_voids = with_room(self._has_voids, players[-1] + 1)
             self._has_voids[players] = [player in self._voids for player in players]

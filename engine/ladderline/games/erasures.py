@@ -1,8 +1,9 @@
 """Erased players. Only a digest of each id is kept, by which events that are sent again cannot bring the id back."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import orjson
@@ -35,7 +36,9 @@ class Erased(NamedTuple):
 
 
 class Erasures:
-    def __init__(self, known: Mapping[bytes, list[list[Any]]] | None = None) -> None:
+    def __init__(self, known: Mapping[bytes, list[list[Any]]] | None = None, players: Sequence[str] = ()) -> None:
+        """`players` are the ledger's. A made-up id holds its number there, and is replaced if it is erased in turn."""
+        self._players = players
         self.by_digest: dict[bytes, list[list[Any]]] = dict(known or {})
         """The time of each erasure of an id, and the made-up id that took its place, oldest first."""
         self._latest_ms = max((each[-1][0] for each in self.by_digest.values()), default=int(NEVER))
@@ -44,29 +47,38 @@ class Erasures:
         self.by_digest.setdefault(_digest(player.encode()), []).append([time_ms, made_up])
         self._latest_ms = max(self._latest_ms, time_ms)
 
-    def made_up_id(self, player: bytes, time_ms: int) -> str | None:
-        """Who an event of that time means by this id, if that player has been erased."""
+    def numbers(self, player: str | None = None) -> list[int]:
+        """Of all who were erased under this id, or under any."""
+        own = self.by_digest.values() if player is None else [self.by_digest.get(_digest(player.encode()), [])]
+        return [_number(name) for erasures in own for _, name in erasures]
+
+    def made_up_id(self, player: bytes, time_ms: int, *, as_released: bool = False) -> str | None:
+        """Who an event of that time means by this id, if that player has been erased.
+
+        Up to version 4 of the journal it was the first made-up id, even one that had been replaced since.
+        """
         if time_ms > self._latest_ms:
             return None
-        return next((name for until_ms, name in self.by_digest.get(_digest(player), ()) if time_ms <= until_ms), None)
+        name = next((name for until_ms, name in self.by_digest.get(_digest(player), ()) if time_ms <= until_ms), None)
+        return name if name is None or as_released else self._players[_number(name)]
 
-    def applied_to(self, batch: Batch) -> Batch:
+    def applied_to(self, batch: Batch, *, as_released: bool = False) -> Batch:
         """The batch with made-up ids in the events from before an erasure; or the batch itself, if it has none.
 
         A `correct` is left as it is, since only the ledger may know when its game was played.
         """
         if not self.by_digest:
             return batch
-        names = batch.names
+        names, made_up_id = batch.names, partial(self.made_up_id, as_released=as_released)
         if len(batch) and batch.time.min() <= self._latest_ms:
             given = names.split(SEPARATOR)[:-1]
             if erased := {name for name in set(given) if _digest(name) in self.by_digest}:
                 times = batch.per_entry(batch.time).tolist()
                 for entry in (entry for entry, name in enumerate(given) if name in erased):
-                    if (made_up := self.made_up_id(given[entry], times[entry])) is not None:
+                    if (made_up := made_up_id(given[entry], times[entry])) is not None:
                         given[entry] = made_up.encode()
                 names = SEPARATOR.join([*given, b""])
-        corrections = [kept for each in batch.corrections if (kept := self._applied(each)) is not None]
+        corrections = [kept for each in batch.corrections if (kept := _applied(each, made_up_id)) is not None]
         unchanged = names == batch.names and corrections == batch.corrections
         return batch if unchanged else replace(batch, names=names, corrections=corrections)
 
@@ -74,21 +86,23 @@ class Erasures:
         """With the made-up ids that hold for an event of that time; or the game itself, if it needs none."""
         if time_ms > self._latest_ms:
             return game
-        kept = _with_names(game, lambda name: self.made_up_id(name.encode(), time_ms) or name)
+        kept = with_names(game, lambda name: self.made_up_id(name.encode(), time_ms) or name)
         return game if kept == game else kept
 
     def tie_key(self, game: Game) -> bytes:
         """Orders versions of a game by their content, the same way before and after an erasure."""
-        digests = {name: digest for digest, erasures in self.by_digest.items() for _, name in erasures}
-        masked = _with_names(game, lambda name: (digests.get(name) or _digest(name.encode())).hex())
+        erased = reversed(self.by_digest.items())
+        digests = {self._players[_number(name)]: digest for digest, erasures in erased for _, name in erasures}
+        masked = with_names(game, lambda name: (digests.get(name) or _digest(name.encode())).hex())
         return orjson.dumps(masked[2:], option=orjson.OPT_SORT_KEYS)
 
-    def _applied(self, correction: Correction) -> Correction | None:
-        if isinstance(correction, Correct):
-            return correction
-        found = {name: self.made_up_id(name.encode(), correction.time) for name in named_players(correction)}
-        made_up = {name: each for name, each in found.items() if each is not None}
-        return renamed(correction, made_up) if made_up else correction
+
+def _applied(correction: Correction, made_up_id: Callable[[bytes, int], str | None]) -> Correction | None:
+    if isinstance(correction, Correct):
+        return correction
+    found = {name: made_up_id(name.encode(), correction.time) for name in named_players(correction)}
+    made_up = {name: each for name, each in found.items() if each is not None}
+    return renamed(correction, made_up) if made_up else correction
 
 
 def named_players(event: Event) -> list[str]:
@@ -107,7 +121,7 @@ def renamed(correction: Any, made_up: Mapping[str, str]) -> Any:
     return correction._replace(**{name: made_up.get(player, player) for name, player in fields.items()})
 
 
-def _with_names(game: Game, rename: Callable[[str], str]) -> Game:
+def with_names(game: Game, rename: Callable[[str], str]) -> Game:
     a, b, *others = (tuple(map(rename, side)) for side in game.sides)
     by_player: dict[str, Any] = {
         name: {rename(player): value for player, value in given.items()}
@@ -115,6 +129,10 @@ def _with_names(game: Game, rename: Callable[[str], str]) -> Game:
         if column.per == "entry" and (given := getattr(game, name))
     }
     return game._replace(a=a, b=b, others=tuple(others), **by_player)
+
+
+def _number(made_up: str) -> int:
+    return int(made_up.split("-")[1])
 
 
 def _digest(player: bytes) -> bytes:

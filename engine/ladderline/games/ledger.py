@@ -35,7 +35,7 @@ from ladderline.games.corrections import (
     VoidGame,
     VoidPlayer,
 )
-from ladderline.games.erasures import Erased, Erasures, named_players, renamed
+from ladderline.games.erasures import Erased, Erasures, named_players, renamed, with_names
 from ladderline.games.events import DEFAULT_POOL, Event, Game
 from ladderline.games.growing_table import GrowingTable
 from ladderline.games.released_rows import ReleasedRows
@@ -113,7 +113,7 @@ class Ledger:
         self.first_row = 0
         """Games are numbered in order of arrival. This is the table's first: earlier ones have been sealed."""
         self.sealed_covariates: list[str] = []
-        self.erasures = Erasures()
+        self.erasures = Erasures(players=self.players)
         self.ids = StringIndex()
         """By row. The rows of a corrected game share an id."""
         self.names = StringIndex()
@@ -256,8 +256,9 @@ class Ledger:
                 games += [each.game if isinstance(each, Correct) else each for each in batch.corrections]
                 yield from ((games[row], reason) for row, reason in (*added.refused, *added.corrected.refused))
 
-    def add(self, batch: Batch, sealed: SealedResends | None = None) -> AddResult:
-        known, sent, batch = len(self.table), batch, self.erasures.applied_to(batch)
+    def add(self, batch: Batch, sealed: SealedResends | None = None, *, as_released: bool = False) -> AddResult:
+        """`as_released` is for a batch from before version 5 of the journal, whose players must keep their numbers."""
+        known, sent, batch = len(self.table), batch, self.erasures.applied_to(batch, as_released=as_released)
         numbered = enumerate(sent.corrections, len(sent))
         offers: list[tuple[int, Offer]] = [
             (at, each) for at, each in numbered if isinstance(each, Correct | RowDeleted)
@@ -277,7 +278,28 @@ class Ledger:
             if erased := [self._erase(each) for each in batch.corrections if isinstance(each, Erase)]:
                 players = sorted({*result.players, *self.accounts.settle()})
                 return result._replace(players=players, erased=erased, names_erased=True)
-        return result if batch is sent and not corrected.names_erased else result._replace(names_erased=True)
+        names_erased = batch is not sent or corrected.names_erased
+        if self.erasures.by_digest and not names_erased and (len(result.taken) < len(batch) or batch.corrections):
+            names = {
+                *unpack_strings(batch.names),
+                *(name for each in batch.corrections for name in named_players(each)),
+            }
+            names_erased = bool(self._unclaimed(names))
+        return result._replace(names_erased=True) if names_erased else result
+
+    def without_erased(self, event: Event) -> Event:
+        """An event that was refused, as it may be kept and shown."""
+        game = event.game if isinstance(event, Correct) else event
+        if not self.erasures.by_digest or not isinstance(game, Game):
+            return event
+        game = self.erasures.applied_to_game(game, game.time)
+        made_up = self._unclaimed(named_players(game))
+        game = with_names(game, lambda name: made_up.get(name, name))
+        return event._replace(game=game) if isinstance(event, Correct) else game
+
+    def restore_erasures(self, known: Mapping[bytes, list[list[Any]]]) -> None:
+        self.erasures = Erasures(known, self.players)
+        self.accounts.erased.update(self.erasures.numbers())
 
     def add_corrections(
         self, corrections: Iterable[Correction], known: int = 0, corrected: Corrected = _NO_OFFERS
@@ -338,29 +360,38 @@ class Ledger:
         if len(taken) == len(batch):
             return AddResult(taken, []), []
         repeats, unknown = np.flatnonzero(~new & (rows >= 0) & ~is_sealed), (rows < 0) & ~is_sealed
-        originals, conflicts = np.flatnonzero(unknown & fits).tolist(), []
+        originals, conflicts = np.flatnonzero(unknown & fits).tolist(), dict[int, tuple[Games, int]]()
         for positions, games in ((repeats, self.table.view().take(rows[repeats])), (resent, stored)):
             if games is not None:
                 is_plain = np.ones(len(games), np.bool_) if games.stamp is None else games.stamp == PLAIN_STAMP
-                conflicts += positions[differ(arrived.take(positions), games) & is_plain].tolist()
+                unlike = np.flatnonzero(differ(arrived.take(positions), games) & is_plain).tolist()
+                conflicts |= {int(positions[at]): (games, at) for at in unlike}
                 originals += positions[~is_plain].tolist()
-        if conflicts and len(self.revisions):
-            conflicts = self._unlike_their_corrections(arrived, batch.ids, conflicts, sealed)
+        if conflicts and (len(self.revisions) or self.erasures.by_digest):
+            sent = dict(zip(conflicts, batch.games("", conflicts), strict=True))
+            in_force = find_stored(self, [game.id or "" for game in sent.values()], sealed)
+            for position, game in sent.items():
+                versions = conflicts[position], in_force[game.id or ""][:2]
+                if self._is_resend(game, [games.take(np.array([at])) for games, at in versions]):
+                    del conflicts[position]
         refused = [(row, CONFLICT) for row in conflicts]
         refused += [(row, TOO_MANY_COVARIATES) for row in np.flatnonzero(unknown & ~fits).tolist()]
         return AddResult(taken, refused), sorted(originals)
 
-    def _unlike_their_corrections(
-        self, games: Games, packed_ids: bytes, positions: list[int], sealed: SealedResends | None
-    ) -> list[int]:
-        ids = unpack_strings(packed_ids)
-        stored = find_stored(self, [ids[each] for each in positions], sealed)
-        return [
-            position
-            for position in positions
-            if not (now := stored[ids[position]]).revised
-            or differ(games.take(np.array([position])), now.games.take(np.array([now.at])))[0]
-        ]
+    def _is_resend(self, game: Game, versions: list[Games]) -> bool:
+        """Whether it is one of these, once each erased id in it is taken for whoever had that id in the stored game."""
+        batch, names = Batch.of([game]), named_players(game)
+        known = self.names.find(batch.names).tolist()
+        for stored in versions:
+            own = set(stored.members.tolist())
+            members = [
+                next((each for each in (number, *self.erasures.numbers(name)) if each in own), -1)
+                for name, number in zip(names, known, strict=True)
+            ]
+            resent = Games(**from_arrays(batch.arrays(), batch.sides), members=np.array(members, np.int32), players=())
+            if not differ(resent, stored)[0]:
+                return True
+        return False
 
     def _mark_void(self, first: int) -> None:
         """Among the table's games from `first` on, which are new."""
@@ -428,6 +459,12 @@ class Ledger:
             time_ms = max([event.time, *(each.time for each in own.values() if isinstance(each, Hide))])
             self._add_correction(Hide(event.pool, time_ms, self.players[person], True))
         return Erased(ids, linked_ids, [each for each in own.values() if isinstance(each, Profile)])
+
+    def _unclaimed(self, names: Iterable[str]) -> dict[str, str]:
+        """The made-up id for each of these that was erased, and that no newcomer has taken since."""
+        given = list(names)
+        unknown = compress(given, self.names.find(pack_strings(given)) < 0)
+        return {name: self.players[own[-1]] for name in unknown if (own := self.erasures.numbers(name))}
 
     def _unused_id(self, name: str) -> str:
         while self.names.find(pack_strings([name]))[0] >= 0:

@@ -2,12 +2,17 @@
 
 import base64
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import orjson
 
 from ladderline.games.events import event_fields
 from ladderline_streams import limits
 from ladderline_streams.journal.records import EventBatch
+from ladderline_streams.journal.rejected_names import pools_and_players
+
+if TYPE_CHECKING:
+    from ladderline.games.ledger import Ledger
 
 _TEXT_BYTES = 16 * 1024
 
@@ -27,15 +32,14 @@ def rejection(reason: str, topic: str, partition: int, offset: int, original: by
 
 
 def names_any(message: bytes, players: Sequence[tuple[str | None, str]]) -> bool:
-    """Whether a rejected event has one of these players' ids as a value. Each comes after a pool, or None for all."""
+    """Whether a rejected event names one of these players. Each comes after a pool, or None for all."""
     original = base64.b64decode(orjson.loads(message)["original_base64"])
-    return any(
-        orjson.dumps(player) in original and orjson.dumps(pool or player) in original for pool, player in players
-    )
+    pools, named = pools_and_players(original)
+    return any(player in named and (pool is None or pool in pools) for pool, player in players)
 
 
 def refusals(
-    record: EventBatch, refused: list[tuple[int, str]], prefix: str, partition: int, offset: int
+    record: EventBatch, refused: list[tuple[int, str]], ledger: "Ledger", prefix: str, partition: int, offset: int
 ) -> Iterator[bytes]:
     """For events refused by their pool, each given by its place among the games and then the corrections.
 
@@ -47,4 +51,4 @@ def refusals(
         event = next(games) if row < len(batch) else batch.corrections[row - len(batch)]
         in_journal = f"{prefix}.journal", partition, offset
         source = (f"{prefix}.games", *positions[row]) if row < len(positions) else in_journal
-        yield rejection(reason, *source, orjson.dumps(event_fields(event)))
+        yield rejection(reason, *source, orjson.dumps(event_fields(ledger.without_erased(event))))

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ladderline.games.erasures import Erasures
 from ladderline_streams.encoding import packing
 from ladderline_streams.journal.records import decode_corrections, encode_corrections
 from ladderline_streams.pool.game_arrays import game_arrays, games_from_arrays
@@ -46,7 +45,8 @@ def unpack_history(data: bytes) -> History:
     ledger = history.ledger
     if "sealed" in header:
         history.take_sealed(SealedHistory.unpack(header["sealed"]))
-        history.sealed_players, ledger.erasures = arrays["sealed_players"], Erasures(header["erased"])
+        history.sealed_players = arrays["sealed_players"]
+        ledger.restore_erasures(header["erased"])
         ledger.first_row, ledger.sealed_covariates = history.sealed.rows, header["sealed_covariates"]
     ledger.ids.extend(arrays.pop("ids").tobytes())
     ledger.number_players(arrays["names"].tobytes())

@@ -132,7 +132,7 @@ class History:
     def profile(self, player: int) -> dict[str, Any] | None:
         """What readers are told of a player beside their row."""
         accounts = self.ledger.accounts
-        if player in accounts.merged_into:
+        if player in accounts.merged_into and player not in accounts.erased:
             return {"merged_into": self.ledger.players[accounts.merged_into[player]]}
         given = accounts.profiles.get(player)
         return None if given is None else {"name": given.name, "tags": given.tags or {}}
@@ -210,7 +210,7 @@ class History:
         rows, players, ignored = len(ledger.table), len(ledger.players), self.intake.schedule.ignored
         merged_before = self._merged_now([each for each in batch.corrections if isinstance(each, Merge)])
         admitted, seasons = self._admit_seasons(batch, record)
-        added = ledger.add(admitted, prefetched.resends)
+        added = ledger.add(admitted, prefetched.resends, as_released=record.format < 5)
         refused = [*added.refused, *added.corrected.refused]
         news = len(added.corrections) + len(added.corrected.effective)
         adds_nothing = len(ledger.table) == rows and len(ledger.players) == players and not added.names_erased

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from ladderline.errors import InputError, NewerFormatError
 from ladderline.games.batch import Batch, pack_strings
 from ladderline.games.corrections import Erase
+from ladderline.games.ledger import Ledger
 from ladderline.limits import GAME_PLAYERS
 from ladderline_streams import limits
 from ladderline_streams.journal import records
@@ -273,4 +274,5 @@ class Partition:
     def _refuse(self, entry: Entry, record: EventBatch, refused: list[tuple[int, str]]) -> None:
         if record.position_steps is None:
             self.pending.refused[entry.offset] = [each for each in refused if each[0] < len(record)]
-        self.pending.rejections.extend(refusals(record, refused, self.prefix, self.number, entry.offset))
+        ledger = self.pools[record.pool].history.ledger if record.pool in self.pools else Ledger()
+        self.pending.rejections.extend(refusals(record, refused, ledger, self.prefix, self.number, entry.offset))

@@ -12,7 +12,8 @@ from ladderline.games.batch import Batch, pack_strings, unpack_strings
 from ladderline.games.corrections import Ban, Correct, Erase, Merge, RestoreGame, RowDeleted, VoidGame
 from ladderline.games.events import Game
 from ladderline.games.growing_table import GrowingTable
-from ladderline.games.ledger import CONFLICT, TOO_MANY_COVARIATES, Ledger, SealedResends
+from ladderline.games.ledger import CONFLICT, TOO_MANY_COVARIATES, Ledger
+from ladderline.games.resends import SealedResends
 from ladderline.games.table import Games
 
 WRONG = Game("p", "g", 100, ("ana",), ("bo",), 2)
@@ -193,6 +194,15 @@ def test_a_rows_last_change_counts_and_does_not_undo_a_moderators_void():
     for event, counted in steps:
         pool.add(event)
         assert pool.counted() == counted
+
+
+@pytest.mark.parametrize("before", [[], [row(WRONG, 100)]])
+@pytest.mark.parametrize("read", [row(OTHER, 300), RowDeleted("p", 300, "g")])
+def test_a_snapshot_wins_over_earlier_changes_but_not_over_one_that_is_streamed_after_it(before, read):
+    pool = Sealable(*before, read._replace(snapshot=True))
+    assert pool.counted() == ([OTHER] if type(read) is Correct else [])
+    pool.add(row(RIGHT, 200))
+    assert pool.counted() == [RIGHT]
 
 
 @pytest.mark.parametrize("further", ["g~updated", "g~0123456789abcdef"])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,15 +10,36 @@ from ladderline import limits
 from ladderline.games.batch import Batch, pack_strings, unpack_strings
 from ladderline.games.columns import PLAIN_STAMP
 from ladderline.games.corrections import Correct, RestoreGame, RowDeleted
-from ladderline.games.erasures import named_players
+from ladderline.games.erasures import Erasures, named_players
 from ladderline.games.events import Game
-from ladderline.games.revisions import Offer, Revised, Standing, Version, with_offer
+from ladderline.games.growing_table import GrowingTable
+from ladderline.games.resends import SealedResends
+from ladderline.games.revisions import Offer, Revised, Revisions, Standing, Version, with_offer
+from ladderline.games.string_index import StringIndex
 from ladderline.games.table import Games
 
-if TYPE_CHECKING:
-    from ladderline.games.ledger import Ledger, SealedResends
-
 TOO_MANY_COVARIATES = f"covariates: a pool may have {limits.COVARIATES} at most"
+
+
+class _Ledger(Protocol):
+    """As much of `Ledger` as is used here."""
+
+    players: list[str]
+    table: GrowingTable
+    first_row: int
+    ids: StringIndex
+    erasures: Erasures
+    revisions: Revisions
+    replaces: dict[int, int]
+
+    @property
+    def rows(self) -> int: ...
+    @property
+    def covariates(self) -> set[str]: ...
+    def further_ids(self, offers: Sequence[Offer]) -> dict[str, list[str]]: ...
+    def deleted_by_release(self, row_id: str) -> int | None: ...
+    def number_players(self, names: bytes) -> np.ndarray: ...
+    def append(self, games: Batch, members: np.ndarray) -> None: ...
 
 
 class Corrected(NamedTuple):
@@ -62,7 +83,7 @@ def is_from_row(offer: Offer) -> bool:
     return isinstance(offer, RowDeleted) or (isinstance(offer, Correct) and offer.from_row)
 
 
-def find_stored(ledger: "Ledger", ids: Sequence[str], sealed: "SealedResends | None") -> dict[str, Stored]:
+def find_stored(ledger: _Ledger, ids: Sequence[str], sealed: SealedResends | None) -> dict[str, Stored]:
     """Those of the ids that have a game."""
     packed, table, found = pack_strings(ids), ledger.table.view(), {}
     sealed_rows = sealed.rows.tolist() if sealed else []
@@ -77,7 +98,7 @@ def find_stored(ledger: "Ledger", ids: Sequence[str], sealed: "SealedResends | N
     return found
 
 
-def apply_offers(ledger: "Ledger", offers: Sequence[tuple[int, Offer]], sealed: "SealedResends | None") -> Corrected:
+def apply_offers(ledger: _Ledger, offers: Sequence[tuple[int, Offer]], sealed: SealedResends | None) -> Corrected:
     """Appends the new rows. It is left to the caller to work out which rows are void now."""
     further = ledger.further_ids([each for _, each in offers])
     ids = [offered_id(each) for _, each in offers]
@@ -146,7 +167,7 @@ def apply_offers(ledger: "Ledger", offers: Sequence[tuple[int, Offer]], sealed: 
     )
 
 
-def _as_stored(ledger: "Ledger", offer: Offer, game_id: str, held: Version | None) -> tuple[Offer, bool]:
+def _as_stored(ledger: _Ledger, offer: Offer, game_id: str, held: Version | None) -> tuple[Offer, bool]:
     """With its game as the table would give it back, and whether that names an erased player no more."""
     if isinstance(offer, RowDeleted):
         return offer, False
@@ -168,7 +189,7 @@ def _revised(version: Version, stored: Stored | None, new_row: int | None) -> Re
     return Revised(version.standing, *((revision, stored.row) if new_row is None else (revision + 1, new_row)))
 
 
-def _append(ledger: "Ledger", games: list[Game], revised: list[Revised]) -> None:
+def _append(ledger: _Ledger, games: list[Game], revised: list[Revised]) -> None:
     batch = Batch.of(games)
     batch.stamp = np.array([each.standing.stamp for each in revised], np.int64)
     if any(revisions := [each.revision for each in revised]):

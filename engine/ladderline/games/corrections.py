@@ -119,6 +119,8 @@ class Correct(NamedTuple):
     """If not, `game.time` is the event's, and the game keeps the original's."""
     from_row: bool = False
     """Whether it is a change of a database row. Those arrive in order, so the later to arrive wins a tie."""
+    snapshot: bool = False
+    """Whether the row was read, and not changed, at `time`. An older change may follow it, and must still win."""
 
 
 class RowDeleted(NamedTuple):
@@ -127,6 +129,7 @@ class RowDeleted(NamedTuple):
     pool: str
     time: int
     id: str
+    snapshot: bool = False
 
 
 Correction = (
@@ -226,6 +229,8 @@ def correction_fields(event: Correction, fields: dict[str, Any]) -> dict[str, An
         fields["rating"] = TO_ESTIMATE
     if fields.get("reverse") is False:
         del fields["reverse"]
+    for internal in ("from_row", "snapshot"):
+        fields.pop(internal, None)
     if "since" in fields:
         fields["since"] = format_time(fields["since"])
     return {"type": _TYPE_NAMES[type(event)], **fields}
@@ -233,7 +238,7 @@ def correction_fields(event: Correction, fields: dict[str, Any]) -> dict[str, An
 
 def unread_fields(fields: Mapping[str, Any], event: Correction) -> list[str]:
     """Those of an event's fields that had no effect, such as a misspelt one."""
-    read = {"type", *event._fields} - {"to_estimate", "dated", "from_row"}
+    read = {"type", *event._fields} - {"to_estimate", "dated", "from_row", "snapshot"}
     if not isinstance(fields.get("reverse"), bool):
         read.discard("reverse")
     return [name for name, value in fields.items() if value is not None and name not in read]

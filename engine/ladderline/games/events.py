@@ -151,7 +151,6 @@ def event_fields(event: Event) -> dict[str, Any]:
     fields = {name: value for name, value in event._asdict().items() if value is not None}
     fields["time"] = format_time(event.time)
     if isinstance(event, Correct):
-        del fields["from_row"]
         left_out = ("pool",) if fields.pop("dated") else ("pool", "time")
         fields["game"] = {name: value for name, value in event_fields(event.game).items() if name not in left_out}
     if not isinstance(event, Game):

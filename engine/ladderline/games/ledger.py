@@ -39,7 +39,7 @@ from ladderline.games.erasures import Erased, Erasures, named_players, renamed, 
 from ladderline.games.events import DEFAULT_POOL, Event, Game
 from ladderline.games.growing_table import GrowingTable
 from ladderline.games.released_rows import ReleasedRows
-from ladderline.games.resends import differ
+from ladderline.games.resends import SealedResends, differ
 from ladderline.games.revisions import Offer, Revisions
 from ladderline.games.string_index import StringIndex
 from ladderline.games.table import NEVER, Games
@@ -85,22 +85,6 @@ class AddResult(NamedTuple):
             *(each.id for each in self.corrections if isinstance(each, VoidGame | RestoreGame)),
             *self.corrected.ids,
         ]
-
-
-class SealedResends(NamedTuple):
-    """The games that have left the ledger's table, and have one of the ids that `ids_to_look_up` gave for a batch."""
-
-    positions: np.ndarray
-    """Among those ids, of which the batch's games' come first."""
-    originals: Games
-    rows: np.ndarray = np.zeros(0, np.intp)
-    ids: bytes = b""
-
-    def first_versions(self, games: int) -> tuple[np.ndarray, Games]:
-        """For a batch of that many games, the positions of those that are sealed, and each one's first row."""
-        revisions = self.originals.revision
-        own = (self.positions < games) & (True if revisions is None else revisions == 0)
-        return self.positions[own], self.originals.take(own)
 
 
 class Ledger:

@@ -1,10 +1,28 @@
 """Whether a game that is sent again is the one that was stored under its id."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ladderline.games.columns import COLUMNS
 from ladderline.games.events import DRAW
 from ladderline.games.table import Games
+
+
+class SealedResends(NamedTuple):
+    """The games that have left the ledger's table, and have one of the ids that `ids_to_look_up` gave for a batch."""
+
+    positions: np.ndarray
+    """Among those ids, of which the batch's games' come first."""
+    originals: Games
+    rows: np.ndarray = np.zeros(0, np.intp)
+    ids: bytes = b""
+
+    def first_versions(self, games: int) -> tuple[np.ndarray, Games]:
+        """For a batch of that many games, the positions of those that are sealed, and each one's first row."""
+        revisions = self.originals.revision
+        own = (self.positions < games) & (True if revisions is None else revisions == 0)
+        return self.positions[own], self.originals.take(own)
 
 
 def differ(resent: Games, stored: Games) -> np.ndarray:

@@ -46,8 +46,11 @@ def with_offer(held: Version | None, offer: Offer, tie_key: Callable[[Game], byt
     if isinstance(offer, RowDeleted):
         if held is None or held.standing.deleted or offer.time < held.standing.stamp >> 1:
             return held
-        return Version(held.game, held.standing._replace(stamp=2 * offer.time + held.standing.stamp % 2, deleted=True))
+        stamp = held.standing.stamp if offer.snapshot else 2 * offer.time + held.standing.stamp % 2
+        return Version(held.game, held.standing._replace(stamp=stamp, deleted=True))
     game, stamp = (offer, PLAIN_STAMP) if isinstance(offer, Game) else (offer.game, 2 * offer.time + offer.dated)
+    if isinstance(offer, Correct) and offer.snapshot:
+        stamp = PLAIN_STAMP if held is None else held.standing.stamp
     if held is None:
         return Version(game, Standing.of(stamp, game.time))
     standing = held.standing

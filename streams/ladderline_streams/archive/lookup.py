@@ -8,7 +8,7 @@ import numpy as np
 
 from ladderline.games.batch import SEPARATOR
 from ladderline.games.growing_table import GrowingTable
-from ladderline.games.ledger import SealedResends
+from ladderline.games.resends import SealedResends
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.id_runs import MappedRun, hashes_of
 from ladderline_streams.archive.segments import BLOCK_GAMES, game_block

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from ladderline.games.ledger import SealedResends
+from ladderline.games.resends import SealedResends
 from ladderline.games.table import NEVER
 from ladderline_streams.journal.records import RefitDone
 from ladderline_streams.journal.sealing import ArchivedFile, Catalog, IdRun, Priors, Segment

@@ -29,9 +29,9 @@ NEW_COLUMNS = {
     stats: Annotated[Any, Column("f4", "entry", np.nan, prefix="stat.")] = field(default_factory=dict, kw_only=True)
 """,
     ),
-    "events.py": (
+    "game.py": (
         "    @property\n    def sides(",
-        "".join(f"    {name}: Any = None\n" for name in ("mode", "colours", "picks", "stats")),
+        "".join(f"    {name}: object = None\n" for name in ("mode", "colours", "picks", "stats")),
     ),
 }
 

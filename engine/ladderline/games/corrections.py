@@ -2,15 +2,13 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from ladderline import limits
 from ladderline.errors import EventError
 from ladderline.games.fields import parse_name, parse_number, parse_whole
+from ladderline.games.game import Game
 from ladderline.times import format_time, parse_time
-
-if TYPE_CHECKING:
-    from ladderline.games.events import Game
 
 DEFAULT_SEED_DEVIATION = 100.0
 TO_ESTIMATE = "whr"
@@ -114,7 +112,7 @@ class Correct(NamedTuple):
 
     pool: str
     time: int
-    game: "Game"
+    game: Game
     dated: bool = True
     """If not, `game.time` is the event's, and the game keeps the original's."""
     from_row: bool = False

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import chain
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import orjson
 
@@ -14,53 +14,19 @@ from ladderline import limits
 from ladderline.errors import EventError
 from ladderline.games.corrections import Correct, Correction, correction_fields, parse_correction, unread_fields
 from ladderline.games.fields import parse_name, parse_number
+from ladderline.games.game import RANKS_OF_TWO as RANKS_OF_TWO
+from ladderline.games.game import Game as Game
 from ladderline.times import DAY_MS, format_time, parse_time
 
 DEFAULT_POOL = "default"
 B_WINS, DRAW, A_WINS = 0, 1, 2
 RESULT_NAMES = ("b", "draw", "a")
-RANKS_OF_TWO = ((2, 1), (1, 1), (1, 2))
-"""By result."""
 _RESULTS = {name: code for code, name in enumerate(RESULT_NAMES)}
 _ADVANTAGES = {"a": 1, "b": -1}
 _POOL = re.compile(r"[A-Za-z0-9_.-]{1,64}")
 _JSON_STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _OPEN_ARRAY, _OPEN_OBJECT = b"[{"
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-
-
-class Game(NamedTuple):
-    """Sides are in the order in which they were sent. A game of more than two is a ranked game."""
-
-    pool: str
-    id: str | None
-    time: int
-    a: tuple[str, ...]
-    b: tuple[str, ...]
-    result: int
-    """Between `a` and `b`, in a ranked game too."""
-    advantage: int = 0
-    scores: tuple[float, float] | None = None
-    handicap: float = 0.0
-    covariates: dict[str, float] | None = None
-    others: tuple[tuple[str, ...], ...] = ()
-    """The sides past the second."""
-    ranks: tuple[int, ...] | None = None
-    """For each side of a ranked game, one more than the number of sides ahead of it. None for two sides."""
-    weight: float = 1.0
-    shares: dict[str, float] | None = None
-    """By player, for those whose share is below 1."""
-    leavers: dict[str, bool] | None = None
-    """True for each player who left the game. Only the ladder reads it."""
-
-    @property
-    def sides(self) -> tuple[tuple[str, ...], ...]:
-        return (self.a, self.b, *self.others)
-
-    @property
-    def side_ranks(self) -> tuple[int, ...]:
-        """As `ranks`, for a game of two sides too."""
-        return self.ranks or RANKS_OF_TWO[self.result]
 
 
 Event = Game | Correction

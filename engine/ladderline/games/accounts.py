@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ladderline.arrays import with_room
-from ladderline.games.corrections import Ban, Correction, Hide, Merge, Profile, RestorePlayer, Seed, VoidPlayer
+from ladderline.games.corrections import Ban, Correction, Hide, Merge, Profile, RestorePlayer, Seed, Unmerge, VoidPlayer
 from ladderline.games.erasures import renamed
 from ladderline.games.table import NEVER, Games
 
-PlayerCorrection = VoidPlayer | Ban | RestorePlayer | Merge | Profile | Seed | Hide
+PlayerCorrection = VoidPlayer | Ban | RestorePlayer | Merge | Unmerge | Profile | Seed | Hide
 _FOR_EVER = -NEVER
 
 
@@ -39,7 +39,7 @@ class Accounts:
         """The four are outcomes, held under the player whom a merged one has become. The banned are hidden too."""
         self.erased: set[int] = set()
         """They stay hidden, merged or not."""
-        self._latest: dict[type, dict[int, Any]] = {kind: {} for kind in (Seed, Hide, Profile, RestorePlayer)}
+        self._latest: dict[type, dict[int, Any]] = {kind: {} for kind in (Seed, Hide, Profile, RestorePlayer, Unmerge)}
         self._spans: dict[int, dict[tuple[int, bool, bool], _Span]] = defaultdict(dict)
         """A later ban covers an earlier one, and so does a later void with the same start, unless only the
         earlier has `reverse`."""
@@ -185,7 +185,7 @@ class Accounts:
                 player = parent[player]
             return player
 
-        merging = [player for player in players if player in self._merges]
+        merging = [player for player in players if self._is_merging(player)]
         for player in sorted(merging, key=lambda each: self._merges[each][0][1:], reverse=True):
             if person_of(into := self._merges[player][1]) != player:
                 parent[player] = into
@@ -194,6 +194,11 @@ class Accounts:
             self.merged_into[player] = person_of(player)
             people[person_of(player)].append(player)
         return people
+
+    def _is_merging(self, player: int) -> bool:
+        """An unmerge wins over a merge of the same instant."""
+        unmerge = self._latest[Unmerge].get(player)
+        return player in self._merges and (unmerge is None or unmerge.time < self._merges[player][0].time)
 
     def _settle_person(self, person: int, accounts: list[int]) -> None:
         def among(kind: type) -> list[Any]:

@@ -57,6 +57,12 @@ class Merge(NamedTuple):
     into: str
 
 
+class Unmerge(NamedTuple):
+    pool: str
+    time: int
+    player: str
+
+
 class Profile(NamedTuple):
     pool: str
     time: int
@@ -137,6 +143,7 @@ Correction = (
     | RestoreGame
     | RestorePlayer
     | Merge
+    | Unmerge
     | Profile
     | Season
     | Seed
@@ -153,6 +160,7 @@ _TYPES = {
     "ban": (Ban,),
     "restore": (RestoreGame, RestorePlayer),
     "merge": (Merge,),
+    "unmerge": (Unmerge,),
     "profile": (Profile,),
     "season": (Season,),
     "seed": (Seed,),
@@ -181,8 +189,8 @@ def parse_correction(kind: Any, fields: Mapping[str, Any], pool: str, time: int)
         return VoidPlayer(pool, time, player, None if get("since") is None else _since(get("since"), time), reverse)
     if kind == "ban":
         return Ban(pool, time, parse_name(get("player"), "player"), reverse)
-    if kind == "erase":
-        return Erase(pool, time, parse_name(get("player"), "player"))
+    if kind in ("erase", "unmerge"):
+        return (Erase if kind == "erase" else Unmerge)(pool, time, parse_name(get("player"), "player"))
     if kind == "adjust":
         return _adjust(fields, pool, time)
     if kind == "merge":

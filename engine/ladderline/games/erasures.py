@@ -44,12 +44,12 @@ class Erasures:
         self._latest_ms = max((each[-1][0] for each in self.by_digest.values()), default=int(NEVER))
 
     def add(self, player: str, time_ms: int, made_up: str) -> None:
-        self.by_digest.setdefault(_digest(player.encode()), []).append([time_ms, made_up])
+        self.by_digest.setdefault(digest_of(player.encode()), []).append([time_ms, made_up])
         self._latest_ms = max(self._latest_ms, time_ms)
 
     def numbers(self, player: str | None = None) -> list[int]:
         """Of all who were erased under this id, or under any."""
-        own = self.by_digest.values() if player is None else [self.by_digest.get(_digest(player.encode()), [])]
+        own = self.by_digest.values() if player is None else [self.by_digest.get(digest_of(player.encode()), [])]
         return [_number(name) for erasures in own for _, name in erasures]
 
     def made_up_id(self, player: bytes, time_ms: int, *, as_released: bool = False) -> str | None:
@@ -59,7 +59,7 @@ class Erasures:
         """
         if time_ms > self._latest_ms:
             return None
-        name = next((name for until_ms, name in self.by_digest.get(_digest(player), ()) if time_ms <= until_ms), None)
+        name = next((name for until_ms, name in self.by_digest.get(digest_of(player), ()) if time_ms <= until_ms), None)
         return name if name is None or as_released else self._players[_number(name)]
 
     def applied_to(self, batch: Batch, *, as_released: bool = False) -> Batch:
@@ -72,7 +72,7 @@ class Erasures:
         names, made_up_id = batch.names, partial(self.made_up_id, as_released=as_released)
         if len(batch) and batch.time.min() <= self._latest_ms:
             given = names.split(SEPARATOR)[:-1]
-            if erased := {name for name in set(given) if _digest(name) in self.by_digest}:
+            if erased := {name for name in set(given) if digest_of(name) in self.by_digest}:
                 times = batch.per_entry(batch.time).tolist()
                 for entry in (entry for entry, name in enumerate(given) if name in erased):
                     if (made_up := made_up_id(given[entry], times[entry])) is not None:
@@ -93,7 +93,7 @@ class Erasures:
         """Orders versions of a game by their content, the same way before and after an erasure."""
         erased = reversed(self.by_digest.items())
         digests = {self._players[_number(name)]: digest for digest, erasures in erased for _, name in erasures}
-        masked = with_names(game, lambda name: (digests.get(name) or _digest(name.encode())).hex())
+        masked = with_names(game, lambda name: (digests.get(name) or digest_of(name.encode())).hex())
         return orjson.dumps(masked[2:], option=orjson.OPT_SORT_KEYS)
 
 
@@ -135,5 +135,5 @@ def _number(made_up: str) -> int:
     return int(made_up.split("-")[1])
 
 
-def _digest(player: bytes) -> bytes:
+def digest_of(player: bytes) -> bytes:
     return hashlib.blake2b(player, digest_size=16, person=b"ladderline.erase").digest()

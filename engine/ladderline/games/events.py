@@ -19,6 +19,7 @@ from ladderline.games.game import Game as Game
 from ladderline.times import DAY_MS, format_time, parse_time
 
 DEFAULT_POOL = "default"
+EVERY_POOL = "*"
 B_WINS, DRAW, A_WINS = 0, 1, 2
 RESULT_NAMES = ("b", "draw", "a")
 _RESULTS = {name: code for code, name in enumerate(RESULT_NAMES)}
@@ -64,7 +65,7 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
         raise EventError("", "an event must be a JSON object")
     get = fields.get
     if (named := get("pool")) is not None:
-        pool = check_pool(named if type(named) is str else "")
+        pool = _every_pool(fields) if named == EVERY_POOL else check_pool(named if type(named) is str else "")
     if (time := get("time")) is None:
         time = received_ms
     elif (time := parse_time(time)) > received_ms + limits.AHEAD_MS:
@@ -205,6 +206,13 @@ def parse_shares(value: Any, sides: Sequence[Sequence[str]]) -> dict[str, float]
         if number is not None and (share := _part(number, f"rating_shares.{player}", 1.0)) < 1.0:
             shares[player] = share
     return shares or None
+
+
+def _every_pool(fields: Mapping[str, Any]) -> str:
+    kind = fields.get("type")
+    if kind not in ("ban", "profile") and (kind != "restore" or fields.get("id") is not None):
+        raise EventError("pool", f'may be "{EVERY_POOL}" only on a ban, a profile or the restore of a player')
+    return EVERY_POOL
 
 
 def _correct(fields: Mapping[str, Any], received_ms: int, pool: str, time: int) -> Correct:

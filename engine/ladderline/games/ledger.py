@@ -36,7 +36,7 @@ from ladderline.games.corrections import (
     VoidPlayer,
 )
 from ladderline.games.erasures import Erased, Erasures, named_players, renamed, with_names
-from ladderline.games.events import DEFAULT_POOL, Event, Game
+from ladderline.games.events import DEFAULT_POOL, EVERY_POOL, Event, Game
 from ladderline.games.growing_table import GrowingTable
 from ladderline.games.released_rows import ReleasedRows
 from ladderline.games.resends import SealedResends, differ
@@ -228,7 +228,7 @@ class Ledger:
         pools: set[str] = set()
         source = iter(events)
         while run := list(islice(source, _BATCH_EVENTS)):
-            pools.update(event.pool for event in run)
+            pools.update(event.pool for event in run if event.pool != EVERY_POOL)
             if len(pools) > 1:
                 raise InputError(f"the events belong to several pools ({', '.join(sorted(pools)[:5])}): choose one")
             for row, event in enumerate(run):

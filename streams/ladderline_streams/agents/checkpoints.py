@@ -19,6 +19,7 @@ from ladderline_streams.journal.sealing import ArchivedFile
 from ladderline_streams.pool.agenda import Agenda
 from ladderline_streams.pool.partition import Partition
 from ladderline_streams.pool.sealed import SealedHistory
+from ladderline_streams.projections.base import set_fields
 from ladderline_streams.store.connection.client import Client, retry_redis
 from ladderline_streams.store.fence import Fence
 from ladderline_streams.store.keys import PartitionKeys
@@ -113,6 +114,7 @@ async def restore(transport: Transport, archive: Archive | None, keys: Partition
         return False
     state = {"offset": manifest.offset, "checksum": crc32(manifest.record), ARCHIVED: manifest.offset}
     state |= {"erased_at": manifest.erased_at, "erased_until": manifest.erased_until}
+    await fence.write_each(set_fields(keys("everywhere"), manifest.everywhere.items(), limits.WRITE_PLAYERS))
     settings = () if manifest.settings is None else ("rules", manifest.settings)
     await fence.write([("HSET", keys("state"), *settings, *(word for pair in state.items() for word in pair))])
     logger.info("partition %d: restored the checkpoint of offset %d", keys.number, manifest.offset)
@@ -143,6 +145,9 @@ async def checkpoint(loop: PartitionLoop, archive: Archive, last: Manifest | Non
             partition.erased_at,
         )
 
+    async def copy_everywhere() -> dict[bytes, bytes]:
+        return dict(partition.everywhere.by_digest)
+
     mark = records.encode(CheckpointMark("", transport.partitions, secrets.token_bytes(limits.STREAM_NODE_BYTES)))
     await loop.reach(offset := await transport.append(partition.number, "", mark))
     agendas, files, settings, _ = await loop.call(committed)
@@ -161,6 +166,7 @@ async def checkpoint(loop: PartitionLoop, archive: Archive, last: Manifest | Non
             pools[name] = PoolCheckpoint(saved[0], agenda.born, saved[1], sorted(needs))
     await published(loop)
     agendas, _, _, erased_at = await loop.call(committed)
+    everywhere = await loop.call(copy_everywhere)
     # A pool that was dropped meanwhile may have been read in parts. The journal has its drop.
     pools = {name: each for name, each in pools.items() if name in agendas and agendas[name].born == each.born}
     # Had another worker taken over, or Redis lost data, what was read could not be trusted.
@@ -170,7 +176,7 @@ async def checkpoint(loop: PartitionLoop, archive: Archive, last: Manifest | Non
     manifest = Manifest(
         transport.prefix, transport.partitions, offset, mark, now_ms(), settings,
         erased_at, writer.erased_until, pools,
-        _thinned([each for each in untrimmed if each[1] > start]),
+        _thinned([each for each in untrimmed if each[1] > start]), everywhere,
     )  # fmt: skip
     await asyncio.to_thread(write_manifest, archive, partition.number, manifest)
     await writer.fence.write([("HSET", writer.keys("state"), ARCHIVED, offset)])

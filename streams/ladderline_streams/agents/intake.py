@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ladderline.errors import EventError
-from ladderline.games.events import Event, Game, decode_json, parse_event
+from ladderline.games.events import EVERY_POOL, Event, Game, decode_json, parse_event
 from ladderline.times import now_ms
 from ladderline_streams import metrics
 from ladderline_streams.agents.plain_games import plain_records
@@ -20,7 +20,7 @@ from ladderline_streams.journal.records import encode_events
 from ladderline_streams.journal.rejections import rejection
 from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.runtime.tasks import Trouble, retry_service
-from ladderline_streams.transport.contract import Transport, journal_records
+from ladderline_streams.transport.contract import Transport, journal_everywhere, journal_records
 
 
 class Parsed(NamedTuple):
@@ -99,13 +99,16 @@ async def take_in(
     """Returns once both writes are durable, with the last offset on each partition. The transport then commits."""
     records, rejections = await parse_with_schemas(messages, registry, trouble)
 
-    async def write() -> dict[str, list[int]]:
-        offsets = await journal_records(transport, records)
+    everywhere = records.pop(EVERY_POOL, [])
+
+    async def write() -> list[tuple[int, int]]:
+        offsets = list((await journal_everywhere(transport, everywhere)).items())
+        for pool, own in (await journal_records(transport, records)).items():
+            offsets.append((partition_of(pool, transport.partitions), own[-1]))
         if rejections:
             await transport.reject(rejections)
         return offsets
 
     offsets = await retry_service("the intake", write, trouble)
     metrics.REJECTED.labels("intake").inc(len(rejections))
-    in_order = sorted((own[-1], pool) for pool, own in offsets.items())
-    return {partition_of(pool, transport.partitions): offset for offset, pool in in_order}
+    return dict(sorted(offsets))

@@ -35,6 +35,8 @@ class Manifest(msgspec.Struct, frozen=True):
     pools: dict[str, PoolCheckpoint]
     untrimmed: list[tuple[int, int]]
     """The time and the offset of this and of earlier checkpoints, up to which the journal has yet to be trimmed."""
+    everywhere: dict[bytes, bytes] = {}
+    """`Everywhere.by_digest`. It too may hold records after `offset`."""
 
 
 def write_manifest(archive: Archive, partition: int, manifest: Manifest) -> None:

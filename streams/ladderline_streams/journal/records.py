@@ -26,6 +26,7 @@ from ladderline.games.corrections import (
     RowDeleted,
     Season,
     Seed,
+    Unmerge,
     VoidGame,
     VoidPlayer,
 )
@@ -50,6 +51,7 @@ _CORRECTIONS: dict[str, Any] = {
     "restore_game": RestoreGame,
     "restore_player": RestorePlayer,
     "merge": Merge,
+    "unmerge": Unmerge,
     "profile": Profile,
     "season": Season,
     "erase": Erase,

@@ -1,11 +1,20 @@
 """Who gets an adjustment, and how large it is. `standings` is the ladder as the proposal's earlier steps leave it."""
 
+import math
+
 import numpy as np
 
 from ladderline.games.ledger import Ledger
-from ladderline.models.ladder.rules import UNBOUNDED, LadderRules, bounds, decay_changes
+from ladderline.models.ladder.rules import START, UNBOUNDED, LadderRules, bounds, decay_changes
 from ladderline_streams.pool.ladder.state import Ladder, take_over
-from ladderline_streams.pool.ladder.tasks import FIRST_PLACEMENT, AdjustTask, MergeTask, PlaceTask, SeedTask
+from ladderline_streams.pool.ladder.tasks import (
+    FIRST_PLACEMENT,
+    AdjustTask,
+    MergeTask,
+    PlaceTask,
+    SeedTask,
+    UnmergeTask,
+)
 from ladderline_streams.pool.ratings import Ratings
 
 _PLACED_WITHIN = 30
@@ -27,6 +36,12 @@ def merges(task: MergeTask, standings: np.ndarray, ledger: Ledger, ladder: Ladde
 
     Returns four rows: players, changes, sources, and whether the source's rating was taken.
     """
+    aliases = ladder.lineage.aliases
+    linked = ledger.accounts.with_linked(task.sources)
+    # After an unmerge, the task also names the accounts whose merges have stayed.
+    stayed = {each for player in linked & aliases.keys() for each in aliases[player]}
+    pairs = [pair for pair in zip(task.players, task.sources, strict=True) if pair[1] not in stayed]
+    task = MergeTask(task.key, task.time_ms, [player for player, _ in pairs], [source for _, source in pairs])
     found, games = [], _games_before(task, ledger, ladder, ratings)
     for player, source in zip(task.players, task.sources, strict=True):
         own, taken = standings[player], standings[source]
@@ -40,6 +55,19 @@ def merges(task: MergeTask, standings: np.ndarray, ledger: Ledger, ladder: Ladde
             own["rating"], own["newest"] = target, 1
             take_over(standings, player, source, takes)
     return np.array(found, np.int64).reshape(-1, 4).T
+
+
+def unmerges(task: UnmergeTask, ledger: Ledger, ladder: Ladder) -> np.ndarray:
+    """Each account's change. The player loses what the resets have left of the merge, and the source takes them now."""
+    changes, ratings = dict.fromkeys(task.accounts, 0), ladder.standings["rating"]
+    for each in ladder.lineage.broken(dict(zip(task.accounts, task.people, strict=True))):
+        kept = math.prod(1.0 - reset for _, reset in ladder.seasons.resets[each.seasons :])
+        changes[each.player] -= round(each.change * kept)
+        changes[each.source] += round((START - int(ratings[each.source])) * (1.0 - kept))
+    for player in changes.keys() & ledger.accounts.seeds.keys():
+        if (seed := ledger.accounts.seeds[player]).anchor:
+            changes[player] = round(seed.rating) - int(ratings[player])
+    return np.array(list(changes.values()), np.int64)
 
 
 def _games_before(task: MergeTask, ledger: Ledger, ladder: Ladder, ratings: Ratings) -> dict[int, int]:
@@ -78,7 +106,10 @@ def placements(
     if task.reason == "merge":
         # The other account's games may have moved the estimate far.
         within = own["rating"].clip(*bounds(own, targets, rules))
-        targets, takes = np.where(takes & ~is_pinned, targets, within), own["newest"] > 0
+        targets, takes = (
+            np.where(takes & ~is_pinned, targets, within),
+            (own["newest"] > 0) | (ratings.stats.played[players] > 0),
+        )
     else:
         # The last day of a load gets receipts, from estimates that the refit then revises.
         is_unmarked = (own["high"] == -UNBOUNDED) & (own["low"] == UNBOUNDED)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ladderline.games.batch import pack_strings
-from ladderline.games.corrections import Ban, Correction, Merge, RestorePlayer, VoidPlayer
+from ladderline.games.corrections import Ban, Correction, Merge, RestorePlayer, Unmerge, VoidPlayer
 from ladderline.games.ledger import Ledger
 from ladderline.games.table import NEVER
 from ladderline.periods import Period
@@ -23,7 +23,7 @@ def game_dirty_since(time_ms: int, period: Period) -> int:
 def sealed_dirty_since(corrections: Sequence[Correction], ledger: Ledger, sealed_players: np.ndarray) -> Iterator[int]:
     """A time for each correction of a player that may concern a sealed game. The games themselves are not read."""
     for each in corrections:
-        if isinstance(each, VoidPlayer | Ban | RestorePlayer | Merge):
+        if isinstance(each, VoidPlayer | Ban | RestorePlayer | Merge | Unmerge):
             # A player who was erased in the same batch is no longer found by this id.
             player = int(ledger.names.find(pack_strings([each.player]))[0])
             linked = ledger.accounts.with_linked([player])

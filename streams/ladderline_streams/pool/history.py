@@ -8,7 +8,7 @@ import numpy as np
 
 from ladderline.arrays import take_rows, with_room
 from ladderline.games.batch import Batch, pack_strings
-from ladderline.games.corrections import Merge, Profile, RestoreGame, Season, Seed, VoidGame
+from ladderline.games.corrections import Merge, Profile, RestoreGame, Season, Seed, Unmerge, VoidGame
 from ladderline.games.erasures import Erased
 from ladderline.games.ledger import AddResult, Ledger
 from ladderline.games.table import NEVER, Games
@@ -139,7 +139,7 @@ class History:
 
     def query(self, record: Record) -> SealedQuery | None:
         """What the caller must prefetch for `apply`, if anything."""
-        batch = self._completed_by(record) if isinstance(record, Fragment) else record
+        batch = self.completed_by(record) if isinstance(record, Fragment) else record
         if not self.sealed.segments or not isinstance(batch, EventBatch):
             return None
         corrections = records.decode_corrections(self.pool, batch.corrections)
@@ -208,7 +208,8 @@ class History:
     def _add(self, offset: int, record: EventBatch, prefetched: Prefetched) -> Outcome:
         ledger, batch = self.ledger, record.batch()
         rows, players, ignored = len(ledger.table), len(ledger.players), self.intake.schedule.ignored
-        merged_before = self._merged_now([each for each in batch.corrections if isinstance(each, Merge)])
+        merges = [each for each in batch.corrections if isinstance(each, Merge | Unmerge)]
+        merged_before, linked_before = self._merged_now(merges), self._merged_now(merges, linked=True)
         admitted, seasons = self._admit_seasons(batch, record)
         added = ledger.add(admitted, prefetched.resends, as_released=record.format < 5)
         refused = [*added.refused, *added.corrected.refused]
@@ -235,6 +236,9 @@ class History:
             (each.is_newly_seeded and self.intake.has_games(player)) or each.taken_over
             for player, each in accounts.items()
         )
+        # An earlier release left the ladder alone when a merge was replaced, and its receipts must still fit.
+        parted = self._parted(linked_before) if record.format >= 5 else {}
+        changes_past |= bool(parted)
         changes_past |= prefetched.corrects_sealed and any(isinstance(each, VoidGame | RestoreGame) for each in fresh)
         if (dirty_ms := int(NEVER) if changes_past else self._dirty_since(added)) is not None:
             self.sealed.note(offset, dirty_ms)
@@ -249,6 +253,8 @@ class History:
         if self.before_receipts:
             self.intake.before_receipts()
         else:
+            if parted:
+                self.intake.partings(offset, record.received_ms, parted, accounts)
             self.intake.accounts(offset, record.received_ms, accounts, batch.corrections, arrivals[len(batch) :])
             if len(arrived):
                 counted, loaded = self.intake.games(offset, arrivals[added.sources], first, arrived)
@@ -308,10 +314,21 @@ class History:
         others = (each.tags for each in self.ledger.corrections if isinstance(each, Profile))
         self.tagsets.retire((profile.tags for each in erased for profile in each.profiles), others)
 
-    def _merged_now(self, merges: list[Merge]) -> dict[int, int]:
-        """Whom the players of these merges count under so far."""
+    def _merged_now(self, merges: list[Merge | Unmerge], *, linked: bool = False) -> dict[int, int]:
+        """Whom the players of these merges count under so far. With `linked`, also all who are linked to them."""
         numbers = self.ledger.names.find(pack_strings(each.player for each in merges)).tolist() if merges else []
+        numbers = sorted(self.ledger.accounts.with_linked(numbers)) if linked else numbers
         return {player: self.ledger.accounts.merged_into.get(player, player) for player in numbers if player >= 0}
+
+    def _parted(self, merged_before: dict[int, int]) -> dict[int, int]:
+        """Whom each account is now, among those linked to one that has left the person whom it was."""
+        now = self.ledger.accounts.merged_into
+        left = [
+            player
+            for player, before in merged_before.items()
+            if before != player and (player not in now or now[player] != now.get(before, before))
+        ]
+        return {player: now.get(player, player) for player in sorted(self.ledger.accounts.with_linked(left))}
 
     def _accounts(self, players: list[int], new_seeds: set[int], merged_before: dict[int, int]) -> dict[int, Account]:
         merged_into, accounts = self.ledger.accounts.merged_into, {}
@@ -335,7 +352,7 @@ class History:
         )
 
     def _add_fragment(self, offset: int, record: Fragment, prefetched: Prefetched) -> Outcome:
-        if (batch := self._completed_by(record)) is not None:
+        if (batch := self.completed_by(record)) is not None:
             self.fragments.pop(record.digest, None)
             return self._add(offset, batch, prefetched)._replace(effective=True)
         self.fragments.setdefault(record.digest, {})[record.index] = record.data
@@ -343,7 +360,7 @@ class History:
             del self.fragments[next(iter(self.fragments))]
         return Outcome(True)
 
-    def _completed_by(self, last: Fragment) -> EventBatch | None:
+    def completed_by(self, last: Fragment) -> EventBatch | None:
         if len(parts := self.fragments.get(last.digest, {}) | {last.index: last.data}) < last.count:
             return None
         return cast(EventBatch, records.decode(b"".join(parts[index] for index in range(last.count))))

@@ -2,15 +2,19 @@
 
 import logging
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from itertools import compress
+from typing import NamedTuple, cast
 
 from msgspec.structs import replace
 
 from ladderline.errors import InputError, NewerFormatError
-from ladderline.games.batch import Batch, pack_strings
-from ladderline.games.corrections import Erase
+from ladderline.games.batch import pack_strings, unpack_strings
+from ladderline.games.corrections import Correction, Erase, Profile
+from ladderline.games.erasures import named_players
+from ladderline.games.events import EVERY_POOL
 from ladderline.games.ledger import Ledger
 from ladderline.limits import GAME_PLAYERS
 from ladderline_streams import limits
@@ -29,6 +33,7 @@ from ladderline_streams.journal.records import (
 )
 from ladderline_streams.journal.rejections import refusals, rejection
 from ladderline_streams.pool.agenda import Agenda
+from ladderline_streams.pool.everywhere import Everywhere, Standing
 from ladderline_streams.pool.pool import Pool, PoolChange
 from ladderline_streams.pool.quarantine import Quarantine, describe_error
 from ladderline_streams.pool.rows import Summary
@@ -69,6 +74,8 @@ class Pending:
     settings: bytes | None = None
     erased: list[tuple[str, str]] = field(default_factory=list)
     """Each id that was erased, after its pool. The pool is empty for an erasure from all of them."""
+    everywhere: dict[bytes, bytes] = field(default_factory=dict)
+    """What has changed of `Everywhere.by_digest`."""
     games: Counter[str] = field(default_factory=Counter)
 
 
@@ -84,6 +91,7 @@ class Partition:
         self.offset = -1
         """The last record applied."""
         self.settings: SettingsChange | None = None
+        self.everywhere = Everywhere()
         self.pools: dict[str, Pool] = {}
         self.unloaded: set[str] = set()
         """Pools that are only in Redis so far. The caller loads one before it applies a record that concerns it."""
@@ -120,6 +128,13 @@ class Partition:
         elif isinstance(record, Erasure):
             self.erased_at = max(self.erased_at, entry.offset)
             self.pending.erased.append(("", record.player))
+            # An earlier release told no pool later on, and a rebuild must number the players as it did.
+            if entry.data[2] >= 5:
+                self._keep(entry, [Erase("", record.time_ms, record.player)])
+            for pool in self.active():
+                self._apply_to(pool.name, entry, record)
+        elif isinstance(record, EventBatch) and record.pool == EVERY_POOL:
+            self._keep(entry, cast(list[Standing], record.batch().corrections))
             for pool in self.active():
                 self._apply_to(pool.name, entry, record)
         elif isinstance(record, Drop):
@@ -134,7 +149,9 @@ class Partition:
         self, name: str, entry: Entry, record: Record | None, prefetched: Prefetched | Exception | None = None
     ) -> bool:
         """Give a quarantined pool the next record of the journal, whoever it is for. Returns whether that went well."""
-        concerned = record is not None and (record.pool == name or isinstance(record, SettingsChange | Erasure))
+        concerned = record is not None and (
+            record.pool in (name, EVERY_POOL) or isinstance(record, SettingsChange | Erasure)
+        )
         if record is not None and concerned and not self._apply_to(name, entry, record, prefetched):
             return False
         self.pending.quarantines.add(name)
@@ -188,6 +205,9 @@ class Partition:
                 raise prefetched
             if isinstance(record, Erasure):
                 self._erase(name, entry, record)
+            elif isinstance(record, EventBatch) and record.pool == EVERY_POOL:
+                if name in self.pools:
+                    self._tell_of_known(self.pools[name], entry, record.received_ms, record.batch().corrections)
             elif isinstance(record, SettingsChange):
                 record = self._configuration(name, record)
                 if name in self.pools and record.values != self.pools[name].history.values:
@@ -195,13 +215,44 @@ class Partition:
             elif isinstance(record, _CREATING) and (reason := self._no_room_for(entry, record)):
                 self._refuse_whole(entry, record, reason)
             elif name in self.pools:
-                self._apply(self.pools[name], entry, record, prefetched)
+                self._apply_sent(self.pools[name], entry, record, prefetched)
             elif isinstance(record, _CREATING):
-                self._apply(self._create(name, entry.offset), entry, record)
+                self._apply_sent(self._create(name, entry.offset), entry, record)
         except Exception as error:
             self.quarantine(name, entry.offset, error)
             return False
         return True
+
+    def _keep(self, entry: Entry, events: Sequence[Standing]) -> None:
+        for event in events:
+            self.pending.everywhere |= self.everywhere.add(entry.offset, event)
+            if self.everywhere.is_erased(event):
+                self.erased_at = max(self.erased_at, entry.offset)
+
+    def _apply_sent(self, pool: Pool, entry: Entry, record: Record, prefetched: Prefetched | None = None) -> None:
+        """With what holds in every pool for the players whom this one meets for the first time."""
+        batch = pool.history.completed_by(record) if isinstance(record, Fragment) else record
+        if not self.everywhere.by_digest or not isinstance(batch, EventBatch):
+            self._apply(pool, entry, record, prefetched)
+            return
+        ledger, corrections = pool.history.ledger, records.decode_corrections(pool.name, batch.corrections)
+        names = batch.names + pack_strings(name for each in corrections for name in named_players(each))
+        is_new = ledger.names.find(names) < 0
+        strangers = dict.fromkeys(compress(unpack_strings(names), is_new)) if is_new.any() else {}
+        untold = list(self.everywhere.untold(pool.name, strangers, ledger.erasures, entry.offset))
+        self._tell(pool, entry, batch.received_ms, [each for each in untold if not isinstance(each, Profile)])
+        self._apply(pool, entry, record, prefetched)
+        # Only the newest profile is kept. It comes last so that the players' numbers do not depend on it.
+        self._tell_of_known(pool, entry, batch.received_ms, [each for each in untold if isinstance(each, Profile)])
+
+    def _tell_of_known(self, pool: Pool, entry: Entry, received_ms: int, events: Sequence[Correction]) -> None:
+        is_known = pool.history.ledger.names.find(pack_strings(named_players(each)[0] for each in events)) >= 0
+        self._tell(pool, entry, received_ms, [each._replace(pool=pool.name) for each in compress(events, is_known)])
+
+    def _tell(self, pool: Pool, entry: Entry, received_ms: int, events: Sequence[Correction]) -> None:
+        """By records that the pool's own log can hold, at the entry's offset."""
+        for data in records.encode_events(events, received_ms)[pool.name] if events else ():
+            self._apply(pool, Entry(entry.offset, data), records.decode(data))
 
     def _apply(self, pool: Pool, entry: Entry, record: Record, prefetched: Prefetched | None = None) -> None:
         held, clash = pool.history.ledger.rows, pool.history.clash
@@ -218,12 +269,11 @@ class Partition:
             self._refuse(entry, batch, refused)
 
     def _erase(self, name: str, entry: Entry, record: Erasure) -> None:
-        """Only a pool that may hold the id is told, by a record that its own log can hold."""
+        """Only a pool that may hold the id is told now."""
         if (pool := self.pools.get(name)) is None:
             return
         if pool.refused_at > pool.covers or pool.history.ledger.names.find(pack_strings([record.player]))[0] >= 0:
-            own = EventBatch.of(name, record.time_ms, Batch.of([Erase(name, record.time_ms, record.player)]))
-            self._apply(pool, Entry(entry.offset, records.encode(own)), own)
+            self._tell(pool, entry, record.time_ms, [Erase(name, record.time_ms, record.player)])
 
     def _create(self, name: str, offset: int) -> Pool:
         configure = self._configuration(name, self.settings)

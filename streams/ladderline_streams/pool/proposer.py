@@ -30,6 +30,7 @@ from ladderline_streams.journal.records import Receipts
 from ladderline_streams.pool import adjustments
 from ladderline_streams.pool.history import History
 from ladderline_streams.pool.ladder.restate import Estimates, Restatement
+from ladderline_streams.pool.ladder.state import UNMERGE
 from ladderline_streams.pool.ladder.tasks import (
     FIRST_PLACEMENT,
     AdjustTask,
@@ -41,6 +42,7 @@ from ladderline_streams.pool.ladder.tasks import (
     SeasonTask,
     SeedTask,
     Task,
+    UnmergeTask,
 )
 from ladderline_streams.pool.ratings import Ratings
 from ladderline_streams.pool.rows import season_games
@@ -119,6 +121,9 @@ class Proposer:
         elif isinstance(task, MergeTask):
             players, changes, sources, takes = adjustments.merges(task, standings, ledger, ladder, ratings)
             yield from _adjustment_steps(task.key, "merge", *stamp, players, changes, takes, sources)
+        elif isinstance(task, UnmergeTask):
+            columns = np.array([task.accounts, adjustments.unmerges(task, ledger, ladder), task.people])
+            yield AdjustmentStep(task.key, task.key[0], UNMERGE, task.time_ms, *map(_packed, columns))
         elif isinstance(task, AdjustTask):
             yield from _adjustment_steps(
                 task.key, "manual", *stamp, *adjustments.manual(task, standings, ledger, ratings)

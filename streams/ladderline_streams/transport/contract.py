@@ -6,6 +6,7 @@ from contextlib import AbstractAsyncContextManager
 from typing import Any, NamedTuple, Protocol
 
 from ladderline.errors import LadderlineError
+from ladderline.games.events import EVERY_POOL
 from ladderline_streams.journal.records import Entry
 from ladderline_streams.journal.routing import partition_of
 
@@ -104,6 +105,15 @@ class Transport(Protocol):
         """Wait until every message now on the games topic has been journalled or rejected."""
 
     async def close(self) -> None: ...
+
+
+async def journal_everywhere(transport: Transport, run: Sequence[bytes]) -> dict[int, int]:
+    """Append the records of `"pool": "*"` to every partition. Returns the last offset on each, if there are any."""
+    return {
+        partition: await transport.append(partition, EVERY_POOL, record)
+        for partition in range(transport.partitions)
+        for record in run
+    }
 
 
 async def journal_records(transport: Transport, by_pool: dict[str, list[bytes]]) -> dict[str, list[int]]:

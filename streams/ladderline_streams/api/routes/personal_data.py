@@ -8,6 +8,9 @@ import orjson
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from ladderline.errors import EventError, InputError
+from ladderline.games.corrections import Erase
+from ladderline.games.erasures import digest_of
+from ladderline.games.events import EVERY_POOL, event_fields
 from ladderline.games.fields import parse_name
 from ladderline.models.registry import SKILL_MODEL, boards
 from ladderline.times import format_time
@@ -22,6 +25,7 @@ from ladderline_streams.api.routes.downloads import exporting
 from ladderline_streams.api.schemas import personal_data
 from ladderline_streams.errors import NoSuchPool, ServiceError
 from ladderline_streams.journal.rejections import names_any
+from ladderline_streams.pool.everywhere import decode_events
 from ladderline_streams.store.embedded_keys import newest_rejections
 from ladderline_streams.store.reads import progress
 from ladderline_streams.store.reads.players import Players
@@ -50,7 +54,9 @@ async def player_data(request: Request, player: Name) -> Response:
         warnings_of(request).append(f"pools that are being rebuilt or are quarantined may hold newer events: {named}")
     rejected = await newest_rejections(reader.redis, reader.prefix, _ALL_REJECTIONS)
     own = [orjson.Fragment(each) for each in rejected if names_any(each, [(None, player)])]
-    return Json({"player": player, "pools": pools, "rejected": own})
+    stored = await reader.redis.hget((await reader.partitions())[0]("everywhere"), digest_of(player.encode()))
+    events = [event_fields(each) for each in decode_events(stored, EVERY_POOL, player) if type(each) is not Erase]
+    return Json({"player": player, "pools": pools, "rejected": own, **({"everywhere": events} if events else {})})
 
 
 @writing.post(

@@ -24,6 +24,7 @@ from ladderline_streams.pool.ladder.tasks import (
     PlaceTask,
     RestateTask,
     SeedTask,
+    UnmergeTask,
 )
 from ladderline_streams.pool.rating_input import Account
 from ladderline_streams.receipts.layout import COUNTED, HISTORY, REPLACEMENT, VOID
@@ -79,6 +80,14 @@ class LadderIntake:
         ):
             tasks.due.append(MergeTask(tasks.key(offset), time_ms, players, sources))
             tasks.after_refit.append(PlaceTask((offset, 0), 0, "merge", players))
+
+    def partings(self, offset: int, now_ms: int, people: dict[int, int], accounts: dict[int, Account]) -> None:
+        """Some of these accounts have left the person that they were. Call it before `accounts`, with the same ones."""
+        tasks, newly_merged = self._tasks, {source for each in accounts.values() for source in each.taken_over}
+        tasks.due.append(UnmergeTask(tasks.key(offset), now_ms, list(people), list(people.values())))
+        if sources := [each for each, person in people.items() if each != person and each not in newly_merged]:
+            tasks.due.append(MergeTask(tasks.key(offset), now_ms, [people[each] for each in sources], sources))
+        tasks.after_refit.append(PlaceTask((offset, 0), 0, "merge", sorted(set(people.values()))))
 
     def games(
         self, offset: int, arrivals: np.ndarray, first: int, games: Games

@@ -1,8 +1,35 @@
 """What a player's present rating descends from. A game that it does not descend from can no longer be refunded."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import msgspec
 import numpy as np
+
+
+class Takeover(msgspec.Struct, array_like=True):
+    """What one merge changed, so that it can be taken back."""
+
+    serial: int
+    player: int
+    source: int
+    takes_rating: bool
+    change: int
+    """To the player's rating, with the placement after the refit."""
+    seasons: int
+    """How many had begun."""
+    standings: tuple[list[int], list[int]]
+    """The player's and the source's, before it."""
+    sealed_peak: int
+    idle_since: int
+    """The first is the player's, and the second the source's."""
+    accounts: list[int] = []
+    """The source, and those that it had taken over."""
+    cuts: list[tuple[int, int]] = []
+    manual: list[tuple[int, int | None]] = []
+    """The entries of `Lineage` that it replaced."""
+    is_set_since: bool = False
+    """Whether the player's rating has been set outright since. Its `change` is then gone."""
 
 
 class Lineage:
@@ -13,6 +40,9 @@ class Lineage:
         """For an account whose rating was set outright, or discarded by a merge, the number of games by then."""
         self.manual: dict[int, int | None] = {}
         """The points that `adjust` events added. None once one has set the rating outright."""
+        self.takeovers: dict[int, list[Takeover]] = {}
+        """By player, oldest first. Merges from before version 5 of the checkpoint have none."""
+        self.merges = 0
 
     def accounts(self, player: int) -> list[int]:
         return [player, *self.aliases.get(player, ())]
@@ -29,8 +59,23 @@ class Lineage:
         self.manual[player] = None if is_outright or so_far is None else so_far + change
         if is_outright:
             self.cut(player, rows)
+            for each in self.takeovers.get(player, ()):
+                each.change, each.is_set_since = 0, True
+                each.cuts = [pair for pair in each.cuts if pair[0] in each.accounts]
+                each.manual = each.manual[:1]
 
-    def merge(self, player: int, source: int, takes_rating: bool, rows: int) -> None:
+    def note_placed(self, player: int, change: int) -> None:
+        if own := self.takeovers.get(player):
+            own[-1].change += change
+
+    def merge(self, takeover: Takeover, rows: int) -> None:
+        player, source, takes_rating = takeover.player, takeover.source, takeover.takes_rating
+        takeover.accounts, self.merges = self.accounts(source), self.merges + 1
+        takeover.cuts = [
+            (each, self._cut_at.get(each, 0)) for each in self.accounts(player if takes_rating else source)
+        ]
+        takeover.manual = [(each, self.manual.get(each, 0)) for each in (source, player)[: 1 + takes_rating]]
+        self.takeovers.setdefault(player, []).append(takeover)
         self.cut(player if takes_rating else source, rows)
         manual = self.manual.pop(source, 0)
         if takes_rating:
@@ -39,8 +84,33 @@ class Lineage:
         taken = [each for each in (source, *self.aliases.pop(source, ())) if each != player]
         self.aliases[player] = sorted({*self.aliases.get(player, ()), *taken})
 
+    def broken(self, people: Mapping[int, int]) -> list[Takeover]:
+        """Newest first, the merges that fail now that each account is that person, and those built on them."""
+        found, touched = [], set[int]()
+        for each in sorted((own for at in people for own in self.takeovers.get(at, ())), key=lambda own: own.serial):
+            person = people.get(each.source)
+            if person == each.source or person != people[each.player] or touched & {each.player, each.source}:
+                found.append(each)
+                touched |= {each.player, each.source}
+        return found[::-1]
+
+    def part(self, people: Mapping[int, int]) -> None:
+        """Take back the merges that are `broken`, and those with no record that no longer hold."""
+        for each in self.broken(people):
+            self.takeovers[each.player].remove(each)
+            self.aliases[each.player] = [at for at in self.aliases[each.player] if at not in each.accounts]
+            self.aliases[each.source] = each.accounts[1:]
+            self._cut_at |= dict(each.cuts)
+            self.manual |= dict(each.manual)
+        for player in people.keys() & self.aliases.keys():
+            self.aliases[player] = [at for at in self.aliases[player] if at != people.get(at) == people[player]]
+
     def pack(self) -> list[Any]:
-        return [sorted(each.items()) for each in (self.aliases, self._cut_at, self.manual)]
+        takeovers = msgspec.to_builtins([each for _, own in sorted(self.takeovers.items()) for each in own])
+        return [*(sorted(each.items()) for each in (self.aliases, self._cut_at, self.manual)), takeovers, self.merges]
 
     def restore(self, packed: list[Any]) -> None:
-        self.aliases, self._cut_at, self.manual = map(dict, packed)
+        self.aliases, self._cut_at, self.manual = map(dict, packed[:3])
+        self.takeovers, self.merges = {}, packed[4]
+        for each in msgspec.convert(packed[3], list[Takeover]):
+            self.takeovers.setdefault(each.player, []).append(each)

@@ -27,7 +27,7 @@ from ladderline_streams.journal.ladder_steps import (
 from ladderline_streams.journal.records import Receipts
 from ladderline_streams.pool.ladder import stakes
 from ladderline_streams.pool.ladder.decay import DecayQueue
-from ladderline_streams.pool.ladder.lineage import Lineage
+from ladderline_streams.pool.ladder.lineage import Lineage, Takeover
 from ladderline_streams.pool.ladder.seasons import FINAL, Seasons
 from ladderline_streams.pool.ladder.stakes import Claims, Marks, entry_keys, split_keys
 from ladderline_streams.pool.ladder.tasks import PlaceTask, TaskQueue
@@ -37,6 +37,8 @@ from ladderline_streams.receipts.layout import COUNTED, EXPLAINED, HISTORY, PAGE
 from ladderline_streams.receipts.writing import SEASON_RECORD, STANDING, Drafts, write_receipts
 
 NEWCOMER = np.array([(*NEW_POSITION, START, 0, START, 0, 0, 0, 0)], STANDING)
+UNMERGE = "unmerge"
+"""As an `AdjustmentStep`'s reason: its `sources` are whom each of its players is now. The receipts say `merge`."""
 _LISTED_GAMES, _LISTED_BYTES = 100, 30_000
 """In one adjustment."""
 _COUNTERS = ("last_id", "rows", "rows_before_receipts", "log_bytes", "published", "adjustments", "tail", "ranked_bits")
@@ -51,6 +53,25 @@ def take_over(standings: np.ndarray, player: int, source: int, takes_rating: boo
         own[name] = max(own[name], taken[name])
     if takes_rating:
         own["high"], own["low"] = taken["high"], taken["low"]
+
+
+def give_back(standings: np.ndarray, takeover: Takeover, resets: Sequence[float]) -> None:
+    """Undo `take_over`, after the seasons with these resets. Peaks since stay with a player who kept their rating."""
+    own, taken = standings[takeover.player], standings[takeover.source]
+    own_before, taken_before = np.array(list(map(tuple, takeover.standings)), STANDING)
+    for name in ("games", *(() if resets else SEASON_RECORD)):
+        own[name], taken[name] = max(own[name] - taken_before[name], 0), taken[name] + taken_before[name]
+    for name in ("peak",) if resets else ("peak", "season_peak"):
+        if takeover.takes_rating or own[name] <= taken_before[name]:
+            own[name] = own_before[name]
+    marked = [takeover.source]
+    if takeover.takes_rating and not takeover.is_set_since:
+        own["high"], own["low"] = own_before["high"], own_before["low"]
+        marked.append(takeover.player)
+    if resets:
+        standings["season_peak"][marked] = -UNBOUNDED
+    if any(resets):
+        mark(standings, np.array(marked), "season")
 
 
 class Ladder:
@@ -225,6 +246,13 @@ class Ladder:
             np.frombuffer(column, "<i4") for column in (step.players, step.changes, step.sources, step.refunded)
         )
         values, standings = np.frombuffer(step.values, "<i8"), self.standings
+        if step.reason == UNMERGE:
+            return self._unmerge(step, players, changes, sources)
+        if step.reason == "merge":
+            # The receipts are about to raise the peaks.
+            before = {player: standings[player].tolist() for player in players.tolist()} if len(sources) else {}
+            for player, change in zip(players.tolist(), changes.tolist(), strict=True) if not len(sources) else ():
+                self.lineage.note_placed(player, change)
         if step.reason == "decay":
             self.decay.note_activity(players, values)
             players, changes = players[changes != 0], changes[changes != 0]
@@ -237,7 +265,8 @@ class Ladder:
             if step.reason == "manual":
                 self.lineage.note_manual(player, int(changes[at]), bool(values[at]), self.rows)
             elif step.reason == "merge":
-                self._merge(player, int(sources[at]), bool(values[at] if len(values) else takes[at]))
+                takes_rating = bool(values[at] if len(values) else takes[at])
+                self._merge(player, int(sources[at]), takes_rating, int(changes[at]), before.pop(player, None))
             else:
                 self.lineage.manual.pop(player, None)
         if len(refunded):
@@ -255,12 +284,27 @@ class Ladder:
             np.subtract.at(self.standings[name], players[claims["outcome"] == outcome], 1)
         return players
 
-    def _merge(self, player: int, source: int, takes_rating: bool) -> None:
+    def _merge(self, player: int, source: int, takes_rating: bool, change: int, before: Sequence[int] | None) -> None:
+        standings = list(before or self.standings[player].tolist()), list(self.standings[source].tolist())
+        known = len(self.seasons.resets), standings, int(self.sealed_peaks[player]), int(self.decay.idle_since[source])
+        self.lineage.merge(Takeover(self.lineage.merges, player, source, takes_rating, change, *known), self.rows)
         take_over(self.standings, player, source, takes_rating)
-        self.lineage.merge(player, source, takes_rating, self.rows)
         for by_player in (self.decay.idle_since, self.sealed_peaks):
             by_player[player] = max(by_player[player], by_player[source])
         self.decay.idle_since[source] = NEVER
+
+    def _unmerge(
+        self, step: AdjustmentStep, accounts: np.ndarray, changes: np.ndarray, people: np.ndarray
+    ) -> np.ndarray:
+        standings, person_of = self.standings, dict(zip(accounts.tolist(), people.tolist(), strict=True))
+        for each in self.lineage.broken(person_of):
+            give_back(standings, each, [reset for _, reset in self.seasons.resets[each.seasons :]])
+            self.sealed_peaks[each.player], self.decay.idle_since[each.source] = each.sealed_peak, each.idle_since
+        self.lineage.part(person_of)
+        self._log_adjustments("merge", step.version, step.time_ms, accounts[changes != 0], changes[changes != 0])
+        for name in ("peak", "season_peak"):
+            standings[name][accounts] = np.maximum(standings[name][accounts], standings["rating"][accounts])
+        return accounts
 
     def _restate(self, step: RestateStep) -> np.ndarray:
         found, entries = np.frombuffer(step.players, RESTATED_PLAYER), np.frombuffer(step.entries, RESTATED_ENTRY)

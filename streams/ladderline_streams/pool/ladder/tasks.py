@@ -33,6 +33,13 @@ class MergeTask(_Task, tag="merge"):
     sources: list[int]
 
 
+class UnmergeTask(_Task, tag="unmerge"):
+    """Take back the merges among these accounts that no longer hold, now that each is that person."""
+
+    accounts: list[int]
+    people: list[int]
+
+
 class PlaceTask(_Task, tag="place"):
     """Put at their WHR rating these players, and those of the rows `first:last` that were loaded as history."""
 
@@ -70,7 +77,7 @@ class SeasonTask(_Task, tag="season"):
     reset: float
 
 
-Task = GamesTask | SeedTask | MergeTask | PlaceTask | AdjustTask | DecayTask | RestateTask | SeasonTask
+Task = GamesTask | SeedTask | MergeTask | UnmergeTask | PlaceTask | AdjustTask | DecayTask | RestateTask | SeasonTask
 
 
 class TaskQueue:

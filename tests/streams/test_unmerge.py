@@ -1,0 +1,84 @@
+"""A merge that is taken back, or replaced, leaves the games and the ladder as if it had not been."""
+
+import random
+from itertools import permutations
+
+import pytest
+
+from ladderline.games.batch import Batch
+from ladderline.games.corrections import Merge, Unmerge
+from ladderline.games.events import Game
+from ladderline.games.ledger import Ledger
+from tests.streams.played import Played
+
+ACCOUNTS = {"old": (1900, "WWLWLWWLWW"), "wrong": (1300, "LWL"), "right": (1500, "W"), "third": (1600, "WLWLW")}
+KEPT = ["rating", "games", "peak", "season_peak", "season_wins", "season_losses", "high", "low"]
+
+
+def merge(player, into):
+    return {"type": "merge", "player": player, "into": into}
+
+
+def unmerge(player):
+    return {"type": "unmerge", "player": player}
+
+
+def after(*events):
+    """What shows of each person, once each event has been refitted."""
+    pool = Played({"ladder.reset": 0.5})
+    for player, (rating, results) in ACCOUNTS.items():
+        pool.play(player, pool.establish(player, rating, games=0), results)
+    for event in events:
+        pool.settle(event)
+    ledger = pool.history.ledger
+    people = [each for each in ACCOUNTS if ledger.players.index(each) not in ledger.accounts.merged_into]
+    assert all(map(pool.own, ACCOUNTS))
+    return {each: (*pool.standing(each)[KEPT].tolist(), round(pool.whr(each))) for each in people}
+
+
+@pytest.mark.parametrize(
+    ("events", "meant"),
+    [
+        ([merge("old", "wrong"), unmerge("old")], []),
+        ([merge("wrong", "old"), unmerge("wrong")], []),
+        ([merge("old", "wrong"), merge("old", "right")], [merge("old", "right")]),
+        ([merge("old", "wrong"), merge("wrong", "old")], [merge("wrong", "old")]),
+        ([merge("old", "wrong"), merge("wrong", "third"), unmerge("old")], [merge("wrong", "third")]),
+        ([merge("old", "wrong"), merge("wrong", "third"), unmerge("wrong")], [merge("old", "wrong")]),
+        ([merge("old", "wrong"), merge("third", "wrong"), unmerge("old")], [merge("third", "wrong")]),
+        ([merge("old", "wrong"), unmerge("old"), merge("old", "wrong")], [merge("old", "wrong")]),
+    ],
+)
+def test_the_ladder_is_as_if_only_the_merges_that_hold_had_been_made(events, meant):
+    assert after(*events) == after(*meant)
+
+
+def test_both_accounts_take_the_resets_since_the_merge():
+    season = {"type": "season", "name": "spring"}
+    found, meant = after(merge("old", "wrong"), season, unmerge("old")), after(season)
+    for player, (rating, games, peak, season_peak, wins, losses, *_) in meant.items():
+        assert found[player][:6] == pytest.approx((rating, games, peak, season_peak, wins, losses), abs=1)
+
+
+def test_a_rating_that_was_set_since_the_merge_stays():
+    adjust = {"type": "adjust", "id": "k", "player": "wrong", "rating": 1450}
+    assert after(merge("old", "wrong"), adjust, unmerge("old"))["wrong"][0] == 1450
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_run_of_merges_can_be_taken_back(seed):
+    dice = random.Random(seed)
+    pairs = [dice.sample(list(ACCOUNTS), 2) for _ in range(6)]
+    events = [merge(*pair) if dice.random() < 0.8 else unmerge(pair[0]) for pair in pairs]
+    found, meant = after(*events, *map(unmerge, dice.sample(list(ACCOUNTS), 4))), after()
+    assert found == meant
+
+
+@pytest.mark.parametrize(("time", "person"), [(4, "main"), (5, "alt"), (6, "alt")])
+def test_the_later_of_a_merge_and_an_unmerge_wins_in_any_order(time, person):
+    events = [Game("p", "g", 1, ("alt",), ("bo",), 2), Merge("p", 5, "alt", "main"), Unmerge("p", time, "alt")]
+    for order in permutations(events):
+        ledger = Ledger()
+        for event in order:
+            ledger.add(Batch.of([event]))
+        assert ledger.games().event(0).a == (person,)

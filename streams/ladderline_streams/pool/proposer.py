@@ -123,7 +123,8 @@ class Proposer:
             yield from _adjustment_steps(task.key, "merge", *stamp, players, changes, takes, sources)
         elif isinstance(task, UnmergeTask):
             columns = np.array([task.accounts, adjustments.unmerges(task, ledger, ladder), task.people])
-            yield AdjustmentStep(task.key, task.key[0], UNMERGE, task.time_ms, *map(_packed, columns))
+            accounts, moves, people = map(_packed, columns)
+            yield AdjustmentStep(task.key, task.key[0], UNMERGE, task.time_ms, accounts, moves, people)
         elif isinstance(task, AdjustTask):
             yield from _adjustment_steps(
                 task.key, "manual", *stamp, *adjustments.manual(task, standings, ledger, ratings)

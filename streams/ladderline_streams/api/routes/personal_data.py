@@ -104,8 +104,10 @@ async def _in_pool(request: Request, found: Players) -> dict[str, Any]:
 
 
 async def _all_receipts(reader: Reader, pool: str, player: str) -> list[dict[str, Any]]:
-    receipts, position = list[dict[str, Any]](), None
+    receipts: list[dict[str, Any]] = []
+    position: int | None = None
     while position != 0:
-        _, page, position = await read_by_player(reader, pool, player, limits.PAGE_ENTRIES, position)
-        receipts += page
+        page = await read_by_player(reader, pool, player, limits.PAGE_ENTRIES, position)
+        receipts += page.receipts
+        position = page.next
     return receipts

@@ -59,3 +59,12 @@ def test_on_a_final_ladder(pool):
     pool.rate({"type": "season", "name": "spring"})
     assert assert_shared(pool, season="preseason") == [1, 2, 2, 4, *[5] * 7, 12, 12]
     assert assert_shared(pool, season="spring") == [1] * len(RATINGS)
+
+
+def test_a_final_ladder_keeps_its_tiers(pool):
+    pool.configure({"board.tiers": "gold:1600"})
+    pool.rate({"type": "seed", "player": "ana", "rating": 1700}, {"type": "season", "name": "spring"})
+    pool.configure({"board.tiers": "wood:0"})
+    pool.refit()
+    assert [pool.board(season=each)[0]["tier"] for each in ("preseason", "spring")] == ["gold", "wood"]
+    assert [each["tiers"] for each in pool.get("seasons")["seasons"]] == [{"gold": 1600}, None]

@@ -13,7 +13,7 @@ from ladderline.errors import InputError, LadderlineError
 from ladderline_streams.cli.messages import say, show_log_messages
 from ladderline_streams.runtime.memory import collect_seldom
 
-_MODERATION = ("void", "ban", "restore", "merge")
+_MODERATION = ("void", "ban", "restore", "merge", "correct", "adjust")
 
 # Each is a function in the module of its name, or in `moderate`, and leaves heavy imports until it is called.
 # Help lists them in this order.

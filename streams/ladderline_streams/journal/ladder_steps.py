@@ -96,6 +96,8 @@ class SeasonStep(_Step, tag="season", frozen=True):
     name: str
     time_ms: int
     reset: float
+    tiers: dict[str, int] | None = None
+    """Those of the season that ends. Up to version 4 they were not kept."""
 
 
 LadderStep = DetailsStep | GameStep | AdjustmentStep | RestateStep | RanksStep | SeasonStep

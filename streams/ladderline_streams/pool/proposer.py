@@ -152,7 +152,7 @@ class Proposer:
         for first in range(0, len(ranked), _STEP_RANKS):
             some = slice(first, first + _STEP_RANKS)
             yield RanksStep(None, task.key[0], first, np.packbits(ranked[some]).tobytes(), _packed(games[some]))
-        yield SeasonStep(task.key, task.key[0], task.name, task.time_ms, task.reset)
+        yield SeasonStep(task.key, task.key[0], task.name, task.time_ms, task.reset, dict(self._history.settings.tiers))
 
     def _games_so_far(self, ratings: Ratings) -> np.ndarray:
         """By player, without those whose receipts are still to come."""

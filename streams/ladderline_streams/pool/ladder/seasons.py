@@ -20,6 +20,8 @@ class Seasons:
         """Each season's name and first instant. The last is running."""
         self.finals: list[np.ndarray] = []
         """The ladder at the end of each of the others, in order of player."""
+        self.tiers: dict[int, dict[str, int] | None] = {}
+        """By the number of a final ladder, the tiers that it ended with."""
         self.resets: list[tuple[int, float]] = []
         """For each season that was started, the number of games by then, and its `ladder.reset`."""
 
@@ -37,11 +39,14 @@ class Seasons:
         kept = np.cumprod([1.0, *(1.0 - reset for _, reset in reversed(self.resets))])[::-1]
         return kept[np.searchsorted([row for row, _ in self.resets], rows, "right")]
 
-    def begin(self, name: str, time_ms: int, final: np.ndarray, rows: int, reset: float) -> None:
+    def begin(
+        self, name: str, time_ms: int, final: np.ndarray, rows: int, reset: float, tiers: dict[str, int] | None
+    ) -> None:
         self.resets.append((rows, reset))
         if not len(final) and self.starts[-1][1] is None:
             self.starts.pop()
         else:
+            self.tiers[len(self.finals)] = tiers
             self.finals.append(final)
         self.starts.append((name, time_ms))
 
@@ -60,9 +65,9 @@ class Seasons:
         times = [None if time_ms is None else format_time(time_ms) for _, time_ms in self.starts]
         players = [len(final) for final in self.finals]
         return [
-            {"name": name, "start": start, "end": end, "players": count}
-            for (name, _), start, end, count in zip(
-                self.starts, times, [*times[1:], None], [*players, None], strict=True
+            {"name": name, "start": start, "end": end, "players": count, "tiers": self.tiers.get(number)}
+            for number, ((name, _), start, end, count) in enumerate(
+                zip(self.starts, times, [*times[1:], None], [*players, None], strict=True)
             )
         ]
 

@@ -191,6 +191,7 @@ class Ladder:
     def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header = {name: getattr(self, name) for name in (*_COUNTERS, "season_games", "details")}
         header |= {"tasks": self.tasks.pack(), "seasons": self.seasons.starts, "resets": self.seasons.resets}
+        header["final_tiers"] = sorted(self.seasons.tiers.items())
         self.decay.make_room(players := len(self._ledger.players))
         arrays = {"pointer_steps": np.diff(self.pointers, prepend=0), "sealed_peaks": self.sealed_peaks}
         arrays |= {"idle_since": self.decay.idle_since[:players]} | stakes.stake_arrays(self.stakes)
@@ -204,6 +205,7 @@ class Ladder:
         self.tasks.restore(header["tasks"])
         self.seasons.restore(header["seasons"], arrays)
         self.seasons.resets = [(row, reset) for row, reset in header["resets"]]
+        self.seasons.tiers = dict(header.get("final_tiers", ()))
         self.marks.restore(arrays)
         self.lineage.restore(header["lineage"])
         self._standings = table_from_columns("standings", arrays, STANDING)
@@ -352,7 +354,7 @@ class Ladder:
             final["games"] = self._games_at_season_end()[players]
             bits = np.frombuffer(self.ranked_bits.ljust(len(standings) // 8 + 1, b"\0"), np.uint8)
             final["ranked"] = np.unpackbits(bits)[players]
-        self.seasons.begin(step.name, step.time_ms, final, self.rows, step.reset)
+        self.seasons.begin(step.name, step.time_ms, final, self.rows, step.reset, step.tiers)
         self.ranked_bits = self.season_games = b""
         on_ladder[[player for player, seed in accounts.seeds.items() if seed.anchor]] = False
         changes = reset_changes(standings["rating"], step.reset) * on_ladder

@@ -74,10 +74,10 @@ class Played(Journalled):
     def configure(self, values):
         self.apply(records.encode(PoolOverrides("default", values)))
 
-    def refit(self):
+    def refit(self, tune=False):
         """Through a checkpoint, as the refit process gets its history."""
         pool, history = self.pool, unpack_history(pack_history(self.history))
-        done = refit(history, {}, tune=False)
+        done = refit(history, {}, tune=tune)
         pool.pending_refit = PendingRefit("t", view=RatingsView("default", done.ratings, history.settings))
         report = done.report | {"finished_ms": self.now_ms}
         self.apply(records.encode(RefitDone("default", history.version, done.params, (0, 0), "t", report)))

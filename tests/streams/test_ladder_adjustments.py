@@ -187,6 +187,19 @@ def test_a_corrected_game_ends_as_if_it_had_been_entered_rightly(shape, days, re
     assert receipt in run.receipts()
 
 
+def test_a_game_is_corrected_by_the_parameters_of_its_time_and_not_by_those_fitted_to_it():
+    run, twin = Played(), Played()
+    games = [{"id": "duel", "a": "ana", "b": "bo"}, {"id": "uneven", "a": "cy", "b": ["di", "ed"]}]
+    draws = [{"id": f"d{number}", "a": "x", "b": "y", "result": "draw"} for number in range(5)]
+    twin.send(*(each | {"result": "b"} for each in games), *draws)
+    run.send(*(each | {"result": "a"} for each in games), *draws)
+    run.send(*(correct(each | {"result": "b"}) for each in games))
+    run.refit(tune=True)
+    assert run.pool.view.ratings.skill_params["threshold"] > 50
+    for player in ("ana", "bo", "cy", "di"):
+        assert run.ladder(player) == pytest.approx(twin.ladder(player), abs=2)
+
+
 def test_a_correction_can_be_corrected_and_voided():
     run = Played()
     run.send(run.game("ana", "bo", id="g"))

@@ -1,5 +1,7 @@
 """What a `Receipts` record holds. Each step says all that it does, so applying it needs no rating."""
 
+from typing import Any
+
 import msgspec
 import numpy as np
 
@@ -36,6 +38,8 @@ class DetailsStep(_Step, tag="details", frozen=True):
 
     first: int
     data: bytes
+    params: dict[str, Any] | None = None
+    """WHR's `response_params` for those games, unless they are as for the games before."""
 
 
 class GameStep(_Step, tag="games", frozen=True):

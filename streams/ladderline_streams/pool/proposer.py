@@ -7,6 +7,7 @@ journal, and a rebuild copies it instead of needing the ratings of that moment.
 import hashlib
 from collections.abc import Iterator
 from itertools import takewhile
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -60,11 +61,11 @@ class Proposer:
 
     def __init__(self, history: History) -> None:
         self._history = history
-        self._prospects: dict[TaskKey, Prospects] = {}
+        self._prospects: dict[TaskKey, tuple[Prospects, dict[str, Any]]] = {}
 
     def note(self, counted: list[tuple[TaskKey, Games]], ratings: Ratings) -> None:
         """Keep what is needed of `ratings`, which are about to count these games."""
-        self._prospects |= {key: ratings.prospects(games) for key, games in counted}
+        self._prospects |= {key: (ratings.prospects(games), ratings.skill_params) for key, games in counted}
 
     def on_receipts_applied(self, record: Receipts) -> None:
         for key in filter(None, (step.finishes for step in record.steps)):
@@ -97,7 +98,7 @@ class Proposer:
                 if task.key not in self._prospects:
                     # The ratings from before these games went with a refit that this worker did not see through.
                     self.note([(task.key, ledger.merged(ledger.view(task.first, task.last)).take(counted))], ratings)
-                touched.append(self._prospects[task.key]["player"])
+                touched.append(self._prospects[task.key][0]["player"])
         standings = np.empty_like(ladder.standings)
         for players in touched:
             opaque(standings)[players] = opaque(ladder.standings)[players]
@@ -105,12 +106,8 @@ class Proposer:
 
     def _steps(self, task: Task, view: RatingsView, standings: np.ndarray, now_ms: int) -> Iterator[LadderStep]:
         history, ratings = self._history, view.ratings
-        ledger, ladder, rules, stamp = (
-            history.ledger,
-            history.ladder,
-            history.settings.ladder,
-            (task.key[0], task.time_ms),
-        )
+        ledger, ladder, rules = history.ledger, history.ladder, history.settings.ladder
+        stamp = task.key[0], task.time_ms
         if isinstance(task, GamesTask):
             yield from self._game_steps(task, standings)
         elif isinstance(task, SeasonTask):
@@ -162,11 +159,10 @@ class Proposer:
 
     def _game_steps(self, task: GamesTask, standings: np.ndarray) -> Iterator[LadderStep]:
         columns = b"", b"", b""
-        if (found := self._prospects.get(task.key)) is not None:
-            changes, details = (
-                ladder_changes(found, standings, self._history.settings.ladder),
-                np.empty(len(found), DETAIL),
-            )
+        if task.key in self._prospects:
+            found, params = self._prospects[task.key]
+            changes = ladder_changes(found, standings, self._history.settings.ladder)
+            details, is_known = np.empty(len(found), DETAIL), params == self._history.ladder.params_at(task.first)
             np.add.at(standings["games"], found["player"], np.int32(1))
             standings["newest"][found["player"]] = 1
             details["catch_up"], details["penalty"] = changes["catch_up"], changes["penalty"]
@@ -174,7 +170,7 @@ class Proposer:
             details["deviation"] = np.rint(found["deviation"]).clip(1, 2**16 - 1)
             for first in range(0, len(details), _STEP_PLAYERS):
                 data = details[first : first + _STEP_PLAYERS].tobytes()
-                yield DetailsStep(None, task.key[0], first * DETAIL.itemsize, data)
+                yield DetailsStep(None, task.key[0], first * DETAIL.itemsize, data, None if is_known else params)
             expected = np.rint(1000 * found["expected"].clip(0, 1)).astype("<u2")
             columns = _packed(found["player"]), totals(changes).astype("<i2").tobytes(), expected.tobytes()
         yield GameStep(task.key, task.key[0], task.first, task.last, task.statuses, *columns)

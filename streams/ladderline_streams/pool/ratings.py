@@ -10,7 +10,7 @@ import numpy as np
 
 from ladderline.arrays import for_kernel, opaque, table_columns, table_from_columns, take_rows, with_room, with_rows
 from ladderline.games.table import NEVER, Games
-from ladderline.models.ladder.step import Prospects, prospects
+from ladderline.models.ladder.step import Prospects, prospects, response_params
 from ladderline.models.live import NOBODY, LiveModel, Packed
 from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL, boards
 from ladderline.models.sealing import Fitted
@@ -130,7 +130,7 @@ class Ratings:
     @property
     def skill_params(self) -> dict[str, Any]:
         model: Any = self.models[SKILL_MODEL]
-        return model.params
+        return response_params(model.params)
 
     def prospects(self, games: Games) -> Prospects:
         params, (ratings, deviations) = self.skill_params, self.skill(games.members)

@@ -108,9 +108,9 @@ class RatingsView:
         return changes
 
     def changes_from(self, earlier: "RatingsView | None") -> Changes:
-        """Against what an earlier view shows. Against nothing, if there is none with the same boards."""
+        """Against what an earlier view shows. Against nothing, if there is none."""
         everyone, before = np.arange(self._shown), (self._scores[:0], self.tagsets[:0])
-        if earlier is not None and earlier.boards == self.boards:
+        if earlier is not None:
             before = earlier._scores, earlier.tagsets
         return Changes(everyone, everyone, *(with_room(each, self._shown)[: self._shown] for each in before))
 

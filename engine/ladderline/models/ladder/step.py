@@ -101,6 +101,12 @@ def prospects(games: Games, ratings: np.ndarray, deviations: np.ndarray, params:
     return found
 
 
+def response_params(params: Mapping[str, Any]) -> dict[str, Any]:
+    """All that `prospects` reads of WHR's parameters."""
+    found: dict[str, Any] = {name: float(params.get(name, 0.0)) for name in ("threshold", "outnumbering", "advantage")}
+    return found | {"effects": {name: float(size) for name, size in params.get("effects", {}).items()}}
+
+
 def ladder_changes(found: Prospects, positions: np.ndarray, rules: LadderRules) -> np.ndarray:
     """A CHANGE for each entry. `positions` has the fields of POSITION by player, and is moved by them."""
     changes = np.zeros(len(found), CHANGE)

@@ -6,6 +6,7 @@ up cannot have evened out yet. Between them, the gap to the new estimate decides
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,27 +87,34 @@ class Restatement:
         was_history = (claims["facts"] & stakes.REPLACES > 0) & ~is_new & (claims["stake"]["deviation"] == 0)
         has_no_receipt |= np.isin(claims["origin"], claims["origin"][was_history])
         claims["facts"][has_no_receipt] |= stakes.NO_RECEIPT
-        if not len(chosen := np.unique(rows[is_new & ~has_no_receipt & (rows >= ledger.first_row)])):
-            return
-        games = ledger.table.view().take(chosen - ledger.first_row)
-        at = np.searchsorted(claims["key"], stakes.entry_keys(games.per_entry(chosen), games.members))
-        own, (estimate, deviation) = claims["stake"][at], self._estimates.before_only_game(people[at])
+        chosen = np.flatnonzero(is_new & ~has_no_receipt & (rows >= ledger.first_row))
+        seats = stakes.entry_keys(claims["origin"], people)
+        earlier = {seat: claims["stake"][entry] for entry, seat in enumerate(seats.tolist()) if not is_new[entry]}
+        by_origin = sorted(set(zip(claims["origin"][chosen].tolist(), rows[chosen].tolist(), strict=True)))
+        for params, group in groupby(by_origin, lambda each: self._ladder.params_at(each[0])):
+            self._rate_again(claims, np.array([row for _, row in group]), earlier, params or self._estimates.params)
+
+    def _rate_again(
+        self, claims: np.ndarray, rows: np.ndarray, earlier: dict[int, np.void], params: Mapping[str, Any]
+    ) -> None:
+        """`earlier` has the stakes of the games that these replace, by origin and player."""
+        games = self._ledger.table.view().take(rows - self._ledger.first_row)
+        at = np.searchsorted(claims["key"], stakes.entry_keys(games.per_entry(rows), games.members))
+        people = self._people(claims[at])
+        own, (estimate, deviation) = claims["stake"][at], self._estimates.before_only_game(people)
         # Someone who was not in the game as it was first sent is taken as they stand now.
-        own["before"] = self._standings["rating"][people[at]].clip(-(2**15), 2**15 - 1)
+        own["before"] = self._standings["rating"][people].clip(-(2**15), 2**15 - 1)
         own["estimate"] = estimate.round().clip(-(2**15), 2**15 - 1)
         own["deviation"] = deviation.round().clip(1, 2**16 - 1)
-        own["ordinal"] = np.maximum(self._standings["games"][people[at]], 1)
-        seats = stakes.entry_keys(claims["origin"], people)
-        earlier = {seat: entry for entry, seat in enumerate(seats.tolist()) if not is_new[entry]}
-        for place, seat in enumerate(seats[at].tolist()):
-            if seat in earlier:
-                then = claims["stake"][earlier[seat]]
+        own["ordinal"] = np.maximum(self._standings["games"][people], 1)
+        for place, seat in enumerate(stakes.entry_keys(claims["origin"][at], people).tolist()):
+            if (then := earlier.get(seat)) is not None:
                 own[place] = then if then["deviation"] else (0, *own[place].item()[1:4], then["ordinal"])
         positions = np.zeros(len(at), POSITION)
         positions["rating"] = positions["high"] = positions["low"] = own["before"]
         # Each entry is a player of its own, so that one game does not move the next one's estimates.
         games, deviations = replace(games, members=np.arange(len(at), dtype=np.int32)), own["deviation"].astype(float)
-        found = prospects(games, own["estimate"].astype(float), deviations, self._estimates.params)
+        found = prospects(games, own["estimate"].astype(float), deviations, params)
         own["change"] = totals(ladder_changes(found, positions, self._rules))
         claims["stake"][at] = own
 

@@ -44,8 +44,8 @@ class SeasonSchedule:
             return season.name not in sent and season.time >= latest_ms
         if season.name in sent or self._is_used(season.name):
             reason = "that name has been used"
-        elif season.time < min(latest_ms, arrival_ms):
-            reason = f"it is dated before an earlier one, of {format_time(latest_ms)}"
+        elif season.time < min(latest_ms := max(latest_ms, self._seasons.starts[-1][1] or NEVER), arrival_ms):
+            reason = f"it is dated before the running one, of {format_time(latest_ms)}"
         elif self.begun + len(self.upcoming) >= limits.SEASONS_PER_POOL:
             reason = f"a pool may have {limits.SEASONS_PER_POOL} seasons at most"
         else:

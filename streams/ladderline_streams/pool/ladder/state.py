@@ -1,7 +1,9 @@
 """A pool's ladder: what its `Receipts` records add up to. No rating enters it but through those records."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from itertools import islice
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -41,6 +43,7 @@ UNMERGE = "unmerge"
 """As an `AdjustmentStep`'s reason: its `sources` are whom each of its players is now. The receipts say `merge`."""
 _LISTED_GAMES, _LISTED_BYTES = 100, 30_000
 """In one adjustment."""
+_KEPT_PARAMS = 2000
 _COUNTERS = ("last_id", "rows", "rows_before_receipts", "log_bytes", "published", "adjustments", "tail", "ranked_bits")
 
 
@@ -88,6 +91,8 @@ class Ladder:
         """The log's last page so far."""
         self.ranked_bits = self.season_games = self.details = b""
         """What steps have brought for a later one."""
+        self._params: list[tuple[int, dict[str, Any]]] = []
+        """WHR's `response_params`, each after the first game that was rated by it."""
         self.marks, self.lineage, self.decay = Marks(), Lineage(), DecayQueue()
         self.unwritten_pages: dict[int, bytes] = {}
         self._standings = NEWCOMER[:0]
@@ -122,6 +127,10 @@ class Ladder:
         """Games are sealed once they have their receipts, or for a replacement, its players' corrections."""
         waiting = (row for task in self.tasks.restated() for row in task.rows if row in self._ledger.replaces)
         return min([self.rows, *waiting])
+
+    def params_at(self, row: int) -> dict[str, Any] | None:
+        at = bisect_right(self._params, row, key=itemgetter(0))
+        return self._params[at - 1][1] if at else None
 
     def mark_as_history(self, rows: int) -> None:
         """The first `rows` games were stored before there were receipts, and count as history."""
@@ -172,6 +181,8 @@ class Ladder:
         for step in record.steps:
             if isinstance(step, DetailsStep):
                 self.details = self.details[: step.first] + step.data
+                if step.params is not None and step.params != self.params_at(self.rows):
+                    self._params = [*self._params[-_KEPT_PARAMS:], (self.rows, step.params)]
             elif isinstance(step, GameStep):
                 moved.append(self._count(step))
             elif isinstance(step, AdjustmentStep):
@@ -196,7 +207,7 @@ class Ladder:
         arrays = {"pointer_steps": np.diff(self.pointers, prepend=0), "sealed_peaks": self.sealed_peaks}
         arrays |= {"idle_since": self.decay.idle_since[:players]} | stakes.stake_arrays(self.stakes)
         arrays |= table_columns("standings", self.standings) | self.seasons.arrays() | self.marks.arrays()
-        return header | {"lineage": self.lineage.pack()}, arrays
+        return header | {"lineage": self.lineage.pack(), "params": self._params}, arrays
 
     def restore(self, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         """From a checkpoint of this version: see `upgrade.py`."""
@@ -206,6 +217,7 @@ class Ladder:
         self.seasons.restore(header["seasons"], arrays)
         self.seasons.resets = [(row, reset) for row, reset in header["resets"]]
         self.seasons.tiers = dict(header.get("final_tiers", ()))
+        self._params = [(row, params) for row, params in header.get("params", ())]
         self.marks.restore(arrays)
         self.lineage.restore(header["lineage"])
         self._standings = table_from_columns("standings", arrays, STANDING)

@@ -33,7 +33,8 @@ class Journalled:
     def apply(self, data):
         self.journal.append(data)
         self.partition.apply(Entry(len(self.journal) - 1, data), records.decode(data))
-        assert not self.partition.pending.failures
+        for error in self.partition.pending.failures.values():
+            raise error
         while self.partition.pools and self.history.ladder.tasks.due and not self.pool.rebuilding:
             for record in self.pool.proposer.propose(self.pool.view, 1, 0):
                 self.journal.append(data := records.encode(record))

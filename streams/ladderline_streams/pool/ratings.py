@@ -133,7 +133,8 @@ class Ratings:
         return response_params(model.params)
 
     def prospects(self, games: Games) -> Prospects:
-        params, (ratings, deviations) = self.skill_params, self.skill(games.members)
+        model: Any = self.models[SKILL_MODEL]
+        params, (ratings, deviations) = model.params, self.skill(games.members)
         last_played, drift = self.stats.last_played[games.members], boards()[SKILL_MODEL][1].drift
         idle_days = np.maximum(games.per_entry(games.time) - last_played, 0) // DAY_MS * (last_played != NEVER)
         deviations = np.sqrt(deviations**2 + (drift(params, {}) if drift else 0.0) * idle_days)

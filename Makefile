@@ -5,27 +5,36 @@ DATA ?= ../shared/data
 
 VENV := .venv
 BIN := $(VENV)/bin
+LOWEST := build/lowest
+QUICK := -q -n 2 --dist worksteal -m "not slow and not extended" tests/engine tests/streams
 # Packages are installed without bytecode, which is quicker. Each process would take seconds longer if none were kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all kernels quick lint kafka soak bench reproduce clean
+.PHONY: demo test test-all kernels quick lowest lint kafka soak bench reproduce clean
 
 demo: $(VENV)/.product
 	@exec $(BIN)/ladderline demo
 
 # The tests fill every core as it is, so further threads for linear algebra would only spin.
-test test-all quick: export OPENBLAS_NUM_THREADS = 1
+test test-all quick lowest: export OPENBLAS_NUM_THREADS = 1
 test: SELECTION = -m "not extended"
 # Tests of servers wait for much of their time, so it takes four processes to keep two cores busy.
 test test-all: $(VENV)/.dev
 	@$(MAKE) --no-print-directory --jobs 2 kernels $(VENV)/.bytecode
 	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder --durations=15 $(SELECTION) $(PYTEST_ARGS)
+	$(if $(filter test-all,$@),@$(MAKE) --no-print-directory lowest)
 
 kernels: $(VENV)/.dev
 	$(BIN)/python -m tests.compile_kernels
 
 quick: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow and not extended" tests/engine tests/streams $(PYTEST_ARGS)
+	$(BIN)/pytest $(QUICK) $(PYTEST_ARGS)
+
+# The quick tests, and two files that share one `serve`, on the lowest versions that pyproject.toml allows.
+lowest: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/kernels
+lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m tests.compile_kernels
+	$(LOWEST)/bin/pytest $(QUICK) tests/system/test_api_writes.py tests/system/test_api_fields.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -60,6 +69,15 @@ $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e '.[dev]'
 	@touch $@ $(VENV)/.product
+
+# uv keeps the versions that it finds in its output file, so all but the direct dependencies stay as in constraints.txt.
+$(LOWEST)/.installed: $(VENV)/.dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra all --resolution lowest-direct --no-deps -o $(LOWEST)/floors.txt
+	cp constraints.txt $(LOWEST)/pins.txt
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev -c $(LOWEST)/floors.txt -o $(LOWEST)/pins.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) -r $(LOWEST)/pins.txt -e .
+	@touch $@
 
 # Otherwise each test process would compile the same modules. The run that follows reports any error.
 $(VENV)/.bytecode: $(VENV)/.dev

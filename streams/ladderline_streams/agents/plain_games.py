@@ -59,7 +59,7 @@ def plain_records(messages: Sequence[Any], clock_ms: int) -> dict[str, list[byte
                 batch = _batch(list(map(games.__getitem__, rows.tolist())), times[rows])
                 record = records.EventBatch.of(pool, clock_ms, batch, positions[rows], arrivals=arrivals[rows])
                 run.append(records.encode(record))
-    except (ValueError, TypeError):
+    except (msgspec.DecodeError, ValueError, TypeError):
         return None
     return found if all(len(data) <= limits.RECORD_BYTES for run in found.values() for data in run) else None
 

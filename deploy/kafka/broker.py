@@ -56,20 +56,20 @@ def _bound(port: int) -> socket.socket | None:
     return probe
 
 
-def fetch_jars() -> Path:
-    jars = CACHE / "kafka-jars"
-    fetched = jars / POM.name
+def fetch_jars(pom: Path = POM) -> Path:
+    jars = CACHE / f"{pom.parent.name}-jars"
+    fetched = jars / pom.name
     CACHE.mkdir(exist_ok=True)
     if shutil.which("java") is None:
         raise BrokerError("Kafka needs Java 17 or later, which is not on the PATH")
-    with (CACHE / "kafka-jars.lock").open("w") as lock:
+    with jars.with_suffix(".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if not fetched.exists() or fetched.read_bytes() != POM.read_bytes():
+        if not fetched.exists() or fetched.read_bytes() != pom.read_bytes():
             if shutil.which("mvn") is None:
                 raise BrokerError("fetching Kafka's jars needs Maven (mvn), which is not on the PATH")
             shutil.rmtree(jars, ignore_errors=True)
-            _run(["mvn", "-q", "-B", "-f", str(POM), "dependency:copy-dependencies", f"-DoutputDirectory={jars}"])
-            shutil.copy(POM, fetched)
+            _run(["mvn", "-q", "-B", "-f", str(pom), "dependency:copy-dependencies", f"-DoutputDirectory={jars}"])
+            shutil.copy(pom, fetched)
     return jars
 
 

@@ -10,12 +10,10 @@ from ladderline.games.events import EVERY_POOL, Event, Game, decode_json, parse_
 from ladderline.times import now_ms
 from ladderline_streams import metrics
 from ladderline_streams.agents.plain_games import plain_records
-from ladderline_streams.envelopes.cloud_events import is_binary
-from ladderline_streams.envelopes.context import Context
 from ladderline_streams.envelopes.debezium import is_flattened
 from ladderline_streams.envelopes.framing import FindDecoder
 from ladderline_streams.envelopes.registry import BatchSchemas, SchemaPending, SchemaRegistry
-from ladderline_streams.envelopes.unwrap import unwrap
+from ladderline_streams.envelopes.unwrap import ADDING_HEADERS, unwrap
 from ladderline_streams.journal.records import encode_events
 from ladderline_streams.journal.rejections import rejection
 from ladderline_streams.journal.routing import partition_of
@@ -47,12 +45,13 @@ def validate_messages(messages: Sequence[Any], clock_ms: int, find_decoder: Find
             found = (bare,)
         else:
             try:
-                found, error = unwrap(message.value, message.headers, Context(clock_ms, stamp_ms), find_decoder)
+                found = unwrap(message, clock_ms, stamp_ms, find_decoder)
             except SchemaPending:
                 continue
-            if error is not None:
+            except EventError as error:
                 place = message.topic, message.partition, message.offset
                 rejections.append(rejection(str(error), *place, message.value))
+                continue
         for event in found:
             if event[1] is None:
                 # With the timestamp, ids stay unique if the topic is made anew.
@@ -69,7 +68,11 @@ def _bare_event(message: Any, clock_ms: int, stamp_ms: int) -> Event | None:
         if type(fields) is not dict or is_flattened(fields):
             return None
         timed = fields.get("time") is not None
-        if (not timed or fields.get("id") is None) and message.headers and is_binary(message.headers):
+        if (
+            (not timed or fields.get("id") is None)
+            and message.headers
+            and ADDING_HEADERS & dict(message.headers).keys()
+        ):
             return None
         return parse_event(fields, clock_ms if timed else stamp_ms)
     except EventError:

@@ -1,7 +1,7 @@
 """CloudEvents 1.0: the Kafka binding's binary mode, and the JSON format for its structured mode."""
 
 import base64
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -9,22 +9,19 @@ from ladderline.errors import EventError
 from ladderline.games.events import parse_event
 from ladderline_streams.envelopes.context import Context
 
+BINARY_HEADER = "ce_specversion"
 _ATTRIBUTES = ("id", "time", "iodebeziumop")
 _ANY_GAME = {"a": "a", "b": "b", "result": "a"}
 
 
-def is_binary(headers: Iterable[tuple[str, bytes | None]]) -> bool:
-    return "ce_specversion" in dict(headers)
-
-
-def binary_context(headers: Mapping[str, bytes | None], context: Context) -> Context:
-    if not is_binary(headers.items()):
+def binary_context(context: Context) -> Context:
+    if BINARY_HEADER not in context.headers:
         return context
     attributes = {}
     for name in _ATTRIBUTES:
         # An event that is valid without its headers is never refused for them.
         with suppress(UnicodeDecodeError, EventError):
-            if text := (headers.get(f"ce_{name}") or b"").decode():
+            if text := (context.headers.get(f"ce_{name}") or b"").decode():
                 parse_event({**_ANY_GAME, name: text}, context.clock_ms)
                 attributes[name] = text
     return _with_attributes(attributes, context)

@@ -1,8 +1,8 @@
 """What a message and its envelopes say of the event inside."""
 
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from ladderline.errors import EventError
 from ladderline.games.events import Event, parse_event
 
 
@@ -16,6 +16,11 @@ class Context(NamedTuple):
     """Serves an event that has none."""
     operation: Any = None
     """Debezium's `op`, where a CloudEvent carries it apart from the change."""
+    headers: Mapping[str, bytes | None] = {}
+    read_key: Callable[[], Any] = lambda: None
+    """Decodes the message's key, which is seldom needed."""
+    has_schema: bool = False
+    """Whether a schema has given the values their types."""
 
     def parse(self, fields: Any) -> Event:
         if type(fields) is not dict:
@@ -26,12 +31,6 @@ class Context(NamedTuple):
         if self.time is not None and fields.get("time") is None:
             fields = {**fields, "time": self.time}
         return parse_event(fields, self.stamp_ms if fields.get("time") is None else self.clock_ms)
-
-
-class Unwrapped(NamedTuple):
-    events: list[Event]
-    error: EventError | None = None
-    """Beside events, when an update voids a game and what replaces it is invalid."""
 
 
 def is_game(fields: dict[str, Any]) -> bool:

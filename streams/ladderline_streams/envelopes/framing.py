@@ -9,7 +9,7 @@ from ladderline.errors import EventError
 from ladderline.games.events import decode_json
 from ladderline_streams.envelopes.logical_types import with_time_by_size
 
-SCHEMA_HEADER = "__value_schema_id"
+SCHEMA_HEADER, KEY_SCHEMA_HEADER = "__value_schema_id", "__key_schema_id"
 SchemaKey = int | UUID
 Decoder = Callable[[bytes], Any]
 FindDecoder = Callable[[SchemaKey], Decoder]
@@ -18,10 +18,10 @@ _FRAME_BYTES = {b"\0": 5, b"\1": 17}
 """By the first byte."""
 
 
-def decode_value(raw: bytes, header: bytes | None, find_decoder: FindDecoder | None) -> Any:
-    """JSON, or whatever is framed. JSON needs no schema, so the registry is not asked about it."""
+def decode_value(raw: bytes, header: bytes | None, find_decoder: FindDecoder | None) -> tuple[Any, bool]:
+    """JSON, or whatever is framed, and whether a schema was used. The registry is not asked about JSON."""
     if len(raw) > limits.EVENT_BYTES or not (header or raw[:1] in _FRAME_BYTES):
-        return decode_json(raw)
+        return decode_json(raw), False
     framed = (header or b"") + raw
     size = _FRAME_BYTES.get(framed[:1], 0)
     if not 0 < size <= len(header or raw):
@@ -30,7 +30,7 @@ def decode_value(raw: bytes, header: bytes | None, find_decoder: FindDecoder | N
     payload = framed[size:]
     if payload.lstrip()[:1] == b"{":
         try:
-            return with_time_by_size(decode_json(payload))
+            return with_time_by_size(decode_json(payload)), False
         except EventError:
             # Avro can begin with the same byte.
             if find_decoder is None:
@@ -39,4 +39,4 @@ def decode_value(raw: bytes, header: bytes | None, find_decoder: FindDecoder | N
         raise EventError("", f"not JSON, but framed with schema {key}: Avro and Protobuf need --schema-registry")
     if isinstance(key, int) and key < 0:
         raise EventError("", f"not JSON, and {key} is no schema id")
-    return find_decoder(key)(payload)
+    return find_decoder(key)(payload), True

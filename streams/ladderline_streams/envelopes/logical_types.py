@@ -13,6 +13,7 @@ from ladderline.errors import EventError
 from ladderline.games.events import decode_json
 from ladderline.times import DAY_MS, format_time
 
+UNAVAILABLE = "__debezium_unavailable_value"
 _DECIMAL_BYTES, _DECIMAL_SCALE = 64, 200
 _DAYS_BELOW, _MICROSECONDS_FROM, _NANOSECONDS_FROM = 10**5, 10**14, 10**17
 _CONNECT, _DEBEZIUM = "org.apache.kafka.connect.data.", "io.debezium."
@@ -65,7 +66,7 @@ def _variable_decimal(value: Any) -> Any:
 
 def _json(text: Any) -> Any:
     try:
-        return decode_json(text.encode()) if type(text) is str else text
+        return decode_json(text.encode()) if type(text) is str and text != UNAVAILABLE else text
     except EventError:
         return []
 

@@ -18,9 +18,15 @@ def encoded(value):
     return value if value is None or isinstance(value, bytes) else json.dumps(value).encode()
 
 
-def message(value, headers=(), offset=0):
+def message(value, headers=(), offset=0, key=None):
     return SimpleNamespace(
-        value=encoded(value), headers=headers, topic="games", partition=0, offset=offset, timestamp=STAMP_MS
+        key=encoded(key),
+        value=encoded(value),
+        headers=headers,
+        topic="games",
+        partition=0,
+        offset=offset,
+        timestamp=STAMP_MS,
     )
 
 

@@ -98,7 +98,7 @@ async def test_a_debezium_update_in_avro_is_read_by_its_logical_types_and_refere
     plain = before | {"time": "2024-10-04", "score_a": 1.5, "score_b": 0}
     outcome = await read(registry, value)
     assert outcome == taken(change("u", plain, plain | {"score_b": 3}))
-    assert events(outcome)[0].scores == (1.5, 3)
+    assert events(outcome)[0].game.scores == (1.5, 3)
 
 
 async def test_an_unknown_schema_is_rejected_until_it_is_registered(registry):

@@ -6,7 +6,7 @@ import json
 import pytest
 
 from ladderline import limits
-from ladderline.games.corrections import VoidGame, VoidPlayer
+from ladderline.games.corrections import RowDeleted, VoidPlayer
 from ladderline.times import DAY_MS
 from ladderline_streams.agents.intake import parse_messages
 from tests.streams.envelopes.messages import (
@@ -39,6 +39,10 @@ WRAPPED = [
     cloud_event(without(GAME, "id", "time"), id="g", time=TIME),
     connect(GAME),
     {"schema": None, "payload": GAME},
+    json.dumps(GAME),
+    {"schema": {"type": "string", "name": "io.debezium.data.Json"}, "payload": json.dumps(GAME)},
+]
+ROWS = [
     change("c", None, GAME),
     change("r", None, GAME | {"time": TIME_MS * 1000}),
     change("c", None, without(GAME, "time")),
@@ -56,6 +60,18 @@ def test_a_wrapped_game_gives_the_records_of_the_bare_one(value):
     assert taken(value) == taken(GAME)
 
 
+@pytest.mark.parametrize("value", ROWS, ids=range(len(ROWS)))
+def test_a_row_holds_the_bare_game(value):
+    assert [each.game for each in events(taken(value))] == events(taken(GAME))
+
+
+@pytest.mark.parametrize("header", [b"g", b'"g"', encoded({"schema": {"type": "string"}, "payload": "g"})])
+@pytest.mark.parametrize("wrap", [dict, json.dumps])
+def test_an_outbox_header_gives_a_game_its_id(header, wrap):
+    assert taken(wrap(without(GAME, "id")), [("id", header)]) == taken(GAME)
+    assert taken(wrap(GAME | {"id": "own"}), [("id", header)]) == taken(GAME | {"id": "own"})
+
+
 @pytest.mark.parametrize("extra", [cloud_event({"a": "x"}), connect({"a": "x"}), change("d", GAME, None)])
 def test_a_valid_event_is_not_unwrapped(extra):
     assert taken(without(extra, "type") | GAME) == taken(GAME)
@@ -70,6 +86,7 @@ def test_the_headers_of_a_binary_cloud_event_serve_only_where_the_event_is_silen
 def test_a_valid_event_is_not_refused_for_its_headers():
     bare = without(GAME, "id", "time")
     assert taken(bare, [*cloud_headers(time="soon"), ("ce_id", b"\xff")]) == taken(bare)
+    assert taken(bare, [("id", b"\xff")]) == taken(bare, [("id", b"{")]) == taken(bare)
     assert taken(bare, cloud_headers(id="x" * 300, time="2999-01-01T00:00:00Z")) == taken(bare)
 
 
@@ -115,8 +132,7 @@ def test_a_tombstone_is_passed_over(value):
 @pytest.mark.parametrize("mark", [{"__deleted": "true"}, {"__deleted": True}, {"__op": "d"}])
 def test_a_row_marked_as_deleted_is_a_void_and_no_game(mark):
     found = events(parse_messages([message(GAME | mark | {"pool": "blitz"})], NOW_MS))
-    assert VoidGame("blitz", STAMP_MS, "g") in found
-    assert {type(each) for each in found} == {VoidGame}
+    assert found == [RowDeleted("blitz", STAMP_MS, "g")]
 
 
 DEEP = json.loads("[" * limits.NESTING + "]" * limits.NESTING)
@@ -138,6 +154,10 @@ REFUSED = [
     (change("t", None, None), "a truncation"),
     (change("d", without(GAME, "id"), None), "id: is missing"),
     (change("d", {"id": "g", "pool": None, "a": None}, None), "only the row's key"),
+    (change("d", {"id": "g", "pool": "casual", "a": "", "b": ""}, None), "pool: the delete holds only"),
+    (change("u", None, GAME | {"a": ["__debezium_unavailable_value"]}), "a: the change lacks this value"),
+    (change("c", None, without(GAME, "result") | {"winner": None}), "result: is missing"),
+    ("text", "must be a JSON object"),
 ]
 
 

@@ -66,6 +66,7 @@ class GameMessage(msgspec.Struct, gc=False):
     timestamp: int | None
     value: bytes | None
     headers: list[tuple[str, bytes | None]]
+    key: bytes | None = None
 
 
 def as_game_messages() -> dict[str, Any]:
@@ -80,7 +81,7 @@ def as_game_messages() -> dict[str, Any]:
 class _GameRecords(fetcher.PartitionRecords):
     def _consumer_record(self, tp: Any, record: Any) -> Any:
         if self._key_deserializer is GameMessage:
-            return GameMessage(tp[0], tp[1], record.offset, record.timestamp, record.value, record.headers)
+            return GameMessage(tp[0], tp[1], record.offset, record.timestamp, record.value, record.headers, record.key)
         return super()._consumer_record(tp, record)
 
 

@@ -49,26 +49,29 @@ async def test_a_flood_is_one_commit_although_the_end_of_the_journal_was_not_kno
     assert run.loop.writer.pools["north"].summary.pending_since is None
 
 
-async def test_a_floods_receipts_are_indexed_once_ahead_of_its_commit(run, monkeypatch):
+async def test_a_floods_receipts_are_indexed_once_ahead_of_its_commit_and_show_only_with_it(run, monkeypatch):
     monkeypatch.setattr(commit_policy, "_BULK_S", 600)
     monkeypatch.setattr(limits, "RECORD_EVENTS", GAMES)
     fence, ids, indexed = run.loop.writer.fence, run.keys.pool("north")("ids"), []
     write, rounds = fence.write, iter(range(RECORDS - 1))
+    reader, first, shown = Reader(run.redis, run.keys.prefix), len(run.journal), []
 
     async def counting(commands):
         indexed.append(sum(len(each) // 2 - 1 for each in commands if tuple(each[:2]) == ("HSET", ids)))
         await write(commands)
+        shown.append(await read_by_id(reader, "north", [f"{first}-0"]) != [None])
 
     def flood():
         run.journal += record(run) if next(rounds, None) is not None else []
         return len(run.journal)
 
+    await run.loop.writer.beat(ready=True)
     monkeypatch.setattr(fence, "write", counting)
     run.journal += record(run)
     assert await rate_one_by_one(run, flood) == GAMES * RECORDS == sum(indexed)
-    assert indexed[-1] <= GAMES
+    assert indexed[-1] <= GAMES and shown == [False] * (len(shown) - 1) + [True]
     games = [each.decode() for each in await run.redis.hkeys(ids)]
-    receipts = await read_by_id(Reader(run.redis, run.keys.prefix), "north", games)
+    receipts = await read_by_id(reader, "north", games)
     assert [each["id"] for each in receipts] == games and len(games) == GAMES * (RECORDS + 1)
 
 

@@ -21,7 +21,6 @@ from ladderline_streams.refit.schedule import Reason, RunQueue, Timing
 from ladderline_streams.refit.subprocess_client import RefitProcess
 from ladderline_streams.runtime.deadlines import Deadlines
 from ladderline_streams.runtime.memory import release_free_memory
-from ladderline_streams.store.blobs import Replaced
 from ladderline_streams.store.connection.client import REDIS_ERRORS
 from ladderline_streams.store.fence import Fenced
 from ladderline_streams.store.pool_writer import PoolWriter
@@ -161,7 +160,7 @@ async def _attempt(steps: RefitSteps, timing: Timing, *, full_fit: bool, may_sea
         if pool.rebuilding:
             timing.retry_at = timing.rest_until + _RESTORE_AGAIN_S
         await _failed(steps, timing, covers, str(failure))
-    except (ServiceError, Replaced) as setback:
+    except ServiceError as setback:
         logger.warning("pool %s: the refit will be tried again: %s", pool.name, setback)
         if timing.set_back(time.monotonic()):
             await _failed(steps, timing, -1, str(setback))

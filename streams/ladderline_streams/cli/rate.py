@@ -1,13 +1,13 @@
 """`ladderline rate`."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ladderline.errors import InputError
-from ladderline.models.registry import MODELS, build_model
+from ladderline.models.registry import LADDER, MODELS, SKILL_MODEL, build_model
 from ladderline.parameters import unknown
 from ladderline.times import to_datetime
 from ladderline_streams.cli.messages import counted, inert, progress, warn
@@ -36,7 +36,7 @@ _PLOTTED_BY_CHOICE = 20
 def rate(
     files: Files,
     reading: FileOptions,
-    model: Annotated[str, option("--model", f"One of {', '.join(MODELS)}.")] = "whr",
+    model: Annotated[str, option("--model", f"One of {', '.join(MODELS)}, or {LADDER.name} to rehearse it.")] = "whr",
     period: PeriodOption = None,
     fit: Annotated[bool, option("--fit", "Fit the parameters that are not pinned to these games.")] = False,
     history: Annotated[bool, option("--history", "Print each player's smoothed curve.")] = False,
@@ -47,6 +47,8 @@ def rate(
     sets: Sets = None,
     config: Config = None,
     format: Format = OutputFormat.table,
+    *,
+    receipts: Annotated[Path | None, option("--receipts", "With --model ladder: write each receipt here.")] = None,
 ) -> None:
     """Rate the players in results files, with no service.
 
@@ -55,21 +57,33 @@ def rate(
     from ladderline_streams.cli.plot import check_plot, plot_curves
     from ladderline_streams.settings import load_settings
 
-    if model not in MODELS:
-        raise unknown("model", model, MODELS)
+    is_ladder = model == LADDER.name
+    if model not in MODELS and not is_ladder:
+        raise unknown("model", model, [*MODELS, LADDER.name])
+    if receipts is not None and not is_ladder:
+        raise InputError(f"only the ladder gives receipts: add --model {LADDER.name}")
     if plot is not None:
         check_plot(plot)
     configured = load_settings(config, sets, period)
-    pool, games = reading.read(files, pool)
-    settings = configured.for_pool(pool)
-    method = build_model(model, settings.values, settings.period)
+    fitted: Fit
+    if is_ladder:
+        from ladderline_streams.cli.rehearse import rehearse
+
+        fitted = rehearse(files, reading, pool, configured, receipts, always_tunes=fit, keeps_log=history or bool(plot))
+    else:
+        pool, games = reading.read(files, pool)
+        settings = configured.for_pool(pool)
+        method = build_model(model, settings.values, settings.period)
+        with progress("Fitting"):
+            fitted = (method.tuned(games) if fit else method).fit(games)
+    idle = MODELS.keys() - {SKILL_MODEL} if is_ladder else {*MODELS, LADDER.name, "season"} - {model}
     for name in (each.partition("=")[0].strip() for each in sets or ()):
-        if name.partition(".")[0] in MODELS.keys() - {model}:
+        if name.partition(".")[0] in idle:
             warn(f"{name} has no effect on --model {model}")
-    with progress("Fitting"):
-        fitted = (method.tuned(games) if fit else method).fit(games)
     for note in fitted.notes:
         warn(note)
+    if str(receipts) == "-":
+        return
     ranked = _chosen(fitted, player or (), top)
     if plot is not None:
         shown = ranked[: _PLOTTED_BY_CHOICE if player or top else _PLOTTED]
@@ -116,11 +130,14 @@ def _print_rows(fit: "Fit", ranked: list[tuple[int | None, "Rating"]], history: 
         print_rows(format, ("player", "time", "rating", "deviation"), points)
     else:
         header = ("rank", "player", "rating", "deviation", "games", "last_played", *fit.extras())
+
         # A table's one decimal would show nothing of a volatility.
-        shown: Callable[[float], Any] = "{:.5f}".format if format == OutputFormat.table else float
+        def shown(value: float) -> Any:
+            return f"{value:.5f}" if format == OutputFormat.table and isinstance(value, float) else value
+
         rows = ((rank, *rating, *map(shown, _extras(fit, rating).values())) for rank, rating in ranked)
         print_rows(format, header, rows)
 
 
 def _extras(fit: "Fit", rating: "Rating") -> dict[str, float]:
-    return {name: float(values[fit.numbers[rating.player]]) for name, values in fit.extras().items()}
+    return {name: values[fit.numbers[rating.player]].item() for name, values in fit.extras().items()}

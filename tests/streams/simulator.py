@@ -12,7 +12,9 @@ from contextlib import asynccontextmanager
 from msgspec.structs import replace
 
 from ladderline.games.corrections import (
+    Adjust,
     Ban,
+    Correct,
     Hide,
     Merge,
     Profile,
@@ -31,7 +33,16 @@ from ladderline_streams.agents.publish import PublishJob, publish
 from ladderline_streams.agents.refit_steps import RefitSteps
 from ladderline_streams.errors import ArchiveError, ServiceError
 from ladderline_streams.journal import records
-from ladderline_streams.journal.records import Drop, Entry, FullFitDone, RefitDone, RefitRequest, SettingsChange, Tick
+from ladderline_streams.journal.records import (
+    Clock,
+    Drop,
+    Entry,
+    FullFitDone,
+    RefitDone,
+    RefitRequest,
+    SettingsChange,
+    Tick,
+)
 from ladderline_streams.pool.proposer import Proposer
 from ladderline_streams.refit.subprocess_main import answer
 from ladderline_streams.store.fence import Fenced
@@ -49,6 +60,17 @@ PINS = {
     "glicko2.tau": 0.5,
     "board.min_games": 3,
     "board.idle": "3d",
+}
+LADDER_SETTINGS = {
+    "ladder.step": [0, 10, 25],
+    "ladder.floor": ["none", 1400],
+    "ladder.leaver_penalty": [0, 30],
+    "ladder.decay": [0, 15],
+    "ladder.decay_every": ["6h", "2d"],
+    "ladder.reset": [0, 0.5, 1],
+    "season.every": ["none", "none", "3d"],
+    "season.zone": ["UTC", "Asia/Seoul", "America/St_Johns"],
+    "season.placements": [0, 2],
 }
 
 
@@ -145,7 +167,7 @@ class Run:
         self.crash_at = lambda write, after: self.random.random() < 0.03
         self.transport = Journal(self)
         self.receipts, self.missing_receipts = {}, set()
-        self._append(SettingsChange("", self.pins, {}))
+        self._append(SettingsChange("", self._ladder_settings() | self.pins, {}))
 
     @property
     def pools(self):
@@ -167,6 +189,7 @@ class Run:
             self.publish: 3,
             self.refit: 1,
             self.tick: 1,
+            self.tell_time: 1,
             self.turn: 1,
             self.zombie: 1,
             self.restart: 1,
@@ -291,11 +314,15 @@ class Run:
     async def tick(self):
         self._append(Tick(self.random.choice(POOLS), self.clock_ms // DAY_MS * DAY_MS))
 
+    async def tell_time(self):
+        """Decay and seasons fall due with no game."""
+        self.clock_ms += self.random.choice([0, DAY_MS])
+        self._append(Clock(self.random.choice(POOLS), self.clock_ms))
+
     async def reconfigure(self):
         self.period = self.random.choice(["1d", "1w", "6h"])
-        self._append(
-            SettingsChange("", {**self.pins, "period": self.period, "board.min_games": self.random.randint(1, 5)}, {})
-        )
+        changed = {"period": self.period, "board.min_games": self.random.randint(1, 5)}
+        self._append(SettingsChange("", self._ladder_settings() | self.pins | changed, {}))
 
     async def drop(self):
         pool = self.random.choice(POOLS)
@@ -342,13 +369,14 @@ class Run:
     def _event(self, pool):
         pick, games = self.random.random(), self._games(pool)
         players = [f"p{each}" for each in self.random.sample(range(9), 4)]
-        moment = self.clock_ms + len(self.sent[pool])
+        moment, number = self.clock_ms + len(self.sent[pool]), len(self.sent[pool])
+        reverse = self.random.random() < 0.4
         if pick < 0.15 and games:
             return self.random.choice(games)
         if pick < 0.19:
-            return VoidGame(pool, moment, f"g{self.random.randint(0, len(self.sent[pool]) + 5)}")
+            return VoidGame(pool, moment, f"g{self.random.randint(0, number + 5)}", reverse)
         if pick < 0.20:
-            return VoidPlayer(pool, moment - self.random.randint(0, 3 * DAY_MS), players[0])
+            return VoidPlayer(pool, moment - self.random.randint(0, 3 * DAY_MS), players[0], None, reverse)
         if pick < 0.22:
             return Seed(pool, moment, players[0], self.random.uniform(1200, 1900), 80.0)
         if pick < 0.24:
@@ -357,27 +385,46 @@ class Run:
             since_ms, team = moment - 2 * DAY_MS, {"team": self.random.choice("xy")}
             return self.random.choice(
                 [
-                    VoidPlayer(pool, moment - DAY_MS, players[0], since_ms),
-                    Ban(pool, moment, players[0]),
+                    VoidPlayer(pool, moment - DAY_MS, players[0], since_ms, reverse),
+                    Ban(pool, moment, players[0], reverse),
                     RestorePlayer(pool, moment, players[0]),
                     RestorePlayer(pool, moment, players[1]),
-                    RestoreGame(pool, moment, f"g{self.random.randint(0, len(self.sent[pool]))}"),
+                    RestoreGame(pool, moment, f"g{self.random.randint(0, number)}"),
                     Merge(pool, moment, *players[:2]),
                     Profile(pool, moment, players[0], "Someone", team),
                     Profile(pool, moment, players[1], None, team),
-                    Season(pool, moment, f"s{len(self.sent[pool])}"),
+                    Season(pool, moment + self.random.choice([-1000, DAY_MS]), f"s{number}"),
                 ]
             )
+        if pick < 0.39:
+            how = self.random.choice(
+                [{"points": self.random.randint(-90, 90)}, {"rating": 1700}, {"to_estimate": True}]
+            )
+            return Adjust(pool, moment, f"a{self.random.randint(0, 20)}", players[0], **how)
+        if pick < 0.46:
+            # Of a game that was sent, perhaps long ago, or of one that may be sent next.
+            game_id = self.random.choice([f"g{number + self.random.randint(1, 9)}", *(each.id for each in games[::3])])
+            game, is_dated = self._game(pool, game_id, players), self.random.random() < 0.5
+            moment -= self.random.choice([0, 0, DAY_MS])
+            return Correct(pool, moment, game if is_dated else game._replace(time=moment), is_dated)
+        return self._game(pool, f"g{number}", players)
+
+    def _game(self, pool, game_id, players):
         late_ms = self.random.choice([0] * 8 + [50_000, 2 * DAY_MS, 9 * DAY_MS, -DAY_MS // 2])
         size = self.random.choice([1, 1, 1, 2])
         sides = tuple(players[:size]), tuple(players[2 : 2 + size])
         result, advantage = self.random.choice([0, 0, 1, 2, 2]), self.random.choice([0, 0, 1, -1])
-        game = Game(pool, f"g{len(self.sent[pool])}", self.clock_ms - late_ms, *sides, result, advantage)
-        if pick > 0.85:
+        leavers = {players[0]: True} if self.random.random() < 0.15 else None
+        game = Game(pool, game_id, self.clock_ms - late_ms, *sides, result, advantage, leavers=leavers)
+        if self.random.random() < 0.25:
             ranks = [self.random.randint(1, 3) for _ in range(3)]
             race = {"id": game.id, "time": game.time, "sides": [players[0], players[1:3], players[3]], "ranks": ranks}
-            return parse_event(race | {"rating_weight": 2, "rating_shares": {players[1]: 0.5}}, self.clock_ms, pool)
+            race |= {"rating_weight": 2, "rating_shares": {players[1]: 0.5}, "rating_leavers": list(leavers or ())}
+            return parse_event(race, self.clock_ms, pool)
         return game
+
+    def _ladder_settings(self):
+        return {name: self.random.choice(values) for name, values in LADDER_SETTINGS.items()}
 
     def _games(self, pool):
         return [event for event in self.sent[pool] if isinstance(event, Game)]

@@ -62,11 +62,12 @@ async def check_receipts(run):
 
 
 def _leavers(events):
-    """By id: those who left in any version of the game."""
+    """By id: the seats that were left in any version of the game. A merge may have changed the names."""
     found = {}
     for game in (each.game if isinstance(each, Correct) else each for each in events):
         if isinstance(game, Game):
-            found.setdefault(game.id, set()).update(game.leavers or ())
+            names = [name for side in game.sides for name in side]
+            found.setdefault(game.id, set()).update(map(names.index, game.leavers or ()))
     return found
 
 
@@ -78,9 +79,9 @@ def _check_signs(receipt, leavers):
         assert ("games" in receipt) == (receipt["reason"] in ("refund", "reversal", "correction")), receipt
         return
     ranks = list({entry["side"]: entry["rank"] for entry in entries}.values())
-    for entry in entries:
+    for seat, entry in enumerate(entries):
         assert sum(entry["why"].values()) == entry["change"] == entry["after"] - entry["before"], receipt
-        if entry["player"] in leavers or entry["player"].startswith("erased"):
+        if seat in leavers:
             continue
         assert entry["why"]["penalty"] == 0, receipt
         if ranks.count(entry["rank"]) == 1:

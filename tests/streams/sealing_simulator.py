@@ -182,5 +182,5 @@ class SealingRun(Run):
         if self.is_erased or event in self.sent[pool] or self.random.random() > 0.2:
             return event
         if isinstance(event, Game) and not event.others and len(event.a) == 1:
-            return event._replace(a=(SECRET,))
+            return event._replace(a=(SECRET,), leavers=None)
         return Profile(pool, event.time, SECRET, SECRET_NAME, {"team": SECRET_TAG})

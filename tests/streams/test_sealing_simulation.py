@@ -9,11 +9,11 @@ from contextlib import aclosing
 from types import SimpleNamespace
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 from prometheus_client import REGISTRY
 
-from ladderline.files import read_events
-from ladderline.games.corrections import Merge, Profile, Season
+from ladderline.games.corrections import Correct, Merge, Profile, Season
 from ladderline.games.events import Game
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
@@ -49,12 +49,15 @@ async def redis(server, monkeypatch):
 
 
 def check_archive(run):
-    """Its Parquet files hold each sealed game once, and a dropped pool has left nothing."""
+    """Its Parquet files hold each version of a sealed game once, and a dropped pool has left nothing."""
     for name, events in run.sent.items():
         files, pool = sorted(run.folder.glob(f"archive/{name}/games/*")), run.pools.get(name)
-        ids = list(dict.fromkeys(each.id for each in events if hasattr(each, "result")))
-        found = [each.id for each in read_events(files)] if files else []
-        assert found == ids[: pool.history.sealed.rows if pool else 0]
+        # A ranked game has a row for each player, and here its first side has one.
+        found = [row["id"] for file in files for row in pq.read_table(file).to_pylist() if row["team"] in (None, 1)]
+        assert len(found) == (pool.history.sealed.rows if pool else 0)
+        corrected = {each.game.id for each in events if isinstance(each, Correct)}
+        ids = list(dict.fromkeys(each.id for each in events if isinstance(each, Game) and each.id not in corrected))
+        assert (found := [each for each in found if each not in corrected]) == ids[: len(found)]
         assert pool or not list(run.folder.glob(f"archive/{name}/*/*"))
 
 
@@ -123,6 +126,7 @@ async def grow(run, rounds):
 
 async def test_recent_refits_and_seals_go_on_during_a_full_fit(redis, server, tmp_path):
     run = calm_run(1, redis, server, tmp_path)
+    plain_games(run, [f"p{each}" for each in range(9)])
     await grow(run, 10)
     while not run.pools["north"].history.sealed.rows:
         await grow(run, 1)

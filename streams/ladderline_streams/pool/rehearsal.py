@@ -159,7 +159,7 @@ def _in_order(
 
 
 def _decay_before(games: Games, history: History) -> np.ndarray | None:
-    """For each game, the last instant at which decay could fall due for one of its players. A record must not span it."""
+    """For each game, the last instant at which one of its players could have decayed. No record spans that."""
     if not (rules := history.settings.ladder).decay or not len(games):
         return None
     order = np.argsort(games.members, kind="stable")

@@ -25,7 +25,13 @@ class Findings:
 
 def counting_games(events):
     """Of one pool's acknowledged events."""
-    return {key: game for (kind, key), game in events.items() if kind == "game" and ("void", key) not in events}
+    games = {key: game for (kind, key), game in events.items() if kind == "game"}
+    games |= {key: event["game"] for (kind, key), event in events.items() if kind == "correct"}
+    return {
+        key: game
+        for key, game in games.items()
+        if (("void", key) not in events or ("restore", key) in events) and ("ban", game["a"]) not in events
+    }
 
 
 def audit_counts(api, acknowledged):
@@ -51,8 +57,10 @@ def audit_counts(api, acknowledged):
 
 
 def shown_players(api, pool, events):
-    """What Redis holds of everyone who was named in a game."""
-    names = sorted({game[side] for (kind, _), game in events.items() if kind == "game" for side in "ab"})
+    """What Redis holds of everyone who was named in a game or adjusted."""
+    games = [event.get("game", event) for (kind, _), event in events.items() if kind in ("game", "correct")]
+    names = {game[side] for game in games for side in "ab"}
+    names = sorted(names | {event["player"] for (kind, _), event in events.items() if kind == "adjust"})
     response = api.http.post(f"/v1/pools/{pool}/players", json={"ids": names}).raise_for_status()
     return {each["player"]: each | {"pool_version": response.json()["version"]} for each in response.json()["players"]}
 
@@ -77,10 +85,16 @@ def audit_receipts(api, pool, events, given):
                 (entry,) = (each for each in receipt["players"] if each["player"] == name)
                 if rating not in (None, entry["after"]):
                     problems.append(f"{pool}/{name}: {receipt} is followed by a rating of {rating}")
+                if receipt["status"] == "counted" and sum(entry["why"].values()) != entry["change"]:
+                    problems.append(f"{pool}/{name}: the parts of {receipt} do not add up")
                 found[receipt["id"]], rating = receipt, entry["before"]
             cursor = page["next"]
         if rating not in (None, 1500):
             problems.append(f"{pool}/{name}: the receipts start at {rating}")
+    adjusts = Counter(event["player"] for (kind, _), event in events.items() if kind == "adjust")
+    manual = Counter(each["players"][0]["player"] for each in found.values() if each.get("reason") == "manual")
+    if manual != adjusts:
+        problems.append(f"{pool}: adjustments were lost, {adjusts - manual}, or doubled, {manual - adjusts}")
     return problems + [
         f"{pool}: the receipt {receipt} has become {found.get(receipt['id'])}"
         for receipt in given

@@ -11,6 +11,13 @@ from tests.system.load import Load
 
 PARTITIONS = 4
 DEADLINE_S = 240
+_LADDER = (
+    "ladder.floor=1250",
+    "ladder.leaver_penalty=20",
+    "ladder.decay=200",
+    "ladder.decay_every=20s",
+    "season.placements=5",
+)
 
 
 class Deployment:
@@ -27,6 +34,7 @@ class Deployment:
             self.route += ["--kafka", kafka, "--redis", redis.url, "--partitions", PARTITIONS]
             self.route += ["--session-timeout", session_timeout, *options.pop("arguments", ())]
         work, program = [*self.route, "--refit-every", refit_every], options.pop("program", LADDERLINE)
+        work += [part for each in _LADDER for part in ("--set", each) if options.get("moderated")]
         self.hot_games = options.pop("hot_games", None)
         if self.hot_games is not None:
             work += ["--set", f"history.hot_games={self.hot_games}", "--journal-keep", "0"]
@@ -96,6 +104,9 @@ class Deployment:
         """`patience_s` is how long the topics may take to agree with Redis."""
         for step in (self.load.rest, self.wait_until_current, self.load.rest):
             step()
+        # A correction of a sealed game shows in its players' counts after the next full refit.
+        for pool in self.pools if self.load.moderated else ():
+            self.api.refit(pool)
         findings = checker.audit_counts(self.api, self.load.acknowledged)
         findings.problems += self.spectator.problems
         if self.subscriber is not None:

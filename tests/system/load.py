@@ -4,7 +4,7 @@ import json
 import random
 import threading
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from itertools import count
 
 import httpx
@@ -19,6 +19,8 @@ _START_MS = 1_600_000_000_000
 _DAY_MS = 86_400_000
 _BEAT_S = 0.25
 _BEATS_A_DAY = 16
+_MODERATION = {"correct": 4, "adjust": 3, "void": 2, "restore": 2, "ban": 1, "decay": 2, "season": 0.5}
+"""How often each kind comes."""
 _IMPATIENT = {
     "socket.timeout.ms": 5000,
     "socket.connection.setup.timeout.ms": 5000,
@@ -36,13 +38,16 @@ def librdkafka(kafka, **settings):
 class Load:
     """Half of the pools are fed over HTTP and half over Kafka, where there is one. A tenth is sent twice.
 
-    An event is sent until it is acknowledged and never after that, so a retry cannot hide a loss.
+    An event is sent until it is acknowledged and never after that, so a retry cannot hide a loss. With `moderated`,
+    leavers and all of the ladder's events come too.
     """
 
-    def __init__(self, url, pools, kafka=None, topic=None, games_a_second=200, seed=0):
-        self.pools, self.games_a_second = pools, games_a_second
+    def __init__(self, url, pools, kafka=None, topic=None, games_a_second=200, seed=0, moderated=False):
+        self.pools, self.games_a_second, self.moderated = pools, games_a_second, moderated
+        self._unmoderated = deque(maxlen=100_000)
+        """Some of the games sent. Each is corrected or voided once at most, perhaps after it has been sealed."""
         self.acknowledged = defaultdict(dict)
-        """By pool: each event under its type and id."""
+        """By pool: each event under its type, and its id or the like."""
         self.malformed, self.resent = set(), 0
         self._random, self._numbers, self._beats = random.Random(seed), count(), 0
         self._http, self._topic = httpx.Client(base_url=url, timeout=5), topic
@@ -95,6 +100,8 @@ class Load:
         a, b = chance.sample(range(PLAYERS), 2)
         result = "draw" if chance.random() < 0.1 else "a" if chance.random() < 0.5 + 0.4 * (a - b) / PLAYERS else "b"
         game = self.game(self.pools[index], f"p{a}", f"p{b}", result, 3 if chance.random() < 0.01 else 0)
+        if self.moderated and chance.random() < 0.02:
+            game["rating_leavers"] = [game["a"]]
         self.send(game, -1 if index % 2 else None)
         if (pick := chance.random()) < 0.1:
             self.resent += 1
@@ -104,6 +111,32 @@ class Load:
         elif pick < 0.108 and self._producers:
             broken = json.dumps(self.game(game["pool"], "p0", "p0")).encode()
             self._produce(broken, -1, lambda: self.malformed.add(broken))
+        elif pick < 0.12 and self.moderated:
+            self._unmoderated.append(game)
+            for event in self._moderation(game["pool"]) if pick < 0.114 else ():
+                self.send(event, chance.choice([-1, None]))
+
+    def _moderation(self, pool):
+        """Events that go by different ways, and so in any order."""
+        chance, number, now_ms = self._random, next(self._numbers), time.time_ns() // 1_000_000
+        player, kind = f"p{chance.randrange(PLAYERS)}", chance.choices(*zip(*_MODERATION.items(), strict=True))[0]
+        if kind == "adjust":
+            how = chance.choice([{"points": chance.randint(-50, 50)}, {"rating": 1600}, {"rating": "whr"}])
+            return [{"type": kind, "pool": pool, "id": f"a{number}", "player": player, **how}] * 2
+        if kind == "season":
+            return [{"type": kind, "pool": pool, "name": f"s{number}", "time": now_ms + 3000}]
+        if kind == "decay":
+            return [self.game(pool, f"rests-{number}", player)]
+        if kind == "ban":
+            games = [self.game(pool, f"cheat-{number}", player, result) for result in "aab"]
+            return [*games, {"type": kind, "pool": pool, "player": f"cheat-{number}", "reverse": chance.random() < 0.5}]
+        game = self._unmoderated.pop() if chance.random() < 0.5 else self._unmoderated.popleft()
+        about = {"pool": game["pool"], "time": now_ms}
+        if kind == "correct":
+            right = game | {"b": game["b"] if player == game["a"] else player, "result": chance.choice("ab")}
+            return [{"type": kind, **about, "game": right | {"rating_leavers": []}}]
+        void = {"type": "void", **about, "id": game["id"], "reverse": True}
+        return [void, {"type": kind, **about, "id": game["id"], "time": now_ms + 1}] if kind == "restore" else [void]
 
     def _produce(self, value, partition, then):
         def delivered(error, _):
@@ -112,7 +145,8 @@ class Load:
         self._random.choice(self._producers).produce(self._topic, value, partition=partition, on_delivery=delivered)
 
     def _acknowledge(self, event):
-        self.acknowledged[event["pool"]][event.get("type", "game"), event["id"]] = event
+        key = event.get("game", event).get("id") or event.get("player") or event["name"]
+        self.acknowledged[event["pool"]][event.get("type", "game"), key] = event
 
     def _all_acknowledged(self):
         assert not self._failures, self._failures

@@ -115,6 +115,10 @@ def inject(site, kinds, given):
             print("{:<24} recovered in {:.1f} s".format(*recoveries[-1]), flush=True)
 
 
+def listed(counts):
+    return ", ".join(f"{count:,} {name}" for name, count in sorted(counts.items()))
+
+
 def soak(folder, given):
     with ExitStack() as stack:
         kafka, redis, of_servers = (single_servers if given.single else replicated_servers)(folder, stack)
@@ -122,7 +126,7 @@ def soak(folder, given):
         picked = chosen(faults_of_any_deployment() + of_servers + of_archive, given.only)
         load = {"pools": given.pools, "games_a_second": given.games_a_second, "seed": given.seed}
         arguments = ["--replicas", 1 if given.single else Cluster.SIZE, "--archive", archive]
-        load["hot_games"] = given.hot_games
+        load |= {"hot_games": given.hot_games, "moderated": True}
         site = Deployment(folder, kafka.address, redis, given.workers, "10s", "1m", arguments=arguments, **load)
         stack.enter_context(site).load.flow()
         site.wait_until_current()
@@ -131,15 +135,17 @@ def soak(folder, given):
         unequal = site.differences_from_batch()
         kinds = Counter(kind for events in site.load.acknowledged.values() for kind, _ in events)
         slowest, seconds = max(recoveries, key=lambda each: each[1])
+        receipts = {(each["pool"], each["id"]): each.get("reason", "game") for each in site.receipts_given()}
         figures = {
-            "games sent": f"{kinds['game']:,} ({site.load.resent:,} of them twice, {kinds['void']:,} voided)",
+            "games sent": f"{kinds['game']:,} ({site.load.resent:,} of them twice)",
+            "other events": listed({kind: count for kind, count in kinds.items() if kind != "game"}),
             "games sealed": f"{sum(site.api.pool(pool)['sealed_games'] for pool in site.pools):,}",
             "faults injected": len(recoveries),
             "games lost": findings.lost,
             "games doubled": findings.doubled,
             "longest time to recover": f"{seconds:.1f} s ({slowest})",
             "ratings unlike batch": len(unequal),
-            "receipts given": f"{len({(each['pool'], each['id']) for each in site.receipts_given()}):,}",
+            "receipts given": listed(Counter(receipts.values())),
             "receipts that differed": sum("the receipt {" in each for each in findings.problems),
             "whole boards read": f"{site.spectator.boards:,}",
         }

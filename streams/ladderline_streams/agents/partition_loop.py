@@ -13,6 +13,8 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from ladderline.errors import LadderlineError
+from ladderline.games.erasures import named_players
+from ladderline.games.events import EVERY_POOL
 from ladderline.times import now_ms
 from ladderline_streams import limits, metrics
 from ladderline_streams.agents.commit_policy import CommitPolicy
@@ -32,6 +34,8 @@ T = TypeVar("T")
 logger = logging.getLogger(__name__)
 _IDLE_READ_S, _BACKPRESSURE_S = 1.0, 0.2
 _REPLAY_READ_S = 30.0
+_PLAYERS_LOOKED_UP = 20
+"""For a record that names more in every pool, all pools are loaded."""
 _LIVE_LAG, _LIVE_S = 20, 0.1
 
 
@@ -122,6 +126,12 @@ class PartitionLoop:
                 names |= self.partition.reconfigured_by(record)
             elif isinstance(record, Erasure):
                 names.update(await self.writer.pools_with(record.player, unloaded))
+            elif isinstance(record, EventBatch) and record.pool == EVERY_POOL:
+                players = {player for each in record.batch().corrections for player in named_players(each)}
+                if len(players) > _PLAYERS_LOOKED_UP:
+                    names |= unloaded
+                for player in players if not names >= unloaded else ():
+                    names.update(await self.writer.pools_with(player, unloaded - names))
             elif not isinstance(record, ForeignRecord):
                 names.add(record.pool)
         for name in sorted(names):

@@ -34,7 +34,7 @@ def _write(key: str, source: Source, season: int, final: np.ndarray) -> Iterator
         scores = boards.score(boards.UNRANKED + some["ranked"].astype(np.int64), some["rating"], some["player"])
         shown, gone = list[bytes](), list[bytes]()
         for (player, _, games, tagset, _), score in zip(some.tolist(), scores.tolist(), strict=True):
-            members = gone if accounts.merged_into.get(player, player) in accounts.hidden else shown
+            members = gone if {player, accounts.merged_into.get(player, player)} & accounts.hidden else shown
             members += [member(season_prefix(season, tag), score) + b"%d" % games for tag in ("", *tags[tagset])]
             members.append(member(season_player_prefix(season) + b"%d=" % player, score))
         yield from add_members(key, shown)

@@ -20,6 +20,7 @@ from ladderline_streams.pool.partition import Partition, Pending
 from ladderline_streams.pool.pool import Pool, PoolChange
 from ladderline_streams.pool.quarantine import Quarantine
 from ladderline_streams.pool.rows import Summary
+from ladderline_streams.projections.base import set_fields
 from ladderline_streams.runtime.tasks import in_thread
 from ladderline_streams.store import archive_faults
 from ladderline_streams.store.connection.client import Client, retry_redis
@@ -117,6 +118,10 @@ class PartitionWriter:
             partition.settings = change
         outbox = await fence.read("LRANGE", keys("outbox"), 0, -1)
         self.outbox = [msgspec.msgpack.decode(each, type=OutboxItem) for each in outbox]
+        cursor = None
+        while cursor != 0:
+            cursor, found = await fence.read("HSCAN", keys("everywhere"), cursor or 0, "COUNT", 5000)
+            partition.everywhere.by_digest |= found
         stored = await fence.read("HGETALL", keys("quarantined"))
         partition.quarantined = {
             name.decode(): msgspec.json.decode(each, type=Quarantine) for name, each in stored.items()
@@ -200,6 +205,7 @@ class PartitionWriter:
         commands += [("RPUSH", keys("outbox"), msgspec.msgpack.encode(each)) for each in outbox]
         for offset, refused in pending.refused.items():
             commands.append(("SET", keys.refused(offset), msgspec.msgpack.encode(refused), "EX", _REFUSED_S))
+        commands += set_fields(keys("everywhere"), pending.everywhere.items(), limits.WRITE_PLAYERS)
         if pending.settings is not None:
             commands.append(("HSET", keys("state"), "rules", pending.settings))
         if partition.erased_at > self.erased_until:

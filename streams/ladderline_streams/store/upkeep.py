@@ -13,7 +13,7 @@ _SCAN_KEYS = 5000
 
 async def wipe(fence: Fence, keys: PartitionKeys, alive_ms: int) -> None:
     """Remove all that was computed from the journal. The lists of keys and pools may be among what was lost."""
-    doomed, cursor = {keys(part) for part in ("pools", "outbox", "quarantined")}, None
+    doomed, cursor = {keys(part) for part in ("pools", "outbox", "quarantined", "everywhere")}, None
     while cursor != 0:
         cursor, recorded = await fence.recorded(cursor or 0)
         doomed.update(recorded)

@@ -6,7 +6,7 @@ from ladderline.games.events import Game
 from ladderline_streams import limits
 from ladderline_streams.agents import commit_policy, refit_steps
 from ladderline_streams.journal import records
-from ladderline_streams.store.partition_writer import PartitionWriter
+from ladderline_streams.store import partition_writer
 from ladderline_streams.store.pool_writer import Generation
 from ladderline_streams.store.reads.reader import Reader
 from ladderline_streams.store.reads.receipts import read_by_id
@@ -69,7 +69,7 @@ async def test_a_floods_receipts_are_indexed_once_ahead_of_its_commit_and_show_o
     monkeypatch.setattr(fence, "write", counting)
     run.journal += record(run)
     assert await rate_one_by_one(run, flood) == GAMES * RECORDS == sum(indexed)
-    assert indexed[-1] <= GAMES and shown == [False] * (len(shown) - 1) + [True]
+    assert sum(indexed[:-1]) >= GAMES and shown == [False] * (len(shown) - 1) + [True]
     games = [each.decode() for each in await run.redis.hkeys(ids)]
     receipts = await read_by_id(reader, "north", games)
     assert [each["id"] for each in receipts] == games and len(games) == GAMES * (RECORDS + 1)
@@ -79,10 +79,8 @@ async def test_a_floods_receipts_are_indexed_once_ahead_of_its_commit_and_show_o
 @pytest.mark.parametrize("seed", extended_after(2, range(8)))
 async def test_a_chaotic_run_of_bulk_commits_ends_equal_to_the_batch_result(run, monkeypatch, seed):
     monkeypatch.setattr(limits, "RECORD_EVENTS", 3)
-    write_ahead, written = PartitionWriter.write_ahead, []
-    monkeypatch.setattr(
-        PartitionWriter, "write_ahead", lambda own, some: written.extend(some) or write_ahead(own, some)
-    )
+    commands, written = partition_writer.ahead_commands, []
+    monkeypatch.setattr(partition_writer, "ahead_commands", lambda *own: written.extend(some := commands(*own)) or some)
     chaotic = Run(1 + seed, run.redis, run.redis_url)
     await chaotic.play(steps=40)
     await chaotic.finish()

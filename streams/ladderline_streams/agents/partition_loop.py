@@ -90,7 +90,9 @@ class PartitionLoop:
             while True:
                 if self._waiting:
                     await self._load_for(self._waiting)
-                    last = await self._apply(policy)
+                    last = await in_thread(self._apply_waiting, policy)
+                if policy.is_bulk and not policy.is_full:
+                    await self.writer.write_ahead(self.partition)
                 await self.propose()
                 wait_s = None if policy.is_full else policy.wait_s(self._end, self._proposed_to)
                 if wait_s is None or not await self.read(wait_s):
@@ -148,13 +150,6 @@ class PartitionLoop:
             return error
 
     # 3. Apply
-
-    async def _apply(self, policy: CommitPolicy) -> Entry:
-        """Before a bulk commit, Redis meanwhile takes in the names and receipts of the records before these."""
-        if not policy.is_bulk:
-            return await in_thread(self._apply_waiting, policy)
-        ahead = await in_thread(self.writer.take_ahead, self.partition)
-        return (await asyncio.gather(in_thread(self._apply_waiting, policy), self.writer.write_ahead(ahead)))[0]
 
     def _apply_waiting(self, policy: CommitPolicy) -> Entry:
         while True:

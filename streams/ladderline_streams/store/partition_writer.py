@@ -1,5 +1,6 @@
 """A worker's hold on one partition in Redis: claiming it, loading it, and the commit."""
 
+import asyncio
 import secrets
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -93,6 +94,7 @@ class PartitionWriter:
         self.erased_until = -1
         self._ahead: dict[str, PoolChange] = {}
         """The parts of pools' changes that have been written ahead of the next commit."""
+        self._writing_ahead: asyncio.Task[None] | None = None
 
     async def claim(self, partitions: int, restore: Callable[[Fence], Awaitable[bool]] | None = None) -> Partition:
         """Fence every earlier owner, then load what they committed. `restore` may fill a partition that is empty."""
@@ -164,22 +166,34 @@ class PartitionWriter:
         found = await retry_redis(lambda: _HAS_ROW(self.fence.redis, pools, player))
         return [name for name, (has_row,) in found.items() if has_row]
 
-    def take_ahead(self, partition: Partition) -> list[Command]:
-        """What the next commit would have to write of the records so far, and may be written before it."""
-        commands, ahead = [], self._ahead
-        for pool in map(partition.pools.__getitem__, partition.pending.logs):
-            earlier, ahead[pool.name] = ahead.get(pool.name), pool.additions()
-            commands += ahead_commands(self.keys.pool(pool.name), pool, ahead[pool.name].after(earlier))
-        return commands
+    async def write_ahead(self, partition: Partition) -> None:
+        """Give Redis the names and receipts so far to take in while later records are applied, unless it is busy."""
 
-    async def write_ahead(self, commands: Sequence[Command]) -> None:
-        """In writes as long as a commit, since under a backlog each waits long for the event loop."""
-        at_once = max(limits.COMMIT_PLAYERS // limits.WRITE_PLAYERS, 1)
-        for first in range(0, len(commands), at_once):
-            await self.fence.write(commands[first : first + at_once])
+        def take() -> list[Command]:
+            commands = []
+            for pool in map(partition.pools.__getitem__, partition.pending.logs):
+                earlier, self._ahead[pool.name] = self._ahead.get(pool.name), pool.additions()
+                commands += ahead_commands(self.keys.pool(pool.name), pool, self._ahead[pool.name].after(earlier))
+            return commands
+
+        async def write(commands: Sequence[Command]) -> None:
+            # Each write is as long as a commit, since under a backlog each waits long for the event loop.
+            at_once = max(limits.COMMIT_PLAYERS // limits.WRITE_PLAYERS, 1)
+            for first in range(0, len(commands), at_once):
+                await self.fence.write(commands[first : first + at_once])
+
+        if self._writing_ahead is not None:
+            if not self._writing_ahead.done():
+                return
+            await self._writing_ahead
+        self._writing_ahead = asyncio.create_task(write(await in_thread(take)))
+        # If the claim ends first, nobody awaits it.
+        self._writing_ahead.add_done_callback(lambda done: done.cancelled() or done.exception())
 
     async def commit(self, partition: Partition, pending: Pending, last: Entry | None) -> None:
         """Make all records applied so far visible, in one write with their offset."""
+        if self._writing_ahead is not None:
+            await self._writing_ahead
         keys, ahead, self._ahead = self.keys, self._ahead, {}
         commands: list[Command] = []
         outbox = [OutboxItem(data) for data in pending.rejections]

@@ -10,7 +10,8 @@ export const REACH_95 = 1.96;
 export const count = new Intl.NumberFormat(LOCALE).format;
 export const figure = new Intl.NumberFormat(LOCALE, { maximumSignificantDigits: 4 }).format;
 export const points = (value) => String(Math.round(value)).replace("-", "−");
-export const signed = (value, digits = 0) => `${value < 0 ? "−" : "+"}${Math.abs(value).toFixed(digits)}`;
+const SIGNS = ["−", "", "+"];
+export const signed = (value, digits = 0) => `${SIGNS[Math.sign(value) + 1]}${Math.abs(value).toFixed(digits)}`;
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 
 const ORDINALS = new Intl.PluralRules(LOCALE, { type: "ordinal" });

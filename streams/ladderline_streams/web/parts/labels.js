@@ -11,7 +11,7 @@ export const Rating = ({ of }) =>
   html`<b>${points(of.rating)}</b>${of.deviation > 0 && html`<small>±${points(of.deviation)}</small>`}`;
 
 export const Change = ({ by }) =>
-  html`<b class="by ${by > 0 ? "up" : by < 0 ? "down" : ""}">${by ? signed(by) : "0"}</b>`;
+  html`<b class="by ${by > 0 ? "up" : by < 0 ? "down" : ""}">${signed(by)}</b>`;
 
 export function When({ time }) {
   return time ? html`<time datetime=${time} title=${moment(time)}>${ago(time)}</time>` : "–";

@@ -51,7 +51,7 @@ function Receipt({ route, receipt, players, voided, open, toggle }) {
   const { own, reason, label, result, time, games = [] } = receipt;
   const everyone = receipt.players.length > 2 && (receipt.race ? "Results" : "Teams");
   const more = games.length > 0 ? (games.length > 1 ? "See the games" : "See the game") : everyone;
-  const part = ([by, words]) => html`<span>${by ? signed(by) : "0"} ${words}</span>`;
+  const part = ([by, words]) => html`<span>${signed(by)} ${words}</span>`;
   const parts = partsOf(receipt);
   const chance = receipt.players.length === 2 && ` · ${percent(own.expected)} expected`;
   return html`

@@ -7,6 +7,7 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from ladderline.games import events
+from ladderline.games.corrections import RowDeleted
 from ladderline.times import parse_time
 from schemas.generate import FOLDER, TOPICS, schema_text
 
@@ -14,11 +15,11 @@ EVENTS = [
     {"id": 7, "a": ["ana", "cy"], "b": "bo", "score_a": 2, "score_b": 0, "covariates": {"komi": 6.5}, "other": 1},
     {"sides": ["ana", ["bo", "cy"], "di"], "ranks": [2, 1, 2], "rating_shares": {"bo": 0.5}},
     *({"type": kind, key: "g"} for kind in ("void", "restore") for key in ("id", "player")),
-    *({"type": kind, "player": "ana"} for kind in ("ban", "hide", "profile", "erase")),
+    *({"type": kind, "player": "ana"} for kind in ("ban", "hide", "profile", "erase", "unmerge")),
     {"type": "merge", "player": "ana", "into": "bo"},
     {"type": "seed", "player": "ana", "rating": 1850},
     {"type": "season", "name": "spring"},
-    {"type": "ban", "player": "ana", "reverse": True},
+    {"type": "ban", "player": "ana", "reverse": True, "pool": "*"},
     {"type": "correct", "game": {"id": 7, "a": "ana", "b": "bo", "result": "b", "rating_leavers": ["ana"]}},
     *({"type": "adjust", "id": 1, "player": "ana", **each} for each in ({"points": -5}, {"rating": "whr"})),
 ]
@@ -34,7 +35,8 @@ def test_the_shipped_schema_is_current(topic):
 def test_the_schema_of_the_games_topic_takes_every_kind_of_event_and_not_everything():
     validator = Draft202012Validator(json.loads(schema_text("games")))
     parsed = [events.parse_event(each, parse_time("2026-03-01")) for each in EVENTS]
-    assert set(map(type, parsed)) == set(get_args(events.Event))
+    # Only a database's change feed deletes a row.
+    assert set(map(type, parsed)) == set(get_args(events.Event)) - {RowDeleted}
     for each in (*EVENTS, *map(events.event_fields, parsed)):
         validator.validate(each)
     assert not any(map(validator.is_valid, [{"a": "ana"}, {"a": "ana", "b": "bo", "result": "won"}, {"type": "ban"}]))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from ladderline.games.events import Event, Game
+from ladderline.games.events import EVERY_POOL, Event, Game
 from ladderline.times import now_ms
 from ladderline_streams import limits
 from ladderline_streams.errors import Busy, NoSuchPool, RefitFailed, ServiceError
@@ -17,7 +17,7 @@ from ladderline_streams.store.connection.client import REDIS_ERRORS, Client, ret
 from ladderline_streams.store.keys import PartitionKeys, PoolKeys
 from ladderline_streams.store.reads import progress
 from ladderline_streams.store.reads.commits import PollBackoff
-from ladderline_streams.transport.contract import Transport, journal_records
+from ladderline_streams.transport.contract import Transport, journal_everywhere, journal_records
 
 
 class Submitted(NamedTuple):
@@ -25,6 +25,8 @@ class Submitted(NamedTuple):
     """Every game has an id."""
     records: dict[str, list[bytes]]
     offsets: dict[str, list[int]]
+    everywhere: dict[int, int]
+    """By partition, the last offset of the events for every pool."""
 
 
 def _encode(events: Sequence[Event], received_ms: int) -> tuple[list[Event], dict[str, list[bytes]]]:
@@ -49,13 +51,15 @@ class Gateway:
             type(each) is Game and len(each.others) > 1000 for each in events
         )
         named, by_pool = await run_in_thread_if(large, lambda: _encode(events, received_ms))
-        for partition in {partition_of(pool, self.transport.partitions) for pool in by_pool}:
+        run, count = by_pool.pop(EVERY_POOL, []), self.transport.partitions
+        for partition in range(count) if run else {partition_of(pool, count) for pool in by_pool}:
             await self._check_backlog(partition)
+        self._appended |= (everywhere := await journal_everywhere(self.transport, run))
         offsets = await journal_records(self.transport, by_pool)
         for pool, own in offsets.items():
             partition = partition_of(pool, self.transport.partitions)
             self._appended[partition] = max(own[-1], self._appended.get(partition, -1))
-        return Submitted(named, by_pool, offsets)
+        return Submitted(named, by_pool, offsets, everywhere)
 
     async def wait_until_shown(self, pool: str, offset: int, polls: PollBackoff | None = None) -> None:
         async for _ in polls or PollBackoff():
@@ -133,7 +137,10 @@ class Gateway:
                     )
 
     async def wait_until_committed(self, pool: str, offset: int) -> None:
-        keys = PartitionKeys(self.transport.prefix, partition_of(pool, self.transport.partitions))
+        await self.wait_for_partition(partition_of(pool, self.transport.partitions), offset)
+
+    async def wait_for_partition(self, number: int, offset: int) -> None:
+        keys = PartitionKeys(self.transport.prefix, number)
         async for _ in PollBackoff():
             if await retry_redis(lambda: progress.stored_offset(self._redis, keys)) >= offset:
                 return

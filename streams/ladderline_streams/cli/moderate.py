@@ -1,4 +1,4 @@
-"""`ladderline void`, `ban`, `restore`, `merge`, `correct` and `adjust`."""
+"""`ladderline void`, `ban`, `restore`, `merge`, `unmerge`, `correct` and `adjust`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +9,7 @@ import typer
 
 from ladderline.errors import InputError
 from ladderline.games.corrections import TO_ESTIMATE
+from ladderline.games.events import DEFAULT_POOL, EVERY_POOL
 from ladderline_streams.cli.messages import inert, warn
 from ladderline_streams.cli.options import Format, OutputFormat, option
 from ladderline_streams.cli.output import print_rows
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 Player = Annotated[str, typer.Argument(metavar="PLAYER", help="The player's id.")]
 Game = Annotated[str | None, option("--game", "The game's id.")]
 Whose = Annotated[str | None, option("--player", "The player's id.")]
+AnyPool = Annotated[str | None, option("--pool", "The pool, or * for every pool.", show_default="the only one")]
 Reverse = Annotated[bool, option("--reverse", "Also take back what anyone gained in those games.")]
 
 _TEXT_FIELDS = ("a", "b", "result", "advantage")
@@ -50,23 +52,23 @@ def void(
 
 
 @grouped
-def ban(remote: RemoteOptions, player: Player, pool: Pool = None, *, reverse: Reverse = False) -> None:
+def ban(remote: RemoteOptions, player: Player, pool: AnyPool = None, *, reverse: Reverse = False) -> None:
     """Hide a player, and count no game of theirs, past or future.
 
     Example: ladderline ban cy --pool blitz
     """
-    with _known(remote, pool, f"banned {player}", player) as client:
-        client.ban(player, reverse=reverse)
+    with _known(remote, pool, f"banned {player}", player, anywhere=True) as client:
+        client.ban(player, reverse=reverse, everywhere=pool == EVERY_POOL)
 
 
 @grouped
-def restore(remote: RemoteOptions, game: Game = None, player: Whose = None, pool: Pool = None) -> None:
+def restore(remote: RemoteOptions, game: Game = None, player: Whose = None, pool: AnyPool = None) -> None:
     """Take back the void of a game, or a player's voids and ban.
 
     Example: ladderline restore --player cy --pool blitz
     """
-    with _known(remote, pool, f"restored {_one_of(game, player)}", None) as client:
-        client.restore(game, player=player)
+    with _known(remote, pool, f"restored {_one_of(game, player)}", None, anywhere=True) as client:
+        client.restore(game, player=player, everywhere=pool == EVERY_POOL)
 
 
 @grouped
@@ -82,6 +84,18 @@ def merge(
     """
     with _known(remote, pool, f"merged {player} into {into}", player) as client:
         client.merge(player, into)
+
+
+@grouped
+def unmerge(remote: RemoteOptions, player: Player, pool: Pool = None) -> None:
+    """Take back the merge of a player into another.
+
+    Example: ladderline unmerge ana-old --pool blitz
+    """
+    with _known(remote, pool, f"unmerged {player}", None) as client:
+        if "merged_into" not in client.players(player)[0]:
+            raise InputError(f"{player!r} has not been merged into anyone in the pool {client.pool}")
+        client.unmerge(player)
 
 
 @grouped
@@ -169,11 +183,15 @@ def _one_of(game: str | None, player: str | None) -> str:
 
 
 @contextmanager
-def _known(remote: RemoteOptions, pool: str | None, done: str, player: str | None) -> Iterator["Client"]:
+def _known(
+    remote: RemoteOptions, pool: str | None, done: str, player: str | None, *, anywhere: bool = False
+) -> Iterator["Client"]:
     """A misspelt pool is refused, not created, and a player without games is pointed out."""
-    with remote.client(pool) as client:
-        client.status()
-        if player is not None and not client.players(player)[0]["games"]:
-            warn(f"{player} has no games that count in the pool {client.pool}")
+    everywhere = anywhere and pool == EVERY_POOL
+    with remote.client(DEFAULT_POOL if everywhere else pool) as client:
+        if not everywhere:
+            client.status()
+            if player is not None and not client.players(player)[0]["games"]:
+                warn(f"{player} has no games that count in the pool {client.pool}")
         yield client
-    print(inert(f"{done} in {client.pool}"))
+    print(inert(f"{done} in {'every pool' if everywhere else client.pool}"))

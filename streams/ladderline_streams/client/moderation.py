@@ -7,6 +7,7 @@ from datetime import date
 from typing import Any
 
 from ladderline.games.corrections import TO_ESTIMATE
+from ladderline.games.events import EVERY_POOL
 from ladderline.models.registry import LADDER, SKILL_MODEL
 
 Id = str | int
@@ -28,8 +29,9 @@ class Moderation(ABC):
         """One game; or the player's games so far, from `since` on. `reverse` also takes back what anyone gained."""
         self._correct("void", id=game, player=player, since=since, reverse=reverse or None)
 
-    def ban(self, player: Id, *, reverse: bool = False) -> None:
-        self._correct("ban", player=player, reverse=reverse or None)
+    def ban(self, player: Id, *, reverse: bool = False, everywhere: bool = False) -> None:
+        """`everywhere` is in every pool, later ones too, as it is for `restore` and `profile`."""
+        self._correct("ban", everywhere, player=player, reverse=reverse or None)
 
     def correct(self, game: Mapping[str, Any]) -> None:
         """Replace the game that has this one's `id`. Give all of it; without a `time` it keeps the original's."""
@@ -49,21 +51,27 @@ class Moderation(ABC):
             self.rate(_adjustment(each["player"], None, rating=TO_ESTIMATE) for each in far)
         return far
 
-    def restore(self, game: Id | None = None, *, player: Id | None = None) -> None:
+    def restore(self, game: Id | None = None, *, player: Id | None = None, everywhere: bool = False) -> None:
         """Take back the void of a game, or a player's voids and ban."""
-        self._correct("restore", id=game, player=player)
+        self._correct("restore", everywhere, id=game, player=player)
 
     def merge(self, player: Id, into: Id) -> None:
         self._correct("merge", player=player, into=into)
+
+    def unmerge(self, player: Id) -> None:
+        """Take back the merge of this player into another."""
+        self._correct("unmerge", player=player)
 
     def seed(
         self, player: Id, rating: float, deviation: float | None = None, *, games: int = 0, anchor: bool = False
     ) -> None:
         self._correct("seed", player=player, rating=rating, deviation=deviation, games=games, anchor=anchor)
 
-    def profile(self, player: Id, name: str | None = None, tags: Mapping[str, str] | None = None) -> None:
+    def profile(
+        self, player: Id, name: str | None = None, tags: Mapping[str, str] | None = None, *, everywhere: bool = False
+    ) -> None:
         """Replaces both the display name and the tags."""
-        self._correct("profile", player=player, name=name, tags=None if tags is None else dict(tags))
+        self._correct("profile", everywhere, player=player, name=name, tags=None if tags is None else dict(tags))
 
     def hide(self, player: Id, hidden: bool = True) -> None:
         self._correct("hide", player=player, hidden=hidden)
@@ -72,8 +80,8 @@ class Moderation(ABC):
         """Now, or at a time ahead."""
         self._correct("season", name=name, time=at)
 
-    def _correct(self, kind: str, **fields: Any) -> None:
-        self.rate({"type": kind, **fields})
+    def _correct(self, kind: str, everywhere: bool = False, **fields: Any) -> None:
+        self.rate({"type": kind, "pool": EVERY_POOL if everywhere else None, **fields})
 
 
 def _adjustment(player: Id, id: Id | None, **amount: Any) -> dict[str, Any]:

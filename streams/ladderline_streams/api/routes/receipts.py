@@ -67,6 +67,8 @@ async def receipts_of(request: Request, submitted: Submitted) -> list[dict[str, 
     for place, game in enumerate(games):
         by_pool[game.pool].append(place)
     found: dict[int, dict[str, Any]] = {}
+    for number, offset in submitted.everywhere.items():
+        await gateway.wait_for_partition(number, offset)
     for pool, offsets in submitted.offsets.items():
         with request.app.state.commits.awaiting(gateway.keys(pool), offsets[-1]) as polls:
             own = await _of_pool(request, submitted, pool, [games[place] for place in by_pool[pool]], polls)

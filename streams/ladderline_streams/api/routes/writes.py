@@ -10,7 +10,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from ladderline.errors import InputError, LadderlineError
-from ladderline.games.events import Event, Game
+from ladderline.games.events import EVERY_POOL, Event, Game
 from ladderline.parameters import flag
 from ladderline.times import now_ms
 from ladderline_streams import limits
@@ -93,7 +93,7 @@ async def _pools_without_games(request: Request, events: list[Event]) -> list[st
     _had_games.update(dict.fromkeys(with_games, now))
     if len(_had_games) > limits.POOLS_PER_PARTITION:
         _had_games.clear()
-    corrected = {event.pool for event in events if type(event) is not Game} - with_games
+    corrected = {event.pool for event in events if type(event) is not Game} - with_games - {EVERY_POOL}
     warnings = []
     for pool in sorted(corrected)[:_CHECKED_POOLS]:
         try:

@@ -259,6 +259,9 @@ class _Player(Shape):
     known: bool
     """False if the pool has never heard of the id, or it has been erased. The rest is then a newcomer's."""
     merged_into: str | None = None
+    merged_from: list[str] | None = None
+    """The ids that have been merged into this one, whose receipts stay under them. Absent if there are none."""
+    banned: bool = False
 
 
 class LadderRating(Shape):

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from pydantic import Field
+
 from ladderline_streams.api.schemas.answers import Answer, Player, Point, Shape
 from ladderline_streams.api.schemas.ladder import Receipt
 
@@ -38,3 +40,5 @@ class PlayerData(Answer):
     pools: list[PoolData]
     rejected: list[dict[str, Any]]
     """Events that were set aside and name the player. With Kafka they are on its topic instead."""
+    everywhere: list[dict[str, Any]] = Field(default_factory=list)
+    """Their bans, restores and newest profile for every pool. Absent if there are none."""

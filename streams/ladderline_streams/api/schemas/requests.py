@@ -111,7 +111,12 @@ class Void(_Event):
     """Also take back what anyone gained in those games."""
 
 
-class Ban(_Event):
+class _AnywhereEvent(_Event):
+    pool: str | None = Field("default", pattern=rf"{POOL_PATTERN}|^\*$")
+    """Or `*` for every pool, later ones too, in an event about a player."""
+
+
+class Ban(_AnywhereEvent):
     """Hides the player. No game of theirs counts, past or future."""
 
     type: Literal["ban"]
@@ -120,7 +125,7 @@ class Ban(_Event):
     """Also take back what anyone gained in those games."""
 
 
-class Restore(_Event):
+class Restore(_AnywhereEvent):
     """Takes back the void of the game `id`, or the voids and the ban of `player`."""
 
     type: Literal["restore"]
@@ -136,7 +141,14 @@ class Merge(_Event):
     into: Id
 
 
-class Profile(_Event):
+class Unmerge(_Event):
+    """Takes back the merge of `player` into another."""
+
+    type: Literal["unmerge"]
+    player: Id
+
+
+class Profile(_AnywhereEvent):
     """Replaces the player's display name and tags."""
 
     type: Literal["profile"]
@@ -176,7 +188,22 @@ class Erase(_Event):
     player: Id
 
 
-Event = Game | RankedGame | Correct | Adjust | Void | Ban | Restore | Merge | Profile | Season | Seed | Hide | Erase
+Event = (
+    Game
+    | RankedGame
+    | Correct
+    | Adjust
+    | Void
+    | Ban
+    | Restore
+    | Merge
+    | Unmerge
+    | Profile
+    | Season
+    | Seed
+    | Hide
+    | Erase
+)
 
 
 class Events(RootModel[Event | Annotated[list[Event], Field(max_length=limits.REQUEST_EVENTS)]]):

@@ -9,7 +9,6 @@ import { usePlayers } from "../service/players.js";
 const GLIDE = { duration: 450, easing: "cubic-bezier(0.3, 0, 0.2, 1)" };
 const GLOW = { duration: 1800, easing: "ease-out" };
 const SMALLEST_CHANGE = 0.05;
-const SHOWN_TAGS = 2;
 const reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
 
 export class BoardTable extends Component {
@@ -97,8 +96,9 @@ function Row({ route, status, entry, change, onLadder, tiered, selected, onUnnam
       <th class="who" scope="row">
         <div>
           <${PlayerLink} route=${route} of=${entry} />
-          ${entry.tags.slice(0, SHOWN_TAGS).map(tag)}
+          ${entry.tags.slice(0, 1).map(tag)}
           <${Standing} of=${entry} />
+          ${entry.tags.length > 1 && html`<span class="spare">${tag(entry.tags[1])}</span>`}
         </div>
       </th>
       ${tiered && html`<td class="tiered"><${Tier} status=${status} name=${entry.tier} /></td>`}

@@ -20,6 +20,8 @@ logger = logging.getLogger(__name__)
 
 EXPECTED_ERRORS = (LadderlineError, HTTPException, RequestValidationError, ClientDisconnect, *REDIS_ERRORS)
 _RETRY_AFTER_S = 1
+_NOT_FIELDS = ("query", "path", "body", "constrained-str")
+"""In the place of a complaint: the part of the request, and Pydantic's name for a member of a union."""
 _STATUSES = {NoSuchPool: 404, InputError: 422, Busy: 429, ServiceError: 503, LadderlineError: 500}
 _MEANINGS = {
     401: "A token is needed.",
@@ -50,7 +52,7 @@ def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
 def first_problem(errors: Any) -> str:
     """The first of Pydantic's complaints, as one sentence."""
     error = errors[0]
-    where = ".".join(str(part) for part in error["loc"] if part not in ("query", "path", "body"))
+    where = ".".join(str(part) for part in error["loc"] if part not in _NOT_FIELDS)
     return f"{where}: {error['msg']}" if where else error["msg"]
 
 

@@ -7,11 +7,11 @@ from pydantic import Field, RootModel
 from ladderline.limits import LOBBY_PLAYERS, LOBBY_SPLITS
 from ladderline_streams import limits
 from ladderline_streams.api.schemas.answers import Shape, Versioned
-from ladderline_streams.api.schemas.requests import Id, Pairing, PairingList, Side
+from ladderline_streams.api.schemas.requests import UNIQUE, Id, Pairing, PairingList, Side
 
 
 class RankedPairing(Shape):
-    sides: list[Side] = Field(min_length=2, max_length=limits.PREDICTED_PLAYERS)
+    sides: list[Side] = Field(min_length=2, max_length=limits.PREDICTED_PLAYERS, json_schema_extra=UNIQUE)
 
 
 class Pairings(
@@ -32,7 +32,7 @@ class RankedPrediction(Versioned):
 
 
 class Lobby(Shape):
-    players: list[Id] = Field(min_length=2, max_length=LOBBY_PLAYERS)
+    players: list[Id] = Field(min_length=2, max_length=LOBBY_PLAYERS, json_schema_extra=UNIQUE)
     parties: list[list[Id]] | None = None
     """Each is some of `players`, who must be on one side."""
     sides: int | None = Field(2, ge=2, le=LOBBY_PLAYERS)

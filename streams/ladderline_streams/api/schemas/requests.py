@@ -9,8 +9,9 @@ from ladderline_streams import limits
 from ladderline_streams.api.parameters import POOL_PATTERN, Name
 from ladderline_streams.api.schemas.answers import Shape
 
-Id = Name | Annotated[int, Field(ge=-(2**63), le=2**64 - 1)]
-Side = Id | Annotated[list[Id], Field(min_length=1, max_length=event_limits.SIDE_PLAYERS)]
+UNIQUE: dict[str, Any] = {"uniqueItems": True}
+Id = Name | Annotated[int, Field(ge=-(2**63), le=2**64 - 1, description="Written without a decimal point.")]
+Side = Id | Annotated[list[Id], Field(min_length=1, max_length=event_limits.SIDE_PLAYERS, json_schema_extra=UNIQUE)]
 Score = Annotated[float, Field(ge=-event_limits.SCORE_SIZE, le=event_limits.SCORE_SIZE)]
 Covariate = Annotated[float, Field(ge=-event_limits.COVARIATE_SIZE, le=event_limits.COVARIATE_SIZE)]
 LadderRating = Annotated[int, Field(ge=event_limits.SEED_RATINGS[0], le=event_limits.SEED_RATINGS[1])]
@@ -18,7 +19,7 @@ Tag = Annotated[str, Field(min_length=1, max_length=event_limits.TAG_CHARACTERS)
 
 
 class Settings(RootModel[dict[str, Any]]):
-    """Settings by name, such as `{"board.min_games": 5}`."""
+    """Settings by name, such as `{"board.min_games": 5}`. A name that is no setting is refused."""
 
 
 class Erasure(Shape):
@@ -30,6 +31,8 @@ class Lookup(Shape):
 
 
 class Pairing(Shape):
+    """A player may appear only once."""
+
     a: Side
     b: Side
     advantage: Literal["a", "b"] | None = None
@@ -65,7 +68,7 @@ class _Game(_Event):
 class RankedGame(_Game):
     """With neither `ranks` nor `scores`, the sides are in finishing order."""
 
-    sides: list[Side] = Field(min_length=2, max_length=event_limits.GAME_SIDES)
+    sides: list[Side] = Field(min_length=2, max_length=event_limits.GAME_SIDES, json_schema_extra=UNIQUE)
     ranks: list[Score] | None = None
     """Lower is better, and equal ranks tie."""
     scores: list[Score] | None = None
@@ -73,7 +76,7 @@ class RankedGame(_Game):
 
 
 class Game(Pairing, _Game):
-    """Needs `result`, or both scores."""
+    """Needs `result`, or both scores. A player may appear only once."""
 
     result: Literal["a", "b", "draw"] | None = None
     score_a: Score | None = None

@@ -41,9 +41,13 @@ async def test_a_small_batch_is_held_until_its_own_worker_has_committed_it(run, 
     assert run.loop.writer.pools["default"].summary.games == FEW
 
 
-async def test_a_full_batch_is_not_held(run, take_in):
-    await asyncio.wait_for(take_in(FEW + 1), 60)
-    assert run.loop.offset < len(run.journal) - 1
+async def test_a_full_batch_is_held_only_once_the_loop_has_fallen_behind(run, take_in):
+    await run.catch_up()
+    for _ in range(worker._RECORDS_AHEAD):
+        await asyncio.wait_for(take_in(FEW + 1), 60)
+    before, taking = len(run.journal), take_in(FEW + 1)
+    await asyncio.wait([taking], timeout=0.2)
+    assert len(run.journal) == before + 1 and taking.cancel()
 
 
 async def test_a_worker_that_commits_nothing_holds_the_intake_only_for_a_while(run, take_in, monkeypatch):

@@ -41,7 +41,7 @@ from ladderline_streams.transport.contract import Transport
 logger = logging.getLogger(__name__)
 _SCHEDULE_S = 0.1
 _METRICS_S = 1.0
-_BACKPRESSURE_S = 0.05
+_BACKPRESSURE_S, _RECORDS_AHEAD = 0.05, 10
 _CAUSE_CHARACTERS = 200
 
 
@@ -150,11 +150,16 @@ class Worker:
 
     async def _take_in(self, messages: Sequence[Any]) -> None:
         written = await take_in(self._transport, messages, self._registry, self._intake_trouble)
-        # Backpressure. A record costs as much as 200 games do, so a worker that is short of time should get fewer.
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_BACKPRESSURE_S):
-                for loop in self._loops() if len(messages) < limits.RECORD_EVENTS else ():
-                    await loop.reach(written.get(loop.partition.number, -1))
+        own = [(loop, written.get(loop.partition.number, -1)) for loop in self._loops()]
+        if len(messages) < limits.RECORD_EVENTS:
+            # Backpressure. A record costs as much as 200 games do, so a worker that is short of time should get fewer.
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_BACKPRESSURE_S):
+                    for loop, offset in own:
+                        await loop.reach(offset)
+        elif any(offset - loop.partition.offset > _RECORDS_AHEAD for loop, offset in own):
+            # The two share the GIL. If the loop fell behind, Redis would get no receipts until the backlog's end.
+            await asyncio.sleep(_BACKPRESSURE_S)
 
     async def _watch(self) -> None:
         await asyncio.shield(self._failure)

@@ -28,10 +28,10 @@ def run(api, pool):
 
 def test_a_corrected_game_leaves_its_players_as_if_it_had_been_entered_rightly(api, pool, client, run):
     rightly = RemotePool(api, f"{pool.name}-rightly")
-    rightly.rate(won("007", "bo", result="b"), won("ed", "di"))
+    rightly.rate(won("007", "bo", result="b"), won("di", "ed", result="draw"))
     pool.rate(won("007", "bo", id="g-1"), won("di", "ed", id="g-2"))
     run("correct", "g-1", "a=007", 'b=["bo"]', "score_a=0", "score_b=2")
-    client.correct({"id": "g-2", "a": "di", "b": "ed", "result": "b"})
+    client.correct({"id": "g-2", "a": "di", "b": "ed", "result": "draw"})
     client.refit()
     assert pool.ladder() == pytest.approx(rightly.ladder(), abs=2)
     assert [(each.get("reason"), each.get("games")) for each in pool.receipts("bo")[1:]] == [("correction", ["g-1"])]
@@ -91,3 +91,17 @@ def test_a_season_dated_ahead_its_placements_and_its_record(pool, client, run):
     assert [each["provisional"] for each in pool.board(model="ladder", all=True)] == [True, True]
     pool.rate(won("ana", "bo"))
     assert names(pool.board(model="ladder")) == ["ana", "bo"]
+
+
+def test_a_ban_in_every_pool_and_taking_back_a_merge(api, pool, client, run):
+    cheat, other = f"cheat-{pool.name}", RemotePool(api, f"{pool.name}-other")
+    for each in (pool, other):
+        each.rate(won(cheat, "ana"), won("alt", "bo"))
+    for words, hidden in ((["ban", cheat], True), (["restore", "--player", cheat], False)):
+        assert ladderline(*words, "--pool", "*", "--url", api.url).stdout.endswith("in every pool\n")
+        assert [each.player(cheat)["hidden"] for each in (pool, other)] == [hidden] * 2
+    client.profile(cheat, "Reformed", everywhere=True)
+    assert other.player(cheat)["name"] == "Reformed"
+    client.merge("alt", "ana")
+    run("unmerge", "alt")
+    assert "has not been merged" in run("unmerge", "alt", status=2)

@@ -39,8 +39,9 @@ def test_sealed_games_are_corrected_refunded_and_reversed_and_a_rebuild_gives_th
 
     def send(*events):
         if transport == "embedded":
-            return pool.rate(*events)
-        produce(kafka, f"{prefix}.games", [json.dumps(each | {"pool": pool.name}).encode() for each in events])
+            pool.rate(*events)
+        else:
+            produce(kafka, f"{prefix}.games", [json.dumps(each | {"pool": pool.name}).encode() for each in events])
 
     with Service(tmp_path, "serve", *route, *sealed_pools.OPTIONS) as service:
         pool, twin = RemotePool(service, "ranked"), RemotePool(service, "twin")

@@ -47,7 +47,7 @@ async def predict(
     advantage: Annotated[Literal["a", "b"] | None, Query(description="Who is at home or moves first.")] = None,
     handicap: Annotated[float, Query(ge=-HANDICAP_SIZE, le=HANDICAP_SIZE, description="Elo added to side A.")] = 0,
 ) -> Response:
-    """The calibrated forecast for one game, given by `a` and `b` or by `side`. An unknown player counts as a newcomer."""
+    """The calibrated forecast for one game, given by `a` and `b` or by `side`. An unknown player is a newcomer."""
     if side and not a and not b:
         return await _ranked(request, pool, {"sides": side, "advantage": advantage, "handicap": handicap or None})
     game = _game({"a": a, "b": b, "advantage": advantage, "handicap": handicap})

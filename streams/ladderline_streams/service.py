@@ -18,6 +18,7 @@ from ladderline_streams.api.app import create_app, create_probe_app
 from ladderline_streams.api.context import Access, Context
 from ladderline_streams.api.gateway import Gateway
 from ladderline_streams.api.http.server import HttpServer
+from ladderline_streams.api.keys import KeyFile
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.envelopes.registry import SchemaRegistry
 from ladderline_streams.errors import ServiceError
@@ -78,6 +79,7 @@ class Http:
     api: bool = True
     """False for a worker, which serves only its health and metrics."""
     origins: tuple[str, ...] = field(default=(), kw_only=True)
+    keys: KeyFile | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,7 @@ async def serve_on(
             parts.redis,
             servers.prefix,
             Gateway(parts.transport, parts.redis) if writes else None,
-            Access(_is_loopback(listener), http.write_token, http.read_token, origins=http.origins),
+            Access(_is_loopback(listener), http.write_token, http.read_token, origins=http.origins, keys=http.keys),
             lambda: worker is None or worker.healthy,
             lambda: worker is None or worker.ready,
             lambda: server.should_exit,
@@ -193,9 +195,9 @@ def listening(http: Http) -> Iterator[socket.socket]:
         try:
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             listener.bind((http.host, http.port))
-            if http.api and not http.write_token and not _is_loopback(listener):
+            if http.api and not (http.write_token or http.keys) and not _is_loopback(listener):
                 raise InputError(
-                    f"{http.host} is open to other machines: set a write token with --token, or use 127.0.0.1"
+                    f"{http.host} is open to other machines: set a write token (--token) or --keys, or use 127.0.0.1"
                 )
             listener.listen(2048)
         except OSError as error:

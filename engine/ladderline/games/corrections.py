@@ -172,6 +172,11 @@ _TYPES = {
 _TYPE_NAMES: dict[type, str] = {kind: name for name, kinds in _TYPES.items() for kind in kinds}
 
 
+def type_name(event: Game | Correction) -> str:
+    """The `type` of its JSON object."""
+    return "game" if isinstance(event, Game) else _TYPE_NAMES[type(event)]
+
+
 def parse_correction(kind: Any, fields: Mapping[str, Any], pool: str, time: int) -> Correction:
     """Any but a `correct`, which holds a game and so is read in `events.py`."""
     get = fields.get

@@ -6,11 +6,11 @@ from contextlib import asynccontextmanager
 from functools import cache
 from typing import Any
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Depends, FastAPI, Request, Response
 from fastapi.routing import APIRoute
 
 from ladderline import __version__
-from ladderline_streams.api.auth import guards
+from ladderline_streams.api.auth import authorize
 from ladderline_streams.api.context import Context
 from ladderline_streams.api.description import describe
 from ladderline_streams.api.dispatch import DirectRoute, DispatchMiddleware
@@ -22,10 +22,12 @@ from ladderline_streams.api.http.warnings import WarningsMiddleware
 from ladderline_streams.api.reads.batching import Batcher
 from ladderline_streams.api.reads.feeds import Feeds
 from ladderline_streams.api.reads.forecasting import Forecaster
+from ladderline_streams.api.rights import ROUTES, Right
 from ladderline_streams.api.routes import (
     balance,
     downloads,
     health,
+    key,
     leaderboards,
     matchmaking,
     personal_data,
@@ -40,6 +42,8 @@ from ladderline_streams.api.routes.page import add_page
 from ladderline_streams.store.reads.commits import Commits
 from ladderline_streams.store.reads.reader import Reader
 
+_GUARDS = [Depends(authorize)]
+
 
 def create_app(context: Context) -> FastAPI:
     app = _with_probes(context, lifespan=_background_work)
@@ -52,11 +56,9 @@ def create_app(context: Context) -> FastAPI:
     readers = (leaderboards, players, matchmaking, balance, pools, sse, downloads, health, receipts, settings)
     writers = (writes.router, settings.writing, personal_data.writing)
     direct: list[DirectRoute] = []
-    for routers, writing in ((writers, True), ([each.router for each in (*readers, personal_data)], False)):
-        guarded = guards(context.access, writing=writing)
-        for router in routers:
-            app.include_router(router, dependencies=guarded, responses=refusals(401, 403, 503))
-            direct += [DirectRoute(route, guarded) for route in router.routes if isinstance(route, APIRoute)]
+    for router in (*writers, *(each.router for each in (*readers, personal_data, key))):
+        app.include_router(router, dependencies=_GUARDS, responses=refusals(401, 403, 503))
+        direct += [DirectRoute(route, _GUARDS) for route in router.routes if isinstance(route, APIRoute)]
     description = cache(lambda: describe(app))
 
     async def openapi(_: Request) -> Response:
@@ -67,7 +69,8 @@ def create_app(context: Context) -> FastAPI:
     app.add_middleware(DispatchMiddleware, direct)
     app.add_middleware(WarningsMiddleware)
     if origins := context.access.origins:
-        app.add_middleware(CrossOriginMiddleware, origins, [each.route for each in direct])
+        public = [each.route for each in direct if ROUTES.get(f"GET {each.route.path}") != Right.REVIEW]
+        app.add_middleware(CrossOriginMiddleware, origins, public)
     app.add_middleware(ResponseMiddleware, origins)
     return app
 
@@ -90,8 +93,7 @@ def _with_probes(context: Context, **options: Any) -> FastAPI:
     app.state.context, app.state.reader = context, Reader(context.redis, context.prefix, context.archive)
     handle_errors(app)
     app.include_router(health.probes)
-    guarded = guards(context.access, writing=False)
-    app.include_router(health.monitoring, dependencies=guarded, responses=refusals(401, 403))
+    app.include_router(health.monitoring, dependencies=_GUARDS, responses=refusals(401, 403))
     return app
 
 

@@ -7,12 +7,13 @@ from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
 from ladderline_streams.api.context import Access
+from ladderline_streams.api.rights import RELEASED_READS, ROUTES, roles_with
 from ladderline_streams.api.schemas import forecast, requests
 
 _REFERENCE = "#/components/schemas/{model}"
 _TOKENS = {
-    "token": "The value of `--token`. It writes and reads.",
-    "read_token": "The value of `--read-token`. It reads, and also writes where there is no `--token`.",
+    "token": "The value of `--token`, which may do everything, or of a key whose role is among the route's `x-roles`.",
+    "read_token": "The value of `--read-token`. It reads, and also writes where there is no other token or key.",
 }
 _BODIES: dict[str, Any] = {
     "/v1/games": requests.Events,
@@ -56,11 +57,12 @@ def _declare_tokens(document: dict[str, Any], access: Access) -> None:
     document["components"]["securitySchemes"] = {
         name: {"type": "http", "scheme": "bearer", "description": meaning} for name, meaning in _TOKENS.items()
     }
-    writers = ["read_token" if access.read_token and not access.write_token else "token"]
-    for operations in document["paths"].values():
-        for operation in operations.values():
-            if "401" in operation["responses"]:
-                names = writers if "writing" in operation["tags"] else list(_TOKENS)
-                # FastAPI has marked the routes that this service guards. An empty choice means "or no token".
-                unguarded: list[dict[str, Any]] = [] if "security" in operation else [{}]
+    reader = RELEASED_READS if access.read_key is None else access.read_key.rights
+    for path, operations in document["paths"].items():
+        for method, operation in operations.items():
+            if right := ROUTES.get(f"{method.upper()} {path}"):
+                operation["x-roles"] = roles_with(right)
+                names = list(_TOKENS) if right in RELEASED_READS else ["read_token" if reader & right else "token"]
+                # An empty choice means "or no token".
+                unguarded: list[dict[str, Any]] = [{}] if access.anonymous.rights & right else []
                 operation["security"] = [*({name: []} for name in names), *unguarded]

@@ -25,6 +25,7 @@ COMMANDS = (
     "worker",
     "api",
     "check",
+    "key",
     "send",
     "rate",
     "evaluate",

@@ -21,7 +21,7 @@ Pool = Annotated[str | None, option("--pool", "The pool.", show_default="the onl
 @dataclass(frozen=True)
 class RemoteOptions:
     url: Annotated[str, option("--url", "The address of the service.")] = DEFAULT_URL
-    token: Annotated[str | None, option("--token", "The service's token, if it has one.")] = None
+    token: Annotated[str | None, option("--token", "Your key's token, or the service's.")] = None
 
     def api(self) -> "HttpApi":
         from ladderline_streams.client.senders import HttpApi

@@ -111,19 +111,24 @@ class WorkOptions:
 class HttpOptions:
     host: Host = "127.0.0.1"
     port: Port = 8080
-    token: Annotated[str | None, option("--token", "Writes need this token. Required off loopback.", "HTTP")] = None
+    token: Annotated[str | None, option("--token", "An admin's token. Off loopback, give it or --keys.", "HTTP")] = None
     read_token: Annotated[str | None, option("--read-token", "Reads need this token, or the other.", "HTTP")] = None
     allow_origin: Annotated[
         list[str] | None,
         option("--allow-origin", "A site whose pages may read, and may frame the board.", "HTTP", metavar="URL"),
     ] = None
+    keys: Annotated[
+        Path | None, option("--keys", "A TOML file of named keys, read again when it changes.", "HTTP", metavar="FILE")
+    ] = None
 
     def http(self) -> "Http":
         from ladderline_streams.api.http.cross_origin import parse_origin
+        from ladderline_streams.api.keys import KeyFile
         from ladderline_streams.service import Http
 
         origins = tuple(map(parse_origin, self.allow_origin or ()))
-        return Http(self.host, self.port, self.token or None, self.read_token or None, origins=origins)
+        keys = None if self.keys is None else KeyFile(self.keys)
+        return Http(self.host, self.port, self.token or None, self.read_token or None, origins=origins, keys=keys)
 
 
 @dataclass(frozen=True)

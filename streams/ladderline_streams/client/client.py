@@ -110,6 +110,10 @@ class Client(Moderation):
         query, content = {"dry_run": True} if dry_run else {}, orjson.dumps(dict(values))
         return self.api.request("PUT", f"{self._path}/settings", params=query, content=content).json()
 
+    def key(self) -> dict[str, Any]:
+        """The `name`, `role` and `pools` of this client's token."""
+        return self.api.request("GET", "/v1/key").json()
+
     def models(self) -> list[dict[str, Any]]:
         """Every value that `model` can take on this service."""
         return self.api.request("GET", "/v1/models").json()["models"]

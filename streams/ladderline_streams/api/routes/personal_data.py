@@ -15,6 +15,7 @@ from ladderline.games.fields import parse_name
 from ladderline.models.registry import SKILL_MODEL, boards
 from ladderline.times import format_time
 from ladderline_streams import limits
+from ladderline_streams.api.auth import caller_of
 from ladderline_streams.api.http.bodies import read_json
 from ladderline_streams.api.http.responses import Json, refusals
 from ladderline_streams.api.http.waiting import JOURNAL_S, wait_unless_disconnected
@@ -40,18 +41,20 @@ _POOLS_NAMED = 10
 
 @router.get("/v1/player-data", response_model=personal_data.PlayerData, responses=refusals(422, 429))
 async def player_data(request: Request, player: Name) -> Response:
-    """All that is held on a player, in every pool that knows the id."""
-    reader, pools = reader_of(request), []
+    """All that is held on a player, in each of the key's pools that knows the id."""
+    reader, key, pools = reader_of(request), caller_of(request), []
     for keys in await reader.partitions():
         if await progress.partition_state(reader.redis, keys) == "behind":
             raise ServiceError("a worker is catching up, so the answer might leave something out")
     presence = await find_player(reader, player)
-    for name in presence.known:
+    for name in filter(key.covers, presence.known):
         with suppress(NoSuchPool):
             pools.append(await _in_pool(request, await reader.players(name, [player], SKILL_MODEL)))
-    if outdated := presence.outdated:
+    if outdated := list(filter(key.covers, presence.outdated)):
         named = ", ".join(outdated[:_POOLS_NAMED]) + (", …" if len(outdated) > _POOLS_NAMED else "")
         warnings_of(request).append(f"pools that are being rebuilt or are quarantined may hold newer events: {named}")
+    if key.pools is not None:
+        return Json({"player": player, "pools": pools, "rejected": []})
     rejected = await newest_rejections(reader.redis, reader.prefix, _ALL_REJECTIONS)
     own = [orjson.Fragment(each) for each in rejected if names_any(each, [(None, player)])]
     stored = await reader.redis.hget((await reader.partitions())[0]("everywhere"), digest_of(player.encode()))

@@ -8,6 +8,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from ladderline.models.registry import SKILL_MODEL, boards
 from ladderline_streams import limits
+from ladderline_streams.api.auth import caller_of
 from ladderline_streams.api.http.responses import Json, refusals
 from ladderline_streams.api.http.warnings import warnings_of
 from ladderline_streams.api.parameters import POOL_PATTERN, PoolName, context_of, reader_of
@@ -38,9 +39,9 @@ async def list_pools(
     cursor: Annotated[str, Query(pattern=f"^$|{POOL_PATTERN}", description="An earlier `next`.")] = "",
     q: Annotated[str, Query(description="Only pools with this in their name, in either case.")] = "",
 ) -> Response:
-    """Pools in order of name."""
+    """The key's pools, in order of name."""
     reader = reader_of(request)
-    names = await pool_names(reader, q)
+    names = list(filter(caller_of(request).covers, await pool_names(reader, q)))
     # Each is encoded as it comes, so that a long list does not block the event loop at the end.
     page, last = [], ""
     async for status in pool_statuses(reader, names[bisect_right(names, cursor) :], limit):

@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 
+from ladderline_streams.api.auth import while_authorized
 from ladderline_streams.api.http.responses import refusals
 from ladderline_streams.api.http.streaming import Streamed, streamed
 from ladderline_streams.api.parameters import PoolName, reader_of
@@ -40,7 +41,7 @@ async def events(
         listener = await held.enter_async_context(request.app.state.feeds.listen(pool, wants_players=players))
         cursor = await open_cursor(reader, pool, request.headers.get("last-event-id") or after) if receipts else None
         frames = _frames(reader, (await reader.status(pool)).summary, listener, since, cursor)
-        return Streamed(frames, _EVENTS, held.pop_all(), listener.overrun)
+        return Streamed(while_authorized(request, frames), _EVENTS, held.pop_all(), listener.overrun)
 
 
 async def _frames(

@@ -14,6 +14,7 @@ from ladderline.games.events import EVERY_POOL, Event, Game
 from ladderline.parameters import flag
 from ladderline.times import now_ms
 from ladderline_streams import limits
+from ladderline_streams.api.auth import authorize_events
 from ladderline_streams.api.gateway import Gateway
 from ladderline_streams.api.http.bodies import parse_events
 from ladderline_streams.api.http.responses import Json, refusals
@@ -70,6 +71,7 @@ async def send_games(
         events, faults = await parse_events(body, received_ms, warnings)
         if faults:
             return Json({"errors": faults}, 422)
+        authorize_events(request, events)
         if waits:
             check_awaitable(events)
         warnings += await _pools_without_games(request, events)

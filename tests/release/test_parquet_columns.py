@@ -2,6 +2,7 @@
 
 import shutil
 
+import pytest
 from pyarrow import parquet
 
 from ladderline_streams.archive import parquet_games, parquet_receipts
@@ -11,6 +12,7 @@ from tests.servers import Service, wait_until
 SCHEMAS = {"games": parquet_games.SCHEMA, "receipts": parquet_receipts.SCHEMA}
 
 
+@pytest.mark.extended
 def test_files_are_written_again_in_place_with_the_same_values(tmp_path):
     data = shutil.copytree(frozen(LAST) / "data-folder", tmp_path / "data")
     before = {path: parquet.read_table(path) for path in data.glob("archive/*/*/*.parquet")}

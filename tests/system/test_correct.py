@@ -2,6 +2,7 @@
 
 import json
 import time
+from functools import partial
 
 import polars
 import pytest
@@ -11,15 +12,15 @@ from tests.stored_bytes import holders, in_folder
 from tests.system import sealed_pools
 from tests.system.remote_pool import RemotePool, won
 from tests.system.sealed_pools import HOT_GAMES, assert_equals_batch, season, settled
-from tests.system.topics import produce
+from tests.system.topics import consume, produce
 
 SECRET = "zq-correct-4e1b"
 
 
 class Club(RemotePool):
-    def __init__(self, service, write=None):
+    def __init__(self, service, write=None, read_rejected=None):
         super().__init__(service, "club")
-        self._write = write
+        self._write, self.rejected = write, read_rejected or (lambda: service.get("/v1/rejected")["rejected"])
 
     def play(self, events):
         """Returns once the pool is refitted over them, and has nothing left to seal."""
@@ -44,7 +45,7 @@ def club(request, tmp_path, prefix):
         RedisServer(tmp_path / "redis") as redis,
         Service(tmp_path, "serve", *sealed_pools.OPTIONS, "--redis", redis.url, *route) as service,
     ):
-        yield Club(service, lambda values: produce(kafka, f"{prefix}.games", values))
+        yield Club(service, partial(produce, kafka, f"{prefix}.games"), partial(consume, kafka, f"{prefix}.rejected"))
 
 
 def correct(game, time_ms, *, dated=True):
@@ -86,7 +87,7 @@ def test_corrected_games_count_as_if_they_had_been_sent_rightly(club, tmp_path):
     right["g1499"] = second
     del right["g2"]
     assert_equals_batch(club, right.values())
-    assert club.service.get("/v1/rejected")["rejected"] == []
+    assert club.rejected() == []
     assert {each: club.get("receipt", id=each) for each in receipts} == receipts
 
     club.service.stop()
@@ -106,6 +107,7 @@ def test_corrected_games_count_as_if_they_had_been_sent_rightly(club, tmp_path):
     assert "newcomer" in rated_games(*files)
 
 
+@pytest.mark.extended
 def test_an_erased_player_whom_only_corrects_name_is_in_no_stored_byte(tmp_path):
     now_ms, game = int(1000 * time.time()), won("ana", "bo", id="g", time=time.time() - 60)
     with Service(tmp_path, "serve", "--refit-every", "1d") as service:

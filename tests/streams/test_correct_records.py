@@ -41,7 +41,7 @@ def test_one_that_changes_nothing_is_logged_once_and_calls_for_no_refit():
 def test_a_checkpoint_keeps_which_version_is_in_force():
     pool = Journalled()
     pool.post(NOW, GAME, won("h"))
-    for step, game in enumerate((GAME | {"result": "b"}, GAME | {"b": "cy"}, won("h"), won("i")), 1):
+    for step, game in enumerate((GAME | {"result": "b"}, GAME | {"b": "cy"}, won("h"), won("i", time=NOW)), 1):
         pool.post(NOW + step, correct(game))
     history = unpack_history(packed := pack_history(pool.history))
     assert pack_history(history) == packed

@@ -74,6 +74,27 @@ def test_any_run_of_merges_can_be_taken_back(seed):
     assert found == meant
 
 
+def test_profiles_tell_of_merges_and_bans_and_never_of_an_erased_account():
+    pool = Played()
+    pool.send(merge("old", "main"), merge("older", "old"), merge("gone", "main"), {"type": "ban", "player": "old"})
+    pool.send({"type": "erase", "player": "gone"})
+
+    def profiles():
+        history = pool.history
+        return {history.ledger.players[each]: history.profile(each) for each in history.players_with_profiles()}
+
+    merged = {"banned": True, "merged_into": "main"}
+    main = {"banned": True, "merged_from": ["old", "older"]}
+    assert profiles() == {"main": main, "old": merged, "older": merged, "erased-3": None}
+    pool.send(unmerge("old"), {"type": "restore", "player": "older"})
+    assert profiles() == {
+        "main": None,
+        "old": {"merged_from": ["older"]},
+        "older": {"merged_into": "old"},
+        "erased-3": None,
+    }
+
+
 @pytest.mark.parametrize(("time", "person"), [(4, "main"), (5, "alt"), (6, "alt")])
 def test_the_later_of_a_merge_and_an_unmerge_wins_in_any_order(time, person):
     events = [Game("p", "g", 1, ("alt",), ("bo",), 2), Merge("p", 5, "alt", "main"), Unmerge("p", time, "alt")]

@@ -35,8 +35,9 @@ class Accounts:
         self.merged_into: dict[int, int] = {}
         self.seeds: dict[int, Seed] = {}
         self.profiles: dict[int, Profile] = {}
+        self.banned: set[int] = set()
         self.hidden: set[int] = set()
-        """The four are outcomes, held under the player whom a merged one has become. The banned are hidden too."""
+        """The five are outcomes, held under the player whom a merged one has become. The banned are hidden too."""
         self.erased: set[int] = set()
         """They stay hidden, merged or not."""
         self._latest: dict[type, dict[int, Any]] = {kind: {} for kind in (Seed, Hide, Profile, RestorePlayer, Unmerge)}
@@ -55,6 +56,10 @@ class Accounts:
     @property
     def exclude_any(self) -> bool:
         return bool(self._voids or self.merged_into)
+
+    def merged_from(self, person: int) -> list[int]:
+        """The accounts that are merged into this one."""
+        return sorted(each for each in self.with_linked([person]) if self.merged_into.get(each) == person)
 
     def void_spans(self, person: int) -> list[tuple[int, int]]:
         """From when to when, both included, the voids and bans in force cover a person's games."""
@@ -113,6 +118,7 @@ class Accounts:
             for outcome in (self.merged_into, self.seeds, self.profiles, self._voids):
                 outcome.pop(player, None)
             self.hidden.discard(player)
+            self.banned.discard(player)
         for person, accounts in self._people(players).items():
             self._settle_person(person, accounts)
         self.hidden |= self.erased.intersection(players)
@@ -212,7 +218,9 @@ class Accounts:
         spans = [span for each in accounts for span in self._spans.get(each, {}).values() if span.time > restored_at]
         if spans:
             self._voids[person] = spans
-        if any(span.last == _FOR_EVER for span in spans) or ((hide := chosen(Hide)) and hide.hidden):
+        if any(span.last == _FOR_EVER for span in spans):
+            self.banned.add(person)
+        if person in self.banned or ((hide := chosen(Hide)) and hide.hidden):
             self.hidden.add(person)
         if seed := chosen(Seed):
             self.seeds[person] = seed

@@ -131,11 +131,21 @@ class History:
 
     def profile(self, player: int) -> dict[str, Any] | None:
         """What readers are told of a player beside their row."""
+        accounts, ids = self.ledger.accounts, self.ledger.players
+        person = accounts.merged_into.get(player, player)
+        found: dict[str, Any] = {"banned": True} if person in accounts.banned else {}
+        if person != player:
+            return None if player in accounts.erased else found | {"merged_into": ids[person]}
+        if given := accounts.profiles.get(player):
+            found |= {"name": given.name, "tags": given.tags or {}}
+        if sources := [ids[each] for each in accounts.merged_from(player) if each not in accounts.erased]:
+            found["merged_from"] = sources
+        return found or None
+
+    def players_with_profiles(self) -> list[int]:
+        """All for whom `profile` may give something."""
         accounts = self.ledger.accounts
-        if player in accounts.merged_into and player not in accounts.erased:
-            return {"merged_into": self.ledger.players[accounts.merged_into[player]]}
-        given = accounts.profiles.get(player)
-        return None if given is None else {"name": given.name, "tags": given.tags or {}}
+        return sorted({*accounts.profiles, *accounts.banned, *accounts.merged_into, *accounts.merged_into.values()})
 
     def query(self, record: Record) -> SealedQuery | None:
         """What the caller must prefetch for `apply`, if anything."""

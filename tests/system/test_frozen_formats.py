@@ -17,7 +17,8 @@ from ladderline_streams.journal import records
 from ladderline_streams.pool.partition import Partition
 from ladderline_streams.store.keys import FORMAT, PartitionKeys
 from tests.datasets import ROOT
-from tests.servers import Service, ladderline
+from tests.servers import Service, ladderline, wait_until
+from tests.system.remote_pool import RemotePool, won
 from tests.system.topics import verified_snapshot
 
 pytestmark = pytest.mark.extended
@@ -58,7 +59,7 @@ def copied(version, tmp_path):
     return shutil.copytree(FROZEN / f"data-folder-{version}", tmp_path / "ladderline-data")
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_data_folder_opens_whole_and_its_journal_rebuilds_the_same(version, tmp_path):
     folder = copied(version, tmp_path)
     expected = json.loads((folder / "expected.json").read_text())
@@ -73,6 +74,28 @@ def test_a_data_folder_opens_whole_and_its_journal_rebuilds_the_same(version, tm
         service.post([*expected["events"], {"pool": "club", "a": "ana", "b": "bo", "result": "a"}])
         service.refit("club")
         assert service.pool("club")["games"] == games + 1
+
+
+@pytest.mark.parametrize("way", ["opened", "replayed"])
+def test_a_ladder_of_the_old_rule_gets_its_seasons_record_and_goes_on_by_the_new_one(way, tmp_path):
+    folder = copied(4, tmp_path)
+    assert way == "opened" or ladderline("replay", "--data-dir", folder).returncode == 0
+    with Service(folder.parent) as service:
+        pool = RemotePool(service, "club")
+        wait_until(lambda: pool.player("ana")["season"]["games"])
+        old, (start, *_) = pool.receipts("ana"), pool.receipts("farmer")
+        assert not any("why" in entry for each in old for entry in each["players"])
+        assert pool.player("ana")["season"].items() >= {"games": 5, "wins": 0, "losses": 5}.items()
+        assert pool.player("farmer")["season"]["peak"] == pool.player("farmer")["peak"]
+        (new,) = pool.rate(won("ana", "cy"))
+        assert sum(new["players"][0]["why"].values()) == new["players"][0]["change"] > 0
+        corrected = {"type": "correct", "game": won("ana", "bo", id="logged")}
+        pool.rate(corrected, {"type": "void", "player": "bot", "reverse": True})
+        pool.refit()
+        *kept, correction = pool.receipts("ana")
+        assert kept == [*old, new] and correction["games"] == ["logged"] and correction["players"][0]["change"] > 0
+        assert pool.player("ana")["season"].items() >= {"games": 6, "wins": 2, "losses": 4}.items()
+        assert pool.receipts("farmer", 500)[-1]["players"][0]["after"] == start["players"][0]["before"]
 
 
 def test_every_kind_of_journal_record_is_read():

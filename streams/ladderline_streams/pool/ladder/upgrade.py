@@ -22,7 +22,7 @@ def upgraded(
     pointers, ratings, lineage = arrays["pointer_steps"].cumsum(), arrays["standings.rating"], Lineage()
     games, voided = ledger.merged(ledger.table.view(0, len(pointers))), ledger.voided[: len(pointers)]
     clock = np.maximum.accumulate(games.time)
-    starts = [int(np.searchsorted(clock, time_ms)) for _, time_ms in header["seasons"] if time_ms is not None]
+    starts = [int(np.searchsorted(clock, time_ms, "right")) for _, time_ms in header["seasons"] if time_ms is not None]
     for source, player in ledger.accounts.merged_into.items():
         lineage.aliases.setdefault(player, []).append(source)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ladderline.errors import EventError
 from ladderline.files.dates import read_clock, read_parts, read_season
-from ladderline.files.layout import Layout, LayoutError, simplify
+from ladderline.files.layout import TIME_ROLES, Layout, LayoutError, simplify
 from ladderline.files.names import read_name
 from ladderline.files.options import ReadOptions
 from ladderline.files.spellings import Spellings
@@ -19,7 +19,6 @@ from ladderline.times import DAY_MS, format_time
 
 NESTED = (list, dict, tuple)
 EMPTY = (None, "")
-TIME_ROLES = ("date", "time", "year", "month", "day", "season", "day of season", "week of season")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(T([01]\d|2[0-3]):\d\d:[0-5]\d(\.\d+)?(Z|[+-]\d\d:\d\d)?)?", re.ASCII)
 _FIRST_PLAUSIBLE_MS = 100 * DAY_MS
 
@@ -29,7 +28,7 @@ class CellReader:
 
     def __init__(self, table: Table, options: ReadOptions, header: Header, layout: Layout | None) -> None:
         self.table, self.options = table, options
-        self._header, self._layout = header, layout
+        self.header, self.layout = header, layout
         self.spellings = Spellings(self._column, options, table.delimiter)
         self.usual_layout = lru_cache(maxsize=1024)(partial(usual_layout, options=options))
         self._format_time = lru_cache(maxsize=4096)(format_time)
@@ -111,12 +110,12 @@ class CellReader:
                 yield from (cells[position] for position in positions if position < len(cells))
 
     def _positions(self, header: Header, roles: tuple[str, ...]) -> list[int]:
-        layout = self._layout or self.usual_layout(header)
+        layout = self.layout or self.usual_layout(header)
         if isinstance(layout, LayoutError):
             return []
         positions = [layout.at[role] for role in roles if role in layout.at]
         positions += layout.covariates.values() if "covariates" in roles else ()
-        places = places_in(header, header if self._layout is None else self._header)
+        places = places_in(header, header if self.layout is None else self.header)
         return [place for position in positions if (place := places[position]) is not None]
 
 

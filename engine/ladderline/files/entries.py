@@ -1,12 +1,13 @@
 """Rows into valid events, one at a time. This is what a row means, and reading by columns is held to it."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 from ladderline import limits
 from ladderline.errors import EventError
-from ladderline.files.cells import EMPTY, CellReader
+from ladderline.files.cells import CellReader
 from ladderline.files.inference.plan import Plan
 from ladderline.files.layout import Layout, LayoutError
 from ladderline.files.options import ReadOptions
@@ -14,9 +15,10 @@ from ladderline.files.player_rows import game_fields, gathered_rows
 from ladderline.files.row_ids import label
 from ladderline.files.rows import Fields, fitted, row_fields
 from ladderline.files.statuses import NoGame
-from ladderline.files.table import Block, Cells, Header, Row, Table, is_filler
+from ladderline.files.table import Block, Cells, Header, Row, Table, is_blank, is_filler
 from ladderline.files.tally import Tally
 from ladderline.files.whole_columns import under
+from ladderline.games.corrections import Correct
 from ladderline.games.events import Event, Game
 
 Parse = Callable[[Fields], Event | None]
@@ -96,8 +98,12 @@ class EntryReader:
         if (event := self._parse(fields)) is None:
             return None
         labels: list[str] = []
-        if type(event) is Game and event.id is None and isinstance(layout, Layout):
-            labels += filter(None, (label(name, cells[at]) for name, at in layout.labels.items()))
+        if type(event) is Game and isinstance(layout, Layout):
+            if event.id is None:
+                labels += filter(None, (label(name, cells[at]) for name, at in layout.labels.items()))
+            elif "revision" in layout.at and re.fullmatch("[1-9][0-9]{0,8}", nth := str(cells[layout.at["revision"]])):
+                # In the archive, the Nth replacement of a game. As a time, N puts them in order.
+                event = Correct(event.pool, int(nth), event) if self.plan.is_export else event
         return Entry(number, event, fields.get("time") is not None, labels)
 
     def _gathered_entry(self, game: tuple[int, list[Cells]]) -> Entry | NoGame | None:
@@ -119,13 +125,13 @@ class EntryReader:
         """In an export, the rows of each ranked game follow each other among the other events."""
 
         def game_of(row: Row) -> Any:
-            cells = under(self.plan.header, row)
-            if cells is None or cells[layout.at["a"]] not in EMPTY or cells[layout.at["game"]] in EMPTY:
+            cells, at = under(self.plan.header, row), layout.at
+            is_correction = cells and "type" in at and cells[at["type"]] == "correct"
+            if not cells or is_correction or not is_blank(cells[at["a"]]) or is_blank(cells[at["game"]]):
                 return None
-            if "type" in layout.at and cells[layout.at["type"]] == "correct":
-                return None
-            return [cells[layout.at[role]] for role in ("game", "pool", "time") if role in layout.at]
+            return [str(cells[at[role]]).strip() for role in ("game", "pool", "time", "revision") if role in at]
 
+        rows = (row for row in rows if isinstance(row[2], EventError) or not is_filler(row[1], row[2]))
         for game, alike in groupby(rows, game_of):
             if game is None:
                 yield from self._counted((row[0], self.entry, row) for row in alike)

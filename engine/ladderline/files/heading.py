@@ -52,10 +52,8 @@ def find_header(name: str, unit: str, candidates: Candidates, options: ReadOptio
     named = [row for row in wide[:3] if _is_names(row)]
     chosen = [row for row in named if options.columns and _has_chosen(row, options)]
     if not named:
-        raise InputError(
-            f"{name}, {unit} {wide[0].number}: {quoted(wide[0].header)} looks like a game, not a header: "
-            f"name the columns, as in --header {_guessed_header(wide)}"
-        )
+        cause = f"{name}, {unit} {wide[0].number}: {quoted(wide[0].header)} looks like a game, not a header"
+        raise LayoutError(cause, "name the columns with --header NAME,NAME,NAME", [{"--header": _guessed_header(wide)}])
     first = (chosen or named)[0]
     if not chosen and len(named) > 1 and len(first.header) < len(named[1].header) == width:
         first = named[1]
@@ -118,15 +116,10 @@ def _guessed_header(rows: list[Heading]) -> str:
     pairs = [(a, b) for a in players for b in players if a.at < b.at and not a.equal_rows(b)]
     sides = max(pairs, key=lambda pair: pair[0].shares_names(pair[1]), default=columns[:2])
     others = [each for each in columns if each not in (*dates, *sides) and each.at > sides[0].at]
-    scores = [each for each in others if each.is_number][:2]
+    scores = [each for each in others if each.is_number]
     results = [each for each in others if each.share(lambda text: is_result_word(text) or is_scoreline(text)) == 1]
-    outcome = (
-        zip(scores, ("score_a", "score_b"), strict=False)
-        if len(scores) == 2
-        else zip(results, ["result"], strict=False)
-    )
-    roles = dict(outcome)
-    roles |= zip(sides, ("a", "b") if roles else ("winner", "loser"), strict=False)
+    roles = {scores[0]: "score_a", scores[1]: "score_b"} if len(scores) == 2 else dict.fromkeys(results[:1], "result")
+    roles |= zip(sides, ("a", "b") if roles or others else ("winner", "loser"), strict=False)
     roles |= zip(dates, ["date"], strict=False)
     for column, role in roles.items():
         names[column.at] = role

@@ -2,19 +2,15 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ladderline.errors import InputError
 from ladderline.files.columnar.run import GameRun
-from ladderline.files.explanation import column_name, shape_of, warn_of_names
-from ladderline.files.formats import open_table
 from ladderline.files.inference.plan import Plan
-from ladderline.files.layout import Layout
-from ladderline.files.options import CORRECTION_FIELDS, ReadOptions
-from ladderline.files.reading import Reading
-from ladderline.files.source import open_source
+from ladderline.files.layout import Layout, column_name
+from ladderline.files.options import CORRECTION_FIELDS
+from ladderline.files.reading import Reading, first_games
+from ladderline.files.recording import Recorder
 from ladderline.files.usual_names import usual_layout
-from ladderline.games.events import Event, Game
+from ladderline.games.events import Game
 
 
 class Inspection(NamedTuple):
@@ -37,33 +33,26 @@ class Inspection(NamedTuple):
 
 def inspect_file(path: str, shown: int = 5, **options: Any) -> Inspection:
     """Reads the whole file, and keeps the first `shown` games. `options` are the fields of `ReadOptions`."""
-    chosen = ReadOptions(**options)
-    reading = Reading(chosen, None)
+    reading = Reading(options, None, Recorder())
     first: list[Game] = []
     games, others, error = 0, 0, None
-    with open_source(path) as source:
-        table = open_table(source, chosen)
-        plan = reading.plan(table)
-        if plan.layout is not None:
-            warn_of_names(table, plan.layout, chosen)
-        try:
-            for run in reading.table(table, plan):
-                own: list[Event] = (
-                    [*run.take(np.arange(min(shown, len(run)))).events()] if isinstance(run, GameRun) else run
-                )
-                own_games = [event for event in own if isinstance(event, Game)]
-                first += own_games[: shown - len(first)]
-                games, others = games + len(run) - (len(own) - len(own_games)), others + len(own) - len(own_games)
-        except InputError as stopped:
-            error = stopped
-    layout = plan.layout or usual_layout(plan.header, chosen)
+    try:
+        for run in reading.files([path], None):
+            first += first_games(run, shown - len(first))
+            own = len(run) if isinstance(run, GameRun) else sum(isinstance(event, Game) for event in run)
+            games, others = games + own, others + len(run) - own
+    except InputError as stopped:
+        error = stopped
+    if (table := reading.table) is None or (plan := reading.plan) is None:
+        raise error or AssertionError
+    layout = plan.layout or usual_layout(plan.header, reading.options)
     roles = _roles(plan, layout) if isinstance(layout, Layout) else dict.fromkeys(range(len(plan.header)), "field")
     names = [column_name(plan.header, at) for at in range(len(plan.header))]
     favoured = layout.at.get(layout.favoured or "") if isinstance(layout, Layout) else None
     return Inspection(
         table.name,
         table.format,
-        shape_of(layout) if isinstance(layout, Layout) else "an event in each record",
+        layout.shape() if isinstance(layout, Layout) else "an event in each record",
         plan.is_inferred,
         None if favoured is None else names[favoured],
         {names[at]: role for at, role in sorted(roles.items())},

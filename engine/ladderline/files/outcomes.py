@@ -5,19 +5,18 @@ from typing import Any
 
 from ladderline.errors import EventError
 from ladderline.files.cells import EMPTY, NESTED, CellReader
-from ladderline.files.layout import Layout, simplify
+from ladderline.files.layout import OUTCOME_ROLES, Layout, simplify
 from ladderline.files.spellings import GAPS, Outcome, is_gap, read_truth, sets_won, word_result
 from ladderline.files.statuses import NoGame, no_game_in_result, read_status
 from ladderline.files.table import Cells
 
-OUTCOME_ROLES = ("result", "victor", "defeated", "score", "result_b", "draw", "won_a", "won_b")
 OTHER_SIDE = {"a": "b", "b": "a", "draw": "draw", None: None}
 _NOTHING: Outcome = (None, None, None)
 _ADVANTAGES = {"a": "a", "b": "b", "home": "a", "away": "b", "white": "a", "black": "b", "neutral": None}
 _VENUES = dict.fromkeys(("home", "h", "vs", "v", "white", "heim", "local"), "a")
 _VENUES |= dict.fromkeys(("away", "a", "@", "at", "road", "visitor", "black", "auswärts", "visitante"), "b")
 _VENUES |= dict.fromkeys(("neutral", "n"), "neutral")
-_MATCHUP = re.compile(r"(?:\S.{0,60} )?(vs|@)\.? \S.{0,60}")
+_MATCHUP = re.compile(r"(?:(\S.{0,60}) )?(vs|@)\.? (\S.{0,60})")
 
 
 def read_outcome(reader: CellReader, layout: Layout, cells: Cells, a: Any, b: Any) -> Outcome | NoGame:
@@ -56,9 +55,7 @@ def read_advantage(reader: CellReader, layout: Layout, cells: Cells, a: Any, b: 
     if "venue" in at:
         venue = read_venue(cell := cells[at["venue"]])
         if venue is None and not layout.kind and not is_gap(cell):
-            raise EventError(
-                "venue", f"{str(cell)[:40]!r} is not home, away or neutral: to leave it unread, give --column venue="
-            )
+            raise EventError("venue", f"{str(cell)[:40]!r} is not home, away or neutral")
         return None if venue == "neutral" else layout.favoured if layout.kind or venue is None else venue
     if "advantage" not in at:
         return layout.favoured
@@ -72,7 +69,13 @@ def read_venue(cell: Any) -> str | None:
     """ "a" if the row's own side is at home, "b" if it is away, or "neutral". `BRI @ AST` is away."""
     # V is for visitor, and v for versus.
     word = "visitor" if str(cell).strip() == "V" else str(cell).strip().lower().removesuffix(".")
-    return _VENUES.get(matchup[1] if (matchup := _MATCHUP.fullmatch(word)) else word)
+    return _VENUES.get(matchup[2] if (matchup := _MATCHUP.fullmatch(word)) else word)
+
+
+def matched_sides(cell: Any) -> list[str]:
+    """Both sides of a cell such as `BRI @ AST`, sorted, or none."""
+    matchup = _MATCHUP.fullmatch(str(cell).strip().lower())
+    return sorted(matchup.group(1, 3)) if matchup and matchup[1] else []
 
 
 def _scores(reader: CellReader, layout: Layout, cells: Cells, result: str | None) -> tuple[Any, Any]:
@@ -116,7 +119,12 @@ def _said(reader: CellReader, layout: Layout, cells: Cells, a: Any, b: Any) -> O
         marks = [cells[at[role]] for role in ("score_a", "score_b") if role in at]
         return next(filter(None, map(no_game_in_result, marks)), _NOTHING)
     said = _said_in(reader, layout, role, cells[at[role]], a, b)
-    if role in ("defeated", "result_b") and not isinstance(said, NoGame):
+    is_of_b = role in ("defeated", "result_b")
+    if layout.owner is not None and word_result(cells[at[role]]):
+        if (own := _named(layout.owner, a, b)) is None:
+            raise EventError("result", f"{layout.owner[:40]!r}, whose result it is, is on neither side")
+        is_of_b = own == "b"
+    if is_of_b and not isinstance(said, NoGame):
         return OTHER_SIDE[said[0]], said[2], said[1]
     return said
 
@@ -154,6 +162,8 @@ def _said_in(reader: CellReader, layout: Layout, role: str, cell: Any, a: Any, b
         return side, None, None
     if (no_game := no_game_in_result(cell)) and not _named(reader.side(cell), a, b):
         return no_game
+    if role == "victor" and str(cell).strip().lower() == "none" and "score_a" not in layout.at:
+        raise EventError("result", "'none' is ambiguous: write draw, or leave the cell empty for a game not played")
     if not isinstance(cell, NESTED):
         said = reader.spellings.outcome(cell, "victor" if by_name else role, layout.kind, layout.turned)
         if said is not None:
@@ -162,11 +172,17 @@ def _said_in(reader: CellReader, layout: Layout, role: str, cell: Any, a: Any, b
         return named, None, None
     if read_status(cell) == "draw" and by_name:
         return "draw", None, None
-    if role == "result" and (own := word_result(cell)):
+    if role in ("result", "result_b") and len(str(cell).strip()) > 1 and (own := word_result(cell)):
         return own, None, None
-    raise EventError(
-        "result", f"{str(cell)[:40]!r} is not a result: write a/b/draw, 1-0, H/D/A, 1/0.5/0 or the winner's name"
-    )
+    if layout.names_loosely and (is_a := name_words(cell) <= name_words(a)) != (name_words(cell) <= name_words(b)):
+        return "a" if is_a else "b", None, None
+    column = f" in the column {reader.header[layout.at[role]][:40]!r}" if reader.layout else ""
+    advice = "write a/b/draw, 1-0, H/D/A, 1/0.5/0 or the winner's name"
+    raise EventError("result", f"{str(cell)[:40]!r} is not a result{column}: {advice}")
+
+
+def name_words(name: Any) -> set[str]:
+    return {*re.findall(r"[^\W_]+", str(name)[:200].casefold())}
 
 
 def _named(name: Any, a: Any, b: Any) -> str | None:

@@ -13,7 +13,7 @@ from ladderline.files.statuses import NoGame
 UNPLACED = float("inf")
 """The mark of one who started and did not finish. They tie for last. One who did not start has None."""
 
-_PLACE = re.compile(r"[t=#p]?([0-9]{1,9})(?:st|nd|rd|th|[.=t]|-[0-9]+)?")
+_PLACE = re.compile(r"[t=#p]?([0-9]{1,9})(?:st|nd|rd|th|[.=t着位위ºª°]|-[0-9]+)?")
 _UNPLACED = GAPS | {"dnf", "dsq", "dq", "ret", "retired", "nc", "mc", "cut", "wd", "otl", "r", "d", "e", "n"}
 _ABSENT = frozenset({"dns", "dnq", "dnp", "dnpq", "f", "w"})
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from ladderline import limits
 from ladderline.errors import EventError
-from ladderline.files.cells import EMPTY, TIME_ROLES, CellReader
+from ladderline.files.cells import EMPTY, CellReader
 from ladderline.files.layout import Layout
-from ladderline.files.outcomes import read_venue, result_of
+from ladderline.files.outcomes import matched_sides, read_venue, result_of
 from ladderline.files.places import UNPLACED, finish_fields, read_rank, read_score
 from ladderline.files.rows import Fields, game_details, no_game_by_status, player_in
 from ladderline.files.spellings import is_gap, word_result
 from ladderline.files.statuses import NoGame, no_game_in_result
 from ladderline.files.table import Cells, Header, Table
-from ladderline.files.whole_columns import WholeColumn, combined, whole_columns
+from ladderline.files.whole_columns import combined, count_distinct, first_rows, numbered, whole_columns
 
 _RANK_BY_RESULT = {"a": 1.0, "draw": 2.0, "b": 3.0}
 
@@ -24,21 +24,26 @@ _RANK_BY_RESULT = {"a": 1.0, "draw": 2.0, "b": 3.0}
 def gathered_rows(table: Table, header: Header, layout: Layout) -> Iterator[tuple[int, list[Cells]]]:
     """The rows of each game, wherever they lie, with the number of the first. Columns with no role come empty."""
     numbers, columns = whole_columns(table, header, sorted({*layout.read_columns(), *layout.labels.values()}))
-    kept = np.flatnonzero(~_are_filler(header, columns))
-    if not len(kept):
-        return
-    codes = {position: _trimmed_codes(column)[kept] for position, column in columns.items()}
-    _, first, games = np.unique(_game_keys(layout, codes), return_index=True, return_inverse=True)
-    order = np.argsort(first[games], kind="stable")
-    bounds = [0, *(np.flatnonzero(np.diff(games[order])) + 1).tolist(), len(order)]
-    order = kept[order]
-    for start, stop in pairwise(bounds):
+    keys = _game_keys(layout, {position: numbered(column, {}) for position, column in columns.items()})
+    if "venue" in layout.at and not {"game", "id"} & layout.at.keys():
+        # `A vs. B` and `B @ A` are one game of the day.
+        venue = columns[layout.at["venue"]]
+        keys = combined([keys, numbered(venue._replace(cells=list(map(matched_sides, venue.cells))), {})])
+    games = first_rows([keys])[1]
+    order = np.argsort(games, kind="stable")
+    for start, stop in pairwise([0, *np.cumsum(np.bincount(games)).tolist()]):
         # One row past the limit is enough to be refused.
         rows = order[start : min(stop, start + limits.GAME_PLAYERS + 1)]
         cells: list[Any] = [repeat(None)] * len(header)
         for position, column in columns.items():
             cells[position] = map(column.cells.__getitem__, column.codes[rows].tolist())
         yield int(numbers[rows[0]]), list(zip(*cells, strict=False))
+
+
+def team_finishes(reader: CellReader, layout: Layout, rows: Sequence[Cells]) -> Fields | NoGame:
+    """Only how the sides finished, each known by its number."""
+    marks = _marks(reader, layout, teams := _teams(layout, rows))
+    return finish_fields(range(len(teams)), marks, "rank" in layout.at or "result" in layout.at)
 
 
 def game_fields(reader: CellReader, header: Header, layout: Layout, rows: Sequence[Cells]) -> Fields | NoGame:
@@ -59,38 +64,19 @@ def game_fields(reader: CellReader, header: Header, layout: Layout, rows: Sequen
     return fields | details
 
 
-def _are_filler(header: Header, columns: dict[int, WholeColumn]) -> np.ndarray:
-    empty, heading = [], []
-    for position, (codes, cells) in columns.items():
-        texts = ["" if cell is None else str(cell).strip().lower() for cell in cells]
-        empty.append(np.array([not text for text in texts], np.bool_)[codes])
-        heading.append(np.array([text == header[position].lower() for text in texts], np.bool_)[codes])
-    return np.all(empty, axis=0) | np.all(heading, axis=0)
-
-
-def _trimmed_codes(column: WholeColumn) -> np.ndarray:
-    first: dict[str, int] = {}
-    same = [first.setdefault(str(cell).strip(), code) for code, cell in enumerate(column.cells)]
-    return np.array(same, np.int32)[column.codes]
-
-
 def _game_keys(layout: Layout, codes: dict[int, np.ndarray]) -> np.ndarray:
     """A game's number may come again on another day or in another event, but a time may also be each player's own."""
     at, players = layout.at, codes[layout.at["player"]]
     keys = combined([np.zeros_like(players), *(codes[at[role]] for role in ("pool", "game", "id") if role in at)])
-    times = [at[role] for role in TIME_ROLES if role in at]
+    times = layout.time_columns()
     for position in (*times, *layout.labels.values()):
         finer = combined([keys, codes[position]])
         sizes = np.unique(finer, return_counts=True)[1]
         if np.count_nonzero(sizes == 1) > len(sizes) / 2:
             continue
-        if position in times or "game" not in at or _distinct(finer, players) > _distinct(keys, players):
+        if position in times or "game" not in at or count_distinct([finer, players]) > count_distinct([keys, players]):
             keys = np.unique(finer, return_inverse=True)[1]
     return keys
-
-
-def _distinct(keys: np.ndarray, players: np.ndarray) -> int:
-    return len(np.unique(combined([keys, players])))
 
 
 def _no_game(layout: Layout, rows: Sequence[Cells]) -> NoGame | None:
@@ -122,6 +108,11 @@ def _players(reader: CellReader, layout: Layout, team: Sequence[Cells]) -> Any:
 def _marks(reader: CellReader, layout: Layout, teams: Sequence[Sequence[Cells]]) -> list[float | None]:
     role = next(role for role in ("rank", "result", "score") if role in layout.at)
     read, position = {"rank": read_rank, "result": _read_result, "score": read_score}[role], layout.at[role]
+    if role == "result" and not is_gap(winner := teams[0][0][position]) and not word_result(winner):
+        positions = [layout.at[own] for own in ("player", "team") if own in layout.at]
+        names = [[row[at] for row in team for at in positions] for team in teams]
+        if any(winner in own for own in names):
+            return [_RANK_BY_RESULT["a" if winner in own else "b"] for own in names]
     marks = [[read(reader, row[position]) for row in team] for team in teams]
     split = next((team for team, own in zip(teams, marks, strict=True) if own.count(own[0]) < len(own)), None)
     if split is None:
@@ -129,7 +120,7 @@ def _marks(reader: CellReader, layout: Layout, teams: Sequence[Sequence[Cells]])
     if role == "score":
         return [sum(mark for mark in own if mark is not None and mark != UNPLACED) for own in marks]
     name = str(split[0][layout.at["team"]])[:40]
-    raise EventError("team", f"the players of {name!r} finish differently: if a team is no side, give --column team=")
+    raise EventError("team", f"the players of {name!r} finish differently")
 
 
 def _read_result(reader: CellReader, cell: Any) -> float:

@@ -1,9 +1,8 @@
 """Files into events and game tables. Every row passes the validator and a ledger, and none goes unmentioned."""
 
-import logging
 import os
-import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from heapq import merge
 from itertools import chain, groupby, islice
 from typing import Any, cast
@@ -17,12 +16,13 @@ from ladderline.files.columnar.blocks import read_block
 from ladderline.files.columnar.json_text import event_lines
 from ladderline.files.columnar.run import GameRun
 from ladderline.files.entries import Entry, EntryReader
-from ladderline.files.explanation import announce
+from ladderline.files.explanation import announce, first_game, warn_of_players
 from ladderline.files.formats import open_table
 from ladderline.files.formats.frame import frame_table
+from ladderline.files.inference.advice import advised
 from ladderline.files.inference.namesakes import Namesakes
-from ladderline.files.inference.plan import Plan, plan_table
-from ladderline.files.layout import RowPer
+from ladderline.files.inference.plan import Plan, plan_table, unused_options
+from ladderline.files.layout import LayoutError, RowPer
 from ladderline.files.options import ReadOptions
 from ladderline.files.recording import IdsNeededError, Recorded, Recorder
 from ladderline.files.rows import Fields
@@ -30,13 +30,12 @@ from ladderline.files.side_rows import merged_sides
 from ladderline.files.source import open_source
 from ladderline.files.table import Block, Row, Table, read_ahead
 from ladderline.files.tally import Tally
-from ladderline.games.events import DEFAULT_POOL, Event, check_pool, event_fields, parse_event
+from ladderline.games.batch import Batch
+from ladderline.games.events import DEFAULT_POOL, EVERY_POOL, Event, Game, check_pool, event_fields, parse_event
 from ladderline.games.ledger import Ledger
 from ladderline.games.table import Games
 from ladderline.parameters import unknown
 from ladderline.times import now_ms
-
-logger = logging.getLogger(__name__)
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Progress = Callable[[float], None]
@@ -47,7 +46,8 @@ _LEAST_RUN_ROWS = 200
 def read_games(paths: Paths, pool: str | None = None, *, progress: Progress | None = None, **options: Any) -> Games:
     """The games in one or more files, `-` being standard input. Where rows name several pools, `pool` picks one.
 
-    `options` are the fields of `ReadOptions`. `progress` is told the share that has been read.
+    `options` are the fields of `ReadOptions`. `progress` is told the share that has been read. `on_inferred`, a
+    further keyword, is told in a sentence the first game of each file whose columns were inferred.
     """
     return read_pool(paths, pool, progress=progress, **options)[1]
 
@@ -57,23 +57,21 @@ def read_pool(
 ) -> tuple[str, Games]:
     """As `read_games`, with the name of the pool that the games belong to."""
     names = _distinct(paths)
-    reading = Reading(ReadOptions(**options), pool, picks=True, needs_ids=len(names) > 1)
+    reading = Reading(options, pool, Recorder(omits_ids=len(names) < 2), picks=True)
     return reading.games(reading.files(names, progress))
 
 
 def read_frame(frame: Any, pool: str | None = None, **options: Any) -> Games:
     """The games in a pandas data frame, whose columns are recognised as those of a file are."""
-    chosen, table = ReadOptions(**options), frame_table(frame)
-    reading = Reading(chosen, pool, picks=True, needs_ids=False)
-    announce(table, plan := reading.plan(table), chosen)
-    return reading.games(reading.table(table, plan))[1]
+    reading, table = Reading(options, pool, Recorder(omits_ids=True), picks=True), frame_table(frame)
+    return reading.games(reading.read(lambda _: table))[1]
 
 
 def read_events(
     paths: Paths, pool: str | None = None, *, progress: Progress | None = None, **options: Any
 ) -> Iterator[Event]:
     """The valid events in files, in order, every game with an id. `pool` puts them all into that pool."""
-    runs = Reading(ReadOptions(**options), pool, keeps_repeats=True).files(_distinct(paths), progress)
+    runs = Reading(options, pool, Recorder(keeps_repeats=True)).files(_distinct(paths), progress)
     return chain.from_iterable(run.events() if isinstance(run, GameRun) else run for run in runs)
 
 
@@ -81,26 +79,22 @@ def read_event_lines(
     paths: Paths, pool: str | None = None, *, progress: Progress | None = None, **options: Any
 ) -> Iterator[list[bytes]]:
     """As `read_events`, but many at a time, each as a line of JSON, and with no repeats."""
-    for run in Reading(ReadOptions(**options), pool).files(_distinct(paths), progress):
+    for run in Reading(options, pool, Recorder()).files(_distinct(paths), progress):
         yield event_lines(run) if isinstance(run, GameRun) else [orjson.dumps(event_fields(event)) for event in run]
 
 
 class Reading:
     """One pass over some files. With `picks`, `pool` chooses among the pools, and otherwise it replaces them."""
 
-    def __init__(
-        self,
-        options: ReadOptions,
-        pool: str | None,
-        picks: bool = False,
-        needs_ids: bool = True,
-        keeps_repeats: bool = False,
-    ) -> None:
-        self._options, self._pool, self._picks = options, pool and check_pool(pool), picks
-        self._received_ms = now_ms()
+    def __init__(self, options: Mapping[str, Any], pool: str | None, recorder: Recorder, picks: bool = False) -> None:
+        self._on_inferred = options.get("on_inferred")
+        self.options = ReadOptions(**{name: value for name, value in options.items() if name != "on_inferred"})
+        self._pool, self._picks, self.recorder = pool and check_pool(pool), picks, recorder
+        self._received_ms, self._namesakes = now_ms(), Namesakes()
         self._other_pools: set[str] = set()
-        self._namesakes = Namesakes()
-        self.recorder = Recorder(not needs_ids, keeps_repeats)
+        self._unused: list[str] | None = None
+        self.table: Table | None = None
+        self.plan: Plan | None = None
 
     def games(self, runs: Iterator[Recorded]) -> tuple[str, Games]:
         for _ in runs:
@@ -111,36 +105,60 @@ class Reading:
         if self._pool and self._other_pools and not ledgers:
             raise unknown("pool", self._pool, sorted(self._other_pools)[:20])
         pool, ledger = ledgers.popitem() if ledgers else (self._pool or DEFAULT_POOL, Ledger())
+        ledger.add(Batch.of(self.recorder.in_every_pool))
         return pool, ledger.games()
 
     def files(self, names: Sequence[str], progress: Progress | None) -> Iterator[Recorded]:
-        plan = None
         for done, name in enumerate(names):
             with open_source(name) as source:
-                table = open_table(source, self._options)
-                before, plan = plan, self.plan(table)
-                if plan != before:
-                    announce(table, plan, self._options)
-                for run in self.table(table, plan):
+                for run in self.read(partial(open_table, source), done + 1 == len(names)):
                     if progress is not None:
                         progress((done + source.share_read) / len(names))
                     yield run
         for ledger in self.recorder.ledgers.values():
-            _warn_of_look_alikes(ledger.players)
+            warn_of_players(ledger.players)
 
-    def plan(self, table: Table) -> Plan:
-        return plan_table(table, self._options, self._namesakes)
-
-    def table(self, table: Table, plan: Plan) -> Iterator[Recorded]:
+    def read(self, opened: Callable[[ReadOptions], Table], is_last: bool = True) -> Iterator[Recorded]:
+        """One table, which is `opened` again for each suggestion that is tried if it is refused."""
         try:
-            yield from self._recorded(table, plan)
-        except IdsNeededError:
-            self.recorder = Recorder(omits_ids=False, keeps_repeats=False)
-            yield from self._recorded(table, plan)
+            self.table = table = opened(self.options)
+            before, self.plan = self.plan, (plan := plan_table(table, self.options, self._namesakes, self.options))
+            # An option that one file has no use for may be meant for another.
+            unused = unused_options(table, plan, self.options)
+            self._unused = [option for option in unused if self._unused is None or option in self._unused]
+            if is_last and self._unused:
+                raise InputError(f"{table.name} has no use for {self._unused[0]}: leave it out")
+            if plan != before:
+                announce(table, plan, self.options)
+            tell = plan.is_inferred and self._on_inferred
+            for run in self._table(table, plan, reports=True):
+                if tell and (first := first_games(run, 1)):
+                    tell(f"{table.name}: the first game is {first_game(plan.layout, first[0])}")
+                    tell = None
+                yield run
+        except LayoutError as error:
+            raise advised(error, self.options, partial(self._summary, opened)) from None
 
-    def _recorded(self, table: Table, plan: Plan) -> Iterator[Recorded]:
-        tally = Tally(table, self._options.skip_invalid)
-        reader = EntryReader(table, plan, self._options, self._parse, tally)
+    def _summary(self, opened: Callable[[ReadOptions], Table], options: ReadOptions) -> str:
+        trial = Reading(vars(options), self._pool, Recorder(), self._picks)
+        plan = plan_table(table := opened(options), options, Namesakes(), self.options)
+        if not (first := [game for run in trial._table(table, plan, reports=False) for game in first_games(run, 1)]):
+            raise InputError("it has no games")
+        games = sum(len(ledger.games()) for ledger in trial.recorder.ledgers.values())
+        players = sum(len(ledger.players) for ledger in trial.recorder.ledgers.values())
+        size = f"{games:,} game{'s' * (games != 1)} of {players:,} players"
+        return f"{size}, the first being {first_game(plan.layout, first[0])}"
+
+    def _table(self, table: Table, plan: Plan, reports: bool) -> Iterator[Recorded]:
+        try:
+            yield from self._recorded(table, plan, reports)
+        except IdsNeededError:
+            self.recorder = Recorder()
+            yield from self._recorded(table, plan, reports)
+
+    def _recorded(self, table: Table, plan: Plan, reports: bool) -> Iterator[Recorded]:
+        tally = Tally(table, self.options.skip_invalid)
+        reader = EntryReader(table, plan, self.options, self._parse, tally)
         self.recorder.start_file()
         for run in self._runs(table, reader, tally):
             if isinstance(run, GameRun):
@@ -149,13 +167,8 @@ class Reading:
             else:
                 while entries := list(islice(run, _ENTRIES_AT_ONCE)):
                     yield self.recorder.add_entries(table.name, entries, tally)
-        tally.report()
-        if reader.cells.has_tiny_times:
-            logger.warning(
-                "%s: small numbers were read as seconds since 1970; for years or a spreadsheet's day numbers, "
-                "name the column 'date'",
-                table.name,
-            )
+        if reports:
+            tally.report(reader.cells.has_tiny_times)
 
     def _runs(self, table: Table, reader: EntryReader, tally: Tally) -> Iterator[GameRun | Iterator[Entry]]:
         layout = reader.plan.layout
@@ -193,9 +206,9 @@ class Reading:
             start = stop
 
     def _parse(self, fields: Fields) -> Event | None:
-        if self._pool and not self._picks:
+        if self._pool and (named := fields.get("pool")) != EVERY_POOL and not self._picks:
             fields["pool"] = self._pool
-        elif self._pool and type(named := fields.get("pool")) is str and named != self._pool:
+        elif self._pool and type(named) is str and named not in (self._pool, EVERY_POOL):
             if len(self._other_pools) < limits.FILE_POOLS:
                 self._other_pools.add(check_pool(named))
             return None
@@ -207,16 +220,6 @@ def _distinct(paths: Paths) -> list[str]:
     return list({os.path.realpath(name): name for name in names}.values())
 
 
-def _warn_of_look_alikes(players: Sequence[str]) -> None:
-    """Names are never altered, so a slip of spelling makes a second player."""
-    # All at once is far quicker, and no name holds a lone surrogate.
-    text = unicodedata.normalize("NFKC", "\udc80".join(players)).casefold().replace("’", "'")
-    plain = list(map(str.strip, " ".join(text.split()).split("\udc80")))
-    if len(set(plain)) == len(plain):
-        return
-    first: dict[str, str] = {}
-    pairs = [
-        (first[key], name) for key, name in zip(plain, players, strict=True) if first.setdefault(key, name) != name
-    ]
-    more = f", as do {len(pairs) - 1} more such pairs" if len(pairs) > 1 else ""
-    logger.warning("%a and %a look alike but count as two players%s", *pairs[0], more)
+def first_games(run: Recorded, most: int) -> list[Game]:
+    events = run.take(np.arange(min(most, len(run)))).events() if isinstance(run, GameRun) else run
+    return list(islice((event for event in events if isinstance(event, Game)), most))

@@ -15,7 +15,7 @@ from ladderline.files.entries import Entry
 from ladderline.files.row_ids import Occurrences, fingerprint
 from ladderline.files.tally import REPEATED, UNDATED, Tally
 from ladderline.games.batch import Batch, cut_into_batches, pack_strings
-from ladderline.games.events import Event, Game
+from ladderline.games.events import EVERY_POOL, Event, Game
 from ladderline.games.ledger import AddResult, Ledger
 
 Recorded = GameRun | list[Event]
@@ -28,8 +28,9 @@ class IdsNeededError(Exception):
 class Recorder:
     """Ids only matter beside other ids and corrections. With `omits_ids`, none is made while neither has come."""
 
-    def __init__(self, omits_ids: bool, keeps_repeats: bool) -> None:
+    def __init__(self, omits_ids: bool = False, keeps_repeats: bool = False) -> None:
         self.ledgers: dict[str, Ledger] = {}
+        self.in_every_pool: list[Event] = []
         self._omits_ids, self._keeps_repeats = omits_ids, keeps_repeats
         # With no date, a like row in another file is far more likely another game than the same one.
         self._occurrences = {True: Occurrences(), False: Occurrences()}
@@ -44,13 +45,14 @@ class Recorder:
         by_pool: dict[str, list[int]] = {}
         for row, event in enumerate(events):
             by_pool.setdefault(event.pool, []).append(row)
+        self.in_every_pool += (events[row] for row in by_pool.pop(EVERY_POOL, ()))
         is_kept, numbers = np.ones(len(events), np.bool_), np.array([entry.number for entry in entries])
         for pool, rows in by_pool.items():
             own = [events[row] for row in rows]
             for piece in cut_into_batches(own, len(own), limits.COVARIATES):
-                games = np.array([row for row in rows[piece] if type(events[row]) is Game], np.intp)
-                added = self._add(name, pool, Batch.of(own[piece]))
-                is_kept[games] = self._kept(added, numbers[games], tally)
+                # The ledger counts a batch's games, and then its corrections.
+                order, batch = sorted(rows[piece], key=lambda row: type(events[row]) is not Game), Batch.of(own[piece])
+                is_kept[order] = self._kept(self._add(name, pool, batch), numbers[order], len(batch), tally)
         return [event for event, kept in zip(events, is_kept.tolist(), strict=True) if kept]
 
     def add_run(self, name: str, run: GameRun, tally: Tally) -> GameRun:
@@ -64,7 +66,7 @@ class Recorder:
         for pool, rows in run.pools():
             own = run.take(rows)
             batch = own.batch(b"" if self._omits_ids else packed(own.ids))
-            is_kept[rows] = self._kept(self._add(name, pool, batch), own.numbers, tally)
+            is_kept[rows] = self._kept(self._add(name, pool, batch), own.numbers, len(own), tally)
         return run.take(np.flatnonzero(is_kept))
 
     def _add(self, name: str, pool: str, batch: Batch) -> AddResult:
@@ -80,13 +82,14 @@ class Recorder:
         ledger.append(batch, ledger.number_players(batch.names, np.ones(batch.sides[-1], np.bool_)))
         return AddResult(np.arange(len(batch)), [])
 
-    def _kept(self, added: AddResult, numbers: np.ndarray, tally: Tally) -> np.ndarray:
-        is_kept = np.full(len(numbers), self._keeps_repeats)
-        is_kept[added.taken] = True
-        for row, reason in sorted(added.refused):
+    def _kept(self, added: AddResult, numbers: np.ndarray, games: int, tally: Tally) -> np.ndarray:
+        is_new, refused = np.arange(len(numbers)) >= games, dict([*added.refused, *added.corrected.refused])
+        is_new[added.taken] = is_new[[*added.corrected.effective, *refused]] = True
+        tally.counts[REPEATED] += int(np.count_nonzero(~is_new))
+        is_kept = is_new | self._keeps_repeats
+        for row, reason in sorted(refused.items()):
             tally.refuse(int(numbers[row]), reason)
             is_kept[row] = False
-        tally.counts[REPEATED] += len(numbers) - len(added.taken) - len(added.refused)
         return is_kept
 
     def _need_ids(self) -> None:

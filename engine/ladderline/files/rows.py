@@ -9,7 +9,7 @@ from ladderline.files.outcomes import read_advantage, read_outcome
 from ladderline.files.places import finish_fields, read_rank, read_score
 from ladderline.files.spellings import is_gap, read_truth
 from ladderline.files.statuses import NoGame, is_bye, read_status
-from ladderline.files.table import Cells, Header
+from ladderline.files.table import Cells, Header, is_blank
 
 Fields = dict[str, Any]
 
@@ -20,9 +20,10 @@ _NEEDED_ROLES = ("a", "b", "result", "score_a", "score_b", "player", "rank")
 
 def row_fields(reader: CellReader, header: Header, layout: Layout, cells: Cells) -> Fields | NoGame:
     at = layout.at
-    if "type" in at and "a" in at and cells[at["type"]] not in (*EMPTY, "game") and _names_no_side(layout, cells):
+    is_typed = "type" in at and "a" in at and reader.text(cells[at["type"]]) not in (*EMPTY, "game")
+    if is_typed and is_blank(cells[at["a"]]) and is_blank(cells[at["b"]]):
         return _other_event(reader, header, layout, cells)
-    fields = _ranked_game(reader, layout, cells) if layout.entrants else two_sided_game(reader, layout, cells)
+    fields = ranked_game(reader, layout, cells) if layout.entrants else two_sided_game(reader, layout, cells)
     return fields if isinstance(fields, NoGame) else fields | game_details(reader, header, layout, cells)
 
 
@@ -48,7 +49,7 @@ def fitted(cells: Cells, header: Header, layout: Layout) -> Cells:
         return cells
     roles = _NEEDED_ROLES[: 5 if "b" in layout.at else None]
     needed = max((layout.at[role] for role in roles if role in layout.at), default=0)
-    if len(cells) <= needed or any(cell is not None and str(cell).strip() for cell in cells[width:]):
+    if len(cells) <= needed or not all(map(is_blank, cells[width:])):
         hint = ": put a cell that holds the delimiter in quotation marks" if len(cells) > width else ""
         raise EventError("", f"the row has {len(cells)} cells but the header has {width}{hint}")
     return [*cells[:width], *[""] * (width - len(cells))]
@@ -65,10 +66,6 @@ def player_in(reader: CellReader, layout: Layout, cells: Cells, position: int) -
 def no_game_by_status(layout: Layout, cells: Cells) -> NoGame | None:
     statuses = (read_status(cells[position]) for position in layout.statuses)
     return next((status for status in statuses if isinstance(status, NoGame)), None)
-
-
-def _names_no_side(layout: Layout, cells: Cells) -> bool:
-    return cells[layout.at["a"]] in EMPTY and cells[layout.at["b"]] in EMPTY
 
 
 def two_sided_game(reader: CellReader, layout: Layout, cells: Cells) -> Fields | NoGame:
@@ -97,11 +94,13 @@ def _side(reader: CellReader, layout: Layout, cells: Cells, side: str) -> Any:
     return [player for each in players for player in (each if type(each) is list else [each])]
 
 
-def _ranked_game(reader: CellReader, layout: Layout, cells: Cells) -> Fields | NoGame:
+def ranked_game(reader: CellReader, layout: Layout, cells: Cells) -> Fields | NoGame:
     if no_game := no_game_by_status(layout, cells):
         return no_game
     present = [(name, mark) for name, mark in layout.entrants if not is_gap(cells[name]) and not is_bye(cells[name])]
     sides = [player_in(reader, layout, cells, name) for name, _ in present]
+    if layout.entrant_names:
+        sides = [name for name, each in zip(layout.entrant_names, layout.entrants, strict=True) if each in present]
     if layout.entrants_by == "order":
         return {"sides": sides} if sides else NoGame.UNPLAYED
     if layout.entrants_by == "winner":

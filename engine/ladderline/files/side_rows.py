@@ -37,7 +37,7 @@ def merged_sides(entries: Iterable[Entry], tally: Tally) -> Iterator[Entry]:
     for one, other in waiting.values():
         for first, second in map(sorted, zip(one, other, strict=False)):
             reason = f"the other side's row, number {games[first].number}, tells this game differently"
-            tally.refuse(games[second].number, f"{reason}: if they are two games, give --row-per game")
+            tally.refuse(games[second].number, reason)
             refused |= {first, second}
     yield from (entry for row, entry in enumerate(games) if row not in refused)
 

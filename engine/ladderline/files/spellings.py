@@ -10,13 +10,16 @@ from ladderline.files.dates import order_shown, read_date
 from ladderline.files.options import ReadOptions
 
 GAPS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "?", "\\n"})
-_UNPLAYED = GAPS | {"*", "tbd", "tba", "v", "vs", "vs.", "-:-", "p-p"}
+_UNPLAYED = GAPS | {"*", "tbd", "tba", "vs", "vs.", "-:-", "p-p"}
 _RESULT_WORDS = {
     "a": "a 1 h w home white win won 1-0 true player1 playera team1 teama victory hometeam",
     "b": "b l away black loss lose lost 0-1 false player2 playerb team2 teamb defeat awayteam visitor",
     "draw": "d x t = draw drawn tie tied remis jigo bothbad 0.5 ½ 1/2 ½-½ 1/2-1/2 0.5-0.5",
 }
 _RESULTS = {word: result for result, words in _RESULT_WORDS.items() for word in words.split()}
+# By the letter that shows a column to be of victories and defeats, of true and false, or of yes and no.
+_LETTERS = {"v": {"v": "a", "d": "b", "n": "draw", "e": "draw"}, "f": {"t": "a", "f": "b"}, "y": {"y": "a", "n": "b"}}
+_SHARED_LETTERS = ("d", "e", "n", "t")
 _BY_GROUND = ("h", "home", "hometeam", "away", "awayteam", "visitor", "white", "black", "1-0", "0-1")
 _OWN_RESULTS = {"winner": "a", "loser": "b", "-1": "b"}
 _OWN_RESULTS |= dict.fromkeys(("checkmated", "resigned", "timeout", "abandoned", "kingofthehill", "threecheck"), "b")
@@ -37,6 +40,7 @@ _SET = re.compile(r"\[?([0-9]{1,3}) ?[-:–/] ?([0-9]{1,3})\]?[\s,;/|]*")
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"[+-]?[0-9]{1,3}([., '’\xa0\u202f])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+_RESULT_ROLES = ("result", "victor", "score", "result_b", "defeated")
 _NUMERIC_FIELDS = ("score_a", "score_b", "handicap", "result", "covariates")
 
 Outcome = tuple[str | None, float | None, float | None]
@@ -78,6 +82,10 @@ class Spellings:
         word = _result_word(cell)
         if word in _UNPLAYED or (kind == "white" and word == "0-0"):
             return None, None, None
+        if word in (*_LETTERS, *_SHARED_LETTERS) and word in self._letters:
+            return self._letters[word], None, None
+        if word == "v" and ("v" in cell or self._first_of("2-1")):
+            return None, None, None
         if sets := read_sets(cell):
             won, lost = sets_won(sets)
             return (None, lost, won) if turned else (None, won, lost)
@@ -99,6 +107,14 @@ class Spellings:
         elif word in ("b", "h"):
             self._refuse_mixed_letters(word)
         return None if result is None else (result, None, None)
+
+    @cached_property
+    def _letters(self) -> dict[str, str]:
+        words = map(_result_word, self._column(*_RESULT_ROLES))
+        first = next((word for word in words if word not in _UNPLAYED and word not in _SHARED_LETTERS), "")
+        # Among other results, a `v` stands between the sides of a game not yet played.
+        is_versus = first == "v" and (self._first_of("2-1", "w", "l", "h") or not self._first_of("d"))
+        return {} if is_versus else _LETTERS.get(first, {})
 
     def _refuse_mixed_letters(self, word: str) -> None:
         self._letters_met.add(word)
@@ -137,7 +153,7 @@ class Spellings:
 
     def _first_result_of(self, *words: str) -> str | None:
         """Which of these comes first among the results. Any scoreline that chess does not have stands as "2-1"."""
-        for word in map(_result_word, self._column("result", "victor", "score", "result_b", "defeated")):
+        for word in map(_result_word, self._column(*_RESULT_ROLES)):
             if word in words:
                 return word
             if "2-1" in words and word not in _RESULTS and _SCORELINE.fullmatch(word):

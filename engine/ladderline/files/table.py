@@ -102,6 +102,10 @@ def plain_cell(value: Any) -> Any:
     return value
 
 
+def is_blank(cell: Any) -> bool:
+    return cell is None or not str(cell).strip()
+
+
 def is_filler(header: Header, cells: Cells) -> bool:
     """An empty row, or the header again."""
     for name, cell in zip(header, cells, strict=False):

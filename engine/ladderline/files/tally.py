@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 
 from ladderline.errors import InputError
+from ladderline.files.layout import LayoutError
 from ladderline.files.statuses import NoGame
 from ladderline.files.table import Table
 from ladderline.games.ledger import CONFLICT
@@ -14,6 +15,14 @@ INVALID = "skipped {} invalid row{}"
 REPEATED = "left out {} repeat{} of games already read"
 UNDATED = "gave the present time to {} game{} with none; if a column holds it, give --column time=NAME"
 _INVALID_ROWS_SHOWN = 10
+# The faults of a row that may lie in the layout.
+_REMEDIES = {
+    CONFLICT: {"id": ""},
+    "disagrees with the score": {"score_a": "", "score_b": ""},
+    "finish differently": {"team": ""},
+    "is not home, away or neutral": {"venue": ""},
+    "tells this game differently": {"--row-per": "game"},
+}
 
 
 class Tally:
@@ -24,29 +33,23 @@ class Tally:
         self._shown: list[str] = []
 
     def refuse(self, number: int, reason: str) -> None:
-        message = f"{self._table.name}, {self._table.unit} {number}: {_with_hint(reason)}"
+        message = f"{self._table.name}, {self._table.unit} {number}: {reason}"
+        if reason.endswith(("is not valid Unicode", "not UTF-8 text")):
+            message += ": save the whole file as UTF-8, or give --encoding"
         if not self._skips_invalid:
+            if remedies := [remedy for sign, remedy in _REMEDIES.items() if sign in reason]:
+                raise LayoutError(message, "correct the row, or name the columns with --column FIELD=NAME", remedies)
             raise InputError(message) from None
         self.counts[INVALID] += 1
         if len(self._shown) < _INVALID_ROWS_SHOWN:
             self._shown.append(message)
 
-    def notes(self) -> list[str]:
-        kinds = (INVALID, *NoGame, REPEATED, UNDATED)
-        return [kind.format(count, "" if count == 1 else "s") for kind in kinds if (count := self.counts[kind])]
-
-    def report(self) -> None:
+    def report(self, has_tiny_times: bool) -> None:
+        if has_tiny_times:
+            hint = "for years or a spreadsheet's day numbers, name the column 'date'"
+            logger.warning("%s: small numbers were read as seconds since 1970; %s", self._table.name, hint)
         for message in self._shown:
             logger.warning("skipped %s", message)
-        for note in self.notes():
-            logger.warning("%s: %s", self._table.name, note)
-
-
-def _with_hint(reason: str) -> str:
-    if reason == CONFLICT:
-        return f"{reason} (if that column does not identify games, give --column id=)"
-    if reason.endswith(("is not valid Unicode", "not UTF-8 text")):
-        return f"{reason}: save the whole file as UTF-8, or give --encoding"
-    if "disagrees with the score" in reason:
-        return f"{reason}: to go by the result alone, give --column score_a= --column score_b="
-    return reason
+        for kind in (INVALID, *NoGame, REPEATED, UNDATED):
+            if count := self.counts[kind]:
+                logger.warning("%s: %s", self._table.name, kind.format(count, "" if count == 1 else "s"))

@@ -5,7 +5,6 @@ Made-up ids depend on what is read here, so a file that these names fit is read 
 
 import re
 from collections.abc import Iterable, Mapping
-from shlex import quote
 
 from ladderline.files.layout import Layout, LayoutError, RowPer, quoted, simplify
 from ladderline.files.options import COVARIATE_PREFIX, ReadOptions
@@ -52,6 +51,7 @@ _NAMES = {
     "rating_weight": "ratingweight",
     "rating_shares": "ratingshares",
     "rating_leavers": "ratingleavers",
+    "revision": "ratingrevision",
     "stones": "stones handicapstones",
     "type": "type",
 }
@@ -61,7 +61,8 @@ _LAST_RESORT_DATES = ("day", "year")
 _LABELS = "event tournament tourneyid tourneyname competition league season stage week round leg board site game "
 _LABELS += "match gameid matchid matchnum matchno matchnumber gamenum gameno gamenumber"
 _SIDE_FIELDS = ("a", "b", "winner", "loser")
-_OUTCOMES = ("result", "victor", "score", "score_a")
+_JOINED_FIELDS = (*_SIDE_FIELDS, "time", "rank", "score")
+_OUTCOMES = ("result", "victor", "defeated", "score", "score_a")
 
 
 def recognise(header: Header, options: ReadOptions) -> Layout:
@@ -77,7 +78,7 @@ def recognise(header: Header, options: ReadOptions) -> Layout:
             return layout._replace(at=at, row_per=RowPer.PLAYER)
         raise
     _refuse_doubles(header, at, given, winner_first)
-    if {"game", "player", "rank"} <= players.keys() and header[at["a"]] == "a":
+    if {"game", "player", "rank"} <= players.keys() and header[at["a"]] in ("a", "A"):
         # An export, in which ranked games lie among the other events.
         at = players | at
     if "white" not in (simplify(header[at["a"]]), simplify(header[at["b"]])) and "stones" not in chosen:
@@ -101,57 +102,49 @@ def usual_layout(header: Header, options: ReadOptions) -> Layout | LayoutError:
 
 
 def no_result(header: Header) -> LayoutError:
-    return LayoutError(
-        f"no column among {quoted(header)} holds the result",
-        "name it with --column result=NAME, or the scores with --column score_a=NAME --column score_b=NAME",
-        is_incomplete=True,
-        has_sides=True,
-    )
-
-
-def one_score() -> LayoutError:
-    return LayoutError("one score is named", "name both, with --column score_a=NAME --column score_b=NAME")
+    advice = "name it with --column result=NAME, or the scores with --column score_a=NAME --column score_b=NAME"
+    return LayoutError(f"no column among {quoted(header)} holds the result", advice, is_incomplete=True)
 
 
 def without_sides(header: Header, options: ReadOptions) -> tuple[Layout, dict[str, int]]:
     """What the user's choices and the usual names say of all but the sides, and the other columns by simple name."""
     chosen, given = options.columns, chosen_positions(header, options)
-    teams = {field: team_positions(header, chosen[field]) for field in _SIDE_FIELDS if chosen.get(field)}
+    teams = {field: team_positions(header, chosen[field]) for field in _JOINED_FIELDS if chosen.get(field)}
     taken = {*given.values(), *(at for team in teams.values() for at in team), *ignored_positions(header, options)}
     free = {simplify(name): at for at, name in reversed(list(enumerate(header))) if at not in taken}
     at = _usual_fields(free, chosen)
-    covariates = {_covariate(name): n for n, name in enumerate(header) if name.lower().startswith(COVARIATE_PREFIX)}
+    named = {name: n for n, name in enumerate(header) if n not in taken and chosen.get(name) != ""}
+    covariates = {name.partition(".")[2]: n for name, n in named.items() if name.lower().startswith(COVARIATE_PREFIX)}
     for field, position in given.items():
         if field.startswith(COVARIATE_PREFIX):
-            covariates[_covariate(field)] = position
+            covariates[field.partition(".")[2]] = position
         else:
             at[field] = position
-    if "time" in given and not re.search("time", simplify(header[at["time"]])):
+    if len(parts := teams.get("time", ())) > 1:
+        del at["time"]
+        at |= zip(("date", "time") if len(parts) == 2 else ("year", "month", "day"), parts, strict=False)
+    elif "time" in given and not re.search("time", simplify(header[at["time"]])):
         at["date"] = at.pop("time")
     if "loser" in at and "winner" not in at and "victor" in at:
         at["winner"] = at["victor"]
+    at |= {role: given[field] for field, role in (("winner", "victor"), ("loser", "defeated")) if field in given}
     statuses = [at.pop("status")] if "status" in at else [free[name] for name in free if _STATUS.fullmatch(name)]
     first, second = teams.get("a") or teams.get("winner"), teams.get("b") or teams.get("loser")
-    layout = Layout(
-        at,
-        covariates,
-        {name: free[name] for name in _LABELS.split() if name in free},
-        statuses=() if chosen.get("status") == "" else tuple(sorted(statuses)),
-        partners=(tuple(first or ())[1:], tuple(second or ())[1:]),
-    )
-    return layout, free
+    labels = {name: free[name] for name in _LABELS.split() if name in free}
+    layout = Layout(at, covariates, labels, partners=(tuple(first or ())[1:], tuple(second or ())[1:]))
+    return layout._replace(statuses=() if chosen.get("status") == "" else tuple(sorted(statuses))), free
 
 
 def chosen_positions(header: Header, options: ReadOptions) -> dict[str, int]:
     return {
-        field: team_positions(header, name)[0] if field in _SIDE_FIELDS else _position(header, name)
+        field: team_positions(header, name)[0] if field in _JOINED_FIELDS else _position(header, name)
         for field, name in options.columns.items()
         if name
     }
 
 
 def ignored_positions(header: Header, options: ReadOptions) -> set[int]:
-    """A column need not be there to be ignored, since one command may read files of several kinds."""
+    """A column need not be in every file of a command to be ignored."""
     names = {simplify(name) or name for name in options.ignore}
     return {at for at, name in enumerate(header) if (simplify(name) or name) in names or f"#{at + 1}" in options.ignore}
 
@@ -169,6 +162,8 @@ def _usual_fields(free: dict[str, int], chosen: Mapping[str, str]) -> dict[str, 
         ruled_out.add("date")
     if "result" in chosen:
         ruled_out |= {"victor", "score"}
+    if chosen.get("winner") == "":
+        ruled_out.add("victor")
     at = {}
     for field, names in _NAMES.items():
         found = [free[name] for name in names.split() if name in free]
@@ -187,8 +182,7 @@ def _with_sides(
     named_winner = "winner" in at and not ("a" in at and "b" in at) and ("loser" in at or "loser" in free)
     if named_winner:
         at = {"a": at["winner"], "b": at.get("loser", free.get("loser", 0))} | at
-    elif "winner" in at:
-        at["victor"] = at["winner"]
+        at = {role: own for role, own in at.items() if role not in ("victor", "defeated")}
     has_sides = False
     for stems in _STEMS:
         sides = _pair(_SIDE_FORMS, stems, free, [at.get("a"), at.get("b")])
@@ -197,33 +191,24 @@ def _with_sides(
         has_sides = True
         found = at | {"a": sides[0], "b": sides[1]}
         winner_first = named_winner or simplify(header[sides[0]]).startswith(("winner", "winning"))
-        if scores := _scores(stems, free, at, chosen, header, sides):
+        if scores := _scores(stems, free, at, chosen, [simplify(header[side]) for side in sides]):
             found["score_a"], found["score_b"] = scores
-        elif "score_a" in at or "score_b" in at:
-            raise one_score()
-        if winner_first or any(field in found for field in _OUTCOMES):
+        if ("score_a" in found) == ("score_b" in found) and (winner_first or found.keys() & _OUTCOMES):
             return found, winner_first
+    if ("score_a" in at) != ("score_b" in at):
+        raise LayoutError("one score is named", "name both, with --column score_a=NAME --column score_b=NAME", None)
     if has_sides:
         raise no_result(header)
-    raise LayoutError(
-        f"no columns among {quoted(header)} name the two sides",
-        "give the file a header such as date,winner,loser, or use --column a=NAME --column b=NAME",
-        is_incomplete=True,
-    )
+    advice = "use --column a=NAME --column b=NAME, or --column game=NAME --column player=NAME --column rank=NAME"
+    raise LayoutError(f"no columns among {quoted(header)} name the two sides", advice, is_incomplete=True)
 
 
 def _scores(
-    stems: tuple[str, str],
-    free: dict[str, int],
-    at: dict[str, int],
-    chosen: Mapping[str, str],
-    header: Header,
-    sides: tuple[int, int],
+    stems: tuple[str, str], free: dict[str, int], at: dict[str, int], chosen: Mapping[str, str], names: list[str]
 ) -> tuple[int, int] | None:
-    if "" in (chosen.get("score_a"), chosen.get("score_b")):
+    if "" in (chosen.get("score_a"), chosen.get("score_b")) or (chosen.get("score") and "score_a" not in at):
         return None
     given = [at.get("score_a"), at.get("score_b")]
-    names = [simplify(header[side]) for side in sides]
     # Sides chosen by hand find their scores by their own names, also when they were chosen the other way round.
     turns = [turn for pair in _STEMS for turn in (pair, pair[::-1])]
     own = [turn for turn in turns if _pair(_SIDE_FORMS, turn, dict.fromkeys(names[:1], 0), [None, 0])]
@@ -237,9 +222,7 @@ def _scores(
 
 def _pair(forms: str, stems: tuple[str, str], free: dict[str, int], given: list[int | None]) -> tuple[int, int] | None:
     for form in forms.split():
-        first, second = (
-            free.get(form.format(stem)) if at is None else at for stem, at in zip(stems, given, strict=True)
-        )
+        first, second = (free.get(form.format(stems[n])) if given[n] is None else given[n] for n in (0, 1))
         if first is not None and second is not None:
             return first, second
     return None
@@ -253,19 +236,13 @@ def _position(header: Header, name: str) -> int:
     for position, other in enumerate(header):
         if simplify(other) == simplify(name) != "":
             return position
-    raise LayoutError(f"there is no column {name!r} among {quoted(header)}", "give one of these, or #N for the Nth")
-
-
-def _covariate(name: str) -> str:
-    return name[len(COVARIATE_PREFIX) :]
+    raise LayoutError(f"there is no column {name!r} among {quoted(header)}", "give one, or #N for the Nth", None)
 
 
 def _refuse_doubles(header: Header, at: dict[str, int], given: Iterable[int], winner_first: bool) -> None:
     for field in ("a", "b", "result", "score_a", "score_b", "date", "time"):
         if field in at and at[field] not in given and header.count(header[at[field]]) > 1:
             role = {"date": "time"} | ({"a": "winner", "b": "loser"} if winner_first else {})
-            raise LayoutError(
-                f"two columns are named {header[at[field]]!r}",
-                f"rename one, or take the first with --column {quote(f'{role.get(field, field)}=#{at[field] + 1}')}",
-                has_sides=True,
-            )
+            cause = f"two columns are named {header[at[field]]!r}"
+            remedy = {role.get(field, field): f"#{at[field] + 1}"}
+            raise LayoutError(cause, "rename one, or choose one by its number with --column FIELD=#N", [remedy])

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ladderline.errors import EventError
-from ladderline.files.table import Block, Header, Row, Table, distinct_cells
+from ladderline.files.table import Block, Header, Row, Table, distinct_cells, is_blank
 
 _ROWS_AT_ONCE = 4096
 
@@ -25,7 +25,7 @@ class WholeColumns(NamedTuple):
 
 
 def whole_columns(table: Table, header: Header, positions: Sequence[int]) -> WholeColumns:
-    """Rows that are damaged are left out. Memory goes to four bytes a cell, and to each different cell once."""
+    """Damaged and empty rows and repeats of the header are left out. A cell takes four bytes, and its text once."""
     known: dict[int, _Numbering] = {position: _Numbering() for position in positions}
     numbers: list[np.ndarray] = [np.zeros(0, np.int64)]
     codes: dict[int, list[np.ndarray]] = {position: [np.zeros(0, np.int32)] for position in known}
@@ -42,7 +42,9 @@ def whole_columns(table: Table, header: Header, positions: Sequence[int]) -> Who
                 own = numbering.of(cells)[rows]
             codes[position].append(own)
     columns = {at: WholeColumn(np.concatenate(codes[at]), numbering.cells) for at, numbering in known.items()}
-    return WholeColumns(np.concatenate(numbers), columns)
+    kept = ~_are_filler(header, columns)
+    columns = {at: column._replace(codes=column.codes[kept]) for at, column in columns.items()}
+    return WholeColumns(np.concatenate(numbers)[kept], columns)
 
 
 def combined(codes: Sequence[np.ndarray]) -> np.ndarray:
@@ -54,6 +56,16 @@ def combined(codes: Sequence[np.ndarray]) -> np.ndarray:
                 key, size = np.unique(key, return_inverse=True)[1], len(key)
             key, size = key * width + more, size * width
     return key
+
+
+def count_distinct(codes: Sequence[np.ndarray]) -> int:
+    return len(np.unique(combined(codes)))
+
+
+def numbered(column: WholeColumn, numbers: dict[str, int]) -> np.ndarray:
+    """Codes that several columns can share, and in which outer spaces make no difference."""
+    known = [numbers.setdefault(str(cell).strip(), len(numbers)) for cell in column.cells]
+    return np.array(known, np.int32)[column.codes]
 
 
 def first_rows(codes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -73,11 +85,20 @@ def places_in(own: Header, header: Header) -> Sequence[int | None]:
 def under(header: Header, row: Row) -> list[Any] | None:
     """A row's cells as those of `header`. None if it is damaged, or has a cell that the header has no place for."""
     _, own, cells = row
-    if isinstance(cells, EventError) or any(cell is not None and str(cell).strip() for cell in cells[len(own) :]):
+    if isinstance(cells, EventError) or not all(map(is_blank, cells[len(own) :])):
         return None
     if own == header:
         return [*cells[: len(header)], *[""] * (len(header) - len(cells))]
     return list(map(dict(zip(own, cells, strict=False)).get, header))
+
+
+def _are_filler(header: Header, columns: dict[int, WholeColumn]) -> np.ndarray:
+    empty, heading = [], []
+    for position, (codes, cells) in columns.items():
+        texts = ["" if cell is None else str(cell).strip().lower() for cell in cells]
+        empty.append(np.array([not text for text in texts], np.bool_)[codes])
+        heading.append(np.array([text == header[position].lower() for text in texts], np.bool_)[codes])
+    return np.all(empty, axis=0) | np.all(heading, axis=0)
 
 
 def _in_stretches(table: Table, header: Header) -> Iterator[Block | list[tuple[int, list[Any]]]]:

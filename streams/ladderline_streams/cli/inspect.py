@@ -12,8 +12,6 @@ if TYPE_CHECKING:
     from ladderline.files.inspection import Inspection
     from ladderline.games.events import Game
 
-_SIDES_SHOWN = 6
-
 
 @grouped
 def inspect(
@@ -70,18 +68,12 @@ def _print_text(found: "Inspection") -> None:
 
 
 def _game_row(game: "Game") -> list[Any]:
-    sides = [" + ".join(side) for side in game.sides]
-    if game.others:
-        places = [f"{rank}. {side}" for rank, side in sorted(zip(game.side_ranks, sides, strict=True))]
-        more = f", and {len(places) - _SIDES_SHOWN} more" if len(places) > _SIDES_SHOWN else ""
-        text = ", ".join(places[:_SIDES_SHOWN]) + more
-    else:
-        text = f"{sides[0]} {('lost to', 'drew with', 'beat')[game.result]} {sides[1]}"
-        text += "" if game.scores is None else f" {game.scores[0]:g}-{game.scores[1]:g}"
+    from ladderline.files.explanation import in_words
+
     numbers = {"handicap": game.handicap, "weight": game.weight != 1 and game.weight} | (game.covariates or {})
-    also = [f"advantage {sides[game.advantage < 0]}"] if game.advantage else []
+    also = [f"advantage {' + '.join(game.sides[game.advantage < 0])}"] if game.advantage else []
     return [
         to_datetime(game.time),
-        text,
+        in_words(game),
         ", ".join(also + [f"{name} {value:g}" for name, value in numbers.items() if value]),
     ]

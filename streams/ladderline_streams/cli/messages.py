@@ -63,6 +63,6 @@ def confirm(question: str) -> None:
     print(question, end="", file=sys.stderr, flush=True)
     if not (answer := sys.stdin.readline()):
         print(file=sys.stderr)
-        raise InputError("there was no answer, so nothing was removed: give --yes to go ahead without one")
+        raise InputError("there was no answer, so nothing was done: give --yes to go ahead without one")
     if answer.strip().lower() not in ("y", "yes"):
         raise typer.Abort

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ladderline.errors import InputError
-from ladderline_streams.cli.messages import progress
+from ladderline_streams.cli.messages import progress, say
 
 if TYPE_CHECKING:
     from ladderline.games.table import Games
@@ -53,7 +53,7 @@ class FileOptions:
         str | None, option("--header", "Names such as date,winner,loser, if the file has none.", _PANEL)
     ] = None
     row_per: Annotated[str | None, option("--row-per", "game, side or player: what one row holds.", _PANEL)] = None
-    own_name: Annotated[str | None, option("--own-name", "Whose log it is, if it names only opponents.", _PANEL)] = None
+    own_name: Annotated[str | None, option("--own-name", "Whose wins and losses the results are.", _PANEL)] = None
     date_order: Annotated[str | None, option("--date-order", "dmy, mdy or ymd, for 04/08/24.", _PANEL)] = None
     decimal: Annotated[str | None, option("--decimal", "point or comma, for 1,234.", _PANEL)] = None
     delimiter: Annotated[str | None, option("--delimiter", "One character, or tab.", _PANEL)] = None
@@ -77,4 +77,4 @@ class FileOptions:
         from ladderline.files import read_pool
 
         with progress("Reading") as advance:
-            return read_pool(files, pool, progress=advance, **self.keywords())
+            return read_pool(files, pool, progress=advance, on_inferred=say, **self.keywords())

@@ -1,5 +1,6 @@
 """`ladderline send`."""
 
+import sys
 from collections.abc import Iterator
 from itertools import islice
 from tempfile import TemporaryFile
@@ -8,7 +9,7 @@ from typing import IO, Annotated
 import typer
 
 from ladderline.errors import InputError, LadderlineError
-from ladderline_streams.cli.messages import counted, progress
+from ladderline_streams.cli.messages import confirm, counted, progress, say
 from ladderline_streams.cli.options import FileOptions, Files, Format, OutputFormat, option
 from ladderline_streams.cli.output import print_rows
 from ladderline_streams.cli.service_options import DEFAULT_URL, KafkaOptions, Token, Url, grouped
@@ -26,10 +27,12 @@ def send(
     token: Token = None,
     pool: Annotated[str | None, option("--pool", "Put every event into this pool, whatever the files say.")] = None,
     format: Format = OutputFormat.table,
+    *,
+    yes: Annotated[bool, option("--yes", "Do not ask before sending a file whose columns were inferred.")] = False,
 ) -> None:
     """Send results files to a service. Sending a file twice changes nothing.
 
-    Every row is checked before the first is sent.
+    Every row is checked before the first is sent. On a terminal, it asks first if columns were inferred.
 
     Example: ladderline send results.csv --url http://127.0.0.1:8080 --pool blitz
     """
@@ -41,12 +44,20 @@ def send(
         url, access = (url, None) if _is_typed(context, "url") else (None, access)
     if (url is None) == (access is None):
         raise InputError(f"give either --url, such as {DEFAULT_URL}, or --kafka")
+    inferred: list[str] = []
     with TemporaryFile() as checked:
         with progress("Checking") as advance:
             total = 0
-            for lines in read_event_lines(files, pool, progress=advance, **reading.keywords()):
+            for lines in read_event_lines(
+                files, pool, progress=advance, on_inferred=inferred.append, **reading.keywords()
+            ):
                 checked.write(b"\n".join([*lines, b""]))
                 total += len(lines)
+        for sentence in inferred:
+            say(sentence)
+        # Receipts are final. With `-`, the terminal has given the file, and has ended.
+        if inferred and not yes and "-" not in files and sys.stdin and sys.stdin.isatty() and sys.stderr.isatty():
+            confirm(f"If that is right, send {counted(total, 'event')}? [y/N] ")
         sent = 0
         sender = HttpSender(url or "", token) if access is None else KafkaSender(access)
         with sender, progress("Sending") as advance:

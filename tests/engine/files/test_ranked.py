@@ -30,6 +30,12 @@ def test_ranked_games_read_back_exactly(read, kind, events):
     assert read(written(events, kind), f"export.{kind}") == events
 
 
+def test_an_export_keeps_its_ranked_games_with_a_header_in_capitals_spaces_and_empty_rows(read):
+    events = [parse_event({"id": "r", "time": "2024-08-04", "sides": ["x", "y", "z"]}, now_ms()), EVENTS[3]]
+    header, *rows = written(events, "csv").replace(",", ", ").splitlines()
+    assert read("\n,,\n".join([header.upper(), *rows])) == events
+
+
 def test_a_ranked_game_is_written_as_a_row_for_each_player():
     header, *rows = written(EVENTS[:1], "csv").splitlines()
     assert header == "game,id,pool,time,player,rank,team,rating_share"

@@ -159,3 +159,16 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
         read_games(tmp_path / "absent.csv")
     with pytest.raises(InputError, match="Is a directory"):
         read_games(tmp_path)
+
+
+def test_a_ban_in_every_pool_applies_to_the_one_picked_and_keeps_its_pool_when_sent(saved):
+    path = saved(lines({"type": "ban", "player": "z", "pool": "*"}, game(pool="blitz"), game(b="z", pool="blitz")))
+    assert len(read_games(path)) == len(read_games(path, "blitz")) == 1
+    assert [event.pool for event in read_events(path, "new")] == ["*", "new", "new"]
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 1, 0), (1, 2, 0)])
+def test_the_archives_last_revision_of_a_game_counts(saved, caplog, order):
+    rows = ["g,2024-08-04,x,y,a,,,,\n", "g,2024-08-04,x,y,draw,,,,1\n", "g,2024-08-04,x,y,b,,,,2\n"]
+    path = saved("id,time,a,b,result,game,player,rank,rating_revision\n" + "".join(rows[row] for row in order))
+    assert read_games(path).result.tolist() == [0] and not caplog.messages

@@ -34,3 +34,4 @@ def test_rate_says_in_one_line_which_columns_it_inferred(tmp_path):
     taken = "a=Player1+Player2, b=Player3+Player4, date=Date, score_a=Score1, score_b=Score2"
     said = ladderline("rate", path, "--model", "elo").stderr.splitlines()
     assert said.count(f"{path}: read as a row for each game of teams, with {taken}") == 1
+    assert rf"{path}: the first game is 2024-03-01: ana + bo beat cy + di\x1b[31m 10-4" in said

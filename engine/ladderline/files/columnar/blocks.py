@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 
 from ladderline import limits
 from ladderline.errors import EventError
-from ladderline.files.cells import TIME_ROLES
 from ladderline.files.columnar.names import (
     any_player,
     are_different,
@@ -24,7 +23,7 @@ from ladderline.files.columnar.names import (
 from ladderline.files.columnar.run import GameRun
 from ladderline.files.columnar.times import read_times
 from ladderline.files.entries import Entry, EntryReader
-from ladderline.files.layout import Layout, RowPer
+from ladderline.files.layout import TIME_ROLES, Layout, RowPer
 from ladderline.files.spellings import GAPS
 from ladderline.files.statuses import LONGEST_STATUS, NoGame, read_status
 from ladderline.files.table import Block, Header, distinct_cells
@@ -47,7 +46,7 @@ def read_block(reader: EntryReader, block: Block, received_ms: int) -> tuple[Gam
         header, layout = block.header, reader.cells.usual_layout(block.header)  # type: ignore[assignment]
     if isinstance(layout, Layout) and layout.row_per == RowPer.GAME and {"a", "b"} <= layout.at.keys():
         is_event = reader.plan.by_row and reader.may_be_event(header, layout)
-        if "game" not in layout.at and not (is_event and "date" in layout.at):
+        if "game" not in layout.at and not (layout.owner or layout.names_loosely or (is_event and "date" in layout.at)):
             return _BlockReader(reader, block, header, layout, is_event).read(received_ms)
     return None, np.arange(len(block.numbers))
 
@@ -96,12 +95,8 @@ class _BlockReader:
             with suppress(EventError):
                 entry = self._reader.entry(row)
                 is_skipped[own] = entry is None
-                if (
-                    isinstance(entry, Entry)
-                    and type(game := entry.event) is Game
-                    and game[1:5] == same
-                    and not (game.shares or game.leavers)
-                ):
+                game = entry.event if isinstance(entry, Entry) else None
+                if type(game) is Game and game[1:5] == same and not (game.shares or game.leavers):
                     numbers[own] = len(run.kinds)
                     run.kinds.append(game)
         others = ~self._is_plain

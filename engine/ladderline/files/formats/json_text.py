@@ -3,13 +3,15 @@
 import json
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from typing import Any, TextIO
 
 from ladderline import limits
 from ladderline.errors import InputError
 from ladderline.files.formats.json_lines import LONGEST_LINE, json_line_parts, json_row
-from ladderline.files.formats.nested import reshaping
+from ladderline.files.formats.nested import Reshaping, records_of, reshaping
+from ladderline.files.formats.sites import bg_stats
 from ladderline.files.options import ReadOptions
 from ladderline.files.source import Source
 from ladderline.files.table import Block, Row, Table
@@ -18,9 +20,11 @@ from ladderline.files.text import guess_encoding, numbered_lines, open_text
 _LISTS = ("games", "events", "matches", "results", "data", "fixtures", "battles")
 _WRAPPER = re.compile(rf'"({"|".join(_LISTS)})"\s*:\s*\[\s*[{{\]]', re.IGNORECASE)
 _ROUNDS = re.compile(r'\[\s*\{[^\[]{0,1000}"matches"\s*:\s*\[')
+_START_GG = re.compile(r'\{\s*"entities"\s*:\s*\{.*"entrant1Id"', re.DOTALL)
 _RECORDS_LOOKED_AT = 20
 _SPACE = re.compile(r"[\s\ufeff]*")
 _DECODER = json.JSONDecoder()
+Keys = tuple[str, ...]
 
 
 def json_table(source: Source, stated: str | None, options: ReadOptions) -> Table:
@@ -31,17 +35,22 @@ def json_table(source: Source, stated: str | None, options: ReadOptions) -> Tabl
     is_wrapped = _WRAPPER.search(first) is not None and not re.search(r'"(a|sides|type)"\s*:', first.partition("[")[0])
     is_spread = first == "{" or (first.startswith("{") and first.endswith((",", "[")))
     by_line = source.suffix in (".jsonl", ".ndjson") and first not in ("{", "[") and "\n" in head.rstrip()
-    is_document = (is_array or is_wrapped or is_spread or first == "[") and not by_line
+    is_bg_stats = '"plays"' in head and '"playerRefId"' in head
+    lists = ("plays",) if is_bg_stats else ("entities", "sets") if _START_GG.match(head) else _LISTS
+    is_document = (lists != _LISTS or is_array or is_wrapped or is_spread or first == "[") and not by_line
     # A line stands for a message, which must be UTF-8; a document was saved whole, perhaps in a code page.
     encoding = stated or (guess_encoding(source) if is_document else "utf-8")
 
-    def rows() -> Iterator[Row]:
-        pieces = _document(source, encoding) if is_document else numbered_lines(source, encoding, LONGEST_LINE)
+    def rows(lists: Keys = lists) -> Iterator[Row]:
+        pieces = _document(source, encoding, lists) if is_document else numbered_lines(source, encoding, LONGEST_LINE)
         for number, piece in pieces:
             if piece and not piece.isspace():
                 yield json_row(number, piece)
 
     reshape = reshaping(islice(rows(), _RECORDS_LOOKED_AT), options)
+    if is_bg_stats:
+        names = {str(player.get("id")): player.get("name") for player in records_of(rows(("players",)))}
+        reshape = Reshaping(partial(bg_stats, names), "BG Stats")
 
     def parts() -> Iterator[Block | Row]:
         if reshape is not None:
@@ -54,15 +63,12 @@ def json_table(source: Source, stated: str | None, options: ReadOptions) -> Tabl
     return Table(source.name, parts, kind, is_json=True)
 
 
-def _document(source: Source, encoding: str) -> Iterator[tuple[int, str]]:
+def _document(source: Source, encoding: str, lists: Keys) -> Iterator[tuple[int, str]]:
     """The text of each event in an array, in an object that holds such an array, or in a run of objects."""
     with open_text(source, encoding) as text:
         cursor = _Cursor(source.name, text)
         while start := cursor.peek():
-            if start == "[":
-                yield from _array(cursor)
-            else:
-                yield from _object(cursor)
+            yield from _array(cursor) if start == "[" else _object(cursor, lists)
 
 
 def _array(cursor: "_Cursor") -> Iterator[tuple[int, str]]:
@@ -74,16 +80,16 @@ def _array(cursor: "_Cursor") -> Iterator[tuple[int, str]]:
     cursor.expect("]")
 
 
-def _object(cursor: "_Cursor") -> Iterator[tuple[int, str]]:
+def _object(cursor: "_Cursor", lists: Keys) -> Iterator[tuple[int, str]]:
     line, members, wraps = cursor.line, "", False
     cursor.expect("{")
     while cursor.peek() != "}":
         key, written = cursor.value()
         cursor.expect(":")
-        is_list = cursor.peek() == "[" and (str(key).lower() in _LISTS or (key == "rounds" and cursor.is_at(_ROUNDS)))
-        if is_list and ',"a":' not in members and ',"sides":' not in members:
+        is_list = cursor.peek() == "[" and (str(key).lower() in lists or (key == "rounds" and cursor.is_at(_ROUNDS)))
+        if key == lists[0] == "entities" or (is_list and ',"a":' not in members and ',"sides":' not in members):
             wraps = True
-            yield from _array(cursor)
+            yield from _array(cursor) if is_list else _object(cursor, lists[1:])
         elif len(members := f"{members},{written}:{cursor.value()[1]}") > limits.EVENT_BYTES:
             raise cursor.error(f"an event may have {limits.EVENT_BYTES} bytes at most")
         if cursor.peek() != "}":

@@ -32,9 +32,13 @@ class Reshaping(NamedTuple):
             yield number, (), error
 
 
+def records_of(rows: Iterator[Row]) -> list[Record]:
+    return [dict(zip(keys, values, strict=True)) for _, keys, values in rows if not isinstance(values, EventError)]
+
+
 def reshaping(rows: Iterator[Row], options: ReadOptions) -> Reshaping | None:
     """How to flatten a file that starts with these rows. None if they can be read as they are."""
-    records = [dict(zip(keys, values, strict=True)) for _, keys, values in rows if not isinstance(values, EventError)]
+    records = records_of(rows)
     if any({"a", "b", "sides"} & record.keys() or record.get("type") == "correct" for record in records):
         return None
     for site in () if options.columns.keys() & {"a", "b"} else SITES:

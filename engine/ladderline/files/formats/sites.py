@@ -83,6 +83,22 @@ def _openfootball(record: Record) -> Iterator[Record]:
         }
 
 
+def bg_stats(names: dict[str, Any], play: Record) -> Iterator[Record]:
+    """A play that all won, or none, was cooperative or has no result. Places are kept only if everyone has one."""
+    scores = play["playerScores"] if isinstance(play.get("playerScores"), list) else []
+    teams: dict[str, list[Any]] = {}
+    for number, score in enumerate(scores):
+        teams.setdefault(repr(_within(score, "team") or [number]), []).append(score)
+    sides = [[names.get(str(_within(score, "playerRefId"))) for score in team] for team in teams.values()]
+    losses = [int(not _within(team[0], "winner")) for team in teams.values()]
+    places = [_within(team[0], "rank") for team in teams.values()]
+    game = {"id": play.get("uuid"), "time": play.get("playDate")}
+    if len({*losses}) < 2 or play.get("ignored"):
+        yield game | {"a": None, "b": None, "result": "no result"}
+    else:
+        yield game | {"sides": sides, "ranks": places if all(places) else [1 + lost for lost in losses]}
+
+
 SITES = (
     Site(
         "Lichess",

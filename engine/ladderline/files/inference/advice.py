@@ -1,93 +1,61 @@
-"""What to tell a user whose file has no layout that can be inferred: options that were tried on its first rows."""
+"""Options to suggest for a file that is refused. Only those with which the whole file reads, and passes the check."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
 from shlex import quote
 
-from ladderline.errors import EventError
-from ladderline.files.cells import CellReader
-from ladderline.files.inference.sample import Column, Sample
-from ladderline.files.inference.sides import find_sides
-from ladderline.files.layout import Layout, LayoutError, RowPer
+from ladderline.errors import InputError
+from ladderline.files.inference.headers import PERSONS
+from ladderline.files.inference.player_rows import rank_columns
+from ladderline.files.inference.results import may_tell_result
+from ladderline.files.inference.sample import Column
+from ladderline.files.inference.sides import LIKELY, SURE, Sides
+from ladderline.files.layout import LayoutError, Remedy
 from ladderline.files.options import ReadOptions
-from ladderline.files.rows import row_fields
-from ladderline.files.statuses import NoGame
-from ladderline.games.events import parse_event
-from ladderline.times import now_ms
 
-_ROWS_TRIED = 100
-_MEANINGS = {
-    "result": "if {a} and {b} are the sides and {result} says how the first did",
-    "score_a": "if {a} and {b} are the sides, with the scores {score_a} and {score_b}",
-    "winner": "if {winner} names the winner and {loser} the loser",
-    "rank": "if the whole file is one game, in which {player} finished at {rank}",
-}
+_MOST_TRIED = 8
 
 
-def advised(
-    error: LayoutError,
-    sample: Sample,
-    options: ReadOptions,
-    columns: list[Column],
-    infer: Callable[[ReadOptions], Layout],
-) -> LayoutError:
-    """`error` with the first guess that reads in place of its general advice."""
-    for guess in _guesses(columns, error.has_sides):
-        names = {field: _name(sample, column) if column else "" for field, column in guess.items()}
-        tried = replace(options, columns={**options.columns, **names})
+def advised(error: LayoutError, options: ReadOptions, summarise: Callable[[ReadOptions], str]) -> InputError:
+    """`summarise` reads the file, and raises if that is refused. The refusal may have remedies of its own."""
+    if error.remedies is None:
+        return InputError(str(error))
+    remedies = list(islice(error.remedies, _MOST_TRIED))
+    for remedy in islice(remedies, _MOST_TRIED):
+        columns = {field: name for field, name in remedy.items() if not field.startswith("--")}
+        others = {flag[2:].replace("-", "_"): value for flag, value in remedy.items() if flag not in columns}
         try:
-            if not _reads(sample, tried, infer(tried)):
-                continue
-        except LayoutError:
+            summary = summarise(replace(options, columns={**options.columns, **columns}, **others))  # type: ignore[arg-type]
+        except LayoutError as refusal:
+            further = islice(refusal.remedies or (), _MOST_TRIED)
+            remedies += [{**remedy, **more} for more in further if not more.keys() & remedy.keys()]
+        except InputError:
             continue
-        meaning = next(text for field, text in _MEANINGS.items() if field in names)
-        flags = " ".join(f"--column {quote(f'{field}={name}')}" for field, name in names.items())
-        shown = {field: repr(name) for field, name in names.items()}
-        return LayoutError(error.cause, f"{meaning.format_map(shown)}, give {flags}")
-    return error
+        else:
+            flags = [f"--column {quote(f'{field}={name}')}" for field, name in columns.items()]
+            flags += [f"{flag} {quote(value)}" for flag, value in remedy.items() if flag not in columns]
+            return InputError(f"{error.cause}. It can be read as {summary}. If that is right, give {' '.join(flags)}")
+    return InputError(f"{error.cause}. No reading was found that passes the checks: {error.advice}")
 
 
-def _guesses(columns: list[Column], has_sides: bool) -> Iterator[Mapping[str, Column | None]]:
-    sides = find_sides(columns)
-    plain = [column for column in columns if not column.is_date]
-    if sides is not None and sides.a is not None:
-        a, b = sides.a, sides.b
-    elif len(names := [column for column in plain if column.is_name]) == 1:
-        places = (column for column in plain if column.is_number and "1" in column.counts)
-        for column in places:
-            yield {"game": None, "player": names[0], "rank": column}
+def guesses(columns: list[Column], sides: Sides | None, rows: int) -> Iterator[Remedy]:
+    """For a table with no layout. Each needs a sign in the header or the cells, or else to leave no column over."""
+    columns = [column for column in columns if not column.is_date and not column.is_clock]
+    ranks = rank_columns(columns) or [each for each in columns if len(columns) == 2 and "1" in each.counts]
+    names = [column for column in columns if column.is_name and column not in ranks]
+    if ranks and names and (sides is None or sides.evidence < SURE):
+        player = max(names, key=lambda column: (column.has(PERSONS), len(column.counts)))
+        ranked = {"player": player.choice, "rank": ranks[0].choice}
+        yield from (ranked, {"game": ""} | ranked)
+    if sides is None or sides.a is None or not (sides.evidence >= LIKELY or (len(names) == 2 and rows <= 3)):
         return
-    elif len(plain) >= 2:
-        a, b = plain[:2]
-    else:
-        return
-    others = [column for column in plain if column not in (a, b)][:12]
-    numbers = [column for column in others if column.is_number]
-    yield from ({"a": a, "b": b, "result": column} for column in others if column not in numbers or len(numbers) == 1)
-    if len(numbers) >= 2:
-        after = [column for column in numbers if column.at > min(a.at, b.at)]
-        first, second = (after if len(after) >= 2 else numbers)[:2]
-        yield {"a": a, "b": b} | (
-            {"score_a": first, "score_b": second} if a.at < b.at else {"score_a": second, "score_b": first}
-        )
-    if not has_sides or sides is None or sides.markers.kind not in ("home", "white"):
-        yield {"winner": a, "loser": b}
-
-
-def _name(sample: Sample, column: Column) -> str:
-    return column.name if column.name and sample.header.count(column.name) == 1 else f"#{column.at + 1}"
-
-
-def _reads(sample: Sample, options: ReadOptions, layout: Layout) -> bool:
-    if layout.row_per == RowPer.PLAYER:
-        return len(sample[layout.at["player"]].counts) == len(sample)
-    reader, read, failed = CellReader(sample.table, options, sample.header, layout), 0, 0
-    for cells in sample.cells[:_ROWS_TRIED]:
-        try:
-            if not isinstance(fields := row_fields(reader, sample.header, layout, cells), NoGame):
-                parse_event(fields, now_ms())
-                read += 1
-        except EventError as error:
-            # A date that needs --date-order gets its own advice.
-            read, failed = read + (error.field == "time"), failed + (error.field != "time")
-    return read > 4 * failed
+    a, b = sides.a, sides.b
+    both, others = {"a": a.choice, "b": b.choice}, [column for column in columns if column not in (a, b)]
+    told = [each for each in others if len(others) == 1 or may_tell_result(each)]
+    yield from (both | {"result": each.choice} for each in told if not each.has((*sides.markers.second, "loss")))
+    after = [column for column in others if column.is_number and 0 < column.at - max(a.at, b.at) <= 2]
+    if len(after) == 2 and all(len(column.name) <= 2 for column in after):
+        yield both | {"score_a": after[sides.is_b_first].choice, "score_b": after[not sides.is_b_first].choice}
+    if not others and sides.markers.kind not in ("home", "white", "colour", "own"):
+        yield {"winner": a.choice, "loser": b.choice}

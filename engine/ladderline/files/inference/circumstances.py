@@ -2,12 +2,10 @@
 
 import re
 
-from ladderline.files.cells import TIME_ROLES
-from ladderline.files.dates import SEASON, read_parts
+from ladderline.files.dates import SEASON
 from ladderline.files.inference.headers import vocabulary
 from ladderline.files.inference.sample import Column, Sample, is_date
-from ladderline.files.layout import Layout, simplify
-from ladderline.files.options import ReadOptions
+from ladderline.files.layout import TIME_ROLES, Layout, simplify
 from ladderline.files.outcomes import read_venue
 from ladderline.files.spellings import is_truth
 from ladderline.files.statuses import NoGame, read_status
@@ -16,22 +14,28 @@ _WHEN = vocabulary("date datetime time timestamp tstamp ts epoch at when played 
 _ANOTHER_TIME = vocabulary(
     "birth birthday birthdate born dob updated modified scraped fetched joined since ranking rank"
 )
+# The words for each part of a date, and a date to try a cell in.
+_PARTS = {
+    "year": (vocabulary("year yr y yyyy jahr annee ano anno 年"), "1 jan {}"),
+    "month": (vocabulary("month mon mo m mm monat mois mes mese 月"), "{} 1 2000"),
+    "day": (vocabulary("day date d dd dy tag jour dia giorno 日"), "{} jan 2000"),
+}
 _VENUES = vocabulary("venue location loc ground site where home away matchup side color colour ha")
 _LENGTH = re.compile(r"\+?[0-9]+(:[0-9]{2})+(\.[0-9]+)?( ?[apAP][mM])?")
-_MOST_STONES = 9
+_GO_RESULT, _MOST_STONES = re.compile(r"[bwBW]\+"), 9
 _LEAST_EPOCH = 1e8
 
 
-def with_time(sample: Sample, options: ReadOptions, layout: Layout, columns: list[Column], is_inferred: bool) -> Layout:
+def with_time(sample: Sample, layout: Layout, is_inferred: bool) -> Layout:
     """A column with a usual name keeps its role, unless it holds no dates or another holds better ones."""
-    if "time" in options.columns:
+    if "time" in sample.chosen:
         return layout
-    at = {role: position for role, position in layout.at.items() if role not in TIME_ROLES}
+    at = layout.without(*TIME_ROLES).at
     date, time = (sample[layout.at[role]] if role in layout.at else None for role in ("date", "time"))
     is_rough = date is not None and simplify(date.name) in ("day", "year")
     if not is_rough and any(each is not None and _holds_times(each) for each in (date, time)):
         return layout
-    columns = [*columns, *([date] if is_rough and date else [])]
+    columns = [*sample.free(layout), *([date] if date else [])]
     clock = {"time": time.at} if time is not None and time.is_clock else {}
     if found := _date_column(columns):
         return layout._replace(at=at | {"date": found.at} | clock)
@@ -45,16 +49,16 @@ def with_time(sample: Sample, options: ReadOptions, layout: Layout, columns: lis
     return layout._replace(at=at) if is_length or is_weekday else layout
 
 
-def with_venue(options: ReadOptions, layout: Layout, columns: list[Column], is_inferred: bool) -> Layout:
+def with_venue(sample: Sample, layout: Layout, is_inferred: bool) -> Layout:
     """Beside a home side, a column that marks neutral games. Otherwise, one that says whether side A was at home."""
-    if {"neutral", "advantage", "venue"} & (layout.at.keys() | options.columns.keys()):
+    if {"neutral", "advantage", "venue"} & (layout.at.keys() | sample.chosen):
         return layout
-    for column in columns:
+    for column in sample.free(layout):
         if layout.kind == "home":
             if "neutral" in column.words and column.share(is_truth) == 1:
-                return layout._replace(at=layout.at | {"neutral": column.at})
+                return layout.given(neutral=column.at)
             if column.has(_VENUES) and "neutral" in map(read_venue, column.counts) and column.share(read_venue) == 1:
-                return layout._replace(at=layout.at | {"venue": column.at})
+                return layout.given(venue=column.at)
         elif is_inferred and not layout.kind and _holds_venues(column):
             # Where only away games are marked, the others are at home.
             favoured = "a" if "@" in column.counts and "a" not in map(read_venue, column.counts) else None
@@ -62,26 +66,23 @@ def with_venue(options: ReadOptions, layout: Layout, columns: list[Column], is_i
     return layout
 
 
-def with_statuses(options: ReadOptions, layout: Layout, columns: list[Column]) -> Layout:
+def with_statuses(sample: Sample, layout: Layout) -> Layout:
     """Also the columns that, whatever they are called, hold a word such as Postponed. A score may be W/O."""
-    if "status" in options.columns:
+    if "status" in sample.chosen:
         return layout
-    found = [
-        column.at for column in columns if any(map(_is_no_game, column.counts)) and not column.has(("next", "last"))
-    ]
+    columns = sample.free(layout)
+    found = [each.at for each in columns if any(map(_is_no_game, each.counts)) and not each.has(("next", "last"))]
     found += [column.at for column in columns if simplify(column.name) in ("score", "result") and not column.is_number]
     return layout._replace(statuses=tuple(dict.fromkeys((*layout.statuses, *found))))
 
 
-def with_stones(sample: Sample, options: ReadOptions, layout: Layout) -> Layout:
+def with_stones(sample: Sample, layout: Layout) -> Layout:
     """In Go a handicap is a number of stones for Black. No handicap in rating points is as small."""
-    if layout.kind != "white" or "handicap" not in layout.at or {"handicap", "stones"} & options.columns.keys():
+    if layout.kind != "white" or "handicap" not in layout.at or {"handicap", "stones"} & sample.chosen:
         return layout
     stones = [number for number in sample[layout.at["handicap"]].numbers if number is not None]
-    is_go = "komi" in map(simplify, sample.header) or any(
-        role in layout.at and sample[layout.at[role]].share(lambda text: text[:2].lower() in ("b+", "w+")) > 0.5
-        for role in ("result", "victor")
-    )
+    results = [sample[layout.at[role]] for role in ("result", "victor") if role in layout.at]
+    is_go = "komi" in map(simplify, sample.header) or any(each.share(_GO_RESULT.match) > 0.5 for each in results)
     if not is_go and not (any(stones) and all(number in range(_MOST_STONES + 1) for number in stones)):
         return layout
     return layout._replace(at={("stones" if role == "handicap" else role): at for role, at in layout.at.items()})
@@ -111,40 +112,47 @@ def _holds_numbered_dates(column: Column) -> bool:
 
 
 def _date_column(columns: list[Column]) -> Column | None:
-    dates = [
-        column
-        for column in columns
-        if not column.has(_ANOTHER_TIME)
-        and (
-            column.is_date
-            or (column.has(_WHEN) and "id" not in column.words and column.is_number and _holds_numbered_dates(column))
-        )
-    ]
+    named = [each for each in columns if each.has(_WHEN) and "id" not in each.words and each.is_number]
+    dates = [each for each in columns if each.is_date or (each in named and _holds_numbered_dates(each))]
     most = max((column.filled for column in columns), default=0)
-    dates = [column for column in dates if column.filled >= 0.9 * most]
+    dates = [column for column in dates if column.filled >= 0.9 * most and not column.has(_ANOTHER_TIME)]
     return min(dates, key=lambda column: (not column.has(("date",)), not column.has(_WHEN)), default=None)
 
 
+def is_about_the_date(column: Column, has_part: bool) -> bool:
+    """Whether it holds dates, with or without their years, or months, or any part to go with one that is read."""
+    if column.has(_ANOTHER_TIME) or column.is_clock or not column.filled:
+        return False
+    is_worded = column.has(_WHEN) or column.share(lambda text: any(map(str.isalpha, text))) == 1
+    lacks_years = is_worded and not column.is_number and column.share(lambda text: is_date(f"{text} 2000")) >= 0.8
+    is_named = column.has(("month", "doy", "mmdd")) or {"day", "year"} <= {*column.words}
+    parts = _PARTS if has_part and not column.has(("match",)) else ("month",)
+    lacks_years = lacks_years or (has_part and (column.has(("doy", "mmdd")) or {"day", "year"} <= {*column.words}))
+    return column.is_date or lacks_years or is_named or _part_of_date(column) in parts
+
+
+def _part_of_date(column: Column) -> str | None:
+    for part, (words, date) in _PARTS.items():
+        if column.has(words) and column.share(lambda text, date=date: is_date(date.format(text))) >= 0.8:  # type: ignore[misc]
+            return part
+    return None
+
+
 def _date_in_parts(columns: list[Column]) -> dict[str, int]:
-    named = {simplify(column.name): column for column in columns}
-    parts = {role: named[role] for role in ("year", "month", "day") if role in named}
-    if not {"year", "month"} <= parts.keys():
-        return {}
-    for roles in (("year", "month", "day"), ("year", "month")):
-        if {*roles} <= parts.keys():
-            cells = zip(*(parts[role].texts[:20] for role in roles), strict=True)
-            if any(is_date(read_parts(*(*row, 1)[:3])) for row in cells):
-                return {role: parts[role].at for role in roles}
-    return {}
+    """Their names differ only in the word for the part, as `bout_year` and `bout_month` do."""
+    families: dict[frozenset[str], dict[str, Column]] = {}
+    for column in columns:
+        if not column.has(_ANOTHER_TIME) and (part := _part_of_date(column)):
+            families.setdefault(frozenset(column.words) - _PARTS[part][0], {}).setdefault(part, column)
+    parts = max(families.values(), key=len, default={})
+    return {part: column.at for part, column in parts.items()} if {"year", "month"} <= parts.keys() else {}
 
 
 def _season_and_count(columns: list[Column]) -> dict[str, int]:
-    season = next(
-        (each for each in columns if each.has(("season", "year")) and each.share(SEASON.fullmatch) == 1), None
-    )
+    seasons = [each for each in columns if each.has(("season", "year")) and each.share(SEASON.fullmatch) == 1]
     counts = [each for each in columns if each.is_number and all(0 <= (number or 0) < 400 for number in each.numbers)]
     for role, words in (("day of season", ("day", "daynum")), ("week of season", ("week", "wk", "matchday"))):
         for column in counts:
-            if season is not None and column.has(words) and column.share(str.isdigit) == 1:
-                return {"season": season.at, role: column.at}
+            if seasons and column.has(words) and column.share(str.isdigit) == 1:
+                return {"season": seasons[0].at, role: column.at}
     return {}

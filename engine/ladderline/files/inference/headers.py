@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from functools import lru_cache
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 Words = tuple[str, ...]
@@ -30,7 +30,7 @@ POSITIONS = PARTNERS | vocabulary(
     "offense offence off attack attacker forward striker front defense defence def defender back goalie keeper"
 )
 OPPONENTS = vocabulary(
-    "opponent opponents opp oppo opposition rival versus vs against their them allowed conceded gegner"
+    "opponent opponents opp oppo opposition rival versus vs against their them allowed conceded gegner enemy"
 )
 SCORES = in_order(
     "score scores scored goals goal tore gols goles buts placar runs result sets maps frames legs games racks wins won "
@@ -38,6 +38,9 @@ SCORES = in_order(
 )
 """The surest first."""
 RANKS = in_order("place placement placing finish position pos rank standing rk platz")
+CATEGORIES = vocabulary(
+    "faction corp corporation race civ civilization class character char deck hero champion role colour color"
+)
 DRAWS = vocabulary("draw drawn tie tied")
 MEASURES = vocabulary(
     "rank ranking rating elo seed age height weight odds prob year season week round day month number no num board "
@@ -45,6 +48,7 @@ MEASURES = vocabulary(
 )
 
 _WORD = re.compile(r"[0-9]+(?:st|nd|rd|th)\b|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|[^\W\d_a-zA-Z]+")
+_COLOURS = in_order("red blue yellow green orange purple white black")
 _SET_WORDS = ("set", "game", "s", "g")
 _SHORTHAND = {"gf": "goals for", "ga": "goals against", "pf": "points for", "pa": "points against"}
 _SHORTHAND |= {"rs": "runs for", "ra": "runs against", "hg": "h goals", "ag": "a goals", "wl": "result"}
@@ -70,7 +74,6 @@ class Markers(NamedTuple):
 
 
 OWN = Markers("own", frozenset(), OPPONENTS)
-NO_MARKERS = Markers("", frozenset(), frozenset())
 MARKERS = (
     Markers(
         "home",
@@ -86,13 +89,16 @@ MARKERS = (
         vocabulary("loser losers losing looser l lose loss lost defeated verlierer perdedor perdant"),
     ),
     Markers("white", vocabulary("white w weiss blancs blancas"), vocabulary("black b schwarz noirs negras")),
+    Markers("winner", vocabulary("winner champion"), vocabulary("opponent runner up runnerup finalist")),
     OWN,
     Markers("colour", vocabulary("red r"), vocabulary("blue b")),
+    *(Markers("colour", vocabulary(one), vocabulary(other)) for one, other in combinations(_COLOURS, 2)),
     Markers("colour", vocabulary("radiant"), vocabulary("dire")),
     Markers("colour", vocabulary("east"), vocabulary("west")),
     Markers("", vocabulary("1 one first a left x i"), vocabulary("2 two second b right y ii j")),
     Markers("", vocabulary("0"), vocabulary("1")),
 )
+MARKER_WORDS = frozenset(word for each in MARKERS for word in each.first | each.second)
 
 
 @lru_cache(maxsize=4096)

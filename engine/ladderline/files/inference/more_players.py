@@ -1,43 +1,32 @@
 """Columns of players beyond the first two: partners, or the field of a ranked game in one row."""
 
-from shlex import quote
+import re
 
-from ladderline.files.inference.headers import (
-    MARKERS,
-    NOUNS,
-    OPPONENTS,
-    PARTNERS,
-    PERSONS,
-    POSITIONS,
-    RANKS,
-    SCORES,
-    TEAMS,
-    in_order,
-    vocabulary,
-)
+from ladderline.files.inference import headers
+from ladderline.files.inference.headers import NOUNS, OPPONENTS, PARTNERS, PERSONS, POSITIONS, RANKS, SCORES, TEAMS
 from ladderline.files.inference.sample import Column, Sample
-from ladderline.files.inference.sides import Sides
+from ladderline.files.inference.sides import Sides, sides_of
 from ladderline.files.layout import Layout, LayoutError, quoted
-from ladderline.files.spellings import is_gap
-from ladderline.files.table import Table
+from ladderline.files.spellings import word_result
 from ladderline.files.whole_columns import whole_columns
 
-_ORDINALS = in_order("first second third fourth fifth sixth seventh eighth")
-_COUNTINGS = (_ORDINALS, in_order("one two three four five six"), in_order("a b c d e f"))
+_ORDINALS = headers.in_order("first second third fourth fifth sixth seventh eighth")
+_COUNTINGS = (_ORDINALS, headers.in_order("one two three four five six"), headers.in_order("a b c d e f"))
 _NUMBERS = {word: number for words in _COUNTINGS for number, word in enumerate(words, 1)}
-_NOT_PLAYING = vocabulary(
+_NOT_PLAYING = headers.vocabulary(
     "referee ref umpire arbiter judge scorer by next previous prev last venue country city location site favorite "
     "favourite underdog toss bye reporter author champion holder leader pick mvp"
 )
-_TWO_SIDED_ROLES = ("a", "b", "result", "victor", "score", "score_a", "score_b", "draw", "neutral", "advantage")
-_MARKER_WORDS = frozenset(word for each in MARKERS for word in each.first | each.second)
+OPEN_ROLES = ("result", "victor", "score", "score_a", "score_b")
+_TWO_SIDED_ROLES = ("a", "b", *OPEN_ROLES, "draw", "neutral", "advantage")
 
 
 def more_players(sample: Sample, sides: Sides, columns: list[Column]) -> list[Column]:
     """Those that are named like the sides or share their names, and never repeat a name within a row."""
     found = [column for column in (sides.a, sides.b) if column is not None]
     for column in columns:
-        if column.has(_NOT_PLAYING) or column.is_number != sides.b.is_number:
+        is_verdict = column.has(("won", "win", "winner")) and column.share(word_result) >= 0.8
+        if is_verdict or column.has(_NOT_PLAYING) or column.is_number != sides.b.is_number:
             continue
         by_name = any(_is_named_like(column, side) for side in found[:2])
         by_cells = not column.is_number and len(sample) >= 3 and _holds_names_of(column, found)
@@ -46,7 +35,30 @@ def more_players(sample: Sample, sides: Sides, columns: list[Column]) -> list[Co
     return sorted(found, key=lambda column: column.at)
 
 
-def as_teams(players: list[Column], sides: Sides) -> tuple[list[Column], list[Column]] | None:
+def with_more_players(sample: Sample, layout: Layout, sides: Sides, players: list[Column]) -> tuple[Layout, Sides]:
+    if sample.chosen & {"a", "b", "loser"} or (layout.winner_first and "winner" in sample.chosen):
+        raise unread_players(sample, layout, players)
+    teams = _as_teams(players, sides)
+    if teams is None:
+        others = [column for column in sample.free(layout, OPEN_ROLES) if column not in players]
+        ranked = _as_entrants(layout, players, others, bool(sample.options.columns.get("winner")))
+        is_by_halves = ranked is None or (ranked.entrants_by == "winner" and "score_a" in layout.at)
+        if ranked is not None and not is_by_halves:
+            return ranked, sides
+        teams = _as_halves(players)
+    if teams is None or not teams[1] or not (teams[0] or sides.a is None):
+        raise unread_players(sample, layout, players)
+    a, b = teams
+    if sides.a is not None and not sides.markers.kind:
+        by_halves = _as_teams(players, sides) is None
+        sides = Sides(a[0], b[0], sides.markers) if by_halves else sides_of(a[0], b[0])
+    is_own = layout.own_name is not None
+    layout = layout.given(b=b[0].at, **({} if is_own else {"a": a[0].at}))
+    partners = tuple(each.at for each in a[not is_own :]), tuple(each.at for each in b[1:])
+    return layout._replace(partners=partners), sides
+
+
+def _as_teams(players: list[Column], sides: Sides) -> tuple[list[Column], list[Column]] | None:
     """The players of each side, where the names of their columns say so."""
     markers = sides.markers
     if markers.kind == "own":
@@ -66,7 +78,7 @@ def as_teams(players: list[Column], sides: Sides) -> tuple[list[Column], list[Co
     return a, [column for column in players if column not in a]
 
 
-def as_halves(players: list[Column]) -> tuple[list[Column], list[Column]] | None:
+def _as_halves(players: list[Column]) -> tuple[list[Column], list[Column]] | None:
     """Players 1 and 2 against 3 and 4, in a file that has one result for two sides."""
     if len(players) % 2 or not _are_numbered(players):
         return None
@@ -74,10 +86,10 @@ def as_halves(players: list[Column]) -> tuple[list[Column], list[Column]] | None
     return ordered[: len(players) // 2], ordered[len(players) // 2 :]
 
 
-def as_entrants(layout: Layout, players: list[Column], columns: list[Column]) -> Layout | None:
+def _as_entrants(layout: Layout, players: list[Column], columns: list[Column], by_winner: bool) -> Layout | None:
     """Each on their own, where each has a rank or a score, the columns are places, or one of them is the winner."""
     base = layout.without(*_TWO_SIDED_ROLES)._replace(favoured=None, kind="", winner_first=False)
-    for by, words in (("rank", RANKS), ("score", SCORES)):
+    for by, words in () if by_winner else (("rank", RANKS), ("score", SCORES)):
         marks = [mark for player in players if (mark := _own_mark(player, columns, words))]
         if len({*marks}) == len(players) and (by == "score" or min(map(_lowest, marks)) <= 1):
             entrants = tuple((player.at, mark.at) for player, mark in zip(players, marks, strict=True))
@@ -93,36 +105,38 @@ def as_entrants(layout: Layout, players: list[Column], columns: list[Column]) ->
     return None
 
 
-def with_teams(layout: Layout, a: list[Column], b: list[Column]) -> Layout:
-    own = layout.own_name is not None
-    at = layout.at | {"b": b[0].at} | ({} if own else {"a": a[0].at})
-    return layout._replace(at=at, partners=(tuple(each.at for each in a[not own :]), tuple(each.at for each in b[1:])))
+def as_own_columns(layout: Layout, marks: list[Column], by: str) -> Layout:
+    """Each column is one player's, whose name is what the columns' names do not share."""
+    shared = "|".join(set.intersection(*({word for word in mark.words if len(word) > 1} for mark in marks))) or "^"
+    names = tuple(re.sub(f"(?i)^({shared})|({shared})$", "", mark.name).strip(" _.-()") or mark.name for mark in marks)
+    entrants = tuple((mark.at, mark.at) for mark in marks)
+    return layout.without(*_TWO_SIDED_ROLES, by)._replace(entrants=entrants, entrants_by=by, entrant_names=names)
 
 
-def refuse_later_players(table: Table, sample: Sample, layout: Layout, ignored: set[int]) -> None:
+def later_players(sample: Sample, layout: Layout, unread: list[Column]) -> list[Column]:
     """A column that is named like a side may be empty in the sample, as when singles come before doubles."""
-    if "b" not in layout.at:
-        return
-    sides, taken = [sample[layout.at[side]] for side in "ab" if side in layout.at], ignored | layout.read_columns()
-    empty = [
-        at for at in range(len(sample.header)) if at not in taken and all(is_gap(cells[at]) for cells in sample.cells)
-    ]
-    empty = [at for at in empty[:200] if any(_is_named_like(sample[at], side) for side in sides)]
-    later = whole_columns(table, sample.header, empty).columns if empty else {}
-    if filled := [sample[at] for at, column in later.items() if Column(at, sample.header[at], column.cells).is_name]:
-        raise unread_players(sample, layout, filled)
+    sides = [sample[layout.at[side]] for side in "ab" if side in layout.at and "b" in layout.at]
+    empty = [each.at for each in unread if not each.filled and any(_is_named_like(each, side) for side in sides)]
+    later = whole_columns(sample.whole, sample.header, empty).columns if empty else {}
+    return [sample[at] for at, column in later.items() if Column(at, sample.header[at], column.cells).is_name]
 
 
 def unread_players(sample: Sample, layout: Layout, players: list[Column]) -> LayoutError:
-    read = {*layout.side_columns("a"), *layout.side_columns("b")}
-    unread = [column.name for column in players if column.at not in read]
-    field = "loser" if layout.winner_first else "b"
-    joined = "+".join([*(sample.header[at] for at in layout.side_columns("b")), *unread])
-    ignored = " ".join(f"--ignore {quote(name)}" for name in unread)
-    return LayoutError(
-        f"{quoted(unread)} would be left unread, but {'look' if unread[1:] else 'looks'} like more players",
-        f"join each to its side, as in --column {quote(f'{field}={joined}')} or leave it out with {ignored}",
-    )
+    """Sides are suggested only where the columns' initials tell them, or one more column follows the last side."""
+    read = [sample[at] for at in layout.player_columns()]
+    unread = [column for column in players if column not in read]
+    teams: dict[str, list[str]] = {}
+    for column in sorted({*read, *players}, key=lambda column: column.at):
+        teams.setdefault(column.choice[0].lower(), []).append(column.choice)
+    remedies = []
+    if len(teams) == 2 and len({*map(len, teams.values())}) == 1:
+        fields = [{"w": "winner", "l": "loser"}[initial] for initial in teams] if teams.keys() == {"w", "l"} else "ab"
+        remedies.append(dict(zip(fields, map("+".join, teams.values()), strict=True)))
+    elif len(unread) == 1 and read[-1].at == max(column.at for column in read) == unread[0].at - 1:
+        remedies.append({"loser" if layout.winner_first else "b": f"{read[-1].choice}+{unread[0].choice}"})
+    names, verb = quoted(column.name for column in unread), "look" if unread[1:] else "looks"
+    advice = "join each to its side with --column a=NAME+NAME --column b=NAME+NAME, or leave it out with --ignore NAME"
+    return LayoutError(f"{names} would be left unread, but {verb} like more players", advice, remedies)
 
 
 def _number(column: Column) -> int | None:
@@ -144,14 +158,13 @@ def _are_numbered(players: list[Column]) -> bool:
 
 def _is_place(column: Column) -> bool:
     rest = [word for word in column.words if word not in NOUNS]
-    return column.has((*RANKS, "winner")) or (
-        len(rest) == 1 and (rest[0] in _ORDINALS or rest[0][1:] in ("st", "nd", "rd", "th"))
-    )
+    is_ordinal = len(rest) == 1 and (rest[0] in _ORDINALS or rest[0][1:] in ("st", "nd", "rd", "th"))
+    return is_ordinal or column.has((*RANKS, "winner"))
 
 
 def _stem(column: Column) -> set[str]:
     """What is left of a name without the words that say whose it is."""
-    words = {word for word in column.words if _as_number(word) is None} - POSITIONS - _MARKER_WORDS
+    words = {word for word in column.words if _as_number(word) is None} - POSITIONS - headers.MARKER_WORDS
     return words - TEAMS - PERSONS | {"player"} if words & PERSONS else words
 
 
@@ -168,9 +181,7 @@ def _holds_names_of(column: Column, players: list[Column]) -> bool:
 
 
 def _own_mark(player: Column, columns: list[Column], words: tuple[str, ...]) -> Column | None:
-    marks = [
-        column for column in columns if column.has(words) and set(column.words) - NOUNS - {*words} <= {*player.words}
-    ]
+    marks = [each for each in columns if each.has(words) and {*each.words} - NOUNS - {*words} <= {*player.words}]
     marks = [column for column in marks if column.is_number or not column.is_name]
     own = [column for column in marks if _number(column) is not None and _number(column) == _number(player)]
     own = own or [column for column in marks if {*player.words} - NOUNS and {*player.words} - NOUNS <= {*column.words}]

@@ -14,10 +14,7 @@ _ALWAYS_BELIEVED = 3
 
 def id_columns(sample: Sample, layout: Layout, columns: list[Column]) -> dict[int, int]:
     """`winner_id` for `winner_name`, and so on for every column of players, or else none."""
-    players = [*layout.side_columns("a"), *layout.side_columns("b"), *(player for player, _ in layout.entrants)]
-    if "player" in layout.at and "b" not in layout.at:
-        players.append(layout.at["player"])
-    found = {}
+    players, found = layout.player_columns(), {}
     for at in players:
         own = [word for word in sample[at].words if word != "name"]
         for column in columns:
@@ -34,8 +31,9 @@ class Namesakes:
     def __init__(self) -> None:
         self._first_ids: dict[str, str] = {}
 
-    def told_apart(self, reader: CellReader, sample: Sample, layout: Layout) -> Layout:
-        columns = whole_columns(reader.table, sample.header, [*layout.ids, *layout.ids.values()]).columns
+    def told_apart(self, sample: Sample, layout: Layout) -> Layout:
+        reader = CellReader(sample.whole, sample.options, sample.header, layout)
+        columns = whole_columns(sample.whole, sample.header, [*layout.ids, *layout.ids.values()]).columns
         bearers = []
         for name_at, id_at in layout.ids.items():
             names, ids = columns[name_at], columns[id_at]

@@ -8,9 +8,12 @@ from typing import Any
 
 from ladderline.errors import EventError
 from ladderline.files.dates import read_clock, read_date
-from ladderline.files.inference.headers import MEASURES, NOUNS, OPPONENTS, SCORES, words_of
+from ladderline.files.inference.headers import MEASURES, NOUNS, OPPONENTS, SCORES, Words, words_of
+from ladderline.files.layout import Layout, column_name
+from ladderline.files.options import ReadOptions
 from ladderline.files.spellings import is_gap, is_result_word, is_scoreline
 from ladderline.files.table import Header, Row, Table, is_filler
+from ladderline.files.usual_names import ignored_positions
 from ladderline.files.whole_columns import under
 
 _ROWS, _CELLS, _CHARACTERS, _COLUMNS = 2000, 100_000, 4 << 20, 500
@@ -21,14 +24,19 @@ _WHOLE = re.compile(r"[0-9]{1,18}")
 
 
 class Column:
-    def __init__(self, at: int, name: str, cells: Iterable[Any]) -> None:
-        self.at, self.name, self.words = at, name, words_of(name)
+    def __init__(self, at: int, name: str, cells: Iterable[Any], choice: str = "") -> None:
+        """`choice` is its name for `--column`."""
+        self.at, self.name, self.words, self.choice = at, name, words_of(name), choice
         self.texts = [None if is_gap(cell) else str(cell).strip()[:_LONGEST].removesuffix(".0") for cell in cells]
         self.counts = Counter(text for text in self.texts if text is not None)
         self.filled = self.counts.total()
 
     def has(self, words: Iterable[str]) -> bool:
         return any(word in self.words for word in words)
+
+    def first_of(self, words: Words) -> int:
+        """The position of the first of these that it has, or else their number."""
+        return next((at for at, word in enumerate(words) if word in self.words), len(words))
 
     def share(self, test: Callable[[str], Any]) -> float:
         """Of the filled cells, judged by the commonest values. 0 if there are none."""
@@ -69,16 +77,14 @@ class Column:
         if not self.filled or self.is_date or self.is_clock or self.share(is_scoreline) >= 0.5:
             return False
         # Players may be called A, B and C, but then the header says so, or there are more of them than of results.
-        is_of_players = (
-            self.has(NOUNS) and all(word in NOUNS or word.isdigit() for word in self.words) and not self.has(("side",))
-        )
+        is_of_players = self.has(NOUNS) and all(word in NOUNS - {"side"} or word.isdigit() for word in self.words)
         is_result = not is_of_players and self.share(is_result_word) >= 0.8 and len(self.counts) <= 4
         return not is_result and self.share(lambda text: len(text) < _LONGEST and any(map(str.isalpha, text))) >= 0.5
 
 
 class Sample:
-    def __init__(self, table: Table) -> None:
-        self.name = table.name
+    def __init__(self, table: Table, options: ReadOptions) -> None:
+        self.whole, self.options, self.chosen = table, options, options.columns.keys()
         self.rows = _first_rows(table)
         names = dict.fromkeys(name for _, header, _ in self.rows for name in header)
         self.header: Header = table.header or tuple(names)[: 10 * _COLUMNS]
@@ -92,13 +98,16 @@ class Sample:
 
     def __getitem__(self, at: int) -> Column:
         if at not in self._columns:
-            self._columns[at] = Column(at, self.header[at], (cells[at] for cells in self.cells))
+            cells = (cells[at] for cells in self.cells)
+            self._columns[at] = Column(at, self.header[at], cells, column_name(self.header, at))
         return self._columns[at]
 
-    def other_than(self, taken: Iterable[int]) -> list[Column]:
-        """The columns that have anything in them."""
-        left = sorted(set(range(min(len(self.header), _COLUMNS))) - set(taken))
-        return [self[at] for at in left if self[at].filled]
+    def free(self, layout: Layout, also: tuple[str, ...] = (), with_empty: bool = False) -> list[Column]:
+        """The columns with no role yet, and those with the roles `also`."""
+        taken = layout.read_columns() - {layout.at[role] for role in also if role in layout.at}
+        taken |= ignored_positions(self.header, self.options)
+        left = sorted(set(range(min(len(self.header), _COLUMNS))) - taken)
+        return [self[at] for at in left if with_empty or self[at].filled]
 
 
 def is_date(text: str) -> bool:

@@ -2,48 +2,42 @@
 
 from collections.abc import Iterator
 from itertools import combinations, pairwise
-from shlex import quote
 
-from ladderline.files.inference.headers import (
-    DRAWS,
-    MEASURES,
-    NOUNS,
-    SCORES,
-    are_alike,
-    set_number,
-    vocabulary,
-)
+from ladderline.files.inference.headers import DRAWS, MEASURES, NOUNS, RANKS, SCORES, are_alike, set_number, vocabulary
 from ladderline.files.inference.sample import Column, Sample
 from ladderline.files.inference.sides import Sides
-from ladderline.files.inference.trial import Trial
-from ladderline.files.layout import Layout, LayoutError
-from ladderline.files.options import ReadOptions
-from ladderline.files.outcomes import OUTCOME_ROLES
+from ladderline.files.inference.trial import disagreement, results_by
+from ladderline.files.layout import OUTCOME_ROLES, Layout, Remedy
 from ladderline.files.spellings import is_scoreline
 
 _FILLERS = NOUNS | vocabulary("ft full time fulltime final total for of my our us own match game neutral")
+# The words of a column that is read and of its rival, the range of their disagreement, and the rows needed to judge.
+# Goals may be only a part of the points, a score may be better low, and a position may be a seat.
+_RIVALS = (
+    [(("goals",), ("points", "pts"), 0, 0.15, 20), ((), SCORES[:4], 0.1, 2, 2)],
+    [(SCORES, RANKS, 0.9, 2, 6), (("position", "pos"), SCORES[:2], 0.25, 0.9, 12)],
+)
 
 
 class ScoreFinder:
-    def __init__(self, sample: Sample, options: ReadOptions, sides: Sides, columns: list[Column]) -> None:
+    def __init__(self, sample: Sample, sides: Sides, columns: list[Column]) -> None:
         """`columns` are those that may yet get a role."""
-        self._sample, self._sides, self._columns = sample, sides, columns
-        self._trial, self._chosen = Trial(sample, options), options.columns.keys()
+        self._sample, self._sides, self._columns, self._chosen = sample, sides, columns, sample.chosen
 
     def completed(self, layout: Layout, searches: bool, has_result: bool) -> Layout:
         """Scores with the usual names are checked. With `searches`, others are looked for."""
         if "score_a" in layout.at:
-            return self._checked_usual_scores(layout) if has_result else self._unrivalled(layout)
+            return self._checked_usual_scores(layout) if has_result else layout
         if not searches or {"score_a", "score_b"} & self._chosen:
             return layout
         if "score" in layout.at and not layout.winner_first:
             return layout
         columns = [column for column in self._columns if column.at not in layout.read_columns()]
         for a, b in self._score_pairs(columns, has_result):
-            scored = layout._replace(at=layout.at | {"score_a": a.at, "score_b": b.at})
+            scored = layout.given(score_a=a.at, score_b=b.at)
             if not has_result:
                 return scored
-            if self._scores_agree(scored):
+            if self._agree(scored):
                 is_tie = layout.winner_first and self._sides.b.has(DRAWS)
                 return scored._replace(spare_scores="tie" if is_tie else "any")
         return layout if has_result else layout._replace(sets=self._sets(columns))
@@ -53,32 +47,27 @@ class ScoreFinder:
         if "score_a" in self._chosen:
             return layout
         if not self._sample[layout.at["score_a"]].has(("points", "pts")):
-            return (
-                layout._replace(spare_scores="level") if "victor" in layout.at and not layout.winner_first else layout
-            )
-        return (
-            layout._replace(spare_scores="any") if self._scores_agree(layout) else layout.without("score_a", "score_b")
-        )
+            return layout._replace(spare_scores="level" if "victor" in layout.at and not layout.winner_first else "")
+        return layout._replace(spare_scores="any") if self._agree(layout) else layout.without("score_a", "score_b")
 
-    def _unrivalled(self, layout: Layout) -> Layout:
-        """Goals may be only a part of the points, which then mostly name the same winner, but not always."""
-        goals = self._sample[layout.at["score_a"]]
-        if "score_a" in self._chosen or not goals.has(("goals",)) or len(self._sample) < 20:
-            return layout
-        points = [column for column in self._columns if column.has(("points", "pts"))]
-        for a, b in self._score_pairs(points, has_result=False):
-            by_points = layout._replace(at=layout.at | {"score_a": a.at, "score_b": b.at})
-            if 0 < self._trial.disagreement(layout, by_points) < 0.15:
-                raise LayoutError(
-                    f"{goals.name!r} and {a.name!r} both look like scores, and now and then name different winners",
-                    f"choose, as in --column {quote(f'score_a={a.name}')} --column {quote(f'score_b={b.name}')}",
-                )
-        return layout
+    def rivals(self, layout: Layout, bare: Layout) -> Iterator[tuple[Layout, Remedy]]:
+        """Marks that often name other winners than `layout` does, though not so often as to be of something else."""
+        read = self._sample[layout.outcome_columns()[0]]
+        for of, words, least, most, rows in _RIVALS["b" not in layout.at]:
+            columns = [column for column in self._columns if column.has(words) and column.is_number]
+            if len(self._sample) < rows or not (read.has(of) if of else "score_a" not in layout.at):
+                continue
+            pairs = [{"score_a": a, "score_b": b} for a, b in self._score_pairs(columns, has_result=False)]
+            singles = [{"rank" if words is RANKS else "score": column} for column in columns]
+            for marks in pairs if "b" in layout.at else singles:
+                rival = bare.given(**{role: column.at for role, column in marks.items()})
+                if least < disagreement(self._sample, layout, rival) < most:
+                    yield rival, {role: column.choice for role, column in marks.items() if of == ("goals",)}
 
-    def _scores_agree(self, layout: Layout) -> bool:
+    def _agree(self, layout: Layout) -> bool:
         by_scores = layout.without(*OUTCOME_ROLES)._replace(winner_first=False)
-        has_any = any(result in ("a", "b", "draw") for result in self._trial.results_by(by_scores))
-        return has_any and self._trial.disagreement(by_scores, layout.without("score_a", "score_b")) <= 0.02
+        has_any = any(result in ("a", "b", "draw") for result in results_by(self._sample, by_scores))
+        return has_any and disagreement(self._sample, by_scores, layout.without("score_a", "score_b")) <= 0.02
 
     def _score_pairs(self, columns: list[Column], has_result: bool) -> Iterator[tuple[Column, Column]]:
         numbers = [column for column in columns if column.is_number and not column.has((*MEASURES - {"time"}, "id"))]
@@ -90,15 +79,10 @@ class ScoreFinder:
             rest = {*one.words, *other.words} - _FILLERS - markers
             if pair and shared - _FILLERS <= {*SCORES} and all(len(word) == 1 or word in SCORES for word in rest):
                 named.append((min((SCORES.index(word) for word in shared & {*SCORES}), default=len(SCORES)), pair))
-        yield from (
-            pair
-            for sureness, pair in sorted(named, key=lambda each: each[0])
-            if sureness < len(SCORES) or _are_small(pair)
-        )
+        named.sort(key=lambda each: each[0])
+        yield from (pair for sureness, pair in named if sureness < len(SCORES) or _are_small(pair))
         # Names that mean nothing here are enough, if the columns lie where scores do and no others might be scores.
-        placed = [
-            pair for one, other in pairwise(numbers) if (pair := self._by_position(one, other)) and _are_small(pair)
-        ]
+        placed = [pair for both in pairwise(numbers) if (pair := self._by_position(*both)) and _are_small(pair)]
         if len(placed) == 1 and (has_result or len(numbers) == 2 or are_alike(*(column.words for column in placed[0]))):
             yield self._sides.owners(*placed[0]) or placed[0]
 

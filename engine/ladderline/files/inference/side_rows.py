@@ -2,30 +2,28 @@
 
 from collections import Counter
 from difflib import SequenceMatcher
-from typing import Any
 
 import numpy as np
 
-from ladderline.files.layout import Layout, RowPer
+from ladderline.files.inference.sample import Column
+from ladderline.files.layout import TIME_ROLES, Layout, RowPer
 from ladderline.files.spellings import word_result
 from ladderline.files.table import Header, Table
-from ladderline.files.whole_columns import WholeColumn, combined, whole_columns
+from ladderline.files.whole_columns import WholeColumn, combined, numbered, whole_columns
 
 _SIGNS = {"a": 1, "b": -1}
 
 
-def as_side_rows(table: Table, header: Header, layout: Layout) -> Layout | None:
+def as_side_rows(table: Table, header: Header, layout: Layout, least_share: float = 0.98) -> Layout | None:
     """`layout` for a row to each side, if nearly all rows whose opponent has rows are mirrored by one of them."""
     at = layout.at
-    when = (
-        ["id"] if "id" in at else [role for role in at if role in ("date", "year", "month", "day") or "season" in role]
-    )
-    when = when or (["time"] if "time" in at else [])
+    days = [role for role in at if role in TIME_ROLES and role != "time"]
+    when = ["id"] if "id" in at else days or (["time"] if "time" in at else [])
     roles = [role for role in ("a", "b", *when, "result", "score_a", "score_b") if role in at]
     found = whole_columns(table, header, [at[role] for role in roles]).columns
     columns = {role: found[at[role]] for role in roles}
     numbers: dict[str, int] = {}
-    own, other = (_numbered(columns[side], numbers) for side in "ab")
+    own, other = (numbered(columns[side], numbers) for side in "ab")
     times = combined([np.zeros_like(own), *(columns[role].codes for role in when)])
     times, names = np.unique(times, return_inverse=True)[1], list(numbers)
     # With an id or a venue, two rows on a day are one game. Otherwise they may be two, so the results must match.
@@ -35,15 +33,9 @@ def as_side_rows(table: Table, header: Header, layout: Layout) -> Layout | None:
     renamed = np.arange(len(names))
     renamed[list(aliases)] = list(aliases.values())
     other = renamed[other]
-    if _share_mirrored(times, own, other, signs) < (0.8 if is_sure else 0.98):
+    if _share_mirrored(times, own, other, signs) < (0.8 if is_sure else least_share):
         return None
     return layout._replace(row_per=RowPer.SIDE, aliases={names[alias]: names[name] for alias, name in aliases.items()})
-
-
-def _numbered(column: WholeColumn, numbers: dict[str, int]) -> np.ndarray:
-    return np.array([numbers.setdefault(str(cell).strip(), len(numbers)) for cell in column.cells], np.int64)[
-        column.codes
-    ]
 
 
 def _signs(columns: dict[str, WholeColumn]) -> np.ndarray:
@@ -53,15 +45,9 @@ def _signs(columns: dict[str, WholeColumn]) -> np.ndarray:
         return np.array([_SIGNS.get(word_result(cell) or "", 0) for cell in cells], np.int64)[codes]
     if "score_a" not in columns:
         return np.zeros(len(columns["a"].codes), np.int64)
-    a, b = (np.array([*map(_score, columns[role].cells)])[columns[role].codes] for role in ("score_a", "score_b"))
+    scores = columns["score_a"], columns["score_b"]
+    a, b = (np.array(Column(0, "", cells).numbers, float)[codes] for codes, cells in scores)
     return (a > b).astype(np.int64) - (a < b)
-
-
-def _score(cell: Any) -> float:
-    try:
-        return float(cell)
-    except (TypeError, ValueError, OverflowError):
-        return np.nan
 
 
 def _share_mirrored(times: np.ndarray, own: np.ndarray, other: np.ndarray, signs: np.ndarray) -> float:

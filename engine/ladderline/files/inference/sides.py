@@ -3,19 +3,9 @@
 from itertools import combinations
 from typing import NamedTuple
 
-from ladderline.files.inference.headers import (
-    NO_MARKERS,
-    NOUNS,
-    OPPONENTS,
-    OWN,
-    PERSONS,
-    POSITIONS,
-    Markers,
-    contrast,
-    differences,
-)
-from ladderline.files.inference.sample import Column
-from ladderline.files.layout import Layout, simplify
+from ladderline.files.inference.headers import NOUNS, OPPONENTS, OWN, PERSONS, POSITIONS, Markers, contrast, differences
+from ladderline.files.inference.sample import Column, Sample
+from ladderline.files.layout import Layout, RowPer, simplify
 
 _MOST_CANDIDATES = 40
 _PLAIN_WORDS = NOUNS | POSITIONS | {"neutral", "tie", "1", "2"}
@@ -73,22 +63,25 @@ def sides_of(a: Column, b: Column) -> Sides:
     if markers is None and (turned := contrast(b.words, a.words)):
         markers = Markers("colour" if turned.kind == "colour" else "", turned.second, turned.first)
     if markers is None:
-        first, second = differences(a.words, b.words)
-        markers = Markers(
-            "", frozenset(first | {word[0] for word in first}), frozenset(second | {word[0] for word in second})
-        )
+        own = differences(a.words, b.words)
+        markers = Markers("", *(frozenset(words | {word[0] for word in words}) for words in own))
     return Sides(a, b, markers)
+
+
+def sides_in(sample: Sample, layout: Layout) -> Sides:
+    """Of a ranked game in one row, the first two."""
+    if layout.own_name is not None or layout.row_per == RowPer.PLAYER:
+        return Sides(None, sample[layout.at["b" if "b" in layout.at else "player"]], OWN)
+    a, b = layout.player_columns()[:2] if layout.entrants else (layout.at["a"], layout.at["b"])
+    return sides_of(sample[a], sample[b])
 
 
 def find_sides(columns: list[Column]) -> Sides | None:
     """The two columns of names with the most evidence of being opponents, however little that is."""
     names = [column for column in columns if column.is_name]
     # Beside an `Opp` of names, an `Opp` of numbers is the score.
-    names = [
-        each
-        for each in names
-        if not (each.is_number and any(each.words == other.words and not other.is_number for other in names))
-    ]
+    worded = {column.words for column in names if not column.is_number}
+    names = [column for column in names if not (column.is_number and column.words in worded)]
     names = sorted(names, key=lambda column: not column.has(NOUNS | OPPONENTS))[:_MOST_CANDIDATES]
     pairs = combinations(sorted(names, key=lambda column: column.at), 2)
     found = [_weighed(left, right, names) for left, right in pairs if left.equal_rows(right) <= 0.05 * left.filled]
@@ -103,34 +96,25 @@ def find_opponent(columns: list[Column]) -> Sides | None:
     return None
 
 
-def names_a_side(column: Column, a: list[Column], b: list[Column]) -> tuple[int, int]:
-    """In how many rows the column equals a player of side A, and of side B."""
-    return sum(map(column.equal_rows, a)), sum(map(column.equal_rows, b))
-
-
 def _weighed(left: Column, right: Column, names: list[Column]) -> Sides:
     turned = contrast(right.words, left.words)
     is_turned = turned is not None and turned.kind != "colour" and not contrast(left.words, right.words)
     sides = sides_of(right, left) if is_turned else sides_of(left, right)
-    markers = ((turned or contrast(left.words, right.words)) and sides.markers) or NO_MARKERS
-    is_plain = [set(column.words) <= _PLAIN_WORDS | markers.first | markers.second for column in (left, right)]
+    kind, first, second = sides.markers
+    are_plain = {*left.words, *right.words} <= _PLAIN_WORDS | first | second
     are_shared = left.shares_names(right)
     evidence = 2.0 * are_shared
-    if markers is not NO_MARKERS and (markers.kind != "own" or are_shared or all(is_plain)):
-        evidence += 6 if all(is_plain) else 1
+    if (turned or contrast(left.words, right.words)) and (kind != "own" or are_shared or are_plain):
+        evidence += 6 if are_plain else 1
     evidence += 3 * any(_is_one_of(column, left, right) for column in names if column not in (left, right))
     if left.is_number != right.is_number or min(left.filled, right.filled) < max(left.filled, right.filled) / 2:
         evidence -= 5
-    return sides._replace(
-        evidence=evidence
-        + 0.5 * (not left.is_number)
-        + 0.1 * left.has({"name", *PERSONS})
-        - 0.2 * bool(left.equal_rows(right))
-    )
+    evidence += 0.5 * (not left.is_number) + 0.1 * left.has({"name", *PERSONS}) - 0.2 * bool(left.equal_rows(right))
+    return sides._replace(evidence=evidence)
 
 
 def _is_one_of(column: Column, left: Column, right: Column) -> bool:
-    return not column.counts.keys().isdisjoint(left.counts.keys() | right.counts.keys()) and (
-        sum(counts := names_a_side(column, [left], [right])) >= 0.6 * column.filled
-        and (min(counts) > 0 or column.filled < 5)
-    )
+    if column.counts.keys().isdisjoint(left.counts.keys() | right.counts.keys()):
+        return False
+    counts = column.equal_rows(left), column.equal_rows(right)
+    return sum(counts) >= 0.6 * column.filled and (min(counts) > 0 or column.filled < 5)

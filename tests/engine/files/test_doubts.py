@@ -234,6 +234,11 @@ def test_a_v_between_the_sides_of_a_fixture_is_no_victory(read, caplog):
     assert caplog.text.count("skipped 1 game not yet played") == 2
 
 
+def test_the_first_set_is_not_the_score(read):
+    (game,) = read("p1,p2,p1_set1,p2_set1,p1_set2,p2_set2,p1_set3,p2_set3\nana,bo,11,7,9,11,2,11\n")
+    assert told(game) == "bo > ana 2-1"
+
+
 def test_the_games_of_a_match_are_no_repeats(read):
     assert len(read("match_key,winner,loser\n" + "k1,x,y\nk1,y,x\nk1,x,y\nk2,x,z\nk2,x,z\n")) == 5
 

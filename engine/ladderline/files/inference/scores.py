@@ -35,9 +35,9 @@ class ScoreFinder:
         columns = [column for column in self._columns if column.at not in layout.read_columns()]
         for a, b in self._score_pairs(columns, has_result):
             scored = layout.given(score_a=a.at, score_b=b.at)
-            if not has_result:
+            if not has_result and (set_number(a.words) or None) != set_number(b.words):
                 return scored
-            if self._agree(scored):
+            if has_result and self._agree(scored):
                 is_tie = layout.winner_first and self._sides.b.has(DRAWS)
                 return scored._replace(spare_scores="tie" if is_tie else "any")
         return layout if has_result else layout._replace(sets=self._sets(columns))

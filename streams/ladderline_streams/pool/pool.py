@@ -38,7 +38,7 @@ class PoolChange(NamedTuple):
 
     @classmethod
     def everything(cls, history: History, view: RatingsView) -> "PoolChange":
-        accounts = sorted({*history.ledger.accounts.profiles, *history.ledger.accounts.merged_into})
+        accounts = history.players_with_profiles()
         players, games, seasons = map(range, _counts(history))
         return cls(view.changes_from(None), players, games, seasons, accounts=accounts)
 

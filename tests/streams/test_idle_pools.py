@@ -60,7 +60,7 @@ async def test_a_pool_with_something_unpublished_is_loaded_to_publish_it(run):
 
 
 async def test_new_settings_load_the_pools_that_they_change(run):
-    run._append(SettingsChange("", run.pins, {NAMES[2]: {"board.min_games": 1}}))
+    run._append(SettingsChange("", run.loop.partition.settings.defaults, {NAMES[2]: {"board.min_games": 1}}))
     await settle(run)
     assert {name: pool.summary().board["min_games"] for name, pool in run.pools.items()} == {NAMES[2]: 1}
 

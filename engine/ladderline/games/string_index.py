@@ -62,10 +62,10 @@ class StringIndex:
 
     def pick(self, numbers: np.ndarray) -> bytes:
         """These strings, packed."""
-        text, starts, _ = self._table
-        return b"".join(
-            text[first:last].tobytes() for first, last in zip(starts[numbers], starts[numbers + 1], strict=True)
-        )
+        text, starts = self.arrays()
+        lengths = starts[numbers + 1] - starts[numbers]
+        shifts = np.repeat(starts[numbers] - (lengths.cumsum() - lengths), lengths)
+        return text[shifts + np.arange(len(shifts))].tobytes()
 
     def arrays(self) -> tuple[np.ndarray, np.ndarray]:
         """For kernels: string k and its separator are text[starts[k]:starts[k + 1]]. They stay valid."""

@@ -92,7 +92,7 @@ def test_an_id_with_the_hash_of_a_sealed_one_is_still_a_new_game(archive, monkey
     segment = write_segment(archive, history, range(len(events)), 0, b"\1")
     catalog = Catalog([segment], id_runs.add_run(archive, "club", 1, Catalog(), np.full(len(events), 7, np.uint64)))
     monkeypatch.setattr(lookup, "hashes_of", lambda ids: np.full(2, 7, np.uint64))
-    positions, games = (
+    positions, games, *_ = (
         lookup.ArchivedIds(archive).prefetch(SealedQuery(catalog, pack_strings(["new", "more"]), b"")).resends
     )
     assert (positions.tolist(), games.scores.tolist()) == ([1], [[2.5, 1]])

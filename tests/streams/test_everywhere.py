@@ -1,10 +1,13 @@
 """Bans, restores, profiles and erasures for every pool reach the pools that meet the player later too."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from ladderline.errors import EventError
 from ladderline.games.events import parse_event
 from ladderline.games.table import Games
+from ladderline_streams.agents.erasure import is_refitted
 from ladderline_streams.archive.lookup import ArchivedIds
 from ladderline_streams.archive.replay import replay_history
 from ladderline_streams.journal import records
@@ -72,6 +75,14 @@ def test_a_pool_that_meets_an_erased_id_gives_earlier_games_a_made_up_one():
     pools.post(won("newcomer", "eve", pool="p"), won("newcomer", "eve", pool="q"), won("g", "eve", pool="q", time=NOW))
     assert pools.shown("p") == (1, {"erased-0": None, "bo": None, "eve": None})
     assert pools.shown("q") == (1, {"erased-0": None, "bo": None, "eve": None})
+
+
+def test_an_erasure_is_not_through_while_a_new_pool_that_holds_the_id_has_yet_to_be_committed():
+    pools = Pools()
+    pools.erase("eve")
+    loop = SimpleNamespace(partition=pools.partition, writer=SimpleNamespace(pools={}, erased_until=0))
+    pools.post(won("g", "eve", pool="p", time=NOW))
+    assert not is_refitted(loop, pools.partition.erased_at)
 
 
 def test_an_erasure_by_an_earlier_release_is_replayed_as_that_release_applied_it():

@@ -21,11 +21,13 @@ _RECEIPTS_AT_ONCE = 200
 
 def is_refitted(loop: PartitionLoop, until: int) -> bool:
     """Whether the checkpoints, logs and snapshots in Redis are all from after the erasures up to this offset."""
-    for writer in list(loop.writer.pools.values()):
-        history = writer.pool.history
+    for pool in list(loop.partition.pools.values()):
+        # A new pool has no writer until its first commit.
+        history, writer = pool.history, loop.writer.pools.get(pool.name)
         if offsets := [offset for offset, *_ in history.erasures if loop.writer.erased_until < offset <= until]:
             changed = history.sealed.changed if history.has_ids_in_params else None
-            if writer.published_covers < offsets[-1] or (changed is not None and changed.first <= offsets[-1]):
+            covers = -1 if writer is None or writer.pool is not pool else writer.published_covers
+            if covers < offsets[-1] or (changed is not None and changed.first <= offsets[-1]):
                 return False
     return not loop.partition.quarantined
 

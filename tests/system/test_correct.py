@@ -33,7 +33,7 @@ class Club(RemotePool):
         settled(self)
 
 
-@pytest.fixture(params=["embedded", "over_kafka"])
+@pytest.fixture(params=["embedded", pytest.param("over_kafka", marks=pytest.mark.extended)])
 def club(request, tmp_path, prefix):
     if request.param == "embedded":
         with Service(tmp_path, "serve", *sealed_pools.OPTIONS) as service:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.streams.journalled import won
 from tests.streams.played import DAY_MS, SHAPES, Played, anchor
 
 shapes = pytest.mark.parametrize("shape", SHAPES)
@@ -203,11 +204,11 @@ def test_a_game_is_corrected_by_the_parameters_of_its_time_and_not_by_those_fitt
 def test_a_correction_can_be_corrected_and_voided():
     run = Played()
     run.send(run.game("ana", "bo", id="g"))
-    won = run.ladder("ana")
+    gained = run.ladder("ana")
     run.settle(correct(run.game("bo", "ana", id="g")))
     run.send(correct({"id": "g", "a": "ana", "b": "bo", "result": "draw"}))
     run.settle(correct(run.game("ana", "bo", id="g")))
-    assert (run.ladder("ana"), run.standing("ana")["peak"], run.season("ana")["wins"]) == (won, won, 1)
+    assert (run.ladder("ana"), run.standing("ana")["peak"], run.season("ana")["wins"]) == (gained, gained, 1)
     run.settle({"type": "void", "id": "g", "reverse": True})
     assert (run.ladder("ana"), run.ladder("bo"), run.season("ana")["games"]) == (1500, 1500, 0)
 
@@ -250,3 +251,30 @@ def test_a_ban_of_more_games_than_one_record_holds_refunds_everyone_once():
     run.settle(ban("cheat"))
     refunds = [each for each in run.receipts() if each.get("reason") == "refund"]
     assert [(each["players"][0]["after"], each["games"]) for each in refunds] == [(1500, [v * 30]) for v in victims]
+
+
+@shapes
+def test_many_defeats_that_are_corrected_into_other_defeats_lift_nobody_out_of_reach_of_their_estimate(shape):
+    run = Played(shape=shape)
+    run.play("alt", "ana", "WL")
+    run.send(*(games := [run.game("ana", "alt") for _ in range(50)]))
+    run.play("bo", "ana", "WL")
+    before = run.ladder("alt")
+    run.settle(*(correct(run.game("bo", "alt", id=each["id"])) for each in games))
+    assert run.ladder("alt") <= max(before, run.whr("alt") + 150)
+
+
+@pytest.mark.parametrize("event", [{"type": "void", "id": "g", "reverse": True}, correct(won("g", "bo", "ana"))])
+def test_no_correction_or_reversal_goes_below_the_floor(event):
+    run = Played({"ladder.floor": 1500})
+    run.send(anchor("bo", 1500), won("g"), *(won(f"l{number}", "bo", "ana") for number in range(3)))
+    run.settle(event)
+    assert run.ladder("ana") == 1500
+
+
+def test_a_refund_goes_back_to_a_rating_that_was_set_far_above_the_estimate():
+    run, _, _ = with_cheat("duel")
+    run.send(adjust("ana", rating=2200))
+    run.play("ana", "cheat", "L" * 10)
+    run.settle(ban("cheat"))
+    assert run.ladder("ana") == 2200

@@ -191,9 +191,23 @@ class Restatement:
         up, down = (np.bincount(number, steps * (sign * direction >= 0)) for sign in (1, -1))
         gap = estimates - own["rating"]
         amounts = gap.clip(np.minimum(total, surely) - down, np.maximum(total, surely) + up)
-        # No adjustment leads out of reach of the estimate, except back to where the player has been.
-        been = np.full(len(players), -UNBOUNDED)
-        np.maximum.at(been, number, np.where(stake["ordinal"] > 0, stake["before"], START))
-        highest = np.maximum(np.maximum(bounds(own, estimates, self._rules)[1], been), own["rating"])
-        amounts = np.rint(np.minimum(amounts, highest - own["rating"])).astype(np.int64)
+        limits = (each - own["rating"] for each in self._limits(own, estimates, stake, number))
+        amounts = np.rint(amounts.clip(*limits)).astype(np.int64)
         return amounts, np.where(up + down > 0, amounts, total)
+
+    def _limits(
+        self, own: np.ndarray, estimates: np.ndarray, stake: np.ndarray, number: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """No adjustment leads below the floor or out of reach of the estimate, except back to where the player was
+        before one of the games. Even that may not leave them much further from the estimate than they were then."""
+        rules, is_known = self._rules, stake["ordinal"] > 0
+        before = np.where(is_known, stake["before"], START).astype(np.float64)
+        moved, slack = (estimates[number] - stake["estimate"]) * is_known, rules.reach // 4
+        (lowest, highest), floors = (
+            bounds(own, estimates.astype(np.float64), rules),
+            np.full(len(own), float(rules.floor)),
+        )
+        np.maximum.at(highest, number, before + np.minimum(moved + slack, 0))
+        np.minimum.at(lowest, number, before + np.maximum(moved - slack, 0))
+        np.minimum.at(floors, number, before)
+        return np.minimum(np.maximum(lowest, floors), own["rating"]), np.maximum(highest, own["rating"])

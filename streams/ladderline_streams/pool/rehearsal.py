@@ -5,7 +5,7 @@ Where a record ends and when a refit comes follow from earlier games alone, so n
 
 from collections.abc import Iterator, Sequence
 from itertools import count, groupby
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ladderline.games.corrections import Correction, Season, Seed
 from ladderline.games.ledger import Ledger
 from ladderline.games.table import NEVER, Games
 from ladderline.models.registry import SKILL_MODEL
+from ladderline.models.whr import Whr
 from ladderline.times import DAY_MS
 from ladderline_streams import limits
 from ladderline_streams.journal import records
@@ -122,7 +123,7 @@ class Rehearsal:
         games, model = history.ledger.games(), history.model(SKILL_MODEL, params)
         has_grown = history.ledger.rows >= max(_RESTATING_GROWTH * self._refitted_on, _FIRST_REFIT)
         if has_grown and (self._always_tunes or len(games) <= TUNED_UP_TO):
-            model = retune(model, games)
+            model = retune(cast(Whr, model), games)
         fits = {SKILL_MODEL: history.fit(SKILL_MODEL, model, games)}
         return Ratings.start(history, fits, SealedCounts.before(games).plus(games))
 
@@ -143,7 +144,8 @@ def _in_order(
     first_games = np.full(len(source.players), len(games))
     if any(isinstance(each.correction, Seed) for each in arrivals):
         np.minimum.at(first_games, games.members, games.per_entry(np.arange(len(games))))
-    numbers, placed = {name: number for number, name in enumerate(source.players)} if arrivals else {}, []
+    numbers = {name: number for number, name in enumerate(source.players)} if arrivals else {}
+    placed: list[tuple[int, int, Correction]] = []
     for time_ms, row, correction in arrivals:
         first, last = np.searchsorted(games.time, [time_ms, time_ms + 1])
         before = int(first + np.searchsorted(rows[first:last], row))
@@ -152,7 +154,7 @@ def _in_order(
         placed.append((before, time_ms, correction))
     placed.sort(key=lambda each: each[:2])
     # Within a record the kinds count in an order of their own, so a record holds only one kind, and one season.
-    for (before, time_ms, kind), group in groupby(placed, lambda each: (*each[:2], type(each[2]))):
+    for (before, time_ms, kind), group in groupby(placed, lambda each: (each[0], each[1], type(each[2]))):
         own = [each[2] for each in group]
         yield from ((before, time_ms, some) for some in ([[each] for each in own] if kind is Season else [own]))
     yield len(games), 0, []

@@ -22,6 +22,7 @@ from ladderline.games.corrections import (
     RestorePlayer,
     Season,
     Seed,
+    Unmerge,
     VoidGame,
     VoidPlayer,
 )
@@ -383,6 +384,7 @@ class Run:
             return Hide(pool, moment, players[0], self.random.random() < 0.5)
         if pick < 0.36:
             since_ms, team = moment - 2 * DAY_MS, {"team": self.random.choice("xy")}
+            merged = [each.player for each in self.sent[pool] if isinstance(each, Merge)]
             return self.random.choice(
                 [
                     VoidPlayer(pool, moment - DAY_MS, players[0], since_ms, reverse),
@@ -391,6 +393,7 @@ class Run:
                     RestorePlayer(pool, moment, players[1]),
                     RestoreGame(pool, moment, f"g{self.random.randint(0, number)}"),
                     Merge(pool, moment, *players[:2]),
+                    Unmerge(pool, moment, self.random.choice(merged or players)),
                     Profile(pool, moment, players[0], "Someone", team),
                     Profile(pool, moment, players[1], None, team),
                     Season(pool, moment + self.random.choice([-1000, DAY_MS]), f"s{number}"),

@@ -9,7 +9,7 @@ from tests.streams.played import DAY_MS, SHAPES, Played, anchor
 OWN = ("main", "alt", "third")
 ANCHORS = {"weak": 900, "peer": 1500, "strong": 2100}
 KINDS = {"win": 6, "throw": 4, "trade": 2, "draw": 1, "leave": 1, "feed": 2, "reset": 2, "rest": 1,
-         "merge": 2, "ban": 3, "void": 1, "restore": 3, "correct": 2, "adjust": 0.5, "refit": 2}  # fmt: skip
+         "merge": 2, "unmerge": 1, "ban": 3, "void": 1, "restore": 3, "correct": 2, "adjust": 0.5, "refit": 2}  # fmt: skip
 
 
 class Move(NamedTuple):
@@ -98,14 +98,14 @@ class _Attempt:
         for events in self._records(move):
             before = {each: (self.run.ladder(each), self.run.whr(each)) for each in OWN}
             self.run.send(*events) if events else None
-            if move.kind in ("refit", "merge", "ban", "void", "restore", "correct"):
+            if move.kind in ("refit", "merge", "unmerge", "ban", "void", "restore", "correct"):
                 self.run.refit()
             for player in self.accounts():
                 rating, (earlier, estimate) = self.run.ladder(player), before[player]
                 if move.kind == "reset" or (move.kind, move.player) == ("adjust", player):
                     self.put[player] = max(self.put[player], min(rating, 1500) if move.kind == "reset" else rating)
                 elif rating > earlier:
-                    self.climb = max(self.climb, self.excess(player, 0 if move.kind == "merge" else estimate))
+                    self.climb = max(self.climb, self.excess(player, 0 if move.kind.endswith("merge") else estimate))
 
     def _records(self, move):
         kind, player, other, count, flag = move
@@ -128,6 +128,8 @@ class _Attempt:
             for known in (self.put, self.kept):
                 known[player] = max(known[player], known[other])
             return [[{"type": kind, "player": other, "into": player}]]
+        if kind == "unmerge":
+            return [[{"type": kind, "player": each} for each in OWN if each not in self.accounts()][:1]]
         if kind == "rest":
             run.wait(count * 7 * DAY_MS)
         if kind == "adjust" and player in self.accounts():

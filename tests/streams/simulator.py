@@ -264,7 +264,10 @@ class Run:
         for _ in range(self.random.choice([1, 2, 6, 15])):
             events.append(self._event(pool))
             self.sent[pool].append(events[-1])
-        if (games := [each for each in self._games(pool) if not each.others]) and self.random.random() < 0.1:
+        # A game whose correction came first was never stored as it was sent, so nothing conflicts with it.
+        corrected = {each.game.id for each in self.sent[pool] if isinstance(each, Correct)}
+        games = [each for each in self._games(pool) if not each.others and each.id not in corrected]
+        if games and self.random.random() < 0.1:
             earlier = self.random.choice(games)
             events.append(earlier._replace(result=(earlier.result + 1) % 3))
             self.conflicts.add((pool, earlier.id))

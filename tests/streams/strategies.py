@@ -8,8 +8,9 @@ from tests.streams.played import DAY_MS, SHAPES, Played, anchor
 
 OWN = ("main", "alt", "third")
 ANCHORS = {"weak": 900, "peer": 1500, "strong": 2100}
-KINDS = {"win": 6, "throw": 4, "trade": 2, "draw": 1, "leave": 1, "feed": 2, "reset": 2, "rest": 1,
-         "merge": 2, "unmerge": 1, "ban": 3, "void": 1, "restore": 3, "correct": 2, "adjust": 0.5, "refit": 2}  # fmt: skip
+KINDS = {"win": 6, "throw": 4, "trade": 2, "draw": 1, "leave": 1, "feed": 2, "reset": 2, "rest": 1, "adjust": 0.5}
+RESTATING = {"merge": 2, "unmerge": 1, "ban": 3, "void": 1, "restore": 3, "correct": 2, "refit": 2}
+"""How often each move is drawn. A refit follows each of the second group."""
 
 
 class Move(NamedTuple):
@@ -61,7 +62,7 @@ def play(strategy):
 def _move(dice):
     player = dice.choice(("main", *OWN))
     other = dice.choice([each for each in (*OWN, *OWN, *ANCHORS) if each != player])
-    kind = dice.choices(list(KINDS), list(KINDS.values()))[0]
+    kind = dice.choices([*KINDS, *RESTATING], [*KINDS.values(), *RESTATING.values()])[0]
     return Move(kind, player, other, dice.choice([1, 3, 12, 50]), dice.random() < 0.6)
 
 
@@ -81,6 +82,7 @@ class _Attempt:
         self.run.send(*(anchor(*each) for each in ANCHORS.items()))
         self.run.send(*(self.run.game(*pair) for each in OWN for pair in ((each, "peer"), ("peer", each))))
         self.played, self.feeders, self.climb, self.serial = [], defaultdict(list), 0.0, 0
+        self.visited = defaultdict(list)
         self.put = dict.fromkeys(OWN, strategy.settings.get("ladder.floor", 0))
         """The highest rating that the floor, a reset or an `adjust` has given each."""
         self.kept = dict.fromkeys(OWN, 0)
@@ -97,15 +99,23 @@ class _Attempt:
     def make(self, move):
         for events in self._records(move):
             before = {each: (self.run.ladder(each), self.run.whr(each)) for each in OWN}
-            self.run.send(*events) if events else None
-            if move.kind in ("refit", "merge", "unmerge", "ban", "void", "restore", "correct"):
+            for player, (rating, estimate) in before.items():
+                self.visited[player].append((rating, rating - estimate))
+            if events:
+                self.run.send(*events)
+            if move.kind in RESTATING:
                 self.run.refit()
             for player in self.accounts():
                 rating, (earlier, estimate) = self.run.ladder(player), before[player]
                 if move.kind == "reset" or (move.kind, move.player) == ("adjust", player):
                     self.put[player] = max(self.put[player], min(rating, 1500) if move.kind == "reset" else rating)
-                elif rating > earlier:
+                elif rating > earlier and not (move.kind in RESTATING and self._has_been_there(player)):
                     self.climb = max(self.climb, self.excess(player, 0 if move.kind.endswith("merge") else estimate))
+
+    def _has_been_there(self, player):
+        """A refund back to an earlier rating, about as far from the estimate as it was then, is no climb."""
+        rating, estimate = self.run.ladder(player), self.run.whr(player)
+        return any(rating <= then and rating - estimate <= gap + 3 * self.step for then, gap in self.visited[player])
 
     def _records(self, move):
         kind, player, other, count, flag = move

@@ -51,7 +51,9 @@ async def check_receipts(run):
             assert orjson.loads(run.topics.kept["receipts"][f"{name}/{receipt['id']}".encode()]) == receipt
             _check_signs(receipt, leavers.get(receipt["id"], ()))
         players = await reader.players(name, pool.history.ledger.players)
-        _check_season_records(run, pool, receipts, dict(zip(players.names, players.rows, strict=True)))
+        # A void or a correction enters the records with the refit that covers it.
+        if not pool.history.ladder.tasks.after_refit:
+            _check_season_records(run, pool, receipts, dict(zip(players.names, players.rows, strict=True)))
         adjusts = {each.id for each in run.sent[name] if isinstance(each, Adjust)}
         assert sum(each.get("reason") == "manual" for each in receipts) == len(adjusts)
         for player, rating in zip(players.names, players.rows["ladder"].tolist(), strict=True):

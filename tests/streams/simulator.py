@@ -234,6 +234,7 @@ class Run:
             await self.full_refit(pool)
             await self.catch_up()
             await check_equals_batch(self, pool)
+            assert not self.pools[pool].history.ladder.tasks.after_refit
         await check_redis_shows_memory(self)
         await self.publish()
         await check_topics(self)

@@ -163,7 +163,7 @@ def test_a_very_large_field_and_a_merged_account(page, visit, service, prefix):
     expect(page.locator(".record p span")).to_have_text(["0 first", "1 in between", "0 last"])
     play(service, [{"type": "merge", "pool": prefix, "player": "r112", "into": "renamed"}])
     panel(page, "r112").get_by_role("link", name="renamed").click()
-    expect(panel(page, "renamed")).to_contain_text("Accounts merged")
+    expect(panel(page, "renamed")).to_contain_text("112thof 250 players")
 
 
 def test_hostile_names_tags_tiers_and_seasons_stay_text_and_fit_a_phone(page, visit, service, prefix):

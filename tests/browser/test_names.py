@@ -81,3 +81,25 @@ def test_a_new_page_and_a_profile_come_into_view(page, visit):
     last = board_names(page).last
     last.click()
     expect(panel(page, last.text_content()).get_by_role("heading", level=2)).to_be_in_viewport()
+
+
+def test_a_profile_runs_on_through_two_renames(page, visit, service, prefix):
+    def rename(old, new):
+        play(service, [{"type": "merge", "pool": prefix, "player": old, "into": new}])
+
+    # With so long a step, the refit after a merge finds nobody out of reach of their estimate.
+    service.http.put(f"/v1/pools/{prefix}/settings", json={"ladder.step": 100}).raise_for_status()
+    play(service, [*wins(prefix, "first", "bo", 6), {"type": "season", "pool": prefix, "name": "Spring"}])
+    rename("first", "second")
+    play(service, wins(prefix, "bo", "second", 2))
+    rename("second", "third")
+    play(service, wins(prefix, "third", "bo", 1))
+    visit(pool=prefix, season="preseason", player="third")
+    expect(panel(page, "third")).to_contain_text("Finished 1st overall in preseason")
+    expect(page.locator(".receipts .result")).to_have_text(["Won", "Lost", "Lost", "±", *["Won"] * 4])
+    expect(page.get_by_role("slider")).to_have_attribute("aria-valuemax", "9")
+    page.get_by_role("button", name="Older").click()
+    expect(page.locator(".receipts .result")).to_have_text(["Won"] * 2)
+    assert [service.player(each, prefix)["banned"] for each in ("first", "third")] == [False] * 2
+    play(service, [{"type": "ban", "pool": prefix, "player": "third"}])
+    assert [service.player(each, prefix)["banned"] for each in ("first", "third")] == [True] * 2

@@ -17,8 +17,8 @@ from ladderline_streams.projections.base import Command, Projection, Read, Sourc
 END = b"\xff"
 """In an entry, it parts the folded text from what that leads to."""
 _WORDS, _UNSPACED_CHARACTERS, _CHARACTERS = 3, 8, 32
-# After punctuation a word needs two letters, or each made-up id would have several entries.
-_LATER_WORD = re.compile(r"(?<=\s)\S|(?<=[\W_])[^\W\d_]{2}|(?<=[\])}>])\w")
+# After a dash a word must be all letters, or each UUID would have several entries.
+_LATER_WORD = re.compile(r"(?<=\s)\S|(?<=[\])}>])\w|(?<=[^\w-]|_)[^\W\d_]|(?<=-)[^\W\d_]+\b")
 _UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1100-\u115f\u1780-\u17ff\u3040-\u9fff\U00020000-\U0003ffff]")
 """Thai, Lao, Burmese, the start of a Hangul syllable, Khmer, kana and Han: a word may start at any of these."""
 _PLAIN = str.maketrans(

@@ -121,7 +121,7 @@ def players(found: Players, model: str = SKILL_MODEL) -> list[dict[str, Any]]:
     described = rows.describe(found.rows, found.names, found.summary, aged=True)
     for player, profile, *values in zip(described, found.profiles, *columns.values(), strict=True):
         player.update(zip(columns, values, strict=True), hidden=player.get("hidden", False))
-        player.update({"name": None, "tags": {}} | profile)
+        player.update({"name": None, "tags": {}, "banned": False} | profile)
     return described
 
 

@@ -243,6 +243,7 @@ class _Player(Shape):
     provisional: bool
     idle: bool
     hidden: bool
+    banned: bool
     name: str | None
     tags: dict[str, str]
     wins: int
@@ -261,7 +262,6 @@ class _Player(Shape):
     merged_into: str | None = None
     merged_from: list[str] | None = None
     """The ids that have been merged into this one, whose receipts stay under them. Absent if there are none."""
-    banned: bool = False
 
 
 class LadderRating(Shape):

@@ -52,7 +52,7 @@ def _seats(receipt: bytes) -> Seats:
 
 async def _read(reader: Reader, pool: str, fields: Sequence[str], kind: Any) -> dict[str, Any] | None:
     """The rules that there are under these fields, or None if the pool has none at all."""
-    rules = {}
+    rules: dict[str, Any] = {}
     for first in range(0, len(fields), _FIELDS_AT_ONCE):
         some = fields[first : first + _FIELDS_AT_ONCE]
         _, (found,) = await reader.run(_RULES, pool, ["voids"], some)

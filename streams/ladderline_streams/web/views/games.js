@@ -8,24 +8,25 @@ import { PlayerLink } from "../parts/players.js";
 import { useLoaded } from "../service/answers.js";
 import { get, poolPath } from "../service/api.js";
 import { usePlayers } from "../service/players.js";
-import { byPlace, partsOf, RESULTS, seenBy } from "../service/receipts.js";
+import { byPlace, partsOf, readReceipts, RESULTS } from "../service/receipts.js";
 
 const PAGE_RECEIPTS = 8;
 const NAMED_PLAYERS = 3;
 
-export function Receipts({ route, id }) {
+export function Receipts({ route, player }) {
   const [cursors, setCursors] = useState([]);
   const [opened, setOpened] = useState(null);
-  const query = { player: id, limit: PAGE_RECEIPTS, cursor: cursors.at(-1) };
-  const named = (receipt) => (seenBy(id, receipt).opponents ?? []).slice(0, NAMED_PLAYERS).map((each) => each.player);
+  const question = [player.player, player.merged_from, cursors.at(-1)];
+  const read = (signal) => readReceipts(route.pool, player, PAGE_RECEIPTS, cursors.at(-1), signal);
+  const named = ({ opponents = [] }) => opponents.slice(0, NAMED_PLAYERS).map((each) => each.player);
   const idsIn = (page) => page.receipts.flatMap(named);
   // New games would push an open one off the list while it is being read.
-  const { list: page, players, error, stale, holding } = useHeldList(route.pool, "receipts", query, idsIn, opened);
+  const { list: page, players, error, stale, holding } = useHeldList(route.pool, question, read, idsIn, opened);
   if (!page) return html`<${Awaited} error=${error} />`;
-  const line = (given) => {
-    const [receipt, open, voided] = [seenBy(id, given), opened === given.id, page.voided?.includes(given.id)];
+  const line = (receipt) => {
+    const open = opened === receipt.id;
     const toggle = () => setOpened(open ? null : receipt.id);
-    return html`<${Receipt} key=${receipt.id} ...${{ route, receipt, players, voided, open, toggle }} />`;
+    return html`<${Receipt} key=${receipt.id} ...${{ route, receipt, players, open, toggle }} />`;
   };
   const turn = (label, possible, to) => {
     const press = () => {
@@ -47,8 +48,8 @@ export function Receipts({ route, id }) {
   `;
 }
 
-function Receipt({ route, receipt, players, voided, open, toggle }) {
-  const { own, reason, label, result, time, games = [] } = receipt;
+function Receipt({ route, receipt, players, open, toggle }) {
+  const { own, reason, label, result, time, voided, games = [] } = receipt;
   const everyone = receipt.players.length > 2 && (receipt.race ? "Results" : "Teams");
   const more = games.length > 0 ? (games.length > 1 ? "See the games" : "See the game") : everyone;
   const part = ([by, words]) => html`<span>${signed(by)} ${words}</span>`;
@@ -149,7 +150,8 @@ function Causes({ route, receipt: { games, own } }) {
 
 export function RecentGames({ route, player }) {
   const idsIn = ({ games }) => games.flatMap((game) => game.opponent ?? []);
-  const { list, players, error, holding } = useHeldList(route.pool, "recent", { player: player.player }, idsIn);
+  const read = (signal) => get(poolPath(route.pool, "recent"), { player: player.player }, signal);
+  const { list, players, error, holding } = useHeldList(route.pool, player.player, read, idsIn);
   const games = list?.games;
   const line = ({ result, opponent, opponents, hidden, time }) => html`
     <li>

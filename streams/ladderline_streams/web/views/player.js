@@ -9,10 +9,10 @@ import { Guard } from "../parts/guard.js";
 import { Awaited, Facts, Name, Rating, Standing } from "../parts/labels.js";
 import { isNamed, nameOf, PlayerLink, TagLink, tagsOf, Tier, tiersOf } from "../parts/players.js";
 import { go, Link, within } from "../route.js";
-import { useAnswer } from "../service/answers.js";
+import { useAnswer, useLoaded } from "../service/answers.js";
 import { LADDER, useModels } from "../service/models.js";
 import { usePlayers } from "../service/players.js";
-import { seenBy } from "../service/receipts.js";
+import { readReceipts } from "../service/receipts.js";
 import { usePlayerTitle } from "../wayfinding.js";
 import { Receipts, RecentGames } from "./games.js";
 import { Finish, ThisSeason } from "./season.js";
@@ -59,8 +59,9 @@ function Profile({ route, status, model, final, player }) {
   const [span, setSpan] = useState(SPANS[0]);
   const [chart, setChart] = useState(null);
   const revision = `${player.version} ${player[LADDER].rating}`;
-  const { data, error } = useAnswer(route.pool, "receipts", { player: player.player, limit: span }, revision);
-  const receipts = data?.receipts.map((receipt) => seenBy(player.player, receipt)) ?? [];
+  const load = (signal) => readReceipts(route.pool, player, span, null, signal);
+  const { data, error } = useLoaded([route.pool, player.player, player.merged_from, span], load, revision);
+  const receipts = data?.receipts ?? [];
   const games = receipts.filter((receipt) => !receipt.reason);
   const onLadder = model === LADDER;
   const unplaced = onLadder && data && !receipts.length && player.games > 0;
@@ -89,7 +90,7 @@ function Profile({ route, status, model, final, player }) {
   `;
   return html`
     <${Labels} route=${route} status=${status} player=${player} />
-    ${final && html`<${Finish} pool=${route.pool} board=${final} id=${player.player} />`}
+    ${final && html`<${Finish} pool=${route.pool} board=${final} player=${player} />`}
     <${Facts} of=${facts} layout="tiles large" />
     ${!data && html`<${Awaited} error=${error} />`}
     ${data && player.games > 0 && html`<${Record} player=${player} words=${words} />`}
@@ -101,7 +102,7 @@ function Profile({ route, status, model, final, player }) {
       <p class="empty">No games in this pool. That is the rating they would start from.</p>
     `}
     <${Guard}>
-      ${receipts.length > 0 && html`<${Receipts} route=${route} id=${player.player} />`}
+      ${receipts.length > 0 && html`<${Receipts} route=${route} player=${player} />`}
       ${data && player.games > 0 && !games.length && html`<${RecentGames} route=${route} player=${player} />`}
     <//>
   `;

@@ -24,20 +24,24 @@ export function ThisSeason({ name, record, words }) {
 }
 
 /** The rest of the profile is as of today. `board` has the `season`, `tag` and `all` of the ladder beside it. */
-export function Finish({ pool, board, id }) {
+export function Finish({ pool, board, player }) {
   const { season, tag, all } = board;
+  const ids = [player.player, ...(player.merged_from ?? [])];
   const load = async (signal) => {
-    const entry = async (query) => {
+    const entry = async (id, query) => {
       const page = await get(poolPath(pool, "leaderboard"), { season, around: id, limit: 1, ...query }, signal).catch(
         (error) => (error.status === 404 ? null : Promise.reject(error)),
       );
       return page?.entries.find((each) => each.player === id);
     };
-    const asked = [entry({ all }), tag && entry({ all, tag }), entry({ all: true })];
-    const [overall, within, listed] = await Promise.all(asked);
+    // The season may have been played under an earlier id.
+    const listed = (await Promise.all(ids.map((id) => entry(id, { all: true })))).find(Boolean);
+    if (!listed) return {};
+    const asked = [entry(listed.player, { all }), tag && entry(listed.player, { all, tag })];
+    const [overall, within] = await Promise.all(asked);
     return { overall, within, listed };
   };
-  const { data, error, stale } = useLoaded([pool, season, tag, all, id], load, useContext(Tick));
+  const { data, error, stale } = useLoaded([pool, season, tag, all, ids], load, useContext(Tick));
   if (!data || stale) return error && html`<${Awaited} error=${error} />`;
   const { overall, within, listed } = data;
   const name = html`<${Name} of=${season} />`;

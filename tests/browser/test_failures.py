@@ -1,9 +1,12 @@
 """The page shows no false figure while it cannot get an answer, and one failing part does not blank the rest."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.parts import board_names, play, wins
 from tests.servers import Service
+
+pytestmark = pytest.mark.extended
 
 AWAY = {"status": 503, "json": {"error": "Redis is away"}}
 

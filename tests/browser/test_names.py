@@ -10,6 +10,7 @@ def profile(pool, player, name=None, **tags):
     return {"type": "profile", "pool": pool, "player": player, "name": name, "tags": tags}
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("removal", ["ban", "erase"])
 def test_nobody_stays_named_in_a_part_that_stands_still(page, visit, service, prefix, removal):
     service.http.put(f"/v1/pools/{prefix}/settings", json={"board.min_games": 1, "board.max_deviation": 1000})

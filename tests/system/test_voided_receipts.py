@@ -1,5 +1,7 @@
 """A page of receipts says which of its games no longer count."""
 
+import pytest
+
 from ladderline_streams.store.keys import PoolKeys
 from ladderline_streams.transport.embedded.transport import PARTITIONS
 from tests.servers import Service, wait_until
@@ -41,6 +43,7 @@ def test_a_large_field_is_void_by_a_player_whom_the_page_leaves_out(pool):
     assert voided(pool) == voided(pool, limit=50) == ["0", "4"]
 
 
+@pytest.mark.extended
 def test_sealed_games_and_a_rebuild(tmp_path, redis_server):
     route = "--redis", redis_server.url, "--archive", tmp_path / "archive"
     with Service(tmp_path, "serve", *route, *sealed_pools.OPTIONS) as service:

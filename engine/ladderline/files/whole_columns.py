@@ -1,6 +1,8 @@
 """A few columns from top to bottom, for what no stretch of a file can tell by itself."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,10 +43,10 @@ def whole_columns(table: Table, header: Header, positions: Sequence[int]) -> Who
                 rows, cells = distinct_cells(part.columns[place])
                 own = numbering.of(cells)[rows]
             codes[position].append(own)
-    columns = {at: WholeColumn(np.concatenate(codes[at]), numbering.cells) for at, numbering in known.items()}
-    kept = ~_are_filler(header, columns)
-    columns = {at: column._replace(codes=column.codes[kept]) for at, column in columns.items()}
-    return WholeColumns(np.concatenate(numbers)[kept], columns)
+    columns = {at: WholeColumn(np.concatenate(codes[at]), numbering.cells()) for at, numbering in known.items()}
+    fillers = _filler_rows(header, columns, np.arange(sum(map(len, numbers))))
+    columns = {at: column._replace(codes=np.delete(column.codes, fillers)) for at, column in columns.items()}
+    return WholeColumns(np.delete(np.concatenate(numbers), fillers), columns)
 
 
 def combined(codes: Sequence[np.ndarray]) -> np.ndarray:
@@ -92,13 +94,13 @@ def under(header: Header, row: Row) -> list[Any] | None:
     return list(map(dict(zip(own, cells, strict=False)).get, header))
 
 
-def _are_filler(header: Header, columns: dict[int, WholeColumn]) -> np.ndarray:
-    empty, heading = [], []
-    for position, (codes, cells) in columns.items():
-        texts = ["" if cell is None else str(cell).strip().lower() for cell in cells]
-        empty.append(np.array([not text for text in texts], np.bool_)[codes])
-        heading.append(np.array([text == header[position].lower() for text in texts], np.bool_)[codes])
-    return np.all(empty, axis=0) | np.all(heading, axis=0)
+def _filler_rows(header: Header, columns: dict[int, WholeColumn], rows: np.ndarray) -> np.ndarray:
+    # The column with the fewest different cells soon leaves few rows to look at.
+    for position, (codes, cells) in sorted(columns.items(), key=lambda item: len(item[1].cells)):
+        texts, used = ("", header[position].lower()), np.flatnonzero(np.bincount(codes[rows])).tolist()
+        fillers = [code for code in used if cells[code] is None or str(cells[code]).strip().lower() in texts]
+        rows = rows[np.isin(codes[rows], fillers)]
+    return rows
 
 
 def _in_stretches(table: Table, header: Header) -> Iterator[Block | list[tuple[int, list[Any]]]]:
@@ -117,14 +119,14 @@ def _in_stretches(table: Table, header: Header) -> Iterator[Block | list[tuple[i
 
 class _Numbering:
     def __init__(self) -> None:
-        self.cells: list[Any] = []
-        self._numbers: dict[Any, int] = {}
+        self._numbers: dict[Any, int] = defaultdict(count().__next__)
+        self._others: dict[Any, Any] = {}
 
     def of(self, cells: list[Any]) -> np.ndarray:
         # By their text, since lists cannot be keys and 1 would equal True.
         keys = [cell if type(cell) is str else (repr(cell),) for cell in cells]
-        for key, cell in zip(keys, cells, strict=True):
-            if key not in self._numbers:
-                self._numbers[key] = len(self.cells)
-                self.cells.append(cell)
+        self._others |= () if keys == cells else zip(keys, cells, strict=True)
         return np.fromiter(map(self._numbers.__getitem__, keys), np.int32, len(keys))
+
+    def cells(self) -> list[Any]:
+        return list(map(self._others.get, self._numbers, self._numbers))

@@ -52,7 +52,7 @@ def guesses(columns: list[Column], sides: Sides | None, rows: int) -> Iterator[R
         return
     a, b = sides.a, sides.b
     both, others = {"a": a.choice, "b": b.choice}, [column for column in columns if column not in (a, b)]
-    told = [each for each in others if len(others) == 1 or may_tell_result(each)]
+    told = [each for each in others if (len(others) == 1 and not each.is_name) or may_tell_result(each)]
     yield from (both | {"result": each.choice} for each in told if not each.has((*sides.markers.second, "loss")))
     after = [column for column in others if column.is_number and 0 < column.at - max(a.at, b.at) <= 2]
     if len(after) == 2 and all(len(column.name) <= 2 for column in after):

@@ -102,7 +102,9 @@ class Check:
             return rows > (games if is_sure else 1.5 * games + 1)
 
         sure = [each for each in ids if each.has(_IDS)]
-        if repeat(self._table, True) if sure else (ids or varied) and self._in_most_rows(repeat):
+        whole = whole_columns(self._table, header, [each.at for each in sure]).columns.values() if sure else ()
+        may_repeat = (ids or varied) and all(np.bincount(column.codes).max(initial=0) > 1 for column in whole)
+        if may_repeat and (repeat(self._table, is_sure=True) if sure else self._in_most_rows(repeat)):
             sign = f"going by {(sure or ids)[0].name!r}" if ids else f"which differ in {varied[0].name!r}"
             cause = f"one game seems to fill several rows, {sign}"
             yield LayoutError(cause, f"{_NAME_THE_PLAYERS}, or give --row-per", [{"id": each.choice} for each in ids])
@@ -117,6 +119,7 @@ class Check:
 
     def _other_results(self, with_scores: bool) -> Doubts:
         layout, sample = self._layout, self._sample
+        unknown = [each for each in self._unread if 0 < len(each.counts) <= 3 and may_tell_result(each)]
         for rival, remedy in ResultFinder(sample, sides_in(sample, layout), self._unread).rivals(layout, with_scores):
             names = quoted(sample.header[at] for at in rival.outcome_columns())
             names += " both look like scores, but would be" if "score_a" in rival.at else " would be"
@@ -124,6 +127,9 @@ class Check:
                 if contradict(own, other, by_name="victor" in rival.at):
                     cause = f"{names} left unread, and {self._table.unit} {number} has another winner there"
                     yield LayoutError(cause, _NAME_THE_RESULT, [remedy] if remedy else [])
+            unknown = [each for each in unknown if each.at not in rival.outcome_columns()]
+        if unknown and layout.row_per == RowPer.PLAYER and len(self._marks) == 1 and "score" in layout.at:
+            yield LayoutError(f"{unknown[0].name!r} seems to say who won, but is not understood", _NAME_THE_RESULT)
 
     def _guessed_result(self, with_scores: bool) -> Doubts:
         layout, sample, mark = self._layout, self._sample, self._marks[0]
@@ -131,16 +137,17 @@ class Check:
         is_own = self._is_inferred and layout.at.get("result") == mark.at and mark.share(word_result) > 0.9
         # A 1 may be the number of the second side, and not a win of the first.
         is_index = "0" in mark.counts and kind != "own" and (mark.has(VICTORS) or second == {"1"}) > mark.has(first)
-        if is_own and (is_index or (mark.has(VERDICTS) and not may_tell_result(mark, self._players))):
+        is_unowned = is_own and (is_index or (mark.has(VERDICTS) and not may_tell_result(mark, self._players)))
+        if is_unowned or (kind == "own" and with_scores and mark.has(("home",)) and len(self._marks) == 2):
             yield LayoutError(f"{mark.name!r} does not say whose result it holds", _NAME_THE_RESULT)
         # Numbers that are not called scores may be any count, and a scoreline may always start with the winner's.
         is_guess = self._is_inferred and with_scores and layout.at.get("score_a") == mark.at and not mark.has(_SCORES)
         is_one_sided = mark.at == layout.at.get("score") and len(sample) > 4 and "b" not in results_by(sample, layout)
         for each in self._unread if is_guess or is_one_sided else ():
-            is_worded = each.share(_may_be_result if is_guess else _is_win_or_loss) > 0.9 and len(each.counts) > 1
+            share = max(map(each.share, (is_result_word, word_result) if is_guess else (_is_win_or_loss,)))
             names_one = min(counts := [*map(each.equal_rows, self._players)]) > 0 and sum(counts) > 0.8 * len(sample)
             is_paired = is_guess and each.is_number and each.has(first) and not each.has(("id", "rank", "elo"))
-            if is_worded or names_one or is_paired or (is_guess and each.filled and may_tell_result(each)):
+            if names_one or is_paired or (len(each.counts) > 1 and share > 0.9) or (is_guess and may_tell_result(each)):
                 yield LayoutError(f"{each.name!r} is as likely as {mark.name!r} to say who won", _NAME_THE_RESULT)
 
     def _whose_result(self) -> Doubts:
@@ -176,9 +183,8 @@ class Check:
 
         if marks and not layout.winner_first and self._in_most_rows(tie):
             remedies = [{field: each.choice} for field in ("game", "team") for each in few if "player" in layout.at]
-            remedies += [dict.fromkeys(("result", "team"), self._marks[0].choice)] * (
-                {"game", "result"} <= {*layout.at}
-            )
+            if {"game", "result"} <= layout.at.keys():
+                remedies.append(dict.fromkeys(("result", "team"), self._marks[0].choice))
             advice = f"{_NAME_THE_RESULT}, and any teams with --column team=NAME"
             yield LayoutError(f"by {marks}, most games have no single winner", advice, remedies)
 
@@ -190,10 +196,6 @@ class Check:
         for column in (each for each in self._unread if not is_whole and is_about_the_date(each, has_part)):
             advice = "name the date with --column time=NAME, which may also be YEAR+MONTH+DAY or empty"
             yield LayoutError(f"{column.name!r} would be left unread, but looks like a date or a part of one", advice)
-
-
-def _may_be_result(text: str) -> bool:
-    return is_result_word(text) or word_result(text) is not None
 
 
 def _is_win_or_loss(text: str) -> bool:

@@ -46,6 +46,5 @@ class Namesakes:
             if self._first_ids.setdefault(name, plain := player_id.removesuffix(".0")) != plain:
                 namesakes[name, player_id] = f"{name} ({plain})"
         # Ids that change with each season or game say nothing of who a player is.
-        if len(namesakes) > max(_ALWAYS_BELIEVED, len({name for _, name, _ in bearers}) / 10):
-            namesakes = {}
-        return layout._replace(namesakes=namesakes, ids=layout.ids if namesakes else {})
+        is_believed = 0 < len(namesakes) <= max(_ALWAYS_BELIEVED, len({name for _, name, _ in bearers}) / 10)
+        return layout._replace(namesakes=namesakes) if is_believed else layout._replace(ids={})

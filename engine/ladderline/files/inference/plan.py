@@ -74,7 +74,7 @@ def _plan(table: Table, sample: Sample, namesakes: Namesakes) -> Plan:
     has_ranked = isinstance(usual, Layout) and "game" in usual.at and {"a", "b"} <= {*map(str.lower, header)}
     if isinstance(usual, Layout) and (has_ranked or {"a", "b", "type"} <= {*header}):
         return Plan(header, usual, is_export=True)
-    layout = _with_whole_file(sample, _inferred(sample), namesakes)
+    layout = _with_whole_file(sample, _inferred(sample, usual), namesakes)
     if options.own_name is not None and "a" in layout.at and "result" in layout.at and not layout.winner_first:
         layout = layout._replace(owner=options.own_name if sample[layout.at["result"]].share(word_result) else None)
     is_usual = isinstance(usual, Layout) and _gist(layout) == _gist(usual)
@@ -121,9 +121,8 @@ def _gist(layout: Layout) -> list[tuple[str, int]]:
     return [*sorted(roles), (layout.row_per, -1 if is_plain else first)]
 
 
-def _inferred(sample: Sample) -> Layout:
-    options = sample.options
-    usual, base = usual_layout(sample.header, options), without_sides(sample.header, options)[0]
+def _inferred(sample: Sample, usual: Layout | LayoutError) -> Layout:
+    base = without_sides(sample.header, options := sample.options)[0]
     for by in ("rank", "score"):
         if (name := options.columns.get(by)) and len(marks := team_positions(sample.header, name)) > 1:
             return with_time(sample, as_own_columns(base, [sample[at] for at in marks], by), is_inferred=True)
@@ -215,9 +214,8 @@ def _with_whole_file(sample: Sample, layout: Layout, namesakes: Namesakes) -> La
     """What only all the rows can tell: whether each game comes twice, or names are shared."""
     if {"a", "b"} <= layout.at.keys() and not any(layout.partners) and sample.options.row_per != RowPer.GAME:
         layout = _with_side_rows(sample, layout)
-    if ids := id_columns(sample, layout, sample.free(layout)):
-        layout = namesakes.told_apart(sample, layout._replace(ids=ids))
-    return layout
+    ids = id_columns(sample, layout, sample.free(layout))
+    return namesakes.told_apart(sample, layout._replace(ids=ids)) if ids else layout
 
 
 def _with_side_rows(sample: Sample, layout: Layout) -> Layout:

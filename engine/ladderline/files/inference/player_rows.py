@@ -69,10 +69,9 @@ def checked_player_rows(sample: Sample, layout: Layout) -> Layout:
         del at["id"]
     outcome = next(role for role in (*sample.chosen, "rank", "score") if role in _OUTCOMES and role in at)
     at = {role: position for role, position in at.items() if role == outcome or role not in _OUTCOMES}
-    if "team" in at and "team" not in sample.chosen:
-        teams = _teams(groups, sample[at["team"]])
-        if len(teams) >= 3 and not _are_sides(groups, sample[at["team"]], sample, at):
-            del at["team"]
+    team = sample[at["team"]] if "team" in at and "team" not in sample.chosen else None
+    if team and len(_teams(groups, team)) >= 3 and not _are_sides(groups, team, sample, at):
+        del at["team"]
     return layout._replace(at=at, covariates={})
 
 
@@ -80,16 +79,12 @@ def _with_teams_and_venue(sample: Sample, layout: Layout, columns: list[Column],
     at = dict(layout.at)
     columns = [column for column in columns if column.at not in at.values()]
     if "team" not in sample.chosen:
-        plain = _SIDES | _COUNTERS | NOUNS - PERSONS
-        for column in (each for each in columns if each.has(_SIDES) and {*each.words} <= plain):
-            if _teams(groups, column) and _are_sides(groups, column, sample, at):
-                at["team"] = column.at
-                break
-    if not {"venue", "advantage"} & sample.chosen:
-        for column in columns:
-            if column.share(read_venue) == 1 and {"a", "b"} <= {*map(read_venue, column.counts)}:
-                at["venue"] = column.at
-                break
+        named = [each for each in columns if each.has(_SIDES) and {*each.words} <= _SIDES | _COUNTERS | NOUNS - PERSONS]
+        teams = [each for each in named if _teams(groups, each) and _are_sides(groups, each, sample, at)]
+        at |= {"team": teams[0].at} if teams else {}
+    venues = [each for each in columns if each.share(read_venue) == 1 and {"a", "b"} <= {*map(read_venue, each.counts)}]
+    if venues and not {"venue", "advantage"} & sample.chosen:
+        at["venue"] = venues[0].at
     return layout._replace(at=at)
 
 

@@ -15,12 +15,12 @@ from ladderline.files.spellings import is_result_word, is_scoreline, word_result
 
 VICTORS = vocabulary("winner winners winning victor sieger gewinner ganador vainqueur gagnant vencedor vincitore")
 _WINNERS = VICTORS | vocabulary("won win wins victory")
-_LOSERS = vocabulary("loser losers losing lost verlierer perdedor")
+_LOSERS = vocabulary("loser losers losing lost verlierer perdedor rejected pinned eliminated")
 _RESULTS = vocabulary("result results outcome res decision verdict ergebnis resultado resultat risultato uitslag")
 _OF_SOMETHING_ELSE = vocabulary(
     "toss favorite favourite fav underdog predicted prediction pred pick expected proj projected prob odds half ht "
     "halftime record streak previous prev last next first serve server spread series season penalty penalties pens "
-    "shootout aggregate agg ats bet cover"
+    "shootout aggregate agg ats bet cover starter started starting opener batting bowling"
 )
 _OF_A_PART = vocabulary("set map frame leg round period quarter inning point rally hand lane tournament league title")
 VERDICTS = _WINNERS | _LOSERS | _RESULTS | {"choice", "preference", "preferred"}
@@ -64,10 +64,12 @@ class ResultFinder:
         bare = bare._replace(winner_first=False, sets=(), owner=None, entrants_by="winner" * bool(layout.entrants))
         read = [self._sample[at] for at in layout.outcome_columns()]
         is_by_name = layout.winner_first or any(each.has(VERDICTS) and self._holds_names(each, layout) for each in read)
-        for column in (each for each in self._columns if each.has(VERDICTS) and not each.has(_OF_A_PART)):
+        # Where each row is a map or a set, the match may have another winner.
+        is_part = any(each.has(_OF_A_PART) and each.has(VERDICTS) and not each.has(("1", "2")) for each in read)
+        for column in (each for each in self._columns if each.has(VERDICTS) and not (is_part or each.has(_OF_A_PART))):
             is_plain, has_names = may_tell_result(column), self._holds_names(column, layout)
             # In a club's list of its own fixtures, W is the club's win.
-            is_worded = column.share(word_result) >= 0.8
+            is_worded = column.share(word_result) >= (1 if column.is_number else 0.8)
             is_own = layout.kind and is_worded and not column.has(MARKER_WORDS - VERDICTS - {"w", "l"})
             if "b" not in layout.at and column.has(_LOSERS):
                 continue

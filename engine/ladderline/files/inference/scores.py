@@ -11,6 +11,7 @@ from ladderline.files.layout import OUTCOME_ROLES, Layout, Remedy
 from ladderline.files.spellings import is_scoreline
 
 _FILLERS = NOUNS | vocabulary("ft full time fulltime final total for of my our us own match game neutral")
+_BETTER_LOW = vocabulary("time seconds strokes losses lost conceded errors faults fouls deaths") | {*RANKS}
 # The words of a column that is read and of its rival, the range of their disagreement, and the rows needed to judge.
 # Goals may be only a part of the points, a score may be better low, and a position may be a seat.
 _RIVALS = (
@@ -111,6 +112,7 @@ class ScoreFinder:
 
 
 def _are_small(pair: tuple[Column, Column]) -> bool:
-    """Whether they are counts such as goals, and not ratings or odds."""
+    """Whether they are counts such as goals, and not ratings, odds or what is better low."""
+    is_better_low = pair[0].has(_BETTER_LOW) and not pair[0].has(("full",))
     numbers = [number for column in pair for number in column.numbers if number is not None]
-    return all(0 <= number <= 500 and (2 * number).is_integer() for number in numbers)
+    return not is_better_low and all(0 <= number <= 500 and (2 * number).is_integer() for number in numbers)

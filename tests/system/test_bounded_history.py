@@ -34,7 +34,9 @@ class Club(RemotePool):
         self.redis = redis.Redis(unix_socket_path=str(_socket_path(self.data.resolve())), protocol=2)
         self.play(season(1200, days_ago=40, days=30, prefix="old"))
         self.refit()
-        self.play(season(2400))
+        games = season(2400)
+        self.play([*games[:9], {"id": "only", "time": games[8]["time"], "a": "p0", "b": "guest", "result": "a"}])
+        self.play(games[9:])
         settled(self)
 
     def play(self, events):
@@ -108,7 +110,8 @@ def test_the_archive_is_plain_parquet(club):
     assert polars.read_parquet(pattern)["id"].unique(maintain_order=True).to_list() == ids
     assert duckdb.sql(f"select count(distinct id) from '{pattern}'").fetchall() == [(sealed,)]
     receipts = polars.read_parquet(club.archive / "club/receipts/*.parquet").filter(id="g0")
-    assert receipts.select(*club.first_receipts["g0"]["players"][0]).to_dicts() == club.first_receipts["g0"]["players"]
+    given = club.first_receipts["g0"]["players"]
+    assert receipts.with_columns(why=polars.struct(*given[0]["why"])).select(*given[0]).to_dicts() == given
     rated = ladderline("rate", *club.files("games/*"), "--set", "whr.w2=30", "--format", "json")
     assert rated.returncode == 0 and not rated.stderr.count("warning"), rated.stderr
     fit = sealed_pools.batch_fit(club, [each for each in club.sent if "type" not in each][:sealed], "whr")
@@ -118,9 +121,7 @@ def test_the_archive_is_plain_parquet(club):
 
 
 def test_corrections_and_late_games_that_reach_sealed_history_are_exact_and_refunded(club):
-    lost = next(
-        each for each in club.first_receipts.values() if [at["rank"] for at in each.get("players", ())] == [1, 2]
-    )
+    lost = club.first_receipts["only"]
     club.play([{"type": "void", "id": lost["id"]}])
     settled(club)
     loser = lost["players"][1]

@@ -83,6 +83,12 @@ def test_a_field_too_large_for_one_journal_record_is_rated_whole(pool):
     assert (
         pool.rate({"id": "contest", "sides": field}, {"id": "contest", "sides": field[::-1]})[1]["status"] == "rejected"
     )
+    corrected = {"type": "correct", "game": {"id": "unsent", "sides": field}}
+    others = pool.service.http.post(
+        "/v1/games?wait=true",
+        json=[each | {"pool": f"{pool.name}-2"} for each in (corrected, won("a", "b", id="g"), won("b", "a", id="g"))],
+    )
+    assert [each["status"] for each in others.json()["receipts"]] == ["counted", "rejected"]
     (own,) = pool.receipts(field[7])
     assert (own["players"], own["player_count"], pool.get()["games"]) == ([receipt["players"][7]], 30_000, 1)
 

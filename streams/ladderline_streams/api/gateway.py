@@ -76,15 +76,13 @@ class Gateway:
         """Why games were refused, by their place among the pool's. Call it once they are shown."""
         refused = await progress.refused_games(self._redis, self.keys(pool).partition, submitted.offsets[pool])
         reasons: dict[int, str] = {}
-        first = 0
+        first, fragments = 0, list[bytes]()
         for data, own in zip(submitted.records[pool], refused, strict=True) if any(refused) else ():
             reasons |= {first + row: reason for row, reason in own.items()}
-            record = records.decode(data)
-            first += (
-                len(record)
-                if isinstance(record, EventBatch)
-                else isinstance(record, Fragment) and record.index + 1 == record.count
-            )
+            if isinstance(record := records.decode(data), Fragment):
+                fragments = [*fragments[: record.index], record.data]
+                record = records.decode(b"".join(fragments)) if len(fragments) == record.count else record
+            first += len(record) if isinstance(record, EventBatch) else 0
         return reasons
 
     async def override(self, pool: str, values: dict[str, Any]) -> None:

@@ -102,3 +102,8 @@ EXPORTS = 2
 """How many snapshots, and how many exports, one process sends at a time."""
 REFIT_REQUESTS = 1000
 """Requests for refits that were answered with 202 and are not yet in the journal."""
+
+REASON_CHARACTERS = 1000
+"""A longer reason is cut short."""
+AUDITED_PLAYERS = 100
+"""Of one game, the players under whom the audit log lists a change to it."""

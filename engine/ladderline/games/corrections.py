@@ -252,6 +252,8 @@ def unread_fields(fields: Mapping[str, Any], event: Correction) -> list[str]:
     read = {"type", *event._fields} - {"to_estimate", "dated", "from_row", "snapshot"}
     if not isinstance(fields.get("reverse"), bool):
         read.discard("reverse")
+    if isinstance(fields.get("reason"), str):
+        read.add("reason")
     return [name for name, value in fields.items() if value is not None and name not in read]
 
 

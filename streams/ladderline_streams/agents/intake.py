@@ -14,6 +14,7 @@ from ladderline_streams.envelopes.debezium import is_flattened
 from ladderline_streams.envelopes.framing import FindDecoder
 from ladderline_streams.envelopes.registry import BatchSchemas, SchemaPending, SchemaRegistry
 from ladderline_streams.envelopes.unwrap import ADDING_HEADERS, unwrap
+from ladderline_streams.journal.notes import Notes
 from ladderline_streams.journal.records import encode_events
 from ladderline_streams.journal.rejections import rejection
 from ladderline_streams.journal.routing import partition_of
@@ -37,15 +38,16 @@ def validate_messages(messages: Sequence[Any], clock_ms: int, find_decoder: Find
     events: list[Event] = []
     sources: list[int] = []
     rejections: list[bytes] = []
+    notes = Notes()
     for message in messages:
         # A producer may have set the timestamp itself, to anything.
         stamp_ms = message.timestamp if 0 < (message.timestamp or 0) < clock_ms else clock_ms
         found: Sequence[Event]
-        if (bare := _bare_event(message, clock_ms, stamp_ms)) is not None:
+        if (bare := _bare_event(message, clock_ms, stamp_ms, notes)) is not None:
             found = (bare,)
         else:
             try:
-                found = unwrap(message, clock_ms, stamp_ms, find_decoder)
+                found = unwrap(message, clock_ms, stamp_ms, find_decoder, notes=notes)
             except SchemaPending:
                 continue
             except EventError as error:
@@ -58,10 +60,10 @@ def validate_messages(messages: Sequence[Any], clock_ms: int, find_decoder: Find
                 event = Game(event[0], f"kafka:{message.partition}:{message.offset}:{message.timestamp}", *event[2:])
             events.append(event)
             sources += message.partition, message.offset, stamp_ms
-    return Parsed(encode_events(events, clock_ms, np.array(sources, np.int64).reshape(-1, 3)), rejections)
+    return Parsed(encode_events(events, clock_ms, np.array(sources, np.int64).reshape(-1, 3), notes=notes), rejections)
 
 
-def _bare_event(message: Any, clock_ms: int, stamp_ms: int) -> Event | None:
+def _bare_event(message: Any, clock_ms: int, stamp_ms: int, notes: Notes) -> Event | None:
     """The event, if the message is one as it stands and no header can add to it."""
     try:
         fields = decode_json(message.value)
@@ -74,7 +76,8 @@ def _bare_event(message: Any, clock_ms: int, stamp_ms: int) -> Event | None:
             and ADDING_HEADERS & dict(message.headers).keys()
         ):
             return None
-        return parse_event(fields, clock_ms if timed else stamp_ms)
+        event = parse_event(fields, clock_ms if timed else stamp_ms)
+        return event if type(event) is Game else notes.read(event, fields)
     except EventError:
         return None
 

@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from msgspec.structs import replace
+
+from ladderline.times import now_ms
 from ladderline_streams import limits
 from ladderline_streams.agents import checkpoints
 from ladderline_streams.agents.archiving import ArchiveKeeper, Archiving
@@ -17,6 +20,7 @@ from ladderline_streams.agents.queue import AgentQueue
 from ladderline_streams.agents.ticks import Ticker
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.journal import records
+from ladderline_streams.journal.notes import Note
 from ladderline_streams.journal.records import SettingsChange
 from ladderline_streams.runtime.tasks import every, until_one_ends
 from ladderline_streams.settings import Settings
@@ -53,7 +57,7 @@ class WorkerServices:
 
 
 def settings_record(settings: Settings) -> SettingsChange:
-    return SettingsChange("", settings.defaults, settings.pools)
+    return SettingsChange("", settings.defaults, settings.pools, note=Note(time_ms=now_ms()))
 
 
 class Owner:
@@ -143,7 +147,8 @@ class Owner:
     async def _settle(self, loop: PartitionLoop) -> None:
         """Having caught up, journal this worker's settings if they are new, and try the quarantined pools."""
         settings = self._services.settings
-        if settings and loop.partition.settings != (record := settings_record(settings)):
+        record, held = settings_record(settings), loop.partition.settings
+        if settings and (held is None or replace(held, note=record.note) != record):
             logger.info("partition %d: the settings have changed", self.number)
             await loop.reach(await loop.transport.append(self.number, "", records.encode(record)))
         # Pools that an older release stored are rewritten by their first commit.

@@ -24,6 +24,7 @@ from ladderline_streams.api.reads.feeds import Feeds
 from ladderline_streams.api.reads.forecasting import Forecaster
 from ladderline_streams.api.rights import ROUTES, Right
 from ladderline_streams.api.routes import (
+    audit,
     balance,
     downloads,
     health,
@@ -56,7 +57,7 @@ def create_app(context: Context) -> FastAPI:
     readers = (leaderboards, players, matchmaking, balance, pools, sse, downloads, health, receipts, settings)
     writers = (writes.router, settings.writing, personal_data.writing)
     direct: list[DirectRoute] = []
-    for router in (*writers, *(each.router for each in (*readers, personal_data, key))):
+    for router in (*writers, *(each.router for each in (*readers, personal_data, key, audit))):
         app.include_router(router, dependencies=_GUARDS, responses=refusals(401, 403, 503))
         direct += [DirectRoute(route, _GUARDS) for route in router.routes if isinstance(route, APIRoute)]
     description = cache(lambda: describe(app))

@@ -10,6 +10,7 @@ from ladderline.times import now_ms
 from ladderline_streams import limits
 from ladderline_streams.errors import Busy, NoSuchPool, RefitFailed, ServiceError
 from ladderline_streams.journal import records
+from ladderline_streams.journal.notes import Note, Notes
 from ladderline_streams.journal.records import Drop, Erasure, EventBatch, Fragment, PoolOverrides, Record, RefitRequest
 from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.runtime.tasks import run_in_thread_if
@@ -29,12 +30,14 @@ class Submitted(NamedTuple):
     """By partition, the last offset of the events for every pool."""
 
 
-def _encode(events: Sequence[Event], received_ms: int) -> tuple[list[Event], dict[str, list[bytes]]]:
+def _encode(
+    events: Sequence[Event], received_ms: int, notes: Notes | None
+) -> tuple[list[Event], dict[str, list[bytes]]]:
     named = [
         event._replace(id=secrets.token_urlsafe(15)) if type(event) is Game and event.id is None else event
         for event in events
     ]
-    return named, records.encode_events(named, received_ms)
+    return named, records.encode_events(named, received_ms, notes=notes)
 
 
 class Gateway:
@@ -45,12 +48,12 @@ class Gateway:
         self._appended: dict[int, int] = {}
         self._committed: dict[int, int] = {}
 
-    async def submit(self, events: Sequence[Event], received_ms: int) -> Submitted:
+    async def submit(self, events: Sequence[Event], received_ms: int, *, notes: Notes | None = None) -> Submitted:
         """Returns once the events are durable. A game with no id is given one."""
         large = len(events) > limits.RECORD_EVENTS or any(
             type(each) is Game and len(each.others) > 1000 for each in events
         )
-        named, by_pool = await run_in_thread_if(large, lambda: _encode(events, received_ms))
+        named, by_pool = await run_in_thread_if(large, lambda: _encode(events, received_ms, notes))
         run, count = by_pool.pop(EVERY_POOL, []), self.transport.partitions
         for partition in range(count) if run else {partition_of(pool, count) for pool in by_pool}:
             await self._check_backlog(partition)
@@ -85,9 +88,9 @@ class Gateway:
             first += len(record) if isinstance(record, EventBatch) else 0
         return reasons
 
-    async def override(self, pool: str, values: dict[str, Any]) -> None:
+    async def override(self, pool: str, values: dict[str, Any], *, note: Note | None = None) -> None:
         """Returns once the settings are in force. They must have been checked."""
-        await self.wait_until_shown(pool, await self._append(PoolOverrides(pool, values)))
+        await self.wait_until_shown(pool, await self._append(PoolOverrides(pool, values, note=note)))
 
     def keys(self, pool: str) -> PoolKeys:
         return PoolKeys.of(self.transport.prefix, self.transport.partitions, pool)
@@ -116,10 +119,10 @@ class Gateway:
         await self.transport.intake_caught_up()
         await self.wait_until_committed(pool, await self._append(Drop(pool)))
 
-    async def request_erasure(self, player: str) -> list[int]:
+    async def request_erasure(self, player: str, *, note: Note | None = None) -> list[int]:
         """From every pool, behind all that has been acknowledged. Returns the record's offset in each partition."""
         await self.transport.intake_caught_up()
-        record = records.encode(Erasure("", player, now_ms()))
+        record = records.encode(Erasure("", player, note.time_ms if note and note.time_ms else now_ms(), note))
         return [await self.transport.append(number, "", record) for number in range(self.transport.partitions)]
 
     async def wait_for_erasure(self, offsets: list[int]) -> None:

@@ -36,6 +36,7 @@ COMMANDS = (
     "settings",
     "season",
     *_MODERATION,
+    "audit",
     "export",
     "player-data",
     "erase",

@@ -13,7 +13,7 @@ from ladderline.games.events import DEFAULT_POOL, EVERY_POOL
 from ladderline_streams.cli.messages import inert, warn
 from ladderline_streams.cli.options import Format, OutputFormat, option
 from ladderline_streams.cli.output import print_rows
-from ladderline_streams.cli.remote_options import Pool, RemoteOptions
+from ladderline_streams.cli.remote_options import Pool, Reason, RemoteOptions
 from ladderline_streams.cli.service_options import grouped
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ def void(
     pool: Pool = None,
     *,
     reverse: Reverse = False,
+    reason: Reason = None,
 ) -> None:
     """Undo one game, or a player's games so far. Those who lost to them get their points back.
 
@@ -48,27 +49,31 @@ def void(
     if since is not None and player is None:
         raise InputError("--since goes with --player")
     with _known(remote, pool, f"voided {what}", player) as client:
-        client.void(game, player=player, since=since, reverse=reverse)
+        client.void(game, player=player, since=since, reverse=reverse, reason=reason)
 
 
 @grouped
-def ban(remote: RemoteOptions, player: Player, pool: AnyPool = None, *, reverse: Reverse = False) -> None:
+def ban(
+    remote: RemoteOptions, player: Player, pool: AnyPool = None, *, reverse: Reverse = False, reason: Reason = None
+) -> None:
     """Hide a player, and count no game of theirs, past or future.
 
     Example: ladderline ban cy --pool blitz
     """
     with _known(remote, pool, f"banned {player}", player, anywhere=True) as client:
-        client.ban(player, reverse=reverse, everywhere=pool == EVERY_POOL)
+        client.ban(player, reverse=reverse, everywhere=pool == EVERY_POOL, reason=reason)
 
 
 @grouped
-def restore(remote: RemoteOptions, game: Game = None, player: Whose = None, pool: AnyPool = None) -> None:
+def restore(
+    remote: RemoteOptions, game: Game = None, player: Whose = None, pool: AnyPool = None, *, reason: Reason = None
+) -> None:
     """Take back the void of a game, or a player's voids and ban.
 
     Example: ladderline restore --player cy --pool blitz
     """
     with _known(remote, pool, f"restored {_one_of(game, player)}", None, anywhere=True) as client:
-        client.restore(game, player=player, everywhere=pool == EVERY_POOL)
+        client.restore(game, player=player, everywhere=pool == EVERY_POOL, reason=reason)
 
 
 @grouped
@@ -77,17 +82,19 @@ def merge(
     player: Player,
     into: Annotated[str, typer.Argument(metavar="INTO", help="The id that goes on.")],
     pool: Pool = None,
+    *,
+    reason: Reason = None,
 ) -> None:
     """Join two accounts into one history, or rename a player.
 
     Example: ladderline merge ana-old ana --pool blitz
     """
     with _known(remote, pool, f"merged {player} into {into}", player) as client:
-        client.merge(player, into)
+        client.merge(player, into, reason=reason)
 
 
 @grouped
-def unmerge(remote: RemoteOptions, player: Player, pool: Pool = None) -> None:
+def unmerge(remote: RemoteOptions, player: Player, pool: Pool = None, *, reason: Reason = None) -> None:
     """Take back the merge of a player into another.
 
     Example: ladderline unmerge ana-old --pool blitz
@@ -95,7 +102,7 @@ def unmerge(remote: RemoteOptions, player: Player, pool: Pool = None) -> None:
     with _known(remote, pool, f"unmerged {player}", None) as client:
         if "merged_into" not in client.players(player)[0]:
             raise InputError(f"{player!r} has not been merged into anyone in the pool {client.pool}")
-        client.unmerge(player)
+        client.unmerge(player, reason=reason)
 
 
 @grouped
@@ -106,6 +113,8 @@ def correct(
         list[str], typer.Argument(metavar="FIELD=VALUE...", help="The whole game as it should be. A list is JSON.")
     ],
     pool: Pool = None,
+    *,
+    reason: Reason = None,
 ) -> None:
     """Replace a game that was entered wrongly. Its players end up where they would have been.
 
@@ -115,7 +124,7 @@ def correct(
     with _known(remote, pool, f"corrected the game {game}", None) as client:
         # A misspelt id is refused, where the event alone would wait for such a game.
         client.receipt(game)
-        client.correct(right)
+        client.correct(right, reason=reason)
 
 
 @grouped
@@ -131,6 +140,8 @@ def adjust(
     id: Annotated[str | None, option("--id", "An id that makes it safe to repeat the command.")] = None,
     pool: Pool = None,
     format: Format = OutputFormat.table,
+    *,
+    reason: Reason = None,
 ) -> None:
     """Move ladder ratings by hand. No model's rating changes.
 
@@ -146,13 +157,15 @@ def adjust(
         raise InputError("--dry-run goes with --beyond")
     with remote.client(pool) as client:
         if beyond is not None:
-            before = client.adjust_to_whr(beyond, dry_run=dry_run)
+            before = client.adjust_to_whr(beyond, dry_run=dry_run, reason=reason)
         else:
             assert player is not None
             if not (found := client.players(player)[0])["known"]:
                 raise InputError(f"the pool {client.pool} has no player {player!r}")
             before = client.players(found.get("merged_into", player))
-            client.adjust(player, points, rating=None if rating is None else _json_or_text(rating), id=id)
+            client.adjust(
+                player, points, rating=None if rating is None else _json_or_text(rating), id=id, reason=reason
+            )
         after = client.players([each["player"] for each in before])
     rows = (
         (old["player"], old["ladder"]["rating"], new["ladder"]["rating"], round(new["whr"]["rating"]))

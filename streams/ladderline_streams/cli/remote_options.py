@@ -16,6 +16,7 @@ _PATIENCE_S = 120.0
 _POOLS_NAMED = 10
 
 Pool = Annotated[str | None, option("--pool", "The pool.", show_default="the only one")]
+Reason = Annotated[str | None, option("--reason", "Why, for the audit log.")]
 
 
 @dataclass(frozen=True)

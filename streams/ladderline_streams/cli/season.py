@@ -7,7 +7,7 @@ import typer
 from ladderline.errors import InputError
 from ladderline_streams.cli.options import Format, OutputFormat, option
 from ladderline_streams.cli.output import print_rows
-from ladderline_streams.cli.remote_options import Pool, RemoteOptions
+from ladderline_streams.cli.remote_options import Pool, Reason, RemoteOptions
 from ladderline_streams.cli.service_options import grouped
 
 
@@ -19,6 +19,7 @@ def season(
     format: Format = OutputFormat.table,
     *,
     at: Annotated[str | None, option("--at", "Start it then, and not now.", metavar="TIME")] = None,
+    reason: Reason = None,
 ) -> None:
     """List a pool's seasons, upcoming ones too. Given a name, first end the running one and start that.
 
@@ -31,7 +32,7 @@ def season(
         if name is not None:
             if name in [each["name"] for each in seasons]:
                 raise InputError(f"the pool {client.pool} has had a season {name!r}, or awaits one: give another name")
-            client.start_season(name, at=at)
+            client.start_season(name, at=at, reason=reason)
             seasons = client.seasons() + client.upcoming_seasons()
             if name not in [each["name"] for each in seasons]:
                 raise InputError(f"the pool {client.pool} did not take the season {name!r}")

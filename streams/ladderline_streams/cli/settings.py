@@ -8,7 +8,7 @@ from ladderline.errors import InputError
 from ladderline_streams.cli.messages import say
 from ladderline_streams.cli.options import Format, OutputFormat, option
 from ladderline_streams.cli.output import print_json, print_rows
-from ladderline_streams.cli.remote_options import Pool, RemoteOptions
+from ladderline_streams.cli.remote_options import Pool, Reason, RemoteOptions
 from ladderline_streams.cli.service_options import grouped
 
 
@@ -21,6 +21,7 @@ def settings(
     format: Format = OutputFormat.table,
     *,
     dry_run: Annotated[bool, option("--dry-run", "Check the changes and show their outcome, but make none.")] = False,
+    reason: Reason = None,
 ) -> None:
     """Show a pool's settings, or change them with no restart.
 
@@ -33,7 +34,7 @@ def settings(
             raise InputError(f"a change is written NAME=VALUE, such as board.min_games=5, not {assignment!r}")
         values[name.strip()] = value.strip()
     with remote.client(pool) as client:
-        found = client.configure(values, dry_run=dry_run) if values else client.settings()
+        found = client.configure(values, dry_run=dry_run, reason=reason) if values else client.settings()
     if format == OutputFormat.json:
         print_json(found)
     else:

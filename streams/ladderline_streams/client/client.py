@@ -80,6 +80,10 @@ class Client(Moderation):
         """The player's receipts, newest first. Pages are fetched as they are needed."""
         return self._paged(f"{self._path}/receipts", "receipts", limit, 100, player=player)
 
+    def audit(self, player: str | int | None = None, limit: int | None = None) -> Iterator[dict[str, Any]]:
+        """The audit log, or what concerns one player, newest first. Pages are fetched as they are needed."""
+        return self._paged(f"{self._path}/audit", "entries", limit, 100, player=player)
+
     def pools(self, search: str | None = None, limit: int | None = None) -> Iterator[dict[str, Any]]:
         """The status of every pool, or of those with `search` in their name. Pages are fetched as they are needed."""
         return self._paged("/v1/pools", "pools", limit, limits.PAGE_ENTRIES, q=search)
@@ -102,12 +106,15 @@ class Client(Moderation):
     def settings(self) -> dict[str, Any]:
         return self._get("/settings")
 
-    def configure(self, values: Mapping[str, Any], *, dry_run: bool = False) -> dict[str, Any]:
+    def configure(
+        self, values: Mapping[str, Any], *, dry_run: bool = False, reason: str | None = None
+    ) -> dict[str, Any]:
         """Set these over the workers' settings; None takes one back. Returns the settings once they are in force.
 
         With `dry_run` it checks them and returns what would be in force, and changes nothing.
         """
-        query, content = {"dry_run": True} if dry_run else {}, orjson.dumps(dict(values))
+        query = {name: value for name, value in (("dry_run", dry_run), ("reason", reason)) if value}
+        content = orjson.dumps(dict(values))
         return self.api.request("PUT", f"{self._path}/settings", params=query, content=content).json()
 
     def key(self) -> dict[str, Any]:
@@ -173,11 +180,10 @@ class Client(Moderation):
             "GET", "/v1/player-data", params={"player": player}, timeout=self._long_timeout()
         ).json()
 
-    def erase(self, player: str | int, *, wait: bool = True) -> None:
+    def erase(self, player: str | int, *, wait: bool = True, reason: str | None = None) -> None:
         """From every pool, for good. With `wait`, returns once Redis, the archive and a data folder lack the id."""
-        self.api.request(
-            "POST", "/v1/erase", params={"wait": wait}, json={"player": player}, timeout=self._long_timeout(wait)
-        )
+        body = {"player": player, "reason": reason} if reason else {"player": player}
+        self.api.request("POST", "/v1/erase", params={"wait": wait}, json=body, timeout=self._long_timeout(wait))
 
     def _long_timeout(self, waits: bool = True) -> httpx.Timeout:
         return httpx.Timeout(self._patience_s + _REFIT_S * waits, connect=5)

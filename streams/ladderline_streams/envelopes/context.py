@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from ladderline.games.events import Event, parse_event
+from ladderline_streams.journal.notes import Notes
 
 
 class Context(NamedTuple):
@@ -21,6 +22,8 @@ class Context(NamedTuple):
     """Decodes the message's key, which is seldom needed."""
     has_schema: bool = False
     """Whether a schema has given the values their types."""
+    notes: Notes | None = None
+    """Takes each event's `reason`."""
 
     def parse(self, fields: Any) -> Event:
         if type(fields) is not dict:
@@ -30,7 +33,8 @@ class Context(NamedTuple):
             fields = {**fields, "id": self.id}
         if self.time is not None and fields.get("time") is None:
             fields = {**fields, "time": self.time}
-        return parse_event(fields, self.stamp_ms if fields.get("time") is None else self.clock_ms)
+        event = parse_event(fields, self.stamp_ms if fields.get("time") is None else self.clock_ms)
+        return self.notes.read(event, fields) if self.notes else event
 
 
 def is_game(fields: dict[str, Any]) -> bool:

@@ -8,12 +8,15 @@ from ladderline_streams import limits
 from ladderline_streams.envelopes import cloud_events, connect, debezium, outbox
 from ladderline_streams.envelopes.context import Context
 from ladderline_streams.envelopes.framing import KEY_SCHEMA_HEADER, SCHEMA_HEADER, FindDecoder, decode_value
+from ladderline_streams.journal.notes import Notes
 
 ADDING_HEADERS = frozenset({cloud_events.BINARY_HEADER, outbox.ID_HEADER})
 """With none of these, headers add nothing to an event that is valid as it stands."""
 
 
-def unwrap(message: Any, clock_ms: int, stamp_ms: int, find_decoder: FindDecoder | None = None) -> list[Event]:
+def unwrap(
+    message: Any, clock_ms: int, stamp_ms: int, find_decoder: FindDecoder | None = None, *, notes: Notes | None = None
+) -> list[Event]:
     """A tombstone gives no events. Raises EventError, or what `find_decoder` raises."""
     if message.value is None:
         return []
@@ -24,7 +27,7 @@ def unwrap(message: Any, clock_ms: int, stamp_ms: int, find_decoder: FindDecoder
         return key and decode_value(key, headers.get(KEY_SCHEMA_HEADER), find_decoder)[0]
 
     fields, has_schema = decode_value(message.value, headers.get(SCHEMA_HEADER), find_decoder)
-    context = Context(clock_ms, stamp_ms, headers=headers, read_key=read_key, has_schema=has_schema)
+    context = Context(clock_ms, stamp_ms, headers=headers, read_key=read_key, has_schema=has_schema, notes=notes)
     return _open(fields, cloud_events.binary_context(outbox.with_header_id(context)), find_decoder)
 
 

@@ -35,6 +35,7 @@ from ladderline.limits import COVARIATES
 from ladderline_streams import limits
 from ladderline_streams.encoding.packing import compress, decompress
 from ladderline_streams.journal.ladder_steps import LadderStep
+from ladderline_streams.journal.notes import Note, Notes
 from ladderline_streams.journal.sealing import Priors, Sealing
 
 FORMAT = 5
@@ -110,6 +111,8 @@ class EventBatch(_Record, tag="events", frozen=True):
     """See `arrivals`. Empty if all arrived at `received_ms`, and None up to version 3."""
     format: int = 4
     """The version that wrote it, or 4 for any before 5."""
+    notes: list[Note | None] | None = None
+    """For each correction. One with no note is left out of the audit log, as all are up to version 4."""
 
     @classmethod
     def of(
@@ -120,6 +123,7 @@ class EventBatch(_Record, tag="events", frozen=True):
         positions: Sequence[Position] | np.ndarray | None = None,
         *,
         arrivals: np.ndarray | None = None,
+        notes: Notes | None = None,
     ) -> "EventBatch":
         arrays = batch.arrays()
         time_steps = _steps(arrays.pop("time"))
@@ -138,6 +142,7 @@ class EventBatch(_Record, tag="events", frozen=True):
             extras=stored,
             arrival_steps=b"" if arrivals is None else _steps(arrivals),
             format=FORMAT,
+            notes=list(map(notes.of, batch.corrections)) if notes and batch.corrections else None,
             **own,
         )
 
@@ -194,6 +199,7 @@ class PoolOverrides(_Record, tag="overrides", frozen=True):
     values: dict[str, Any]
     unchecked: bool = False
     """True up to version 3, whose pools took settings that clash."""
+    note: Note | None = None
 
 
 class Tick(_Record, tag="tick", frozen=True):
@@ -208,6 +214,7 @@ class SettingsChange(_Record, tag="rules", frozen=True):
     defaults: dict[str, Any]
     pools: dict[str, dict[str, Any]]
     unchecked: bool = False
+    note: Note | None = None
 
 
 class PartitionCount(_Record, tag="layout", frozen=True):
@@ -221,6 +228,7 @@ class Configure(_Record, tag="configure", frozen=True):
 
     values: dict[str, Any]
     unchecked: bool = False
+    note: Note | None = None
 
 
 class RefitRequest(_Record, tag="request", frozen=True):
@@ -260,6 +268,7 @@ class Erasure(_Record, tag="erasure", frozen=True):
 
     player: str
     time_ms: int
+    note: Note | None = None
 
 
 class CheckpointMark(_Record, tag="mark", frozen=True):
@@ -329,7 +338,7 @@ def decode(data: bytes) -> Record:
 
 
 def encode_events(
-    events: Sequence[Event], received_ms: int, sources: np.ndarray | None = None
+    events: Sequence[Event], received_ms: int, sources: np.ndarray | None = None, *, notes: Notes | None = None
 ) -> dict[str, list[bytes]]:
     """Each pool's events as journal records, in order. Every game must have an id.
 
@@ -346,7 +355,9 @@ def encode_events(
         own = events if chosen is None else [events[row] for row in chosen]
         own_sources = sources if chosen is None else _part(sources, chosen)
         pieces = _cut_for_order(own, cut_into_batches(own, limits.RECORD_EVENTS, COVARIATES))
-        records[pool] = [data for cut in pieces for data in _fitting(own[cut], received_ms, _part(own_sources, cut))]
+        records[pool] = [
+            data for cut in pieces for data in _fitting(own[cut], received_ms, _part(own_sources, cut), notes)
+        ]
     return records
 
 
@@ -364,7 +375,9 @@ def _as_tuples(values: Iterable[Any]) -> tuple[Any, ...]:
     return tuple(_as_tuples(each) if type(each) is list else each for each in values)
 
 
-def _fitting(events: Sequence[Event], received_ms: int, sources: np.ndarray | None) -> Iterator[bytes]:
+def _fitting(
+    events: Sequence[Event], received_ms: int, sources: np.ndarray | None, notes: Notes | None
+) -> Iterator[bytes]:
     """One record, or more if long names or large teams make it too big."""
     batch, positions, arrivals = Batch.of(events), None, None
     if sources is not None:
@@ -372,18 +385,18 @@ def _fitting(events: Sequence[Event], received_ms: int, sources: np.ndarray | No
         positions, arrivals = sources[order][: len(batch), :2], sources[order][:, 2]
     corrected = sum(len(side) for each in batch.corrections if type(each) is Correct for side in each.game.sides)
     if batch.sides[-1] + corrected <= limits.RECORD_PLAYERS or len(events) == 1:
-        data = encode(EventBatch.of(events[0].pool, received_ms, batch, positions, arrivals=arrivals))
+        data = encode(EventBatch.of(events[0].pool, received_ms, batch, positions, arrivals=arrivals, notes=notes))
         if len(data) <= limits.RECORD_BYTES:
             yield data
             return
         if len(events) == 1:
             if arrivals is not None:
                 # Without the clock in it, a redelivery completes the fragments that a crash left behind.
-                data = encode(EventBatch.of(events[0].pool, int(arrivals[0]), batch, positions))
+                data = encode(EventBatch.of(events[0].pool, int(arrivals[0]), batch, positions, notes=notes))
             yield from _fragments(events[0].pool, data)
             return
     for half in (slice(len(events) // 2), slice(len(events) // 2, None)):
-        yield from _fitting(events[half], received_ms, _part(sources, half))
+        yield from _fitting(events[half], received_ms, _part(sources, half), notes)
 
 
 def _part(sources: np.ndarray | None, rows: slice | list[int]) -> np.ndarray | None:

@@ -25,6 +25,7 @@ def pack_history(history: History) -> bytes:
     header |= {"marks": encode_corrections(ledger.corrections), "erased": ledger.erasures.by_digest}
     header |= {"tagsets": history.tagsets.stored()} | history.intake.schedule.pack()
     header |= {"sealed": history.sealed.pack(), "sealed_covariates": ledger.sealed_covariates}
+    header["audit"] = history.audit.pack()
     header["ladder"], arrays = history.ladder.pack()
     arrays |= {
         "ids": np.frombuffer(ledger.ids.packed(), np.uint8),
@@ -42,6 +43,7 @@ def unpack_history(data: bytes) -> History:
     for name in _PLAIN:
         setattr(history, name, header.get(name, getattr(history, name)))
     history.configure(header.get("in_force", history.values | history.overrides))
+    history.audit.restore(*header.get("audit", (0, [])))
     ledger = history.ledger
     if "sealed" in header:
         history.take_sealed(SealedHistory.unpack(header["sealed"]))

@@ -34,6 +34,7 @@ from ladderline_streams.journal.records import (
     SealedLosses,
     Tick,
 )
+from ladderline_streams.pool.audit import AuditLog
 from ladderline_streams.pool.dirty_since import game_dirty_since, sealed_dirty_since
 from ladderline_streams.pool.ladder.intake import LadderIntake
 from ladderline_streams.pool.ladder.state import Ladder
@@ -60,6 +61,7 @@ class History:
         self.pool = pool
         self.ledger, self.tagsets = Ledger(), tagsets or TagSets()
         self.ladder = Ladder(self.ledger, self.tagsets, born)
+        self.audit = AuditLog(self.ledger)
         self.intake = LadderIntake(self.ledger, self.ladder, PoolSettings.of({}))
         # Journal offsets: the pool's first record; its last effective one; the last that could change a refit's
         # result; the last that only a refit can put right; the last that loaded past games; the last request for a
@@ -184,9 +186,11 @@ class History:
                 self.intake.sealed_claims(record.covers, record.data, record.ids)
                 self.loaded_at = offset
         elif isinstance(record, Configure):
+            self.audit.add_settings(record.note, self.values, record.values)
             self._reconfigure(offset, record.values, self.overrides, record.unchecked)
         elif isinstance(record, PoolOverrides):
             overrides = {name: value for name, value in (self.overrides | record.values).items() if value is not None}
+            self.audit.add_settings(record.note, self.overrides, overrides)
             self._reconfigure(offset, self.values, overrides, record.unchecked)
         if outcome.effective:
             self.version = offset
@@ -227,6 +231,8 @@ class History:
         adds_nothing = len(ledger.table) == rows and len(ledger.players) == players and not added.names_erased
         if adds_nothing and not news:
             return Outcome(ignored != self.intake.schedule.ignored, None, refused, record)
+        if record.notes or added.erased:
+            self.audit.add_events(record, batch, admitted, added)
         # An erasure from all pools is made into a batch of today's version, whichever release asked for it.
         if record.arrival_steps is not None and not added.erased:
             self._set_clock(offset, record.received_ms)

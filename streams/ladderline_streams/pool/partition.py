@@ -12,13 +12,14 @@ from msgspec.structs import replace
 
 from ladderline.errors import InputError, NewerFormatError
 from ladderline.games.batch import pack_strings, unpack_strings
-from ladderline.games.corrections import Correction, Erase, Profile
+from ladderline.games.corrections import Erase, Profile
 from ladderline.games.erasures import named_players
 from ladderline.games.events import EVERY_POOL
 from ladderline.games.ledger import Ledger
 from ladderline.limits import GAME_PLAYERS
 from ladderline_streams import limits
 from ladderline_streams.journal import records
+from ladderline_streams.journal.notes import Notes
 from ladderline_streams.journal.records import (
     Configure,
     Drop,
@@ -33,7 +34,7 @@ from ladderline_streams.journal.records import (
 )
 from ladderline_streams.journal.rejections import refusals, rejection
 from ladderline_streams.pool.agenda import Agenda
-from ladderline_streams.pool.everywhere import Everywhere, Standing
+from ladderline_streams.pool.everywhere import Everywhere, Noted, Standing
 from ladderline_streams.pool.pool import Pool, PoolChange
 from ladderline_streams.pool.quarantine import Quarantine, describe_error
 from ladderline_streams.pool.rows import Summary
@@ -130,11 +131,11 @@ class Partition:
             self.pending.erased.append(("", record.player))
             # An earlier release told no pool later on, and a rebuild must number the players as it did.
             if entry.data[2] >= 5:
-                self._keep(entry, [Erase("", record.time_ms, record.player)])
+                self._keep(entry, [(Erase("", record.time_ms, record.player), record.note)])
             for pool in self.active():
                 self._apply_to(pool.name, entry, record)
         elif isinstance(record, EventBatch) and record.pool == EVERY_POOL:
-            self._keep(entry, cast(list[Standing], record.batch().corrections))
+            self._keep(entry, _for_every_pool(record))
             for pool in self.active():
                 self._apply_to(pool.name, entry, record)
         elif isinstance(record, Drop):
@@ -207,9 +208,9 @@ class Partition:
                 self._erase(name, entry, record)
             elif isinstance(record, EventBatch) and record.pool == EVERY_POOL:
                 if name in self.pools:
-                    self._tell_of_known(self.pools[name], entry, record.received_ms, record.batch().corrections)
+                    self._tell_of_known(self.pools[name], entry, record.received_ms, _for_every_pool(record))
             elif isinstance(record, SettingsChange):
-                record = self._configuration(name, record)
+                record = replace(self._configuration(name, record), note=record.note)
                 if name in self.pools and record.values != self.pools[name].history.values:
                     self._apply(self.pools[name], Entry(entry.offset, records.encode(record)), record)
             elif isinstance(record, _CREATING) and (reason := self._no_room_for(entry, record)):
@@ -223,9 +224,9 @@ class Partition:
             return False
         return True
 
-    def _keep(self, entry: Entry, events: Sequence[Standing]) -> None:
-        for event in events:
-            self.pending.everywhere |= self.everywhere.add(entry.offset, event)
+    def _keep(self, entry: Entry, events: Sequence[Noted]) -> None:
+        for event, note in events:
+            self.pending.everywhere |= self.everywhere.add(entry.offset, event, note)
             if self.everywhere.is_erased(event):
                 self.erased_at = max(self.erased_at, entry.offset)
 
@@ -240,18 +241,20 @@ class Partition:
         is_new = ledger.names.find(names) < 0
         strangers = dict.fromkeys(compress(unpack_strings(names), is_new)) if is_new.any() else {}
         untold = list(self.everywhere.untold(pool.name, strangers, ledger.erasures, entry.offset))
-        self._tell(pool, entry, batch.received_ms, [each for each in untold if not isinstance(each, Profile)])
+        self._tell(pool, entry, batch.received_ms, [each for each in untold if not isinstance(each[0], Profile)])
         self._apply(pool, entry, record, prefetched)
         # Only the newest profile is kept. It comes last so that the players' numbers do not depend on it.
-        self._tell_of_known(pool, entry, batch.received_ms, [each for each in untold if isinstance(each, Profile)])
+        self._tell_of_known(pool, entry, batch.received_ms, [each for each in untold if isinstance(each[0], Profile)])
 
-    def _tell_of_known(self, pool: Pool, entry: Entry, received_ms: int, events: Sequence[Correction]) -> None:
-        is_known = pool.history.ledger.names.find(pack_strings(named_players(each)[0] for each in events)) >= 0
-        self._tell(pool, entry, received_ms, [each._replace(pool=pool.name) for each in compress(events, is_known)])
+    def _tell_of_known(self, pool: Pool, entry: Entry, received_ms: int, events: Sequence[Noted]) -> None:
+        is_known = pool.history.ledger.names.find(pack_strings(each.player for each, _ in events)) >= 0
+        self._tell(pool, entry, received_ms, list(compress(events, is_known)))
 
-    def _tell(self, pool: Pool, entry: Entry, received_ms: int, events: Sequence[Correction]) -> None:
+    def _tell(self, pool: Pool, entry: Entry, received_ms: int, events: Sequence[Noted]) -> None:
         """By records that the pool's own log can hold, at the entry's offset."""
-        for data in records.encode_events(events, received_ms)[pool.name] if events else ():
+        notes = Notes()
+        own = [notes.add(event._replace(pool=pool.name), note) for event, note in events]
+        for data in records.encode_events(own, received_ms, notes=notes)[pool.name] if own else ():
             self._apply(pool, Entry(entry.offset, data), records.decode(data))
 
     def _apply(self, pool: Pool, entry: Entry, record: Record, prefetched: Prefetched | None = None) -> None:
@@ -273,7 +276,7 @@ class Partition:
         if (pool := self.pools.get(name)) is None:
             return
         if pool.refused_at > pool.covers or pool.history.ledger.names.find(pack_strings([record.player]))[0] >= 0:
-            self._tell(pool, entry, record.time_ms, [Erase(name, record.time_ms, record.player)])
+            self._tell(pool, entry, record.time_ms, [(Erase(name, record.time_ms, record.player), record.note)])
 
     def _create(self, name: str, offset: int) -> Pool:
         configure = self._configuration(name, self.settings)
@@ -326,3 +329,9 @@ class Partition:
             self.pending.refused[entry.offset] = [each for each in refused if each[0] < len(record)]
         ledger = self.pools[record.pool].history.ledger if record.pool in self.pools else Ledger()
         self.pending.rejections.extend(refusals(record, refused, ledger, self.prefix, self.number, entry.offset))
+
+
+def _for_every_pool(record: EventBatch) -> list[Noted]:
+    events = cast(list[Standing], record.batch().corrections)
+    notes = [note and note._replace(time_ms=record.received_ms) for note in record.notes or [None] * len(events)]
+    return list(zip(events, notes, strict=True))

@@ -9,6 +9,7 @@ from ladderline.games.erasures import Erased
 from ladderline.models.registry import FORECAST_MODEL, LIVE_MODELS
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Checkpoint, Configure, Entry, Receipts, Record, RefitDone
+from ladderline_streams.pool.audit import Unwritten
 from ladderline_streams.pool.checkpoint import unpack_history
 from ladderline_streams.pool.history import History, Outcome
 from ladderline_streams.pool.pending_refit import PendingRefit
@@ -35,6 +36,7 @@ class PoolChange(NamedTuple):
     erased: Sequence[Erased] = ()
     corrected_ids: Sequence[str] = ()
     """The games that were voided, restored or replaced by their ids."""
+    audit: Sequence[Unwritten] = ()
 
     @classmethod
     def everything(cls, history: History, view: RatingsView) -> "PoolChange":
@@ -138,7 +140,8 @@ class Pool:
         corrected = sorted(self._corrected), self._erased, self._corrected_ids
         change = PoolChange(ratings, players, games, seasons, ladder.unwritten_pages, *corrected)
         ladder.unwritten_pages, self._corrected, self._erased, self._corrected_ids = {}, set(), [], []
-        return change
+        audit, self.history.audit.unwritten = self.history.audit.unwritten, []
+        return change._replace(audit=audit)
 
     def summary(self) -> Summary:
         history = self.history

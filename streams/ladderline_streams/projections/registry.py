@@ -3,6 +3,7 @@
 from functools import cache
 
 from ladderline.models.registry import boards
+from ladderline_streams.projections.audit import Audit
 from ladderline_streams.projections.base import Projection
 from ladderline_streams.projections.boards import Board, BoardsByTag
 from ladderline_streams.projections.names import Names
@@ -17,7 +18,7 @@ from ladderline_streams.projections.voids import Voids
 
 PROJECTIONS: list[Projection] = [
     *(Names(), Search(), Tags(), Profiles(), ReceiptLog(), ReceiptIndex(), Voids(), Seasons(), Rows()),
-    *(CheckpointPart("history"), CheckpointPart("ratings"), Curves(), Restatement()),
+    *(CheckpointPart("history"), CheckpointPart("ratings"), Curves(), Restatement(), Audit()),
 ]
 
 

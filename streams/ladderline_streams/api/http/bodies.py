@@ -15,6 +15,7 @@ from ladderline.games.events import Event, check_nesting, decode_json, event_war
 from ladderline.limits import EVENT_BYTES, NESTING
 from ladderline_streams import limits
 from ladderline_streams.errors import Busy
+from ladderline_streams.journal.notes import Notes
 
 _BODY_S = 60
 _LARGE_EVENT_BYTES = 128 * 1024
@@ -78,7 +79,9 @@ async def read_json(request: Request, most_bytes: int = limits.QUERY_BYTES) -> A
             raise InputError(f"the body is not JSON: {error.msg} at character {error.pos}") from None
 
 
-async def parse_events(body: bytes, received_ms: int, warnings: list[str]) -> tuple[list[Event], list[dict[str, Any]]]:
+async def parse_events(
+    body: bytes, received_ms: int, warnings: list[str], notes: Notes | None = None
+) -> tuple[list[Event], list[dict[str, Any]]]:
     """The valid events, and the faults of the others. It yields to the event loop as it goes."""
     events: list[Event] = []
     faults: list[dict[str, Any]] = []
@@ -87,7 +90,7 @@ async def parse_events(body: bytes, received_ms: int, warnings: list[str]) -> tu
             if index == limits.REQUEST_EVENTS:
                 raise HTTPException(413, f"the request is over the limit of {index} events: send it in parts")
             try:
-                parse = partial(_parsed, text, received_ms)
+                parse = partial(_parsed, text, received_ms, notes)
                 event, ignored = parse() if len(text) < _LARGE_EVENT_BYTES else await asyncio.to_thread(parse)
                 events.append(event)
                 for sentence in ignored[: limits.LISTED_WARNINGS - len(warnings)]:
@@ -103,9 +106,9 @@ async def parse_events(body: bytes, received_ms: int, warnings: list[str]) -> tu
     return events, faults
 
 
-def _parsed(text: bytes, received_ms: int) -> tuple[Event, list[str]]:
+def _parsed(text: bytes, received_ms: int, notes: Notes | None) -> tuple[Event, list[str]]:
     event = parse_event(fields := decode_json(text), received_ms)
-    return event, event_warnings(fields, event)
+    return notes.read(event, fields) if notes else event, event_warnings(fields, event)
 
 
 def _event_texts(body: bytes) -> Iterator[bytes]:

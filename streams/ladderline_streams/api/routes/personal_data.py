@@ -13,7 +13,7 @@ from ladderline.games.erasures import digest_of
 from ladderline.games.events import EVERY_POOL, event_fields
 from ladderline.games.fields import parse_name
 from ladderline.models.registry import SKILL_MODEL, boards
-from ladderline.times import format_time
+from ladderline.times import format_time, now_ms
 from ladderline_streams import limits
 from ladderline_streams.api.auth import caller_of
 from ladderline_streams.api.http.bodies import read_json
@@ -22,13 +22,16 @@ from ladderline_streams.api.http.waiting import JOURNAL_S, wait_unless_disconnec
 from ladderline_streams.api.http.warnings import warnings_of
 from ladderline_streams.api.parameters import LongWait, Name, context_of, gateway_of, reader_of
 from ladderline_streams.api.reads import views
+from ladderline_streams.api.rights import Right
 from ladderline_streams.api.routes.downloads import exporting
 from ladderline_streams.api.schemas import personal_data
 from ladderline_streams.errors import NoSuchPool, ServiceError
+from ladderline_streams.journal.notes import Note, parse_reason
 from ladderline_streams.journal.rejections import names_any
 from ladderline_streams.pool.everywhere import decode_events
 from ladderline_streams.store.embedded_keys import newest_rejections
 from ladderline_streams.store.reads import progress
+from ladderline_streams.store.reads.audit import read_audit
 from ladderline_streams.store.reads.players import Players
 from ladderline_streams.store.reads.pools import find_player
 from ladderline_streams.store.reads.reader import Reader
@@ -58,7 +61,7 @@ async def player_data(request: Request, player: Name) -> Response:
     rejected = await newest_rejections(reader.redis, reader.prefix, _ALL_REJECTIONS)
     own = [orjson.Fragment(each) for each in rejected if names_any(each, [(None, player)])]
     stored = await reader.redis.hget((await reader.partitions())[0]("everywhere"), digest_of(player.encode()))
-    events = [event_fields(each) for each in decode_events(stored, EVERY_POOL, player) if type(each) is not Erase]
+    events = [event_fields(each) for each, _ in decode_events(stored, EVERY_POOL, player) if type(each) is not Erase]
     return Json({"player": player, "pools": pools, "rejected": own, **({"everywhere": events} if events else {})})
 
 
@@ -81,12 +84,13 @@ async def erase(
         player = parse_name(body.get("player") if isinstance(body, dict) else None, "player")
     except EventError as error:
         raise InputError(f'{error}: send {{"player": ID}}') from None
-    if unread := sorted(body.keys() - {"player"}):
+    if unread := sorted(body.keys() - {"player", "reason"}):
         warnings_of(request).append(f"unknown fields were ignored: {', '.join(unread)[:200]}")
     if not gateway.transport.keeps_topics and context_of(request).archive is None:
         raise HTTPException(409, "the journal in this Redis holds the id, and can be trimmed only with --archive")
+    note = Note(caller_of(request).name, parse_reason(body.get("reason")), now_ms())
     offsets = await wait_unless_disconnected(
-        request, gateway.request_erasure(player), JOURNAL_S, "journalling the erasure"
+        request, gateway.request_erasure(player, note=note), JOURNAL_S, "journalling the erasure"
     )
     if wait:
         await wait_unless_disconnected(request, gateway.wait_for_erasure(offsets), timeout, "the erasure")
@@ -103,7 +107,18 @@ async def _in_pool(request: Request, found: Players) -> dict[str, Any]:
         _, points = await reader.curve(pool, player, model)
         curves[model] = [{"time": format_time(at), "rating": rating, "deviation": sd} for at, rating, sd in points]
     receipts = [each for account in sent["accounts"] for each in await _all_receipts(reader, pool, account)]
+    if Right.REVIEW in caller_of(request).rights:
+        sent["audit"] = [each for account in sent["accounts"] for each in await _all_entries(reader, pool, account)]
     return {"pool": pool, "player": views.players(found)[0], **sent, "receipts": receipts, "history": curves}
+
+
+async def _all_entries(reader: Reader, pool: str, player: str) -> list[dict[str, Any]]:
+    entries: list[dict[str, Any]] = []
+    position: int | None = None
+    while position != 0:
+        _, page, position = await read_audit(reader, pool, player, limits.PAGE_ENTRIES, position)
+        entries += page
+    return entries
 
 
 async def _all_receipts(reader: Reader, pool: str, player: str) -> list[dict[str, Any]]:

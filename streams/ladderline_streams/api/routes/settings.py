@@ -6,12 +6,15 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 
 from ladderline.errors import InputError
+from ladderline.times import now_ms
 from ladderline_streams import limits
+from ladderline_streams.api.auth import caller_of
 from ladderline_streams.api.http.bodies import read_json
 from ladderline_streams.api.http.responses import Json, refusals
 from ladderline_streams.api.http.waiting import JOURNAL_S, wait_unless_disconnected
 from ladderline_streams.api.parameters import PoolName, context_of, gateway_of, reader_of
 from ladderline_streams.api.schemas import requests
+from ladderline_streams.journal.notes import Note, parse_reason
 from ladderline_streams.settings import checked_overrides, with_defaults
 from ladderline_streams.store.reads.progress import stored_settings
 
@@ -30,6 +33,7 @@ async def change_settings(
     request: Request,
     pool: PoolName,
     dry_run: Annotated[bool, Query(description="Check the change and show its outcome, but do not make it.")] = False,
+    reason: Annotated[str, Query(description="Why, for the audit log.")] = "",
 ) -> Response:
     """Set some over the workers', or take them back with null. Answers once they are in force, creating the pool."""
     gateway = gateway_of(request)
@@ -44,5 +48,6 @@ async def change_settings(
         if dry_run:
             kept = {name: value for name, value in (overrides | values).items() if value is not None}
             return Json(with_defaults(workers | kept))
-        await wait_unless_disconnected(request, gateway.override(pool, values), JOURNAL_S, "the change of settings")
+        overriding = gateway.override(pool, values, note=Note(caller_of(request).name, parse_reason(reason), now_ms()))
+        await wait_unless_disconnected(request, overriding, JOURNAL_S, "the change of settings")
     return await pool_settings(request, pool)

@@ -14,7 +14,7 @@ from ladderline.games.events import EVERY_POOL, Event, Game
 from ladderline.parameters import flag
 from ladderline.times import now_ms
 from ladderline_streams import limits
-from ladderline_streams.api.auth import authorize_events
+from ladderline_streams.api.auth import authorize_events, caller_of
 from ladderline_streams.api.gateway import Gateway
 from ladderline_streams.api.http.bodies import parse_events
 from ladderline_streams.api.http.responses import Json, refusals
@@ -26,6 +26,7 @@ from ladderline_streams.api.routes.receipts import check_awaitable, receipts_of
 from ladderline_streams.api.schemas import answers, ladder
 from ladderline_streams.api.seasons import ignored_seasons
 from ladderline_streams.errors import Busy, NoSuchPool, ServiceError
+from ladderline_streams.journal.notes import Notes
 from ladderline_streams.runtime.tasks import retry_service
 from ladderline_streams.store.connection.client import REDIS_ERRORS
 
@@ -68,7 +69,8 @@ async def send_games(
         waits = False
         warnings.append(f"{error}"[:200])
     async with request.app.state.bodies.read(request, limits.REQUEST_BYTES) as body:
-        events, faults = await parse_events(body, received_ms, warnings)
+        notes = Notes(caller_of(request).name)
+        events, faults = await parse_events(body, received_ms, warnings, notes)
         if faults:
             return Json({"errors": faults}, 422)
         authorize_events(request, events)
@@ -78,7 +80,7 @@ async def send_games(
         warnings += await ignored_seasons(request, events, received_ms)
         try:
             async with asyncio.timeout(JOURNAL_S):
-                submitted = await gateway.submit(events, received_ms)
+                submitted = await gateway.submit(events, received_ms, notes=notes)
         except TimeoutError:
             raise ServiceError("the journal is not answering: send the games again, with the same ids") from None
     if not waits:
@@ -163,6 +165,8 @@ async def drop(request: Request, pool: PoolName) -> Response:
     await reader_of(request).status(pool)
     await wait_unless_disconnected(request, gateway.drop(pool), JOURNAL_S, "the drop")
     _had_games.pop(pool, None)
+    # Its audit log has gone with it.
+    logger.info("the pool %s was dropped by %s", pool, caller_of(request).name or "a caller with no key")
     return Json({"pool": pool, "dropped": True})
 
 

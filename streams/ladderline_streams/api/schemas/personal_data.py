@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import Field
 
 from ladderline_streams.api.schemas.answers import Answer, Player, Point, Shape
+from ladderline_streams.api.schemas.audit import AuditEntry
 from ladderline_streams.api.schemas.ladder import Receipt
 
 
@@ -33,6 +34,8 @@ class PoolData(Shape):
     receipts: list[Receipt]
     history: dict[str, list[Point]]
     """The smoothed curve, by model."""
+    audit: list[AuditEntry] | None = None
+    """Absent if the caller may not see the audit log."""
 
 
 class PlayerData(Answer):

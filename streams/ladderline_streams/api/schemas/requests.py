@@ -16,6 +16,7 @@ Score = Annotated[float, Field(ge=-event_limits.SCORE_SIZE, le=event_limits.SCOR
 Covariate = Annotated[float, Field(ge=-event_limits.COVARIATE_SIZE, le=event_limits.COVARIATE_SIZE)]
 LadderRating = Annotated[int, Field(ge=event_limits.SEED_RATINGS[0], le=event_limits.SEED_RATINGS[1])]
 Tag = Annotated[str, Field(min_length=1, max_length=event_limits.TAG_CHARACTERS)]
+Reason = Annotated[Any, Field(description="Why, for the audit log. Anything but text is ignored.")]
 
 
 class Settings(RootModel[dict[str, Any]]):
@@ -24,6 +25,7 @@ class Settings(RootModel[dict[str, Any]]):
 
 class Erasure(Shape):
     player: Id
+    reason: Reason = None
 
 
 class Lookup(Shape):
@@ -51,6 +53,10 @@ class _Event(Shape):
     pool: str | None = Field("default", pattern=POOL_PATTERN)
     time: str | float | None = None
     """ISO 8601, or epoch seconds or milliseconds. By default, when received."""
+
+
+class _Correction(_Event):
+    reason: Reason = None
 
 
 class _Game(_Event):
@@ -83,7 +89,7 @@ class Game(Pairing, _Game):
     score_b: Score | None = None
 
 
-class Correct(_Event):
+class Correct(_Correction):
     """Replaces the game that has the `id` of `game`. Of two for one game, the later `time` wins."""
 
     type: Literal["correct"]
@@ -91,7 +97,7 @@ class Correct(_Event):
     """The whole game, as it should have been sent. Without a `time` it keeps the original's."""
 
 
-class Adjust(_Event):
+class Adjust(_Correction):
     """Moves a ladder rating, and no model's. It needs either `points` or `rating`."""
 
     type: Literal["adjust"]
@@ -103,7 +109,7 @@ class Adjust(_Event):
     """`whr` stands for the player's WHR rating."""
 
 
-class Void(_Event):
+class Void(_Correction):
     """Undoes the game `id`, or the games of `player` from `since` up to `time`."""
 
     type: Literal["void"]
@@ -114,7 +120,7 @@ class Void(_Event):
     """Also take back what anyone gained in those games."""
 
 
-class _AnywhereEvent(_Event):
+class _AnywhereEvent(_Correction):
     pool: str | None = Field("default", pattern=rf"{POOL_PATTERN}|^\*$")
     """Or `*` for every pool, later ones too, in an event about a player."""
 
@@ -136,7 +142,7 @@ class Restore(_AnywhereEvent):
     player: Id | None = None
 
 
-class Merge(_Event):
+class Merge(_Correction):
     """One history under `into`, also for later games."""
 
     type: Literal["merge"]
@@ -144,7 +150,7 @@ class Merge(_Event):
     into: Id
 
 
-class Unmerge(_Event):
+class Unmerge(_Correction):
     """Takes back the merge of `player` into another."""
 
     type: Literal["unmerge"]
@@ -160,14 +166,14 @@ class Profile(_AnywhereEvent):
     tags: dict[str, Tag] | None = Field(None, max_length=event_limits.TAGS)
 
 
-class Season(_Event):
+class Season(_Correction):
     """Ends the running season, and starts this one. With a `time` ahead, it does so then."""
 
     type: Literal["season"]
     name: Tag
 
 
-class Seed(_Event):
+class Seed(_Correction):
     type: Literal["seed"]
     player: Id
     rating: float = Field(ge=event_limits.SEED_RATINGS[0], le=event_limits.SEED_RATINGS[1])
@@ -178,13 +184,13 @@ class Seed(_Event):
     """The rating never moves."""
 
 
-class Hide(_Event):
+class Hide(_Correction):
     type: Literal["hide"]
     player: Id
     hidden: bool | None = True
 
 
-class Erase(_Event):
+class Erase(_Correction):
     """The id, the name and the tags go. The games stay under a made-up id, on no board."""
 
     type: Literal["erase"]

@@ -72,7 +72,7 @@ def test_forgetting_the_token_locks_every_tab_even_while_the_service_is_down(pag
             tab.get_by_label("Read token").fill("sesame")
             tab.keyboard.press("Enter")
             expect(board_names(tab)).to_have_count(2)
-        private.kill()
+        private.stop()
         with page.expect_event("requestfailed"):
             page.get_by_role("button", name="Forget the token").click()
         for tab in tabs:

@@ -72,3 +72,21 @@ def test_a_final_ladder_stays_as_it_ended_and_the_profile_says_how_anyone_finish
     expect(board_row(page, "bo").locator(".who")).to_have_text("bounranked")
     visit(pool=prefix, season="preseason", player="cy")
     expect(panel(page, "cy")).to_contain_text("Not listed on the final ladder of preseason")
+
+
+def test_the_operator_sees_the_last_refunds_also_after_a_restore_and_more_games(page, visit, service, prefix):
+    (game,) = send(service, prefix, {"a": "cheat", "b": "ana", "result": "a"})
+    for event in ({"type": "ban", "player": "cheat"}, {"type": "restore", "player": "cheat"}):
+        send(service, prefix, event, *wins(prefix, "cy", "di", 1))
+        service.refit(prefix)
+        made = service.get(f"/v1/pools/{prefix}/restatement")["adjustments"]
+        assert made and all(
+            each in service.get(f"/v1/pools/{prefix}/receipts", player="ana")["receipts"] for each in made
+        )
+        visit(pool=prefix, view="status")
+        card, (entry,) = page.locator(".card", has_text="Last refunds"), made[0]["players"]
+        expect(card.locator("tr")).to_have_text(
+            [f"ana{made[0]['reason']}{entry['before']} → {entry['after']}{signed(entry['change'])}"]
+        )
+        expect(card).to_contain_text("Made on")
+        assert event["type"] == "restore" or entry["change"] == -game["players"][1]["change"]

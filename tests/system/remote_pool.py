@@ -21,7 +21,7 @@ _SHAPES = {
     "history": answers.History,
     "predict": answers.Prediction,
     "opponents": answers.Opponents,
-    "restatement": answers.Restatement,
+    "restatement": ladder.LadderRestatement,
     "receipt": ladder.Receipt,
     "receipts": ladder.Receipts,
     "seasons": ladder.Seasons,

@@ -163,6 +163,7 @@ class Pool:
             season=history.ladder.seasons.running,
             upcoming_seasons=history.intake.schedule.described(),
             ignored_season=history.intake.schedule.ignored,
+            last_restated=history.ladder.last_restated,
             refit=None if self.refit is None else self.refit.report,
             forecast=forecast.report(),
             forecast_params=forecast.params,

@@ -92,6 +92,8 @@ class Summary(msgspec.Struct, frozen=True, dict=True):
     """Each one's `name` and `start`, soonest first."""
     ignored_season: str | None = None
     """Why the last `season` event had no effect, if it had none."""
+    last_restated: tuple[int, int] = (-1, 0)
+    """As `Ladder.last_restated`."""
 
     @cached_property
     def models(self) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """Routes that describe whole pools."""
 
 from bisect import bisect_right
-from typing import Annotated
+from typing import Annotated, Any
 
 import orjson
 from fastapi import APIRouter, HTTPException, Query, Request, Response
@@ -13,12 +13,17 @@ from ladderline_streams.api.http.responses import Json, refusals
 from ladderline_streams.api.http.warnings import warnings_of
 from ladderline_streams.api.parameters import POOL_PATTERN, PoolName, context_of, reader_of
 from ladderline_streams.api.reads import views
-from ladderline_streams.api.schemas import answers
+from ladderline_streams.api.reads.receipt_stream import open_cursor, read_after
+from ladderline_streams.api.schemas import answers, ladder
+from ladderline_streams.errors import ServiceError
+from ladderline_streams.pool.rows import Summary
 from ladderline_streams.store.embedded_keys import newest_rejections
 from ladderline_streams.store.reads.pools import pool_names, pool_statuses
+from ladderline_streams.store.reads.reader import Reader
 from ladderline_streams.transport.kafka.transport import KafkaTransport
 
 router = APIRouter(prefix="/v1", tags=["pools"])
+_RESTATING, _LISTED_ADJUSTMENTS = ("refund", "reversal", "correction"), 100
 _NO_VOIDS: dict[str, object] = {"covers": None, "voided_games": 0, "model": SKILL_MODEL, "players": []}
 
 
@@ -59,11 +64,27 @@ async def pool_status(request: Request, pool: PoolName) -> Response:
     return Json(status)
 
 
-@router.get("/pools/{pool}/restatement", response_model=answers.Restatement, responses=refusals(404, 422))
+@router.get("/pools/{pool}/restatement", response_model=ladder.LadderRestatement, responses=refusals(404, 422))
 async def restatement(request: Request, pool: PoolName) -> Response:
-    """Who gained or lost by the last voids that a refit took in, largest change first."""
+    """Who gained or lost by the last voids that a refit took in, largest change first; and the ladder's answer."""
     summary, report = await reader_of(request).restatement(pool)
-    return Json(views.versioned(summary, pending=summary.restating, **(report or _NO_VOIDS)))
+    adjustments = []
+    try:
+        adjustments = await _last_adjustments(reader_of(request), summary)
+    except ServiceError as error:
+        warnings_of(request).append(f"the adjustments were left out: {error}")
+    return Json(views.versioned(summary, pending=summary.restating, adjustments=adjustments, **(report or _NO_VOIDS)))
+
+
+async def _last_adjustments(reader: Reader, summary: Summary) -> list[dict[str, Any]]:
+    version, position = summary.last_restated
+    cursor = (await open_cursor(reader, summary.pool, None))._replace(position=position) if position else None
+    found: list[dict[str, Any]] = []
+    while cursor and len(found) < _LISTED_ADJUSTMENTS:
+        receipts, following, has_more = await read_after(reader, cursor)
+        found += [each for each in receipts if each["version"] == version and each.get("reason") in _RESTATING]
+        cursor = following if has_more and receipts[-1]["version"] == version else None
+    return found[:_LISTED_ADJUSTMENTS]
 
 
 @router.get("/rejected", response_model=answers.Rejections, responses=refusals(404, 422))

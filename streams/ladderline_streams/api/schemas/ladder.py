@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from ladderline_streams.api.schemas.answers import Accepted, Shape, UpcomingSeason, Versioned
+from ladderline_streams.api.schemas.answers import Accepted, Restatement, Shape, UpcomingSeason, Versioned
 
 
 class Why(Shape):
@@ -58,6 +58,11 @@ class Receipts(Versioned):
     voided: list[str]
     """The ids of those of them whose games no longer count. A corrected game still counts."""
     next: str | None
+
+
+class LadderRestatement(Restatement):
+    adjustments: list[Receipt]
+    """Up to 100 of the refunds, reversals and corrections of the last refit that made any."""
 
 
 class SeasonDates(Shape):

@@ -87,6 +87,8 @@ class Ladder:
         """The games whose receipts are settled, and those among them that a release without receipts stored."""
         self.log_bytes = self.published = 1
         self.adjustments = 0
+        self.last_restated = -1, 0
+        """The version of the newest refunds, reversals and corrections, and where in the log they start."""
         self.tail = bytes([layout.FORMAT])
         """The log's last page so far."""
         self.ranked_bits = self.season_games = self.details = b""
@@ -202,6 +204,7 @@ class Ladder:
     def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header = {name: getattr(self, name) for name in (*_COUNTERS, "season_games", "details")}
         header |= {"tasks": self.tasks.pack(), "seasons": self.seasons.starts, "resets": self.seasons.resets}
+        header["last_restated"] = self.last_restated
         header["final_tiers"] = sorted(self.seasons.tiers.items())
         self.decay.make_room(players := len(self._ledger.players))
         arrays = {"pointer_steps": np.diff(self.pointers, prepend=0), "sealed_peaks": self.sealed_peaks}
@@ -218,6 +221,7 @@ class Ladder:
         self.seasons.resets = [(row, reset) for row, reset in header["resets"]]
         self.seasons.tiers = dict(header.get("final_tiers", ()))
         self._params = [(row, params) for row, params in header.get("params", ())]
+        self.last_restated = tuple(header.get("last_restated", self.last_restated))
         self.marks.restore(arrays)
         self.lineage.restore(header["lineage"])
         self._standings = table_from_columns("standings", arrays, STANDING)
@@ -328,6 +332,8 @@ class Ladder:
             self.standings,
         )
         own_rows = np.split(rows, found["entries"].cumsum())
+        if (found["reason"] >= 0).any() and step.version != self.last_restated[0]:
+            self.last_restated = step.version, self.log_bytes
         for reason in np.unique(found["reason"][found["reason"] >= 0]).tolist():
             chosen = np.flatnonzero(found["reason"] == reason)
             games = [_listed(ids[row] for row in own_rows[each].tolist()) for each in chosen.tolist()]

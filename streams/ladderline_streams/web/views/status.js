@@ -1,10 +1,10 @@
 // The operator's view: what needs attention, the last refit, the forecasts' record, the models and their parameters.
 
 import { Calibration } from "../charts/calibration.js";
-import { count, counted, figure, moment, period, points, sentence, signed } from "../format.js";
+import { count, counted, figure, moment, period, points, sentence } from "../format.js";
 import { html } from "../html.js";
 import { Guard } from "../parts/guard.js";
-import { Facts, Notice, When } from "../parts/labels.js";
+import { Change, Facts, Notice, When } from "../parts/labels.js";
 import { PlayerLink } from "../parts/players.js";
 import { Link } from "../route.js";
 import { useAnswer } from "../service/answers.js";
@@ -13,6 +13,7 @@ import { usePlayers } from "../service/players.js";
 import { Parameters } from "./parameters.js";
 
 const RESTATED_PLAYERS = 8;
+const bySize = (one, other) => Math.abs(other.change) - Math.abs(one.change);
 
 export function Status({ status }) {
   const part = (Part) => html`<${Guard}><${Part} ...${status} /><//>`;
@@ -135,24 +136,25 @@ function Rules(status) {
   return html`<section class="card"><h2>Rules and progress</h2><${Facts} of=${facts} /></section>`;
 }
 
-function Restatement({ pool, refit }) {
-  const { data } = useAnswer(pool, "restatement", {}, refit?.version ?? -1);
-  const { described } = useModels();
-  const largest = data?.players.slice(0, RESTATED_PLAYERS) ?? [];
-  const { data: players, stale } = usePlayers(pool, largest.map((each) => each.player));
-  if (!data?.voided_games || !players || stale) return null;
-  const row = ({ player, before, after, change }) => html`
+function Restatement({ pool }) {
+  const { data } = useAnswer(pool, "restatement");
+  const own = (data?.adjustments ?? []).map(({ reason, players: [entry] }) => ({ reason, ...entry }));
+  const largest = own.toSorted(bySize).slice(0, RESTATED_PLAYERS);
+  const { data: players } = usePlayers(pool, largest.map((each) => each.player));
+  if (!largest.length || !players) return null;
+  const row = ({ player, reason, before, after, change }) => html`
     <tr>
       <th scope="row"><${PlayerLink} route=${{ pool }} of=${players.get(player)} /></th>
+      <td>${reason}</td>
       <td>${points(before)} → ${points(after)}</td>
-      <td class=${change > 0 ? "up" : "down"}>${signed(change, 1)}</td>
+      <td><${Change} by=${change} /></td>
     </tr>
   `;
   return html`
     <section class="card">
-      <h2>Last voids</h2>
+      <h2>Last refunds and corrections</h2>
       <p class="remark">
-        The largest changes in ${described(data.model).label} rating from voiding ${counted(data.voided_games, "game")}.
+        Made on ${moment(data.adjustments[0].time)}.${own.length > largest.length && " These are some of them."}
       </p>
       <table class="figures"><tbody>${largest.map(row)}</tbody></table>
     </section>

@@ -9,9 +9,8 @@ from typing import Any, ClassVar, NoReturn, TextIO
 import numpy as np
 
 from ladderline.errors import InputError
-from ladderline.files import ReadOptions
 from ladderline.files.reading import Reading
-from ladderline.files.recording import Recorded
+from ladderline.files.recording import Recorded, Recorder
 from ladderline.games.corrections import Season
 from ladderline.games.events import Game
 from ladderline.games.ledger import Ledger
@@ -20,7 +19,7 @@ from ladderline.models.ladder.rules import START
 from ladderline.models.registry import LADDER, SKILL_MODEL
 from ladderline.times import now_ms
 from ladderline_streams import limits
-from ladderline_streams.cli.messages import progress
+from ladderline_streams.cli.messages import progress, say
 from ladderline_streams.cli.options import FileOptions
 from ladderline_streams.cli.output import open_output
 from ladderline_streams.pool import rows
@@ -86,7 +85,7 @@ def rehearse(
 
 def _read(files: list[str], options: FileOptions, pool: str | None) -> tuple[str, Ledger, list[Arrival]]:
     """A correction with no time comes right after the game that it follows in the file. So does one dated ahead."""
-    started_ms, reading = now_ms(), Reading(ReadOptions(**options.keywords()), pool, picks=True)
+    started_ms, reading = now_ms(), Reading(options.keywords() | {"on_inferred": say}, pool, Recorder(), picks=True)
     ready_ms, games_before, ledgers = now_ms(), dict[int, tuple[int, Any]](), dict[str, Ledger]()
 
     def noting_order(runs: Iterator[Recorded]) -> Iterator[Recorded]:
@@ -102,10 +101,9 @@ def _read(files: list[str], options: FileOptions, pool: str | None) -> tuple[str
             ledgers.update(reading.recorder.ledgers)
             yield run
 
+    distinct = list({Path(each).resolve(): each for each in files}.values())
     with progress("Reading") as advance:
-        pool, _ = reading.games(
-            noting_order(reading.files(list({Path(each).resolve(): each for each in files}.values()), advance))
-        )
+        pool, _ = reading.games(noting_order(reading.files(distinct, advance)))
     source = ledgers.get(pool, Ledger())
     table, arrivals = source.table.view(), []
     times = table.time if table.revision is None else table.time[table.revision == 0]

@@ -97,6 +97,18 @@ def test_a_ban_refunds_and_a_corrected_game_is_played_as_corrected(run):
     assert [each["player"] for each in receipts[2]["players"]] == ["cy", "ana"] and "cheat" not in table
 
 
+def test_merged_erased_and_banned_accounts_are_listed_as_any_fit_lists_them(run):
+    events = [won(0, "old", "bo", 0), won(1, "cheat", "cy", 1), {"type": "merge", "player": "old", "into": "ana"}]
+    events += [
+        won(2, "old", "cy", 2),
+        {"type": "erase", "player": "bo"},
+        {"type": "ban", "player": "cheat", "pool": "*"},
+    ]
+    table, receipts = rehearsed(run, events)
+    assert {player: each["games"] for player, each in table.items()} == {"ana": 2, "cy": 1}
+    assert {"merge", "refund"} <= {each.get("reason") for each in receipts} and '"bo"' not in json.dumps(receipts)
+
+
 def test_a_leaver_pays_the_penalty_down_to_the_floor(run):
     games = [won(number, day=0, rating_leavers=["ana"]) for number in range(5)]
     table, receipts = rehearsed(run, games, {"ladder.leaver_penalty": 30, "ladder.floor": 1200})

@@ -12,7 +12,8 @@ from ladderline_streams.receipts import layout
 from ladderline_streams.receipts.messages import ReceiptMessages
 
 names = st.text(min_size=1, max_size=20).filter(str.strip)
-instants = st.integers(-30_000_000_000_000, -(10**11)) | st.integers(10**11, 250_000_000_000_000)
+instants = st.integers(-30_000_000_000_000, -(10**11)) | st.integers(10**11, 2**47 - 1)
+"""The log has six bytes for a time, which last until the year 6429."""
 
 
 def both_ways(events, time_ms):

@@ -16,6 +16,8 @@ from tests.nginx import nginx
 from tests.servers import Service
 from tests.system.remote_pool import RemotePool, won
 
+pytestmark = pytest.mark.extended
+
 DOCS = (ROOT / "docs/sites.md").read_text()
 TOKEN = {"Authorization": "Bearer secret"}
 FETCH = """async ([url, options]) => {

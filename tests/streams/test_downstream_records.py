@@ -37,6 +37,8 @@ def shapes():
 
 def of_schema(shape):
     """The types that a value may have, null aside."""
+    if not shape.keys() & {"anyOf", "type", "$ref"}:
+        return frozenset()
     if "anyOf" in shape:
         return frozenset().union(*map(of_schema, shape["anyOf"]))
     if shape.get("type") in ("array", "object"):

@@ -1,7 +1,9 @@
 """Typed Faust records and topics for a platform's own Faust app. It loads Faust, and nothing of the service."""
 
 from ladderline_streams.downstream.events import (
+    Adjust,
     Ban,
+    Correct,
     Erase,
     Event,
     Game,
@@ -12,6 +14,7 @@ from ladderline_streams.downstream.events import (
     Restore,
     Season,
     Seed,
+    Unmerge,
     Void,
 )
 from ladderline_streams.downstream.published import (
@@ -24,12 +27,15 @@ from ladderline_streams.downstream.published import (
     Receipt,
     ReceiptEntry,
     SnapshotPlayer,
+    Why,
 )
 from ladderline_streams.downstream.topics import Topics, Unreadable
 
 __all__ = [
+    "Adjust",
     "Ban",
     "Chunk",
+    "Correct",
     "Erase",
     "Event",
     "Game",
@@ -49,6 +55,8 @@ __all__ = [
     "Seed",
     "SnapshotPlayer",
     "Topics",
+    "Unmerge",
     "Unreadable",
     "Void",
+    "Why",
 ]

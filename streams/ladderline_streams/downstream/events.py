@@ -36,6 +36,7 @@ class Game(_AnyGame):
     advantage: str | None = None
     handicap: float | None = None
     covariates: dict[str, float] | None = None
+    rating_leavers: list[Name] | None = None
 
 
 class RankedGame(_AnyGame):
@@ -44,6 +45,7 @@ class RankedGame(_AnyGame):
     sides: list[Side]
     ranks: list[float] | None = None
     scores: list[float] | None = None
+    rating_leavers: list[Name] | None = None
 
 
 class Void(Event):
@@ -53,28 +55,41 @@ class Void(Event):
     id: Name | None = None
     player: Name | None = None
     since: Time | None = None
+    reverse: bool | None = None
+    reason: Any = None
 
 
 class Restore(Event):
     type: str = "restore"
     id: Name | None = None
     player: Name | None = None
+    reason: Any = None
 
 
 class Ban(Event):
     player: Name
     type: str = "ban"
+    reverse: bool | None = None
+    reason: Any = None
 
 
 class Erase(Event):
     player: Name
     type: str = "erase"
+    reason: Any = None
 
 
 class Merge(Event):
     player: Name
     into: Name
     type: str = "merge"
+    reason: Any = None
+
+
+class Unmerge(Event):
+    player: Name
+    type: str = "unmerge"
+    reason: Any = None
 
 
 class Seed(Event):
@@ -84,12 +99,14 @@ class Seed(Event):
     deviation: float | None = None
     games: int | None = None
     anchor: bool | None = None
+    reason: Any = None
 
 
 class Hide(Event):
     player: Name
     type: str = "hide"
     hidden: bool = True
+    reason: Any = None
 
 
 class Profile(Event):
@@ -97,16 +114,35 @@ class Profile(Event):
     type: str = "profile"
     name: str | None = None
     tags: dict[str, str] | None = None
+    reason: Any = None
 
 
 class Season(Event):
     name: str
     type: str = "season"
+    reason: Any = None
+
+
+class Correct(Event):
+    game: Game | RankedGame
+    type: str = "correct"
+    reason: Any = None
+
+
+class Adjust(Event):
+    """It needs `points` or `rating`."""
+
+    id: Name
+    player: Name
+    type: str = "adjust"
+    points: int | None = None
+    rating: int | str | None = None
+    reason: Any = None
 
 
 _BY_TYPE = {
     kind._options.defaults["type"]: kind
-    for kind in (Game, Void, Restore, Ban, Merge, Seed, Hide, Profile, Season, Erase)
+    for kind in (Game, Void, Restore, Ban, Merge, Seed, Hide, Profile, Season, Erase, Unmerge, Correct, Adjust)
 }
 
 
@@ -115,4 +151,7 @@ def read_event(fields: dict[str, Any]) -> Event:
         raise ValueError(f"no event has the type {name!r}")
     if kind is Game and fields.get("a") is None and fields.get("b") is None and "sides" in fields:
         kind = RankedGame
+    if kind is Correct and isinstance(game := fields.get("game"), dict):
+        # A game's record has a default pool, which must not contradict the correction's.
+        fields = fields | {"game": read_event({"pool": fields.get("pool")} | game)}
     return kind.from_data(fields)

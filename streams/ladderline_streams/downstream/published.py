@@ -38,6 +38,14 @@ class RatedPlayer(Record):
     hidden: bool = False
 
 
+class Why(Record):
+    """The parts of a change, which add up to it."""
+
+    result: int
+    catch_up: int
+    penalty: int
+
+
 class ReceiptEntry(Record):
     player: str
     before: int
@@ -46,6 +54,7 @@ class ReceiptEntry(Record):
     side: int | None = None
     rank: int | None = None
     expected: float | None = None
+    why: Why | None = None
 
 
 class Receipt(Record):
@@ -60,6 +69,7 @@ class Receipt(Record):
     players: list[ReceiptEntry] | None = None
     player_count: int | None = None
     """Present where `players` holds only a part of a large field."""
+    games: list[str] | None = None
 
 
 class SnapshotPlayer(RatedPlayer):

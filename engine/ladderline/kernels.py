@@ -134,7 +134,7 @@ def _private_folder() -> str:
         folder = Path(tempfile.gettempdir(), f"ladderline-kernels-{os.getuid()}")
         folder.mkdir(0o700, exist_ok=True)
         found = folder.lstat()
-    except OSError:
+    except (OSError, AttributeError):  # Windows has no `getuid`.
         return ""
     is_private = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o022
     return str(folder) if is_private and os.access(folder, os.W_OK) else ""

@@ -11,6 +11,7 @@ from typing import get_args
 
 import pytest
 
+from ladderline.games.corrections import RowDeleted
 from ladderline.games.events import Event, parse_event
 from ladderline.times import parse_time
 from ladderline_streams.settings import load_settings
@@ -71,9 +72,8 @@ def test_the_shell_examples_run(page, service, tmp_path):
 def test_the_example_events_are_valid():
     text = (ROOT / "docs/events.md").read_text()
     examples = re.findall(r'\{"(?:id": "g|type": "(?!chunk|manifest))[^\n`]*\}', text)
-    assert len({type(parse_event(json.loads(each), parse_time("2030-01-01"))) for each in examples}) == len(
-        get_args(Event)
-    )
+    shown = {type(parse_event(json.loads(each), parse_time("2030-01-01"))) for each in examples}
+    assert shown == set(get_args(Event)) - {RowDeleted}, "only a change of a database row gives that one"
 
 
 def test_the_example_settings_load(tmp_path):

@@ -10,7 +10,7 @@ QUICK := -q -n 2 --dist worksteal -m "not slow and not extended" tests/engine te
 # Packages are installed without bytecode, which is quicker. Each process would take seconds longer if none were kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all kernels quick lowest lint kafka soak bench reproduce clean
+.PHONY: demo test test-all kernels quick lowest lint kafka soak bench fair-play reproduce clean
 
 demo: $(VENV)/.product
 	@exec $(BIN)/ladderline demo
@@ -50,6 +50,10 @@ soak: $(VENV)/.dev
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks --data $(DATA) $(BENCH_ARGS)
+
+fair-play: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.fair_play --data $(DATA)
+	$(BIN)/python -m benchmarks.fair_play.cost
 
 reproduce: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.reproduce --data $(DATA)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, TypeAdapter, create_model
 
 from ladderline.models.registry import LADDER, boards
-from ladderline_streams.api.schemas import answers, ladder, requests
+from ladderline_streams.api.schemas import answers, flags, ladder, requests
 from ladderline_streams.api.schemas.answers import Shape
 from ladderline_streams.pool import snapshots
 
@@ -48,6 +48,11 @@ Manifest = create_model(
 )
 
 
+class FlagMessage(flags.Flag):
+    pool: str
+    version: int
+
+
 class Rejection(Shape):
     reason: str
     topic: str
@@ -65,6 +70,7 @@ TOPICS: dict[str, tuple[Any, str]] = {
     "ratings": (RatedPlayer, "A player's newest values. The key is pool/player."),
     "receipts": (ladder.Receipt, "What a game or an adjustment did to the ladder. The key is pool/id."),
     "snapshots": (Chunk | Manifest, "A part of a pool's snapshot. The key is pool/index or pool/manifest."),
+    "flags": (FlagMessage, "An open flag. The key is pool/number/kind, and has no value once the flag is closed."),
     "rejected": (Rejection, "A message that was set aside, and why."),
 }
 

@@ -107,3 +107,5 @@ REASON_CHARACTERS = 1000
 """A longer reason is cut short."""
 AUDITED_PLAYERS = 100
 """Of one game, the players under whom the audit log lists a change to it."""
+FLAGS = 1000
+"""A pool keeps this many flags, those with the most points."""

@@ -15,7 +15,7 @@ from ladderline.limits import SEED_RATINGS, TAG_CHARACTERS
 from ladderline.models.ladder.calendar import SeasonCalendar
 from ladderline.models.ladder.rules import START, UNBOUNDED, LadderRules, reach_of
 from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL, check_parameters
-from ladderline.parameters import choice, number
+from ladderline.parameters import choice, flag, number
 from ladderline.periods import Period
 from ladderline_streams import limits
 
@@ -31,6 +31,7 @@ _DEFAULTS: dict[str, Any] = {
     "board.max_deviation": 150.0,
     "board.idle": AUTO,
     "board.tiers": NONE,
+    "board.hold_flagged": False,
     "ladder.step": 10,
     "ladder.floor": NONE,
     "ladder.leaver_penalty": 0,
@@ -68,6 +69,7 @@ class PoolSettings:
     hot_games: int
     values: dict[str, Any]
     """The pinned parameters, spelt as in `--set`."""
+    hold_flagged: bool = field(default=False, kw_only=True)
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "PoolSettings":
@@ -90,6 +92,7 @@ class PoolSettings:
             seasons=None if every == NONE else SeasonCalendar(length("season.every", every), zone),
             hot_games=int(number("history.hot_games", own["history.hot_games"], limits.FEWEST_HOT_GAMES, 1e9)),
             values=values,
+            hold_flagged=flag("board.hold_flagged", own["board.hold_flagged"]),
         )
 
     @property

@@ -85,7 +85,7 @@ class Topics:
     carries_ratings = True
 
     def __init__(self):
-        self.kept = {"ratings": {}, "receipts": {}, "snapshots": {}, "rejected": {}}
+        self.kept = {"ratings": {}, "receipts": {}, "snapshots": {}, "flags": {}, "rejected": {}}
 
     @asynccontextmanager
     async def round(self):

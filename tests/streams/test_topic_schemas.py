@@ -15,7 +15,7 @@ EVENTS = [
     {"id": 7, "a": ["ana", "cy"], "b": "bo", "score_a": 2, "score_b": 0, "covariates": {"komi": 6.5}, "other": 1},
     {"sides": ["ana", ["bo", "cy"], "di"], "ranks": [2, 1, 2], "rating_shares": {"bo": 0.5}},
     *({"type": kind, key: "g"} for kind in ("void", "restore") for key in ("id", "player")),
-    *({"type": kind, "player": "ana"} for kind in ("ban", "hide", "profile", "erase", "unmerge")),
+    *({"type": kind, "player": "ana"} for kind in ("ban", "hide", "profile", "erase", "unmerge", "clear")),
     {"type": "merge", "player": "ana", "into": "bo"},
     {"type": "seed", "player": "ana", "rating": 1850},
     {"type": "season", "name": "spring"},

@@ -4,7 +4,7 @@ import json
 import random
 from contextlib import contextmanager
 
-from ladderline_streams.api.schemas import answers, ladder
+from ladderline_streams.api.schemas import answers, flags, ladder
 from tests.servers import wait_until
 
 DAY_S = 86_400
@@ -12,6 +12,9 @@ START_S = 1_700_006_400
 """Midnight, UTC."""
 
 _SHAPES = {
+    "flags": flags.Flags,
+    "head-to-head": flags.HeadToHead,
+    "moderated": flags.Moderated,
     "": answers.PoolStatus,
     "leaderboard": answers.Leaderboard,
     "friends": answers.Leaderboard,

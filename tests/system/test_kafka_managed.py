@@ -253,7 +253,7 @@ class TestOnTheDocumentedRights:
         produce(managed.address, f"{PREFIX}.games", [b"not a game"])
         api.refit()
         assert api.pool()["games"] == 2
-        for topic in ("ratings", "snapshots", "receipts", "rejected"):
+        for topic in ("ratings", "snapshots", "receipts", "flags", "rejected"):
             wait_until(lambda topic=topic: consume(managed.address, f"{PREFIX}.{topic}"), what=topic)
         with Client(kafka=managed.access("subscriber", PREFIX)) as client:
             mirror = client.mirror()

@@ -61,6 +61,12 @@ def read_pool(
     return reading.games(reading.files(names, progress))
 
 
+def read_ledger(paths: Paths, pool: str | None = None, *, progress: Progress | None = None, **options: Any) -> Ledger:
+    """As `read_games`, with the games' ids and the corrections."""
+    reading = Reading(options, pool, Recorder(), picks=True)
+    return reading.ledger(reading.files(_distinct(paths), progress))[1]
+
+
 def read_frame(frame: Any, pool: str | None = None, **options: Any) -> Games:
     """The games in a pandas data frame, whose columns are recognised as those of a file are."""
     reading, table = Reading(options, pool, Recorder(omits_ids=True), picks=True), frame_table(frame)
@@ -97,6 +103,10 @@ class Reading:
         self.plan: Plan | None = None
 
     def games(self, runs: Iterator[Recorded]) -> tuple[str, Games]:
+        pool, ledger = self.ledger(runs)
+        return pool, ledger.games()
+
+    def ledger(self, runs: Iterator[Recorded]) -> tuple[str, Ledger]:
         for _ in runs:
             if len(self.recorder.ledgers) > 1:
                 pools = ", ".join(sorted(self.recorder.ledgers)[:5])
@@ -106,7 +116,7 @@ class Reading:
             raise unknown("pool", self._pool, sorted(self._other_pools)[:20])
         pool, ledger = ledgers.popitem() if ledgers else (self._pool or DEFAULT_POOL, Ledger())
         ledger.add(Batch.of(self.recorder.in_every_pool))
-        return pool, ledger.games()
+        return pool, ledger
 
     def files(self, names: Sequence[str], progress: Progress | None) -> Iterator[Recorded]:
         for done, name in enumerate(names):

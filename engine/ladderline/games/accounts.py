@@ -11,11 +11,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ladderline.arrays import with_room
-from ladderline.games.corrections import Ban, Correction, Hide, Merge, Profile, RestorePlayer, Seed, Unmerge, VoidPlayer
+from ladderline.games.corrections import (
+    Ban,
+    Clear,
+    Correction,
+    Hide,
+    Merge,
+    Profile,
+    RestorePlayer,
+    Seed,
+    Unmerge,
+    VoidPlayer,
+)
 from ladderline.games.erasures import renamed
 from ladderline.games.table import NEVER, Games
 
-PlayerCorrection = VoidPlayer | Ban | RestorePlayer | Merge | Unmerge | Profile | Seed | Hide
+PlayerCorrection = VoidPlayer | Ban | RestorePlayer | Merge | Unmerge | Profile | Seed | Hide | Clear
 _FOR_EVER = -NEVER
 
 
@@ -35,12 +46,15 @@ class Accounts:
         self.merged_into: dict[int, int] = {}
         self.seeds: dict[int, Seed] = {}
         self.profiles: dict[int, Profile] = {}
+        self.cleared: dict[int, int] = {}
         self.banned: set[int] = set()
         self.hidden: set[int] = set()
-        """The five are outcomes, held under the player whom a merged one has become. The banned are hidden too."""
+        """The six are outcomes, held under the player whom a merged one has become. The banned are hidden too."""
         self.erased: set[int] = set()
         """They stay hidden, merged or not."""
-        self._latest: dict[type, dict[int, Any]] = {kind: {} for kind in (Seed, Hide, Profile, RestorePlayer, Unmerge)}
+        self._latest: dict[type, dict[int, Any]] = {
+            kind: {} for kind in (Seed, Hide, Clear, Profile, RestorePlayer, Unmerge)
+        }
         self._spans: dict[int, dict[tuple[int, bool, bool], _Span]] = defaultdict(dict)
         """A later ban covers an earlier one, and so does a later void with the same start, unless only the
         earlier has `reverse`."""
@@ -87,7 +101,7 @@ class Accounts:
             self._changed |= player not in latest or latest[player][2:] != correction[2:] or player in self._linked
             latest[player] = correction
         self._unsettled.add(player)
-        if not isinstance(correction, Seed | Hide | Profile):
+        if not isinstance(correction, Seed | Hide | Clear | Profile):
             self._regrouped.add(player)
         return True
 
@@ -115,7 +129,7 @@ class Accounts:
         players = sorted(self.with_linked(self._unsettled))
         self._unsettled, self._regrouped, self._changed = set(), set(), False
         for player in players:
-            for outcome in (self.merged_into, self.seeds, self.profiles, self._voids):
+            for outcome in (self.merged_into, self.seeds, self.profiles, self.cleared, self._voids):
                 outcome.pop(player, None)
             self.hidden.discard(player)
             self.banned.discard(player)
@@ -222,6 +236,8 @@ class Accounts:
             self.banned.add(person)
         if person in self.banned or ((hide := chosen(Hide)) and hide.hidden):
             self.hidden.add(person)
+        if (clear := max(among(Clear), key=lambda each: each[1:3], default=None)) and clear.cleared:
+            self.cleared[person] = clear.time
         if seed := chosen(Seed):
             self.seeds[person] = seed
         if profile := chosen(Profile):

@@ -95,6 +95,15 @@ class Hide(NamedTuple):
     hidden: bool
 
 
+class Clear(NamedTuple):
+    """Dismisses the flags on a player's games up to `time`. With `cleared` false, it takes their clears back."""
+
+    pool: str
+    time: int
+    player: str
+    cleared: bool = True
+
+
 class Erase(NamedTuple):
     pool: str
     time: int
@@ -148,6 +157,7 @@ Correction = (
     | Season
     | Seed
     | Hide
+    | Clear
     | Erase
     | Adjust
     | Correct
@@ -165,6 +175,7 @@ _TYPES = {
     "season": (Season,),
     "seed": (Seed,),
     "hide": (Hide,),
+    "clear": (Clear,),
     "erase": (Erase,),
     "adjust": (Adjust,),
     "correct": (Correct,),
@@ -222,11 +233,11 @@ def parse_correction(kind: Any, fields: Mapping[str, Any], pool: str, time: int)
             int(parse_number(games, "games", 0, limits.SEED_GAMES)) if counted else 0,
             anchor,
         )
-    if kind == "hide":
-        hidden = True if get("hidden") is None else get("hidden")
-        if not isinstance(hidden, bool):
-            raise EventError("hidden", "must be true or false")
-        return Hide(pool, time, parse_name(get("player"), "player"), hidden)
+    if kind in ("hide", "clear"):
+        event, name = (Hide, "hidden") if kind == "hide" else (Clear, "cleared")
+        if not isinstance(value := True if get(name) is None else get(name), bool):
+            raise EventError(name, "must be true or false")
+        return event(pool, time, parse_name(get("player"), "player"), value)
     raise EventError("type", f"must be one of game, {', '.join(_TYPES)}")
 
 

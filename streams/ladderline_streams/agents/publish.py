@@ -12,6 +12,7 @@ from msgspec.structs import astuple
 from ladderline.games.batch import unpack_strings
 from ladderline_streams import limits
 from ladderline_streams.agents.partition_loop import PartitionLoop
+from ladderline_streams.agents.publish_flags import DueFlags, due_flags, mark_flags
 from ladderline_streams.encoding.packing import compress, decompress
 from ladderline_streams.pool.partition import Partition
 from ladderline_streams.pool.player_json import Names, rating_messages
@@ -56,20 +57,23 @@ async def publish(work: PublishJob) -> None:
     """A crash before the last step repeats the round; nothing skips it."""
     loop, publisher, _, outbox_only = work
 
-    async def take() -> tuple[list[OutboxItem], list[_Due]]:
+    async def take() -> tuple[list[OutboxItem], list[_Due], list[DueFlags]]:
         names = [] if outbox_only else list(islice(loop.writer.unpublished, limits.COMMIT_POOLS))
         for name in names:
             await loop.load(name)
             del loop.writer.unpublished[name]
         changed = [each for each in map(loop.writer.pools.get, names) if each and _has_changes(each)]
-        return list(loop.writer.outbox), await in_thread(lambda: [_due(each, publisher) for each in changed])
+        flags = await due_flags(loop.writer, changed) if publisher.carries_ratings else []
+        return list(loop.writer.outbox), await in_thread(lambda: [_due(each, publisher) for each in changed]), flags
 
-    outbox, due = await loop.call(take)
+    outbox, due, flags = await loop.call(take)
     if not outbox and not due:
         return
     marks = []
     async with publisher.round():
         await _send_outbox(loop.partition, publisher, outbox)
+        for each in flags:
+            await publisher.send("flags", each.messages)
         for pool in due:
             receipts = await _send_receipts(work, pool) if publisher.carries_ratings else pool.summary.receipt_bytes
             throttle = loop.throttle(pool.summary.pool)
@@ -80,6 +84,8 @@ async def publish(work: PublishJob) -> None:
             if pool.whole is not None:
                 await _send_snapshot(work, pool, pool.whole)
             marks.append(Published(pool.writer, pool.summary, receipts, pool.whole is not None))
+    if flags:
+        await loop.call(partial(mark_flags, loop.writer, flags))
     await loop.call(partial(loop.writer.mark_published, len(outbox), marks))
 
 
@@ -112,6 +118,8 @@ async def _send_outbox(partition: Partition, publisher: Publisher, outbox: list[
             messages = ReceiptMessages(pool, decompress(data), own.history.ledger.names.arrays())
             while some := await in_thread(messages.take):
                 await publisher.send("receipts", some)
+        elif kind == "flags":
+            await publisher.send("flags", [(key, None) for key in data.split()])
         elif pool and kind is None:
             names = await in_thread(unpack_strings, decompress(data))
             for first in range(0, len(names), _SLICE_TOMBSTONES):

@@ -27,6 +27,7 @@ from ladderline_streams.api.routes import (
     audit,
     balance,
     downloads,
+    flags,
     health,
     key,
     leaderboards,
@@ -57,7 +58,7 @@ def create_app(context: Context) -> FastAPI:
     readers = (leaderboards, players, matchmaking, balance, pools, sse, downloads, health, receipts, settings)
     writers = (writes.router, settings.writing, personal_data.writing)
     direct: list[DirectRoute] = []
-    for router in (*writers, *(each.router for each in (*readers, personal_data, key, audit))):
+    for router in (*writers, *(each.router for each in (*readers, personal_data, key, audit, flags))):
         app.include_router(router, dependencies=_GUARDS, responses=refusals(401, 403, 503))
         direct += [DirectRoute(route, _GUARDS) for route in router.routes if isinstance(route, APIRoute)]
     description = cache(lambda: describe(app))

@@ -27,7 +27,7 @@ _DENIED = (
 _ON_TOPICS = {
     "games": ("Read",),
     "journal": ("Read", "Write", "DescribeConfigs"),
-    **dict.fromkeys(("ratings", "receipts", "snapshots", "rejected"), ("Write", "DescribeConfigs")),
+    **dict.fromkeys(("ratings", "receipts", "snapshots", "flags", "rejected"), ("Write", "DescribeConfigs")),
 }
 
 

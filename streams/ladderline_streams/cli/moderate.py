@@ -1,4 +1,4 @@
-"""`ladderline void`, `ban`, `restore`, `merge`, `unmerge`, `correct` and `adjust`."""
+"""`ladderline void`, `ban`, `restore`, `merge`, `unmerge`, `correct`, `adjust` and `clear`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -172,6 +172,22 @@ def adjust(
         for old, new in zip(before, after, strict=True)
     )
     print_rows(format, ("player", "before", "after", "whr"), rows)
+
+
+@grouped
+def clear(
+    remote: RemoteOptions,
+    player: Player,
+    undo: Annotated[bool, option("--undo", "Take the player's clears back.")] = False,
+    pool: Pool = None,
+    reason: Reason = None,
+) -> None:
+    """Dismiss the flags on a player's games so far.
+
+    Example: ladderline clear ana --pool blitz
+    """
+    with _known(remote, pool, f"took back the clears of {player}" if undo else f"cleared {player}", player) as client:
+        client.clear(player, not undo, reason=reason)
 
 
 def _field(assignment: str) -> tuple[str, Any]:

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from enum import StrEnum
+from itertools import cycle, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ladderline.errors import InputError
 from ladderline.games.events import DEFAULT_POOL, Game, check_pool
 from ladderline.times import DAY_MS, format_time, now_ms
-from ladderline_streams.cli.messages import progress
+from ladderline_streams.cli.messages import progress, say
 from ladderline_streams.cli.options import option
 from ladderline_streams.cli.output import open_output
 
@@ -52,6 +53,10 @@ def simulate(
     format: Annotated[
         GamesFormat | None, option("--format", "How to write the games.", show_default="by --output's name, else csv")
     ] = None,
+    *,
+    abusers: Annotated[
+        int, option("--abusers", "Add the games of this many farmers, boosters and sandbaggers.", min=0)
+    ] = 0,
 ) -> None:
     """Make up games between players whose true ratings are known.
 
@@ -59,6 +64,7 @@ def simulate(
     """
     import ladderline.simulate as engine
     from ladderline.files import write_events, write_table
+    from ladderline.simulate.abuse import SCHEMES
 
     named_pool = check_pool(pool or DEFAULT_POOL)
     world: dict[str, Any] = {"spread": spread, "w2": w2, "skew": skew, "draws": draws, "advantage": advantage}
@@ -68,6 +74,10 @@ def simulate(
         raise InputError(
             f"{days} days from {format_time(made.start_ms)[:10]} end in the future: give an earlier --start"
         )
+    plans = (engine.Plan(scheme, is_new=True) for scheme in islice(cycle(SCHEMES), abusers))
+    table, planted = engine.plant_abuse(made.games, plans, seed) if abusers else (made.games, [])
+    for each in planted:
+        say(f"abuser: {table.players[each.player]} ({each.plan.scheme})")
     unused = {"pool": not pool, "score_a": not scores, "score_b": not scores, "advantage": not advantage}
     columns = ("pool", "time", "a", "b", "result", "score_a", "score_b", "advantage")
     with ExitStack() as stack:
@@ -76,7 +86,7 @@ def simulate(
             ratings = zip(made.games.players, made.ratings.tolist(), strict=True)
             write_table(stack.enter_context(open_output(truth)), ("player", "rating"), ratings)
         advance = (lambda share: None) if file.isatty() else stack.enter_context(progress("Writing"))
-        events = _events(made.games, named_pool, advance)
+        events = _events(table, named_pool, advance)
         write_events(file, events, format or format_of(output), [name for name in columns if not unused.get(name)])
 
 

@@ -84,6 +84,19 @@ class Client(Moderation):
         """The audit log, or what concerns one player, newest first. Pages are fetched as they are needed."""
         return self._paged(f"{self._path}/audit", "entries", limit, 100, player=player)
 
+    def flags(
+        self, kind: str | None = None, limit: int | None = None, *, player: str | int | None = None
+    ) -> Iterator[dict[str, Any]]:
+        """The open flags as of the last refit, most points first."""
+        return self._paged(f"{self._path}/flags", "flags", limit, 100, kind=kind, player=player)
+
+    def head_to_head(self, a: str | int, b: str | int, limit: int | None = None) -> dict[str, Any]:
+        return self._get("/head-to-head", a=a, b=b, limit=limit)
+
+    def moderated(self, limit: int | None = None) -> Iterator[dict[str, Any]]:
+        """Who is banned, hidden or held."""
+        return self._paged(f"{self._path}/moderated", "players", limit, limits.PAGE_ENTRIES)
+
     def pools(self, search: str | None = None, limit: int | None = None) -> Iterator[dict[str, Any]]:
         """The status of every pool, or of those with `search` in their name. Pages are fetched as they are needed."""
         return self._paged("/v1/pools", "pools", limit, limits.PAGE_ENTRIES, q=search)

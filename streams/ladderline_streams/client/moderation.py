@@ -107,6 +107,10 @@ class Moderation(ABC):
     def hide(self, player: Id, hidden: bool = True, *, reason: str | None = None) -> None:
         self._correct("hide", player=player, hidden=hidden, reason=reason)
 
+    def clear(self, player: Id, cleared: bool = True, *, reason: str | None = None) -> None:
+        """Dismiss the flags on the player's games so far; or with False, take that back."""
+        self._correct("clear", player=player, cleared=cleared, reason=reason)
+
     def start_season(self, name: str, *, at: Time | None = None, reason: str | None = None) -> None:
         """Now, or at a time ahead."""
         self._correct("season", name=name, time=at, reason=reason)

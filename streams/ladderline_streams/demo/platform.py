@@ -10,7 +10,7 @@ import numpy as np
 from ladderline.games.corrections import Profile, Season
 from ladderline.games.events import event_fields
 from ladderline.games.table import Games
-from ladderline.simulate import simulate
+from ladderline.simulate import Plan, plant_abuse, simulate
 from ladderline.times import DAY_MS, now_ms
 
 DUELS, TEAMS, RACES = "blitz", "squads", "karts"
@@ -20,6 +20,7 @@ _COLOURS = "Amber Azure Cobalt Copper Crimson Golden Indigo Ivory Jade Onyx Rust
 _ANIMALS = "Badger Crane Falcon Ferret Gecko Heron Ibex Jackal Lynx Marten Mantis Orca Otter Raven Stoat Viper"
 _COUNTRIES = "BR DE FR IN JP KR NG US"
 _PAST_DAYS = 120
+_FARMER = Plan("mules", games=60, days=3, is_new=True, is_last=True)
 _POOLS: dict[str, dict[str, Any]] = {
     DUELS: {"players": 240, "games": 24_000, "draws": 0.12, "advantage": 25.0, "skew": 0.5, "matching": 250.0},
     TEAMS: {"players": 120, "games": 6000, "team_size": 3, "skew": 0.4},
@@ -36,13 +37,15 @@ class SimulatedPool:
         self._half = len(games) // 2
         self._games = replace(games, time=games.time - games.time[self._half] + now_ms() - DAY_MS // 24)
         self._began_ms = int(self._games.time[0])
+        past = self._games.take(self._games.time < now_ms() - DAY_MS)
+        self._past, _ = plant_abuse(past, [_FARMER] if name == DUELS else [], seed)
         random = np.random.default_rng(seed)
         names = random.permutation([" ".join(words) for words in product(_COLOURS.split(), _ANIMALS.split())])
         self.profiles = {
             player: Profile(
                 name, self._began_ms, player, str(shown), {"country": str(random.choice(_COUNTRIES.split()))}
             )
-            for player, shown in zip(games.players, names, strict=False)
+            for player, shown in zip(self._past.players, names, strict=False)
         }
 
     def opening(self) -> list[dict[str, Any]]:
@@ -54,8 +57,7 @@ class SimulatedPool:
 
     def past(self) -> list[dict[str, Any]]:
         """It ends over a day ago, so all of it is history: a refit follows and puts its players on the ladder."""
-        rows = np.flatnonzero(self._games.time[: self._half] < now_ms() - DAY_MS).tolist()
-        return [event_fields(self._games.event(row, self.name, f"past-{row}")) for row in rows]
+        return [event_fields(self._past.event(row, self.name, f"past-{row}")) for row in range(len(self._past))]
 
     def live(self) -> Iterator[dict[str, Any]]:
         for number in count():

@@ -3,6 +3,7 @@
 from ladderline_streams.downstream.events import (
     Adjust,
     Ban,
+    Clear,
     Correct,
     Erase,
     Event,
@@ -35,6 +36,7 @@ __all__ = [
     "Adjust",
     "Ban",
     "Chunk",
+    "Clear",
     "Correct",
     "Erase",
     "Event",

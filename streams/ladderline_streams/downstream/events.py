@@ -109,6 +109,13 @@ class Hide(Event):
     reason: Any = None
 
 
+class Clear(Event):
+    player: Name
+    type: str = "clear"
+    reason: Any = None
+    cleared: bool = True
+
+
 class Profile(Event):
     player: Name
     type: str = "profile"
@@ -142,7 +149,7 @@ class Adjust(Event):
 
 _BY_TYPE = {
     kind._options.defaults["type"]: kind
-    for kind in (Game, Void, Restore, Ban, Merge, Seed, Hide, Profile, Season, Erase, Unmerge, Correct, Adjust)
+    for kind in (Game, Void, Restore, Ban, Merge, Seed, Hide, Profile, Season, Erase, Unmerge, Correct, Adjust, Clear)
 }
 
 

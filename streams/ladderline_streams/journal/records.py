@@ -15,6 +15,7 @@ from ladderline.games.columns import COLUMNS, column_of, from_arrays
 from ladderline.games.corrections import (
     Adjust,
     Ban,
+    Clear,
     Correct,
     Correction,
     Erase,
@@ -48,6 +49,7 @@ _CORRECTIONS: dict[str, Any] = {
     "void_player": VoidPlayer,
     "seed": Seed,
     "hide": Hide,
+    "clear": Clear,
     "ban": Ban,
     "restore_game": RestoreGame,
     "restore_player": RestorePlayer,

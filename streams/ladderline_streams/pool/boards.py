@@ -13,10 +13,10 @@ from ladderline.games.table import NEVER, Games
 from ladderline.models.registry import LADDER, SKILL_MODEL
 from ladderline.times import DAY_MS
 from ladderline_streams.limits import PLAYERS_PER_POOL
-from ladderline_streams.pool.rows import HIDDEN, SEEDED, Summary, counted, placements_left, ratings, values
+from ladderline_streams.pool.rows import FLAGGED, HIDDEN, SEEDED, Summary, counted, placements_left, ratings, values
 
 ABSENT, UNRANKED, RANKED = 0, 1, 2
-"""Hidden or without games; provisional or idle; on the default board."""
+"""Hidden or without games; provisional, idle or held; on the default board."""
 BAND = 1 << 51
 _RATING_ZERO = 1 << 24
 _IDLE_DAYS = (30, 365)
@@ -50,7 +50,13 @@ def position_of(rating: int) -> int:
 
 def bands(rows: np.ndarray, summary: Summary) -> np.ndarray:
     present = counted(rows) & (rows["flags"] & HIDDEN == 0)
-    return present.astype(np.int64) + (present & ~provisional(rows, summary) & ~idle(rows, summary))
+    return present.astype(np.int64) + (
+        present & ~provisional(rows, summary) & ~idle(rows, summary) & ~held(rows, summary)
+    )
+
+
+def held(rows: np.ndarray, summary: Summary) -> np.ndarray:
+    return (rows["flags"] & FLAGGED > 0) & summary.hold_flagged
 
 
 def provisional(rows: np.ndarray, summary: Summary) -> np.ndarray:

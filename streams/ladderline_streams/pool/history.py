@@ -8,7 +8,7 @@ import numpy as np
 
 from ladderline.arrays import take_rows, with_room
 from ladderline.games.batch import Batch, pack_strings
-from ladderline.games.corrections import Merge, Profile, RestoreGame, Season, Seed, Unmerge, VoidGame
+from ladderline.games.corrections import Clear, Merge, Profile, RestoreGame, Season, Seed, Unmerge, VoidGame
 from ladderline.games.erasures import Erased
 from ladderline.games.ledger import AddResult, Ledger
 from ladderline.games.table import NEVER, Games
@@ -129,7 +129,9 @@ class History:
         accounts = self.ledger.accounts
         profile = accounts.profiles.get(player)
         tagset = self.tagsets.number(profile.tags if profile else None)
-        return Account(accounts.seeds.get(player), player in accounts.hidden, tagset)
+        is_gone = player in accounts.banned or player in accounts.erased
+        cleared_ms = -NEVER if is_gone else accounts.cleared.get(player, NEVER)
+        return Account(accounts.seeds.get(player), player in accounts.hidden, tagset, cleared_ms=cleared_ms)
 
     def profile(self, player: int) -> dict[str, Any] | None:
         """What readers are told of a player beside their row."""
@@ -258,7 +260,8 @@ class History:
         changes_past |= prefetched.corrects_sealed and any(isinstance(each, VoidGame | RestoreGame) for each in fresh)
         if (dirty_ms := int(NEVER) if changes_past else self._dirty_since(added)) is not None:
             self.sealed.note(offset, dirty_ms)
-        if dirty_ms is not None or self._holds_late_game(games):
+        reopens_flags = any(isinstance(each, Clear) and not each.cleared for each in fresh)
+        if dirty_ms is not None or reopens_flags or self._holds_late_game(games):
             self.restate_at = offset
         if len(games):
             self.sealed.note(offset, game_dirty_since(int(games.time.min()), self._period))

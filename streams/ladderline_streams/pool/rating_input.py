@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ladderline.games.corrections import Seed
-from ladderline.games.table import Games
+from ladderline.games.table import NEVER, Games
 from ladderline_streams.journal.ladder_steps import TaskKey
 
 
@@ -18,6 +18,8 @@ class Account(NamedTuple):
     is_newly_seeded: bool = False
     taken_over: tuple[int, ...] = ()
     """The accounts that have just been merged into this one."""
+    cleared_ms: int = NEVER
+    """A flag whose games are no later is closed."""
 
 
 class RatingInput(NamedTuple):

@@ -1,6 +1,6 @@
 """A pool's live ratings: the last refit, and every record since."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, NamedTuple, Self
@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from ladderline.arrays import for_kernel, opaque, table_columns, table_from_columns, take_rows, with_room, with_rows
+from ladderline.fairplay.flag import Flag
 from ladderline.games.table import NEVER, Games
 from ladderline.models.ladder.step import Prospects, prospects, response_params
 from ladderline.models.live import NOBODY, LiveModel, Packed
@@ -22,7 +23,7 @@ from ladderline_streams.pool.history import History
 from ladderline_streams.pool.ladder.state import NEWCOMER
 from ladderline_streams.pool.player_stats import DRAW, LOSS, WIN, PlayerStats
 from ladderline_streams.pool.rating_input import Account, RatingInput
-from ladderline_streams.pool.rows import ANCHOR, HIDDEN, SEEDED, row_type
+from ladderline_streams.pool.rows import ANCHOR, FLAGGED, HIDDEN, SEEDED, row_type
 from ladderline_streams.receipts.writing import SEASON_RECORD, STANDING
 
 ACCOUNT = np.dtype([("flags", "u1"), ("tagset", "i4"), ("carried", "i4"), ("seeded_at", "i8")])
@@ -88,24 +89,31 @@ class Ratings:
     accounts: np.ndarray
     standings: np.ndarray
     """A copy of the ladder's, since a refit's ratings run behind the history until they have caught up."""
+    flags: Sequence[Flag] = ()
+    """As the refit found them. Those of a player who has been cleared since are closed."""
 
     def __post_init__(self) -> None:
         self.period = Period.parse(self.refit_params.period)
         self.row_type = row_type(tuple(self.models))
         self._versions = np.zeros(self.counts.players, np.int64)
+        self.flagged_until = {each.player: each.last_ms for each in sorted(self.flags, key=lambda each: each.last_ms)}
 
     @classmethod
-    def start(cls, history: History, fits: dict[str, Fitted], total: SealedCounts) -> Self:
+    def start(cls, history: History, fits: dict[str, Fitted], total: SealedCounts, flags: Sequence[Flag] = ()) -> Self:
         """Carry on from these fits. `total` counts all the games of `history`, sealed or not."""
         models = {name: fit.live(history.closed_until_ms) for name, fit in fits.items()}
         newcomers = {name: fit.newcomer for name, fit in fits.items()}
         newcomer = {name: (float(rating), float(deviation)) for name, (rating, deviation) in newcomers.items()}
+        accounts, standings = _accounts(history)
+        accounts["flags"][[each.player for each in flags]] |= FLAGGED
         return cls(
             RefitParams(history.settings.method, recorded_params(fits), newcomer, total.idle_days),
             Counts(len(history.ledger.players), total.games, total.as_of_ms, history.closed_until_ms),
             models,
             total.stats,
-            *_accounts(history),
+            accounts,
+            standings,
+            flags,
         )
 
     def absorb(self, rating_input: RatingInput, before_games: Callable[[], None] = lambda: None) -> Moved:
@@ -118,6 +126,10 @@ class Ratings:
             opaque(self.standings)[players], moved = opaque(standings), Moved(players, NOBODY, False)
         self._versions[moved.rows] = rating_input.offset
         return moved
+
+    def open_flags(self) -> list[Flag]:
+        bits = self.accounts["flags"]
+        return [each for each in self.flags if bits[each.player] & FLAGGED]
 
     def skill(self, players: np.ndarray) -> np.ndarray:
         """The ratings and the deviations, as two rows, of the model that the ladder follows."""
@@ -180,7 +192,8 @@ class Ratings:
 
     def as_arrays(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """The whole state: a header, and arrays by name."""
-        header, known = {"basis": self.refit_params, "counts": self.counts}, slice(self.counts.players)
+        header = {"basis": self.refit_params, "counts": self.counts, "flags": self.flags}
+        known = slice(self.counts.players)
         arrays = table_columns("accounts", self.accounts[known]) | table_columns("standings", self.standings[known])
         arrays |= {f"tally.{name}": array[known] for name, array in self.stats._asdict().items()}
         for name, model in self.models.items():
@@ -215,7 +228,8 @@ class Ratings:
             tables = accounts, history.ladder.standings.copy()
         else:
             tables = accounts, table_from_columns("standings", arrays, STANDING)
-        return cls(refit_params, Counts(**header["counts"]), models, PlayerStats(**_part(arrays, "tally")), *tables)
+        stats, flags = PlayerStats(**_part(arrays, "tally")), [Flag(*each) for each in header.get("flags", ())]
+        return cls(refit_params, Counts(**header["counts"]), models, stats, *tables, flags)
 
     def _absorb_events(self, rating_input: RatingInput, games: Games, before_games: Callable[[], None]) -> Moved:
         counts = self.counts
@@ -249,6 +263,8 @@ class Ratings:
         priors: dict[int, Any] = {}
         for player, account in accounts.items():
             self.accounts[player] = _stored(account)
+            if self.flagged_until.get(player, NEVER) > account.cleared_ms:
+                self.accounts["flags"][player] |= FLAGGED
             if account.seed is not None and account.is_newly_seeded:
                 priors[player] = account.seed.rating, account.seed.deviation
             elif account.taken_over and self.stats.played[source := account.taken_over[0]]:

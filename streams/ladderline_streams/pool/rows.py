@@ -16,7 +16,7 @@ from ladderline.times import DAY_MS, format_time
 
 RECENT = 8
 MOST_OPPONENTS = 2**14 - 1
-HIDDEN, SEEDED, ANCHOR = 1, 2, 4
+HIDDEN, SEEDED, ANCHOR, FLAGGED = 1, 2, 4, 8
 FORMAT = 3
 TAGGED = "tagged:"
 """Before a board's name, the part that holds all of its boards by tag."""
@@ -94,6 +94,7 @@ class Summary(msgspec.Struct, frozen=True, dict=True):
     """Why the last `season` event had no effect, if it had none."""
     last_restated: tuple[int, int] = (-1, 0)
     """As `Ladder.last_restated`."""
+    hold_flagged: bool = False
 
     @cached_property
     def models(self) -> tuple[str, ...]:

@@ -156,12 +156,14 @@ class RatingsView:
             tiers=settings.tiers,
             placements=settings.ladder.placements,
             regulars_rank=settings.regulars_rank,
+            hold_flagged=settings.hold_flagged,
         )
 
 
 def _ranked_by(summary: Summary) -> tuple[Any, ...]:
     """When any of this changes, so may every player's band."""
-    return summary.board, summary.regulars_rank, summary.placements, boards.clock_ms(summary), summary.as_of_ms is None
+    rules = summary.board, summary.regulars_rank, summary.placements, summary.hold_flagged
+    return *rules, boards.clock_ms(summary), summary.as_of_ms is None
 
 
 def _slices(players: np.ndarray) -> list[np.ndarray]:

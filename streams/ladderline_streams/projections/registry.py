@@ -6,6 +6,7 @@ from ladderline.models.registry import boards
 from ladderline_streams.projections.audit import Audit
 from ladderline_streams.projections.base import Projection
 from ladderline_streams.projections.boards import Board, BoardsByTag
+from ladderline_streams.projections.flags import Flags, Moderated
 from ladderline_streams.projections.names import Names
 from ladderline_streams.projections.profiles import Profiles
 from ladderline_streams.projections.receipts import ReceiptIndex, ReceiptLog
@@ -19,6 +20,7 @@ from ladderline_streams.projections.voids import Voids
 PROJECTIONS: list[Projection] = [
     *(Names(), Search(), Tags(), Profiles(), ReceiptLog(), ReceiptIndex(), Voids(), Seasons(), Rows()),
     *(CheckpointPart("history"), CheckpointPart("ratings"), Curves(), Restatement(), Audit()),
+    *(Flags(), Moderated()),
 ]
 
 

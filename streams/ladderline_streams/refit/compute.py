@@ -11,6 +11,7 @@ import numpy as np
 from numba import config
 
 from ladderline.errors import ConvergenceError, LadderlineError
+from ladderline.fairplay.detect import ledger_flags
 from ladderline.games.table import Games
 from ladderline.models.base import Curves, Model
 from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL
@@ -59,7 +60,8 @@ class Refit:
     @cached_property
     def ratings(self) -> Ratings:
         counts = self.sealed.counts if self.sealed else SealedCounts.before(self.games)
-        return Ratings.start(self.history, self.fits, counts.plus(self.games))
+        flags = ledger_flags(self.history.ledger)[: limits.FLAGS]
+        return Ratings.start(self.history, self.fits, counts.plus(self.games), flags)
 
     @property
     def params(self) -> dict[str, Any]:

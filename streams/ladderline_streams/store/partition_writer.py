@@ -46,7 +46,8 @@ class OutboxItem(msgspec.Struct, array_like=True, frozen=True):
     data: bytes
     pool: str | None = None
     kind: str | None = None
-    """Or `erased`, with a player's id, and an empty `pool` for all of them; or `receipts`, compressed, to resend."""
+    """Or `erased`, with a player's id, and an empty `pool` for all of them; or `receipts`, compressed, to resend;
+    or `flags`, with the keys of a dropped pool's on their topic."""
     born: int = -1
     """Of the pool that those receipts belong to."""
 
@@ -206,6 +207,8 @@ class PartitionWriter:
             commands.append(("PUBLISH", keys.pool(name).channel, notice))
             players = await self._stored_names(name) if players is None else players
             outbox.append(OutboxItem(await in_thread(compress, players), name))
+            if flag_keys := await self.fence.read("HGET", keys.pool(name)("state"), "flag_keys"):
+                outbox.append(OutboxItem(flag_keys, name, "flags"))
         for name in pending.quarantines:
             commands += self._quarantine_commands(partition, name)
         # 2. Each changed pool writes ahead what is large, and adds its log entries, rows, boards and summary.

@@ -64,6 +64,8 @@ class PoolWriter:
         self.published, self.receipts_published = published, receipts
         self.published_covers = pool.covers if published >= pool.refit_version else -1
         """The version that the refit behind the stored snapshot covers."""
+        self.published_flags: object = None
+        """What identifies the flags that this writer last published."""
         self.unpublished = PlayerSet()
         self.unpublished.add(np.flatnonzero(pool.view.rows["version"] > published))
         self.is_outdated = False

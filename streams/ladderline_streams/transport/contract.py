@@ -48,7 +48,7 @@ class Publisher(Protocol):
         """What is sent inside becomes visible together."""
 
     async def send(self, topic: str, messages: Iterable[Message]) -> None:
-        """`topic` is `ratings`, `receipts`, `snapshots` or `rejected`."""
+        """`topic` is `ratings`, `receipts`, `snapshots`, `flags` or `rejected`."""
 
     async def forget_rejections(self, players: Sequence[tuple[str | None, str]]) -> None:
         """Where they can be removed, remove those that name a player. Each comes after a pool, or None for all."""

@@ -1,8 +1,9 @@
 """A stored pool, or one player of it, as JSON. It is loaded as a worker would load it, so it is of one version."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ import orjson
 
 from ladderline.games.batch import SEPARATOR, pack_strings
 from ladderline.games.erasures import named_players
-from ladderline.games.events import Game, event_fields
+from ladderline.games.events import RESULT_NAMES, Game, event_fields
 from ladderline.models.registry import SKILL_MODEL
+from ladderline.times import format_time
 from ladderline_streams.api.reads import views
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.lookup import ArchivedIds
@@ -61,6 +63,36 @@ def player_events(stored: StoredPool, archive: Archive | None, player: str) -> d
         for _, rating, count, _, ranked in final[np.isin(final["player"], accounts)].tolist()
     ]
     return {"accounts": ids, "games": games, "events": list(map(event_fields, events)), "seasons": seasons}
+
+
+def head_to_head(stored: StoredPool, archive: Archive | None, a: str, b: str, limit: int) -> dict[str, Any]:
+    """Over all games that count in which the two were on different sides. Whoever finished ahead won."""
+    history = _history(stored, archive)
+    ledger, segments = history.ledger, history.sealed.segments
+    people = [ledger.accounts.merged_into.get(each, each) for each in ledger.names.find(pack_strings([a, b])).tolist()]
+    for own in (sorted(ledger.accounts.with_linked([each])) for each in people):
+        segments = [each for each in segments if min(own) >= 0 and (archive is None or holds_any(archive, each, own))]
+    unsealed = GameBlock(ledger.first_row, ledger.table.view(), ledger.ids.packed(), *np.zeros((2, 0)))
+    met: list[tuple[int, int, str, str]] = []
+    for block in chain(_sealed_blocks(archive, segments), [unsealed]):
+        games = ledger.merged(block.games)
+        seats = [np.flatnonzero(games.members == each) for each in people]
+        of_a, of_b = (np.searchsorted(games.entry_bounds(), each, "right") - 1 for each in seats)
+        both, *at = np.intersect1d(of_a, of_b, return_indices=True)
+        if not len(both):
+            continue
+        sides = [np.searchsorted(games.sides, own[chosen], "right") - 1 for own, chosen in zip(seats, at, strict=True)]
+        ranks, every_id = games.side_ranks(), block.ids.split(SEPARATOR)
+        ids = [every_id[row].decode() for row in both.tolist()]
+        counts = (sides[0] != sides[1]) & ~ledger.excluded(block.games.take(both), pack_strings(ids))
+        results = [RESULT_NAMES[each] for each in (1 + np.sign(ranks[sides[1]] - ranks[sides[0]])).tolist()]
+        met += compress(
+            zip(games.time[both].tolist(), (block.first + both).tolist(), ids, results, strict=True), counts
+        )
+    tally, newest = Counter(each[3] for each in met), sorted(met, reverse=True)[:limit]
+    recent = [{"id": game_id, "time": format_time(time), "result": result} for time, _, game_id, result in newest]
+    record = {"games": len(met), "wins_a": tally["a"], "draws": tally["draw"], "wins_b": tally["b"]}
+    return {"pool": history.pool, "version": history.version, "a": a, "b": b, **record, "recent": recent}
 
 
 def ratings(stored: StoredPool, archive: Archive | None) -> Iterator[bytes]:

@@ -190,6 +190,15 @@ class Hide(_Correction):
     hidden: bool | None = True
 
 
+class Clear(_Correction):
+    """Dismisses the flags on the player's games up to `time`."""
+
+    type: Literal["clear"]
+    player: Id
+    cleared: bool | None = True
+    """False takes the player's clears back."""
+
+
 class Erase(_Correction):
     """The id, the name and the tags go. The games stay under a made-up id, on no board."""
 
@@ -211,6 +220,7 @@ Event = (
     | Season
     | Seed
     | Hide
+    | Clear
     | Erase
 )
 

@@ -17,6 +17,7 @@ REQUIRED = {
     "ratings": {"cleanup.policy": "compact"},
     "receipts": {},
     "snapshots": {"cleanup.policy": "compact"},
+    "flags": {"cleanup.policy": "compact"},
     "rejected": {},
 }
 """Every topic, with the settings that it must have."""

@@ -34,6 +34,7 @@ _PREFERRED = {
     # Every receipt has a key of its own, so compaction removes only repeats.
     "receipts": {"cleanup.policy": "compact"},
     "snapshots": {"segment.ms": "3600000", "segment.bytes": str(256 << 20)},
+    "flags": {"segment.ms": "3600000"},
     "rejected": {"retention.ms": str(30 * _DAY_MS)},
 }
 

@@ -1,0 +1,1 @@
+"""How many planted abusers the flags find, and how many other players they flag."""

@@ -8,7 +8,7 @@ import { EMBEDDED, useRoute } from "./route.js";
 import { Outdated, Tick } from "./service/answers.js";
 import { useConnection } from "./service/connection.js";
 import { Models, useLoadedModels } from "./service/models.js";
-import { forgetInOtherTabs, hasToken, keepToken, onForgottenElsewhere } from "./service/token.js";
+import { forgetInOtherTabs, hasToken, keepToken, onForgottenElsewhere, Token } from "./service/token.js";
 import { Embedded } from "./views/embedded.js";
 import { Pool } from "./views/pool.js";
 import { Pools } from "./views/pools.js";
@@ -50,13 +50,15 @@ function Page() {
         <${Tick.Provider} value=${tick}>
           ${locked && html`<${Unlock} refused=${state === "refused"} onToken=${changeToken} />`}
           <${Outdated.Provider} value=${countOutdated}>
-            ${!locked && html`<${Guard} key=${route.pool}><${route.pool ? Pool : Pools} route=${route} /><//>`}
+            <${Token.Provider} value=${{ attempt, change: changeToken }}>
+              ${!locked && html`<${Guard} key=${route.pool}><${route.pool ? Pool : Pools} route=${route} /><//>`}
+            <//>
           <//>
         <//>
       </main>
       <footer>
         <a href="openapi.json">HTTP API</a>
-        <button class="plain" hidden=${locked || !hasToken()} onClick=${forgetToken}>
+        <button class="plain" hidden=${!hasToken()} onClick=${forgetToken}>
           Forget the token
         </button>
       </footer>

@@ -3,7 +3,7 @@
 
 import { useEffect, useLayoutEffect, useRef } from "./html.js";
 
-const VIEW_TITLES = { compare: "Compare", status: "Operator" };
+const VIEW_TITLES = { compare: "Compare", status: "Operator", console: "Moderator" };
 
 export function useWayfinding(route, locked) {
   const before = useRef({ route, locked });

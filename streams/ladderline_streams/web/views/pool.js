@@ -1,5 +1,6 @@
 // One pool: its heading and tabs, around the view that the address names.
 
+import { Console } from "../console/console.js";
 import { counted, moment } from "../format.js";
 import { html } from "../html.js";
 import { Guard } from "../parts/guard.js";
@@ -15,6 +16,7 @@ const TABS = [
   { view: undefined, label: "Leaderboard", View: Ladder },
   { view: "compare", label: "Compare", View: Compare },
   { view: "status", label: "Operator", View: Status },
+  { view: "console", label: "Moderator", View: Console },
 ];
 
 export function Pool({ route }) {

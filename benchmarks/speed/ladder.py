@@ -37,7 +37,7 @@ _MATCHED = {"matching": 100.0, "skew": 0.5}
 _GAMES_A_RECORD, _REFITS, _SETTLED_GAMES, _REGULAR_GAMES = 20, 30, 30, 200
 _EVEN = (450, 550)
 """Expected scores, in thousandths."""
-_SEARCHES, _TRIES = 10, 60
+_SEARCHES, _TRIES = 5, 60
 
 
 def measure(bench: Bench) -> None:
@@ -48,9 +48,11 @@ def measure(bench: Bench) -> None:
     for name, values in figures.items():
         report(name, values, digits=4 if "correlation" in name else 1)
     rehearsal_ratio(bench)
-    found = [each for seed in range(scaled(_SEARCHES)) for each in search(seed, _TRIES)]
-    report(f"highest climb above the estimate, of {len(found)} strategies", max(each.climb for each in found), " steps")
-    report("  furthest left above it", max(each.stranded for each in found), " steps")
+    for record_games in (4, 100):
+        found = [each for seed in range(scaled(_SEARCHES)) for each in search(seed, _TRIES, record_games)]
+        what = f"{len(found)} strategies, in records of up to {record_games} games"
+        report(f"{what}: the highest climb above the estimate", max(each.climb for each in found), " steps")
+        report("  the furthest that a refit left anyone above it", max(each.stranded for each in found), " steps")
 
 
 def median_wins(seed: int) -> dict[str, float]:

@@ -19,13 +19,15 @@ class Move(NamedTuple):
     other: str
     games: int
     flag: bool
-    """`reverse` for a ban or a void. For games: whether they come in one record."""
+    """`reverse` for a ban or a void."""
 
 
 class Strategy(NamedTuple):
     shape: str
     settings: dict
     moves: list[Move]
+    record_games: int
+    """How many come in one record: few as they are played, and many in a backlog. WHR moves between records."""
 
 
 class Outcome(NamedTuple):
@@ -36,14 +38,14 @@ class Outcome(NamedTuple):
     strategy: Strategy
 
 
-def search(seed, tries, moves=10):
+def search(seed, tries, record_games=4, moves=10):
     """The outcomes of all tries. The first third are drawn afresh."""
     dice, found = random.Random(seed), []
     for number in range(tries):
         if number <= tries // 3:
             settings = {"ladder.step": dice.choice([10, 10, 25]), "ladder.reset": dice.choice([0.5, 1])}
             settings |= dice.choice([{}, {}, {"ladder.floor": 1450}, {"ladder.decay": 50, "ladder.leaver_penalty": 20}])
-            strategy = Strategy(dice.choice(SHAPES), settings, [_move(dice) for _ in range(moves)])
+            strategy = Strategy(dice.choice(SHAPES), settings, [_move(dice) for _ in range(moves)], record_games)
         else:
             score = dice.choice([lambda each: each.climb, lambda each: each.stranded])
             strategy = _mutated(dice.choice(sorted(found, key=score)[-3:]).strategy, dice)
@@ -82,7 +84,7 @@ class _Attempt:
         self.run.send(*(anchor(*each) for each in ANCHORS.items()))
         self.run.send(*(self.run.game(*pair) for each in OWN for pair in ((each, "peer"), ("peer", each))))
         self.played, self.feeders, self.climb, self.serial = [], defaultdict(list), 0.0, 0
-        self.visited = defaultdict(list)
+        self.visited, self.record_games = defaultdict(list), strategy.record_games
         self.put = dict.fromkeys(OWN, strategy.settings.get("ladder.floor", 0))
         """The highest rating that the floor, a reset or an `adjust` has given each."""
         self.kept = dict.fromkeys(OWN, 0)
@@ -122,7 +124,7 @@ class _Attempt:
         run, self.serial = self.run, self.serial + 1
         if kind in ("win", "throw", "trade", "draw", "leave", "feed"):
             self.played.append(games := self._games(move))
-            return [games] if flag else [games[first : first + 3] for first in range(0, len(games), 3)]
+            return [games[first : first + self.record_games] for first in range(0, len(games), self.record_games)]
         if kind in ("ban", "void") and not flag:
             self.kept = {each: max(self.kept[each], int(run.standing(each)["peak"])) for each in OWN}
         earlier = self.played[-1 - count % len(self.played)] if self.played else []

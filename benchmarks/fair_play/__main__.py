@@ -1,6 +1,6 @@
 """Plant abusers in real and simulated pools, and count the flags: python -m benchmarks.fair_play --data DIR
 
-The detectors were developed on the pools of `--development`, with other seeds. The others are for reporting.
+Tune on the pools and seeds of `--development`. The others are for reporting.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from ladderline.scale import CENTRE
 from ladderline.simulate import Abuser, Plan, plant_abuse, simulate
 from ladderline.simulate.abuse import SCHEMES
 
-DEVELOPMENT = ("atp_1986_1995.csv", "nfl_games.csv", "cwl.jsonl.gz", "f1.csv", "online", "fives")
+DEVELOPMENT = ("atp_1986_1995.csv", "nfl_games.csv", "cwl.jsonl.gz", "f1.csv", "online", "fives", "twenties")
 REPORTED = (
     *("atp_2000_2024.csv", "international_football.csv", "mtg_formats.jsonl.gz", "atp_doubles.jsonl", "afl.jsonl.gz"),
     *("titled_tuesday.csv.gz", "online", "fives", "tables"),
@@ -28,6 +28,7 @@ REPORTED = (
 SIMULATED: dict[str, Callable[[int], Games]] = {
     "online": online_ladder,
     "fives": lambda seed: simulate(2000, 20_000, seed=seed, team_size=5, matching=150, skew=1).games,
+    "twenties": lambda seed: simulate(1200, 3000, 3000, seed, team_size=20, rosters=0.8, spread=400).games,
     "tables": lambda seed: simulate(2000, 25_000, seed=seed, sides=4, skew=1).games,
 }
 STRENGTHS = (10, 20, 40, 80)
@@ -41,7 +42,7 @@ def main() -> None:
     parser.add_argument("--pools", nargs="+", help="only these")
     parser.add_argument("--rounds", type=int, default=4, help="plantings in each pool")
     arguments = parser.parse_args()
-    first_seed, totals = 0 if arguments.development else 1000, Counter[tuple[str, int, bool]]()
+    first_seed, totals = 0 if arguments.development else 4000, Counter[tuple[str, int, bool]]()
     print("| Pool | Regulars | Flagged as it is | With abusers | Found, 200 points up | 100 to 200 | Seconds |")
     print("| --- " * 7 + "|")
     for name in arguments.pools or (DEVELOPMENT if arguments.development else REPORTED):

@@ -108,6 +108,11 @@ def test_what_only_looks_like_abuse(pairs):
     assert flags_of(*pairs) == []
 
 
+def test_those_who_happen_to_meet_a_sandbagger_are_not_flagged():
+    flags = flags_of(*[(each, RANKING[5]) for each in RANKING[-6:]] * 15)
+    assert [(each["player"], each["kind"]) for each in flags] == [(RANKING[5], "sandbagging")]
+
+
 def test_a_handicap_explains_results_and_an_anchor_is_never_flagged():
     games = ledger_of(*[(MIDDLE, RANKING[60])] * 40).games()
     (flag,) = find_flags(games)

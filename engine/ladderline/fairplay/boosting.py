@@ -6,7 +6,7 @@ import numpy as np
 
 from ladderline.fairplay.findings import Finding, stand_out, suspect_runs
 from ladderline.fairplay.runs import History, Trials, find_runs, weigh
-from ladderline.fairplay.seats import MOST_OPPONENTS, Meetings
+from ladderline.fairplay.seats import WHOLE_FIELD, Meetings
 
 FEWEST_WINS = 8
 _LOWEST_THRESHOLD, _TAIL_RATE = 6.5, 0.5
@@ -17,7 +17,7 @@ def find_boosting(history: History, meetings: Meetings) -> Iterator[Finding]:
     seats = history.seats
     # In a large field, which meetings are listed depends on the result.
     is_whole = (seats.sides_in(seats.games_of(meetings.own)) == 2) | (
-        seats.opponents_of(meetings.own) + seats.size_of(seats.side[meetings.own]) <= MOST_OPPONENTS
+        seats.opponents_of(meetings.own) + seats.size_of(seats.side[meetings.own]) <= WHOLE_FIELD
     )
     own, other, pair = (each[is_whole & history.is_open[meetings.own]] for each in meetings[:3])
     won = seats.score[seats.side[own]] > seats.score[seats.side[other]]

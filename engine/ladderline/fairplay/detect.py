@@ -34,17 +34,12 @@ def find_flags(games: Games, cleared: Mapping[int, int] | None = None) -> list[F
     closed_until[list(games.anchors)] = -NEVER
     history = History(seats, *tuned_filter(games, seats), games.per_entry(games.time) > closed_until[games.members])
     meetings = Meetings.of(seats, np.arange(len(games.players)), FEWEST_WINS)
+    farming, sandbagging = list(find_farming(history, meetings.opponents)), list(find_sandbagging(history))
+    boosting = _unexplained(seats, list(find_boosting(history, meetings)), farming, sandbagging)
     found: dict[tuple[int, str], list[Finding]] = defaultdict(list)
-    is_farmed = np.zeros(len(seats.player), np.bool_)
-    for kind, findings in (
-        ("farming", find_farming(history, meetings.opponents)),
-        ("boosting", find_boosting(history, meetings)),
-        ("sandbagging", find_sandbagging(history)),
-    ):
+    for kind, findings in (("farming", farming), ("boosting", boosting), ("sandbagging", sandbagging)):
         for each in findings:
-            if is_farmed[each.seats].mean() < 0.5:
-                found[int(seats.player[each.seats[0]]), kind].append(each)
-                is_farmed[each.seats] |= kind == "farming"
+            found[int(seats.player[each.seats[0]]), kind].append(each)
     flags = [_flag(games, seats, rows, *key, findings) for key, findings in found.items()]
     return sorted(flags, key=lambda each: each.order)
 
@@ -55,6 +50,22 @@ def ledger_flags(ledger: Ledger) -> list[Flag]:
     return [
         each._replace(games=unpack_strings(ledger.ids.pick(rows[each.games])))
         for each in find_flags(ledger.games(), accounts.cleared | dict.fromkeys(accounts.erased, -NEVER))
+    ]
+
+
+def _unexplained(
+    seats: Seats, boosting: list[Finding], farming: list[Finding], sandbagging: list[Finding]
+) -> list[Finding]:
+    """Without wins that are part of a farm, or of a far longer run: whoever meets a thrower wins, in good faith."""
+    is_farmed, longest = np.zeros(len(seats.player), np.bool_), np.zeros(len(seats.day), np.int64)
+    for each in farming:
+        is_farmed[each.seats] = True
+    for each in (*boosting, *sandbagging):
+        np.maximum.at(longest, seats.games_of(each.seats), len(each.seats))
+    return [
+        each
+        for each in boosting
+        if np.mean(is_farmed[each.seats] | (longest[seats.games_of(each.seats)] > 2 * len(each.seats))) < 0.5
     ]
 
 

@@ -63,11 +63,12 @@ def tuned_filter(games: Games, seats: Seats) -> tuple[Walk, Filtered]:
 
 
 def left_out(
-    seats: Seats, walk: Walk, filtered: Filtered, chosen: np.ndarray, group: np.ndarray | int
+    seats: Seats, walk: Walk, filtered: Filtered, chosen: np.ndarray, group: np.ndarray | int, *, no_rise: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the variance at these seats, from their players' earlier and later games outside the seat's group.
 
-    The seats are in rising order. One player's groups may not overlap in time.
+    The seats are in rising order. One player's groups may not overlap in time. With `no_rise`, later games can confirm
+    the earlier rating or lower it, but not raise it.
     """
     is_concerned, group_of = np.zeros(len(walk.mean), np.bool_), np.full(len(seats.player), -1, np.int32)
     is_concerned[seats.player[chosen]], group_of[chosen] = True, group
@@ -75,6 +76,8 @@ def left_out(
     before = _own_filter(seats, walk, filtered, own, group_of)
     vague = walk._replace(variance=walk.variance * _BACKWARD_PRIOR)
     after = _own_filter(seats, vague, filtered, own[::-1].copy(), group_of)[::-1]
+    if no_rise:
+        after[:, 0] = np.minimum(after[:, 0], before[:, 0])
     variance = 1.0 / (1.0 / before[:, 1] + 1.0 / after[:, 1])
     return variance * (before[:, 0] / before[:, 1] + after[:, 0] / after[:, 1]), variance
 

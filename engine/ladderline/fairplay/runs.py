@@ -116,9 +116,9 @@ def _leads_left_out(history: History, runs: Runs) -> tuple[np.ndarray, np.ndarra
     seats, filtered, trials = history.seats, history.filtered, runs.trials
     chosen = distinct(trials.seat if trials.rival is None else np.concatenate((trials.seat, trials.rival)))
     # Runs of wins are left out together, as several accomplices may take turns. Without all their runs of defeats, a
-    # weak player would seem strong, so each of those is left out alone.
+    # weak player would seem strong, so each of those is left out alone. Nor does a later rise make it a fall.
     group = 0 if runs.sign > 0 else runs.run[np.argsort(trials.seat)]
-    mean, variance = left_out(seats, history.walk, filtered, chosen, group)
+    mean, variance = left_out(seats, history.walk, filtered, chosen, group, no_rise=runs.sign < 0)
     sides, side = seats.side[chosen], seats.side[trials.seat]
     size = seats.size_of(sides)
     parts = ((mean - filtered.mean[chosen]) / size, variance / size**2, filtered.variance[chosen] / size**2)

@@ -11,8 +11,8 @@ from ladderline.prefetch import prefetch_row
 from ladderline.scale import ELO
 from ladderline.times import DAY_MS
 
-MOST_OPPONENTS = 12
-"""Of a larger game, a seat meets only this many, so that the work stays linear."""
+WHOLE_FIELD, MOST_OPPONENTS = 12, 25
+"""A seat meets everyone in a field of up to the first size, and no more than the second of one other side."""
 _START, _STOP, _SIDE, _PLAYER, _SCORE = range(5)
 _GAMES, _WINS, _NEXT, _PAIR = range(4)
 
@@ -117,7 +117,7 @@ def _faced(seats: Seats) -> np.ndarray:
                 second = side
         for side in range(first, last):
             start, stop = seats.first_seat[first], seats.first_seat[last]
-            if last - first == 2 or stop - start > MOST_OPPONENTS:
+            if last - first == 2 or stop - start > WHOLE_FIELD:
                 other = second if side == best else best
                 start = seats.first_seat[other]
                 stop = min(seats.first_seat[other + 1], start + MOST_OPPONENTS)

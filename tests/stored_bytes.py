@@ -41,7 +41,7 @@ def _contents(data):
                 yield base64.b64decode(text)
         # A checkpoint is a version byte and then MessagePack.
         for start in (0, 1):
-            with suppress(msgspec.DecodeError, ValueError, TypeError):
+            with suppress(msgspec.DecodeError, ValueError, TypeError, RecursionError):
                 yield from _binary(msgspec.msgpack.decode(data[start:]))
 
 

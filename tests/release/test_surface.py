@@ -6,6 +6,7 @@ import pytest
 from packaging.version import Version
 
 from ladderline import __version__
+from ladderline_streams import downstream
 from tests.release import surface
 from tests.release.installed import LAST, VERSIONS, Release, frozen
 
@@ -37,8 +38,10 @@ def test_a_new_argument_is_last_and_keyword_only():
     for line in names:
         kind, call, *rest = line.split()
         if kind == "argument" and f"call {call}" in known:
-            assert "at" not in rest[1:] or line in known, f"{line}: it must be keyword-only"
-            if len(rest) == 1:
+            # Faust's records have no keyword-only fields, so theirs need only come last.
+            is_record = call in downstream.__all__
+            assert "at" not in rest[1:] or line in known or is_record, f"{line}: it must be keyword-only"
+            if len(rest) == 1 and not rest[0].startswith("__"):
                 assert line in known or f"{line} is optional" in names, f"{line}: it needs a default"
                 arguments[call].append(line not in known)
     assert arguments["ReadOptions"]

@@ -13,7 +13,7 @@ const MARGIN = { top: 10, right: 8, bottom: 24, left: 42 };
 const LEAST_ROOM = 5;
 const DOT_SPACING = 6;
 
-/** `receipts` are as `readReceipts` gives them, newest first: the last `span`, and `more` if there are older ones. */
+/** `receipts` are the `line` of `readReceipts`, newest first: the last `span`, and `more` if there are older ones. */
 export function GameByGame({ receipts, more, span, onSpan, height }) {
   const [pointed, setPointed] = useState(null);
   const rows = receipts.toReversed();

@@ -73,7 +73,7 @@ function Details({ route, player }) {
     ${flags.map(flag)}
     <${Guard}>
       ${games.length > 0 && html`
-        <${GameByGame} receipts=${receipts} more=${data.next} span=${span} onSpan=${setSpan} height=${CHART_HEIGHT} />
+        <${GameByGame} receipts=${data.line} more=${data.next} span=${span} onSpan=${setSpan} height=${CHART_HEIGHT} />
       `}
       ${data && !games.length && player.games > 0 && html`
         <${Curves} pool=${pool} model=${defaultModel} players=${[player]} height=${CHART_HEIGHT} />
@@ -146,7 +146,7 @@ function Games({ route, player, flagged, corrected }) {
     const change = html`<${Change} by=${own.change} />`;
     if (reason) return html`<li key=${id}><p>${label} <small><${When} time=${time} /></small></p>${change}</li>`;
     return html`
-      <${Game} key=${id} ...${{ route, id, time, result, label, change, voided }}>
+      <${Game} key=${JSON.stringify([id, own.player])} ...${{ route, id, time, result, label, change, voided }}>
         <${Several} route=${route} ids=${opponents.map((each) => each.player)} />
         ${flagged.has(id) && html` <span class="badge bad">flagged</span>`}
         ${corrected.has(id) && html` <span class="badge">since corrected</span>`}

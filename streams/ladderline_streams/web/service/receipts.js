@@ -17,29 +17,61 @@ const REASONS = {
 };
 
 /**
- * Up to `limit` of a player's `receipts`, newest first, and `next`, from which a later call may `start`.
- * They are as `seenBy` gives them, with `voided`. Across a rename they run on with those of the earlier id.
+ * Up to `limit` of a player's `receipts`, newest first, with those of the accounts that were merged into theirs; and
+ * `next`, from which a later call may `start`. Without a `start`, `line` has those that led to today's rating.
+ *
+ * They are as `seenBy` gives them, with `voided`, the player's `accounts`, and `joined` on those from before two
+ * accounts that both had a rating were merged. A rename is left out.
  */
 export async function readReceipts(pool, { player, merged_from: aliases = [] }, limit, start, signal) {
-  const read = async (query) => {
-    const page = await get(poolPath(pool, "receipts"), query, signal);
-    const seen = (receipt) => ({ ...seenBy(query.player, receipt), voided: page.voided.includes(receipt.id) });
-    return { cursor: page.next, own: page.receipts.map(seen) };
+  const accounts = [player, ...aliases];
+  const read = async (place, most) => {
+    const page = await get(poolPath(pool, "receipts"), { ...place, limit: most }, signal);
+    const seen = (each) => ({ ...seenBy(place.player, each), voided: page.voided.includes(each.id), accounts });
+    const own = page.receipts.map(seen);
+    const renamed = aliases.length > 0 && !page.next && own.at(-1)?.reason === "merge";
+    return { place, own: renamed ? own.slice(0, -1) : own, rename: renamed && own.at(-1), cursor: page.next, taken: 0 };
   };
-  const renamedFrom = async (merge) => {
-    const newest = await Promise.all(aliases.map(async (alias) => (await read({ player: alias, limit: 1 })).own[0]));
-    const leadsOn = (each) => each?.own.after === merge.own.after && each.version < merge.version;
-    return newest.filter(leadsOn).sort((one, other) => other.version - one.version)[0]?.own.player;
-  };
+  const places = start?.places ?? accounts.map((each) => ({ player: each }));
+  const pages = await Promise.all(places.map((place) => read(place, limit)));
+  const head = (page) => page.own[page.taken];
   const receipts = [];
-  let next = start ?? { player };
-  while (next && receipts.length < limit) {
-    const { own, cursor } = await read({ ...next, limit: limit - receipts.length });
-    const earlier = !cursor && own.at(-1)?.reason === "merge" && (await renamedFrom(own.at(-1)));
-    receipts.push(...(earlier ? own.slice(0, -1) : own));
-    next = cursor ? { player: next.player, cursor } : earlier ? { player: earlier } : null;
+  let joined = start?.joined;
+  // What follows the end of a page might be newer than all that the others have left.
+  while (receipts.length < limit && pages.some(head) && pages.every((page) => head(page) || !page.cursor)) {
+    const page = pages.filter(head).reduce((one, other) => (isNewer(head(other), head(one)) ? other : one));
+    receipts.push({ ...head(page), joined: joined && page.place.player !== joined });
+    if (head(page).reason === "merge") joined ??= page.place.player;
+    page.taken += 1;
   }
-  return { receipts, next };
+  const onwards = async (page) => {
+    if (!page.taken) return page.place;
+    return { player: page.place.player, cursor: (head(page) ? await read(page.place, page.taken) : page).cursor };
+  };
+  const left = await Promise.all(pages.filter((page) => head(page) || page.cursor).map(onwards));
+  const line = start ? [] : lineFrom(pages[0], pages.slice(1)).slice(0, limit);
+  return { receipts, line, next: left.length > 0 ? { places: left, joined } : null };
+}
+
+/** Within one version, an adjustment is dated only to the second. */
+function isNewer(one, other) {
+  if (one.version !== other.version) return one.version > other.version;
+  return !other.reason && Date.parse(one.time) > Date.parse(other.time);
+}
+
+/** At a merge that took over another account's rating, the line goes on with that account's receipts. */
+function lineFrom(page, others) {
+  const newest = (other) => other.own[0] ?? other.rename;
+  const line = [];
+  for (const receipt of [...page.own, page.rename].filter(Boolean)) {
+    const { reason, own, version } = receipt;
+    const leadsOn = (other) => newest(other)?.own?.after === own.after && newest(other).version <= version;
+    const takes = reason === "merge" && (own.change !== 0 || receipt === page.rename);
+    const [source] = takes ? others.filter(leadsOn).sort((a, b) => newest(b).version - newest(a).version) : [];
+    if (source) return [...line, ...lineFrom(source, others.filter((other) => other !== source))];
+    line.push(receipt);
+  }
+  return line;
 }
 
 /**

@@ -24,7 +24,7 @@ export function useBoard({ pool, cursor, around }, query) {
       page = { ...(await pageAt((more) => read({ ...more, all: true }), { cursor, around })), nobodyRanked: true };
     }
     // Today's tags and standing would misdescribe a final ladder.
-    const final = (entry) => ({ ...entry, tags: [], provisional: false, unranked: entry.provisional });
+    const final = (entry) => ({ ...entry, tags: tagsOf(entry), provisional: false, unranked: entry.provisional });
     if (query.season) return { ...page, entries: page.entries.map(final) };
     const players = await lookUp(pool, page.entries.map((entry) => entry.player), signal);
     const described = (entry) => {

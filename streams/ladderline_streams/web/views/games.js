@@ -24,9 +24,11 @@ export function Receipts({ route, player }) {
   const { list: page, players, error, stale, holding } = useHeldList(route.pool, question, read, idsIn, opened);
   if (!page) return html`<${Awaited} error=${error} />`;
   const line = (receipt) => {
-    const open = opened === receipt.id;
-    const toggle = () => setOpened(open ? null : receipt.id);
-    return html`<${Receipt} key=${receipt.id} ...${{ route, receipt, players, open, toggle }} />`;
+    // A game between two of the player's accounts is listed for each.
+    const key = JSON.stringify([receipt.id, receipt.own.player]);
+    const open = opened === key;
+    const toggle = () => setOpened(open ? null : key);
+    return html`<${Receipt} key=${key} ...${{ route, receipt, players, open, toggle }} />`;
   };
   const turn = (label, possible, to) => {
     const press = () => {
@@ -49,7 +51,7 @@ export function Receipts({ route, player }) {
 }
 
 function Receipt({ route, receipt, players, open, toggle }) {
-  const { own, reason, label, result, time, voided, games = [] } = receipt;
+  const { own, reason, label, result, time, voided, joined, games = [] } = receipt;
   const everyone = receipt.players.length > 2 && (receipt.race ? "Results" : "Teams");
   const more = games.length > 0 ? (games.length > 1 ? "See the games" : "See the game") : everyone;
   const part = ([by, words]) => html`<span>${signed(by)} ${words}</span>`;
@@ -62,6 +64,7 @@ function Receipt({ route, receipt, players, open, toggle }) {
         <div>
           ${reason ? label : html`<${Opponents} route=${route} receipt=${receipt} players=${players} />`}
           ${voided && html`<span class="badge" title="This game no longer counts">cancelled</span>`}
+          ${joined && html`<span class="badge" title="It had a rating of its own until the merge">other account</span>`}
         </div>
         <small>
           <${When} time=${time} />${chance}
@@ -118,18 +121,19 @@ function Field({ route, receipt }) {
 }
 
 /** The games behind an adjustment, newest first. One that was loaded from the past has no players to show. */
-function Causes({ route, receipt: { games, own } }) {
+function Causes({ route, receipt: { games, accounts } }) {
   const load = (signal) => Promise.all(games.map((id) => get(poolPath(route.pool, "receipt"), { id }, signal)));
   const { data, error } = useLoaded([route.pool, games], load);
+  const isOwn = (entry) => accounts.includes(entry.player);
   const others = ({ players = [] }) => {
-    const side = players.find((entry) => entry.player === own.player)?.side;
+    const side = players.find(isOwn)?.side;
     return players.filter((entry) => entry.side !== side).sort(byPlace).map((entry) => entry.player);
   };
   const named = usePlayers(route.pool, (data ?? []).flatMap((game) => others(game).slice(0, 1)));
   if (!data || !named.data) return html`<div class="field-table"><${Awaited} error=${error ?? named.error} /></div>`;
   const row = (game) => {
     const [first, ...more] = others(game);
-    const entry = game.players?.find((each) => each.player === own.player);
+    const entry = game.players?.find(isOwn);
     return html`
       <tr class="first">
         <td><${When} time=${game.time} /></td>

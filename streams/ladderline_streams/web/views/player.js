@@ -72,16 +72,17 @@ function Profile({ route, status, model, final, player }) {
     onLadder && receipts.length > 0 && ["Peak", points(player.peak)],
     ["Games", count(player.games)],
   ];
-  const stepped = onLadder && games.length > 0 && chart !== "skill";
+  const charted = onLadder && data?.line.some((receipt) => !receipt.reason);
+  const stepped = charted && chart !== "skill";
   // With no receipts, nothing says what kind of games they were.
   const races = games.some((game) => game.race);
   const words = races ? ["first", "in between", "last"] : ["won", games.length ? "drawn" : "neither", "lost"];
   const played = () => html`
-    ${onLadder && games.length > 0 && html`
+    ${charted && html`
       <${Choice} label="Chart" options=${CHARTS} value=${chart ?? "games"} onChoose=${setChart} />
     `}
     ${stepped && html`
-      <${GameByGame} receipts=${receipts} more=${data.next} span=${span} onSpan=${setSpan} height=${CHART_HEIGHT} />
+      <${GameByGame} receipts=${data.line} more=${data.next} span=${span} onSpan=${setSpan} height=${CHART_HEIGHT} />
     `}
     ${!stepped && html`
       <${Curves} pool=${route.pool} model=${onLadder ? defaultModel : model} players=${[player]}

@@ -87,9 +87,8 @@ def test_a_new_page_and_a_profile_come_into_view(page, visit):
 def test_a_profile_runs_on_through_two_renames(page, visit, service, prefix):
     def rename(old, new):
         play(service, [{"type": "merge", "pool": prefix, "player": old, "into": new}])
+        service.refit(prefix)
 
-    # With so long a step, the refit after a merge finds nobody out of reach of their estimate.
-    service.http.put(f"/v1/pools/{prefix}/settings", json={"ladder.step": 100}).raise_for_status()
     play(service, [*wins(prefix, "first", "bo", 6), {"type": "season", "pool": prefix, "name": "Spring"}])
     rename("first", "second")
     play(service, wins(prefix, "bo", "second", 2))

@@ -152,10 +152,11 @@ class Proposer:
         yield SeasonStep(task.key, task.key[0], task.name, task.time_ms, task.reset, dict(self._history.settings.tiers))
 
     def _games_so_far(self, ratings: Ratings) -> np.ndarray:
-        """By player, without those whose receipts are still to come."""
+        """By player, with a seed's count, and without those whose receipts are still to come."""
         ledger, settled = self._history.ledger, self._history.ladder.rows
         later = ledger.merged(ledger.view(settled)).take(~ledger.voided[settled - ledger.first_row :])
-        return ratings.stats.played[: len(ledger.players)] - later.games_played()
+        known = slice(len(ledger.players))
+        return ratings.stats.played[known] + ratings.accounts["carried"][known] - later.games_played()
 
     def _game_steps(self, task: GamesTask, standings: np.ndarray) -> Iterator[LadderStep]:
         columns = b"", b"", b""

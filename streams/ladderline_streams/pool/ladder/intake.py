@@ -79,7 +79,14 @@ class LadderIntake:
             for source in each.taken_over
         ):
             tasks.due.append(MergeTask(tasks.key(offset), time_ms, players, sources))
-            tasks.after_refit.append(PlaceTask((offset, 0), 0, "merge", players))
+            if joined := [player for player in players if not self._is_renamed(player, accounts[player])]:
+                tasks.after_refit.append(PlaceTask((offset, 0), 0, "merge", joined))
+
+    def _is_renamed(self, player: int, account: Account) -> bool:
+        """Whether this id brings nothing to the one account that it takes over, so that no estimate changes."""
+        if self.has_games(player) or (account.seed and account.seed.player == self._ledger.players[player]):
+            return False
+        return {*self._ledger.accounts.merged_from(player)} <= {*self._ladder.lineage.accounts(account.taken_over[0])}
 
     def partings(self, offset: int, now_ms: int, people: dict[int, int], accounts: dict[int, Account]) -> None:
         """Some of these accounts have left the person that they were. Call it before `accounts`, with the same ones."""

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import chain, islice
 from operator import itemgetter
 from typing import Any
 
@@ -362,7 +362,9 @@ class Ladder:
     def _end_season(self, step: SeasonStep) -> np.ndarray:
         accounts, standings = self._ledger.accounts, self.standings
         on_ladder = standings["newest"] > 0
-        on_ladder[list(accounts.merged_into)] = False
+        # The ledger may know of merges that came after the season. Up to version 4 they counted here.
+        merged = accounts.merged_into if step.tiers is None else chain.from_iterable(self.lineage.aliases.values())
+        on_ladder[list(merged)] = False
         players = np.flatnonzero(on_ladder)
         tagsets = np.zeros(len(standings), np.int32)
         tagsets[list(accounts.profiles)] = [self._tagsets.number(each.tags) for each in accounts.profiles.values()]

@@ -69,7 +69,7 @@ def test_a_final_ladder_stays_as_it_ended_and_the_profile_says_how_anyone_finish
     send(service, prefix, {"type": "profile", "player": "bo", "tags": {"country": "FR"}}, *wins(prefix, "cy", "bo", 1))
     visit(pool=prefix, season="preseason", tag="country:DE")
     expect(panel(page, "bo")).to_contain_text("Finished 2nd overall and 1st within country:DE in preseason")
-    expect(board_row(page, "bo").locator(".who")).to_have_text("bounranked")
+    expect(board_row(page, "bo").locator(".who")).to_have_text("boDEunranked")
     visit(pool=prefix, season="preseason", player="cy")
     expect(panel(page, "cy")).to_contain_text("Not listed on the final ladder of preseason")
 

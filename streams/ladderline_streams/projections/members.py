@@ -19,5 +19,10 @@ def season_player_prefix(season: int) -> bytes:
     return b"%d@" % season
 
 
+def season_tags_prefix(season: int, player: int) -> bytes:
+    """Before each of the tags that a player ended that season with."""
+    return b"%d#%d=" % (season, player)
+
+
 def member(prefix: bytes, score: int) -> bytes:
     return b"%s%016d" % (prefix, score)

@@ -13,7 +13,7 @@ from ladderline_streams.projections.base import (
     remove_members,
     slices,
 )
-from ladderline_streams.projections.members import member, season_player_prefix, season_prefix
+from ladderline_streams.projections.members import member, season_player_prefix, season_prefix, season_tags_prefix
 
 
 class Seasons(Projection):
@@ -37,5 +37,6 @@ def _write(key: str, source: Source, season: int, final: np.ndarray) -> Iterator
             members = gone if {player, accounts.merged_into.get(player, player)} & accounts.hidden else shown
             members += [member(season_prefix(season, tag), score) + b"%d" % games for tag in ("", *tags[tagset])]
             members.append(member(season_player_prefix(season) + b"%d=" % player, score))
+            members += [season_tags_prefix(season, player) + tag.encode() for tag in tags[tagset]]
         yield from add_members(key, shown)
         yield from remove_members(key, gone)

@@ -59,7 +59,7 @@ def archive_fault(fault: Fault) -> dict[str, Any]:
     return described | {"failing": fault.work, "mended": fault.work is None}
 
 
-def entries(found: Players, model: str) -> list[msgspec.Struct]:
+def entries(found: Players, model: str, **more: Sequence[Any]) -> list[msgspec.Struct]:
     """Lines of a board, as structs, which are ten times as quick to make as dictionaries. Ranked, if `found` is."""
     values = rows.values(found.rows, found.summary, model, found.summary.as_of_ms)
     columns = {
@@ -70,6 +70,7 @@ def entries(found: Players, model: str) -> list[msgspec.Struct]:
         "games": rows.games_shown(found.rows),
         "last_played": rows.last_played(found.rows),
         **_standing(found, model),
+        **more,
     }
     return list(map(_entry_type(*columns), *columns.values()))
 
@@ -79,8 +80,10 @@ def _entry_type(*fields: str) -> type[msgspec.Struct]:
     return msgspec.defstruct("Entry", fields, gc=False)
 
 
-def final_entries(found: Players, finals: Sequence[tuple[int, int]], accounts: Players) -> list[msgspec.Struct]:
-    """Lines of a past season's ladder, from each player's score and games at its end.
+def final_entries(
+    found: Players, finals: Sequence[tuple[int, int]], accounts: Players, tags: Sequence[dict[str, str]]
+) -> list[msgspec.Struct]:
+    """Lines of a past season's ladder, from each player's score, games and tags at its end.
 
     An id that has been merged since stays, with the name that its account is shown by.
     """
@@ -89,7 +92,9 @@ def final_entries(found: Players, finals: Sequence[tuple[int, int]], accounts: P
         profiles=[{"name": own.get("name") or (None if now == then else now)} for then, now, own in names]
     )
     ratings = [round(boards.rating_of(score)) for score, _ in finals]
-    lines = zip(entries(found, LADDER.name), finals, ratings, boards.tiers(ratings, found.summary), strict=True)
+    lines = zip(
+        entries(found, LADDER.name, tags=tags), finals, ratings, boards.tiers(ratings, found.summary), strict=True
+    )
     return [
         msgspec.structs.replace(
             entry,

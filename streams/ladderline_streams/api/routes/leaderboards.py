@@ -21,7 +21,7 @@ from ladderline_streams.pool import boards
 from ladderline_streams.pool.rows import Summary
 from ladderline_streams.projections.search import fold
 from ladderline_streams.store.reads.accounts import account_of, as_accounts, read_accounts
-from ladderline_streams.store.reads.boards import Board, Cursor, Page, read_distribution, read_pages
+from ladderline_streams.store.reads.boards import Board, Cursor, Page, read_distribution, read_final_tags, read_pages
 from ladderline_streams.store.reads.players import shared_places
 from ladderline_streams.store.reads.reader import Reader
 from ladderline_streams.store.reads.search import find_tags
@@ -148,7 +148,8 @@ async def _read_pages(reader: Reader, pool: str, board: Board, limit: int, start
     else:
         if board.tiers is not None:
             found = found._replace(summary=msgspec.structs.replace(found.summary, tiers=board.tiers))
-        entries = views.final_entries(found, finals, await as_accounts(reader, found))
+        tags = await read_final_tags(reader, found, board.season)
+        entries = views.final_entries(found, finals, await as_accounts(reader, found), tags)
     return found.summary, [(page, [] if page is None else entries[page.lines]) for page in pages]
 
 

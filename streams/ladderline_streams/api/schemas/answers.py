@@ -209,6 +209,8 @@ class Entry(Rating):
     last_played: str | None
     provisional: bool
     idle: bool
+    tags: dict[str, str] | None = None
+    """Only on a past season's ladder: those that the player ended it with."""
 
 
 class Leaderboard(Versioned):

@@ -9,7 +9,7 @@ from ladderline.models.registry import SKILL_MODEL
 from ladderline_streams.limits import DISTRIBUTION_BINS, PLAYERS_PER_POOL
 from ladderline_streams.pool.boards import BAND, RANKED, UNRANKED, position_of, score
 from ladderline_streams.pool.rows import TAGGED, Summary, ratings
-from ladderline_streams.projections.members import season_player_prefix, season_prefix, tag_prefix
+from ladderline_streams.projections.members import season_player_prefix, season_prefix, season_tags_prefix, tag_prefix
 from ladderline_streams.store.reads.players import Players, shared_places
 from ladderline_streams.store.reads.reader import Reader, pool_script
 
@@ -141,6 +141,14 @@ return bin(bottom) * width, width, counts
 """
 )
 
+_FINAL_TAGS = pool_script("""
+local found = {}
+for at, own in ipairs(ARGV) do
+  found[at] = redis.call('ZRANGEBYLEX', KEYS[5], '[' .. own, '(' .. string.sub(own, 1, -2) .. '>')
+end
+return found
+""")
+
 
 class Board(NamedTuple):
     model: str
@@ -211,6 +219,13 @@ def _cursors(total: int, count: int, higher: int, first: int, last: int) -> tupl
     # Whoever was beyond the cursor has moved, so the only way on is back.
     back = Cursor(first + 1 if higher == 0 else first - 1, higher == 0) if total else None
     return (back, None) if higher == 0 else (None, back)
+
+
+async def read_final_tags(reader: Reader, found: Players, season: int) -> list[dict[str, str]]:
+    """The tags that each player had when that season ended."""
+    prefixes = [season_tags_prefix(season, number) for number in found.rows["number"].tolist()]
+    _, (members,) = await reader.run(_FINAL_TAGS, found.summary.pool, ["seasons"], prefixes)
+    return [dict(each.decode().partition("=")[2].partition(":")[::2] for each in own) for own in members]
 
 
 async def read_neighbours(reader: Reader, pool: str, player: str, position: int, each_way: int) -> Players:

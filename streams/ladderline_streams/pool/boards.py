@@ -13,7 +13,7 @@ from ladderline.games.table import NEVER, Games
 from ladderline.models.registry import LADDER, SKILL_MODEL
 from ladderline.times import DAY_MS
 from ladderline_streams.limits import PLAYERS_PER_POOL
-from ladderline_streams.pool.rows import FLAGGED, HIDDEN, SEEDED, Summary, counted, placements_left, ratings, values
+from ladderline_streams.pool.rows import FLAGGED, SEEDED, Summary, listed, placements_left, ratings, values
 
 ABSENT, UNRANKED, RANKED = 0, 1, 2
 """Hidden or without games; provisional, idle or held; on the default board."""
@@ -49,7 +49,7 @@ def position_of(rating: int) -> int:
 
 
 def bands(rows: np.ndarray, summary: Summary) -> np.ndarray:
-    present = counted(rows) & (rows["flags"] & HIDDEN == 0)
+    present = listed(rows)
     return present.astype(np.int64) + (
         present & ~provisional(rows, summary) & ~idle(rows, summary) & ~held(rows, summary)
     )

@@ -131,7 +131,13 @@ class History:
         tagset = self.tagsets.number(profile.tags if profile else None)
         is_gone = player in accounts.banned or player in accounts.erased
         cleared_ms = -NEVER if is_gone else accounts.cleared.get(player, NEVER)
-        return Account(accounts.seeds.get(player), player in accounts.hidden, tagset, cleared_ms=cleared_ms)
+        return Account(
+            accounts.seeds.get(player),
+            player in accounts.hidden,
+            tagset,
+            cleared_ms=cleared_ms,
+            is_merged=player in accounts.merged_into,
+        )
 
     def profile(self, player: int) -> dict[str, Any] | None:
         """What readers are told of a player beside their row."""

@@ -20,6 +20,7 @@ class Account(NamedTuple):
     """The accounts that have just been merged into this one."""
     cleared_ms: int = NEVER
     """A flag whose games are no later is closed."""
+    is_merged: bool = False
 
 
 class RatingInput(NamedTuple):

@@ -23,7 +23,7 @@ from ladderline_streams.pool.history import History
 from ladderline_streams.pool.ladder.state import NEWCOMER
 from ladderline_streams.pool.player_stats import DRAW, LOSS, WIN, PlayerStats
 from ladderline_streams.pool.rating_input import Account, RatingInput
-from ladderline_streams.pool.rows import ANCHOR, FLAGGED, HIDDEN, SEEDED, row_type
+from ladderline_streams.pool.rows import ANCHOR, FLAGGED, HIDDEN, MERGED, SEEDED, row_type
 from ladderline_streams.receipts.writing import SEASON_RECORD, STANDING
 
 ACCOUNT = np.dtype([("flags", "u1"), ("tagset", "i4"), ("carried", "i4"), ("seeded_at", "i8")])
@@ -289,14 +289,14 @@ def _part(arrays: dict[str, np.ndarray], name: str) -> dict[str, np.ndarray]:
 def _accounts(history: History) -> tuple[np.ndarray, np.ndarray]:
     """The last two fields of `Ratings`, which no game enters."""
     given, accounts = history.ledger.accounts, np.zeros(len(history.ledger.players), ACCOUNT)
-    for player in sorted({*given.seeds, *given.hidden, *given.profiles}):
+    for player in sorted({*given.seeds, *given.hidden, *given.profiles, *given.merged_into}):
         accounts[player] = _stored(history.account(player))
     return accounts, history.ladder.standings.copy()
 
 
 def _stored(account: Account) -> tuple[int, int, int, int]:
     if (seed := account.seed) is None:
-        return HIDDEN * account.hidden, account.tagset, 0, 0
+        return HIDDEN * account.hidden | MERGED * account.is_merged, account.tagset, 0, 0
     return HIDDEN * account.hidden | SEEDED | ANCHOR * seed.anchor, account.tagset, seed.games, seed.time
 
 

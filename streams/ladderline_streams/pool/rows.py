@@ -16,7 +16,7 @@ from ladderline.times import DAY_MS, format_time
 
 RECENT = 8
 MOST_OPPONENTS = 2**14 - 1
-HIDDEN, SEEDED, ANCHOR, FLAGGED = 1, 2, 4, 8
+HIDDEN, SEEDED, ANCHOR, FLAGGED, MERGED = 1, 2, 4, 8, 16
 FORMAT = 3
 TAGGED = "tagged:"
 """Before a board's name, the part that holds all of its boards by tag."""
@@ -224,6 +224,11 @@ def last_played(rows: np.ndarray) -> list[str | None]:
 def counted(rows: np.ndarray) -> np.ndarray:
     """Who is a player of the pool: anyone with a game that counts, or a seed."""
     return (rows["games"] > 0) | (rows["flags"] & SEEDED > 0)
+
+
+def listed(rows: np.ndarray) -> np.ndarray:
+    """Who may be on a board or be found. A merged id keeps the count of its sealed games until a full refit."""
+    return counted(rows) & (rows["flags"] & (HIDDEN | MERGED) == 0)
 
 
 def headline(summary: Summary) -> dict[str, Any]:

@@ -69,7 +69,7 @@ async def search(
     ]
     order = np.lexsort((-found.rows["games"], np.array([wanted not in names for names in folded], np.bool_)))
     # The index holds only the first characters of a name, and also names that have been replaced.
-    shown = rows.counted(found.rows) & (found.rows["flags"] & rows.HIDDEN == 0)
+    shown = rows.listed(found.rows)
     shown &= np.array([wanted in player or wanted in name for player, name in folded], np.bool_)
     check_model(found.summary, model)
     return Json(views.versioned(found.summary, players=views.players(found.take(order[shown[order]][:limit]), model)))

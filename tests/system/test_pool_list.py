@@ -93,7 +93,8 @@ def test_a_pool_that_has_lost_a_key_leaves_the_others_listed_and_the_pages_full(
 
 
 async def test_more_pools_than_one_batch_holds(redis, monkeypatch):
-    monkeypatch.setattr("ladderline_streams.store.each_pool.POOLS_AT_ONCE", 3)
+    for module in ("each_pool", "reads.pools"):
+        monkeypatch.setattr(f"ladderline_streams.store.{module}.POOLS_AT_ONCE", 3)
     reader = Reader(await connect(redis.url), "ladderline")
     try:
         assert [each.summary.pool async for each in pools.pool_statuses(reader, ALL)] == ALL

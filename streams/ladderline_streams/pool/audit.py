@@ -1,7 +1,7 @@
 """A pool's audit log. Entries hold players as numbers, and leave memory with the next commit."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import msgspec
@@ -19,23 +19,12 @@ from ladderline.games.corrections import (
     Seed,
     VoidGame,
 )
-from ladderline.games.erasures import Erased, named_players, with_names
+from ladderline.games.erasures import named_players
 from ladderline.games.ledger import AddResult, Ledger
 from ladderline_streams import limits
 from ladderline_streams.journal.notes import Note, redacted
 from ladderline_streams.journal.records import EventBatch, encode_corrections
-
-
-class AuditEntry(msgspec.Struct, array_like=True):
-    time_ms: int
-    by: str | None
-    event: list[Any] | None = None
-    """As the journal encodes it, with each player's number as their id."""
-    players: list[int] = []
-    """All whom it concerns."""
-    everywhere: bool = False
-    settings: dict[str, Any] | None = None
-    """In place of an event."""
+from ladderline_streams.pool.audit_entries import AuditEntry, names_of, with_ids
 
 
 class Unwritten(NamedTuple):
@@ -125,20 +114,6 @@ class AuditLog:
             return str(found if found >= 0 else [-1, *ledger.erasures.numbers(name)][-1])
 
         return with_ids(event._replace(name=None, tags=None) if isinstance(event, Profile) else event, number)
-
-
-def with_ids(event: Any, rename: Callable[[str], str]) -> Correction:
-    if isinstance(event, Correct):
-        return event._replace(game=with_names(event.game, rename))
-    return event._replace(
-        **{name: rename(getattr(event, name)) for name in ("player", "into") if name in event._fields}
-    )
-
-
-def names_of(erased: Erased) -> Iterator[str]:
-    """The ids and display names that a reason must lose."""
-    yield from erased.ids.values()
-    yield from (each.name for each in erased.profiles if each.name)
 
 
 def _packed(event: Correction) -> bytes:

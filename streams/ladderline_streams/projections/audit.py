@@ -8,7 +8,7 @@ import msgspec
 from ladderline.games.erasures import Erased
 from ladderline_streams import limits
 from ladderline_streams.journal.notes import redacted
-from ladderline_streams.pool.audit import names_of
+from ladderline_streams.pool.audit_entries import names_of
 from ladderline_streams.projections.base import Command, Projection, Read, Source, set_fields
 
 ENTRY, REASON, COUNT, PLAYER = "e", "r", "n", "p"

@@ -1,13 +1,16 @@
 """What decides whether a game counts: the rules, not their outcome, so that it holds for sealed games too."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import msgspec
 
 from ladderline.games.batch import pack_strings
 from ladderline.games.corrections import Ban, VoidGame, VoidPlayer
-from ladderline.games.ledger import Ledger
 from ladderline_streams.projections.base import Command, Projection, Source, set_fields, slices
+
+if TYPE_CHECKING:
+    from ladderline.games.ledger import Ledger
 
 
 class AccountRule(msgspec.Struct, array_like=True):
@@ -54,7 +57,7 @@ class Voids(Projection):
         )
 
 
-def _write(key: str, ledger: Ledger, players: Sequence[int], ids: Sequence[str]) -> Iterator[Command]:
+def _write(key: str, ledger: "Ledger", players: Sequence[int], ids: Sequence[str]) -> Iterator[Command]:
     for some in slices(players):
         yield from _commands(key, {account_field(each): _account_rule(ledger, each) for each in some})
     for some in slices(ids):
@@ -63,12 +66,12 @@ def _write(key: str, ledger: Ledger, players: Sequence[int], ids: Sequence[str])
         yield from _commands(key, {game_field(each): void or _in_force(ledger, row) for each, void, row in found})
 
 
-def _account_rule(ledger: Ledger, player: int) -> AccountRule | None:
+def _account_rule(ledger: "Ledger", player: int) -> AccountRule | None:
     spans = ledger.accounts.void_spans(person := ledger.accounts.merged_into.get(player, player))
     return AccountRule(person, spans) if spans or person != player else None
 
 
-def _in_force(ledger: Ledger, row: int) -> GameRule | None:
+def _in_force(ledger: "Ledger", row: int) -> GameRule | None:
     if row < ledger.first_row:
         return None if row < 0 else row
     game = ledger.view(row, row + 1)

@@ -5,17 +5,19 @@ made from the archive as well as from memory, and outlast the sealing of their g
 """
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ladderline.arrays import table_columns, table_from_columns
 from ladderline.games.batch import SEPARATOR
-from ladderline.games.ledger import Ledger
 from ladderline.games.table import Games
 from ladderline_streams.journal.ladder_steps import STAKE
 from ladderline_streams.limits import PLAYERS_PER_POOL
 from ladderline_streams.receipts import layout
+
+if TYPE_CHECKING:
+    from ladderline.games.ledger import Ledger
 
 OFF_RECORD, UNDONE, WAIVED = 1, 2, 4
 """The bits of an entry's mark: it is not in the season's record; its change has been taken back; that is for good."""
@@ -149,7 +151,7 @@ def stakes_from(arrays: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def claims_in(
-    ledger: Ledger,
+    ledger: "Ledger",
     games: Games,
     rows: np.ndarray,
     ids: bytes,
@@ -177,7 +179,7 @@ def claims_in(
 
 
 def sealed_claims(
-    ledger: Ledger, marks: Marks, voided: np.ndarray, block: tuple[int, Games, bytes, np.ndarray, np.ndarray]
+    ledger: "Ledger", marks: Marks, voided: np.ndarray, block: tuple[int, Games, bytes, np.ndarray, np.ndarray]
 ) -> Claims:
     """Of those games of the archive's `GameBlock` that are pending."""
     first, games, all_ids, pointers, all_stakes = block
@@ -192,7 +194,7 @@ def sealed_claims(
     return found._replace(records=found.records[np.isin(rows, rows[marks.is_pending(found.records)])])
 
 
-def _origin(ledger: Ledger, row: int) -> int:
+def _origin(ledger: "Ledger", row: int) -> int:
     while row in ledger.replaces:
         row = ledger.replaces[row]
     return row

@@ -8,7 +8,7 @@ from ladderline.games.erasures import named_players
 from ladderline.games.events import EVERY_POOL, event_fields
 from ladderline.times import format_time
 from ladderline_streams.journal.records import decode_corrections
-from ladderline_streams.pool.audit import AuditEntry, with_ids
+from ladderline_streams.pool.audit_entries import AuditEntry, with_ids
 from ladderline_streams.pool.rows import Summary
 from ladderline_streams.projections.audit import COUNT, ENTRY, PLAYER, REASON
 from ladderline_streams.store.reads.reader import Reader, pool_script

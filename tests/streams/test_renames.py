@@ -5,7 +5,7 @@ import pytest
 from ladderline.games.events import parse_event
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Entry
-from tests.streams.played import DAY_MS, Played, anchor
+from tests.streams.played import DAY_MS, START_MS, Played, anchor
 
 SEASON = {"type": "season", "name": "spring"}
 
@@ -69,3 +69,25 @@ def test_a_merge_into_a_renamed_account_is_no_rename():
         each.play("alt", each.establish("alt", 2400, games=0), "WLW")
         each.settle(merge("alt", into))
     assert run.ladder("anna") == twin.ladder("ana") != twin.own("ana", "merge")[0]["after"]
+
+
+def test_a_merge_of_two_accounts_with_only_history_does_not_undo_a_reset():
+    run, past = Played(), START_MS - 5 * DAY_MS
+    games = [run.game(*(each, "peer")[:: (-1) ** n], time=past) for each in ("ana", "alt") for n in range(40)]
+    run.settle(anchor("peer", 1900), *games)
+    run.send(SEASON)
+    before = run.ladder("ana")
+    run.settle(merge("alt", "ana"))
+    assert run.ladder("ana") == before < run.whr("ana") - 150
+
+
+def test_a_profile_that_comes_before_a_seasons_receipts_leaves_its_final_ladder_alone():
+    run, profile = on_a_streak(), {"type": "profile", "player": "ana"}
+    run.send(profile | {"tags": {"club": "north"}})
+    events = [parse_event(each, run.now_ms + 1) for each in (SEASON, profile | {"tags": {"club": "south"}})]
+    season, later = records.encode_events(events, run.now_ms + 1)["default"]
+    run.journal.append(season)
+    run.partition.apply(Entry(len(run.journal) - 1, season), records.decode(season))
+    run.apply(later)
+    (final,) = run.history.ladder.seasons.finals
+    assert [run.history.tagsets.tags[each] for each in final["tagset"]] == [("club:north",), ()]

@@ -103,16 +103,14 @@ def placements(
     manual = [ladder.lineage.manual.get(player, 0) for player in players.tolist()]
     is_pinned = np.array([each is None for each in manual], np.bool_)
     targets, takes = targets + np.array([each or 0 for each in manual], np.int64), own["games"] == 0
+    is_unmarked = (own["high"] == -UNBOUNDED) & (own["low"] == UNBOUNDED)
     if task.reason == "merge":
         # The other account's games may have moved the estimate far.
         within = own["rating"].clip(*bounds(own, targets, rules))
-        targets, takes = (
-            np.where(takes & ~is_pinned, targets, within),
-            (own["newest"] > 0) | (ratings.stats.played[players] > 0),
-        )
+        targets = np.where(takes & is_unmarked & ~is_pinned, targets, within)
+        takes = (own["newest"] > 0) | (ratings.stats.played[players] > 0)
     else:
         # The last day of a load gets receipts, from estimates that the refit then revises.
-        is_unmarked = (own["high"] == -UNBOUNDED) & (own["low"] == UNBOUNDED)
         is_astray = is_unmarked & (abs(targets - own["rating"]) > _PLACED_WITHIN)
         takes |= (loaded[players] > own["games"]) | (is_astray & (ratings.stats.played[players] > 2 * own["games"]))
         takes &= ~is_pinned

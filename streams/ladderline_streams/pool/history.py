@@ -233,6 +233,8 @@ class History:
         merges = [each for each in batch.corrections if isinstance(each, Merge | Unmerge)]
         merged_before, linked_before = self._merged_now(merges), self._merged_now(merges, linked=True)
         admitted, seasons = self._admit_seasons(batch, record)
+        if record.format >= 5 and batch.corrections:
+            self._keep_final_tags([each.player for each in batch.corrections if isinstance(each, Profile)])
         added = ledger.add(admitted, prefetched.resends, as_released=record.format < 5)
         refused = [*added.refused, *added.corrected.refused]
         news = len(added.corrections) + len(added.corrected.effective)
@@ -309,6 +311,13 @@ class History:
                     continue
             kept.append(each)
         return replace(batch, corrections=kept), seasons
+
+    def _keep_final_tags(self, ids: list[str]) -> None:
+        """Before these players' profiles change, for the seasons that have ended and have no final ladder yet."""
+        for task in self.ladder.tasks.seasons() if ids else ():
+            known = self.ledger.names.find(pack_strings(ids))
+            for player in self.ledger.accounts.people(known[known >= 0]).tolist():
+                task.tagsets.setdefault(player, self.account(player).tagset)
 
     def _set_clock(self, offset: int, now_ms: int) -> None:
         """Rewind the watermark and the seasons if a wrong clock took them ahead, once no game that counts is there."""

@@ -76,7 +76,7 @@ class SeasonSchedule:
 
     def redate_season(self) -> None:
         """After a rewind, once every season that was called for has begun."""
-        if self.rewound_ms is not None and not any(isinstance(task, SeasonTask) for task in self._tasks.due):
+        if self.rewound_ms is not None and not self._tasks.seasons():
             self._seasons.redate(self.settings.seasons, self.rewound_ms)
             self.rewound_ms = None
 
@@ -93,7 +93,7 @@ class SeasonSchedule:
         self.upcoming = [(time_ms, name) for time_ms, name in header.get("upcoming", ())]
 
     def _is_used(self, name: str) -> bool:
-        due = (task.name for task in self._tasks.due if isinstance(task, SeasonTask))
+        due = (task.name for task in self._tasks.seasons())
         return name in (
             FIRST_SEASON,
             *due,

@@ -368,6 +368,8 @@ class Ladder:
         players = np.flatnonzero(on_ladder)
         tagsets = np.zeros(len(standings), np.int32)
         tagsets[list(accounts.profiles)] = [self._tagsets.number(each.tags) for each in accounts.profiles.values()]
+        for task in self.tasks.seasons()[:1]:
+            tagsets[list(task.tagsets)] = list(task.tagsets.values())
         final = np.zeros(len(players), FINAL)
         final["player"], final["rating"], final["tagset"] = players, standings["rating"][players], tagsets[players]
         if len(players):

@@ -75,6 +75,8 @@ class RestateTask(_Task, tag="refund"):
 class SeasonTask(_Task, tag="season"):
     name: str
     reset: float
+    tagsets: dict[int, int] = {}
+    """As the season ended, for the players whose profiles have been sent since."""
 
 
 Task = GamesTask | SeedTask | MergeTask | UnmergeTask | PlaceTask | AdjustTask | DecayTask | RestateTask | SeasonTask
@@ -113,6 +115,9 @@ class TaskQueue:
             self.due.append(RestateTask(self.key(offset), time_ms, rows, losses, sealed))
         # Last, since it bounds what is left once games between the two accounts have been reversed.
         place("merge")
+
+    def seasons(self) -> list[SeasonTask]:
+        return [task for task in self.due if isinstance(task, SeasonTask)]
 
     def restated(self) -> list[RestateTask]:
         return [task for task in (*self.due, *self.after_refit) if isinstance(task, RestateTask)]

@@ -18,11 +18,11 @@ def problem(seed, party_sizes, sides):
     random, sizes = np.random.default_rng(seed), np.array(party_sizes)
     size, larger = divmod(sizes.sum(), sides)
     side_sizes = [int(size) + 1] * larger + [int(size)] * (sides - larger)
-    return Problem(random.normal(size=len(sizes)) * sizes, sizes, side_sizes, 0.3)
+    return Problem(random.normal(size=len(sizes)) * sizes, sizes, random.binomial(sizes, 0.3), side_sizes, 0.3)
 
 
 def cost(dealt, split):
-    return dealt.costs(np.bincount(split, dealt.values), np.bincount(split, dealt.sizes)).sum()
+    return dealt.costs(*(np.bincount(split, each) for each in (dealt.values, dealt.sizes, dealt.newcomers))).sum()
 
 
 def partition(split):
@@ -80,6 +80,21 @@ def test_large_lobbies_are_split_evenly_with_parties_whole_in_any_order(fit, cou
         assert split.p_first == pytest.approx([each.p_first for each in fit.predict_ranked(split.sides)])
     in_turn = [each.p_first for each in fit.predict_ranked([players[side::sides] for side in range(sides)])]
     assert gaps[0] < (0.001 if sides == 2 and count > 50 else np.ptp(in_turn))
+
+
+@pytest.mark.parametrize(("each", "sides", "lobbies"), [(4, 2, 100), (6, 3, 5), (20, 2, 1)])
+def test_newcomers_are_spread_over_sides_that_are_about_as_even(fit, each, sides, lobbies):
+    random, newcomers = np.random.default_rng(0), {f"new-{number}" for number in range(each)}
+    usual = np.array(fit.players)[np.argsort(np.abs(fit.ratings - fit.newcomer[0]))[: 12 + each]]
+    for _ in range(lobbies):
+        (split,) = fit.balance([*random.choice(usual, each, replace=False).tolist(), *newcomers], sides=sides)
+        assert [len(newcomers.intersection(side)) for side in split.sides] == [each // sides] * sides
+        assert np.ptp(split.p_first) < 0.1
+
+
+def test_newcomers_stay_together_where_spreading_them_makes_an_uneven_game(fit):
+    best, worst = (fit.players[at] for at in (fit.ratings.argmax(), fit.ratings.argmin()))
+    assert {best, worst} in map(set, fit.balance([best, worst, "new-1", "new-2"])[0].sides)
 
 
 def test_parties_that_fit_only_one_way_are_placed(fit):

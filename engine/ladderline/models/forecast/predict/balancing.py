@@ -1,7 +1,7 @@
 """Splitting a lobby into the sides that the forecast finds most even."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,27 +10,52 @@ from ladderline.kernels import kernel_no_alloc
 from ladderline.models.forecast.filter.state import OUTNUMBERING
 from ladderline.models.forecast.predict.calibration import strength
 from ladderline.models.forecast.predict.finishes import predict_ranked_states
-from ladderline.models.forecast.predict.splits import MOST_EXACT, Problem, best_splits
-from ladderline.models.forecast.predict.stored import predict_states, side_signals
+from ladderline.models.forecast.predict.splits import MISPLACED_NEWCOMER, MOST_EXACT, Problem, best_splits
+from ladderline.models.forecast.predict.stored import newcomer_state, predict_states, side_signals
 from ladderline.models.predictions import Split
 
 _SHORTLIST = 20
 _EVERY_SPLIT = 1 << MOST_EXACT
 
 
+class Strengths(NamedTuple):
+    """The part of the forecast that adds up over players."""
+
+    values: np.ndarray
+    variances: np.ndarray
+    """By player, in natural units. A side's value is the mean of its players'."""
+    newcomer_variance: float
+    outnumbering: float
+    """What a side gains for each unit of its surplus of players."""
+
+
+def player_strengths(params: Mapping[str, Any], states: np.ndarray) -> Strengths:
+    # Each player is read as a side of a ranked game, which takes at least three.
+    padded = np.vstack((states, *[newcomer_state(params)] * 3))
+    signals, terms = side_signals(params, padded, np.ones(len(padded), np.int64))
+    values, variances = np.empty(len(states)), signals["variance"]
+    _strengths(signals, terms, values)
+    outnumbering = terms["scale"][0] * params["effects"][OUTNUMBERING]
+    return Strengths(values, variances[: len(states)], variances[-1], outnumbering)
+
+
 def balance_states(params: Mapping[str, Any], states: np.ndarray, lobby: Lobby) -> list[Split]:
     """The most even splits: those whose sides' chances of finishing first lie closest together.
 
+    Of splits that are about as even, the one that spreads the newcomers comes first.
     `states` has a row for each of the lobby's players. Splits are shortlisted by the part of the forecast that adds up
     over players, and then judged by all of it. For two sides of a small lobby, every split is.
     """
     every = lobby.sides == 2 and len(lobby.players) <= MOST_EXACT
-    by_party = best_splits(_problem(params, states, lobby), _EVERY_SPLIT if every else max(_SHORTLIST, lobby.limit))
+    problem = _problem(player_strengths(params, states), lobby)
+    by_party = best_splits(problem, _EVERY_SPLIT if every else max(_SHORTLIST, lobby.limit))
     party_of = np.empty(len(lobby.players), np.int64)
     for number, party in enumerate(lobby.parties):
         party_of[party] = number
     side_of = by_party[:, party_of]
     chances, p_first = _forecasts(params, states, side_of, lobby.sides)
+    newcomers = np.column_stack([(by_party == side) @ problem.newcomers for side in range(lobby.sides)])
+    unevenness = np.ptp(p_first, axis=1) + MISPLACED_NEWCOMER * problem.misplaced(newcomers).mean(axis=1)
     players = np.array(lobby.players, object)
     return [
         Split(
@@ -38,18 +63,16 @@ def balance_states(params: Mapping[str, Any], states: np.ndarray, lobby: Lobby) 
             p_first[row].tolist(),
             *([] if chances is None else chances[row].tolist()),
         )
-        for row in np.argsort(np.ptp(p_first, axis=1).round(12), kind="stable")[: lobby.limit]
+        for row in np.argsort(unevenness.round(12), kind="stable")[: lobby.limit]
     ]
 
 
-def _problem(params: Mapping[str, Any], states: np.ndarray, lobby: Lobby) -> Problem:
-    # Each player is read as a side of a ranked game, which takes at least three.
-    signals, terms = side_signals(params, np.concatenate((states, states[:1])), np.ones(len(states) + 1, np.int64))
-    values = np.empty(len(states))
-    _strengths(signals, terms, values)
-    worth = terms["scale"][0] * params["effects"][OUTNUMBERING] / (2 * lobby.side_sizes[-1] + 1)
-    sums = np.array([values[party].sum() for party in lobby.parties])
-    return Problem(sums, np.array([len(party) for party in lobby.parties]), lobby.side_sizes, worth)
+def _problem(strengths: Strengths, lobby: Lobby) -> Problem:
+    """A player counts as a newcomer if their variance is nearer to a newcomer's than to the least in the lobby."""
+    is_new = strengths.variances > (strengths.newcomer_variance + strengths.variances.min()) / 2
+    sums, newcomers = (np.array([each[party].sum() for party in lobby.parties]) for each in (strengths.values, is_new))
+    worth = strengths.outnumbering / (2 * lobby.side_sizes[-1] + 1)
+    return Problem(sums, np.array([len(party) for party in lobby.parties]), newcomers, lobby.side_sizes, worth)
 
 
 def _forecasts(

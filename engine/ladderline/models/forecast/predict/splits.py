@@ -1,4 +1,4 @@
-"""Dealing parties into sides whose values are as equal as can be. A split is the side of each party."""
+"""Dealing parties into sides with equal values and equally many newcomers. A split is the side of each party."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -10,6 +10,8 @@ from ladderline.errors import InputError
 
 MOST_EXACT = 16
 """With no more parties than this, the best splits are found for certain."""
+MISPLACED_NEWCOMER = 0.1
+"""One newcomer too many or too few counts as this distance of a side's value from even: five points of chance."""
 _SEARCH_STEPS = 1500
 _REDEALT = 11
 """Parties that one step of the search deals again, in every possible way."""
@@ -21,18 +23,24 @@ _NO_WAY = 2**61
 class Problem(NamedTuple):
     values: np.ndarray
     sizes: np.ndarray
-    """By party: the sum of its players' values, and their number."""
+    newcomers: np.ndarray
+    """By party: the sum of its players' values, their number, and how many of them are about as uncertain as new."""
     side_sizes: list[int]
     """Largest first. They differ by at most one."""
     worth_of_larger: float
     """What one player more adds to a side's value, which is otherwise the mean of its players'."""
 
-    def costs(self, sums: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """For each side, its size times the squared distance of its value from the one that equal sides would have."""
+    def costs(self, sums: np.ndarray, sizes: np.ndarray, newcomers: np.ndarray) -> np.ndarray:
+        """For each side, its size times its squared distance from what equal sides would have."""
         smaller, players = self.side_sizes[-1], sum(self.side_sizes)
         on_larger = sum(size for size in self.side_sizes if size > smaller)
         even = (self.values.sum() + on_larger * self.worth_of_larger) / players
-        return sizes * (sums / np.maximum(sizes, 1) + (sizes - smaller) * self.worth_of_larger - even) ** 2
+        distance = sums / np.maximum(sizes, 1) + (sizes - smaller) * self.worth_of_larger - even
+        return sizes * (distance**2 + (MISPLACED_NEWCOMER * self.misplaced(newcomers)) ** 2)
+
+    def misplaced(self, newcomers: np.ndarray) -> np.ndarray:
+        """For each side, how many newcomers it has beyond its share, or lacks. A share is rounded either way."""
+        return np.floor(np.abs(newcomers - self.newcomers.sum() / len(self.side_sizes)))
 
     def impossible(self) -> InputError:
         largest, smallest = self.side_sizes[0], self.side_sizes[-1]
@@ -55,7 +63,7 @@ def _exact(problem: Problem, count: int) -> np.ndarray:
     """Shortest paths through sets of parties. Each step adds the side of the first party that has none yet."""
     members, sides = _subsets(len(problem.sizes)), len(problem.side_sizes)
     heads, everyone = members @ problem.sizes, len(members) - 1
-    costs = problem.costs(members @ problem.values, heads)
+    costs = problem.costs(members @ problem.values, heads, members @ problem.newcomers)
     # Whole numbers add up exactly, so that equal splits stay equal.
     costs = np.round(costs * min(_COST_UNITS, _NO_WAY / 2 / sides / (costs.max() + 1))).astype(np.int64)
     allowed = np.flatnonzero(np.isin(heads, problem.side_sizes))
@@ -108,18 +116,18 @@ def _searched(problem: Problem, count: int) -> np.ndarray:
 def _search(problem: Problem, kept: int) -> Iterator[tuple[float, np.ndarray]]:
     """Take two sides, deal some of their parties again in the best way, and repeat. Each step yields `kept` splits."""
     random, split, sides = np.random.default_rng(0), _any_split(problem), len(problem.side_sizes)
+    by_party = np.array([problem.values, problem.sizes, problem.newcomers])
     for step in range(_SEARCH_STEPS):
-        sums, heads = np.bincount(split, problem.values), np.bincount(split, problem.sizes)
-        costs = problem.costs(sums, heads)
+        held = np.array([np.bincount(split, column) for column in by_party])
+        costs = problem.costs(*held)
         a = random.integers(sides) if step % 2 else costs.argmax()
         b = (a + random.integers(1, sides)) % sides
         chosen = random.permutation(np.flatnonzero((split == a) | (split == b)))[:_REDEALT]
         moves = _subsets(len(chosen)) - (split[chosen] == a).astype(np.float64)
         gained = moves @ problem.sizes[chosen]
-        fits = (gained == 0) | (gained == heads[b] - heads[a])
-        moves, gained = moves[fits], gained[fits]
-        added = moves @ problem.values[chosen]
-        totals = problem.costs(sums[a] + added, heads[a] + gained) + problem.costs(sums[b] - added, heads[b] - gained)
+        moves = moves[(gained == 0) | (gained == held[1, b] - held[1, a])]
+        added = by_party[:, chosen] @ moves.T
+        totals = problem.costs(*(held[:, a, None] + added)) + problem.costs(*(held[:, b, None] - added))
         totals += costs.sum() - costs[a] - costs[b]
         before = split
         for option in np.argsort(totals, kind="stable")[:kept][::-1]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ladderline.games.columns import COLUMNS, Column, Columns, from_arrays
 from ladderline.games.corrections import Correction
+from ladderline.games.detail_columns import stat_cells
 from ladderline.games.events import Event, Game
 
 SEPARATOR = b"\xff"
@@ -62,6 +63,8 @@ class Batch(Columns):
                     arrays[column.prefix + key] = _array(column, [(each or {}).get(key) for each in values], games)
             elif values.count(Game._field_defaults[name]) < len(games):
                 arrays[name] = _array(column, values, games)
+        if any(given["stats"]):
+            arrays["stat_names"], arrays["stat_values"] = stat_cells(games)
         ids, names = pack_strings(given["id"]), pack_strings(chain.from_iterable(teams))
         return cls(**from_arrays(arrays, sides), ids=ids, names=names, corrections=corrections)
 
@@ -87,6 +90,8 @@ def _array(column: Column, given: Sequence[Any], games: Sequence[Game]) -> np.nd
         cells = [cell for each, game in pairs for cell in each or [default] * len(game.sides)]
     else:
         cells = [(each or {}).get(player, default) for each, game in pairs for side in game.sides for player in side]
+    if column.to_cell:
+        cells = [cell and column.to_cell(cell) for cell in cells]
     return np.array(cells, column.dtype)
 
 

@@ -5,13 +5,15 @@ follow from that. To add one, declare it here by keyword only, and give `Game` a
 `parse_event` to fill.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
+import orjson
 
+from ladderline.games.detail_columns import context_cell, name_cell, stats_by_player
 from ladderline.games.events import RANKS_OF_TWO, Game
 
 _RANKS_OF_TWO = np.array(RANKS_OF_TWO, np.int32)
@@ -34,12 +36,23 @@ class Column(NamedTuple):
     conflicts: bool = False
     """By game: whether a resend that gives another value than the stored game is a conflict."""
     sent: bool = True
-    """False for one that the ledger fills, and `Game` lacks."""
+    """False for one that `Game` has no field for."""
+    detail: bool = False
+    """Whether only the forecast reads it."""
+    to_cell: Callable[[Any], bytes] | None = None
+    from_cell: Callable[[bytes], Any] | None = None
+    """Between a value of `Game` and a cell, for a column of `bytes`: see `detail_columns.py`."""
 
     def given(self, values: np.ndarray) -> np.ndarray:
         """Which rows hold something other than the default."""
         differs = values != self.default if self.default == self.default else ~np.isnan(values)
         return differs.any(axis=1) if self.shape else differs
+
+
+_CELLS = Column(object, default=b"", detail=True)
+_NAMES = _CELLS._replace(to_cell=name_cell, from_cell=bytes.decode)
+_CONTEXTS = _CELLS._replace(to_cell=context_cell, from_cell=orjson.loads)
+_STATS = _CELLS._replace(sent=False)
 
 
 @dataclass(eq=False)
@@ -78,6 +91,14 @@ class Columns:
     """Of the `correct` that gave the game: see `revisions.py`."""
     revision: Annotated[np.ndarray | None, Column(np.int32, default=0, sent=False)] = field(default=None, kw_only=True)
     """How many earlier rows have the game's id."""
+    mode: Annotated[np.ndarray | None, _NAMES] = field(default=None, kw_only=True)
+    context: Annotated[np.ndarray | None, _CONTEXTS] = field(default=None, kw_only=True)
+    picks: Annotated[np.ndarray | None, _NAMES._replace(per="entry")] = field(default=None, kw_only=True)
+    stat_names: Annotated[np.ndarray | None, _STATS._replace(per="entry")] = field(default=None, kw_only=True)
+    stat_values: Annotated[np.ndarray | None, _STATS] = field(default=None, kw_only=True)
+    """These two hold `Game.stats`."""
+    parties: Annotated[np.ndarray | None, Column(np.uint8, "entry", 0, detail=True)] = field(default=None, kw_only=True)
+    """The number of the player's party within their side. 0 for one who came alone."""
 
     def __len__(self) -> int:
         return len(self.time)
@@ -136,6 +157,16 @@ class Columns:
     def entry_scores(self) -> np.ndarray:
         return self.side_to_entries(self.side_scores())
 
+    def party_sizes(self) -> np.ndarray:
+        """By entry. 1 for a player who came alone."""
+        sizes = np.ones(self.sides[-1], np.int32)
+        if self.parties is not None:
+            entries = np.flatnonzero(self.parties)
+            keys = 256 * np.searchsorted(self.sides, entries, "right") + self.parties[entries]
+            _, party, counts = np.unique(keys, return_inverse=True, return_counts=True)
+            sizes[entries] = counts[party]
+        return sizes
+
     def per_side(self, values: np.ndarray) -> np.ndarray:
         """Repeat each game's value for every side in it."""
         return np.repeat(values, 2 if self.first_side is None else np.diff(self.first_side))
@@ -166,7 +197,7 @@ class Columns:
             if (column := column_of(name)).per == "side" and chosen is None:
                 chosen = _runs(2 * rows, 2 * rows + 2)[1]
             values = values[rows if column.per == "game" else chosen if column.per == "side" else entries]
-            if name not in EXTRA_TYPES or column.given(values).any():
+            if name not in _OPTIONAL or column.given(values).any():
                 taken[name] = values
         return from_arrays(taken, sides), entries
 
@@ -194,6 +225,8 @@ class Columns:
                     if (value := _event_value(column, each[where[column.per]], names)) is not None
                 }
                 given |= {name: found or None} if column.prefix else found
+        if self.stat_names is not None and self.stat_values is not None:
+            given["stats"] = stats_by_player(self.stat_names[where["entry"]], self.stat_values[row], names)
         return Game(pool, game_id, a=a, b=b, **given)
 
 
@@ -205,7 +238,8 @@ _PREFIXES = {name: column.prefix for name, column in COLUMNS.items() if column.p
 _SINGLE = {name: column for name, column in COLUMNS.items() if not column.prefix}
 _SINGLE |= dict.fromkeys(("first_side", "ranks"), Column(np.int32, "side"))
 
-EXTRA_TYPES = {each.name: _SINGLE[each.name].dtype for each in fields(Columns) if each.kw_only and each.name in _SINGLE}
+_OPTIONAL = {each.name: _SINGLE[each.name] for each in fields(Columns) if each.kw_only and each.name in _SINGLE}
+EXTRA_TYPES = {name: column.dtype for name, column in _OPTIONAL.items() if not column.detail}
 """The columns that `extra_arrays` may give."""
 
 
@@ -229,6 +263,8 @@ def _event_value(column: Column, values: np.ndarray, players: Sequence[str]) -> 
     if column.default is not None and not column.given(values).any():
         return None
     cells = list(map(tuple, values.tolist())) if column.shape else values.tolist()
+    if column.from_cell:
+        cells = [cell and column.from_cell(cell) for cell in cells]
     if column.per == "entry":
         return {player: cell for player, cell, given in zip(players, cells, column.given(values), strict=True) if given}
     return tuple(cells) if column.per == "side" else cells[0]

@@ -24,6 +24,8 @@ from ladderline.games.corrections import (
 from ladderline.games.events import Event, Game
 from ladderline.games.table import NEVER
 
+_BY_PLAYER = ("stats", *(name for name, column in COLUMNS.items() if column.per == "entry" and column.sent))
+
 
 class Erased(NamedTuple):
     """What one `erase` took out of a ledger, so that it can be taken out of everything made from that ledger."""
@@ -125,8 +127,8 @@ def with_names(game: Game, rename: Callable[[str], str]) -> Game:
     a, b, *others = (tuple(map(rename, side)) for side in game.sides)
     by_player: dict[str, Any] = {
         name: {rename(player): value for player, value in given.items()}
-        for name, column in COLUMNS.items()
-        if column.per == "entry" and (given := getattr(game, name))
+        for name in _BY_PLAYER
+        if (given := getattr(game, name))
     }
     return game._replace(a=a, b=b, others=tuple(others), **by_player)
 

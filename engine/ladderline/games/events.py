@@ -13,6 +13,7 @@ import orjson
 from ladderline import limits
 from ladderline.errors import EventError
 from ladderline.games.corrections import Correct, Correction, correction_fields, parse_correction, unread_fields
+from ladderline.games.details import Details, parse_details, party_lists
 from ladderline.games.fields import parse_name, parse_number
 from ladderline.games.game import RANKS_OF_TWO as RANKS_OF_TWO
 from ladderline.games.game import Game as Game
@@ -28,6 +29,10 @@ _POOL = re.compile(r"[A-Za-z0-9_.-]{1,64}")
 _JSON_STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _OPEN_ARRAY, _OPEN_OBJECT = b"[{"
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_DETAILS = frozenset(Details._fields)
+_OPTIONAL = _DETAILS | {"handicap", "covariates", "rating_weight", "rating_shares", "rating_leavers"}
+_NO_DETAILS = Details()
+_AFTER_RANKS = (1.0, None, None, *_NO_DETAILS)
 
 
 Event = Game | Correction
@@ -90,7 +95,12 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
         result, scores = _outcome(get("result"), get("score_a"), get("score_b"))
     if (game_id := get("id")) is not None:
         game_id = parse_name(game_id, "id")
-    advantage, handicap, covariates = get("advantage"), get("handicap"), get("covariates")
+    advantage = 0 if (advantage := get("advantage")) is None else parse_advantage(advantage)
+    if _OPTIONAL.isdisjoint(fields):
+        plain = (pool, game_id, time, a, b, result, advantage, scores, 0.0, None, others, ranks)
+        # Twice as fast as Game(*plain), and this runs for every game.
+        return tuple.__new__(Game, plain + _AFTER_RANKS)
+    handicap, covariates = get("handicap"), get("covariates")
     weight, shares, leavers = get("rating_weight"), get("rating_shares"), get("rating_leavers")
     values = (
         pool,
@@ -99,7 +109,7 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
         a,
         b,
         result,
-        0 if advantage is None else parse_advantage(advantage),
+        advantage,
         scores,
         0.0 if handicap is None else parse_number(handicap, "handicap", -limits.HANDICAP_SIZE, limits.HANDICAP_SIZE),
         None if covariates is None else _covariates(covariates),
@@ -108,8 +118,8 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
         1.0 if weight is None else _part(weight, "rating_weight", limits.RATING_WEIGHT),
         None if shares is None else parse_shares(shares, (a, b, *others)),
         None if leavers is None else _leavers(leavers, (a, b, *others))[0],
+        *(_NO_DETAILS if _DETAILS.isdisjoint(fields) else parse_details(fields, (a, b, *others))[0]),
     )
-    # Twice as fast as Game(*values), and this runs for every game.
     return tuple.__new__(Game, values)
 
 
@@ -142,15 +152,22 @@ def event_fields(event: Event) -> dict[str, Any]:
         fields["rating_shares"] = fields.pop("shares")
     if event.leavers is not None:
         fields["rating_leavers"] = list(fields.pop("leavers"))
+    if event.parties is not None:
+        fields["parties"] = party_lists(event.parties, event.sides)
     return fields
 
 
 def event_warnings(fields: Mapping[str, Any], event: Event) -> list[str]:
     """What was ignored of a valid event, and is probably a mistake. A game may carry any fields of the platform's."""
     if isinstance(event, Game):
+        if _OPTIONAL.isdisjoint(fields):
+            return []
         value = fields.get("rating_leavers")
         ignored = None if value is None else _leavers(value, event.sides)[1]
-        return [] if ignored is None else [f"rating_leavers: {ignored}, and was ignored"]
+        changed = {name: fields[name] for name in _DETAILS if fields.get(name) not in (None, getattr(event, name))}
+        faults = [] if ignored is None else [EventError("rating_leavers", ignored)]
+        faults += parse_details(changed, event.sides)[1] if changed else []
+        return [f"{each.field}: {each.reason}, and was ignored" for each in faults]
     warnings = [f"the field {name[:64]!r} is unknown, and was ignored" for name in unread_fields(fields, event)]
     if isinstance(event, Correct):
         warnings += [f"game.{each}" for each in event_warnings(fields["game"], event.game)]

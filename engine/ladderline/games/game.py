@@ -29,6 +29,16 @@ class Game(NamedTuple):
     """By player, for those whose share is below 1."""
     leavers: dict[str, bool] | None = None
     """True for each player who left the game. Only the ladder reads it."""
+    mode: str | None = None
+    """This and the rest are the game's details, which only the forecast reads."""
+    context: dict[str, str] | None = None
+    """By kind, such as the map."""
+    picks: dict[str, str] | None = None
+    """By player."""
+    stats: dict[str, dict[str, float]] | None = None
+    """By player, and then by name."""
+    parties: dict[str, int] | None = None
+    """By player, for those in a party of two or more: its number within their side, from 1."""
 
     @property
     def sides(self) -> tuple[tuple[str, ...], ...]:

@@ -66,7 +66,7 @@ class GrowingTable:
                     self._arrays[name] = values[:0]
         for name, held in self._arrays.items():
             rows = where[(column := column_of(name)).per]
-            held = self._arrays[name] = with_room(held, rows.stop, column.default or 0)
+            held = self._arrays[name] = with_room(held, rows.stop, 0 if column.default is None else column.default)
             if name in given:
                 held[rows] = given[name]
         self._count, self._side_count = last, sides.stop

@@ -11,6 +11,7 @@ import numpy as np
 from zstandard import ZstdCompressor, ZstdDecompressor, ZstdError, frame_content_size
 
 from ladderline.errors import FormatError, check_format
+from ladderline.games.detail_columns import pack_cells, unpack_cells
 
 FORMAT = 5
 _CONTAINER = msgspec.msgpack.Decoder(tuple[Any, dict[str, tuple[str, list[int], memoryview]]])
@@ -53,7 +54,7 @@ def unpack(data: bytes, what: str) -> tuple[Any, dict[str, np.ndarray]]:
         with _out_of_memory_in(what):
             header, columns = _CONTAINER.decode(memoryview(data)[1:])
             return header, {name: _from_planes(*column) for name, column in columns.items()}
-    except (ValueError, TypeError, ZstdError) as error:
+    except (ValueError, TypeError, IndexError, ZstdError) as error:
         raise FormatError(f"{what} is damaged ({error}): run `ladderline replay` to rebuild it") from None
 
 
@@ -74,14 +75,18 @@ def _plain_size(frame: memoryview) -> int:
     return stated if stated >= 0 else sum(map(len, _CODECS.decompressor.read_to_iter(frame)))
 
 
-def _byte_planes(array: np.ndarray) -> np.ndarray:
+def _byte_planes(array: np.ndarray) -> np.ndarray | bytes:
     """All first bytes, then all second bytes, and so on: the high bytes of similar numbers then compress well."""
+    if array.dtype.hasobject:
+        return pack_cells(array)
     return np.ascontiguousarray(array).reshape(-1).view(np.uint8).reshape(-1, array.itemsize).T.ravel()
 
 
 def _from_planes(kind: str, shape: list[int], data: memoryview) -> np.ndarray:
     """Each step is one call that releases the GIL, so a thread can load a large pool beside live commits."""
     dtype = np.dtype(kind)
+    if dtype.hasobject:
+        return unpack_cells(decompress(data)).reshape(shape)
     # Checked before allocating, so that a damaged shape is never taken for a lack of memory.
     if dtype.itemsize * math.prod(shape) != _plain_size(data):
         raise ZstdError("an array has another size than its header says")

@@ -31,6 +31,7 @@ from ladderline.games.corrections import (
     VoidGame,
     VoidPlayer,
 )
+from ladderline.games.detail_columns import pack_cells, unpack_cells
 from ladderline.games.events import Event, Game
 from ladderline.limits import COVARIATES
 from ladderline_streams import limits
@@ -129,7 +130,9 @@ class EventBatch(_Record, tag="events", frozen=True):
     ) -> "EventBatch":
         arrays = batch.arrays()
         time_steps = _steps(arrays.pop("time"))
-        stored = {name: values.astype(column_of(name).dtype, copy=False).tobytes() for name, values in arrays.items()}
+        stored = {
+            name: _column_bytes(values.astype(column_of(name).dtype, copy=False)) for name, values in arrays.items()
+        }
         own: dict[str, Any] = {name: stored.pop(name, None) for name in _OWN_FIELDS}
         return cls(
             pool,
@@ -161,8 +164,8 @@ class EventBatch(_Record, tag="events", frozen=True):
         stored |= {_COVARIATE + name: data for name, data in self.covariates.items()}
         arrays = {"time": np.frombuffer(self.time_steps, "<i8").cumsum()}
         for name, data in stored.items():
-            column = column_of(name)
-            arrays[name] = np.frombuffer(data, column.dtype).reshape(-1, *column.shape)
+            dtype, shape = (column := column_of(name)).dtype, column.shape
+            arrays[name] = unpack_cells(data) if dtype is object else np.frombuffer(data, dtype).reshape(-1, *shape)
         columns = from_arrays(arrays, np.frombuffer(b"\0" + self.sizes, np.uint8).cumsum(dtype=np.int32))
         corrections = decode_corrections(self.pool, self.corrections)
         return Batch(**columns, ids=self.ids, names=self.names, corrections=corrections)
@@ -422,6 +425,10 @@ def _cut_for_order(events: Sequence[Event], pieces: Iterable[slice]) -> Iterator
             or (kind is Adjust and type(events[row + 1]) is not Adjust)
         ]
         yield from map(slice, [piece.start, *ends], [*ends, piece.stop])
+
+
+def _column_bytes(values: np.ndarray) -> bytes:
+    return pack_cells(values) if values.dtype.hasobject else values.tobytes()
 
 
 def _steps(values: np.ndarray) -> bytes:

@@ -96,7 +96,11 @@ class _BlockReader:
                 entry = self._reader.entry(row)
                 is_skipped[own] = entry is None
                 game = entry.event if isinstance(entry, Entry) else None
-                if type(game) is Game and game[1:5] == same and not (game.shares or game.leavers):
+                if (
+                    type(game) is Game
+                    and game[1:5] == same
+                    and not (game.shares or game.leavers or game.picks or game.stats or game.parties)
+                ):
                     numbers[own] = len(run.kinds)
                     run.kinds.append(game)
         others = ~self._is_plain

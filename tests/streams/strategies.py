@@ -27,7 +27,7 @@ class Strategy(NamedTuple):
     settings: dict
     moves: list[Move]
     record_games: int
-    """How many come in one record: few as they are played, and many in a backlog. WHR moves between records."""
+    """How many come in one record: few as they are played, and many in a backlog."""
 
 
 class Outcome(NamedTuple):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.streams.strategies import search
+from tests.streams.strategies import Move, Strategy, play, search
 from tests.suites import extended_after
 
 pytestmark = pytest.mark.slow
@@ -10,10 +10,15 @@ pytestmark = pytest.mark.slow
 MOST_STEPS = 15
 
 
-@pytest.mark.parametrize("seed", extended_after(1, range(2)))
-def test_no_strategy_climbs_over_15_steps_above_the_estimate(seed):
-    best = max(search(seed, tries=24), key=lambda each: each.climb)
+@pytest.mark.parametrize("record_games", extended_after(1, [100, 4]))
+def test_no_strategy_climbs_over_15_steps_above_the_estimate(record_games):
+    best = max(search(0, tries=24, record_games=record_games), key=lambda each: each.climb)
     assert 0 < best.climb <= MOST_STEPS, best
+
+
+def test_a_streak_within_one_record_is_bounded_too():
+    moves = [Move("draw", "third", "main", 50, False), Move("throw", "alt", "main", 50, False)]
+    assert 0 < play(Strategy("team", {"ladder.step": 10}, moves, record_games=100)).climb <= MOST_STEPS
 
 
 @pytest.mark.extended

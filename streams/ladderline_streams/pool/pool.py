@@ -119,9 +119,7 @@ class Pool:
         if (rating_input := outcome.rating_input) is not None:
             self._corrected.update(rating_input.accounts or ())
             if not self.rebuilding:
-                self.view.absorb(
-                    rating_input, lambda: self.proposer.note(rating_input.counted or [], self.view.ratings)
-                )
+                self.view.absorb(rating_input, self.proposer.note)
             if self.pending_refit is not None:
                 self.pending_refit.add(rating_input)
                 self.pending_refit.erased += outcome.erased

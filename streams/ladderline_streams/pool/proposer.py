@@ -61,11 +61,13 @@ class Proposer:
 
     def __init__(self, history: History) -> None:
         self._history = history
-        self._prospects: dict[TaskKey, tuple[Prospects, dict[str, Any]]] = {}
+        self._prospects: dict[TaskKey, tuple[list[Prospects], dict[str, Any]]] = {}
 
-    def note(self, counted: list[tuple[TaskKey, Games]], ratings: Ratings) -> None:
-        """Keep what is needed of `ratings`, which are about to count these games."""
-        self._prospects |= {key: (ratings.prospects(games), ratings.skill_params) for key, games in counted}
+    def note(self, key: TaskKey, games: Games, ratings: Ratings) -> None:
+        """Keep what is needed of `ratings`, which are about to count these, the next of a task's games."""
+        if key not in self._prospects:
+            self._prospects[key] = [], ratings.skill_params
+        self._prospects[key][0].append(ratings.prospects(games))
 
     def on_receipts_applied(self, record: Receipts) -> None:
         for key in filter(None, (step.finishes for step in record.steps)):
@@ -97,8 +99,8 @@ class Proposer:
             elif isinstance(task, GamesTask) and (counted := np.frombuffer(task.statuses, np.uint8) == COUNTED).any():
                 if task.key not in self._prospects:
                     # The ratings from before these games went with a refit that this worker did not see through.
-                    self.note([(task.key, ledger.merged(ledger.view(task.first, task.last)).take(counted))], ratings)
-                touched.append(self._prospects[task.key][0]["player"])
+                    self.note(task.key, ledger.merged(ledger.view(task.first, task.last)).take(counted), ratings)
+                touched += [each["player"] for each in self._prospects[task.key][0]]
         standings = np.empty_like(ladder.standings)
         for players in touched:
             opaque(standings)[players] = opaque(ladder.standings)[players]
@@ -161,7 +163,8 @@ class Proposer:
     def _game_steps(self, task: GamesTask, standings: np.ndarray) -> Iterator[LadderStep]:
         columns = b"", b"", b""
         if task.key in self._prospects:
-            found, params = self._prospects[task.key]
+            slices, params = self._prospects[task.key]
+            found = slices[0] if len(slices) == 1 else np.concatenate(slices)
             changes = ladder_changes(found, standings, self._history.settings.ladder)
             details, is_known = np.empty(len(found), DETAIL), params == self._history.ladder.params_at(task.first)
             np.add.at(standings["games"], found["player"], np.int32(1))

@@ -34,5 +34,5 @@ class RatingInput(NamedTuple):
     accounts: dict[int, Account] | None = None
     standings: tuple[np.ndarray, np.ndarray] | None = None
     """Players, and their places on the ladder."""
-    counted: list[tuple[TaskKey, Games]] | None = None
-    """Those of `games` that get receipts, by their task."""
+    counted: list[tuple[TaskKey, np.ndarray]] | None = None
+    """The rows of those of `games` that get receipts, by their task."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pkgutil import resolve_name
 from typing import Any, NamedTuple, Self
 
@@ -12,14 +13,16 @@ from ladderline.arrays import for_kernel, opaque, table_columns, table_from_colu
 from ladderline.fairplay.flag import Flag
 from ladderline.games.table import NEVER, Games
 from ladderline.models.ladder.step import Prospects, prospects, response_params
-from ladderline.models.live import NOBODY, LiveModel, Packed
+from ladderline.models.live import NOBODY, Changes, LiveModel, Packed
 from ladderline.models.registry import LIVE_MODELS, SKILL_MODEL, boards
 from ladderline.models.sealing import Fitted
 from ladderline.periods import Period
 from ladderline.times import DAY_MS
 from ladderline_streams.encoding import packing
+from ladderline_streams.journal.ladder_steps import TaskKey
 from ladderline_streams.pool.boards import usual_idle_days
 from ladderline_streams.pool.history import History
+from ladderline_streams.pool.ladder.slices import FEWEST_GAMES, slice_bounds
 from ladderline_streams.pool.ladder.state import NEWCOMER
 from ladderline_streams.pool.player_stats import DRAW, LOSS, WIN, PlayerStats
 from ladderline_streams.pool.rating_input import Account, RatingInput
@@ -27,6 +30,8 @@ from ladderline_streams.pool.rows import ANCHOR, FLAGGED, HIDDEN, MERGED, SEEDED
 from ladderline_streams.receipts.writing import SEASON_RECORD, STANDING
 
 ACCOUNT = np.dtype([("flags", "u1"), ("tagset", "i4"), ("carried", "i4"), ("seeded_at", "i8")])
+BeforeGames = Callable[[TaskKey, Games, "Ratings"], None]
+"""Is given a task's games in order, a slice at a time, with the ratings that count all that came before them."""
 
 
 class Moved(NamedTuple):
@@ -116,8 +121,7 @@ class Ratings:
             flags,
         )
 
-    def absorb(self, rating_input: RatingInput, before_games: Callable[[], None] = lambda: None) -> Moved:
-        """`before_games` is called when the record's corrections count, and its games do not yet."""
+    def absorb(self, rating_input: RatingInput, before_games: BeforeGames | None = None) -> Moved:
         if rating_input.games is not None:
             moved = self._absorb_events(rating_input, rating_input.games, before_games)
         else:
@@ -231,7 +235,7 @@ class Ratings:
         stats, flags = PlayerStats(**_part(arrays, "tally")), [Flag(*each) for each in header.get("flags", ())]
         return cls(refit_params, Counts(**header["counts"]), models, stats, *tables, flags)
 
-    def _absorb_events(self, rating_input: RatingInput, games: Games, before_games: Callable[[], None]) -> Moved:
+    def _absorb_events(self, rating_input: RatingInput, games: Games, before_games: BeforeGames | None) -> Moved:
         counts = self.counts
         changed = [self._make_room(len(games.players)), self._correct(rating_input.accounts or {}), games.members]
         for earlier, times in ((rating_input.removed, -1), (rating_input.added, 1)):
@@ -239,15 +243,30 @@ class Ratings:
                 self.stats.recount(earlier, times)
                 counts.games += times * len(earlier)
                 changed.append(earlier.members)
-        before_games()
-        changes = [model.add(games, rating_input.closed_until_ms) for model in self.models.values()]
+        changes = self._add_to_skill(games, rating_input.counted or [], before_games)
+        others = (model for name, model in self.models.items() if name != SKILL_MODEL)
+        changes += [model.add(games, rating_input.closed_until_ms) for model in others]
         counts.closed_until_ms = max(counts.closed_until_ms, rating_input.closed_until_ms)
         if len(games):
-            self.stats.add(games)
             counts.games += len(games)
             counts.as_of_ms = max(counts.as_of_ms, int(games.time.max()))
         rows = np.concatenate([*changed, *(each.players for each in changes)])
         return Moved(rows, np.concatenate([each.settled for each in changes]), any(each.closed for each in changes))
+
+    def _add_to_skill(
+        self, games: Games, counted: list[tuple[TaskKey, np.ndarray]], before_games: BeforeGames | None
+    ) -> list[Changes]:
+        is_long = counted and len(games) > FEWEST_GAMES
+        bounds, changes = slice_bounds(games, self.skill(games.members)[1]) if is_long else [0, len(games)], []
+        for first, last in pairwise(bounds):
+            some = games if last - first == len(games) else games.take(np.arange(first, last))
+            for key, rows in counted:
+                if before_games and len(own := rows[slice(*rows.searchsorted([first, last]))]):
+                    before_games(key, some if len(own) == len(some) else games.take(own), self)
+            changes.append(self.models[SKILL_MODEL].add(some, int(NEVER)))
+            if len(some):
+                self.stats.add(some)
+        return changes
 
     def _make_room(self, players: int) -> np.ndarray:
         """Returns the players who are new."""

@@ -1,6 +1,5 @@
 """Ratings together with what readers have been shown of them, so that only the difference is written."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from ladderline.games.table import NEVER
 from ladderline.times import DAY_MS
 from ladderline_streams.pool import boards
 from ladderline_streams.pool.rating_input import RatingInput
-from ladderline_streams.pool.ratings import Ratings
+from ladderline_streams.pool.ratings import BeforeGames, Ratings
 from ladderline_streams.pool.rows import FORMAT, Summary, counted
 from ladderline_streams.settings import PoolSettings
 
@@ -79,7 +78,7 @@ class RatingsView:
     def scores(self, model: str) -> np.ndarray:
         return self._scores[: self._shown, self.boards.index(model)]
 
-    def absorb(self, rating_input: RatingInput, before_games: Callable[[], None] = lambda: None) -> None:
+    def absorb(self, rating_input: RatingInput, before_games: BeforeGames | None = None) -> None:
         moved = self.ratings.absorb(rating_input, before_games)
         self.moved.add(moved.rows)
         self._settled.add(moved.settled)

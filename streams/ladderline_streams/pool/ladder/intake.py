@@ -98,11 +98,11 @@ class LadderIntake:
 
     def games(
         self, offset: int, arrivals: np.ndarray, first: int, games: Games
-    ) -> tuple[list[tuple[TaskKey, Games]], bool]:
-        """For the games numbered from `first` on. Returns each task's counted games, and whether any were history."""
-        replaces = self._ledger.replaces
+    ) -> tuple[list[tuple[TaskKey, np.ndarray]], bool]:
+        """For the games numbered from `first` on. Returns `RatingInput.counted`, and whether any were history."""
+        replaces, voided = self._ledger.replaces, self._ledger.voided[first - self._ledger.first_row :]
         statuses = np.where(games.time < arrivals - HISTORY_AGE_MS, HISTORY, COUNTED).astype(np.uint8)
-        statuses[self._ledger.voided[first - self._ledger.first_row :]] = VOID
+        statuses[voided] = VOID
         replacements = [row for row in range(first, first + len(games)) if row in replaces] if replaces else []
         statuses[np.array(replacements, np.int64) - first] = REPLACEMENT
         self.restate(offset, replacements)
@@ -116,7 +116,7 @@ class LadderIntake:
             task = GamesTask(self._tasks.key(offset), 0, first + start, first + end, statuses[start:end].tobytes())
             self._tasks.due.append(task)
             if len(rows := start + np.flatnonzero(statuses[start:end] == COUNTED)):
-                counted.append((task.key, games if len(rows) == len(games) else games.take(rows)))
+                counted.append((task.key, rows - np.cumsum(voided)[rows]))
             start = end
         if loaded := bool((statuses == HISTORY).any()):
             self._tasks.after_refit.append(PlaceTask((offset, 0), 0, "history", [], first, first + len(games)))

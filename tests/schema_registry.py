@@ -45,11 +45,34 @@ message_type {
   field { name: "time" number: 8 type: TYPE_MESSAGE type_name: ".google.protobuf.Timestamp" }
   field { name: "rating_weight" number: 9 type: TYPE_DOUBLE }
   field { name: "rematch" number: 10 type: TYPE_MESSAGE type_name: ".arena.Game" }
+  field { name: "mode" number: 11 type: TYPE_STRING }
+  field { name: "stats" number: 12 type: TYPE_MESSAGE type_name: ".arena.Game.StatsEntry" label: LABEL_REPEATED }
+  nested_type {
+    name: "StatsEntry" options { map_entry: true } field { name: "key" number: 1 type: TYPE_STRING }
+    field { name: "value" number: 2 type: TYPE_MESSAGE type_name: ".arena.Line" }
+  }
 }
 message_type {
   name: "Race"
   field { name: "id" number: 1 type: TYPE_INT64 }
   field { name: "sides" number: 2 type: TYPE_MESSAGE type_name: ".arena.Team" label: LABEL_REPEATED }
+  field { name: "parties" number: 3 type: TYPE_MESSAGE type_name: ".arena.Team" label: LABEL_REPEATED }
+  field { name: "stats" number: 4 type: TYPE_MESSAGE type_name: ".arena.Race.StatsEntry" label: LABEL_REPEATED }
+  nested_type {
+    name: "StatsEntry" options { map_entry: true } field { name: "key" number: 1 type: TYPE_STRING }
+    field { name: "value" number: 2 type: TYPE_MESSAGE type_name: ".arena.Numbers" }
+  }
+}
+message_type {
+  name: "Line" field { name: "kills" number: 1 type: TYPE_INT32 } field { name: "gold" number: 2 type: TYPE_DOUBLE }
+}
+message_type {
+  name: "Numbers"
+  field { name: "values" number: 1 type: TYPE_MESSAGE type_name: ".arena.Numbers.ValuesEntry" label: LABEL_REPEATED }
+  nested_type {
+    name: "ValuesEntry" options { map_entry: true }
+    field { name: "key" number: 1 type: TYPE_STRING } field { name: "value" number: 2 type: TYPE_DOUBLE }
+  }
 }
 """
 _POOL = descriptor_pool.DescriptorPool()

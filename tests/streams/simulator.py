@@ -423,6 +423,9 @@ class Run:
         result, advantage = self.random.choice([0, 0, 1, 2, 2]), self.random.choice([0, 0, 1, -1])
         leavers = {players[0]: True} if self.random.random() < 0.15 else None
         game = Game(pool, game_id, self.clock_ms - late_ms, *sides, result, advantage, leavers=leavers)
+        if game_id.endswith(("3", "7")):
+            picks, stats = {players[0]: game_id[-2:]}, {players[2]: {"kills": float(result)}}
+            game = game._replace(mode=game_id[-1], context={"map": f"m{result}"}, picks=picks, stats=stats)
         if self.random.random() < 0.25:
             ranks = [self.random.randint(1, 3) for _ in range(3)]
             race = {"id": game.id, "time": game.time, "sides": [players[0], players[1:3], players[3]], "ranks": ranks}

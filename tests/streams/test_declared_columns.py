@@ -23,15 +23,15 @@ NEW_COLUMNS = {
     "columns.py": (
         "    weight: Annotated",
         """
-    mode: Annotated[Any, Column(np.int16, default=-1, conflicts=True)] = field(default=None, kw_only=True)
+    board: Annotated[Any, Column(np.int16, default=-1, conflicts=True)] = field(default=None, kw_only=True)
     colours: Annotated[Any, Column(np.int8, "side", 0)] = field(default=None, kw_only=True)
-    picks: Annotated[Any, Column(np.int32, "entry", -1, (2,))] = field(default=None, kw_only=True)
-    stats: Annotated[Any, Column("f4", "entry", np.nan, prefix="stat.")] = field(default_factory=dict, kw_only=True)
+    seats: Annotated[Any, Column(np.int32, "entry", -1, (2,))] = field(default=None, kw_only=True)
+    marks: Annotated[Any, Column("f4", "entry", np.nan, prefix="mark.")] = field(default_factory=dict, kw_only=True)
 """,
     ),
     "game.py": (
         "    @property\n    def sides(",
-        "".join(f"    {name}: object = None\n" for name in ("mode", "colours", "picks", "stats")),
+        "".join(f"    {name}: object = None\n" for name in ("board", "colours", "seats", "marks")),
     ),
 }
 
@@ -50,9 +50,9 @@ def test_new_columns_pass_through_the_journal_the_table_the_checkpoint_and_a_blo
 
 def store_and_read_back():
     plain, history = Game("north", "plain", 5, ("ana",), ("bo",), 2), History("north", 0, {})
-    duel = plain._replace(id="duel", mode=3, colours=(0, 2), picks={"bo": (7, 8)}, scores=(2.0, 1.0), weight=2.0)
+    duel = plain._replace(id="duel", board=3, colours=(0, 2), seats={"bo": (7, 8)}, scores=(2.0, 1.0), weight=2.0)
     race = plain._replace(id="race", a=("ana", "cy"), others=(("di",),), ranks=(1, 2, 3), colours=(1, 2, 3))
-    race = race._replace(stats={"kills": {"cy": 0.0, "di": 4.5}}, shares={"cy": 0.5})
+    race = race._replace(marks={"kills": {"cy": 0.0, "di": 4.5}}, shares={"cy": 0.5})
     sent = [plain, duel, race, plain._replace(id="last", covariates={"komi": 6.5})]
 
     def apply(*games):
@@ -64,10 +64,10 @@ def store_and_read_back():
 
     apply(plain)
     apply(plain, duel)
-    assert apply(duel, race, duel._replace(mode=4), sent[-1]).refused == [(2, CONFLICT)]
+    assert apply(duel, race, duel._replace(board=4), sent[-1]).refused == [(2, CONFLICT)]
     assert list(unpack_history(pack_history(history)).ledger.events("north")) == sent
     assert events(history.ledger.games().take(np.array([2, 1])), ["race", "duel"]) == [race, duel]
-    assert history.ledger.games().take(np.array([0])).mode is None
+    assert history.ledger.games().take(np.array([0])).board is None
     block = unsealed_block(history, 1, 4)
     stored = packing.unpack(packing.pack(None, game_arrays(block.games)), "a block")[1]
     assert events(games_from_arrays(stored, history.ledger.players), unpack_strings(block.ids)) == sent[1:]

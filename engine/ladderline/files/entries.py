@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from typing import Any, NamedTuple
 
 from ladderline import limits
 from ladderline.errors import EventError
 from ladderline.files.cells import CellReader
+from ladderline.files.detail_cells import DetailColumns, detail_columns, detail_fields
 from ladderline.files.inference.plan import Plan
 from ladderline.files.layout import Layout, LayoutError
 from ladderline.files.options import ReadOptions
@@ -19,10 +20,11 @@ from ladderline.files.table import Block, Cells, Header, Row, Table, is_blank, i
 from ladderline.files.tally import Tally
 from ladderline.files.whole_columns import under
 from ladderline.games.corrections import Correct
-from ladderline.games.events import Event, Game
+from ladderline.games.events import Event, Game, ignored_fields
 
 Parse = Callable[[Fields], Event | None]
 """The validator. None for an event of a pool that was not picked."""
+_HEADERS_KEPT = 1024
 
 
 class Entry(NamedTuple):
@@ -37,6 +39,7 @@ class EntryReader:
         self.plan = plan
         self.cells = CellReader(table, options, plan.header, None if plan.by_row else plan.layout)
         self._table, self._options, self._parse, self._tally = table, options, parse, tally
+        self._details: dict[Header, DetailColumns] = {}
 
     def entries(self, rows: Iterable[Row]) -> Iterator[Entry]:
         """Rows that give none are counted or refused."""
@@ -50,7 +53,8 @@ class EntryReader:
         for part in self._table.parts():
             if not isinstance(part, Block):
                 yield from self._counted([(part[0], self._check_width, part)])
-        games = gathered_rows(self._table, self.plan.header, layout)
+        details = chain.from_iterable(self.detail_columns(self.plan.header, layout).values())
+        games = gathered_rows(self._table, self.plan.header, layout, details)
         yield from self._counted((game[0], self._gathered_entry, game) for game in games)
 
     def entry(self, row: Row) -> Entry | NoGame | None:
@@ -75,7 +79,15 @@ class EntryReader:
             if header != self.plan.header:
                 header, cells = self.plan.header, under(self.plan.header, row) or ()
         cells = fitted(cells, header, layout)
-        return self._entry(number, row_fields(self.cells, header, layout, cells), layout, cells)
+        fields = self._with_details(row_fields(self.cells, header, layout, cells), header, layout, [cells])
+        return self._entry(number, fields, layout, cells)
+
+    def detail_columns(self, header: Header, layout: Layout) -> DetailColumns:
+        if header not in self._details:
+            if len(self._details) == _HEADERS_KEPT:
+                self._details.clear()
+            self._details[header] = detail_columns(header, layout, self._options)
+        return self._details[header]
 
     def may_be_event(self, header: Header, layout: Layout | LayoutError) -> bool:
         if not self._table.is_json:
@@ -85,6 +97,13 @@ class EntryReader:
         if "a" not in header or self._options.columns or self._options.team_separator or self._options.ignore:
             return False
         return "time" in header or not ("date" in layout.at or "time" in layout.at)
+
+    def _with_details(
+        self, fields: Fields | NoGame, header: Header, layout: Layout, rows: Sequence[Cells]
+    ) -> Fields | NoGame:
+        if isinstance(fields, NoGame) or not (columns := self.detail_columns(header, layout)) or "type" in fields:
+            return fields
+        return fields | detail_fields(self.cells, layout, columns, rows)
 
     def _has_sides(self, header: Header) -> bool:
         layout = self.plan.layout
@@ -97,6 +116,8 @@ class EntryReader:
             return fields
         if (event := self._parse(fields)) is None:
             return None
+        for fault in ignored_fields(fields, event) if type(event) is Game else ():
+            self._tally.warn(number, fault)
         labels: list[str] = []
         if type(event) is Game and isinstance(layout, Layout):
             if event.id is None:
@@ -113,6 +134,7 @@ class EntryReader:
         # Only a label that all the rows share is the game's.
         labels = {name: at for name, at in layout.labels.items() if rows[0][at] == rows[-1][at]}
         fields = game_fields(self.cells, self.plan.header, layout, rows)
+        fields = self._with_details(fields, self.plan.header, layout, rows)
         return self._entry(number, fields, layout._replace(labels=labels), rows[0])
 
     def _check_width(self, row: Row) -> None:

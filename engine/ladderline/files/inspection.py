@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from ladderline.errors import InputError
 from ladderline.files.columnar.run import GameRun
+from ladderline.files.detail_cells import detail_columns
 from ladderline.files.inference.plan import Plan
 from ladderline.files.layout import Layout, column_name
 from ladderline.files.options import CORRECTION_FIELDS
@@ -47,6 +48,8 @@ def inspect_file(path: str, shown: int = 5, **options: Any) -> Inspection:
         raise error or AssertionError
     layout = plan.layout or usual_layout(plan.header, reading.options)
     roles = _roles(plan, layout) if isinstance(layout, Layout) else dict.fromkeys(range(len(plan.header)), "field")
+    details = detail_columns(plan.header, layout, reading.options) if isinstance(layout, Layout) else {}
+    roles |= {at: field for field, positions in details.items() for at in positions}
     names = [column_name(plan.header, at) for at in range(len(plan.header))]
     favoured = layout.at.get(layout.favoured or "") if isinstance(layout, Layout) else None
     return Inspection(

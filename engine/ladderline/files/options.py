@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
 from ladderline.errors import InputError
+from ladderline.games.details import Details
 from ladderline.parameters import choice, unknown
 
 GAME_FIELDS = ("id", "pool", "time", "a", "b", "result", "score_a", "score_b", "advantage", "handicap", "covariates")
@@ -16,6 +17,11 @@ CHOOSABLE = (
     *("winner", "loser", "neutral", "venue", "status", "stones", "rating_weight", "rating_shares", "rating_leavers"),
     *("game", "player", "rank", "score", "team"),
 )
+_DETAIL_PREFIXES = ("context.", "stats.")
+
+
+def is_detail(field: str) -> bool:
+    return field in Details._fields or field.startswith(_DETAIL_PREFIXES)
 
 
 @dataclass(frozen=True)
@@ -43,8 +49,9 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         for name in self.columns:
-            if name not in CHOOSABLE and not name.startswith(COVARIATE_PREFIX):
-                raise unknown("field", name, (*CHOOSABLE, f"{COVARIATE_PREFIX}NAME"))
+            if name not in CHOOSABLE and not name.startswith(COVARIATE_PREFIX) and not is_detail(name):
+                named = (f"{prefix}NAME" for prefix in (COVARIATE_PREFIX, *_DETAIL_PREFIXES))
+                raise unknown("field", name, (*CHOOSABLE, *Details._fields, *named))
         if isinstance(self.ignore, str):
             object.__setattr__(self, "ignore", (self.ignore,))
         if self.row_per is not None:

@@ -1,6 +1,6 @@
 """Files with a row for each player or team of a game: which rows belong together, and the event that they make."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise, repeat
 from typing import Any
 
@@ -21,9 +21,14 @@ from ladderline.files.whole_columns import combined, count_distinct, first_rows,
 _RANK_BY_RESULT = {"a": 1.0, "draw": 2.0, "b": 3.0}
 
 
-def gathered_rows(table: Table, header: Header, layout: Layout) -> Iterator[tuple[int, list[Cells]]]:
-    """The rows of each game, wherever they lie, with the number of the first. Columns with no role come empty."""
-    numbers, columns = whole_columns(table, header, sorted({*layout.read_columns(), *layout.labels.values()}))
+def gathered_rows(
+    table: Table, header: Header, layout: Layout, also: Iterable[int] = ()
+) -> Iterator[tuple[int, list[Cells]]]:
+    """The rows of each game, wherever they lie, with the number of the first.
+
+    Columns with no role come empty, unless they are among `also`.
+    """
+    numbers, columns = whole_columns(table, header, sorted({*layout.read_columns(), *layout.labels.values(), *also}))
     keys = _game_keys(layout, {position: numbered(column, {}) for position, column in columns.items()})
     if "venue" in layout.at and not {"game", "id"} & layout.at.keys():
         # `A vs. B` and `B @ A` are one game of the day.

@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 
-from ladderline.errors import InputError
+from ladderline.errors import EventError, InputError
 from ladderline.files.layout import LayoutError
 from ladderline.files.statuses import NoGame
 from ladderline.files.table import Table
@@ -31,6 +31,12 @@ class Tally:
         """By the sentence that reports each."""
         self._table, self._skips_invalid = table, skips_invalid
         self._shown: list[str] = []
+        self._warnings: dict[str, str] = {}
+
+    def warn(self, number: int, fault: EventError) -> None:
+        """Of a field that was ignored. Each field is named once."""
+        field = fault.field.partition(".")[0]
+        self._warnings.setdefault(field, f"{self._table.name}, {self._table.unit} {number}: {fault}")
 
     def refuse(self, number: int, reason: str) -> None:
         message = f"{self._table.name}, {self._table.unit} {number}: {reason}"
@@ -48,6 +54,8 @@ class Tally:
         if has_tiny_times:
             hint = "for years or a spreadsheet's day numbers, name the column 'date'"
             logger.warning("%s: small numbers were read as seconds since 1970; %s", self._table.name, hint)
+        for message in self._warnings.values():
+            logger.warning("%s, and was ignored, as is any like it", message)
         for message in self._shown:
             logger.warning("skipped %s", message)
         for kind in (INVALID, *NoGame, REPEATED, UNDATED):

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 from ladderline.files.layout import Layout, LayoutError, RowPer, quoted, simplify
-from ladderline.files.options import COVARIATE_PREFIX, ReadOptions
+from ladderline.files.options import COVARIATE_PREFIX, ReadOptions, is_detail
 from ladderline.files.table import Header
 
 # The two sides, most telling first. Each stem may be dressed as in _SIDE_FORMS and _SCORE_FORMS.
@@ -139,7 +139,7 @@ def chosen_positions(header: Header, options: ReadOptions) -> dict[str, int]:
     return {
         field: team_positions(header, name)[0] if field in _JOINED_FIELDS else _position(header, name)
         for field, name in options.columns.items()
-        if name
+        if name and not is_detail(field)
     }
 
 

@@ -74,6 +74,8 @@ def _write_csv(file: TextIO, records: Iterable[dict[str, Any]], columns: Sequenc
 
 def _player_rows(record: dict[str, Any], number: int) -> Iterator[dict[str, Any]]:
     sides, ranks, shares = record.pop("sides"), record.pop("ranks"), record.pop("rating_shares", {})
+    by_player = {name: record.pop(name, {}) for name in ("picks", "stats")}
+    parties = {party[0]: [party] for party in record.pop("parties", ())}
     has_teams = not all(isinstance(side, str) for side in sides)
     for team, (side, rank) in enumerate(zip(sides, ranks, strict=True), 1):
         for player in [side] if isinstance(side, str) else side:
@@ -82,7 +84,8 @@ def _player_rows(record: dict[str, Any], number: int) -> Iterator[dict[str, Any]
                 row["team"] = team
             if player in shares:
                 row["rating_share"] = shares[player]
-            yield row
+            row |= {name: {player: given[player]} for name, given in by_player.items() if player in given}
+            yield row | {"parties": parties[player]} if player in parties else row
 
 
 def _cell(value: Any) -> Any:
@@ -94,6 +97,6 @@ def _cell(value: Any) -> Any:
         return str(value).lower()
     if isinstance(value, datetime):
         return format_time(parse_time(value))
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple) and not (value and isinstance(value[0], list)):
         return write_name(value[0] if len(value) == 1 else value)
-    return write_json(value) if isinstance(value, Mapping) else value
+    return write_json(value) if isinstance(value, Mapping | list) else value

@@ -30,7 +30,8 @@ _JSON_STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _OPEN_ARRAY, _OPEN_OBJECT = b"[{"
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _DETAILS = frozenset(Details._fields)
-_OPTIONAL = _DETAILS | {"handicap", "covariates", "rating_weight", "rating_shares", "rating_leavers"}
+_NEVER_REFUSED = _DETAILS | {"rating_leavers"}
+_OPTIONAL = _NEVER_REFUSED | {"handicap", "covariates", "rating_weight", "rating_shares"}
 _NO_DETAILS = Details()
 _AFTER_RANKS = (1.0, None, None, *_NO_DETAILS)
 
@@ -160,18 +161,21 @@ def event_fields(event: Event) -> dict[str, Any]:
 def event_warnings(fields: Mapping[str, Any], event: Event) -> list[str]:
     """What was ignored of a valid event, and is probably a mistake. A game may carry any fields of the platform's."""
     if isinstance(event, Game):
-        if _OPTIONAL.isdisjoint(fields):
-            return []
-        value = fields.get("rating_leavers")
-        ignored = None if value is None else _leavers(value, event.sides)[1]
-        changed = {name: fields[name] for name in _DETAILS if fields.get(name) not in (None, getattr(event, name))}
-        faults = [] if ignored is None else [EventError("rating_leavers", ignored)]
-        faults += parse_details(changed, event.sides)[1] if changed else []
-        return [f"{each.field}: {each.reason}, and was ignored" for each in faults]
+        return [f"{fault}, and was ignored" for fault in ignored_fields(fields, event)]
     warnings = [f"the field {name[:64]!r} is unknown, and was ignored" for name in unread_fields(fields, event)]
     if isinstance(event, Correct):
         warnings += [f"game.{each}" for each in event_warnings(fields["game"], event.game)]
     return warnings
+
+
+def ignored_fields(fields: Mapping[str, Any], game: Game) -> list[EventError]:
+    """The first fault in each field of a valid game that is ignored, and never refused, if it does not fit."""
+    if _NEVER_REFUSED.isdisjoint(fields):
+        return []
+    ignored = None if (value := fields.get("rating_leavers")) is None else _leavers(value, game.sides)[1]
+    changed = {name: fields[name] for name in _DETAILS if fields.get(name) not in (None, getattr(game, name))}
+    faults = [] if ignored is None else [EventError("rating_leavers", ignored)]
+    return faults + parse_details(changed, game.sides)[1] if changed else faults
 
 
 @lru_cache(maxsize=4096)

@@ -12,6 +12,7 @@ from ladderline_streams import metrics
 from ladderline_streams.agents.plain_games import plain_records
 from ladderline_streams.envelopes.debezium import is_flattened
 from ladderline_streams.envelopes.framing import FindDecoder
+from ladderline_streams.envelopes.ignored import log_ignored
 from ladderline_streams.envelopes.registry import BatchSchemas, SchemaPending, SchemaRegistry
 from ladderline_streams.envelopes.unwrap import ADDING_HEADERS, unwrap
 from ladderline_streams.journal.notes import Notes
@@ -77,7 +78,10 @@ def _bare_event(message: Any, clock_ms: int, stamp_ms: int, notes: Notes) -> Eve
         ):
             return None
         event = parse_event(fields, clock_ms if timed else stamp_ms)
-        return event if type(event) is Game else notes.read(event, fields)
+        if type(event) is not Game:
+            return notes.read(event, fields)
+        log_ignored(fields, event)
+        return event
     except EventError:
         return None
 

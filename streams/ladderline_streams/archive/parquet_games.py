@@ -1,6 +1,7 @@
 """Sealed games as Parquet, with the columns of an exported CSV file. Every file has them all, so they can be joined."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import pyarrow.compute as pc
 
 from ladderline.files.names import read_name, write_json, write_name
 from ladderline.games.batch import SEPARATOR
+from ladderline.games.detail_columns import labels
+from ladderline.games.details import Details, party_lists
 from ladderline.games.events import RESULT_NAMES
 from ladderline.games.table import Games
 
@@ -27,6 +30,7 @@ SCHEMA = pa.schema(
         "rating_share": pa.float64(),
         "rating_leavers": pa.string(),
         "rating_revision": pa.int32(),
+        **dict.fromkeys(Details._fields, pa.string()),
     }
 )
 _MAY_BE_MISREAD = r"^[^!-&(-Z\\-~]|[^!-~]$"
@@ -77,6 +81,13 @@ def games_table(pool: str, games: Games, ids: bytes, players: Sequence[str], cel
         columns["rating_leavers"] = _leavers(games, games.leavers, players).take(game)
     if games.revision is not None:
         columns["rating_revision"] = pa.array(games.revision[game], mask=games.revision[game] == 0)
+    if games.mode is not None:
+        codes, modes = labels(games.mode)
+        columns["mode"] = as_cells(pa.array(modes, pa.string())).take(pa.array(codes[game], mask=codes[game] < 0))
+    if games.context is not None:
+        columns["context"] = pa.array(games.context[game], pa.binary(), mask=games.context[game] == b"")
+    if any(each is not None for each in (games.picks, games.stat_names, games.parties)):
+        columns |= _by_player(replace(games, players=players))
     if games.ranked:
         entry = bounds[game] + np.arange(len(game)) - np.searchsorted(game, game)
         has_teams = ranked & (np.diff(bounds) > games.side_counts())[game]
@@ -96,6 +107,21 @@ def _sides(games: Games, sides: np.ndarray, absent: np.ndarray, players: Sequenc
     members = (games.members[low:high].tolist() for low, high in zip(first[is_team], last[is_team], strict=True))
     teams = [write_json([players[each] for each in team]) for team in members]
     return pc.replace_with_mask(column, pa.array(is_team), pa.array(teams, column.type)) if teams else column
+
+
+def _by_player(games: Games) -> dict[str, pa.Array]:
+    """`picks`, `stats` and `parties` as JSON. A row for one player holds their part, and a party is on its first's."""
+    cells: dict[str, list[Any]] = {"picks": [], "stats": [], "parties": []}
+    for event in map(games.event, range(len(games))):
+        rows = [player for side in event.sides for player in side]
+        for name, given in (("picks", event.picks or {}), ("stats", event.stats or {})):
+            cells[name] += [each in given and {each: given[each]} for each in rows] if event.others else [given]
+        parties = party_lists(event.parties or {}, event.sides)
+        led = {party[0]: [party] for party in parties}
+        cells["parties"] += map(led.get, rows) if event.others else [parties]
+    return {
+        name: pa.array([write_json(each) if each else None for each in own], pa.string()) for name, own in cells.items()
+    }
 
 
 def _leavers(games: Games, leavers: np.ndarray, players: Sequence[str]) -> pa.Array:

@@ -37,6 +37,11 @@ class Game(_AnyGame):
     handicap: float | None = None
     covariates: dict[str, float] | None = None
     rating_leavers: list[Name] | None = None
+    mode: Name | None = None
+    context: dict[str, Name] | None = None
+    picks: dict[str, Name] | None = None
+    stats: dict[str, dict[str, float]] | None = None
+    parties: list[list[Name]] | None = None
 
 
 class RankedGame(_AnyGame):
@@ -46,6 +51,11 @@ class RankedGame(_AnyGame):
     ranks: list[float] | None = None
     scores: list[float] | None = None
     rating_leavers: list[Name] | None = None
+    mode: Name | None = None
+    context: dict[str, Name] | None = None
+    picks: dict[str, Name] | None = None
+    stats: dict[str, dict[str, float]] | None = None
+    parties: list[list[Name]] | None = None
 
 
 class Void(Event):

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from ladderline.games.events import Event, parse_event
+from ladderline.games.events import Event, Game, parse_event
+from ladderline_streams.envelopes.ignored import log_ignored
 from ladderline_streams.journal.notes import Notes
 
 
@@ -34,6 +35,8 @@ class Context(NamedTuple):
         if self.time is not None and fields.get("time") is None:
             fields = {**fields, "time": self.time}
         event = parse_event(fields, self.stamp_ms if fields.get("time") is None else self.clock_ms)
+        if type(event) is Game:
+            log_ignored(fields, event)
         return self.notes.read(event, fields) if self.notes else event
 
 

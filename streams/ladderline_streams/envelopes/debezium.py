@@ -23,6 +23,7 @@ Row = dict[str, Any]
 _PLAYERS = ("a", "b", "sides")
 _OUTCOME = ("result", "score_a", "score_b", "sides")
 _COLLECTIONS = (*_PLAYERS, "ranks", "scores", "covariates", "rating_shares", "rating_leavers")
+_DETAILS = ("context", "picks", "stats", "parties")
 _PLACEHOLDERS = (
     UNAVAILABLE,
     [UNAVAILABLE],
@@ -111,8 +112,10 @@ def _row(change: dict[str, Any], name: str, context: Context) -> Row:
 
 
 def _typed(row: Row, context: Context) -> Row:
-    """With no schema, a JSON column is text, and is known by its content."""
-    for name in () if context.has_schema else _COLLECTIONS:
+    """With no schema, a JSON column is text, and is known by its content. A detail that is lacking is left out."""
+    if lacking := [name for name in _DETAILS if row.get(name) in _PLACEHOLDERS]:
+        row = row | dict.fromkeys(lacking)
+    for name in () if context.has_schema else (*_COLLECTIONS, *_DETAILS):
         if type(text := row.get(name)) is str and text.startswith(("[", "{", '"')):
             with suppress(EventError):
                 row = row | {name: decode_json(text.encode())}

@@ -134,10 +134,26 @@ def _field(field: Any, value: Any, depth: int, budget: _Budget) -> Any:
     budget.spend(len(value) if field.is_repeated else 1)
     if field.message_type is not None and field.message_type.GetOptions().map_entry:
         of_values = field.message_type.fields_by_name["value"]
-        return {str(key): _single(of_values, value[key], depth + 1, budget) for key in value}
+        entries = {str(key): _single(of_values, value[key], depth + 1, budget) for key in value}
+        is_stats = field.name == "stats" and of_values.message_type is not None
+        return {key: _stats(of_values.message_type, own) for key, own in entries.items()} if is_stats else entries
     if field.is_repeated:
         return [_single(field, each, depth + 1, budget) for each in value]
     return _single(field, value, depth, budget)
+
+
+def _stats(descriptor: Any, fields: Any) -> Any:
+    """Protobuf has no map of maps, so a player's statistics are a message: of one map, or of numbers that may be 0."""
+    if (
+        type(fields) is not dict
+        or descriptor.file.name.startswith("google/")
+        or len(descriptor.fields) > limits.PLAYER_STATS
+    ):
+        return fields
+    if len(descriptor.fields) == 1 and descriptor.fields[0].is_repeated:
+        return fields.get(descriptor.fields[0].name)
+    numbers = (each for each in descriptor.fields if not each.has_presence and each.enum_type is None)
+    return {each.name: 0 for each in numbers if type(each.default_value) in (int, float)} | fields
 
 
 def _single(field: Any, value: Any, depth: int, budget: _Budget) -> Any:

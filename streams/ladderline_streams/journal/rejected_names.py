@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 import orjson
 
@@ -17,10 +18,13 @@ _TEXT_IN_TEXT = 2
 
 def pools_and_players(text: bytes) -> tuple[set[str], set[str]]:
     """An event with no field for players was probably refused for just that, so any text of an unknown field counts."""
-    pools, players, others = set[str](), set[str](), set[str]()
+    pools, players, others, detailed = set[str](), set[str](), set[str](), set[str]()
     for path, value, is_text in _values(text, (), _TEXT_IN_TEXT):
         if not _NAMED_BY_USERS.isdisjoint(path):
             continue
+        if "parties" in path:
+            detailed.add(value)
+        detailed.update(key for outer, key in pairwise(path) if outer in ("picks", "stats"))
         if path[-2:-1] == ("rating_shares",):
             players.add(path[-1])
         elif not _PLAYER_FIELDS.isdisjoint(path):
@@ -29,7 +33,7 @@ def pools_and_players(text: bytes) -> tuple[set[str], set[str]]:
             pools.add(value)
         elif is_text and _OTHER_FIELDS.isdisjoint(path[-1:]):
             others.add(value)
-    return pools or {DEFAULT_POOL}, players or others
+    return pools or {DEFAULT_POOL}, (players or others) | detailed
 
 
 def _values(text: bytes, outer: tuple[str, ...], depth: int) -> Iterator[tuple[tuple[str, ...], str, bool]]:

@@ -8,6 +8,8 @@ import pytest
 from ladderline.games.events import Game, parse_event
 from ladderline.games.ledger import Ledger
 from ladderline_streams.agents.intake import parse_messages
+from ladderline_streams.envelopes import ignored
+from ladderline_streams.envelopes.logical_types import UNAVAILABLE
 from tests.streams.envelopes.messages import (
     GAME,
     NOW_MS,
@@ -130,3 +132,19 @@ def test_nothing_but_its_game_is_kept_of_a_row_that_began_in_progress_and_was_se
         for _, batch in batches(taken(row | {"__op": operation})):
             ledger.add(batch)
     assert (len(ledger.table), len(ledger.revisions), ledger.corrections) == (1, 0, [])
+
+
+def test_details_in_jsonb_columns_count_and_one_that_an_update_lacks_is_left_out():
+    details = {"context": {"map": "dust"}, "picks": {"ana": "mage"}, "stats": {"bo": {"kills": 3}}}
+    row = A | {name: encoded(value).decode() for name, value in details.items()}
+    assert counted(changes([A, row])) == (as_games(A | details), [])
+    lacking = row | {"result": "b", "stats": UNAVAILABLE, "context": {UNAVAILABLE: UNAVAILABLE}}
+    assert counted([change("u", None, lacking)]) == (as_games(B | {"picks": details["picks"]}), [])
+
+
+def test_a_detail_of_another_shape_is_logged_once_and_without_its_players(caplog):
+    ignored._log_once.cache_clear()
+    odd = [A | {"picks": {"eve": "mage"}}, *changes([A | {"stats": [1], "picks": 2}])]
+    assert counted(odd * 2) == (as_games(A), [])
+    assert [each.split("'")[2] for each in caplog.messages] == ["picks", "stats"]
+    assert "eve" not in caplog.text

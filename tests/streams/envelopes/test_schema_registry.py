@@ -85,6 +85,21 @@ async def test_a_later_message_of_a_protobuf_file_with_an_import_is_read(registr
     assert await read(registry, registry.protobuf(race)) == taken({"id": 7, "sides": ["ana", ["bo", "cy"], "di"]})
 
 
+async def test_details_come_through_avro_and_protobuf(registry):
+    stats = {"ana": {"kills": 0, "gold": 1.5}, "bo": {"kills": 0, "gold": 0}}
+    names = {"type": "map", "values": "string"}
+    more = record("", mode="string", picks=names, stats={"type": "map", "values": {"type": "map", "values": "double"}})
+    schema = Schema(json.dumps(GAME_AVRO | {"fields": GAME_AVRO["fields"] + more["fields"]}), "AVRO")
+    details = {"mode": "duel", "picks": {"bo": "mage"}, "stats": stats}
+    assert events(await read(registry, registry.avro(AVRO_GAME | details, schema))) == events(taken(GAME | details))
+    game = GameProto(**PROTO_GAME, result="RESULT_A", mode="duel", stats=stats)
+    assert events(await read(registry, registry.protobuf(game))) == events(taken(GAME | without(details, "picks")))
+    teams = [{"players": ["ana"]}, {"players": ["bo", "cy"]}]
+    race = RaceProto(id=7, sides=teams, parties=teams, stats={"ana": {"values": stats["ana"]}, "cy": {}})
+    (game,) = events(await read(registry, registry.protobuf(race)))
+    assert (game.stats, game.parties) == ({"ana": stats["ana"]}, {"bo": 1, "cy": 1})
+
+
 async def test_a_debezium_update_in_avro_is_read_by_its_logical_types_and_references(registry):
     points = {"type": "bytes", "logicalType": "decimal", "precision": 5, "scale": 1}
     day = {"type": "int", "connect.name": "io.debezium.time.Date"}

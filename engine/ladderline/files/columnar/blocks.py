@@ -96,11 +96,7 @@ class _BlockReader:
                 entry = self._reader.entry(row)
                 is_skipped[own] = entry is None
                 game = entry.event if isinstance(entry, Entry) else None
-                if (
-                    type(game) is Game
-                    and game[1:5] == same
-                    and not (game.shares or game.leavers or game.picks or game.stats or game.parties)
-                ):
+                if type(game) is Game and game[1:5] == same and not (game.shares or game.leavers):
                     numbers[own] = len(run.kinds)
                     run.kinds.append(game)
         others = ~self._is_plain
@@ -208,6 +204,12 @@ class _BlockReader:
                 yield self._plain_codes(self._columns[at])
         yield from (self._plain_codes(self._columns[at]) for at in (*layout.covariates.values(), *sum(layout.sets, ())))
         yield from (self._status_codes(self._columns[at]) for at in statuses)
+        for field, positions in self._reader.detail_columns(self._header, layout).items():
+            for column in map(self._columns.__getitem__, positions):
+                if field.partition(".")[0] not in ("mode", "context"):
+                    self._is_plain &= ~is_given(column)
+                else:
+                    yield from map(self._plain_codes, column.flatten() if pa.types.is_struct(column.type) else [column])
 
     def _plain_codes(self, column: pa.Array) -> np.ndarray:
         if pa.types.is_nested(column.type):

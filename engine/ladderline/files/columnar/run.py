@@ -96,7 +96,11 @@ class GameRun:
             scores=None if kinds.scores is None else self.scores,
             handicap=None if kinds.handicap is None else kinds.handicap[kind],
             covariates={name: values[kind] for name, values in kinds.covariates.items()},
-            weight=None if kinds.weight is None else kinds.weight[kind],
+            **{
+                name: values[kind]
+                for name in ("weight", "mode", "context")
+                if (values := getattr(kinds, name)) is not None
+            },
             ids=ids,
             names=names,
             corrections=[],

@@ -70,6 +70,8 @@ def _flat(record: Record, prefix: str = "", depth: int = 0) -> Record:
     for key, value in record.items():
         if isinstance(value, dict) and key not in _WHOLE and depth < _DEEPEST:
             flat |= _flat(value, f"{prefix}{key}.", depth + 1)
+            # Their keys may be players, which are no columns.
+            flat |= {key: value} if key in ("picks", "stats") and not depth else {}
         else:
             flat[prefix + key] = value
     return flat

@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ladderline.errors import EventError
+from ladderline.files.detail_cells import check_chosen_details
 from ladderline.files.inference.advice import guesses
 from ladderline.files.inference.circumstances import with_statuses, with_stones, with_time, with_venue
 from ladderline.files.inference.doubts import Check
@@ -16,7 +17,7 @@ from ladderline.files.inference.sample import Sample
 from ladderline.files.inference.side_rows import as_side_rows
 from ladderline.files.inference.sides import LIKELY, SURE, Sides, find_opponent, find_sides, sides_in, sides_of
 from ladderline.files.layout import Layout, LayoutError, RowPer
-from ladderline.files.options import CORRECTION_FIELDS, ReadOptions
+from ladderline.files.options import CORRECTION_FIELDS, ReadOptions, is_detail
 from ladderline.files.spellings import word_result
 from ladderline.files.table import Header, Table
 from ladderline.files.usual_names import ignored_positions, no_result, team_positions, usual_layout, without_sides
@@ -93,8 +94,9 @@ def _refuse_unless_obeyed(plan: Plan, options: ReadOptions) -> None:
         layout = layout.without("player", "rank", "team")
     read, roles = layout.read_columns(), {*layout.at, *dict(layout.roles())}
     unmet = [f"--ignore {plan.header[at]}" for at in ignored_positions(plan.header, options) & read]
+    check_chosen_details(plan.header, layout, options)
     for field, name in options.columns.items():
-        if not {*team_positions(plan.header, name)} <= read if name else field in roles:
+        if not is_detail(field) and (not {*team_positions(plan.header, name)} <= read if name else field in roles):
             unmet.append(f"--column {field}={name}")
     if options.row_per not in (None, layout.row_per):
         unmet.append(f"--row-per {options.row_per}")

@@ -10,10 +10,10 @@ from ladderline.errors import EventError
 from ladderline.files.dates import read_clock, read_date
 from ladderline.files.inference.headers import MEASURES, NOUNS, OPPONENTS, SCORES, Words, words_of
 from ladderline.files.layout import Layout, column_name
-from ladderline.files.options import ReadOptions
+from ladderline.files.options import ReadOptions, is_detail
 from ladderline.files.spellings import is_gap, is_result_word, is_scoreline
 from ladderline.files.table import Header, Row, Table, is_filler
-from ladderline.files.usual_names import ignored_positions
+from ladderline.files.usual_names import ignored_positions, team_positions
 from ladderline.files.whole_columns import under
 
 _ROWS, _CELLS, _CHARACTERS, _COLUMNS = 2000, 100_000, 4 << 20, 500
@@ -106,6 +106,8 @@ class Sample:
         """The columns with no role yet, and those with the roles `also`."""
         taken = layout.read_columns() - {layout.at[role] for role in also if role in layout.at}
         taken |= ignored_positions(self.header, self.options)
+        details = (name for field, name in self.options.columns.items() if name and is_detail(field))
+        taken |= {at for name in details for at in team_positions(self.header, name)}
         left = sorted(set(range(min(len(self.header), _COLUMNS))) - taken)
         return [self[at] for at in left if with_empty or self[at].filled]
 

@@ -17,6 +17,8 @@ Covariate = Annotated[float, Field(ge=-event_limits.COVARIATE_SIZE, le=event_lim
 LadderRating = Annotated[int, Field(ge=event_limits.SEED_RATINGS[0], le=event_limits.SEED_RATINGS[1])]
 Tag = Annotated[str, Field(min_length=1, max_length=event_limits.TAG_CHARACTERS)]
 Reason = Annotated[Any, Field(description="Why, for the audit log. Anything but text is ignored.")]
+Context = Annotated[dict[str, Id], Field(max_length=event_limits.CONTEXT_KINDS)]
+Ignored = Annotated[Any, Field(description="Any other shape is ignored, with a warning.")]
 
 
 class Settings(RootModel[dict[str, Any]]):
@@ -69,6 +71,16 @@ class _Game(_Event):
     """The part of the game that a team's player took part in."""
     rating_leavers: list[Id] | None = None
     """Players who left. On the ladder they take a full defeat and `ladder.leaver_penalty`, whatever the result."""
+    mode: Id | Ignored = None
+    """Such as `doubles`. This and the fields below inform only the forecast."""
+    context: Context | Ignored = None
+    """Further such kinds, as in `{"map": "mirage"}`."""
+    picks: dict[str, Id] | Ignored = None
+    """Each player's character, faction or role."""
+    stats: dict[str, Annotated[dict[str, float], Field(max_length=event_limits.PLAYER_STATS)]] | Ignored = None
+    """Each player's numbers, as in `{"ana": {"kills": 14}}`."""
+    parties: list[list[Id]] | Ignored = None
+    """Who queued together."""
 
 
 class RankedGame(_Game):

@@ -30,8 +30,8 @@ _JSON_STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _OPEN_ARRAY, _OPEN_OBJECT = b"[{"
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _DETAILS = frozenset(Details._fields)
-_NEVER_REFUSED = _DETAILS | {"rating_leavers"}
-_OPTIONAL = _NEVER_REFUSED | {"handicap", "covariates", "rating_weight", "rating_shares"}
+NEVER_REFUSED = _DETAILS | {"rating_leavers"}
+_OPTIONAL = NEVER_REFUSED | {"handicap", "covariates", "rating_weight", "rating_shares"}
 _NO_DETAILS = Details()
 _AFTER_RANKS = (1.0, None, None, *_NO_DETAILS)
 
@@ -90,7 +90,8 @@ def parse_event(fields: Any, received_ms: int, pool: str = DEFAULT_POOL) -> Even
         a, b, others = sides[0], sides[1], sides[2:]
         result, scores, ranks = _finish(fields, len(sides))
     else:
-        a, b, others, ranks = _side(a, "a"), _side(b, "b"), (), None
+        a = (parse_name(a, "a"),) if type(a) is str else _side(a, "a")
+        b, others, ranks = (parse_name(b, "b"),) if type(b) is str else _side(b, "b"), (), None
         if a == b or (len(a) + len(b) > 2 and not set(a).isdisjoint(b)):
             raise EventError("b", f"{min(set(a) & set(b))!r} is on both sides")
         result, scores = _outcome(get("result"), get("score_a"), get("score_b"))
@@ -170,7 +171,7 @@ def event_warnings(fields: Mapping[str, Any], event: Event) -> list[str]:
 
 def ignored_fields(fields: Mapping[str, Any], game: Game) -> list[EventError]:
     """The first fault in each field of a valid game that is ignored, and never refused, if it does not fit."""
-    if _NEVER_REFUSED.isdisjoint(fields):
+    if NEVER_REFUSED.isdisjoint(fields):
         return []
     ignored = None if (value := fields.get("rating_leavers")) is None else _leavers(value, game.sides)[1]
     changed = {name: fields[name] for name in _DETAILS if fields.get(name) not in (None, getattr(game, name))}

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ladderline.errors import EventError
-from ladderline.games.events import EVERY_POOL, Event, Game, decode_json, parse_event
+from ladderline.games.events import EVERY_POOL, NEVER_REFUSED, Event, Game, decode_json, parse_event
 from ladderline.times import now_ms
 from ladderline_streams import metrics
 from ladderline_streams.agents.plain_games import plain_records
@@ -80,7 +80,8 @@ def _bare_event(message: Any, clock_ms: int, stamp_ms: int, notes: Notes) -> Eve
         event = parse_event(fields, clock_ms if timed else stamp_ms)
         if type(event) is not Game:
             return notes.read(event, fields)
-        log_ignored(fields, event)
+        if not NEVER_REFUSED.isdisjoint(fields):
+            log_ignored(fields, event)
         return event
     except EventError:
         return None

@@ -25,6 +25,15 @@ ADJUST_POINTS = 25_000
 LOBBY_PLAYERS = 100
 LOBBY_SPLITS = 200
 """The players in a lobby that is to be balanced, and the splits that may be asked for."""
+MATCH_SIDES, MATCH_SIZE, MATCH_PLAYERS = 200, 50, 1000
+"""Of a match that is made from a queue: its sides, the players on one, and the players on all."""
+QUEUE_TICKETS = 10_000
+QUEUE_PLAYERS, QUEUE_REGIONS = 60_000, 10_000
+"""Different ones. The players include those who are only avoided."""
+QUEUE_NAMES = 500_000
+"""The entries of all tickets' lists."""
+QUEUE_NUMBER_SIZE = 1e9
+"""Of `gap`, `widen` and `waited`."""
 DISPLAY_NAME_CHARACTERS = 128
 TAGS = 8
 TAG_CHARACTERS = 64

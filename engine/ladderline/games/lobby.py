@@ -30,8 +30,8 @@ def parse_lobby(players: Any, parties: Any = None, sides: Any = None, limit: Any
     lobby = Lobby(
         names,
         _parties([] if parties is None else parties, names),
-        _whole("sides", 2 if sides is None else sides, 2, len(names)),
-        _whole("limit", 1 if limit is None else limit, 1, limits.LOBBY_SPLITS),
+        parse_whole("sides", 2 if sides is None else sides, 2, len(names)),
+        parse_whole("limit", 1 if limit is None else limit, 1, limits.LOBBY_SPLITS),
     )
     if (largest := max(map(len, lobby.parties))) > lobby.side_sizes[0]:
         raise InputError(f"parties: a party of {largest} does not fit on a side of {lobby.side_sizes[0]}")
@@ -72,7 +72,7 @@ def _parties(parties: Any, names: list[str]) -> list[list[int]]:
     return sorted(together + [[place] for place in alone.values()])
 
 
-def _whole(name: str, value: Any, lowest: int, highest: int) -> int:
+def parse_whole(name: str, value: Any, lowest: int, highest: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not lowest <= int(value) <= highest:
         raise InputError(f"{name}: must be a whole number from {lowest} to {highest}, not {value!r:.80}")
     return int(value)

@@ -1,6 +1,6 @@
-"""What the forecast answers about a field or a lobby. Clients import this, and need not load Numba."""
+"""What the forecast answers about a field, a lobby or a queue. Clients import this, and need not load Numba."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 
 class Finish(NamedTuple):
@@ -20,3 +20,18 @@ class Split(NamedTuple):
     p_draw: float | None = None
     p_b: float | None = None
     """These three are given for two sides only."""
+
+
+class Match(TypedDict):
+    sides: list[list[str]]
+    """Tickets' ids."""
+    where: str | None
+    """A region that all of them accept. None if they all accept any."""
+    p_first: list[float]
+    spread: float
+    """In Elo, the highest less the lowest of the tickets' mean ratings."""
+
+
+class Matching(TypedDict):
+    matches: list[Match]
+    waiting: list[str]

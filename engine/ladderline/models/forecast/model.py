@@ -13,6 +13,7 @@ import numpy as np
 from ladderline import limits
 from ladderline.games.events import parse_advantage, parse_sides
 from ladderline.games.lobby import parse_lobby
+from ladderline.games.queue import GAP, WIDEN, parse_queue
 from ladderline.games.table import Games
 from ladderline.models.base import Curves, Fit, Forecasts, Model, Prediction, Side
 from ladderline.models.forecast.filter.filtering import EACH_DAY, learn, read_signals
@@ -24,11 +25,12 @@ from ladderline.models.forecast.predict.balancing import balance_states
 from ladderline.models.forecast.predict.calibration import calibrate
 from ladderline.models.forecast.predict.correction import correct
 from ladderline.models.forecast.predict.finishes import predict_ranked_states
+from ladderline.models.forecast.predict.matching import match_states
 from ladderline.models.forecast.predict.recent_scores import COLUMNS, RECENT_GAMES, learn_and_score
 from ladderline.models.forecast.predict.stored import predict_states
 from ladderline.models.forecast.tuning.fitting import FEWEST_GAMES, first_of_latest, has_enough, recalibrate, tune
 from ladderline.models.forecast.tuning.targets import Targets
-from ladderline.models.predictions import Finish, Split
+from ladderline.models.predictions import Finish, Matching, Split
 from ladderline.parameters import number
 from ladderline.times import DAY_MS, parse_time
 
@@ -86,6 +88,22 @@ class ForecastFit(Fit):
         """The `limit` most even ways to deal `players` into `sides`, best first. Each of `parties` stays together."""
         lobby = parse_lobby(players, parties, sides, limit)
         return balance_states(self.params, self._states(lobby.players), lobby)
+
+    def match(
+        self,
+        tickets: Sequence[Mapping[str, Any]],
+        sides: int = 2,
+        size: int = 1,
+        gap: float = GAP,
+        widen: float = WIDEN,
+    ) -> Matching:
+        """Even matches of `sides` sides with `size` players each, and the ids of the tickets that go on waiting.
+
+        A ticket has an `id` and `players`, and may have `waited`, `accepts` and `avoid`. It reaches those whose mean
+        rating is within `gap` + `widen` × `waited` of its own.
+        """
+        queue = parse_queue(tickets, sides, size, gap, widen)
+        return match_states(self.params, self._states(queue.players), queue)
 
     def _states(self, side: Side) -> np.ndarray:
         numbers = [self.numbers.get(str(name)) for name in ([side] if isinstance(side, str | int | Integral) else side)]

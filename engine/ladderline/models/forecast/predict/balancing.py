@@ -22,8 +22,9 @@ class Strengths(NamedTuple):
     """The part of the forecast that adds up over players."""
 
     values: np.ndarray
+    ratings: np.ndarray
     variances: np.ndarray
-    """By player, in natural units. A side's value is the mean of its players'."""
+    """By player, in natural units. A side's value is the mean of its players'. A rating is the lasting level alone."""
     newcomer_variance: float
     outnumbering: float
     """What a side gains for each unit of its surplus of players."""
@@ -36,7 +37,7 @@ def player_strengths(params: Mapping[str, Any], states: np.ndarray) -> Strengths
     values, variances = np.empty(len(states)), signals["variance"]
     _strengths(signals, terms, values)
     outnumbering = terms["scale"][0] * params["effects"][OUTNUMBERING]
-    return Strengths(values, variances[: len(states)], variances[-1], outnumbering)
+    return Strengths(values, 2 * signals["level"][: len(states)], variances[: len(states)], variances[-1], outnumbering)
 
 
 def balance_states(params: Mapping[str, Any], states: np.ndarray, lobby: Lobby) -> list[Split]:

@@ -1,0 +1,89 @@
+"""Turning a queue into the matches that the forecast finds even."""
+
+from collections.abc import Mapping
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from ladderline.games.queue import Queue
+from ladderline.matching.matcher import Seating, match_tickets
+from ladderline.matching.wave import WAITING, Tickets
+from ladderline.models.forecast.predict.balancing import player_strengths
+from ladderline.models.forecast.predict.finishes import predict_ranked_states
+from ladderline.models.forecast.predict.stored import predict_states
+from ladderline.models.predictions import Match, Matching
+from ladderline.scale import ELO
+
+_ROUNDING = 1e-3
+"""In Elo. Stored states have 32 bits, and a ticket that is exactly at the edge of another's reach is within it."""
+
+
+def match_states(params: Mapping[str, Any], states: np.ndarray, queue: Queue) -> Matching:
+    """`states` has a row for each of the queue's players. Matches and tickets are listed by the longest wait."""
+    if not queue.tickets:
+        return Matching(matches=[], waiting=[])
+    tickets = _tickets(params, states, queue)
+    seating = match_tickets(tickets, queue.sides, queue.size)
+    by_wait = np.argsort(-tickets.waited, kind="stable")
+    line_ups = _line_ups(seating, by_wait)
+    firsts = (np.cumsum(tickets.sizes) - tickets.sizes).tolist()
+    rows = [
+        row
+        for ticket in chain.from_iterable(chain.from_iterable(line_ups))
+        for row in range(firsts[ticket], firsts[ticket] + len(queue.tickets[ticket].players))
+    ]
+    p_first = _p_first(params, states, np.array(rows, np.int64).reshape(-1, queue.sides, queue.size))
+    ratings, matches = (ELO * tickets.ratings).tolist(), []
+    for sides, chances in zip(line_ups, p_first, strict=True):
+        members = list(chain.from_iterable(sides))
+        is_anywhere = not any(queue.tickets[ticket].accepts for ticket in members)
+        match = Match(
+            sides=[[queue.tickets[ticket].id for ticket in side] for side in sides],
+            where=None if is_anywhere else queue.regions[seating.region[members[0]]],
+            p_first=chances,
+            spread=max(map(ratings.__getitem__, members)) - min(map(ratings.__getitem__, members)),
+        )
+        matches.append(match)
+    waiting = by_wait[seating.match[by_wait] == WAITING]
+    return Matching(matches=matches, waiting=[queue.tickets[ticket].id for ticket in waiting.tolist()])
+
+
+def _tickets(params: Mapping[str, Any], states: np.ndarray, queue: Queue) -> Tickets:
+    players, sizes = player_strengths(params, states), np.array([len(ticket.players) for ticket in queue.tickets])
+    settled = players.variances[players.variances < players.newcomer_variance]
+    is_new = players.variances > (players.newcomer_variance + (np.median(settled) if len(settled) else 0.0)) / 2
+    ticket_of = np.repeat(np.arange(len(sizes)), sizes)
+    ratings, strengths, newcomers = (np.bincount(ticket_of, each) for each in (players.ratings, players.values, is_new))
+    waited, number = np.array([ticket.waited for ticket in queue.tickets]), {r: n for n, r in enumerate(queue.regions)}
+    accepts = [(at, number[region]) for at, ticket in enumerate(queue.tickets) for region in ticket.accepts]
+    avoids = [
+        (at, queue.ticket_of[player])
+        for at, ticket in enumerate(queue.tickets)
+        for player in ticket.avoid
+        if player in queue.ticket_of
+    ]
+    reach = (queue.gap + queue.widen * waited + _ROUNDING) / ELO
+    pairs = (np.array(each, np.int64).reshape(-1, 2) for each in (accepts, avoids))
+    return Tickets(sizes, ratings / sizes, strengths, newcomers, waited, reach, *pairs)
+
+
+def _line_ups(seating: Seating, order: np.ndarray) -> list[list[list[int]]]:
+    """The tickets on each side of each match. All three come as their first ticket does in `order`."""
+    matches: dict[int, dict[int, list[int]]] = {}
+    for ticket, match, side in np.column_stack((order, seating.match[order], seating.side[order])).tolist():
+        if match != WAITING:
+            matches.setdefault(match, {}).setdefault(side, []).append(ticket)
+    return [list(sides.values()) for sides in matches.values()]
+
+
+def _p_first(params: Mapping[str, Any], states: np.ndarray, rows: np.ndarray) -> list[list[float]]:
+    """`rows` has the row in `states` of each player of each side of each match."""
+    count, sides, size = rows.shape
+    if sides > 2 or not count:
+        return [predict_ranked_states(params, states[each.ravel()], [size] * sides)[:, 0].tolist() for each in rows]
+    sizes = np.full(count, size)
+    chances = predict_states(
+        params, states[rows[:, 0].ravel()], states[rows[:, 1].ravel()], sizes_a=sizes, sizes_b=sizes
+    )
+    return (chances[:, ::2] + chances[:, 1:2] / 2).tolist()

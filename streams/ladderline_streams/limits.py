@@ -65,6 +65,13 @@ OUTBOX_ITEMS = 50_000
 FEED_NOTICES = 2000
 """Notices that one pool's event streams have yet to pass on. Beyond them, listeners are told of a gap."""
 
+LINK_LEASE_S = 0.5
+"""A writer asks this often which pools are linked, so a change of `newcomers.from` is answered this much later."""
+LINK_WAIT_S = 1.0
+"""For one read on behalf of a linked pool. After that, none waits for that partition until it has answered."""
+LINE_PLAYERS = 2048
+"""The line between two pools is learned from a sample of up to this many."""
+
 REDIS_WAIT_S = 300.0
 """How long one command waits for a Redis that is away or full. A worker then claims its partition afresh."""
 STALLED_S = 900.0

@@ -3,6 +3,7 @@
 import math
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from pathlib import Path
@@ -22,6 +23,7 @@ from ladderline_streams import limits
 AUTO = "auto"
 """As a value: as if the setting had not been given, so that a fit may move it."""
 NONE = "none"
+LINK = "newcomers.from"
 
 _DEFAULTS: dict[str, Any] = {
     "period": "1d",
@@ -42,6 +44,7 @@ _DEFAULTS: dict[str, Any] = {
     "season.every": NONE,
     "season.zone": "UTC",
     "season.placements": 0,
+    LINK: NONE,
     "history.hot_games": 5_000_000,
 }
 _MOST_TIERS = 50
@@ -70,6 +73,7 @@ class PoolSettings:
     values: dict[str, Any]
     """The pinned parameters, spelt as in `--set`."""
     hold_flagged: bool = field(default=False, kw_only=True)
+    is_linked: bool = field(default=False, kw_only=True)
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "PoolSettings":
@@ -93,6 +97,7 @@ class PoolSettings:
             hot_games=int(number("history.hot_games", own["history.hot_games"], limits.FEWEST_HOT_GAMES, 1e9)),
             values=values,
             hold_flagged=flag("board.hold_flagged", own["board.hold_flagged"]),
+            is_linked=_source(own[LINK]) != NONE,
         )
 
     @property
@@ -134,6 +139,7 @@ def load_settings(config: Path | None = None, sets: Sequence[str] | None = None,
     for pool in settings.pools:
         try:
             check_values(settings.values_for(pool))
+            check_link(pool, settings.pools[pool])
         except InputError as error:
             raise InputError(f"the settings of the pool {pool}, with the defaults: {error}") from None
     return settings
@@ -193,6 +199,16 @@ def find_clash(workers: dict[str, Any], overrides: dict[str, Any]) -> str | None
     return None
 
 
+def source_of(pool: str, values: Mapping[str, Any]) -> str | None:
+    """The pool that this one's newcomers start from. A default for all pools leaves out the one that it names."""
+    return None if (source := values.get(LINK)) in (None, NONE, AUTO, pool) else source
+
+
+def check_link(pool: str, own: Mapping[str, Any]) -> None:
+    if own.get(LINK) == pool and pool not in (NONE, AUTO):
+        raise InputError(f"{LINK} must name another pool than {pool!r} itself")
+
+
 def with_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     return {**_DEFAULTS, **values}
 
@@ -215,6 +231,12 @@ def _ladder(own: Mapping[str, Any]) -> LadderRules:
         decay_above=whole("ladder.decay_above", *SEED_RATINGS),
         placements=whole("season.placements", 0, _MOST_PLACEMENTS),
     )
+
+
+def _source(name: Any) -> str:
+    with suppress(InputError, TypeError):
+        return check_pool(name)
+    raise InputError(f"{LINK} must be the name of a pool, as text, or none, not {name!r:.100}")
 
 
 def _zone(name: Any) -> tzinfo:

@@ -66,6 +66,6 @@ class Journalled:
 
 
 def as_released(record):
-    """Version 3 lacks the field that version 4 added to a record, its notes, and a batch's `format`."""
-    lacking = 3 if isinstance(record, records.EventBatch) else 2
+    """Version 3 lacks the field that version 4 added to a record, its notes, and a batch's `format` and `priors`."""
+    lacking = 4 if isinstance(record, records.EventBatch) else 2
     return b"LL\3\0" + msgpack.encode(msgpack.decode(msgpack.encode(record))[:-lacking])

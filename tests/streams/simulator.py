@@ -206,6 +206,9 @@ class Run:
     def more_steps(self):
         return {}
 
+    def encoded(self, pool, events):
+        return records.encode_events(events, self.clock_ms)[pool]
+
     def sealed_log(self, pool):
         return b""
 
@@ -272,8 +275,7 @@ class Run:
             earlier = self.random.choice(games)
             events.append(earlier._replace(result=(earlier.result + 1) % 3))
             self.conflicts.add((pool, earlier.id))
-        for data in records.encode_events(events, self.clock_ms)[pool] * self.random.choice([1, 1, 1, 2]):
-            self.journal.append(data)
+        self.journal += self.encoded(pool, events) * self.random.choice([1, 1, 1, 2])
 
     async def deliver(self, most=None):
         usual, self.reader.how_many = self.reader.how_many, lambda: most or self.random.randint(1, 6)

@@ -139,3 +139,11 @@ def test_beside_keys_the_read_token_keeps_its_reads_and_gains_nothing(tmp_path):
             status = ask(service, "lens", url, method).status_code
             assert (status if status in (401, 403) else None) == refusal, (method, path)
             assert ask(service, "admin", url, method).status_code not in (401, 403)
+
+
+def test_a_key_links_a_pool_only_to_one_that_it_may_read(keyed):
+    def link(token, source):
+        path = "/v1/pools/blitz/settings?dry_run=true"
+        return ask(keyed, token, path, "PUT", json={"newcomers.from": source}).status_code
+
+    assert [link("blitz-admin", "rapid"), link("blitz-admin", None), link("admin", "rapid")] == [403, 200, 200]

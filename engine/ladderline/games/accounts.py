@@ -95,7 +95,9 @@ class Accounts:
             spans[key] = span
         else:
             latest = self._latest[type(correction)]
-            if player in latest and (latest[player].time > correction.time or latest[player] == correction):
+            if player in latest and (
+                _precedence(latest[player]) > _precedence(correction) or latest[player] == correction
+            ):
                 return False
             # Among merged accounts the time decides whose profile is shown.
             self._changed |= player not in latest or latest[player][2:] != correction[2:] or player in self._linked
@@ -239,9 +241,14 @@ class Accounts:
         if (clear := max(among(Clear), key=lambda each: each[1:3], default=None)) and clear.cleared:
             self.cleared[person] = clear.time
         if seed := chosen(Seed):
-            self.seeds[person] = seed
+            explicit = [each for each in among(Seed) if not each.linked] if seed.linked else []
+            self.seeds[person] = max(explicit, key=lambda each: each[1:3], default=seed)
         if profile := chosen(Profile):
             self.profiles[person] = profile
+
+
+def _precedence(correction: PlayerCorrection) -> tuple[bool, int]:
+    return not (isinstance(correction, Seed) and correction.linked), correction.time
 
 
 def _span(correction: VoidPlayer | Ban) -> _Span:

@@ -86,6 +86,8 @@ class Seed(NamedTuple):
     """0 for an anchor."""
     games: int = 0
     anchor: bool = False
+    linked: bool = False
+    """It came from a linked pool. Its player stays provisional, and any other seed wins over it."""
 
 
 class Hide(NamedTuple):
@@ -221,7 +223,7 @@ def parse_correction(kind: Any, fields: Mapping[str, Any], pool: str, time: int)
         return Season(pool, time, _short(get("name"), "name", limits.TAG_CHARACTERS))
     if kind == "seed":
         deviation = DEFAULT_SEED_DEVIATION if get("deviation") is None else get("deviation")
-        # Producers may have other uses for these two names, so a value of another type is an unknown field.
+        # Producers may have other uses for these three names, so a value of another type is an unknown field.
         games, anchor = get("games"), get("anchor") is True
         counted = isinstance(games, Real) and not isinstance(games, bool)
         return Seed(
@@ -232,6 +234,7 @@ def parse_correction(kind: Any, fields: Mapping[str, Any], pool: str, time: int)
             0.0 if anchor else parse_number(deviation, "deviation", *limits.SEED_DEVIATIONS),
             int(parse_number(games, "games", 0, limits.SEED_GAMES)) if counted else 0,
             anchor,
+            get("linked") is True and not anchor,
         )
     if kind in ("hide", "clear"):
         event, name = (Hide, "hidden") if kind == "hide" else (Clear, "cleared")
@@ -244,7 +247,7 @@ def parse_correction(kind: Any, fields: Mapping[str, Any], pool: str, time: int)
 def correction_fields(event: Correction, fields: dict[str, Any]) -> dict[str, Any]:
     """Its JSON object, from `fields`, which are its values other than None."""
     if isinstance(event, Seed):
-        for name in ("deviation", "games", "anchor"):
+        for name in ("deviation", "games", "anchor", "linked"):
             if not fields[name]:
                 del fields[name]
     if fields.pop("to_estimate", False):

@@ -20,6 +20,7 @@ from ladderline_streams.journal.records import encode_events
 from ladderline_streams.journal.rejections import rejection
 from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.runtime.tasks import Trouble, retry_service
+from ladderline_streams.store.reads.links import Links
 from ladderline_streams.transport.contract import Transport, journal_everywhere, journal_records
 
 
@@ -106,11 +107,14 @@ async def take_in(
     messages: Sequence[Any],
     registry: SchemaRegistry | None = None,
     trouble: Trouble | None = None,
+    *,
+    links: Links | None = None,
 ) -> dict[int, int]:
     """Returns once both writes are durable, with the last offset on each partition. The transport then commits."""
     records, rejections = await parse_with_schemas(messages, registry, trouble)
 
     everywhere = records.pop(EVERY_POOL, [])
+    records = await links.with_priors(records) if links else records
 
     async def write() -> list[tuple[int, int]]:
         offsets = list((await journal_everywhere(transport, everywhere)).items())

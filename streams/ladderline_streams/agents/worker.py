@@ -35,7 +35,9 @@ from ladderline_streams.store.connection.client import REDIS_ERRORS, Client, ret
 from ladderline_streams.store.connection.eviction import watch_eviction
 from ladderline_streams.store.intake_fault import report_intake_fault
 from ladderline_streams.store.keys import PartitionKeys
+from ladderline_streams.store.reads.links import Links
 from ladderline_streams.store.reads.progress import stored_offset
+from ladderline_streams.store.reads.reader import Reader
 from ladderline_streams.transport.contract import Transport
 
 logger = logging.getLogger(__name__)
@@ -78,6 +80,7 @@ class Worker:
             "ladderline", web_enabled=False, datadir=self._scratch.name, loop=asyncio.get_running_loop()
         )
         self._registry, self._intake_trouble = registry, Trouble()
+        self._links = Links(Reader(redis, transport.prefix), lambda: transport.partitions)
         self._intake = AgentQueue(app, "intake", self._take_in)
         rating = [AgentQueue[Any](app, f"rating-{number}", operator.call) for number in range(transport.partitions)]
         publishing = AgentQueue(app, "publish", publish, transport.partitions)
@@ -149,7 +152,7 @@ class Worker:
             await retry_redis(partial(stored_offset, self._services.redis, keys))
 
     async def _take_in(self, messages: Sequence[Any]) -> None:
-        written = await take_in(self._transport, messages, self._registry, self._intake_trouble)
+        written = await take_in(self._transport, messages, self._registry, self._intake_trouble, links=self._links)
         own = [(loop, written.get(loop.partition.number, -1)) for loop in self._loops()]
         if len(messages) < limits.RECORD_EVENTS:
             # Backpressure. A record costs as much as 200 games do, so a worker that is short of time should get fewer.

@@ -42,6 +42,7 @@ from ladderline_streams.api.routes import (
 )
 from ladderline_streams.api.routes.page import add_page
 from ladderline_streams.store.reads.commits import Commits
+from ladderline_streams.store.reads.links import Links
 from ladderline_streams.store.reads.reader import Reader
 
 _GUARDS = [Depends(authorize)]
@@ -93,6 +94,7 @@ def _with_probes(context: Context, **options: Any) -> FastAPI:
         **options,
     )
     app.state.context, app.state.reader = context, Reader(context.redis, context.prefix, context.archive)
+    app.state.links = context.gateway.links if context.gateway else Links(app.state.reader)
     handle_errors(app)
     app.include_router(health.probes)
     app.include_router(health.monitoring, dependencies=_GUARDS, responses=refusals(401, 403))

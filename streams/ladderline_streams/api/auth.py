@@ -30,9 +30,12 @@ async def authorize(request: Request) -> None:
     if not key.rights & right:
         raise HTTPException(403, f"{_lacking(key, right)} for this route")
     if key.pools is not None:
-        pool = EVERY_POOL if route in ACROSS_POOLS else request.path_params.get("pool")
-        if pool is not None and not key.covers(pool):
-            raise HTTPException(403, _outside(key, pool))
+        authorize_pool(request, EVERY_POOL if route in ACROSS_POOLS else request.path_params.get("pool"))
+
+
+def authorize_pool(request: Request, pool: str | None) -> None:
+    if pool is not None and not (key := caller_of(request)).covers(pool):
+        raise HTTPException(403, _outside(key, pool))
 
 
 def caller_of(request: Request) -> Key:

@@ -1,5 +1,6 @@
 """The API's way into the journal: events, settings, requests for refits, drops and erasures."""
 
+import asyncio
 import secrets
 from collections.abc import Sequence
 from functools import partial
@@ -14,10 +15,13 @@ from ladderline_streams.journal.notes import Note, Notes
 from ladderline_streams.journal.records import Drop, Erasure, EventBatch, Fragment, PoolOverrides, Record, RefitRequest
 from ladderline_streams.journal.routing import partition_of
 from ladderline_streams.runtime.tasks import run_in_thread_if
+from ladderline_streams.settings import LINK
 from ladderline_streams.store.connection.client import REDIS_ERRORS, Client, retry_redis
 from ladderline_streams.store.keys import PartitionKeys, PoolKeys
 from ladderline_streams.store.reads import progress
 from ladderline_streams.store.reads.commits import PollBackoff
+from ladderline_streams.store.reads.links import Links
+from ladderline_streams.store.reads.reader import Reader
 from ladderline_streams.transport.contract import Transport, journal_everywhere, journal_records
 
 
@@ -45,6 +49,7 @@ class Gateway:
 
     def __init__(self, transport: Transport, redis: Client) -> None:
         self.transport, self._redis = transport, redis
+        self.links = Links(Reader(redis, transport.prefix), lambda: transport.partitions)
         self._appended: dict[int, int] = {}
         self._committed: dict[int, int] = {}
 
@@ -57,6 +62,7 @@ class Gateway:
         run, count = by_pool.pop(EVERY_POOL, []), self.transport.partitions
         for partition in range(count) if run else {partition_of(pool, count) for pool in by_pool}:
             await self._check_backlog(partition)
+        by_pool = await self.links.with_priors(by_pool)
         self._appended |= (everywhere := await journal_everywhere(self.transport, run))
         offsets = await journal_records(self.transport, by_pool)
         for pool, own in offsets.items():
@@ -91,6 +97,9 @@ class Gateway:
     async def override(self, pool: str, values: dict[str, Any], *, note: Note | None = None) -> None:
         """Returns once the settings are in force. They must have been checked."""
         await self.wait_until_shown(pool, await self._append(PoolOverrides(pool, values, note=note)))
+        if LINK in values:
+            # Until every writer's lease has run out, so that the next game goes by it whoever takes that in.
+            await asyncio.sleep(limits.LINK_LEASE_S)
 
     def keys(self, pool: str) -> PoolKeys:
         return PoolKeys.of(self.transport.prefix, self.transport.partitions, pool)

@@ -11,6 +11,7 @@ from ladderline_streams.api.context import Context
 from ladderline_streams.api.gateway import Gateway
 from ladderline_streams.api.reads.batching import Batcher
 from ladderline_streams.pool.rows import Summary
+from ladderline_streams.store.reads.links import Links
 from ladderline_streams.store.reads.reader import Reader
 
 if TYPE_CHECKING:
@@ -31,6 +32,10 @@ def context_of(request: Request) -> Context:
 
 def reader_of(request: Request) -> Reader:
     return request.app.state.reader
+
+
+def links_of(request: Request) -> Links:
+    return request.app.state.links
 
 
 def batcher_of(request: Request) -> Batcher:

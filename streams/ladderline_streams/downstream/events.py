@@ -110,6 +110,7 @@ class Seed(Event):
     games: int | None = None
     anchor: bool | None = None
     reason: Any = None
+    linked: bool | None = None
 
 
 class Hide(Event):

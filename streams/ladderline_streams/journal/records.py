@@ -116,6 +116,8 @@ class EventBatch(_Record, tag="events", frozen=True):
     """The version that wrote it, or 4 for any before 5."""
     notes: list[Note | None] | None = None
     """For each correction. One with no note is left out of the audit log, as all are up to version 4."""
+    priors: bytes = b""
+    """Of newcomers to a linked pool: see `priors.py`."""
 
     @classmethod
     def of(
@@ -398,7 +400,7 @@ def _fitting(
             if arrivals is not None:
                 # Without the clock in it, a redelivery completes the fragments that a crash left behind.
                 data = encode(EventBatch.of(events[0].pool, int(arrivals[0]), batch, positions, notes=notes))
-            yield from _fragments(events[0].pool, data)
+            yield from fragments(events[0].pool, data)
             return
     for half in (slice(len(events) // 2), slice(len(events) // 2, None)):
         yield from _fitting(events[half], received_ms, _part(sources, half), notes)
@@ -408,7 +410,7 @@ def _part(sources: np.ndarray | None, rows: slice | list[int]) -> np.ndarray | N
     return None if sources is None else sources[rows]
 
 
-def _fragments(pool: str, data: bytes) -> Iterator[bytes]:
+def fragments(pool: str, data: bytes) -> Iterator[bytes]:
     size, digest = limits.RECORD_BYTES - 1000, hashlib.sha256(data).digest()
     starts = range(0, len(data), size)
     for index, start in enumerate(starts):

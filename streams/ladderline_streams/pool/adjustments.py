@@ -24,10 +24,12 @@ Adjustments = tuple[np.ndarray, np.ndarray]
 """Players, and their changes."""
 
 
-def seeds(task: SeedTask, standings: np.ndarray) -> Adjustments:
-    """A seed sets the rating of an anchor, and of anyone with no game receipt."""
-    players = np.array(task.players, np.int64)
-    takes = np.array(task.anchors, np.bool_) | (standings["games"][players] == 0)
+def seeds(task: SeedTask, standings: np.ndarray, ledger: Ledger) -> Adjustments:
+    """A seed sets the rating of an anchor, and of anyone with no game receipt. A linked one yields to an `adjust`."""
+    players, given = np.array(task.players, np.int64), ledger.accounts.seeds
+    is_linked = np.array([player in given and given[player].linked for player in task.players], np.bool_)
+    receipts = np.where(is_linked, standings["newest"][players], standings["games"][players])
+    takes = np.array(task.anchors, np.bool_) | (receipts == 0)
     return _moved_to(players[takes], np.array(task.ratings, np.int64)[takes], standings)
 
 

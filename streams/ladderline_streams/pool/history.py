@@ -20,6 +20,7 @@ from ladderline.models.sealing import Fitted, fit_on
 from ladderline.periods import Period
 from ladderline_streams import limits
 from ladderline_streams.journal import records
+from ladderline_streams.journal.priors import priors_of
 from ladderline_streams.journal.records import (
     Clock,
     Configure,
@@ -38,6 +39,7 @@ from ladderline_streams.pool.audit import AuditLog
 from ladderline_streams.pool.dirty_since import game_dirty_since, sealed_dirty_since
 from ladderline_streams.pool.ladder.intake import LadderIntake
 from ladderline_streams.pool.ladder.state import Ladder
+from ladderline_streams.pool.linked_seeds import linked_seeds
 from ladderline_streams.pool.rating_input import Account, RatingInput
 from ladderline_streams.pool.sealed import Prefetched, SealedHistory, SealedQuery
 from ladderline_streams.pool.tags import TagSets
@@ -148,6 +150,8 @@ class History:
             return None if player in accounts.erased else found | {"merged_into": ids[person]}
         if given := accounts.profiles.get(player):
             found |= {"name": given.name, "tags": given.tags or {}}
+        if (seed := accounts.seeds.get(player)) and seed.linked:
+            found["linked"] = {"rating": seed.rating, "deviation": seed.deviation}
         if sources := [ids[each] for each in accounts.merged_from(player) if each not in accounts.erased]:
             found["merged_from"] = sources
         return found or None
@@ -155,7 +159,8 @@ class History:
     def players_with_profiles(self) -> list[int]:
         """All for whom `profile` may give something."""
         accounts = self.ledger.accounts
-        return sorted({*accounts.profiles, *accounts.banned, *accounts.merged_into, *accounts.merged_into.values()})
+        merged, linked = accounts.merged_into, (player for player, seed in accounts.seeds.items() if seed.linked)
+        return sorted({*accounts.profiles, *accounts.banned, *merged, *merged.values(), *linked})
 
     def query(self, record: Record) -> SealedQuery | None:
         """What the caller must prefetch for `apply`, if anything."""
@@ -237,6 +242,11 @@ class History:
             self._keep_final_tags([each.player for each in batch.corrections if isinstance(each, Profile)])
         added = ledger.add(admitted, prefetched.resends, as_released=record.format < 5)
         refused = [*added.refused, *added.corrected.refused]
+        if seeds := self._linked_seeds(record, rows):
+            players_seeded = ledger.add_corrections(seeds).players
+            added = added._replace(
+                corrections=[*added.corrections, *seeds], players=sorted({*added.players, *players_seeded})
+            )
         news = len(added.corrections) + len(added.corrected.effective)
         adds_nothing = len(ledger.table) == rows and len(ledger.players) == players and not added.names_erased
         if adds_nothing and not news:
@@ -282,7 +292,10 @@ class History:
         else:
             if parted:
                 self.intake.partings(offset, record.received_ms, parted, accounts)
-            self.intake.accounts(offset, record.received_ms, accounts, batch.corrections, arrivals[len(batch) :])
+            sent_ms = (
+                np.append(arrivals[len(batch) :], [arrivals.min()] * len(seeds)) if seeds else arrivals[len(batch) :]
+            )
+            self.intake.accounts(offset, record.received_ms, accounts, [*batch.corrections, *seeds], sent_ms)
             if len(arrived):
                 counted, loaded = self.intake.games(offset, arrivals[added.sources], first, arrived)
                 self.loaded_at = offset if loaded else self.loaded_at
@@ -297,6 +310,12 @@ class History:
             offset, self.closed_until_ms, games, added.removed, added.added, accounts, None, counted
         )
         return Outcome(True, rating_input, refused, record, added.erased, added.corrected_ids)
+
+    def _linked_seeds(self, record: EventBatch, first: int) -> list[Seed]:
+        """The ledger has the record's games, from row `first` of its table on, and nothing else does yet."""
+        if not record.priors or not self.settings.is_linked:
+            return []
+        return linked_seeds(self.pool, priors_of(record), self._games_from(first), self.ledger, self.intake.has_games)
 
     def _admit_seasons(self, batch: Batch, record: EventBatch) -> tuple[Batch, list[tuple[Season, int | None]]]:
         """The batch without the seasons that are ignored, and the others with their times of arrival."""

@@ -137,7 +137,7 @@ class Proposer:
             stamp = (history.version, now_ms) if task.key == FIRST_PLACEMENT else stamp
             yield from _adjustment_steps(task.key, task.reason, *stamp, *found)
         else:
-            players, changes = adjustments.seeds(task, standings)
+            players, changes = adjustments.seeds(task, standings, ledger)
             standings["rating"][players] += changes
             standings["newest"][players] = 1
             mark(standings, players, "seed")

@@ -26,7 +26,7 @@ from ladderline_streams.pool.ladder.slices import FEWEST_GAMES, slice_bounds
 from ladderline_streams.pool.ladder.state import NEWCOMER
 from ladderline_streams.pool.player_stats import DRAW, LOSS, WIN, PlayerStats
 from ladderline_streams.pool.rating_input import Account, RatingInput
-from ladderline_streams.pool.rows import ANCHOR, FLAGGED, HIDDEN, MERGED, SEEDED, row_type
+from ladderline_streams.pool.rows import ANCHOR, FLAGGED, HIDDEN, LINKED, MERGED, SEEDED, row_type
 from ladderline_streams.receipts.writing import SEASON_RECORD, STANDING
 
 ACCOUNT = np.dtype([("flags", "u1"), ("tagset", "i4"), ("carried", "i4"), ("seeded_at", "i8")])
@@ -140,7 +140,7 @@ class Ratings:
         return self.models[SKILL_MODEL].values(players)[SKILL_MODEL].T
 
     def skill_before_only_game(self, players: np.ndarray) -> np.ndarray:
-        is_new = (self.stats.played[players] <= 1) & (self.accounts["flags"][players] & SEEDED == 0)
+        is_new = (self.stats.played[players] <= 1) & (self.accounts["flags"][players] & (SEEDED | LINKED) == 0)
         return np.where(is_new, np.array(self.refit_params.newcomer[SKILL_MODEL])[:, None], self.skill(players))
 
     @property
@@ -316,7 +316,8 @@ def _accounts(history: History) -> tuple[np.ndarray, np.ndarray]:
 def _stored(account: Account) -> tuple[int, int, int, int]:
     if (seed := account.seed) is None:
         return HIDDEN * account.hidden | MERGED * account.is_merged, account.tagset, 0, 0
-    return HIDDEN * account.hidden | SEEDED | ANCHOR * seed.anchor, account.tagset, seed.games, seed.time
+    kind = LINKED if seed.linked else SEEDED | ANCHOR * seed.anchor
+    return HIDDEN * account.hidden | kind, account.tagset, seed.games, seed.time
 
 
 def _live_class(name: str) -> type[LiveModel]:

@@ -16,7 +16,8 @@ from ladderline.times import DAY_MS, format_time
 
 RECENT = 8
 MOST_OPPONENTS = 2**14 - 1
-HIDDEN, SEEDED, ANCHOR, FLAGGED, MERGED = 1, 2, 4, 8, 16
+HIDDEN, SEEDED, ANCHOR, FLAGGED, MERGED, LINKED = 1, 2, 4, 8, 16, 32
+"""A seed from a linked pool sets LINKED in place of SEEDED, and so neither lists nor ranks its player."""
 FORMAT = 3
 TAGGED = "tagged:"
 """Before a board's name, the part that holds all of its boards by tag."""

@@ -8,6 +8,9 @@ from ladderline_streams.projections.registry import projections
 FORMAT = 5
 """The version of this layout and of the rows and summaries in it."""
 
+LINKS_FIELD = "links"
+"""Of a partition's `state`: each pool's `newcomers.from`, where that was set over HTTP."""
+
 OBSOLETE_PARTS = ("id_index", "refit:id_index", "refit:fence", "refit:followed")
 """Earlier versions had them."""
 

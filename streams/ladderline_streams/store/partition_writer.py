@@ -23,11 +23,12 @@ from ladderline_streams.pool.quarantine import Quarantine
 from ladderline_streams.pool.rows import Summary
 from ladderline_streams.projections.base import set_fields
 from ladderline_streams.runtime.tasks import in_thread
+from ladderline_streams.settings import LINK
 from ladderline_streams.store import archive_faults
 from ladderline_streams.store.connection.client import Client, retry_redis
 from ladderline_streams.store.each_pool import EachPool
 from ladderline_streams.store.fence import Command, Fence, Fenced
-from ladderline_streams.store.keys import FORMAT, PartitionKeys, partition_count_key
+from ladderline_streams.store.keys import FORMAT, LINKS_FIELD, PartitionKeys, partition_count_key
 from ladderline_streams.store.loading import read_pool
 from ladderline_streams.store.notices import Notice, encode_notice
 from ladderline_streams.store.pool_writer import PoolWriter, ahead_commands
@@ -93,6 +94,7 @@ class PartitionWriter:
         self.resume = Resume(-1, 0)
         self.faults = archive_faults.ArchiveFaults(self.fence, keys("state"))
         self.erased_until = -1
+        self._links: dict[str, str] = {}
         self._ahead: dict[str, PoolChange] = {}
         """The parts of pools' changes that have been written ahead of the next commit."""
         self._writing_ahead: asyncio.Task[None] | None = None
@@ -115,6 +117,7 @@ class PartitionWriter:
         await fence.audit_all()
         partition.erased_at, self.erased_until = int(erased_at or -1), int(erased_until or -1)
         self.faults.faults = archive_faults.faults_of(faults)
+        self._links = msgspec.json.decode(await fence.read("HGET", keys("state"), LINKS_FIELD) or b"{}")
         self.resume = Resume(int(offset), int(checksum))
         partition.offset = self.resume.offset
         if settings is not None and isinstance(change := records.decode(settings), SettingsChange):
@@ -223,6 +226,7 @@ class PartitionWriter:
         for offset, refused in pending.refused.items():
             commands.append(("SET", keys.refused(offset), msgspec.msgpack.encode(refused), "EX", _REFUSED_S))
         commands += set_fields(keys("everywhere"), pending.everywhere.items(), limits.WRITE_PLAYERS)
+        commands += self._link_commands(pending)
         if pending.settings is not None:
             commands.append(("HSET", keys("state"), "rules", pending.settings))
         if partition.erased_at > self.erased_until:
@@ -271,6 +275,14 @@ class PartitionWriter:
     async def beat(self, *, ready: bool) -> None:
         """Tell readers that the partition has a working owner. Being fenced, it also notices lost data."""
         await self.fence.write([("SET", self.keys("alive"), "ready" if ready else "behind", "PX", ALIVE_MS)])
+
+    def _link_commands(self, pending: Pending) -> list[Command]:
+        links = {each.pool: None for each in pending.dropped}
+        links |= {name: update.summary.overrides.get(LINK) for name, update in pending.updates.items()}
+        if all(self._links.get(name) == source for name, source in links.items()):
+            return []
+        self._links = {name: source for name, source in (self._links | links).items() if source}
+        return [("HSET", self.keys("state"), LINKS_FIELD, msgspec.json.encode(self._links))]
 
     def _quarantine_commands(self, partition: Partition, name: str) -> list[Command]:
         keys, state = self.keys, self.keys.pool(name)("state")

@@ -11,7 +11,7 @@ from ladderline.models.forecast.model import Forecast, ForecastFit
 from ladderline.models.forecast.predict.balancing import balance_states
 from ladderline.models.forecast.predict.finishes import finishes_of_two, predict_ranked_states
 from ladderline.models.forecast.predict.matching import match_states
-from ladderline.models.forecast.predict.stored import newcomer_state, predict_states
+from ladderline.models.forecast.predict.stored import newcomer_state, predict_states, seeded_states
 
 __all__ = [
     "STATE_WIDTH",
@@ -24,4 +24,5 @@ __all__ = [
     "newcomer_state",
     "predict_ranked_states",
     "predict_states",
+    "seeded_states",
 ]

@@ -93,8 +93,7 @@ def _forecast() -> Any:
 
 
 def _states(found: Players) -> np.ndarray:
-    newcomer = _forecast().newcomer_state(found.summary.forecast_params)
-    return np.where(found.rows["number"][:, None] < 0, newcomer, found.rows["forecast"][:, : len(newcomer)])
+    return np.ascontiguousarray(found.rows["forecast"])
 
 
 def _predict(found: Players, a: Sequence[int], b: Sequence[int], conditions: dict[str, Any]) -> np.ndarray:

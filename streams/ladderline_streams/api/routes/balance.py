@@ -6,10 +6,10 @@ from ladderline.errors import InputError
 from ladderline.games.lobby import parse_lobby
 from ladderline_streams.api.http.bodies import read_json
 from ladderline_streams.api.http.responses import Json, refusals
-from ladderline_streams.api.parameters import PoolName, reader_of
+from ladderline_streams.api.parameters import PoolName, links_of
 from ladderline_streams.api.reads import views
 from ladderline_streams.api.schemas import forecast
-from ladderline_streams.store.reads.accounts import read_accounts
+from ladderline_streams.store.reads.newcomers import read_states
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["matchmaking"], responses=refusals(404, 422))
 
@@ -20,7 +20,7 @@ async def balance(request: Request, pool: PoolName) -> Response:
     if not isinstance(body := await read_json(request), dict):
         raise InputError('the body must be like {"players": ["ana", "bo", "cy", "di"]}')
     lobby = parse_lobby(*(body.get(name) for name in ("players", "parties", "sides", "limit")))
-    found = await read_accounts(reader_of(request), pool, lobby.players)
+    found = await read_states(links_of(request), pool, lobby.players)
     splits = await request.app.state.forecaster.balance(found, lobby)
     entries = [{name: value for name, value in split._asdict().items() if value is not None} for split in splits]
     return Json(views.versioned(found.summary, splits=entries))

@@ -16,15 +16,15 @@ from ladderline.scale import ELO
 from ladderline_streams import limits
 from ladderline_streams.api.http.bodies import EVENTS_AT_A_TIME, read_json
 from ladderline_streams.api.http.responses import Json, refusals
-from ladderline_streams.api.parameters import Name, PoolName, batcher_of, reader_of
+from ladderline_streams.api.parameters import Name, PoolName, batcher_of, links_of
 from ladderline_streams.api.reads import views
 from ladderline_streams.api.reads.batching import Answers
 from ladderline_streams.api.reads.forecasting import Forecaster
 from ladderline_streams.api.schemas import answers, forecast, requests
 from ladderline_streams.pool import boards
-from ladderline_streams.store.reads.accounts import read_accounts
 from ladderline_streams.store.reads.boards import read_neighbours
-from ladderline_streams.store.reads.reader import Reader
+from ladderline_streams.store.reads.links import Links
+from ladderline_streams.store.reads.newcomers import read_states, with_priors
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["matchmaking"], responses=refusals(404, 422))
 Team = Annotated[list[Name] | None, Query(min_length=1, max_length=SIDE_PLAYERS, description="Repeat it for a team.")]
@@ -88,14 +88,18 @@ async def opponents(
     request: Request, pool: PoolName, player: Name, limit: Annotated[int, Query(ge=1, le=_CANDIDATES_EACH_WAY)] = 10
 ) -> Response:
     """Active players near this one in rating, most even game first. The player may be provisional or unknown."""
-    reader = reader_of(request)
-    asking = await read_accounts(reader, pool, [player])
+    links = links_of(request)
+    asking = await read_states(links, pool, [player])
+    if not asking.summary.players:
+        return Json(views.versioned(asking.summary, player=player, opponents=[]))
     (account,) = asking.names
     position = (
         int(boards.scores(asking.rows, asking.summary)[0, asking.summary.models.index(SKILL_MODEL)]) % boards.BAND
     )
     for _ in range(_SEARCH_MOVES):
-        near = await read_neighbours(reader, pool, account, position, _CANDIDATES_EACH_WAY)
+        near = await with_priors(
+            links, await read_neighbours(links.reader, pool, account, position, _CANDIDATES_EACH_WAY)
+        )
         active = np.flatnonzero(~boards.idle(near.rows, near.summary) & [name != account for name in near.names])
         chances = await request.app.state.forecaster.predict(near, [0] * len(active), active.tolist())
         edge = np.log(chances[:, 0].clip(1e-9) / chances[:, 2].clip(1e-9))
@@ -130,20 +134,20 @@ async def _ranked(request: Request, pool: str, fields: dict[str, Any]) -> Respon
         else parse_event(event, 0)
     )
     assert isinstance(game, Game)
-    found = await read_accounts(reader_of(request), pool, [name for side in game.sides for name in side])
+    found = await read_states(links_of(request), pool, [name for side in game.sides for name in side])
     finishes = await request.app.state.forecaster.predict_ranked(found, game)
     sides = [{"p_first": p_first, "expected_rank": rank} for p_first, rank in finishes.tolist()]
     return Json(views.versioned(found.summary, sides=sides))
 
 
 def _predictions(request: Request, pool: str, games: list[Game]) -> Awaitable[Answers]:
-    shared = reader_of(request), request.app.state.forecaster, pool
+    shared = links_of(request), request.app.state.forecaster, pool
     return batcher_of(request).ask(_read_predictions, shared, games, limits.BATCHED_ITEMS)
 
 
-async def _read_predictions(reader: Reader, forecaster: Forecaster, pool: str, games: list[Game]) -> Answers:
+async def _read_predictions(links: Links, forecaster: Forecaster, pool: str, games: list[Game]) -> Answers:
     names = list(dict.fromkeys(name for game in games for name in game.a + game.b))
-    found = (await read_accounts(reader, pool, names))._replace(names=names)
+    found = (await read_states(links, pool, names))._replace(names=names)
     return found.summary, _named(await forecaster.predict_games(found, games))
 
 

@@ -13,14 +13,15 @@ from ladderline.times import format_time
 from ladderline_streams import limits
 from ladderline_streams.api.http.bodies import read_json
 from ladderline_streams.api.http.responses import Json, first_problem, refusals
-from ladderline_streams.api.parameters import Model, Name, PoolName, batcher_of, check_model, reader_of
+from ladderline_streams.api.parameters import Model, Name, PoolName, batcher_of, check_model, links_of, reader_of
 from ladderline_streams.api.reads import views
 from ladderline_streams.api.reads.batching import Answers
 from ladderline_streams.api.schemas import answers, requests
 from ladderline_streams.pool import rows
 from ladderline_streams.projections.search import fold
 from ladderline_streams.store.reads.accounts import account_of, as_accounts
-from ladderline_streams.store.reads.reader import Reader
+from ladderline_streams.store.reads.links import Links
+from ladderline_streams.store.reads.newcomers import read_players, with_priors
 from ladderline_streams.store.reads.receipts import read_by_player
 from ladderline_streams.store.reads.search import find_players
 
@@ -38,7 +39,7 @@ async def look_up(
 ) -> Response:
     """Players in the order asked for. An unknown one gets the newcomer's prior and `games: 0`."""
     summary, players = await batcher_of(request).ask(
-        _read_players, (reader_of(request), pool, model), names, limits.BATCHED_ITEMS
+        _read_players, (links_of(request), pool, model), names, limits.BATCHED_ITEMS
     )
     return Json(views.versioned(summary, players=players))
 
@@ -132,7 +133,7 @@ def _point_time(played_ms: int, period: str) -> int:
     return int(periods.start(periods.index(played_ms)))
 
 
-async def _read_players(reader: Reader, pool: str, model: str, names: list[str]) -> Answers:
-    found = await reader.players(pool, names, model)
+async def _read_players(links: Links, pool: str, model: str, names: list[str]) -> Answers:
+    found = await with_priors(links, await read_players(links, pool, names, model))
     check_model(found.summary, model)
     return found.summary, views.players(found, model)

@@ -11,12 +11,13 @@ from ladderline_streams import limits
 from ladderline_streams.api.auth import caller_of
 from ladderline_streams.api.http.responses import Json, refusals
 from ladderline_streams.api.http.warnings import warnings_of
-from ladderline_streams.api.parameters import POOL_PATTERN, PoolName, context_of, reader_of
+from ladderline_streams.api.parameters import POOL_PATTERN, PoolName, context_of, links_of, reader_of
 from ladderline_streams.api.reads import views
 from ladderline_streams.api.reads.receipt_stream import open_cursor, read_after
 from ladderline_streams.api.schemas import answers, ladder
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.pool.rows import Summary
+from ladderline_streams.settings import LINK, source_of
 from ladderline_streams.store.embedded_keys import newest_rejections
 from ladderline_streams.store.reads.pools import pool_names, pool_statuses
 from ladderline_streams.store.reads.reader import Reader
@@ -59,8 +60,14 @@ async def list_pools(
 @router.get("/pools/{pool}", response_model=answers.PoolStatus, responses=refusals(404, 422))
 async def pool_status(request: Request, pool: PoolName) -> Response:
     """Counts, parameters, settings, the last refit, and how good the forecasts have been."""
-    status = views.pool_status(await reader_of(request).status(pool))
+    status = views.pool_status(found := await reader_of(request).status(pool))
     warnings_of(request).extend(status.pop("warnings", ()))
+    if (source := source_of(pool, found.summary.settings)) is not None:
+        if (line := await links_of(request).line_from(found.summary, source)) is None:
+            warnings_of(request).append(f"{LINK}: the pool {source!r} is missing or away, so newcomers get no prior")
+        else:
+            learned = {name: round(getattr(line, name), 3) for name in ("players", "level", "slope", "scatter")}
+            status["newcomers"] = {"source": source, **learned}
     return Json(status)
 
 

@@ -8,14 +8,14 @@ from fastapi import APIRouter, Query, Request, Response
 from ladderline.errors import InputError
 from ladderline.times import now_ms
 from ladderline_streams import limits
-from ladderline_streams.api.auth import caller_of
+from ladderline_streams.api.auth import authorize_pool, caller_of
 from ladderline_streams.api.http.bodies import read_json
 from ladderline_streams.api.http.responses import Json, refusals
 from ladderline_streams.api.http.waiting import JOURNAL_S, wait_unless_disconnected
 from ladderline_streams.api.parameters import PoolName, context_of, gateway_of, reader_of
 from ladderline_streams.api.schemas import requests
 from ladderline_streams.journal.notes import Note, parse_reason
-from ladderline_streams.settings import checked_overrides, with_defaults
+from ladderline_streams.settings import check_link, checked_overrides, source_of, with_defaults
 from ladderline_streams.store.reads.progress import stored_settings
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["pools"], responses=refusals(404, 422))
@@ -45,6 +45,9 @@ async def change_settings(
         workers, overrides = await stored_settings(context_of(request).redis, gateway.keys(pool))
         # Checking a model's parameter imports the model.
         values = await asyncio.to_thread(checked_overrides, given, workers, overrides)
+        check_link(pool, values)
+        # The pool's ratings would tell what the source's are.
+        authorize_pool(request, source_of(pool, values))
         if dry_run:
             kept = {name: value for name, value in (overrides | values).items() if value is not None}
             return Json(with_defaults(workers | kept))

@@ -129,6 +129,18 @@ class UpcomingSeason(Shape):
     start: str
 
 
+class Link(Shape):
+    """A newcomer's prior is `level` + `slope` × (their WHR rating in the source − 1500)."""
+
+    source: str
+    players: int
+    """How many of those who play in both pools it was learned from."""
+    level: float
+    slope: float
+    scatter: float
+    """The deviation of skills about the line."""
+
+
 class PoolStatus(PoolHeadline):
     hot_games: int
     """Games in the worker's memory, with those that are void."""
@@ -158,6 +170,8 @@ class PoolStatus(PoolHeadline):
     snapshot_version: int | None
     forecast: dict[str, Any]
     """`games`, `log_loss` and `calibration` of recent forecasts."""
+    newcomers: Link | None = None
+    """For a pool with `newcomers.from` whose source can be read. A list of pools leaves it out."""
 
 
 class Pools(Shape):
@@ -264,6 +278,8 @@ class _Player(Shape):
     merged_into: str | None = None
     merged_from: list[str] | None = None
     """The ids that have been merged into this one, whose receipts stay under them. Absent if there are none."""
+    linked: Rating | None = None
+    """The prior that the pool named by `newcomers.from` gave them, or would give now. Absent if there is none."""
 
 
 class LadderRating(Shape):

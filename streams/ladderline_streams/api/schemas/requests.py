@@ -194,6 +194,8 @@ class Seed(_Correction):
     """A count of games to carry over."""
     anchor: bool | None = False
     """The rating never moves."""
+    linked: bool | None = False
+    """As `newcomers.from` gives: the player stays provisional, and any other seed wins."""
 
 
 class Hide(_Correction):

@@ -85,7 +85,7 @@ _STATUS = pool_script(f"local snapshot = KEYS[5] {STATUS_LUA} return status()")
 _PLAYERS = pool_script("return players(ARGV, #KEYS > 5 and KEYS[5])")
 _NUMBERED = pool_script("""
 local names = {}
-for number = ARGV[1], ARGV[2] do names[#names + 1] = redis.call('HGET', KEYS[5], number) or nil end
+for number = ARGV[1], ARGV[2], ARGV[3] or 1 do names[#names + 1] = redis.call('HGET', KEYS[5], number) or nil end
 return players(names)
 """)
 _NUMBER_AT = row_type().fields["number"][1]  # type: ignore[index]
@@ -190,6 +190,11 @@ class Reader:
             if len(found[0]) < _SCAN_PLAYERS:
                 return
             first += _SCAN_PLAYERS
+
+    async def sample(self, pool: str, stride: int, count: int) -> Players:
+        """Up to `count` players, whose numbers are multiples of `stride`."""
+        summary, (found,) = await self.run(_NUMBERED, pool, ["names"], [0, stride * (count - 1), stride])
+        return Players.of(summary, *found)
 
     async def recent(self, pool: str, player: str) -> tuple[Players, Players]:
         """The player, and each of the row's `recent_opponent`."""

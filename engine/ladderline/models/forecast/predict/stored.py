@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ladderline.errors import InputError
 from ladderline.models.forecast.filter.filtering import NO_LEARNING, read_signals
 from ladderline.models.forecast.filter.game_arrays import GameArrays
-from ladderline.models.forecast.filter.state import STATE_WIDTH, State, from_rows
+from ladderline.models.forecast.filter.state import STATE_WIDTH, State, from_rows, terms_in, to_rows
 from ladderline.models.forecast.predict.calibration import calibrate
 from ladderline.times import DAY_MS
 
@@ -17,6 +17,13 @@ from ladderline.times import DAY_MS
 def newcomer_state(params: Mapping[str, Any]) -> np.ndarray:
     """The state of a player who is not known. It stays right as the pool's newcomer level moves."""
     return np.zeros(STATE_WIDTH, np.float32)
+
+
+def seeded_states(params: Mapping[str, Any], ratings: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+    """The states of players who have these seeds, in Elo, and no games."""
+    state = State(terms_in(params))
+    state.seed(np.arange(len(ratings)), ratings, deviations)
+    return to_rows(state.players[: len(ratings)]).astype(np.float32)
 
 
 def predict_states(

@@ -1,6 +1,6 @@
 """The columns that hold a game's details, and their cells. They are no part of the layout, so they change no id."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -42,7 +42,13 @@ def check_chosen_details(header: Header, layout: Layout, options: ReadOptions) -
                 raise LayoutError(f"'--column {field}={name}' does not fit {layout.shape()}", advice, None)
 
 
-def detail_fields(reader: CellReader, layout: Layout, columns: DetailColumns, rows: Sequence[Cells]) -> Fields:
+def detail_fields(
+    reader: CellReader,
+    layout: Layout,
+    columns: DetailColumns,
+    rows: Sequence[Cells],
+    warn: Callable[[EventError], None],
+) -> Fields:
     """From the rows of one game. A cell of another shape goes on as it is, for the validator to warn of."""
     fields: Fields = {}
     groups: dict[str, list[str]] = {}
@@ -58,7 +64,7 @@ def detail_fields(reader: CellReader, layout: Layout, columns: DetailColumns, ro
                 if player is None:
                     _add(fields, name, _nested(cell))
                 elif key:
-                    _add(fields, name, {player: {key: None if is_gap(cell) else _number(reader, cell)}})
+                    _add(fields, name, {player: {key: _number(reader, cell, field, warn)}})
                 elif isinstance(value := _nested(cell), list) or (type(value) is dict and _is_by_player(name, value)):
                     _add(fields, name, value)
                 elif name != "parties":
@@ -73,7 +79,7 @@ def _by_player(
 ) -> Iterator[tuple[str | None, Any]]:
     """Each cell, after its player, or None if it is the whole game's. A team's goes to each of its players."""
     for row in rows:
-        own = [layout.at["player"]] if len(rows) > 1 else sorted(layout.player_columns())
+        own = [layout.at["player"]] if len(rows) > 1 else layout.player_columns()
         sides = [*filter(None, [layout.own_name]), *(player_in(reader, layout, row, at) for at in own)]
         if len(sides) != len(positions):
             yield None, row[positions[0]]
@@ -110,7 +116,8 @@ def _nested(cell: Any) -> Any:
     return list(cell) if type(cell) is list else cell
 
 
-def _number(reader: CellReader, cell: Any) -> Any:
-    with suppress(EventError):
-        return reader.number(cell, "stats")
-    return cell
+def _number(reader: CellReader, cell: Any, field: str, warn: Callable[[EventError], None]) -> Any:
+    try:
+        return reader.number(cell, field)
+    except EventError as fault:
+        return warn(fault)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain, groupby, islice
 from typing import Any, NamedTuple
 
@@ -79,7 +80,7 @@ class EntryReader:
             if header != self.plan.header:
                 header, cells = self.plan.header, under(self.plan.header, row) or ()
         cells = fitted(cells, header, layout)
-        fields = self._with_details(row_fields(self.cells, header, layout, cells), header, layout, [cells])
+        fields = self._with_details(number, row_fields(self.cells, header, layout, cells), header, layout, [cells])
         return self._entry(number, fields, layout, cells)
 
     def detail_columns(self, header: Header, layout: Layout) -> DetailColumns:
@@ -99,11 +100,11 @@ class EntryReader:
         return "time" in header or not ("date" in layout.at or "time" in layout.at)
 
     def _with_details(
-        self, fields: Fields | NoGame, header: Header, layout: Layout, rows: Sequence[Cells]
+        self, number: int, fields: Fields | NoGame, header: Header, layout: Layout, rows: Sequence[Cells]
     ) -> Fields | NoGame:
         if isinstance(fields, NoGame) or not (columns := self.detail_columns(header, layout)) or "type" in fields:
             return fields
-        return fields | detail_fields(self.cells, layout, columns, rows)
+        return fields | detail_fields(self.cells, layout, columns, rows, partial(self._tally.warn, number))
 
     def _has_sides(self, header: Header) -> bool:
         layout = self.plan.layout
@@ -134,7 +135,7 @@ class EntryReader:
         # Only a label that all the rows share is the game's.
         labels = {name: at for name, at in layout.labels.items() if rows[0][at] == rows[-1][at]}
         fields = game_fields(self.cells, self.plan.header, layout, rows)
-        fields = self._with_details(fields, self.plan.header, layout, rows)
+        fields = self._with_details(number, fields, self.plan.header, layout, rows)
         return self._entry(number, fields, layout._replace(labels=labels), rows[0])
 
     def _check_width(self, row: Row) -> None:

@@ -80,6 +80,18 @@ def test_chosen_columns_of_a_row_for_each_game_change_no_id(read, saved):
     assert [roles[name] for name in ("queue", "char2", "kills1")] == ["mode", "picks", "stats.kills"]
 
 
+def test_the_order_of_the_columns_in_the_file_makes_no_difference(read):
+    turned = "\n".join(",".join(line.split(",")[::-1]) for line in FIGHTS.splitlines())
+    assert read(turned, columns=CHOSEN) == read(FIGHTS, columns=CHOSEN)
+
+
+def test_a_statistic_that_is_ambiguous_is_left_out_with_the_remedy(read, caplog):
+    text = FIGHTS.replace("Fox,4", 'Fox,"1,200"')
+    assert read(text, columns=CHOSEN)[0].stats is None
+    assert "line 2: stats.kills: '1,200' is ambiguous: give --decimal" in caplog.text
+    assert read(text, columns=CHOSEN, decimal="point")[0].stats == {"ana": {"kills": 1200}}
+
+
 def test_chosen_columns_of_a_row_for_each_player(read):
     text = "game,date,player,team,result,hero,K,group,map\n" + "".join(
         f"1,2024-01-01,{row},dust\n"

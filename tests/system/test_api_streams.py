@@ -109,7 +109,8 @@ def test_a_slow_reader_is_dropped_and_a_quick_one_is_not(pool):
     with slow, pool.events() as events:
         for _ in range(60):
             pool.send(round_of_games)
-            assert until(events, "ratings")["players"]
+            # A commit that moves nobody has an event too.
+            assert any(event == "ratings" and content["players"] for event, content in events)
             if pool.service.metric("ladderline_slow_readers_total") > dropped:
                 break
         assert pool.service.metric("ladderline_slow_readers_total") == dropped + 1

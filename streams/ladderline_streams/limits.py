@@ -85,6 +85,8 @@ LISTED_ERRORS = 100
 """A request is not read past this many invalid events."""
 QUERY_BYTES = 2 * 1024 * 1024
 """The body of a look-up or of a request for predictions."""
+QUEUE_BYTES = 8 * 1024 * 1024
+"""The body of a request for matches."""
 HELD_BYTES = 4 * REQUEST_BYTES
 """Bodies of all the requests that one process is working on."""
 PAGE_ENTRIES = 1000

@@ -31,6 +31,7 @@ from ladderline_streams.api.routes import (
     health,
     key,
     leaderboards,
+    match,
     matchmaking,
     personal_data,
     players,
@@ -56,7 +57,7 @@ def create_app(context: Context) -> FastAPI:
     state.batcher, state.changing_settings = Batcher(), asyncio.Lock()
     state.feeds = Feeds(state.reader, context.stopping)
     state.commits = Commits(context.redis)
-    readers = (leaderboards, players, matchmaking, balance, pools, sse, downloads, health, receipts, settings)
+    readers = (leaderboards, players, matchmaking, balance, match, pools, sse, downloads, health, receipts, settings)
     writers = (writes.router, settings.writing, personal_data.writing)
     direct: list[DirectRoute] = []
     for router in (*writers, *(each.router for each in (*readers, personal_data, key, audit, flags))):

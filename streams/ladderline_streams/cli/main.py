@@ -33,6 +33,7 @@ COMMANDS = (
     "refit",
     "status",
     "receipts",
+    "match",
     "settings",
     "season",
     "flags",

@@ -11,8 +11,9 @@ import orjson
 
 from ladderline.errors import InputError
 from ladderline.games.events import DEFAULT_POOL, check_pool
+from ladderline.games.queue import GAP, WIDEN
 from ladderline.models.base import Prediction, Side
-from ladderline.models.predictions import Finish, Split
+from ladderline.models.predictions import Finish, Matching, Split
 from ladderline.parameters import choice
 from ladderline_streams import limits
 from ladderline_streams.client.http_source import HttpSource
@@ -181,6 +182,18 @@ class Client(Moderation):
         """The `limit` most even ways to deal `players` into `sides`, best first. Each of `parties` stays together."""
         answer = self._post("/balance", {"players": players, "parties": parties, "sides": sides, "limit": limit})
         return [Split(**{name: each.get(name) for name in Split._fields}) for each in answer["splits"]]
+
+    def match(
+        self,
+        tickets: Sequence[Mapping[str, Any]],
+        sides: int = 2,
+        size: int = 1,
+        gap: float = GAP,
+        widen: float = WIDEN,
+    ) -> Matching:
+        """Even `matches` from a queue, and the ids of the tickets that go on `waiting`. Nothing is stored."""
+        answer = self._post("/match", {"tickets": tickets, "sides": sides, "size": size, "gap": gap, "widen": widen})
+        return Matching(matches=answer["matches"], waiting=answer["waiting"])
 
     def refit(self, *, wait: bool = True, depth: str = "full") -> dict[str, Any]:
         """With `wait`, returns the pool's status once a refit that covers everything sent so far is live."""

@@ -72,11 +72,15 @@ class Bodies:
 async def read_json(request: Request, most_bytes: int = limits.QUERY_BYTES) -> Any:
     """A JSON body, whatever its Content-Type."""
     async with request.app.state.bodies.read(request, most_bytes) as body:
-        check_nesting(body)
-        try:
-            return orjson.loads(body)
-        except orjson.JSONDecodeError as error:
-            raise InputError(f"the body is not JSON: {error.msg} at character {error.pos}") from None
+        return decode_body(body)
+
+
+def decode_body(body: bytes) -> Any:
+    check_nesting(body)
+    try:
+        return orjson.loads(body)
+    except orjson.JSONDecodeError as error:
+        raise InputError(f"the body is not JSON: {error.msg} at character {error.pos}") from None
 
 
 async def parse_events(

@@ -1,8 +1,8 @@
 """Probabilities from stored rows. The forecast needs Numba, so it is loaded in a thread and not at start."""
 
 import asyncio
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
@@ -12,7 +12,8 @@ import numpy as np
 from ladderline.errors import LadderlineError
 from ladderline.games.events import Game
 from ladderline.games.lobby import Lobby, parse_lobby
-from ladderline.models.predictions import Split
+from ladderline.games.queue import Queue
+from ladderline.models.predictions import Matching, Split
 from ladderline_streams.errors import Busy
 from ladderline_streams.store.connection.client import REDIS_ERRORS
 from ladderline_streams.store.reads.players import Players
@@ -23,7 +24,7 @@ T = TypeVar("T")
 
 _PLAYERS_ON_THE_LOOP = 2000
 _LONG_AT_A_TIME, _LONG_WAITING = 2, 200
-"""Lobbies and fields that are worked on at once, each in a thread, and that may queue for a slot."""
+"""Lobbies, queues and fields that are worked on at once, each in a thread, and that may queue for a slot."""
 
 
 class Forecaster:
@@ -78,14 +79,24 @@ class Forecaster:
         return await self._run_limited(lambda: _forecast().balance_states(params, _states(found), lobby))
 
     async def _run_limited(self, work: Callable[[], T]) -> T:
+        async with self.slot():
+            return await asyncio.to_thread(work)
+
+    @asynccontextmanager
+    async def slot(self) -> AsyncIterator[None]:
         if self._waiting >= _LONG_WAITING:
-            raise Busy("too many lobbies and fields are waiting for their forecast")
+            raise Busy("too many lobbies, queues and fields are waiting for their forecast")
         self._waiting += 1
         try:
             async with self._slots:
-                return await asyncio.to_thread(work)
+                yield
         finally:
             self._waiting -= 1
+
+
+def match_players(found: Players, queue: Queue) -> Matching:
+    """`found` holds the queue's players, in order. This is for a thread, within a `Forecaster.slot`."""
+    return _forecast().match_states(found.summary.forecast_params, _states(found), queue)
 
 
 def _forecast() -> Any:

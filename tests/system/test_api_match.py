@@ -98,7 +98,9 @@ def test_the_command_reads_a_request_or_a_list(served, client, tmp_path):
 
     (file := tmp_path / "queue.json").write_text(json.dumps({"tickets": TICKETS, "size": 3, "gap": 1}), "utf-16")
     assert json.loads(run(file, "--gap", 150, "--format", "json").stdout) == client.match(TICKETS, **QUEUE.rules)
-    ran = run("-", "--format", "csv", input=json.dumps([solo("a", accepts=["eu"], waited=1), solo("b", waited=1), solo("c")]))
+    ran = run(
+        "-", "--format", "csv", input=json.dumps([solo("a", accepts=["eu"], waited=1), solo("b", waited=1), solo("c")])
+    )
     assert ran.stdout.splitlines() == ["match,where,spread,p_first,tickets", "1,eu,0,0.5,a", "1,eu,0,0.5,b"]
     assert "1 ticket left waiting" in ran.stderr
     ran = run("-", input="{")

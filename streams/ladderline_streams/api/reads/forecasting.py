@@ -70,7 +70,7 @@ class Forecaster:
         """A row of p_first and expected rank for each side. `found` holds the game's players, side after side."""
         if game.others:
             return await self._run_limited(lambda: _predict_ranked(found, [len(side) for side in game.sides]))
-        (chances,) = await self.predict_games(found, [game])
+        (chances,) = await self.predict_games(found._replace(names=[*game.a, *game.b]), [game])
         return _forecast().finishes_of_two(chances)
 
     async def balance(self, found: Players, lobby: Lobby) -> list[Split]:

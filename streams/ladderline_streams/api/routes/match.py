@@ -9,11 +9,12 @@ from ladderline.games.queue import Queue, parse_queue
 from ladderline_streams import limits
 from ladderline_streams.api.http.bodies import decode_body
 from ladderline_streams.api.http.responses import Json, refusals
-from ladderline_streams.api.parameters import PoolName, reader_of
+from ladderline_streams.api.parameters import PoolName, links_of
 from ladderline_streams.api.reads import views
 from ladderline_streams.api.reads.forecasting import match_players
 from ladderline_streams.api.schemas import forecast
-from ladderline_streams.store.reads.accounts import read_accounts
+from ladderline_streams.store.reads.accounts import as_accounts
+from ladderline_streams.store.reads.newcomers import read_players, read_states
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["matchmaking"], responses=refusals(404, 422))
 
@@ -21,13 +22,14 @@ router = APIRouter(prefix="/v1/pools/{pool}", tags=["matchmaking"], responses=re
 @router.post("/match", response_model=forecast.Matching, responses=refusals(408, 413, 415, 429))
 async def match(request: Request, pool: PoolName) -> Response:
     """Even matches from a queue, longest wait first. Nothing is stored. An unknown player is a newcomer."""
-    reader, state = reader_of(request), request.app.state
+    links, state = links_of(request), request.app.state
     # A request that waits for a slot holds only its bytes, and those count towards the process's limit.
     async with state.bodies.read(request, limits.QUEUE_BYTES) as body, state.forecaster.slot():
         queue, avoided = await asyncio.to_thread(_queue, body), []
         for first in range(0, len(queue.avoided), limits.LOOKUP_PLAYERS):
-            avoided += (await read_accounts(reader, pool, queue.avoided[first : first + limits.LOOKUP_PLAYERS])).names
-        found = await read_accounts(reader, pool, queue.players)
+            some = await read_players(links, pool, queue.avoided[first : first + limits.LOOKUP_PLAYERS])
+            avoided += (await as_accounts(links.reader, some)).names
+        found = await read_states(links, pool, queue.players)
         accounts = dict(zip(queue.players + queue.avoided, found.names + avoided, strict=True))
         matching = await asyncio.to_thread(lambda: match_players(found, queue.with_accounts(accounts)))
     return Json(views.versioned(found.summary, **matching))

@@ -15,6 +15,17 @@ COVARIATE_SIZE = 1e6
 CONTEXT_KINDS = 4
 PLAYER_STATS = 32
 STAT_SIZE = 1e15
+# Past the next five, games are still accepted, and the forecast ignores what is new in them.
+PLAYER_OFFSETS = 500
+"""For one player: of modes, of contexts' values, and of picks."""
+POOL_ITEMS = 250_000
+"""For one pool: of picks, of match-ups, and of modes and contexts with an advantage."""
+STAT_SCALES = 20_000
+"""Pairs of a mode and a value, for each kind of context."""
+MATCH_UPS = 144
+"""Pairs of opponents in one game."""
+MATCHED_PICKS = 200
+"""Different picks in one game, lobby or queue that is forecast with match-ups."""
 SCORE_SIZE = 1e9
 HANDICAP_SIZE = 5000.0
 SEED_RATINGS = (-10_000.0, 13_000.0)

@@ -16,8 +16,8 @@ from ladderline.errors import FormatError, InputError, check_format
 
 F = TypeVar("F")
 
-FORMAT = 2
-"""A fit of format 1 lacks some fields, which take their defaults."""
+FORMAT = 3
+"""A fit of an earlier format lacks some fields, which take their defaults."""
 _HEADER = "ladderline"
 
 

@@ -22,6 +22,8 @@ class Changes(NamedTuple):
     """Games that belonged to a closed period."""
     closed: int = 0
     """Periods holding games that closed."""
+    entries: np.ndarray = NOBODY
+    """The numbers of the entries of the forecast's `table` that a reader must be given again."""
 
 
 class Packed(NamedTuple):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -13,11 +13,13 @@ from ladderline.errors import EventError, InputError
 from ladderline.games.table import Games
 from ladderline.parameters import choice, flag, number
 from ladderline.scale import CENTRE
+from ladderline.simulate.details import DetailedGames, Variety
 from ladderline.simulate.line_ups import Matchmaker, queued_line_ups, random_line_ups
 from ladderline.simulate.results import NOISES, ranked_results, two_sided_results
 from ladderline.times import DAY_MS, parse_time
 
 _MOST_ENTRIES = 400_000_000
+_MOST_DETAILS = 100_000_000
 _MOST_STEPS = 20_000_000_000
 _ENTRIES_AT_ONCE = 1 << 20
 
@@ -51,7 +53,7 @@ class Simulation:
     ratings: np.ndarray
     """The true ratings on the last day."""
     differences: np.ndarray
-    """For each game, the first side's true mean rating less the second's, before the advantage."""
+    """For each game, the first side's true mean rating less the second's, before the advantage and any details."""
     start_ms: int
     walk: Walk
 
@@ -95,6 +97,12 @@ def simulate(
     noise: str = "normal",
     rosters: float = 0.0,
     matching: float | None = None,
+    modes: int = 0,
+    maps: int = 0,
+    picks: int = 0,
+    stats: int = 0,
+    parties: float = 0.0,
+    offsets: float = 80.0,
 ) -> Simulation:
     """Games at random instants between random players, decided by the ordinal logistic response.
 
@@ -106,6 +114,10 @@ def simulate(
     the Plackett–Luce model. With `rosters` above 0, players belong to standing teams, and it is the chance that a seat
     goes to the team's own player and not to a stand-in. With `matching`, games are between those whose ratings lie
     close, as seen with an error of this deviation in Elo.
+
+    `modes`, `maps`, `picks` and `stats` say how many there are of each. `offsets` is the deviation, in Elo, of a
+    player's offset in a mode, of a pick's strength and of a match-up; a player's offsets by map and by pick have half
+    of it. `parties` is what a side gains, in Elo, by being one party.
     """
     team_size = _whole("team_size", team_size, 1, limits.SIDE_PLAYERS)
     sides = _whole("sides", sides, 2, limits.GAME_SIDES)
@@ -124,6 +136,18 @@ def simulate(
         raise InputError(f"{'advantage' if advantage else 'scores'} is for games of two sides, not of {sides}")
     if matchmaker.rosters and team_size == 1:
         raise InputError("rosters is for teams: give a team size above 1")
+    variety = Variety(
+        _whole("modes", modes, 0, 1000),
+        _whole("maps", maps, 0, 100_000),
+        _whole("picks", picks, 0, 1000),
+        _whole("stats", stats, 0, limits.PLAYER_STATS),
+        number("parties", parties, -limits.HANDICAP_SIZE, limits.HANDICAP_SIZE),
+        number("offsets", offsets, 0, 5000),
+    )
+    if variety.parties and team_size == 1:
+        raise InputError("parties is for teams: give a team size above 1")
+    if (is_detailed := games and any(variety[:-1])) and games * sides * team_size * (1 + variety.stats) > _MOST_DETAILS:
+        raise InputError(f"games with details may have {_MOST_DETAILS:,} seats and statistics in all: give fewer games")
     walk = Walk(players, days, spread, w2, _whole("seed", seed, 0, 2**53))
 
     random = np.random.default_rng((walk.seed, 1))
@@ -134,10 +158,15 @@ def simulate(
         line_ups = random_line_ups(random, activity, games, 2 * team_size)
     else:
         line_ups = queued_line_ups(random, activity, matchmaker, walk, day_starts)
-    leads, ratings = _leads(walk, line_ups.reshape(games, sides, team_size), day_starts)
+    seated = line_ups.reshape(games, sides, team_size)
+    leads, ratings = _leads(walk, seated, day_starts)
     differences = leads[:, 0]
+    if is_detailed:
+        details = DetailedGames(np.random.default_rng((walk.seed, 2)), variety, seated, advantage)
+        bonuses = details.bonuses.mean(axis=2)
+        leads = leads + bonuses[:, :1] - bonuses[:, 1:]
     if sides == 2:
-        results = two_sided_results(random, differences + advantage, draws, with_scores)
+        results = two_sided_results(random, leads[:, 0] + advantage, draws, with_scores)
     else:
         results = ranked_results(random, np.column_stack((np.zeros(games), -leads)), draws, noise)
     table = Games(
@@ -150,7 +179,13 @@ def simulate(
         players=_names(players),
         **results,
     )
-    return Simulation(table, ratings, differences, start_ms, walk)
+    made = Simulation(table, ratings, differences, start_ms, walk)
+    if not is_detailed:
+        return made
+    if variety.stats:
+        truth = made.ratings_at(table.members, table.per_entry(time))
+        details.add_stats(truth.reshape(seated.shape), table.side_scores())
+    return replace(made, games=replace(table, **details.columns))
 
 
 def _whole(name: str, value: Any, lowest: int, highest: int) -> int:

@@ -57,6 +57,12 @@ def simulate(
     abusers: Annotated[
         int, option("--abusers", "Add the games of this many farmers, boosters and sandbaggers.", min=0)
     ] = 0,
+    modes: Annotated[int, option("--modes", "How many modes there are.")] = 0,
+    maps: Annotated[int, option("--maps", "How many maps.")] = 0,
+    picks: Annotated[int, option("--picks", "How many characters to pick from. They have match-ups.")] = 0,
+    stats: Annotated[int, option("--stats", "Statistics for each player: kills, deaths, and then noise.")] = 0,
+    parties: Annotated[float, option("--parties", "What a side gains by being one party, in Elo.")] = 0.0,
+    offsets: Annotated[float, option("--offsets", "Deviation of what modes and picks add, in Elo.")] = 80.0,
 ) -> None:
     """Make up games between players whose true ratings are known.
 
@@ -69,6 +75,7 @@ def simulate(
     named_pool = check_pool(pool or DEFAULT_POOL)
     world: dict[str, Any] = {"spread": spread, "w2": w2, "skew": skew, "draws": draws, "advantage": advantage}
     world |= {"sides": sides, "noise": noise, "rosters": rosters, "matching": matching}
+    world |= {"modes": modes, "maps": maps, "picks": picks, "stats": stats, "parties": parties, "offsets": offsets}
     made = engine.simulate(players, games, days, seed, start=start, team_size=team_size, scores=scores, **world)
     if made.start_ms + days * DAY_MS > now_ms() + DAY_MS:
         raise InputError(

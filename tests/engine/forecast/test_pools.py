@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ladderline import Forecast, Games, evaluate
-from ladderline.models.forecast.filter.terms import PRIORS
+from ladderline.models.forecast.filter.terms import DETAILS, PRIORS
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
 from tests.engine.forecast.pools import day_at, played, random_pairs
@@ -152,7 +152,8 @@ def test_forecasts_across_groups_that_never_met_are_cautious():
 def test_games_of_one_instant_give_nothing_to_tune_on_but_are_learned():
     simulation = simulate(30, 2000, 1, draws=0.3, advantage=60)
     fit = Forecast().fit(replace(simulation.games, time=np.full(2000, DAY_MS)))
-    assert fit.params["terms"] == pytest.approx({name: prior.default for name, prior in PRIORS.items()}, abs=1e-6)
+    defaults = {name: prior.default for name, prior in PRIORS.items() if name not in DETAILS}
+    assert fit.params["terms"] == pytest.approx(defaults, abs=1e-6)
     assert np.corrcoef(fit.ratings, simulation.ratings)[0, 1] > 0.95
 
 

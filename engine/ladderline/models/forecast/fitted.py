@@ -12,6 +12,7 @@ from ladderline.games.table import Games
 from ladderline.models.fitted import Fitted, sealed_header, sealed_state, seed_unplayed
 from ladderline.models.forecast.filter.game_arrays import GameArrays
 from ladderline.models.forecast.filter.history import RatingHistory
+from ladderline.models.forecast.filter.item_store import ItemStore
 from ladderline.models.forecast.filter.state import PLAYER, POOL, UNDATED, State, blank, terms_in, widened
 from ladderline.models.forecast.live import LiveForecast
 from ladderline.models.forecast.model import Forecast, tuning_notes
@@ -36,7 +37,7 @@ class FittedForecast(Fitted):
     def __init__(self, model: Forecast, sealed: Packed | None, games: Games) -> None:
         self._games = games = games.by_time()
         if sealed is None:
-            state, recent = State.before(games, model.terms_for(games)), np.zeros((0, COLUMNS), np.float32)
+            state, recent = model.state_before(games), np.zeros((0, COLUMNS), np.float32)
             self.notes = tuning_notes(games)
         else:
             header = sealed_header(model.name, sealed)
@@ -79,6 +80,7 @@ class FittedForecast(Fitted):
         params = state.params()
         header = {name: params[name] for name in ("terms", "covariates")} | {"notes": self.notes}
         arrays = {"players": kept.players, "pool": kept.pool, "effects": kept.effects, "recent": recent}
+        arrays |= state.store.arrays()
         return sealed_state(Forecast.name, header | {"state_format": params["format"]}, arrays)
 
     @cached_property
@@ -103,10 +105,11 @@ class FittedForecast(Fitted):
 
 
 def _restored(header: dict[str, Any], sealed: Packed, games: Games) -> State:
-    terms, stored = terms_in({"format": header["state_format"], "terms": header["terms"]}), sealed.arrays
+    (terms, names), stored = terms_in({"format": header["state_format"], "terms": header["terms"]}), sealed.arrays
     players = blank(PLAYER, len(games.players))
     players[: len(stored["players"])] = widened(PLAYER, stored["players"])
-    state = State(terms, players, widened(POOL, stored["pool"]), stored["effects"].copy(), list(header["covariates"]))
+    pool, effects, store = widened(POOL, stored["pool"]), stored["effects"].copy(), ItemStore.from_arrays(stored)
+    state = State(terms, players, pool, effects, list(header["covariates"]), names, store)
     seed_unplayed(state, games, _has_played(state))
     return state
 

@@ -8,6 +8,7 @@ from ladderline.arrays import distinct
 from ladderline.games.batch import pack_strings, unpack_strings
 from ladderline.games.table import NEVER, Games
 from ladderline.models.forecast.filter.game_arrays import GameArrays
+from ladderline.models.forecast.filter.item_store import ItemStore
 from ladderline.models.forecast.filter.state import PLAYER, POOL, STATE_WIDTH, State, terms_in, to_rows, widened
 from ladderline.models.forecast.model import ForecastFit
 from ladderline.models.forecast.predict.recent_scores import RecentScores, learn_and_score
@@ -26,9 +27,9 @@ class LiveForecast(LiveModel):
     @classmethod
     def start(cls, fit: ForecastFit, games: Games, closed_until_ms: int = NEVER) -> Self:
         """Carry on from `fit`, which was made from `games`."""
-        terms, covariates = terms_in(fit.params), list(fit.params["covariates"])
+        (terms, names), covariates = terms_in(fit.params), list(fit.params["covariates"])
         players, pool = widened(PLAYER, fit.states), widened(POOL, fit.pool)
-        return cls(State(terms, players, pool, fit.effects.copy(), covariates), fit.recent)
+        return cls(State(terms, players, pool, fit.effects.copy(), covariates, names, fit.new_store()), fit.recent)
 
     @classmethod
     def restore(cls, packed: Packed, period: Period) -> Self:
@@ -39,7 +40,8 @@ class LiveForecast(LiveModel):
             arrays["effects"].copy(),
         )
         covariates = unpack_strings(arrays["covariates"].tobytes())
-        return cls(State(terms_in(params), players, pool, effects, covariates), arrays["recent"])
+        (terms, names), store = terms_in(params), ItemStore.from_arrays(arrays)
+        return cls(State(terms, players, pool, effects, covariates, names, store), arrays["recent"])
 
     def pack(self) -> Packed:
         state = self._state
@@ -50,7 +52,7 @@ class LiveForecast(LiveModel):
             "covariates": np.frombuffer(pack_strings(state.covariates), np.uint8),
             "recent": self._recent.rows(),
         }
-        return Packed(self.params, arrays)
+        return Packed(self.params, arrays | state.store.arrays())
 
     @property
     def params(self) -> dict[str, Any]:
@@ -67,10 +69,14 @@ class LiveForecast(LiveModel):
         if not len(games):
             return Changes()
         games = games.by_time() if len(games) > 1 else games
-        arrays = GameArrays.of(games, self._state)
+        items = self._state.store.items
+        known, arrays = items.count, GameArrays.of(games, self._state)
         self._known = max(self._known, len(games.players))
         self._recent.add(learn_and_score(arrays, self._state.records()))
-        return Changes(distinct(games.members))
+        if not len(arrays.links):
+            return Changes(distinct(games.members))
+        rows = arrays.links["item"]
+        return Changes(distinct(games.members), entries=distinct(rows[(arrays.links["entry"] < 0) | (rows >= known)]))
 
     def values(self, players: np.ndarray) -> dict[str, np.ndarray]:
         return {"forecast": self.states(players)}
@@ -82,6 +88,19 @@ class LiveForecast(LiveModel):
         rows = np.zeros((len(players), STATE_WIDTH), np.float32)
         rows[known] = to_rows(self._state.players[players[known]])
         return rows
+
+    @property
+    def has_offsets(self) -> bool:
+        """False for as long as `offsets` and `table` have nothing to give."""
+        return self._state.store.items.count > 0
+
+    def offsets(self, players: np.ndarray) -> list[bytes]:
+        """A blob for each player, which may be empty: see `models/conditions.py`. It changes only with their games."""
+        return self._state.store.offsets(players)
+
+    def table(self, entries: np.ndarray | None = None) -> dict[str, bytes]:
+        """The pool's table, or the `entries` of it that `Changes` named. No entry is ever removed."""
+        return self._state.store.table(entries)
 
     def report(self) -> dict[str, Any]:
         """The log-loss (None with no games) and calibration of the forecasts made just before each recent game."""

@@ -52,13 +52,16 @@ class FieldScratch(NamedTuple):
 
 
 @kernel_no_alloc
-def read_many_sides(games: GameArrays, row: int, records: Records, signals: np.ndarray) -> None:
+def read_many_sides(games: GameArrays, row: int, records: Records, signals: np.ndarray, shifts: np.ndarray) -> None:
     """Fill in a blank record of signals for each side. No record of the state is changed."""
     terms, pool, day = records.terms[0], records.pool[0], games.time[row] / DAY_MS
     first, usual_size, week = games.first_side[row], _usual_size(games, row), week_of(day)
     for side in range(first, games.first_side[row + 1]):
         signal, size, habit = signals[side - first], size_of(games, side), 0.0
         signal.lead = effect_of(records.effects[OUTNUMBERING], _surplus(size, usual_size))
+        if len(shifts):
+            signal.lead += shifts[side - first].lead
+            signal.variance = shifts[side - first].variance
         for entry in range(games.sides[side], games.sides[side + 1]):
             player, part = records.players[games.members[entry]], share_of(games, entry) / size
             read_player(signal, player, part, day, week, terms, pool)
@@ -70,12 +73,13 @@ def read_many_sides(games: GameArrays, row: int, records: Records, signals: np.n
 
 
 @kernel_no_alloc
-def learn_many_sides(games: GameArrays, row: int, records: Records, scratch: FieldScratch) -> None:
+def learn_many_sides(games: GameArrays, row: int, records: Records, scratch: FieldScratch, shifts: np.ndarray) -> None:
+    """Any `shifts` are given the result's evidence."""
     terms, pool, day = records.terms[0], records.pool[0], games.time[row] / DAY_MS
     by_rank = games.by_rank[games.first_side[row] : games.first_side[row + 1]]
     sides, totals = scratch.sides[: len(by_rank)], scratch.totals[: len(by_rank)]
     advance_clock(pool, day, terms)
-    origin = _advance_sides(games, row, records, sides, totals)
+    origin = _advance_sides(games, row, records, sides, totals, shifts)
     if sides[0].rank != sides[-1].rank:
         _weigh(sides, totals, weight_of(games, row), terms, scratch.places)
     levels, entry_slope, entry_curvature, week = 0.0, 0.0, 0.0, week_of(day)
@@ -83,6 +87,9 @@ def learn_many_sides(games: GameArrays, row: int, records: Records, scratch: Fie
         levels += total.level
     for place, side in enumerate(by_rank):
         total, size = totals[place], size_of(games, side)
+        if len(shifts):
+            shift = shifts[side - games.first_side[row]]
+            shift.slope, shift.curvature = total.slope, total.curvature
         opposition = (levels - total.level) / (len(totals) - 1)
         for entry in range(games.sides[side], games.sides[side + 1]):
             player, part = records.players[games.members[entry]], share_of(games, entry) / size
@@ -101,7 +108,9 @@ def learn_many_sides(games: GameArrays, row: int, records: Records, scratch: Fie
 
 
 @kernel_inline
-def _advance_sides(games: GameArrays, row: int, records: Records, sides: np.ndarray, totals: np.ndarray) -> float:
+def _advance_sides(
+    games: GameArrays, row: int, records: Records, sides: np.ndarray, totals: np.ndarray, shifts: np.ndarray
+) -> float:
     """Bring the players to the game's day and sum each side up, best first. Returns the origin that they now share."""
     terms, pool, day = records.terms[0], records.pool[0], games.time[row] / DAY_MS
     origin, usual_size, week = SEEDED_ORIGIN + pool.games, _usual_size(games, row), week_of(day)
@@ -113,6 +122,9 @@ def _advance_sides(games: GameArrays, row: int, records: Records, sides: np.ndar
         total.level, total.variance, total.slope, total.curvature, total.lapses = 0.0, 0.0, 0.0, 0.0, 0.0
         total.surplus, total.kept = _surplus(size, usual_size), 1.0
         total.strength = effect_of(records.effects[OUTNUMBERING], total.surplus)
+        if len(shifts):
+            total.strength += shifts[side - games.first_side[row]].lead
+            total.variance = shifts[side - games.first_side[row]].variance
         for entry in range(first, last):
             player, part = records.players[games.members[entry]], share_of(games, entry) / size
             advance(player, day, terms, pool)

@@ -2,7 +2,7 @@
 
 from base64 import b64decode, b64encode
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -11,11 +11,12 @@ import numpy as np
 from ladderline.arrays import distinct, with_room
 from ladderline.errors import check_format
 from ladderline.games.table import Games
-from ladderline.models.forecast.filter.terms import PRIORS, TERMS, read_terms
+from ladderline.models.forecast.filter.item_store import ITEM, ItemStore
+from ladderline.models.forecast.filter.terms import NO_NAMES, TERMS, Names, named_terms, read_terms
 from ladderline.scale import CENTRE, ELO
 
-FORMAT = 2
-"""Format 2 added fields at the ends of the records, so one of format 1 is read by adding zeros."""
+FORMAT = 3
+"""Format 2 added fields at the ends of the records, which format 1 is read with as zeros. Format 3 added items."""
 STATE_WIDTH = 16
 """A forecast reads only this many of a player's numbers, the first ones."""
 UNDATED = 1e9
@@ -134,9 +135,10 @@ def from_rows(rows: np.ndarray) -> np.ndarray:
     return players
 
 
-def terms_in(params: Mapping[str, Any]) -> np.ndarray:
+def terms_in(params: Mapping[str, Any]) -> tuple[np.ndarray, Names]:
     check_format("the forecast", params.get("format", FORMAT), FORMAT)
-    return read_terms(params.get("terms", {}))
+    names = Names.of(named := params.get("terms", {}))
+    return read_terms(named, names), names
 
 
 def _new_pool() -> np.ndarray:
@@ -154,6 +156,9 @@ class Records(NamedTuple):
     players: np.ndarray
     pool: np.ndarray
     effects: np.ndarray
+    items: np.ndarray
+    values: np.ndarray
+    """The terms again, as plain numbers."""
 
 
 @dataclass(eq=False)
@@ -165,11 +170,13 @@ class State:
     pool: np.ndarray = field(default_factory=_new_pool)
     effects: np.ndarray = field(default_factory=lambda: blank(EFFECT, FIRST_COVARIATE))
     covariates: list[str] = field(default_factory=list)
+    names: Names = NO_NAMES
+    store: ItemStore = field(default_factory=ItemStore)
 
     @classmethod
-    def before(cls, games: Games, terms: np.ndarray) -> "State":
+    def before(cls, games: Games, terms: np.ndarray, names: Names = NO_NAMES) -> "State":
         """The state before any of these games, with their seeds."""
-        state = cls(terms, blank(PLAYER, len(games.players)))
+        state = cls(terms, blank(PLAYER, len(games.players)), names=names)
         if games.seeds:
             state.seed(np.array(list(games.seeds)), *np.array(list(games.seeds.values())).T)
         return state
@@ -177,17 +184,23 @@ class State:
     @classmethod
     def from_params(cls, params: Mapping[str, Any], players: np.ndarray) -> "State":
         """A state that can forecast, but lacks what learning needs."""
-        terms, pool, effects = terms_in(params), blank(POOL, 1)[0], blank(EFFECT, len(params["effects"]))
+        (terms, names), pool, effects = terms_in(params), blank(POOL, 1)[0], blank(EFFECT, len(params["effects"]))
         pool[_NUMBERS] = [params["pool"].get(name, 0.0) for name in _NUMBER_NAMES]
         pool[_TABLES] = np.frombuffer(b64decode(params["tables"]), "<f4")
         effects[:, 0] = params["effects"]
-        return cls(terms, players, pool, effects, list(params["covariates"]))
+        return cls(terms, players, pool, effects, list(params["covariates"]), names)
+
+    def for_trial(self, terms: np.ndarray) -> "State":
+        """A copy with other terms, for a pass over games that this state has been made ready for."""
+        store = replace(self.store, items=self.store.items.with_own_values())
+        arrays = {name: getattr(self, name).copy() for name in ("players", "pool", "effects")}
+        return replace(self, terms=terms, store=store, **arrays)
 
     def params(self) -> dict[str, Any]:
         """What a forecast reads apart from the players, as plain JSON."""
         return {
             "format": FORMAT,
-            "terms": dict(zip(PRIORS, self.terms.tolist(), strict=True)),
+            "terms": named_terms(self.terms, self.names),
             "pool": dict(zip(_NUMBER_NAMES, self.pool[_NUMBERS].tolist(), strict=True)),
             "tables": b64encode(self.pool[_TABLES].astype("<f4").tobytes()).decode(),
             "effects": self.effects[:, 0].tolist(),
@@ -200,6 +213,8 @@ class State:
             np.frombuffer(self.players, PLAYER),
             np.frombuffer(self.pool, POOL),
             np.frombuffer(self.effects, EFFECT),
+            np.frombuffer(self.store.items.values, ITEM),
+            self.terms,
         )
 
     def seed(self, players: np.ndarray, ratings: np.ndarray, deviations: np.ndarray) -> None:

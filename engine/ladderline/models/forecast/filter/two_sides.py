@@ -66,11 +66,16 @@ class _Totals(NamedTuple):
 
 
 @kernel_inline
-def read_two_sides(games: GameArrays, row: int, records: Records, causes: np.ndarray, signal: Any) -> None:
+def read_two_sides(
+    games: GameArrays, row: int, records: Records, causes: np.ndarray, signal: Any, shifts: np.ndarray
+) -> None:
     """Fill in a blank record of signals. No record of the state is changed."""
     terms, pool, players, members = records.terms[0], records.pool[0], records.players, games.members
     game = _game(games, row, records.effects, causes)
     signal.lead, signal.advantage, signal.threshold = game.offset, game.advantage, draw_threshold(pool)
+    if len(shifts):
+        signal.lead += shifts[0].lead - shifts[1].lead
+        signal.variance = shifts[0].variance + shifts[1].variance
     for entry in range(game.first, game.last):
         # The first player of a side stands for its circle and origin.
         player, rival = players[members[entry]], players[members[game.middle if entry < game.middle else game.first]]
@@ -83,8 +88,10 @@ def read_two_sides(games: GameArrays, row: int, records: Records, causes: np.nda
 
 
 @kernel_inline
-def learn_two_sides(games: GameArrays, row: int, records: Records, causes: np.ndarray, contrast: Any) -> None:
-    """`causes` and `contrast`, a player's record, are scratch space."""
+def learn_two_sides(
+    games: GameArrays, row: int, records: Records, causes: np.ndarray, contrast: Any, shifts: np.ndarray
+) -> None:
+    """`causes` and `contrast`, a player's record, are scratch space. Any `shifts` are given the result's evidence."""
     terms, pool = records.terms[0], records.pool[0]
     game = _game(games, row, records.effects, causes)
     advance_clock(pool, game.day, terms)
@@ -93,9 +100,13 @@ def learn_two_sides(games: GameArrays, row: int, records: Records, causes: np.nd
         note_line_up(games.members[game.middle : game.last], records.players, terms)
     totals = _advance_sides(games, game, records, contrast)
     scores = (games.scores[row, 0], games.scores[row, 1]) if len(games.scores) else (math.nan, math.nan)
-    evidence = weigh(
-        totals.lead, totals.variance, Result(games.result[row], scores, weight_of(games, row)), terms, pool
-    )
+    lead, variance = totals.lead, totals.variance
+    if len(shifts):
+        lead, variance = lead + shifts[0].lead - shifts[1].lead, variance + shifts[0].variance + shifts[1].variance
+    evidence = weigh(lead, variance, Result(games.result[row], scores, weight_of(games, row)), terms, pool)
+    if len(shifts):
+        shifts[0].slope, shifts[1].slope = evidence.slope, -evidence.slope
+        shifts[0].curvature = shifts[1].curvature = evidence.curvature
     _update_players(games, game, totals, evidence, records)
     learn_calendar(pool, game.week, contrast, evidence)
     for effect in range(len(causes)):

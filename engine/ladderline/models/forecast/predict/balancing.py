@@ -7,6 +7,7 @@ import numpy as np
 
 from ladderline.games.lobby import Lobby
 from ladderline.kernels import kernel_no_alloc
+from ladderline.models.conditions import Conditions
 from ladderline.models.forecast.filter.state import OUTNUMBERING
 from ladderline.models.forecast.predict.calibration import strength
 from ladderline.models.forecast.predict.finishes import predict_ranked_states
@@ -30,17 +31,22 @@ class Strengths(NamedTuple):
     """What a side gains for each unit of its surplus of players."""
 
 
-def player_strengths(params: Mapping[str, Any], states: np.ndarray) -> Strengths:
+def player_strengths(params: Mapping[str, Any], states: np.ndarray, conditions: Conditions | None = None) -> Strengths:
+    """With `conditions`, a player's value includes their offsets, their pick's strength and their party's worth."""
     # Each player is read as a side of a ranked game, which takes at least three.
     padded = np.vstack((states, *[newcomer_state(params)] * 3))
-    signals, terms = side_signals(params, padded, np.ones(len(padded), np.int64))
+    signals, terms = side_signals(params, padded, sizes := np.ones(len(padded), np.int64))
     values, variances = np.empty(len(states)), signals["variance"]
+    if conditions:
+        signals, _ = side_signals(params, padded, sizes, conditions=conditions.take([*range(len(states)), 0, 0, 0]))
     _strengths(signals, terms, values)
     outnumbering = terms["scale"][0] * params["effects"][OUTNUMBERING]
     return Strengths(values, 2 * signals["level"][: len(states)], variances[: len(states)], variances[-1], outnumbering)
 
 
-def balance_states(params: Mapping[str, Any], states: np.ndarray, lobby: Lobby) -> list[Split]:
+def balance_states(
+    params: Mapping[str, Any], states: np.ndarray, lobby: Lobby, *, conditions: Conditions | None = None
+) -> list[Split]:
     """The most even splits: those whose sides' chances of finishing first lie closest together.
 
     Of splits that are about as even, the one that spreads the newcomers comes first.
@@ -48,13 +54,13 @@ def balance_states(params: Mapping[str, Any], states: np.ndarray, lobby: Lobby) 
     over players, and then judged by all of it. For two sides of a small lobby, every split is.
     """
     every = lobby.sides == 2 and len(lobby.players) <= MOST_EXACT
-    problem = _problem(player_strengths(params, states), lobby)
+    problem = _problem(player_strengths(params, states, conditions), lobby)
     by_party = best_splits(problem, _EVERY_SPLIT if every else max(_SHORTLIST, lobby.limit))
     party_of = np.empty(len(lobby.players), np.int64)
     for number, party in enumerate(lobby.parties):
         party_of[party] = number
     side_of = by_party[:, party_of]
-    chances, p_first = _forecasts(params, states, side_of, lobby.sides)
+    chances, p_first = _forecasts(params, states, side_of, lobby.sides, conditions)
     newcomers = np.column_stack([(by_party == side) @ problem.newcomers for side in range(lobby.sides)])
     unevenness = np.ptp(p_first, axis=1) + MISPLACED_NEWCOMER * problem.misplaced(newcomers).mean(axis=1)
     players = np.array(lobby.players, object)
@@ -77,14 +83,22 @@ def _problem(strengths: Strengths, lobby: Lobby) -> Problem:
 
 
 def _forecasts(
-    params: Mapping[str, Any], states: np.ndarray, side_of: np.ndarray, sides: int
+    params: Mapping[str, Any], states: np.ndarray, side_of: np.ndarray, sides: int, conditions: Conditions | None
 ) -> tuple[np.ndarray | None, np.ndarray]:
     """For each split: p_a, p_draw and p_b, if there are two sides; and each side's chance of finishing first."""
+
+    def under(rows: np.ndarray) -> Conditions | None:
+        return conditions.take(rows) if conditions else None
+
     if sides > 2:
-        line_ups = [(states[np.argsort(split, kind="stable")], np.bincount(split)) for split in side_of]
-        return None, np.array([predict_ranked_states(params, *line_up)[:, 0] for line_up in line_ups])
-    a, b = (states[np.nonzero(side_of == side)[1]] for side in (0, 1))
-    chances = predict_states(params, a, b, sizes_a=(side_of == 0).sum(axis=1), sizes_b=side_of.sum(axis=1))
+        finishes = [
+            predict_ranked_states(params, states[rows], np.bincount(split), conditions=under(rows))
+            for split, rows in zip(side_of, np.argsort(side_of, axis=1, kind="stable"), strict=True)
+        ]
+        return None, np.array(finishes)[:, :, 0]
+    a, b = (np.nonzero(side_of == side)[1] for side in (0, 1))
+    sizes: dict[str, Any] = {"sizes_a": (side_of == 0).sum(axis=1), "sizes_b": side_of.sum(axis=1)}
+    chances = predict_states(params, states[a], states[b], **sizes, conditions=under(np.append(a, b)))
     return chances, chances[:, ::2] + chances[:, 1:2] / 2
 
 

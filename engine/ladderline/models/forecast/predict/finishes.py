@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from ladderline.kernels import kernel_no_alloc
+from ladderline.models.conditions import Conditions
 from ladderline.models.forecast.filter.places import noise_log_odds
 from ladderline.models.forecast.filter.signals import SIGNALS
 from ladderline.models.forecast.predict.calibration import lead_and_threshold
@@ -34,7 +35,12 @@ class _Performances(NamedTuple):
 
 
 def predict_ranked_states(
-    params: Mapping[str, Any], states: np.ndarray, sizes: ArrayLike, time_ms: int | None = None
+    params: Mapping[str, Any],
+    states: np.ndarray,
+    sizes: ArrayLike,
+    time_ms: int | None = None,
+    *,
+    conditions: Conditions | None = None,
 ) -> np.ndarray:
     """A row for each side of one game: its chance of finishing first, and its expected rank.
 
@@ -44,8 +50,9 @@ def predict_ranked_states(
     sizes = np.asarray(sizes, np.int64)
     if len(sizes) == 2:
         a, b = np.split(states, sizes[:1])
-        return finishes_of_two(predict_states(params, a, b, sizes_a=sizes[:1], sizes_b=sizes[1:], time_ms=time_ms)[0])
-    signals, terms = side_signals(params, states, sizes, time_ms)
+        given: dict[str, Any] = {"time_ms": time_ms, "conditions": conditions}
+        return finishes_of_two(predict_states(params, a, b, sizes_a=sizes[:1], sizes_b=sizes[1:], **given)[0])
+    signals, terms = side_signals(params, states, sizes, time_ms, conditions=conditions)
     noise = np.empty(len(_NOISE_POINTS))
     _tabulate_noise(_NOISE_POINTS, terms, noise)
     sides = _performances(signals, terms, noise)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ladderline.errors import InputError
+from ladderline.models.conditions import Conditions
 from ladderline.models.forecast.filter.filtering import NO_LEARNING, read_signals
 from ladderline.models.forecast.filter.game_arrays import GameArrays
 from ladderline.models.forecast.filter.state import STATE_WIDTH, State, from_rows, terms_in, to_rows
@@ -37,13 +38,14 @@ def predict_states(
     handicap: ArrayLike = 0.0,
     covariates: Mapping[str, ArrayLike] | None = None,
     time_ms: ArrayLike | None = None,
+    conditions: Conditions | None = None,
 ) -> np.ndarray:
     """A row of p_a, p_draw and p_b for each game.
 
     `states_a` has a row for each player of side A, game after game, and `sizes_a` says how many belong to each game
     (default: one). The other arguments are one value, or one for each game: `advantage` is +1, -1 or 0 and `handicap`
     is in Elo. A covariate that the pool has never seen has no effect. `time_ms` defaults to when the pool's next games
-    are due: its newest game plus its usual pause.
+    are due: its newest game plus its usual pause. `conditions` has the rows of `states_a`, then those of `states_b`.
     """
     sides, members = _line_ups(len(states_a), len(states_b), sizes_a, sizes_b)
     count = len(sides) // 2
@@ -59,7 +61,7 @@ def predict_states(
         advantage=np.full(count, advantage, np.int8),
         handicap=np.full(count, handicap, np.float64),
         covariates=causes,
-    )
+    ).under(conditions, state)
     records = state.records()
     signals = read_signals(games, records, NO_LEARNING)
     signals["correction"] = records.pool["correction"]
@@ -67,7 +69,12 @@ def predict_states(
 
 
 def side_signals(
-    params: Mapping[str, Any], states: np.ndarray, sizes: np.ndarray, time_ms: int | None = None
+    params: Mapping[str, Any],
+    states: np.ndarray,
+    sizes: np.ndarray,
+    time_ms: int | None = None,
+    *,
+    conditions: Conditions | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The signals of each side of one game of three or more, and the terms. `sizes` cuts `states` into sides."""
     if len(sizes) < 3 or sizes.min() < 1 or sizes.sum() != len(states):
@@ -81,7 +88,7 @@ def side_signals(
         sides=np.append(0, np.cumsum(sizes)).astype(np.int32),
         members=np.arange(len(states), dtype=np.int32),
         first_side=np.array([0, len(sizes)], np.int32),
-    )
+    ).under(conditions, state)
     records = state.records()
     signals = read_signals(games, records, NO_LEARNING)
     signals["correction"] = records.pool["field_correction"]

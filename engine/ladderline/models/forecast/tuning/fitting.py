@@ -1,7 +1,6 @@
 """Fit the terms: the most probable ones, given how well they predicted each game before it was played."""
 
 from collections.abc import Callable
-from copy import deepcopy
 
 import numpy as np
 
@@ -10,7 +9,19 @@ from ladderline.games.table import Games
 from ladderline.models.forecast.filter.filtering import EACH_INSTANT, learn, read_signals
 from ladderline.models.forecast.filter.game_arrays import GameArrays
 from ladderline.models.forecast.filter.state import State
-from ladderline.models.forecast.filter.terms import FILTER, PRIORS, REACH, position_of, switched_on, terms_at
+from ladderline.models.forecast.filter.terms import (
+    DETAILS,
+    FILTER,
+    NO_NAMES,
+    PLACES,
+    PRIORS,
+    REACH,
+    Names,
+    position_of,
+    switched_on,
+    terms_at,
+)
+from ladderline.models.forecast.tuning.details import Part, parts_in
 from ladderline.models.forecast.tuning.sampling import sample_games, size_for_tuning
 from ladderline.models.forecast.tuning.targets import Targets
 from ladderline.models.shared.scores import log_losses
@@ -20,8 +31,13 @@ MOST_GAMES = 150_000
 SAMPLE_GAMES = 60_000
 """A pool of more than `MOST_GAMES` is tuned on a sample of about this many. A ranked game counts once a side."""
 _LARGE_GAIN = 0.002
+_FAR_OFF = 1.5
 _IN_CALIBRATION = np.arange(len(PRIORS)) >= len(FILTER)
 _SHOWN_BY_A_SAMPLE = ~np.isin(list(PRIORS), ["matching", "circle_drift"])
+_OF_DETAILS = np.isin(list(PRIORS), list(DETAILS))
+_TRIED_POSITIONS = (-1.2, 0.0, 1.2)
+_GAIN_TO_SWITCH_ON, _GAIN_TO_STAY_ON = 3.0, 1.0
+"""In the log-likelihood. A part that says nothing gains the first less than once in a hundred times."""
 _MOST_STEPS = 10
 _LONGEST_STEP = 1.5
 _DIFFERENCE_STEP = 1e-4
@@ -47,18 +63,24 @@ def first_of_latest(games: Games, last: int, most: int | None = None) -> int:
     return min(int(np.searchsorted(games.time, games.time[first - 1], "right")), last) if first else 0
 
 
-def tune(games: Games, terms: np.ndarray) -> np.ndarray:
+def tune(games: Games, terms: np.ndarray, names: Names = NO_NAMES) -> np.ndarray:
     """Terms for `games`, which are sorted by time, searched for from `terms`."""
     if not has_enough(games):
         return terms
     terms = switched_on(terms)
     if size_for_tuning(games) <= MOST_GAMES:
-        return _tune(games, State.before(games, terms), np.ones(len(PRIORS), np.bool_))
+        return _tune(games, State.before(games, terms, names), np.ones(len(PRIORS), np.bool_))
     # A sample holds opponents as the present terms rated them, and so cannot show what new terms do to the pool as a
     # whole. They are taken only if a pass over all games bears them out, and after a large gain it is drawn again.
-    terms, loss = _try_on_all(games, terms)
+    terms, loss = _try_on_all(games, terms, names)
+    if _is_far_off(terms):
+        # Nor can it show that the whole pool needs another scale. The latest games, taken as a pool of their own, can.
+        latest = games.take(np.arange(first_of_latest(games, len(games), SAMPLE_GAMES), len(games)))
+        found = _tune(latest, State.before(latest, terms, names), np.ones(len(PRIORS), np.bool_))
+        terms, loss = min((terms, loss), _try_on_all(games, found, names), key=lambda tried: tried[1])
     for _ in range(2):
-        found, found_loss = _try_on_all(games, _tune(*sample_games(games, terms, SAMPLE_GAMES), _SHOWN_BY_A_SAMPLE))
+        found = _tune(*sample_games(games, terms, SAMPLE_GAMES, names), _SHOWN_BY_A_SAMPLE)
+        found, found_loss = _try_on_all(games, found, names)
         gain = loss - found_loss
         if gain > 0:
             terms, loss = found, found_loss
@@ -92,9 +114,15 @@ def is_calibrated(games: Games, state: State) -> bool:
     return gain < max(by_chance, _ENOUGH_GAIN)
 
 
-def _try_on_all(games: Games, terms: np.ndarray) -> tuple[np.ndarray, float]:
+def _is_far_off(terms: np.ndarray) -> bool:
+    """Whether the filter has never been tuned, and the calibration has to make up for that."""
+    position = position_of(terms)
+    return position[PLACES["entry_deviation"]] == 0 and abs(position[PLACES["scale"]]) > _FAR_OFF
+
+
+def _try_on_all(games: Games, terms: np.ndarray, names: Names) -> tuple[np.ndarray, float]:
     """`terms` recalibrated to the latest games of a pass over all, and their log-loss there."""
-    state, first = State.before(games, terms), first_of_latest(games, len(games))
+    state, first = State.before(games, terms, names), first_of_latest(games, len(games))
     arrays = GameArrays.of(games, state)
     learn(arrays.cut(0, first), state.records())
     latest = arrays.cut(first, len(games))
@@ -108,12 +136,25 @@ def _tune(games: Games, start: State, free: np.ndarray) -> np.ndarray:
     arrays = GameArrays.of(games, start)
 
     def signals(terms: np.ndarray) -> np.ndarray:
-        state = deepcopy(start)
-        state.terms = terms
         # The order of games that share an instant can betray their results, as when a final is listed first.
-        return read_signals(arrays, state.records(), EACH_INSTANT)
+        return read_signals(arrays, start.for_trial(terms).records(), EACH_INSTANT)
 
-    return _Search(signals, Targets(arrays, EACH_INSTANT), free & _concerned(games)).descend(start.terms)
+    targets, parts, position = Targets(arrays, EACH_INSTANT), list(parts_in(arrays)), position_of(start.terms)
+    free = free & _concerned(games) & ~_OF_DETAILS
+
+    def descend(position: np.ndarray) -> np.ndarray:
+        varied = free.copy()
+        varied[[term for part in parts if part.is_on(position) for term in part.switches + part.others]] = True
+        return _Search(signals, targets, varied).descend(terms_at(position))
+
+    # Parts that have not proved themselves stay out of the first search, so that noise in them changes nothing.
+    for part in parts:
+        position = position if part.is_on(position) else part.at(position, part.off)
+    terms = descend(position)
+    position = before = position_of(terms)
+    for part in parts:
+        position = _Search(signals, targets, np.isin(np.arange(len(PRIORS)), part.switches)).switch(part, position)
+    return terms if position is before else descend(position)
 
 
 def _concerned(games: Games) -> np.ndarray:
@@ -131,6 +172,15 @@ def _concerned(games: Games) -> np.ndarray:
 def _precision(position: np.ndarray) -> np.ndarray:
     """Of the normal priors that pull as hard at this position as the real ones do."""
     return (_FREEDOM + 1) / (_FREEDOM * _CORE**2 + position**2)
+
+
+def _score_test(gradient: np.ndarray, information: np.ndarray) -> tuple[float, float, np.ndarray]:
+    """The gain of one step under priors that are centred here, the most that chance gives, and the step."""
+    covariance = np.linalg.inv(information + np.diag(_precision(np.zeros(len(gradient)))))
+    # Twice the gain is then a sum of χ² variables, weighted by the eigenvalues of this matrix.
+    determined, step = covariance @ information, covariance @ gradient
+    by_chance = np.trace(determined) + _STANDARD_DEVIATIONS * np.sqrt(2 * np.trace(determined @ determined))
+    return float(gradient @ step) / 2, float(by_chance) / 2, step
 
 
 class _Search:
@@ -163,17 +213,38 @@ class _Search:
 
     def expected_gain(self, terms: np.ndarray) -> tuple[float, float]:
         """Of one step under priors that are centred on `terms`; and the most that chance gives if they are right."""
-        gradient, information = self._score(position_of(terms), self._signals(terms))
-        covariance = np.linalg.inv(information + np.diag(_precision(np.zeros(len(terms)))))
-        # Twice the gain is then a sum of χ² variables, weighted by the eigenvalues of this matrix.
-        determined = covariance @ information
-        by_chance = np.trace(determined) + _STANDARD_DEVIATIONS * np.sqrt(2 * np.trace(determined @ determined))
-        return float(gradient @ covariance @ gradient) / 2, float(by_chance) / 2
+        return _score_test(*self._score(position_of(terms), self._signals(terms)))[:2]
+
+    def switch(self, part: Part, position: np.ndarray) -> np.ndarray:
+        """A copy of `position` with the part switched on or off, if the games call for that; or else itself."""
+
+        def misfit(position: np.ndarray) -> float:
+            return self._misfit(position, self._signals(terms_at(position)))
+
+        if part.is_on(position):
+            off = part.at(position, part.off)
+            return off if misfit(off) - misfit(position) < _GAIN_TO_STAY_ON else position
+        if part.off:
+            # Not exactly at 0, which marks a part as untested.
+            trials = [part.at(position, value + 1e-3) for value in _TRIED_POSITIONS]
+            misfits = [misfit(trial) for trial in trials]
+            return trials[np.argmin(misfits)] if misfit(position) - min(misfits) > _GAIN_TO_SWITCH_ON else position
+        # Rao's score test of the weights: of all together, and of each alone with Bonferroni's correction.
+        gradient, information = self._score(position, self._signals(terms_at(position)))
+        gain, by_chance, step = _score_test(gradient, information)
+        alone = (gradient**2 / (information.diagonal() + _precision(np.zeros(1)))).max() / 2
+        if gain > by_chance + 1 or alone > _GAIN_TO_SWITCH_ON + np.log(len(part.switches)):
+            return part.at(position, step[part.switches] / max(np.linalg.norm(step) / _LONGEST_STEP, 1.0))
+        return position
 
     def _loss(self, position: np.ndarray, signals: np.ndarray) -> float:
         penalty = (_FREEDOM + 1) / 2 * np.log1p(position**2 / (_FREEDOM * _CORE**2)).sum()
+        return penalty + self._misfit(position, signals)
+
+    def _misfit(self, position: np.ndarray, signals: np.ndarray) -> float:
+        """Minus the log-likelihood."""
         # BLAS would wake its threads for a product of this size, and they would spin on through the next pass.
-        return penalty - 2 * (self._weights * np.log(self._roots(position, signals)[self._happened])).sum()
+        return -2 * (self._weights * np.log(self._roots(position, signals)[self._happened])).sum()
 
     def _step(self, position: np.ndarray, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The step, and the information on each term."""

@@ -9,11 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ladderline.games.detail_columns import stat_table
 from ladderline.games.table import Games
 from ladderline.models.forecast.filter.filtering import Copies, learn
 from ladderline.models.forecast.filter.game_arrays import GameArrays
+from ladderline.models.forecast.filter.item_store import ITEM
 from ladderline.models.forecast.filter.state import PLAYER, State, blank
-from ladderline.models.forecast.filter.terms import read_terms
+from ladderline.models.forecast.filter.terms import NO_NAMES, Names, read_terms
 
 _FEWEST_FOLLOWED = 300
 _FEWEST_SIDES_KEPT = 16
@@ -24,13 +26,13 @@ def size_for_tuning(games: Games) -> int:
     return len(games.sides) - 1 if games.ranked else len(games)
 
 
-def sample_games(games: Games, terms: np.ndarray, size: int) -> tuple[Games, State]:
+def sample_games(games: Games, terms: np.ndarray, size: int, names: Names = NO_NAMES) -> tuple[Games, State]:
     """About `size` of `games`, as `size_for_tuning` counts; and the state before them."""
     if games.ranked:
         games = _smaller_fields(games, size / size_for_tuning(games))
         if size_for_tuning(games) <= 1.5 * size:
-            return games, State.before(games, terms)
-    return sample_careers(games, terms, max(size * len(games) // size_for_tuning(games), 1))
+            return games, State.before(games, terms, names)
+    return sample_careers(games, terms, max(size * len(games) // size_for_tuning(games), 1), names)
 
 
 def _smaller_fields(games: Games, share: float) -> Games:
@@ -45,18 +47,29 @@ def _smaller_fields(games: Games, share: float) -> Games:
     first_side, entries = np.append(0, np.cumsum(wanted)).astype(np.int32), games.side_to_entries(kept)
     places = (starts[game] + games.side_ranks())[kept]
     ranks = np.searchsorted(np.sort(places), places) - first_side[game[kept]] + 1
+    by_entry = {name: getattr(games, name) for name in ("members", "shares", "picks", "parties", "stat_names")}
     return replace(
         games,
         first_side=first_side,
         ranks=ranks.astype(np.int32),
         result=(1 + np.sign(ranks[first_side[:-1] + 1] - ranks[first_side[:-1]])).astype(np.int8),
         sides=np.append(0, np.cumsum(np.diff(games.sides)[kept])).astype(np.int32),
-        members=games.members[entries],
-        shares=None if games.shares is None else games.shares[entries],
+        stat_values=_stat_values(games, entries),
+        **{name: values[entries] for name, values in by_entry.items() if values is not None},
     )
 
 
-def sample_careers(games: Games, terms: np.ndarray, size: int) -> tuple[Games, State]:
+def _stat_values(games: Games, entries: np.ndarray) -> np.ndarray | None:
+    """That column with only the values of the entries in the mask."""
+    if games.stat_names is None or games.stat_values is None:
+        return None
+    stats = stat_table(games.stat_names, games.stat_values)
+    counts = np.diff(stats.bounds)
+    ends = np.cumsum(counts * entries)[games.entry_bounds()[1:-1] - 1]
+    return np.array([own.tobytes() for own in np.split(stats.values[np.repeat(entries, counts)], ends)], object)
+
+
+def sample_careers(games: Games, terms: np.ndarray, size: int, names: Names = NO_NAMES) -> tuple[Games, State]:
     """At most `size` of `games`, which are sorted by time, with players numbered anew; and the state before them."""
     followed = _followed(games, size)
     rows = np.flatnonzero(np.logical_or.reduceat(followed[games.members], games.entry_bounds()[:-1]))[-size:]
@@ -66,12 +79,21 @@ def sample_careers(games: Games, terms: np.ndarray, size: int) -> tuple[Games, S
     slots = np.full(len(games.members), -1, np.int32)
     slots[entries[first_seen]] = np.arange(len(first_seen))
 
-    whole, players = State.before(games, terms), blank(PLAYER, len(first_seen))
+    whole, players = State.before(games, terms, names), blank(PLAYER, len(first_seen))
     arrays = GameArrays.of(games, whole)
     first = int(np.searchsorted(games.time, sample.time[0]))
     learn(arrays.cut(0, first), whole.records())
-    start = State(terms, players, whole.pool.copy(), whole.effects.copy(), list(whole.covariates))
-    learn(arrays.cut(first, len(games)), whole.records(), Copies(slots, np.frombuffer(players, PLAYER)))
+    start = State(terms, players, whole.pool.copy(), whole.effects.copy(), list(whole.covariates), names)
+    before, links = whole.store.items.values.copy(), arrays.links
+    owners = np.full(len(links), -1, np.int32)
+    if len(links):
+        entry = np.repeat(games.entry_bounds()[:-1], np.diff(arrays.first_link)) + links["entry"]
+        owners = np.where(links["entry"] < 0, owners, slots[entry])
+    copied, items = owners >= 0, blank(ITEM, int((owners >= 0).sum()))
+    item_slots = np.where(copied, copied.cumsum() - 1, -1).astype(np.int32)
+    copies = Copies(slots, np.frombuffer(players, PLAYER), item_slots, np.frombuffer(items, ITEM))
+    learn(arrays.cut(first, len(games)), whole.records(), copies)
+    start.store = whole.store.for_sample(before, links["item"][copied], owners[copied], items)
     return replace(sample, members=members.astype(np.int32), players=[""] * len(players), seeds={}), start
 
 

@@ -1,6 +1,6 @@
 """Turning a queue into the matches that the forecast finds even."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -21,7 +21,7 @@ _ROUNDING = 1e-3
 
 def match_states(params: Mapping[str, Any], states: np.ndarray, queue: Queue) -> Matching:
     """`states` has a row for each of the queue's players. Matches and tickets are listed by the longest wait."""
-    if not queue.tickets:
+    if not queue.ids:
         return Matching(matches=[], waiting=[])
     tickets = _tickets(params, states, queue)
     seating = match_tickets(tickets, queue.sides, queue.size)
@@ -31,47 +31,51 @@ def match_states(params: Mapping[str, Any], states: np.ndarray, queue: Queue) ->
     rows = [
         row
         for ticket in chain.from_iterable(chain.from_iterable(line_ups))
-        for row in range(firsts[ticket], firsts[ticket] + len(queue.tickets[ticket].players))
+        for row in range(firsts[ticket], firsts[ticket] + len(queue.parties[ticket]))
     ]
     p_first = _p_first(params, states, np.array(rows, np.int64).reshape(-1, queue.sides, queue.size))
     ratings, matches = (ELO * tickets.ratings).tolist(), []
     for sides, chances in zip(line_ups, p_first, strict=True):
         members = list(chain.from_iterable(sides))
-        is_anywhere = not any(queue.tickets[ticket].accepts for ticket in members)
+        is_anywhere = not any(queue.accepts[ticket] for ticket in members)
         match = Match(
-            sides=[[queue.tickets[ticket].id for ticket in side] for side in sides],
+            sides=[[queue.ids[ticket] for ticket in side] for side in sides],
             where=None if is_anywhere else queue.regions[seating.region[members[0]]],
             p_first=chances,
             spread=max(map(ratings.__getitem__, members)) - min(map(ratings.__getitem__, members)),
         )
         matches.append(match)
     waiting = by_wait[seating.match[by_wait] == WAITING]
-    return Matching(matches=matches, waiting=[queue.tickets[ticket].id for ticket in waiting.tolist()])
+    return Matching(matches=matches, waiting=[queue.ids[ticket] for ticket in waiting.tolist()])
 
 
 def _tickets(params: Mapping[str, Any], states: np.ndarray, queue: Queue) -> Tickets:
-    players, sizes = player_strengths(params, states), np.array([len(ticket.players) for ticket in queue.tickets])
+    players, sizes = player_strengths(params, states), np.array(list(map(len, queue.parties)))
     settled = players.variances[players.variances < players.newcomer_variance]
     is_new = players.variances > (players.newcomer_variance + (np.median(settled) if len(settled) else 0.0)) / 2
     ticket_of = np.repeat(np.arange(len(sizes)), sizes)
     ratings, strengths, newcomers = (np.bincount(ticket_of, each) for each in (players.ratings, players.values, is_new))
-    waited, number = np.array([ticket.waited for ticket in queue.tickets]), {r: n for n, r in enumerate(queue.regions)}
-    accepts = [(at, number[region]) for at, ticket in enumerate(queue.tickets) for region in ticket.accepts]
-    avoids = [
-        (at, queue.ticket_of[player])
-        for at, ticket in enumerate(queue.tickets)
-        for player in ticket.avoid
-        if player in queue.ticket_of
-    ]
+    waited = np.array(queue.waited)
     reach = (queue.gap + queue.widen * waited + _ROUNDING) / ELO
-    pairs = (np.array(each, np.int64).reshape(-1, 2) for each in (accepts, avoids))
-    return Tickets(sizes, ratings / sizes, strengths, newcomers, waited, reach, *pairs)
+    accepts = _pairs(queue.accepts, {region: number for number, region in enumerate(queue.regions)})
+    return Tickets(
+        sizes, ratings / sizes, strengths, newcomers, waited, reach, accepts, _pairs(queue.avoid, queue.ticket_of)
+    )
+
+
+def _pairs(lists: Sequence[Sequence[str]], numbers: Mapping[str, int]) -> np.ndarray:
+    """Rows of a list's place and the number of a name on it, where that has one."""
+    places = np.repeat(np.arange(len(lists)), list(map(len, lists)))
+    named = np.array([numbers.get(name, -1) for name in chain(*lists)], np.int64)
+    return np.column_stack((places, named))[named >= 0]
 
 
 def _line_ups(seating: Seating, order: np.ndarray) -> list[list[list[int]]]:
     """The tickets on each side of each match. All three come as their first ticket does in `order`."""
     matches: dict[int, dict[int, list[int]]] = {}
-    for ticket, match, side in np.column_stack((order, seating.match[order], seating.side[order])).tolist():
+    for ticket, match, side in zip(
+        order.tolist(), seating.match[order].tolist(), seating.side[order].tolist(), strict=True
+    ):
         if match != WAITING:
             matches.setdefault(match, {}).setdefault(side, []).append(ticket)
     return [list(sides.values()) for sides in matches.values()]

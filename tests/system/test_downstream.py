@@ -125,7 +125,7 @@ def test_an_app_sees_all_that_is_committed_as_records_and_loses_nothing_when_it_
         assert [key for key, *_ in seen("ratings")] == ["own/poison"]
 
 
-def test_the_matchmaker_pairs_by_the_ratings_in_its_table(site, tmp_path):
+def test_the_matchmaker_makes_even_games_and_follows_the_ratings(site, tmp_path):
     def table():
         changes = consume(site.kafka, f"{site.prefix}-matchmaker-arena-ratings-changelog")
         last = {json.loads(each.key): each.value for each in changes}
@@ -135,7 +135,18 @@ def test_the_matchmaker_pairs_by_the_ratings_in_its_table(site, tmp_path):
         found = last_ratings(site.kafka, site.prefix).values()
         return {each["player"]: each["whr"] for each in found if each["pool"] == "arena"}
 
-    options = ["--kafka", site.kafka, "--prefix", site.prefix, "--pool", "arena", "--games", GAMES]
+    options = [
+        "--kafka",
+        site.kafka,
+        "--prefix",
+        site.prefix,
+        "--url",
+        site.service.url,
+        "--pool",
+        "arena",
+        "--games",
+        GAMES,
+    ]
     with running(tmp_path, "examples/faust_matchmaker.py", *options) as (process, printed):
         wait_until(lambda: "have left" in printed(), 180, "the games to be played")
         at_random, by_rating = map(float, re.findall(r"([\d.]+)% with", printed()))

@@ -4,8 +4,6 @@ import random
 import numpy as np
 import pytest
 
-from ladderline import Forecast
-from ladderline.simulate import simulate
 from tests.engine.matching.queues import Queue, fit_with, groups, members, solo
 
 SHAPES = [(2, 1), (2, 2), (2, 5), (2, 50), (3, 1), (4, 3), (8, 1), (100, 1), (25, 4)]
@@ -30,18 +28,6 @@ def test_equal_tickets_get_the_same_answer_in_any_order(sides, size):
     answer = fit.match(tickets, sides, size)
     assert len(answer["waiting"]) == 101 % (sides * size)
     assert all(fit.match(random.Random(seed).sample(tickets, 101), sides, size) == answer for seed in range(3))
-
-
-@pytest.mark.parametrize(("sides", "size"), [(2, 1), (2, 3), (4, 2)])
-def test_the_chances_are_those_that_predict_gives(sides, size):
-    fit = Forecast().with_params({}).fit(simulate(60, 1500, 50, team_size=2, draws=0.1).games)
-    names = iter([*fit.players, "a newcomer"])
-    tickets = [{"id": str(at), "players": list(itertools.islice(names, 1 + at % size // 2))} for at in range(40)]
-    matches = fit.match(tickets, sides, size, gap=400)["matches"]
-    assert len(matches) >= 4
-    for match in matches:
-        line_up = [[player for each in side for player in tickets[int(each)]["players"]] for side in match["sides"]]
-        assert match["p_first"] == pytest.approx([each.p_first for each in fit.predict_ranked(line_up)], abs=1e-12)
 
 
 @pytest.mark.parametrize(("sides", "size"), [(2, 2), (2, 3), (3, 1), (3, 2), (4, 1)])

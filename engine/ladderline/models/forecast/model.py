@@ -158,6 +158,10 @@ class ForecastFit(Fit):
         size: int = 1,
         gap: float = GAP,
         widen: float = WIDEN,
+        *,
+        mode: str | None = None,
+        context: Mapping[str, str] | None = None,
+        picks: Mapping[str, str] | None = None,
     ) -> Matching:
         """Even matches of `sides` sides with `size` players each, and the ids of the tickets that go on waiting.
 
@@ -165,7 +169,9 @@ class ForecastFit(Fit):
         rating is within `gap` + `widen` × `waited` of its own.
         """
         queue = parse_queue(tickets, sides, size, gap, widen)
-        return match_states(self.params, self._states(queue.players), queue)
+        parties = [party for party in queue.parties if len(party) > 1]
+        conditions = self.conditions(queue.players, mode=mode, context=context, picks=picks, parties=parties)
+        return match_states(self.params, self._states(queue.players), queue, conditions=conditions)
 
     def _states(self, side: Side) -> np.ndarray:
         numbers = [self.numbers.get(name) for name in _names(side)]

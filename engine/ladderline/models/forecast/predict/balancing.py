@@ -25,7 +25,8 @@ class Strengths(NamedTuple):
     values: np.ndarray
     ratings: np.ndarray
     variances: np.ndarray
-    """By player, in natural units. A side's value is the mean of its players'. A rating is the lasting level alone."""
+    """By player, in natural units. A side's value is the mean of its players'. A rating is the lasting level,
+    with what the mode, the context and the pick add to it."""
     newcomer_variance: float
     outnumbering: float
     """What a side gains for each unit of its surplus of players."""
@@ -35,13 +36,21 @@ def player_strengths(params: Mapping[str, Any], states: np.ndarray, conditions: 
     """With `conditions`, a player's value includes their offsets, their pick's strength and their party's worth."""
     # Each player is read as a side of a ranked game, which takes at least three.
     padded = np.vstack((states, *[newcomer_state(params)] * 3))
-    signals, terms = side_signals(params, padded, sizes := np.ones(len(padded), np.int64))
-    values, variances = np.empty(len(states)), signals["variance"]
+    plain, terms = side_signals(params, padded, sizes := np.ones(len(padded), np.int64))
+    signals = alone = plain
     if conditions:
-        signals, _ = side_signals(params, padded, sizes, conditions=conditions.take([*range(len(states)), 0, 0, 0]))
+        conditions = conditions.take([*range(len(states)), 0, 0, 0])
+        signals, _ = side_signals(params, padded, sizes, conditions=conditions)
+        conditions.rows["party"] = 1
+        alone = side_signals(params, padded, sizes, conditions=conditions)[0] if conditions else plain
+    values, ratings, variances = (
+        np.empty(len(states)),
+        2 * plain["level"] + alone["lead"] - plain["lead"],
+        plain["variance"],
+    )
     _strengths(signals, terms, values)
     outnumbering = terms["scale"][0] * params["effects"][OUTNUMBERING]
-    return Strengths(values, 2 * signals["level"][: len(states)], variances[: len(states)], variances[-1], outnumbering)
+    return Strengths(values, ratings[: len(states)], variances[: len(states)], variances[-1], outnumbering)
 
 
 def balance_states(

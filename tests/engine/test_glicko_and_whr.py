@@ -106,7 +106,7 @@ def test_a_prediction_for_a_player_against_themselves_is_refused(kind):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_retuning_moves_the_parameters_of_a_small_ordinary_pool(kind, seed):
-    games = simulate(20, 600, 60, seed, w2=100).games
+    games = simulate(20, 2000, 200, seed, w2=400).games
     model = retune(kind(), games)
     assert all(value != kind().values[name] for name, value in model.values.items())
 

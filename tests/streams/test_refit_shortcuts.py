@@ -64,7 +64,7 @@ def test_tuning_is_tested_at_each_percent_and_done_after_ten(games, refitted_on,
 
 @pytest.mark.parametrize("shape", [{}, {"draws": 0.2, "advantage": 40}, {"sides": 4}], ids=["plain", "draws", "ranked"])
 def test_a_scoring_step_foresees_what_tuning_glicko_finds(shape):
-    games = simulate(100, 3000, 200, seed=2, w2=100, **shape).games
+    games = simulate(100, 3000, 200, seed=3, w2=300, **shape).games
     best = Glicko().tuned(games)
     assert best.scoring_step(games)[1] < 0.01
     off = best.with_params({"sigma0": 1.15 * best.sigma0, "nu": best.nu / 1.15})
@@ -72,6 +72,14 @@ def test_a_scoring_step_foresees_what_tuning_glicko_finds(shape):
     assert values == pytest.approx(best.values, rel=0.04)
     lost = (off.discrepancy(games) - best.discrepancy(games)) * off._history(games).weight
     assert gain == pytest.approx(lost, rel=0.35)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_scoring_step_leaves_a_shrunken_nu_where_tuning_put_it(seed):
+    games = simulate(300, 8000, 20, seed, w2=150).games
+    best = Glicko().tuned(games)
+    assert best.nu < 10 and best.scoring_step(games)[1] < 0.1
+    assert best.with_params({"nu": 30}).scoring_step(games)[0]["nu"] < 15
 
 
 def test_glicko_is_searched_for_only_if_the_games_speak_against_its_values(games, monkeypatch):

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from ladderline.games.table import Games
+from ladderline.games.trimming import without_outlying_dates
 from ladderline.models.glicko import Glicko
 from ladderline.models.shared.scores import sampled_losses
 from ladderline.models.shared.walk import WalkModel
@@ -33,7 +34,7 @@ def retune(model: M, games: Games, *, only_if_moved: bool = False) -> M:
     """
     if not model.free:
         return model
-    games = _sample(games).by_time()
+    games = without_outlying_dates(_sample(games).by_time())
     if reason := model.obstacle(games):
         return model.kept(reason)
     if only_if_moved and _is_near_best(model, games):

@@ -36,6 +36,7 @@ from ladderline.models.forecast.tuning.details import names_in
 from ladderline.models.forecast.tuning.fitting import FEWEST_GAMES, first_of_latest, has_enough, recalibrate, tune
 from ladderline.models.forecast.tuning.targets import Targets
 from ladderline.models.predictions import Finish, Matching, Split
+from ladderline.models.shared.glicko_filter.outliers import without_outliers
 from ladderline.parameters import number
 from ladderline.times import DAY_MS, parse_time
 
@@ -196,8 +197,9 @@ class Forecast(Model):
         return self._with(*terms_in(params))
 
     def tuned(self, games: Games) -> Self:
+        games = without_outliers(games.by_time())
         names = names_in(games)
-        terms = tune(games.by_time(), read_terms(named_terms(self._terms, self._names), names), names)
+        terms = tune(games, read_terms(named_terms(self._terms, self._names), names), names)
         # By way of their names, so that statistics with no weight are not read at all.
         return self.with_params({"terms": named_terms(terms, names)})
 

@@ -1,18 +1,23 @@
 """The Glicko model: its parameters, and how they are tuned."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from functools import partial
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ladderline.games.table import Games
-from ladderline.models.shared.glicko_filter.history import results_under
+from ladderline.models.shared.glicko_filter.history import History, results_under
 from ladderline.models.shared.glicko_filter.model import DEFAULT_SIGMA0, SIGMA0_RANGE, FilterFit, FilterModel
 from ladderline.models.shared.glicko_filter.rows import Method
 from ladderline.models.shared.glicko_filter.smoother import SMOOTHERS
+from ladderline.models.shared.glicko_filter.update import Results
+from ladderline.models.shared.walk import Tuner
 from ladderline.optimise.nelder_mead import minimise_positive
+from ladderline.optimise.shrinkage import credibility, shrunk
 from ladderline.parameters import choice, number
 from ladderline.periods import Period
 from ladderline.scale import ELO
@@ -22,6 +27,8 @@ DEFAULT_DAILY_VARIANCE = 20.0
 """In Elo²: the default ν² is this for each day of the period."""
 _PRIOR_WEIGHT = 0.05
 """Tuning pays this much discrepancy for each squared log-unit away from a default, which settles a flat optimum."""
+_USUAL_SIGMA0, _UNUSUAL_WEIGHT = (100.0, 500.0), 3.0
+"""And this much for each one outside that range: a few games can easily suggest that everyone is equal."""
 _DIFFERENCE_STEP, _LONGEST_STEP = 1e-4, 10.0
 """In log-units."""
 
@@ -91,21 +98,21 @@ class Glicko(FilterModel):
     def scoring_step(self, games: Games) -> tuple[dict[str, float], float]:
         """Where one step of Fisher scoring takes the free values, and what it expects to gain in tuning's loss.
 
-        It takes a pass for each value and one more, against some fifty for tuning. The values must be above 0.
+        It takes up to eight passes, against some fifty for tuning. The values must be above 0.
         """
         history, present = self._history(games), np.array([self.values[name] for name in self.free])
         results = results_under(history.learned(self.method), history.games)
-        moved = [
-            self.method_of(self._own_params() | {name: self.values[name] * math.exp(_DIFFERENCE_STEP)})
-            for name in self.free
-        ]
-        gradient, information = history.scoring(results, self.method, moved)
-        strayed = np.log(present / [self._defaults[name] for name in self.free])
-        gradient = gradient / _DIFFERENCE_STEP + 2.0 * _PRIOR_WEIGHT * strayed
-        information = information / _DIFFERENCE_STEP**2 + 2.0 * _PRIOR_WEIGHT * np.eye(len(present))
-        step = -np.linalg.solve(information, gradient)
-        reached = present * np.exp(step.clip(-_LONGEST_STEP, _LONGEST_STEP))
-        return dict(zip(self.free, reached.tolist(), strict=True)), float(-0.5 * gradient @ step)
+        gradient, information = self._scoring(history, results)
+        slope, curvature = np.array([self._penalty(name, self.values[name])[1:] for name in self.free]).T
+        gradient, information = gradient + slope, information + np.diag(curvature)
+        step = -np.linalg.solve(information, gradient).clip(-_LONGEST_STEP, _LONGEST_STEP)
+        nu = self.nu * math.exp(step[-1])
+        if (weight := self._credibility(history, results, nu, -0.5 * gradient @ step)) < 1.0:
+            # ν comes last. It goes where shrinkage puts it, and σ₀ to its best for that.
+            step[-1] = math.log(self._shrunk(nu, weight) / self.nu)
+            step[:-1] = -(gradient[:-1] + information[:-1, -1] * step[-1]) / information[0, 0]
+        reached = present * np.exp(step)
+        return dict(zip(self.free, reached.tolist(), strict=True)), float(0.5 * step @ information @ step)
 
     def _own_params(self) -> dict[str, Any]:
         params: dict[str, Any] = dict(self.values)
@@ -115,17 +122,68 @@ class Glicko(FilterModel):
             params["beginners"] = self.beginners
         return params
 
-    def _tune(self, games: Games) -> dict[str, float]:
+    @contextmanager
+    def _tuner(self, games: Games) -> Iterator[Tuner]:
         history = self._history(games)
+        results = results_under(history.learned(self.method), games)
+        evidence = history.drift_evidence(results, self.with_params(self._defaults).method)
+        yield Tuner(evidence, partial(self._search, history, results))
+
+    def _search(self, history: History, results: Results) -> dict[str, float]:
+        model = self._minimised(history, results, self.free)
+        if history.effects.names:
+            results = results_under(history.learned(model.method), history.games)
+            model = model._minimised(history, results, self.free)
+        if (weight := model._credibility(history, results, model.nu)) == 1.0:
+            return model.values
+        model = model.with_params({"nu": self._shrunk(model.nu, weight)})
+        return (model._minimised(history, results, ["sigma0"]) if "sigma0" in self.free else model).values
+
+    def _minimised(self, history: History, results: Results, names: Sequence[str]) -> Self:
         usual_nu = self._defaults["nu"]
         bounds = {"sigma0": (10.0, 1000.0), "nu": (usual_nu / 100.0, min(usual_nu * 100.0, self.ranges["nu"][1]))}
-        model = self
 
         def loss(values: dict[str, float]) -> float:
-            strayed = sum(math.log(value / self._defaults[name]) ** 2 for name, value in values.items())
-            return history.discrepancy(results, self.with_params(values).method) + _PRIOR_WEIGHT * strayed
+            penalty = sum(self._penalty(name, value)[0] for name, value in values.items())
+            return history.discrepancy(results, self.with_params(values).method) + penalty
 
-        for _ in range(2 if history.effects.names else 1):
-            results = results_under(history.learned(model.method), history.games)
-            model = self.with_params(minimise_positive(loss, {name: model.values[name] for name in self.free}, bounds))
-        return model.values
+        return self.with_params(minimise_positive(loss, {name: self.values[name] for name in names}, bounds))
+
+    def _penalty(self, name: str, value: float) -> tuple[float, float, float]:
+        """What tuning adds to the discrepancy, and its first two derivatives by the value's logarithm."""
+        strayed = math.log(value / self._defaults[name])
+        beyond = math.log(value / np.clip(value, *_USUAL_SIGMA0)) if name == "sigma0" else 0.0
+        return (
+            _PRIOR_WEIGHT * strayed**2 + _UNUSUAL_WEIGHT * beyond**2,
+            2.0 * (_PRIOR_WEIGHT * strayed + _UNUSUAL_WEIGHT * beyond),
+            2.0 * (_PRIOR_WEIGHT + _UNUSUAL_WEIGHT * bool(beyond)),
+        )
+
+    def _scoring(self, history: History, results: Results) -> tuple[np.ndarray, np.ndarray]:
+        """The discrepancy's gradient and Fisher's information, by the logarithms of the free values."""
+        moved = [
+            self.method_of(self._own_params() | {name: self.values[name] * math.exp(_DIFFERENCE_STEP)})
+            for name in self.free
+        ]
+        gradient, information = history.scoring(results, self.method, moved)
+        return gradient / _DIFFERENCE_STEP, information / _DIFFERENCE_STEP**2
+
+    def _credibility(self, history: History, results: Results, nu: float, gain: float = 0.0) -> float:
+        """Of the estimate `nu`, whose discrepancy is less than this model's by `gain`.
+
+        The test is by the likelihood ratio against the default ν, with σ₀ at its best for that.
+        """
+        if "nu" not in self.free:
+            return 1.0
+        usual = self.with_params({"nu": self._defaults["nu"]})
+        gradient, information = usual._scoring(history, results)
+        gain += history.discrepancy(results, usual.method) - history.discrepancy(results, self.method)
+        of_nu = information[-1, -1]
+        if "sigma0" in self.free:
+            _, slope, curvature = self._penalty("sigma0", self.sigma0)
+            gain -= 0.5 * (gradient[0] + slope) ** 2 / (information[0, 0] + curvature)
+            of_nu -= information[0, 1] ** 2 / (information[0, 0] + curvature)
+        return credibility(math.copysign(math.sqrt(2.0 * max(gain, 0.0)), nu - usual.nu), float(of_nu) / 4.0)
+
+    def _shrunk(self, nu: float, weight: float) -> float:
+        return math.sqrt(shrunk(nu**2, self._defaults["nu"] ** 2, weight))

@@ -78,6 +78,3 @@ class Glicko2(FilterModel):
 
     def _own_params(self) -> dict[str, Any]:
         return {"tau": self.tau, "volatility": self.volatility, "sigma0": self.sigma0}
-
-    def _tune(self, games: Games) -> dict[str, float]:
-        return self.values

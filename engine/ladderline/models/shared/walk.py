@@ -3,7 +3,8 @@
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
@@ -11,8 +12,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from ladderline.games.table import Games
+from ladderline.games.trimming import without_outlying_dates, without_players
 from ladderline.kernels import kernel_inline, kernel_no_alloc
 from ladderline.models.base import Curves, Fit, Model, Point, Prediction, Side
+from ladderline.models.shared.drift_evidence import DriftEvidence
 from ladderline.models.shared.groups import NO_GROUP, find_groups
 from ladderline.models.shared.sides import fixture
 from ladderline.parameters import number
@@ -23,6 +26,8 @@ from ladderline.times import parse_time, to_datetime
 BEGINNER_HALF_LIFE = 30.0
 """The number of games over which a beginner's extra drift halves."""
 FEWEST_GAMES_TO_TUNE = 50
+_MOST_TRIMMINGS = 2
+"""One outlier may mask another."""
 
 
 class Walks(NamedTuple):
@@ -159,6 +164,14 @@ class WalkFit(Fit):
         return Prediction(*self._chances(difference / ELO, variance / ELO**2, apart).ravel().tolist())
 
 
+class Tuner(NamedTuple):
+    """A model's tuning, made ready for one table of games."""
+
+    evidence: DriftEvidence
+    search: Callable[[], dict[str, float]]
+    """Gives the values of the free parameters."""
+
+
 class WalkModel(Model):
     ranges: ClassVar[dict[str, tuple[float, float]]]
     """The parameters that tuning may move, each with the values that it may be given."""
@@ -187,10 +200,17 @@ class WalkModel(Model):
         return model
 
     def tuned(self, games: Games) -> Self:
+        """Games of outlying dates and players are left out, and the drift is shrunk towards its default."""
         if not self.free:
             return self
-        reason = self.obstacle(games)
-        return self.kept(reason) if reason else self.with_params(self._tune(games.by_time()))
+        usual, trimmings = without_outlying_dates(games.by_time()), 0
+        while not (reason := self.obstacle(usual)):
+            with self._tuner(usual) as tuner:
+                if trimmings == _MOST_TRIMMINGS or not len(outliers := tuner.evidence.outliers()):
+                    return self.with_params(tuner.search())
+            del tuner
+            usual, trimmings = without_players(usual, outliers), trimmings + 1
+        return self.kept(self.obstacle(games) or f"without outlying dates and players, {reason}")
 
     def obstacle(self, games: Games) -> str | None:
         """Why these games cannot settle the free parameters, if they cannot."""
@@ -208,9 +228,9 @@ class WalkModel(Model):
 
     period: Period
 
-    @abstractmethod
-    def _tune(self, games: Games) -> dict[str, float]:
-        """The best values of the free parameters. `games` is sorted by time."""
+    def _tuner(self, games: Games) -> AbstractContextManager[Tuner]:
+        """`games` is sorted by time. A model with no `ranges` needs none."""
+        raise NotImplementedError
 
     def _checked(self, name: str, value: Any) -> float:
         return number(f"{self.name}.{name}", value, *self.ranges[name])

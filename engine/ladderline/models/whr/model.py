@@ -20,7 +20,7 @@ from ladderline.models.shared.response import side_differences
 from ladderline.models.shared.scores import log_losses, sampled_losses
 from ladderline.models.shared.sides import a_less_b, side_values
 from ladderline.models.shared.threads import threads_for
-from ladderline.models.shared.walk import WalkModel, Walks, by_player, seed_priors, to_elo
+from ladderline.models.shared.walk import Tuner, WalkModel, Walks, by_player, seed_priors, to_elo
 from ladderline.models.whr.live import LiveWhr
 from ladderline.models.whr.newton import maximise
 from ladderline.models.whr.nodes import index_nodes
@@ -28,6 +28,7 @@ from ladderline.models.whr.posterior import Posterior, Priors
 from ladderline.models.whr.result import DAY, WhrFit, chances, pair_chances
 from ladderline.models.whr.sealed import Sealed
 from ladderline.optimise.em import fit_drift
+from ladderline.optimise.shrinkage import credibility, shrunk
 from ladderline.parameters import choice, cut_points, number
 from ladderline.scale import CENTRE, ELO
 
@@ -159,7 +160,8 @@ class Whr(WalkModel):
         values = np.concatenate(by_side)[sides[tested] - sides[first] :]
         return pair_chances(rows, values, np.diff(sides[tested:]))
 
-    def _tune(self, games: Games) -> dict[str, float]:
+    @contextmanager
+    def _tuner(self, games: Games) -> Iterator[Tuner]:
         with self._posterior(games, Effects.of(games, self.advantage)) as posterior:
             x = posterior.start()
 
@@ -173,7 +175,14 @@ class Whr(WalkModel):
                         break
                 return posterior.squared_changes(), determined
 
-            return {"w2": fit_drift(expectations, self.w2, DEFAULT_W2, _TUNED_W2)}
+            def search() -> dict[str, float]:
+                weight = credibility(*evidence.score_test())
+                estimate = fit_drift(expectations, self.w2, DEFAULT_W2, _TUNED_W2) if weight else DEFAULT_W2
+                return {"w2": shrunk(estimate, DEFAULT_W2, weight)}
+
+            expectations(DEFAULT_W2)
+            evidence = posterior.drift_evidence(x)
+            yield Tuner(evidence, search)
 
     @contextmanager
     def _posterior(self, games: Games, effects: Effects, sealed: Sealed | None = None) -> Iterator[Posterior]:

@@ -11,6 +11,7 @@ from scipy.special import expit
 from ladderline.games.table import Games
 from ladderline.models.base import Curves
 from ladderline.models.shared.categories import Categories
+from ladderline.models.shared.drift_evidence import DriftEvidence
 from ladderline.models.shared.effects import PRIOR_PRECISION, Effects
 from ladderline.models.shared.threads import Threads
 from ladderline.models.shared.walk import seed_priors
@@ -188,6 +189,12 @@ class Posterior:
     def squared_changes(self) -> float:
         """The sum of (Δr)² / Δt over all players' consecutive days, in Elo² a day."""
         return self._energy * self._w2 * ELO**2
+
+    def drift_evidence(self, x: np.ndarray) -> DriftEvidence:
+        """At the maximum x, where the posterior is linearised."""
+        (variance, covariance, _), nodes = self.uncertainty(), self.node_index.nodes
+        variance += (variance - 2.0 * covariance)[nodes.previous]
+        return DriftEvidence.of(nodes.player, x[self.ratings] - x[nodes.previous], variance, self._chains.stiffness)
 
     def _add_first_priors(self, x: np.ndarray, gradient: np.ndarray) -> float:
         """The virtual wins and losses on each player's first day, or in their place the player's seed."""

@@ -12,9 +12,11 @@ from scipy.special import expit
 from ladderline.arrays import with_rows
 from ladderline.games.events import DRAW
 from ladderline.games.table import Games
+from ladderline.models.shared.drift_evidence import DriftEvidence
 from ladderline.models.shared.effects import OUTNUMBERING, OUTNUMBERING_SCALE, PRIOR_PRECISION, Effects, offsets_under
-from ladderline.models.shared.glicko_filter.rows import Method, newcomer_row, set_priors
+from ladderline.models.shared.glicko_filter.rows import POINT, Method, newcomer_row, set_priors
 from ladderline.models.shared.glicko_filter.runs import Runs
+from ladderline.models.shared.glicko_filter.smoother import drift_evidence
 from ladderline.models.shared.glicko_filter.update import Results, advance
 from ladderline.models.shared.pairs import sampled_pairs
 from ladderline.models.shared.response import fit_draw_rate
@@ -131,6 +133,11 @@ class History:
         expected, weighted = expit(log_odds), slopes if judged.weight is None else slopes * judged.weight
         gradient = np.einsum("kg,g->k", weighted, expected - 0.5 * judged.result)
         return gradient, np.einsum("kg,lg->kl", weighted * (expected * (1.0 - expected)), slopes)
+
+    def drift_evidence(self, results: Results, method: Method) -> DriftEvidence:
+        points = np.empty(len(self.games.members), POINT)
+        written, _ = advance(first_table(self.games, method), results, self.runs, method, points=points)
+        return drift_evidence(points[:written], len(self.games.players))
 
     @property
     def weight(self) -> float:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ladderline.arrays import for_kernel
 from ladderline.kernels import kernel_no_alloc
+from ladderline.models.shared.drift_evidence import DriftEvidence
 from ladderline.models.shared.glicko_filter.rows import POINT
 from ladderline.models.shared.walk import Walks, by_player
 from ladderline.prefetch import prefetch_row
@@ -13,11 +14,27 @@ SMOOTHERS = ("rts", "printed")
 
 def smooth(points: np.ndarray, players: int, smoother: str) -> Walks:
     """From the filter's points, oldest first."""
+    walks, prior = _filtered_walks(points, players)
+    _smooth(walks, prior, smoother == "printed")
+    return walks
+
+
+def drift_evidence(points: np.ndarray, players: int) -> DriftEvidence:
+    walks, prior = _filtered_walks(points, players)
+    player = np.repeat(np.arange(players), np.diff(walks.start))
+    drift = (prior[1:] - walks.variance[:-1]) * (player[1:] == player[:-1])
+    _smooth(walks, prior, False)
+    variance = walks.variance[1:] + walks.variance[:-1] - 2.0 * walks.covariance[:-1]
+    precision = np.divide(1.0, drift, out=np.zeros(len(drift)), where=drift > 0.0)
+    return DriftEvidence.of(player[1:], np.diff(walks.mean), variance, precision)
+
+
+def _filtered_walks(points: np.ndarray, players: int) -> tuple[Walks, np.ndarray]:
+    """And each point's prior variance."""
     start, order = by_player(points["player"].copy(), players)
     walks, prior = Walks(start, np.empty(len(order), np.int64), *np.zeros((3, len(order)))), np.empty(len(order))
     _gather(for_kernel(points, POINT), order, walks, prior)
-    _smooth(walks, prior, smoother == "printed")
-    return walks
+    return walks, prior
 
 
 @kernel_no_alloc

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from ladderline import Games
-from ladderline.models.linking import Evidence, fit_line, without_prior
+from ladderline.models.linking import Evidence, discounted, fit_line, without_prior
 from ladderline.models.whr import Whr
+from ladderline.scale import ELO
 
 
 def world(players, slope, scatter, seed=0):
@@ -52,6 +53,22 @@ def test_what_games_say_is_the_same_whatever_the_prior_was(seed):
     posterior = np.array([fitted.rating]), np.array([fitted.deviation])
     found = without_prior(*posterior, np.array([seed or (0, np.inf)], float), np.array([float(not seed)]))
     assert (found.rating[0], found.precision[0] ** -0.5) == pytest.approx((1691, 63), abs=5)
+
+
+@pytest.mark.parametrize(("size", "games_each"), [(1, 5), (5, 20)])
+def test_few_games_show_that_seeds_were_surer_than_they_should_have_been(size, games_each):
+    dice = np.random.default_rng(3)
+    skills, names = dice.normal(1500, 250, 1000), np.arange(1000).astype(str)
+    line_ups = np.concatenate([dice.permutation(1000) for _ in range(games_each)]).reshape(-1, 2, size)
+    wins = np.subtract(*skills[line_ups].mean(axis=2).T) / ELO > dice.logistic(size=len(line_ups))
+    pairs = zip(names[line_ups].tolist(), wins.tolist(), strict=True)
+    events = [{"a": a, "b": b, "result": "ba"[won], "time": 0} for (a, b), won in pairs]
+    events += [{"type": "seed", "player": name, "rating": 1500, "deviation": 160} for name in names.tolist()]
+    fit = Whr(14).fit(Games.from_records(events))
+    posterior = np.array([fit.rating(name)[1:3] for name in names.tolist()]).T
+    evidence = without_prior(*posterior, np.tile([1500.0, 160.0], (1000, 1)), np.zeros(1000))
+    evidence = discounted(evidence, *posterior, np.full(1000, games_each))
+    assert 175 < fit_line(dice.normal(1500, 250, 1000), np.zeros(1000), evidence).scatter < 280
 
 
 def test_any_other_seed_wins_over_a_linked_one_in_any_order_also_through_a_merge():

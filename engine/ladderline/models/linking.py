@@ -18,6 +18,9 @@ _USUAL_SCATTER, _LOG_SCATTER_DEVIATION = 120.0, 0.4
 _SCATTERS = np.geomspace(30.0, 600.0, 40)
 _LEAST_PRECISION = 2000.0**-2
 _ROUNDS = 3
+_DUEL_INFORMATION = 0.2
+_DISCOUNT = 6 / np.pi**2
+"""Twice the constant of Glicko's g², which recovered the scatter best in simulated duels and teams."""
 
 
 class Evidence(NamedTuple):
@@ -41,6 +44,18 @@ def without_prior(
     precision = np.maximum(deviations, 1.0) ** -2.0 - curvature
     is_informed = precision > _LEAST_PRECISION
     return Evidence(ratings + pull / np.where(is_informed, precision, np.inf), precision * is_informed)
+
+
+def discounted(evidence: Evidence, ratings: np.ndarray, deviations: np.ndarray, games: np.ndarray) -> Evidence:
+    """WHR's curvature takes the others in a game as known, and so overstates what few games say.
+
+    Left like that, the scatter of a young pool comes out a third too small. A player's share of a side, which scales
+    the uncertainty of a game's lead, shows in their information for each game.
+    """
+    variances = (deviations / ELO) ** 2
+    share = np.sqrt(evidence.precision * ELO**2 / np.maximum(games, 1) / _DUEL_INFORMATION).clip(max=1) * (games > 0)
+    factor = 1 + _DISCOUNT * share * (variances + variances.sum() / max(len(variances), 1))
+    return Evidence(ratings + (evidence.rating - ratings) * factor, evidence.precision / factor)
 
 
 class Line(NamedTuple):

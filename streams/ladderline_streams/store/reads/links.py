@@ -17,7 +17,7 @@ import numpy as np
 
 from ladderline.errors import LadderlineError
 from ladderline.limits import SEED_DEVIATIONS, SEED_RATINGS
-from ladderline.models.linking import Line, fit_line, without_prior
+from ladderline.models.linking import Line, discounted, fit_line, without_prior
 from ladderline.models.registry import SKILL_MODEL
 from ladderline_streams import limits
 from ladderline_streams.errors import NoSuchPool, ServiceError
@@ -191,7 +191,9 @@ def _fit(target: Players, source: Players) -> Line:
     priors = (each.get("linked", {"rating": 0.0, "deviation": math.inf}) for each in target.profiles)
     seeds = np.array([(each["rating"], each["deviation"]) for each in priors]).reshape(-1, 2)
     virtual_games = target.summary.params[SKILL_MODEL]["prior"] * (target.rows["flags"] & (SEEDED | LINKED) == 0)
-    return fit_line(*_skill(source, aged=True), without_prior(*_skill(target, aged=False), seeds, virtual_games))
+    skill = _skill(target, aged=False)
+    evidence = discounted(without_prior(*skill, seeds, virtual_games), *skill, target.rows["games"])
+    return fit_line(*_skill(source, aged=True), evidence)
 
 
 def _growth(summary: Summary) -> int:

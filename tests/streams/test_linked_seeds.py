@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import signal
+import time
 from contextlib import aclosing
 from types import SimpleNamespace
 
@@ -15,7 +16,7 @@ from ladderline_streams import limits
 from ladderline_streams.archive import names
 from ladderline_streams.journal import records
 from ladderline_streams.journal.priors import encode_with_priors, players_of, priors_of, whole_batches
-from ladderline_streams.journal.records import PoolOverrides
+from ladderline_streams.journal.records import Drop, PoolOverrides
 from ladderline_streams.settings import load_settings
 from ladderline_streams.store.connection.client import connect
 from ladderline_streams.store.reads.links import Links
@@ -161,6 +162,30 @@ async def test_a_silent_redis_is_waited_for_once_and_is_asked_again_when_it_answ
     async with asyncio.timeout(60):
         while await links.with_priors(games) != linked:
             await asyncio.sleep(0.01)
+
+
+@pytest.mark.slow
+async def test_a_stall_of_the_writer_itself_costs_no_prior(run):
+    run.journal += [*encoded([won("g")], run.clock_ms, "duels"), records.encode(PoolOverrides("teams", LINK))]
+    run.interleaving = 0
+    await run.catch_up()
+    games = {"teams": encoded([won("h")], run.clock_ms, "teams")}
+    asyncio.get_running_loop().call_soon(time.sleep, 1.1 * limits.LINK_WAIT_S)
+    assert await Links(Reader(run.redis, run.keys.prefix), lambda: 1).with_priors(games) != games
+
+
+async def test_writers_see_each_link_through_a_restart_until_it_is_taken_back_or_its_pool_is_dropped(run):
+    async def linked_after(*journalled):
+        await run.restart()
+        run.journal += map(records.encode, journalled)
+        await run.catch_up()
+        links = Links(Reader(run.redis, run.keys.prefix))
+        return [pool for pool in "abc" if LINK.items() <= (await links.settings(pool)).items()]
+
+    run.interleaving = 0
+    assert await linked_after(PoolOverrides("a", LINK), PoolOverrides("b", LINK)) == ["a", "b"]
+    assert await linked_after(PoolOverrides("c", LINK)) == ["a", "b", "c"]
+    assert await linked_after(PoolOverrides("a", dict.fromkeys(LINK)), Drop("b")) == ["c"]
 
 
 class WithPriors:

@@ -35,6 +35,8 @@ def test_reads_use_the_prior_before_the_first_game_which_then_starts_from_it(poo
     split = pool.service.http.post(f"{pool.path}/balance", json={"players": ["ace", "mid", "ana", "dud"]}).json()
     assert ["ace", "dud"] in split["splits"][0]["sides"]
     assert pool.get("opponents", player="ace")["opponents"] == []
+    queue = {"tickets": [{"id": name, "players": [name]} for name in ("ace", "dud", "mid", "stranger")]}
+    assert pool.service.http.post(f"{pool.path}/match", json=queue).json()["waiting"] == ["ace", "dud"]
 
     # A game that is void on arrival leaves the priors as they were journalled.
     pool.rate({"type": "void", "id": "off"}, won("ace", "dud", id="off"))

@@ -10,7 +10,7 @@ from ladderline.parameters import choice, unknown
 
 GAME_FIELDS = ("id", "pool", "time", "a", "b", "result", "score_a", "score_b", "advantage", "handicap", "covariates")
 MARK_FIELDS = ("type", "player", "rating", "deviation", "hidden")
-CORRECTION_FIELDS = (*MARK_FIELDS, "since", "into", "name", "tags", "games", "anchor", "reverse", "points")
+CORRECTION_FIELDS = (*MARK_FIELDS, "since", "into", "name", "tags", "games", "anchor", "linked", "reverse", "points")
 COVARIATE_PREFIX = "covariates."
 CHOOSABLE = (
     *GAME_FIELDS,

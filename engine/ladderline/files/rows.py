@@ -14,7 +14,7 @@ from ladderline.files.table import Cells, Header, is_blank
 Fields = dict[str, Any]
 
 _TEXT_FIELDS = ("type", "player", "into", "name", "since")
-_TRUTH_FIELDS = ("hidden", "anchor", "reverse")
+_TRUTH_FIELDS = ("hidden", "anchor", "linked", "reverse")
 _NEEDED_ROLES = ("a", "b", "result", "score_a", "score_b", "player", "rank")
 
 

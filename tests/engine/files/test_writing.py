@@ -66,6 +66,7 @@ OTHER_EVENTS = [
     {"type": "restore", "player": "NA"},
     {"type": "merge", "player": "1.50", "into": " x"},
     {"type": "seed", "player": "x", "rating": 2400, "games": 12, "anchor": True},
+    {"type": "seed", "player": "y", "rating": 1712.3, "deviation": 151.5, "linked": True},
     {"type": "profile", "player": "x", "name": "=1+1", "tags": {"country": "DE", "n;=": "7"}},
     {"type": "profile", "player": "x", "name": "{7}"},
     {"type": "profile", "player": "x", "tags": {}},

@@ -37,6 +37,7 @@ from ladderline_streams.store.reads.reader import Reader
 T = TypeVar("T")
 logger = logging.getLogger(__name__)
 _RELEARN_GROWTH = 1.02
+_WAIT_SLICES = 10
 _UNREADABLE = (LadderlineError, *REDIS_ERRORS)
 
 
@@ -148,8 +149,7 @@ class Links:
         if keys.number in self._probes:
             raise ServiceError(f"Redis is not answering for the pool {pool!r}")
         try:
-            async with asyncio.timeout(limits.LINK_WAIT_S):
-                return await read(*arguments)
+            return await _in_time(read(*arguments))
         except REDIS_ERRORS:
             if keys.number not in self._probes:
                 self._probes[keys.number] = asyncio.create_task(self._probe(keys))
@@ -162,6 +162,19 @@ class Links:
                 await retry_redis(partial(self.reader.redis.hget, keys("state"), "offset"))
         finally:
             del self._probes[keys.number]
+
+
+async def _in_time(read: Awaitable[T]) -> T:
+    """It waits in slices, so that one stall of this process's own event loop is not taken for Redis's silence."""
+    reading = asyncio.ensure_future(read)
+    try:
+        for _ in range(_WAIT_SLICES):
+            await asyncio.wait([reading], timeout=limits.LINK_WAIT_S / _WAIT_SLICES)
+            if reading.done():
+                return reading.result()
+        raise TimeoutError
+    finally:
+        reading.cancel()
 
 
 def is_newcomer(found: Players) -> np.ndarray:

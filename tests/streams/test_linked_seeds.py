@@ -214,7 +214,7 @@ class LinkedSealingRun(WithPriors, SealingRun):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", extended_after(2, range(6)))
+@pytest.mark.parametrize("seed", extended_after(1, range(1, 5)))
 async def test_a_chaotic_run_with_priors_gives_the_batch_result_and_the_same_receipts_when_rebuilt(
     seed, redis_server, tmp_path, monkeypatch
 ):

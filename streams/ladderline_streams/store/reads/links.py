@@ -87,7 +87,7 @@ class Links:
                     widest = min(found.summary.newcomer[SKILL_MODEL][1], SEED_DEVIATIONS[1])
                     given = line.priors(*_skill(found.take(known), aged=True))
                     given = given.clip((SEED_RATINGS[0], SEED_DEVIATIONS[0]), (SEED_RATINGS[1], widest)).round(1)
-                    priors |= {some[at]: (each[0], each[1]) for at, each in zip(known, given.tolist(), strict=True)}
+                    priors.update(zip([some[at] for at in known.tolist()], map(tuple, given.tolist()), strict=True))
         return priors
 
     async def line_from(self, target: Summary, source: str) -> Line | None:

@@ -10,7 +10,7 @@ from ladderline.errors import InputError
 from ladderline.models.conditions import Conditions
 from ladderline.models.forecast.filter.filtering import NO_LEARNING, read_signals
 from ladderline.models.forecast.filter.game_arrays import GameArrays
-from ladderline.models.forecast.filter.state import STATE_WIDTH, State, from_rows, terms_in, to_rows
+from ladderline.models.forecast.filter.state import STATE_WIDTH, State, from_rows, to_rows
 from ladderline.models.forecast.predict.calibration import calibrate
 from ladderline.times import DAY_MS
 
@@ -22,9 +22,9 @@ def newcomer_state(params: Mapping[str, Any]) -> np.ndarray:
 
 def seeded_states(params: Mapping[str, Any], ratings: np.ndarray, deviations: np.ndarray) -> np.ndarray:
     """The states of players who have these seeds, in Elo, and no games."""
-    state = State(terms_in(params))
+    state = State.from_params(params, from_rows(np.zeros((len(ratings), STATE_WIDTH))))
     state.seed(np.arange(len(ratings)), ratings, deviations)
-    return to_rows(state.players[: len(ratings)]).astype(np.float32)
+    return to_rows(state.players).astype(np.float32)
 
 
 def predict_states(

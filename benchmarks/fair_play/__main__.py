@@ -20,7 +20,10 @@ from ladderline.scale import CENTRE
 from ladderline.simulate import Abuser, Plan, plant_abuse, simulate
 from ladderline.simulate.abuse import SCHEMES
 
-DEVELOPMENT = ("atp_1986_1995.csv", "nfl_games.csv", "cwl.jsonl.gz", "f1.csv", "online", "fives", "twenties")
+DEVELOPMENT = (
+    *("atp_1986_1995.csv", "nfl_games.csv", "cwl.jsonl.gz", "f1.csv"),
+    *("online", "fives", "twenties", "tables", "fields", "sparse"),
+)
 REPORTED = (
     *("atp_2000_2024.csv", "international_football.csv", "mtg_formats.jsonl.gz", "atp_doubles.jsonl", "afl.jsonl.gz"),
     *("titled_tuesday.csv.gz", "online", "fives", "tables"),
@@ -30,6 +33,8 @@ SIMULATED: dict[str, Callable[[int], Games]] = {
     "fives": lambda seed: simulate(2000, 20_000, seed=seed, team_size=5, matching=150, skew=1).games,
     "twenties": lambda seed: simulate(1200, 3000, 3000, seed, team_size=20, rosters=0.8, spread=400).games,
     "tables": lambda seed: simulate(2000, 25_000, seed=seed, sides=4, skew=1).games,
+    "fields": lambda seed: simulate(5000, 400, 2000, seed, sides=200, skew=1.5, spread=250, noise="logistic").games,
+    "sparse": lambda seed: simulate(15_000, 120_000, 700, seed, skew=1.3, spread=90, draws=0.04).games,
 }
 STRENGTHS = (10, 20, 40, 80)
 """The games that an abuser fixes."""

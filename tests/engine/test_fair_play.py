@@ -19,7 +19,7 @@ from ladderline.simulate import Plan, plant_abuse, simulate
 from ladderline.simulate.abuse import SCHEMES
 from ladderline.times import DAY_MS, now_ms
 
-SHAPES = {"duels": {}, "teams": {"team_size": 3}, "tables": {"sides": 4}}
+SHAPES = {"duels": {}, "teams": {"team_size": 3}, "tables": {"sides": 4}, "fields": {"sides": 8}}
 HONEST = simulate(150, 6000, seed=3, draws=0.05)
 END_MS = int(HONEST.games.time[-1])
 STRONGEST, *_, WEAKEST = RANKING = [HONEST.games.players[each] for each in np.argsort(-HONEST.ratings)]
@@ -80,6 +80,36 @@ def test_eight_new_accounts_that_each_beat_the_last_ten_times(honest, in_turns):
     flags = flags_of(*(links * 10 if in_turns else sorted(links * 10)), honest=honest)
     assert {"n5", "n6", "n7"} <= {each["player"] for each in flags} <= {f"n{at}" for at in range(1, 8)}
     assert {each["kind"] for each in flags} == {"farming"}
+
+
+@pytest.mark.parametrize(
+    ("offender", "losers", "kind"),
+    [
+        ("new", [f"t{at}" for at in range(30)], "farming"),
+        (RANKING[100], [f"t{at}" for at in range(30)], "farming"),
+        ("new", ["mule"] * 40, "farming"),
+        ("new", [MIDDLE] * 30, "boosting"),
+        (RANKING[100], [MIDDLE] * 30, "boosting"),
+    ],
+)
+def test_blatant_wins_are_flagged_on_a_new_account_and_on_an_old_one(offender, losers, kind):
+    (flag,) = flags_of(*[(offender, loser) for loser in losers])
+    assert (flag["player"], flag["kind"]) == (offender, kind)
+
+
+def test_a_chain_is_not_broken_by_an_upset():
+    pairs = [(f"n{at + 1}", f"n{at}")[:: -1 if game == 5 else 1] for at in range(3) for game in range(10)]
+    assert "n3" in {each["player"] for each in flags_of(*pairs)}
+
+
+def test_a_burst_of_thrown_games_is_flagged_on_a_player_who_was_losing_already():
+    earlier = [
+        {"a": each, "b": "cy", "result": "b" if at in (0, 2, 5) else "a", "time": END_MS - (16 - at) * 20 * DAY_MS}
+        for at, each in enumerate(RANKING[40:55])
+    ]
+    events = [each | {"id": f"e{at}"} for at, each in enumerate(earlier)]
+    (flag,) = flags_of(*[(each, "cy") for each in RANKING[100:140]], events=events)
+    assert (flag["player"], flag["kind"], len(flag["games"])) == ("cy", "sandbagging", 40)
 
 
 def test_points_are_near_what_the_games_did_to_the_whr_rating():
@@ -190,7 +220,7 @@ def test_the_marginal_likelihood_is_that_of_quadrature(variance):
         return np.prod(expit(np.where(hit, 1, -1) * (lead + offset))) * norm.pdf(offset, scale=variance**0.5)
 
     exact = np.log(quad(density, -5, 10, epsabs=0)[0])
-    assert _marginal(np.exp(lead), np.ones(30), hit, variance)[0] == pytest.approx(exact, abs=0.05)
+    assert _marginal(lead, np.ones(30), np.ones(30), hit, variance)[0] == pytest.approx(exact, abs=0.05)
 
 
 def test_planting_needs_regulars():

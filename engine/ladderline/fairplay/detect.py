@@ -34,7 +34,7 @@ def find_flags(games: Games, cleared: Mapping[int, int] | None = None) -> list[F
     closed_until[list(games.anchors)] = -NEVER
     history = History(seats, *tuned_filter(games, seats), games.per_entry(games.time) > closed_until[games.members])
     meetings = Meetings.of(seats, np.arange(len(games.players)), FEWEST_WINS)
-    farming, sandbagging = list(find_farming(history, meetings.opponents)), list(find_sandbagging(history))
+    farming, sandbagging = list(find_farming(history, meetings)), list(find_sandbagging(history))
     boosting = _unexplained(seats, list(find_boosting(history, meetings)), farming, sandbagging)
     found: dict[tuple[int, str], list[Finding]] = defaultdict(list)
     for kind, findings in (("farming", farming), ("boosting", boosting), ("sandbagging", sandbagging)):
@@ -99,7 +99,7 @@ def _evidence(games: Games, seats: Seats, kind: str, findings: list[Finding]) ->
     outsiders = "an account that has" if accounts == 1 else f"{accounts} accounts that have"
     verb, whom = {
         "farming": ("Won", f" against {outsiders} hardly met anyone established"),
-        "boosting": ("Finished ahead in" if is_field else "Won", " against one opponent"),
+        "boosting": (f"Finished {'far ' * run.is_far_ahead}ahead in" if is_field else "Won", " against one opponent"),
         "sandbagging": ("Finished at the back in" if is_field else "Lost", ""),
     }[kind]
     when = f"on {first}" if first == last else f"from {first} to {last}"

@@ -12,24 +12,25 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.special import entr
 
-from ladderline.fairplay.findings import Finding, suspect_runs
+from ladderline.fairplay.findings import Finding, lowered, slowness, suspect_runs
 from ladderline.fairplay.runs import History, Runs, Trials, find_runs, weigh
-from ladderline.fairplay.seats import MOST_OPPONENTS, Meetings, Seats
+from ladderline.fairplay.seats import Meetings, Seats
 
-_FEWEST_WINS, _LEAST_POINTS = 8, 80.0
-_THRESHOLD, _MOST_FROM_OPPONENTS = 13.0, 16.0
+_FEWEST_WINS, _LEAST_POINTS = 8, 90.0
+_THRESHOLD, _MOST_FROM_OPPONENTS = 14.5, 16.0
 """In log-odds. Some honest players do seek out newcomers, so who was met cannot outweigh any results."""
 _ESTABLISHED = (3, 25)
-"""The bounds on how many opponents make a player established."""
+"""The bounds on how many line-ups of opponents make a player established."""
 _OUTSIDE_GAMES, _OUTSIDE_SHARE = 2, 0.2
-_ONE_SIDED = 0.85
+_ONE_SIDED, _BEATEN = 0.8, 0.75
 _DEVOTED = 1 / 3
 """An outsider who lost less than this share of its games to the player has a life of its own, as in a club."""
-_CLUB_WINS, _CLUB_SHARE = 20, 0.94
-"""The record over such outsiders that the best player of a club seldom has."""
+_CLUB_WINS, _CLUB_SHARE, _SLOW_CLUB = 20, 0.9, 2.5
+"""The record over such outsiders that the best player of a club seldom has, or only after months."""
 _NOVICE_GAMES, _MOST_CROWDING = 30, 3.0
 _MOST_DEFEATS, _PRIOR_PAIRS = 64, 2000
-_CHAIN_WINS = 3
+_LINK_WINS, _IN_CHAIN = 4, 0.7
+"""An account in a chain has this share of its games against the accounts before and after it."""
 
 
 class _Pairs(NamedTuple):
@@ -45,10 +46,9 @@ class _Pairs(NamedTuple):
     is_outsider: np.ndarray
 
 
-def find_farming(history: History, opponents: np.ndarray) -> Iterator[Finding]:
-    """`opponents` is how many different ones each player has met."""
-    seats = history.seats
-    is_established = _established(seats, opponents)
+def find_farming(history: History, everyone: Meetings) -> Iterator[Finding]:
+    seats, opponents = history.seats, everyone.opponents
+    is_established = _established(np.rint(opponents / everyone.at_once).astype(np.int64))
     meetings = Meetings.of(seats, np.flatnonzero(~is_established), 0)
     pairs = _pairs(seats, meetings, is_established)
     listed = pairs.is_outsider[meetings.pair]
@@ -60,7 +60,7 @@ def find_farming(history: History, opponents: np.ndarray) -> Iterator[Finding]:
     own = seats.by_player[at]
     sides = seats.sides_in(seats.games_of(own))
     trials = Trials(own, seats.score[seats.side[own]] == 1, np.log2(sides, dtype=np.float32))
-    runs = find_runs(history, trials, seats.player[own], 1, _FEWEST_WINS, least_sum=2.0)
+    runs = find_runs(history, trials, seats.player[own], 1, _LINK_WINS, least_sum=1.0, pause_cost=0.0)
     if not len(runs):
         return
     weighed = weigh(history, runs, 0.0)
@@ -69,34 +69,40 @@ def find_farming(history: History, opponents: np.ndarray) -> Iterator[Finding]:
     won = run_of[seat] >= 0
     keys, wins = np.unique((run_of[seat[won]].astype(np.int64) << 32) + pair[won], return_counts=True)
     run, beaten = keys >> 32, keys & 0xFFFFFFFF
-    first, last = (position[runs.trials.seat[each]] for each in (runs.bounds[:-1], runs.bounds[1:] - 1))
-    player = seats.player[seats.by_player[first]]
+    first, last = position[runs.first_seats], position[runs.trials.seat[runs.bounds[1:] - 1]]
+    player = seats.player[runs.first_seats]
     # Where games are matched by rating, newcomers meet newcomers.
     crowding = np.where(first - seats.first_of_player[player] < _NOVICE_GAMES, _novices_crowding(seats, at), 1.0)
     rarity = np.minimum(_rarity(pairs, int(opponents.sum()), beaten, wins) * crowding[run], 1.0)
     is_devoted = pairs.defeats >= _DEVOTED * np.diff(seats.first_of_player)[pairs.account]
     counts = _counts(pairs, is_devoted)[beaten]
     found = _log_odds_of_opponents(seats, runs, run[counts], rarity[counts], last + 1 - first)
-    is_link = counts & is_devoted[beaten] & (wins >= _CHAIN_WINS)
-    found = _along_chains(found, player, run[is_link], pairs.account[beaten[is_link]], len(opponents))
-    is_suspect = weighed.log_odds + np.minimum(found, _MOST_FROM_OPPONENTS) >= _THRESHOLD
-    is_suspect &= (runs.mean(runs.trials.hit) >= _ONE_SIDED) & (weighed.points >= _LEAST_POINTS)
+    victim, in_runs = pairs.account[beaten], np.bincount(player, np.diff(runs.bounds), len(opponents))
+    is_link = counts & is_devoted[beaten] & (wins >= _LINK_WINS)
+    is_link &= pairs.games[beaten] + in_runs[victim] >= _IN_CHAIN * np.diff(seats.first_of_player)[victim]
+    chain = _chains(player, run[is_link], victim[is_link], len(opponents))
+    found, all_wins = (np.bincount(chain, each)[chain] for each in (found, runs.total(runs.trials.hit)))
+    in_club, in_all = (np.bincount(run, each, len(runs)) for each in (wins * ~is_devoted[beaten], wins))
+    most = _MOST_FROM_OPPONENTS - _SLOW_CLUB * in_club / in_all * slowness(seats, runs)
+    score = weighed.log_odds + np.minimum(found, most)
+    is_suspect = score >= lowered(seats, runs, score, _THRESHOLD)
+    is_suspect &= (
+        (runs.mean(runs.trials.hit) >= _ONE_SIDED) & (weighed.points >= _LEAST_POINTS) & (all_wins >= _FEWEST_WINS)
+    )
     bounds = np.searchsorted(run, np.arange(len(runs) + 1))
     for number, _, finding in suspect_runs(runs, weighed, is_suspect):
         victims = slice(*bounds[number : number + 2])
-        yield finding._replace(accomplices=np.repeat(pairs.account[beaten[victims]], wins[victims]))
+        yield finding._replace(accomplices=np.repeat(victim[victims], wins[victims]))
 
 
-def _established(seats: Seats, opponents: np.ndarray) -> np.ndarray:
-    """Those who have met half as many players as the typical opponent has."""
-    weights = np.cumsum(np.bincount(opponents, opponents))
-    size = min(len(seats.player) / len(seats.score), MOST_OPPONENTS)
-    fewest, most = (each * size for each in _ESTABLISHED)
-    return opponents >= np.clip(np.searchsorted(weights, weights[-1] / 2) / 2, fewest, most)
+def _established(line_ups: np.ndarray) -> np.ndarray:
+    """Those who have met half as many players as the typical opponent has, counted in whole line-ups."""
+    weights = np.cumsum(np.bincount(line_ups, line_ups))
+    return line_ups >= np.clip(np.searchsorted(weights, weights[-1] / 2) / 2, *_ESTABLISHED)
 
 
 def _pairs(seats: Seats, meetings: Meetings, is_established: np.ndarray) -> _Pairs:
-    own, other, pair, _ = meetings
+    own, other, pair = meetings[:3]
     first = np.flatnonzero(np.diff(pair, prepend=-1))
     account, games = seats.player[own[first]], np.bincount(pair)
     is_serious = np.zeros(len(seats.player), np.bool_)
@@ -115,12 +121,12 @@ def _counts(pairs: _Pairs, is_devoted: np.ndarray) -> np.ndarray:
     is_social = ~is_devoted & (pairs.is_outsider | (pairs.games >= _FEWEST_WINS))
     wins, games = (np.bincount(pairs.player, each * is_social)[pairs.player] for each in (pairs.defeats, pairs.games))
     is_unbeaten = (wins >= _CLUB_WINS) & (wins >= _CLUB_SHARE * games)
-    return (pairs.defeats >= (_ONE_SIDED - 0.1) * pairs.games) & (is_unbeaten | is_devoted)
+    return (pairs.defeats >= _BEATEN * pairs.games) & (is_unbeaten | is_devoted)
 
 
 def _rarity(pairs: _Pairs, all_pairs: int, beaten: np.ndarray, wins: np.ndarray) -> np.ndarray:
     """The share of the pool's pairs in which an account as cut off as each of these lost as often to one player."""
-    is_beaten = pairs.is_outsider & (pairs.defeats >= (_ONE_SIDED - 0.1) * pairs.games)
+    is_beaten = pairs.is_outsider & (pairs.defeats >= _BEATEN * pairs.games)
     cell = 2 * np.minimum(pairs.defeats, _MOST_DEFEATS).astype(np.int64) + (pairs.outside > 0)
     table = np.bincount(cell[is_beaten], minlength=2 * _MOST_DEFEATS + 2).reshape(-1, 2)
     at_least = table[::-1].cumsum(axis=0)[::-1].cumsum(axis=1)
@@ -147,13 +153,10 @@ def _log_odds_of_opponents(
     return np.maximum(surprise - others * np.log1p(-usual) - (victims + others) * (entr(share) + entr(1 - share)), 0)
 
 
-def _along_chains(
-    found: np.ndarray, player: np.ndarray, run: np.ndarray, victim: np.ndarray, players: int
-) -> np.ndarray:
-    """Runs share their evidence when the victim of one is the winner of another."""
+def _chains(player: np.ndarray, run: np.ndarray, victim: np.ndarray, players: int) -> np.ndarray:
+    """By run, its chain. Runs share their evidence when the victim of one is the winner of another."""
     run_of = np.full(players, -1)
     run_of[player] = np.arange(len(player))
     is_link = run_of[victim] >= 0
-    links = coo_array((np.ones(is_link.sum()), (run[is_link], run_of[victim[is_link]])), (len(found),) * 2)
-    chain = connected_components(links, directed=False)[1]
-    return np.bincount(chain, found)[chain]
+    links = coo_array((np.ones(is_link.sum()), (run[is_link], run_of[victim[is_link]])), (len(player),) * 2)
+    return connected_components(links, directed=False)[1]

@@ -9,12 +9,12 @@ import numpy as np
 from ladderline.fairplay.runs import Runs, Weighed
 from ladderline.fairplay.seats import Seats
 
-_LEAST_POINTS, _LEAST_LOG_ODDS = 60.0, 3.0
-_PER_LENGTH, _LONGEST, _PER_POINTS = 2.5, 80, 1.5
-_FALSE_ALARMS = 0.0005
+_LEAST_POINTS = 40.0
+_PRIOR_POWER, _LONGEST, _MOST_POINTS, _QUICK_DAYS = 3.5, 80, 400.0, 7.0
+_FALSE_ALARMS = 0.001
 """The share of honest regulars that one detector may flag."""
-_REGULAR_GAMES, _FEWEST_REGULARS = 10, 2000
-_TAIL_WIDTH, _LARGEST_RISE = 3.0, 3.0
+_REGULAR_GAMES, _FEWEST_REGULARS, _LEAST_SHARE = 10, 2000, 0.01
+_TAIL_WIDTH, _TAIL_RATE, _LARGEST_RISE = 3.0, 0.7, 3.0
 
 
 class Finding(NamedTuple):
@@ -27,6 +27,8 @@ class Finding(NamedTuple):
     points: float
     accomplices: np.ndarray
     """A player for each of those games that they were in."""
+    is_far_ahead: bool = False
+    """Whether a field counted only if the two finished at its opposite ends."""
 
 
 def suspect_runs(runs: Runs, weighed: Weighed, is_suspect: np.ndarray) -> Iterator[tuple[int, np.ndarray, Finding]]:
@@ -38,18 +40,36 @@ def suspect_runs(runs: Runs, weighed: Weighed, is_suspect: np.ndarray) -> Iterat
         yield run, hits, Finding(runs.trials.seat[hits], *facts, hits[:0])
 
 
-def stand_out(seats: Seats, runs: Runs, weighed: Weighed, lowest: float, tail_rate: float) -> np.ndarray:
-    """Which runs score more than honest ones do in this pool. The threshold is `lowest`, or somewhat above.
+def stand_out(seats: Seats, runs: Runs, weighed: Weighed, threshold: float, least_log_odds: float) -> np.ndarray:
+    """Which runs score more than honest ones do in this pool.
 
-    A score is the log-odds, plus a prior that favours long runs, which honest players have few chances to make, and
-    costly ones, which matter. The runs just below `lowest` show how streaky honest play is: an exponential tail from
-    their number gives the threshold that few will pass. Blatant abusers, however many, do not raise it.
+    A score is the log-odds, plus a prior that favours long runs, which honest players have few chances to make; costly
+    ones, which matter; and quick ones, which drift cannot explain. The scores just below the threshold show how streaky
+    honest play is, and an exponential tail from their number can raise it. Blatant abusers add nothing to that tail.
     """
-    hits, points = runs.total(runs.trials.hit), np.maximum(weighed.points, 1.0)
-    score = (
-        weighed.log_odds + _PER_LENGTH * np.log(np.minimum(hits, _LONGEST) / 10) + _PER_POINTS * np.log(points / 100)
-    )
-    score[(points < _LEAST_POINTS) | (weighed.log_odds < _LEAST_LOG_ODDS)] = -np.inf
-    beyond = np.sum((score >= lowest - _TAIL_WIDTH) & (score < lowest)) / math.expm1(tail_rate * _TAIL_WIDTH)
-    regulars = max(int(np.sum(np.diff(seats.first_of_player) >= _REGULAR_GAMES)), _FEWEST_REGULARS)
-    return score >= lowest + min(math.log(max(beyond / (_FALSE_ALARMS * regulars), 1.0)) / tail_rate, _LARGEST_RISE)
+    length, points = np.minimum(runs.total(runs.trials.hit), _LONGEST), np.clip(weighed.points, 1.0, _MOST_POINTS)
+    score = weighed.log_odds + _PRIOR_POWER * np.log(length / 10 * points / 100) - slowness(seats, runs)
+    score[(points < _LEAST_POINTS) | (weighed.log_odds < least_log_odds)] = -np.inf
+    threshold, best = lowered(seats, runs, score, threshold), _best_by_player(seats, runs, score)
+    beyond = np.sum((best >= threshold - _TAIL_WIDTH) & (best < threshold)) / math.expm1(_TAIL_RATE * _TAIL_WIDTH)
+    excess = beyond / (_FALSE_ALARMS * max(_regulars(seats), _FEWEST_REGULARS))
+    return score >= threshold + min(math.log(max(excess, 1.0)) / _TAIL_RATE, _LARGEST_RISE)
+
+
+def slowness(seats: Seats, runs: Runs) -> np.ndarray:
+    """By run, in log-odds: abuse tends to be over in days."""
+    return np.log1p(runs.days(seats) / _QUICK_DAYS)
+
+
+def lowered(seats: Seats, runs: Runs, score: np.ndarray, threshold: float) -> float:
+    """`threshold` holds where every regular has some run. The fewer have one, the fewer chances of a false alarm."""
+    share = np.sum(_best_by_player(seats, runs, score) < threshold) / max(_regulars(seats), 1)
+    return threshold + math.log(np.clip(share, _LEAST_SHARE, 1.0))
+
+
+def _best_by_player(seats: Seats, runs: Runs, score: np.ndarray) -> np.ndarray:
+    return np.maximum.reduceat(score, np.flatnonzero(np.diff(seats.player[runs.first_seats], prepend=-1)))
+
+
+def _regulars(seats: Seats) -> int:
+    return int(np.sum(np.diff(seats.first_of_player) >= _REGULAR_GAMES))

@@ -10,7 +10,7 @@ import numpy as np
 from ladderline.arrays import distinct, for_kernel
 from ladderline.fairplay.filtering import Filtered, Walk, attenuation, left_out
 from ladderline.fairplay.seats import Seats
-from ladderline.kernels import kernel
+from ladderline.kernels import kernel, kernel_inline_early
 from ladderline.scale import ELO
 
 _FIXED_SHARES, _LOG_PRIORS = np.array([1.0, 0.9, 0.7]), np.log([0.6, 0.3, 0.1])
@@ -18,6 +18,8 @@ _FIXED_SHARES, _LOG_PRIORS = np.array([1.0, 0.9, 0.7]), np.log([0.6, 0.3, 0.1])
 _SEARCH_SHARE, _SEARCH_CHANCE = 0.75, 0.67
 """The search takes no result as likelier than this, since the filter soon comes to expect what an abuser does."""
 _LARGEST_FALL = 8.0
+_PAUSE_COST, _PAUSE_DAYS = 0.5, 7.0
+"""Abuse tends to come in a burst, so a pause counts against a run. That parts it from honest results nearby."""
 _FORM = (45.0 / ELO) ** 2
 """The variance of an honest spell of good or bad form."""
 _MATCH_UP = (70.0 / ELO) ** 2
@@ -52,13 +54,22 @@ class Trials(NamedTuple):
 class Runs:
     trials: Trials
     run: np.ndarray
-    """By trial, rising from 0. Within a run, trials are in order of time."""
+    """By trial, rising from 0. Runs are in order of player, and their trials in order of time."""
     sign: int
     """1 if a hit is a good result for the player, and -1 if it is a bad one."""
 
     @cached_property
     def bounds(self) -> np.ndarray:
         return np.flatnonzero(np.diff(self.run, prepend=-1, append=-1))
+
+    @property
+    def first_seats(self) -> np.ndarray:
+        return self.trials.seat[self.bounds[:-1]]
+
+    def days(self, seats: Seats) -> np.ndarray:
+        """How long each took, at the pace of its middle half: either end may have taken in honest games."""
+        quarter = np.diff(self.bounds) // 4
+        return 2 * seats.days_between(*self.trials.seat[[self.bounds[:-1] + quarter, self.bounds[1:] - 1 - quarter]])
 
     def __len__(self) -> int:
         return int(self.run[-1]) + 1 if len(self.run) else 0
@@ -82,7 +93,13 @@ class Weighed(NamedTuple):
 
 
 def find_runs(
-    history: History, trials: Trials, group: np.ndarray, sign: int, fewest_hits: int, least_sum: float = 4.0
+    history: History,
+    trials: Trials,
+    group: np.ndarray,
+    sign: int,
+    fewest_hits: int,
+    least_sum: float = 4.0,
+    pause_cost: float = _PAUSE_COST,
 ) -> Runs:
     """Page's cumulative sum test, within each group. It lets many honest runs through, for `weigh` to tell apart."""
     side, filtered = history.seats.side[trials.seat], history.filtered
@@ -92,7 +109,9 @@ def find_runs(
         lead = filtered.value[side] - filtered.value[history.seats.side[trials.rival]]
     chance = np.clip(np.exp(-trials.power * np.log(1 + np.exp(np.minimum(-sign * lead, 30)))), 0.05, _SEARCH_CHANCE)
     gain = np.log(np.float32(_SEARCH_SHARE) * trials.hit / chance + (1 - _SEARCH_SHARE))
-    run = _cumulative_sums(for_kernel(group, np.int32), for_kernel(gain, np.float32), fewest_hits, least_sum)
+    day = history.seats.day[history.seats.game[side]]
+    group, gain = for_kernel(group, np.int32), for_kernel(gain, np.float32)
+    run = _cumulative_sums(group, gain, day, fewest_hits, least_sum, pause_cost)
     return Runs(trials.take(inside := np.flatnonzero(run >= 0)), run[inside], sign)
 
 
@@ -148,49 +167,60 @@ def _weigh(
     certain: np.ndarray,
 ) -> np.ndarray:
     """Rows of log-odds, with an offset of variance `honest`; of gradients, with `certain`; and of expected hits."""
-    found, odds, slope = np.zeros((3, len(bounds) - 1)), np.empty(len(hit)), np.empty(len(hit))
-    fixed = np.empty(len(_FIXED_SHARES))
+    found, fixed = np.zeros((3, len(bounds) - 1)), np.empty(len(_FIXED_SHARES))
     for run in range(len(bounds) - 1):
-        first, last = bounds[run], bounds[run + 1]
+        own = slice(bounds[run], bounds[run + 1])
         fixed[:] = _LOG_PRIORS
-        for at in range(first, last):
-            duel = min(max(1.0 / (1.0 + math.exp(-lead[at])), 1e-6), 1.0 - 1e-6)
-            chance = duel if power[at] == 1.0 else min(duel ** power[at], 1.0 - 1e-6)
-            # The chance is taken as a logistic function of the offset, which is exact for a duel.
-            odds[at], slope[at] = chance / (1.0 - chance), damping[at] * power[at] * (1.0 - duel) / (1.0 - chance)
+        for at in range(bounds[run], bounds[run + 1]):
+            chance = _chances(lead[at], power[at])[1]
             found[2, run] += chance
-            own = chance if hit[at] else 1.0 - chance
+            result = chance if hit[at] else 1.0 - chance
             for each in range(len(fixed)):
-                fixed[each] += math.log(_FIXED_SHARES[each] * hit[at] + (1.0 - _FIXED_SHARES[each]) * own + 1e-300)
+                fixed[each] += math.log(_FIXED_SHARES[each] * hit[at] + (1.0 - _FIXED_SHARES[each]) * result + 1e-300)
         best = fixed.max()
         abuse = best + math.log(np.exp(fixed - best).sum())
-        found[0, run] = abuse - _marginal(odds[first:last], slope[first:last], hit[first:last], honest[run])[0]
-        found[1, run] = _marginal(odds[first:last], slope[first:last], hit[first:last], certain[run])[1]
+        found[0, run] = abuse - _marginal(lead[own], damping[own], power[own], hit[own], honest[run])[0]
+        found[1, run] = _marginal(lead[own], damping[own], power[own], hit[own], certain[run])[1]
     return found
 
 
+@kernel_inline_early
+def _chances(lead: float, power: float) -> tuple[float, float]:
+    """Of the result in a duel, and of a hit."""
+    duel = min(max(1.0 / (1.0 + math.exp(min(-lead, 30.0))), 1e-6), 1.0 - 1e-6)
+    return duel, duel if power == 1.0 else min(duel**power, 1.0 - 1e-6)
+
+
 @kernel
-def _marginal(odds: np.ndarray, slope: np.ndarray, hit: np.ndarray, variance: float) -> tuple[float, float]:
+def _marginal(
+    lead: np.ndarray, damping: np.ndarray, power: np.ndarray, hit: np.ndarray, variance: float
+) -> tuple[float, float]:
     """By Laplace's method, the log-likelihood with a normal offset integrated out; and its gradient at the mode."""
     offset, curvature, likelihood = 0.0, 0.0, 0.0
     for turn in range(_NEWTON_STEPS):
         gradient, curvature = -offset / variance, 1.0 / variance
         for at in range(len(hit)):
-            chance = 1.0 - 1.0 / (1.0 + odds[at] * math.exp(slope[at] * offset))
-            gradient += slope[at] * (hit[at] - chance)
-            curvature += slope[at] ** 2 * chance * (1.0 - chance)
+            duel, chance = _chances(lead[at] + damping[at] * offset, power[at])
+            rise, odds = damping[at] * power[at] * (1.0 - duel), chance / (1.0 - chance)
+            if hit[at]:
+                gradient, curvature = gradient + rise, curvature + rise * damping[at] * duel
+            else:
+                gradient -= rise * odds
+                curvature += max(rise * odds * (rise * (1.0 + odds) - damping[at] * duel), 0.0)
         limit = 2.0 * 0.85**turn
         offset += min(max(gradient / curvature, -limit), limit)
         if gradient**2 < 0.01 * curvature:
             break
     for at in range(len(hit)):
-        shifted = odds[at] * math.exp(slope[at] * offset)
-        likelihood -= math.log1p(1.0 / shifted if hit[at] else shifted)
+        chance = _chances(lead[at] + damping[at] * offset, power[at])[1]
+        likelihood += math.log(chance if hit[at] else 1.0 - chance)
     return likelihood - offset**2 / (2.0 * variance) - math.log(curvature * variance) / 2.0, offset / variance
 
 
 @kernel
-def _cumulative_sums(group: np.ndarray, gain: np.ndarray, fewest_hits: int, least_sum: float) -> np.ndarray:
+def _cumulative_sums(
+    group: np.ndarray, gain: np.ndarray, day: np.ndarray, fewest_hits: int, least_sum: float, pause_cost: float
+) -> np.ndarray:
     """By trial, its run or -1. A run goes from where the sum leaves zero to its peak."""
     run, count = np.full(len(gain), -1, np.int32), 0
     start, end, hits, peak_hits, total, peak = 0, 0, 0, 0, 0.0, 0.0
@@ -198,7 +228,10 @@ def _cumulative_sums(group: np.ndarray, gain: np.ndarray, fewest_hits: int, leas
         total, hits = total + gain[at], hits + (gain[at] > 0)
         if total > peak:
             peak, end, peak_hits = total, at + 1, hits
-        if total <= max(peak - _LARGEST_FALL, 0.0) or at + 1 == len(gain) or group[at + 1] != group[at]:
+        is_last = at + 1 == len(gain) or group[at + 1] != group[at]
+        if total > 0.0 and not is_last:
+            total -= pause_cost * math.log1p((day[at + 1] - day[at]) / _PAUSE_DAYS)
+        if is_last or total <= max(peak - _LARGEST_FALL, 0.0):
             if peak >= least_sum and peak_hits >= fewest_hits:
                 run[start:end] = count
                 count += 1

@@ -8,8 +8,8 @@ from ladderline.fairplay.findings import Finding, stand_out, suspect_runs
 from ladderline.fairplay.runs import History, Runs, Trials, find_runs, weigh
 from ladderline.fairplay.seats import Seats
 
-_FEWEST_DEFEATS, _FEWEST_OTHER_GAMES = 6, 10
-_LOWEST_THRESHOLD, _TAIL_RATE = 11.5, 0.75
+_FEWEST_DEFEATS, _FEWEST_OTHER_GAMES = 6, 20
+_THRESHOLD, _LEAST_LOG_ODDS = 12.5, 3.0
 _BACK = 0.2
 """In a field, a defeat is to beat no more than this share of the others."""
 _MOSTLY_ONE_OPPONENT = 0.5
@@ -25,11 +25,8 @@ def find_sandbagging(history: History) -> Iterator[Finding]:
     if not len(runs):
         return
     weighed = weigh(history, runs, same := _same_opponent(seats, runs))
-    other_games = np.diff(seats.first_of_player)[seats.player[runs.trials.seat[runs.bounds[:-1]]]] - np.diff(
-        runs.bounds
-    )
-    weighed.log_odds[(same > _MOSTLY_ONE_OPPONENT) | (other_games < _FEWEST_OTHER_GAMES)] = -np.inf
-    is_suspect = stand_out(seats, runs, weighed, _LOWEST_THRESHOLD, _TAIL_RATE)
+    weighed.log_odds[(same > _MOSTLY_ONE_OPPONENT) | _is_career(seats, runs)] = -np.inf
+    is_suspect = stand_out(seats, runs, weighed, _THRESHOLD, _LEAST_LOG_ODDS)
     yield from (finding for _, _, finding in suspect_runs(runs, weighed, is_suspect))
 
 
@@ -42,6 +39,14 @@ def _defeats(seats: Seats) -> tuple[np.ndarray, np.ndarray]:
     # A large tie for last, as of all who did not finish, is no sign of anything.
     share = np.clip(np.bincount(seats.game, lost), 1, None) / sides
     return lost, -np.log2(share).astype(np.float32)[seats.game]
+
+
+def _is_career(seats: Seats, runs: Runs) -> np.ndarray:
+    """By run: whether it is nearly all of the player's games and most of their time, so that they may just be weak."""
+    start, stop = (seats.first_of_player[seats.player[runs.first_seats] + each] for each in (0, 1))
+    career = seats.days_between(seats.by_player[start], seats.by_player[stop - 1])
+    is_long = 2 * runs.days(seats) >= career
+    return is_long & (stop - start - np.diff(runs.bounds) < _FEWEST_OTHER_GAMES)
 
 
 def _same_opponent(seats: Seats, runs: Runs) -> np.ndarray:

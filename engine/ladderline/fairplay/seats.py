@@ -61,6 +61,9 @@ class Seats(NamedTuple):
     def games_of(self, seats: np.ndarray) -> np.ndarray:
         return self.game[self.side[seats]]
 
+    def days_between(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+        return self.day[self.games_of(later)] - self.day[self.games_of(earlier)]
+
     def sides_in(self, games: np.ndarray) -> np.ndarray:
         return self.first_side[games + 1] - self.first_side[games]
 
@@ -83,12 +86,15 @@ class Meetings(NamedTuple):
     """Rises by one with each new pair of players."""
     opponents: np.ndarray
     """By player: how many different ones they met, whether those meetings are listed or not."""
+    at_once: np.ndarray
+    """By player: how many they met in a game, on average."""
 
     @classmethod
     def of(cls, seats: Seats, players: np.ndarray, fewest_wins: int) -> "Meetings":
         """Of these players, with each opponent whom they finished ahead of at least `fewest_wins` times."""
-        found, opponents = _meetings(seats, players, fewest_wins)
-        return cls(found[:, 0], found[:, 1], found[:, 2], opponents)
+        found, opponents, met = _meetings(seats, players, fewest_wins)
+        at_once = np.maximum(met, 1) / np.maximum(np.diff(seats.first_of_player), 1)
+        return cls(found[:, 0], found[:, 1], found[:, 2], opponents, at_once)
 
 
 @kernel
@@ -128,9 +134,9 @@ def _faced(seats: Seats) -> np.ndarray:
 
 
 @kernel
-def _meetings(seats: Seats, players: np.ndarray, fewest_wins: int) -> tuple[np.ndarray, np.ndarray]:
+def _meetings(seats: Seats, players: np.ndarray, fewest_wins: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     faced, count = seats.faced, len(seats.first_of_player) - 1
-    opponents, tally = np.zeros(count, np.int32), np.zeros((count, 4), np.int32)
+    opponents, in_all, tally = np.zeros(count, np.int32), np.zeros(count, np.int64), np.zeros((count, 4), np.int32)
     found, own, used, pairs = np.empty((1024, 3), np.int32), np.empty((1024, 4), np.int32), 0, 0
     for player in players:
         first, last = seats.first_of_player[player], seats.first_of_player[player + 1]
@@ -144,6 +150,7 @@ def _meetings(seats: Seats, players: np.ndarray, fewest_wins: int) -> tuple[np.n
                 own[met, 0], own[met, 1], own[met, 2] = seat, other, faced[other, _PLAYER]
                 own[met, 3] = faced[seat, _SCORE] > faced[other, _SCORE]
                 met += faced[other, _SIDE] != faced[seat, _SIDE]
+        in_all[player] = met
         for at in range(met):
             opponents[player] += tally[own[at, 2], _GAMES] == 0
             tally[own[at, 2], _GAMES] += 1
@@ -161,4 +168,4 @@ def _meetings(seats: Seats, players: np.ndarray, fewest_wins: int) -> tuple[np.n
                 tally[opponent, _NEXT] += 1
         for at in range(met):
             tally[own[at, 2], _GAMES] = tally[own[at, 2], _WINS] = 0
-    return found[:used], opponents
+    return found[:used], opponents, in_all

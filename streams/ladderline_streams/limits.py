@@ -109,6 +109,8 @@ STREAM_BACKLOG_BYTES = 4 * 1024 * 1024
 DOWNLOADS = 8
 EXPORTS = 2
 """How many snapshots, and how many exports, one process sends at a time."""
+HEAD_TO_HEAD = 1
+"""Each loads a whole pool too. Any reader may ask for one, so they must not take the exports' turns."""
 REFIT_REQUESTS = 1000
 """Requests for refits that were answered with 202 and are not yet in the journal."""
 

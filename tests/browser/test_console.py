@@ -141,6 +141,20 @@ def test_an_adjustment_counts_once_though_its_answer_is_lost_and_is_undone(page,
     assert rating(root, "ana") == before and len(list(root.audit())) == 2
 
 
+def test_an_adjustment_to_a_rating_is_undone_by_what_it_moved(page, root):
+    before = rating(root, "ana")
+    root.adjust("ana", rating=1900)
+    root.rate(won("g3", "bo", "ana"))
+    root.merge("ana", "anna")
+    now = rating(root, "anna")
+    open_console(page, root, "&player=anna")
+    line = part(page, "Log").get_by_role("listitem").filter(has_text="to 1900")
+    line.get_by_role("button", name="Undo").click()
+    confirm(page, "Undo", f"from {now} to {now - 1900 + before}")
+    assert rating(root, "anna") == now - 1900 + before
+    expect(line.get_by_role("button")).to_have_count(0)
+
+
 @pytest.mark.parametrize(
     ("sent", "fields", "changed"),
     [

@@ -29,9 +29,10 @@ JSON_TYPES = {str: "string", datetime: "string", int: "integer", float: "number"
 
 
 def shapes():
-    for topic, top in {"games": None, "ratings": "RatedPlayer", "receipts": "Receipt", "snapshots": None}.items():
+    tops = {"games": None, "ratings": "RatedPlayer", "receipts": "Receipt", "snapshots": None, "flags": "Flag"}
+    for topic, top in tops.items():
         schema = json.loads((FOLDER / f"{topic}.schema.json").read_text())
-        for name, shape in (schema["$defs"] | ({top: schema} if top else {})).items():
+        for name, shape in (schema.get("$defs", {}) | ({top: schema} if top else {})).items():
             yield pytest.param(name, shape, id=f"{topic}-{name}")
 
 
@@ -58,12 +59,13 @@ def of_annotation(kind):
 @pytest.mark.parametrize(("name", "shape"), list(shapes()))
 def test_a_record_has_the_fields_and_types_of_its_schema(name, shape):
     options = getattr(downstream, name)._options
-    found = {field: of_annotation(kind) for field, kind in options.fields.items()}
+    sent_as = {field: each.output_name for field, each in options.descriptors.items()}
+    found = {sent_as[field]: of_annotation(kind) for field, kind in options.fields.items()}
     assert found == {field: of_schema(each) for field, each in shape["properties"].items()}
     never_null = {
         field for field in shape["required"] if {"type": "null"} not in shape["properties"][field].get("anyOf", ())
     }
-    assert options.fieldset - options.optionalset == never_null - {"type", "ladder"}
+    assert {sent_as[field] for field in options.fieldset - options.optionalset} == never_null - {"type", "ladder"}
 
 
 @pytest.fixture

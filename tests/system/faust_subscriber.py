@@ -35,7 +35,7 @@ if __name__ == "__main__":
                 )
                 await stream.ack(event)
 
-    for name in ("games", "ratings", "receipts", "snapshots"):
+    for name in ("games", "ratings", "receipts", "snapshots", "flags"):
         app.agent(getattr(topics, name), name=name)(show)
     worker = faust.Worker(app, loglevel="error", quiet=True, redirect_stdouts=False)
     worker.spinner = None

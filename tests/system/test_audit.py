@@ -98,6 +98,28 @@ def test_pages_hold_each_entry_once_while_more_arrive(clients):
     assert [int(each["id"]) for each in (firsts[1], *own)] == list(range(2399, -1, -2))
 
 
+def test_a_players_log_follows_merges_page_by_page(clients):
+    _, mia = clients
+    mia.rate({"type": "adjust", "id": n, "player": ("ana", "bo", "di")[n % 3], "points": 1} for n in range(330))
+    mia.void("g3")
+    mia.merge("di", "ana")
+    expected = [each for each in mia.audit() if each["player"] != "bo"]
+    assert len(expected) == 222 and list(mia.audit("ana")) == list(mia.audit("di")) == expected
+    assert mia.player_data("ana")["pools"][0]["audit"] == expected
+    mia.unmerge("di")
+    assert {each["player"] for each in mia.audit("ana") if each["type"] == "adjust"} == {"ana"}
+
+
+def test_send_passes_on_the_reasons_in_a_file(service, clients, tmp_path):
+    _, mia = clients
+    events = [won("g4", "ana", "cy", reason="mate"), {"type": "ban", "player": "cy", "reason": "an engine"}]
+    events += [{"type": "hide", "player": "bo", "reason": 7}, {"type": "void", "id": "g1", "reason": "lag é"}]
+    (file := tmp_path / "events.jsonl").write_text("\n".join(map(json.dumps, events)))
+    assert ladderline("send", file, "--url", service.url, "--pool", mia.pool, "--token", "root").returncode == 0
+    wait_until(lambda: len(list(mia.audit())) == 3)
+    assert [each["reason"] for each in mia.audit()] == ["lag é", None, "an engine"]
+
+
 def test_a_ban_from_every_pool_keeps_its_note_in_a_later_pool(clients, prefix):
     root, mia = clients
     mia.ban(prefix, everywhere=True, reason="chargeback")

@@ -85,10 +85,12 @@ def test_an_app_sees_all_that_is_committed_as_records_and_loses_nothing_when_it_
     group = Consumer({"bootstrap.servers": kafka, "group.id": f"{prefix}-subscriber"})
     with closing(group), running(*subscriber) as (process, printed):
         games = [{"pool": "club", "a": "ana", "b": "bo", "result": "a"}, {"pool": "club", "sides": ["ana", "bo", "cy"]}]
+        games += [{"pool": "club", "a": "di", "b": f"mule{at % 5}", "result": "a", "id": at} for at in range(40)]
         produce(kafka, f"{prefix}.games", [b"not JSON", *(json.dumps(each).encode() for each in games)])
-        site.service.wait_for_games(2, "club")
+        site.service.wait_for_games(42, "club")
         site.service.refit("club")
         wait_until(lambda: any(key == "club/manifest" for key, *_ in seen("snapshots")), 120, "the snapshot")
+        wait_until(lambda: seen("flags"), 60, "the flag")
         drop(site, "club")
         wait_until(lambda: ["club/cy", "NoneType", None] in seen("ratings"), 60, "the tombstones")
         assert {"Game", "RankedGame", "Unreadable"} == {kind for _, kind, _ in seen("games")}
@@ -96,6 +98,7 @@ def test_an_app_sees_all_that_is_committed_as_records_and_loses_nothing_when_it_
             "ratings": {"RatedPlayer", "NoneType"},
             "receipts": {"Receipt"},
             "snapshots": {"Chunk", "Manifest", "NoneType"},
+            "flags": {"Flag", "NoneType"},
         }
         for topic, expected in kinds.items():
             sent = [

@@ -84,9 +84,10 @@ def read_events(
 def read_event_lines(
     paths: Paths, pool: str | None = None, *, progress: Progress | None = None, **options: Any
 ) -> Iterator[list[bytes]]:
-    """As `read_events`, but many at a time, each as a line of JSON, and with no repeats."""
-    for run in Reading(options, pool, Recorder()).files(_distinct(paths), progress):
-        yield event_lines(run) if isinstance(run, GameRun) else [orjson.dumps(event_fields(event)) for event in run]
+    """As `read_events`, but many at a time, each as a line of JSON, with its `reason`, and with no repeats."""
+    reading = Reading(options, pool, Recorder())
+    for run in reading.files(_distinct(paths), progress):
+        yield event_lines(run) if isinstance(run, GameRun) else list(map(reading.line, run))
 
 
 class Reading:
@@ -99,6 +100,8 @@ class Reading:
         self._received_ms, self._namesakes = now_ms(), Namesakes()
         self._other_pools: set[str] = set()
         self._unused: list[str] | None = None
+        self._reasons: dict[int, tuple[Event, str]] = {}
+        """Events hold none, and those of different types can be equal as tuples, so this goes by their identity."""
         self.table: Table | None = None
         self.plan: Plan | None = None
 
@@ -117,6 +120,10 @@ class Reading:
         pool, ledger = ledgers.popitem() if ledgers else (self._pool or DEFAULT_POOL, Ledger())
         ledger.add(Batch.of(self.recorder.in_every_pool))
         return pool, ledger
+
+    def line(self, event: Event) -> bytes:
+        _, reason = self._reasons.get(id(event), (event, ""))
+        return orjson.dumps(event_fields(event) | ({"reason": reason} if reason else {}))
 
     def files(self, names: Sequence[str], progress: Progress | None) -> Iterator[Recorded]:
         for done, name in enumerate(names):
@@ -222,7 +229,10 @@ class Reading:
             if len(self._other_pools) < limits.FILE_POOLS:
                 self._other_pools.add(check_pool(named))
             return None
-        return parse_event(fields, self._received_ms, self._pool or DEFAULT_POOL)
+        event = parse_event(fields, self._received_ms, self._pool or DEFAULT_POOL)
+        if type(event) is not Game and isinstance(reason := fields.get("reason"), str):
+            self._reasons[id(event)] = event, reason.encode(errors="replace").decode()
+        return event
 
 
 def _distinct(paths: Paths) -> list[str]:

@@ -20,6 +20,7 @@ from ladderline_streams.downstream.events import (
 )
 from ladderline_streams.downstream.published import (
     Chunk,
+    Flag,
     Glicko2Rating,
     LadderRating,
     Manifest,
@@ -40,6 +41,7 @@ __all__ = [
     "Correct",
     "Erase",
     "Event",
+    "Flag",
     "Game",
     "Glicko2Rating",
     "Hide",

@@ -1,6 +1,9 @@
-"""The messages of the ratings, receipts and snapshots topics. Times are ISO 8601 text in UTC."""
+"""The messages of the ratings, receipts, snapshots and flags topics. Times are ISO 8601 text in UTC."""
 
+from collections.abc import Mapping
 from typing import Any
+
+from faust.models import FieldDescriptor
 
 from ladderline.errors import check_format
 from ladderline_streams.downstream.record import Record
@@ -100,6 +103,26 @@ class Manifest(Record):
     as_of: str | None = None
     settled_until: str | None = None
     type: str = "manifest"
+
+
+class Flag(Record):
+    """An open flag. `accomplices` is the message's `with`, which is a keyword in Python."""
+
+    pool: str
+    version: int
+    player: str
+    kind: str
+    points: int
+    games: list[str]
+    first: str
+    last: str
+    evidence: str
+    accomplices: list[str] = FieldDescriptor(output_name="with")  # type: ignore[assignment]
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any], *, preferred_type: Any = None) -> Any:
+        renamed = data if isinstance(data, cls) else {**data, "accomplices": data.get("with")}
+        return super().from_data(renamed, preferred_type=preferred_type)
 
 
 def read_snapshot_part(fields: dict[str, Any]) -> Chunk | Manifest:

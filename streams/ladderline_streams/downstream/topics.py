@@ -11,7 +11,7 @@ from faust.types import Message
 from ladderline.errors import FormatError
 from ladderline_streams.downstream.consumer import read_only_committed
 from ladderline_streams.downstream.events import read_event
-from ladderline_streams.downstream.published import RatedPlayer, Receipt, read_snapshot_part
+from ladderline_streams.downstream.published import Flag, RatedPlayer, Receipt, read_snapshot_part
 from ladderline_streams.transport.kafka.access import check_prefix
 
 Reader = Callable[[dict[str, Any]], Any]
@@ -45,6 +45,8 @@ class Topics:
         """A `Receipt` under the key `pool/id`."""
         self.snapshots = topic("snapshots", _Schema(read_snapshot_part))
         """A `Chunk` under the key `pool/index`, or a `Manifest` under `pool/manifest`."""
+        self.flags = topic("flags", _Schema(Flag.from_data))
+        """A `Flag` under the key `pool/number/kind`, or None once it has closed."""
 
 
 class _Schema(faust.Schema):

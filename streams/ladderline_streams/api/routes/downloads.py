@@ -32,6 +32,7 @@ class Downloads:
 
     def __init__(self) -> None:
         self.snapshots, self.exports = asyncio.Semaphore(limits.DOWNLOADS), asyncio.Semaphore(limits.EXPORTS)
+        self.records = asyncio.Semaphore(limits.HEAD_TO_HEAD)
 
 
 @router.get("/snapshot")
@@ -67,9 +68,11 @@ async def _export(request: Request, pool: str, what: str) -> Response:
 
 
 @asynccontextmanager
-async def exporting(request: Request) -> AsyncIterator[Any]:
+async def exporting(request: Request, *, is_head_to_head: bool = False) -> AsyncIterator[Any]:
     """A slot for loading a whole pool. It yields the module `exports`, which loads the models, and Numba with them."""
-    async with _acquire_slot(request.app.state.downloads.exports, "exports"):
+    downloads = request.app.state.downloads
+    slots = (downloads.records, "head-to-head records") if is_head_to_head else (downloads.exports, "exports")
+    async with _acquire_slot(*slots):
         yield await asyncio.to_thread(import_module, "ladderline_streams.api.reads.exports")
 
 

@@ -54,7 +54,7 @@ async def head_to_head(request: Request, pool: PoolName, a: Name, b: Name, limit
     if a == b:
         raise InputError("b: must be another player than a")
     reader = reader_of(request)
-    async with exporting(request) as exports:
+    async with exporting(request, is_head_to_head=True) as exports:
         stored = await reader.stored(pool, ratings=False)
         return Json(await asyncio.to_thread(exports.head_to_head, stored, reader.archive, a, b, limit))
 

@@ -108,7 +108,7 @@ async def _in_pool(request: Request, found: Players) -> dict[str, Any]:
         curves[model] = [{"time": format_time(at), "rating": rating, "deviation": sd} for at, rating, sd in points]
     receipts = [each for account in sent["accounts"] for each in await _all_receipts(reader, pool, account)]
     if Right.REVIEW in caller_of(request).rights:
-        sent["audit"] = [each for account in sent["accounts"] for each in await _all_entries(reader, pool, account)]
+        sent["audit"] = await _all_entries(reader, pool, player)
     return {"pool": pool, "player": views.players(found)[0], **sent, "receipts": receipts, "history": curves}
 
 

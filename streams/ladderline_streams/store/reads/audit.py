@@ -14,14 +14,34 @@ from ladderline_streams.projections.audit import COUNT, ENTRY, PLAYER, REASON
 from ladderline_streams.store.reads.reader import Reader, pool_script
 
 _PAGE = pool_script(f"""
-local audit, player, before, limit = KEYS[5], ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
-local count = tonumber(redis.call('HGET', audit, '{COUNT}' .. player) or 0)
-local top, found = math.min(count, before or count), {{}}
-for place = top - 1, math.max(top - limit, 0), -1 do
-  local number = player == '' and place or redis.call('HGET', audit, '{PLAYER}' .. player .. ':' .. place)
-  found[#found + 1] = redis.call('HMGET', audit, '{ENTRY}' .. number, '{REASON}' .. number)
+local audit, limit = KEYS[5], tonumber(ARGV[2])
+local function count(player) return tonumber(redis.call('HGET', audit, '{COUNT}' .. player) or 0) end
+local function number_at(player, place)
+  if place < 0 or player == '' then return place end
+  return tonumber(redis.call('HGET', audit, '{PLAYER}' .. player .. ':' .. place))
 end
-return found, math.max(top - limit, 0)
+local before, heads, found = tonumber(ARGV[1]) or math.huge, {{}}, {{}}
+for at = 3, #ARGV do
+  local low, high = 0, count(ARGV[at])
+  while low < high do
+    local middle = math.floor((low + high) / 2)
+    if number_at(ARGV[at], middle) < before then low = middle + 1 else high = middle end
+  end
+  heads[#heads + 1] = {{player = ARGV[at], place = low - 1, number = number_at(ARGV[at], low - 1)}}
+end
+while true do
+  local newest = -1
+  for _, head in ipairs(heads) do
+    if head.number == before then
+      head.place = head.place - 1
+      head.number = number_at(head.player, head.place)
+    end
+    newest = math.max(newest, head.number)
+  end
+  if newest < 0 then return found, 0 end
+  if #found == limit then return found, before end
+  found[#found + 1], before = redis.call('HMGET', audit, '{ENTRY}' .. newest, '{REASON}' .. newest), newest
+end
 """)
 _NAMES = pool_script("return values_of(KEYS[5], ARGV)")
 _DECODE = msgspec.msgpack.Decoder(AuditEntry).decode
@@ -35,9 +55,10 @@ class AuditPage(NamedTuple):
 
 
 async def read_audit(reader: Reader, pool: str, player: str | None, limit: int, before: int | None) -> AuditPage:
-    own = "" if player is None else int((await reader.players(pool, [player])).rows["number"][0])
+    """A player's entries include those of the accounts that were merged into theirs. `before` is an earlier `next`."""
+    own = [""] if player is None else await _numbers(reader, pool, player)
     summary, (stored, following) = await reader.run(
-        _PAGE, pool, ["audit"], [own, "" if before is None else before, limit]
+        _PAGE, pool, ["audit"], ["" if before is None else before, limit, *own]
     )
     entries = [_DECODE(data) for data, _ in stored]
     events = [each.event and decode_corrections(pool, [each.event])[0] for each in entries]
@@ -53,3 +74,10 @@ async def read_audit(reader: Reader, pool: str, player: str | None, limit: int, 
         rest = {"pool": EVERY_POOL if entry.everywhere else pool, "players": [names[str(at)] for at in entry.players]}
         described.append(head | fields | rest | ({} if dated in (None, time) else {"dated": dated}))
     return AuditPage(summary, described, following)
+
+
+async def _numbers(reader: Reader, pool: str, player: str) -> list[Any]:
+    found = await reader.players(pool, [player])
+    if merged := found.profiles[0].get("merged_from"):
+        found = await reader.players(pool, [player, *merged])
+    return list(found.rows["number"].tolist())

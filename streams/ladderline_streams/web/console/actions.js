@@ -5,8 +5,11 @@ import { counted, points } from "../format.js";
 import { html } from "../html.js";
 import { get, poolPath } from "../service/api.js";
 import { LADDER } from "../service/models.js";
+import { lookUp } from "../service/players.js";
+import { readReceipts } from "../service/receipts.js";
 
 const MOST_POINTS = 25_000;
+const PAGE_RECEIPTS = 1000;
 
 /** Isolated, so that a right-to-left id does not turn the sentence round. */
 const named = (id) => `\u2068${id}\u2069`;
@@ -92,32 +95,49 @@ const unmerge = (player) =>
     { type: "unmerge", player });
 
 /** The id is made once, so that a second try cannot count twice. */
-export function adjust(pool, player, id = newId(), by = null) {
-  const amount = (values) => by ?? Number(values.points || 0);
+export function adjust(pool, player, id = newId()) {
+  const amount = (values, { by }) => by ?? Number(values.points || 0);
   return {
     verb: "Adjust",
     title: `Adjust the rating of ${named(player)}?`,
     done: `Adjusted ${named(player)}.`,
-    load: async (signal) => (await get(poolPath(pool, "players"), { id: player }, signal)).players[0],
-    fields: () => by === null && html`
+    load: async (signal) => (await lookUp(pool, [player], signal)).get(player),
+    fields: () => html`
       <label class="field">
         Points to add, or with a minus to take
         <input name="points" type="number" step="1" min=${-MOST_POINTS} max=${MOST_POINTS} required />
       </label>
     `,
-    consequence: (values, { [LADDER]: { rating } }) =>
-      `Their ladder rating goes from ${points(rating)} to ${points(rating + amount(values))}. They see a receipt ` +
-      "for it, without the reason. The estimate of their skill does not change.",
-    event: (values) => ({ type: "adjust", id, player, points: amount(values) }),
+    consequence: (values, { [LADDER]: { rating }, ...loaded }) =>
+      `Their ladder rating goes from ${points(rating)} to ${points(rating + amount(values, loaded))}. They see a ` +
+      "receipt for it, without the reason. The estimate of their skill does not change.",
+    event: (values, loaded) => ({ type: "adjust", id, player, points: amount(values, loaded) }),
   };
 }
 
+/** How far an adjustment to a rating moved the player. Only its receipt says, which is dated by the same second. */
+async function changeOf(pool, player, { time, rating }, signal) {
+  const second = (text) => Math.floor(Date.parse(text) / 1000);
+  const isOwn = (receipt) => receipt.reason === "manual" && second(receipt.time) === second(time) &&
+    (typeof rating === "string" || receipt.own.after === rating);
+  let start;
+  do {
+    const { receipts, next } = await readReceipts(pool, player, PAGE_RECEIPTS, start, signal);
+    if (receipts.some(isOwn)) return receipts.find(isOwn).own.change;
+    start = next;
+  } while (start);
+  throw Object.assign(new Error("that adjustment has no receipt, so there is nothing to undo"), { status: 404 });
+}
+
 /** Its id comes from the adjustment's, so each is undone once at most. */
-const unadjust = (pool, { player, id, points: by }) => ({
-  ...adjust(pool, player, undoId(id), -by),
-  verb: "Undo",
-  title: `Undo the adjustment of ${named(player)}?`,
-});
+function unadjust(pool, entry) {
+  const action = adjust(pool, entry.player, undoId(entry.id));
+  const load = async (signal) => {
+    const player = await action.load(signal);
+    return { ...player, by: -(entry.points ?? (await changeOf(pool, player, entry, signal))) };
+  };
+  return { ...action, verb: "Undo", title: `Undo the adjustment of ${named(entry.player)}?`, fields: null, load };
+}
 
 /** Every version of a game, oldest first. A receipt lacks fields that a correction must keep, such as the weight. */
 async function versionsOf(pool, player, id, signal) {
@@ -199,7 +219,7 @@ export function undoOf(pool, entry) {
   if (type === "clear" && entry.cleared) return () => unclear(player);
   if (type === "hide") return () => hide(player, !entry.hidden);
   if (type === "merge") return () => unmerge(player);
-  if (type === "adjust" && entry.points) return () => unadjust(pool, entry);
+  if (type === "adjust" && entry.points !== 0) return () => unadjust(pool, entry);
   if (type === "correct") return () => uncorrect(pool, entry);
   return null;
 }

@@ -105,7 +105,7 @@ def test_a_players_log_follows_merges_page_by_page(clients):
     mia.merge("di", "ana")
     expected = [each for each in mia.audit() if each["player"] != "bo"]
     assert len(expected) == 222 and list(mia.audit("ana")) == list(mia.audit("di")) == expected
-    assert mia.player_data("ana")["pools"][0]["audit"] == expected
+    assert [each["audit"] for each in mia.player_data("ana")["pools"] if each["pool"] == mia.pool] == [expected]
     mia.unmerge("di")
     assert {each["player"] for each in mia.audit("ana") if each["type"] == "adjust"} == {"ana"}
 

@@ -16,7 +16,9 @@ from ladderline.fairplay.findings import Finding, lowered, slowness, suspect_run
 from ladderline.fairplay.runs import History, Runs, Trials, find_runs, weigh
 from ladderline.fairplay.seats import Meetings, Seats
 
-_FEWEST_WINS, _LEAST_POINTS = 8, 90.0
+_FEWEST_WINS, _LEAST_POINTS = 8, 80.0
+_COSTLY, _PER_POINTS = 300.0, 4.5
+"""A run that is worth fewer points than this needs more evidence."""
 _THRESHOLD, _MOST_FROM_OPPONENTS = 14.5, 16.0
 """In log-odds. Some honest players do seek out newcomers, so who was met cannot outweigh any results."""
 _ESTABLISHED = (3, 25)
@@ -25,7 +27,7 @@ _OUTSIDE_GAMES, _OUTSIDE_SHARE = 2, 0.2
 _ONE_SIDED, _BEATEN = 0.8, 0.75
 _DEVOTED = 1 / 3
 """An outsider who lost less than this share of its games to the player has a life of its own, as in a club."""
-_CLUB_WINS, _CLUB_SHARE, _SLOW_CLUB = 20, 0.9, 2.5
+_CLUB_WINS, _CLUB_SHARE, _SLOW_CLUB = 20, 0.9, 3.5
 """The record over such outsiders that the best player of a club seldom has, or only after months."""
 _NOVICE_GAMES, _MOST_CROWDING = 30, 3.0
 _MOST_DEFEATS, _PRIOR_PAIRS = 64, 2000
@@ -85,6 +87,7 @@ def find_farming(history: History, everyone: Meetings) -> Iterator[Finding]:
     in_club, in_all = (np.bincount(run, each, len(runs)) for each in (wins * ~is_devoted[beaten], wins))
     most = _MOST_FROM_OPPONENTS - _SLOW_CLUB * in_club / in_all * slowness(seats, runs)
     score = weighed.log_odds + np.minimum(found, most)
+    score += _PER_POINTS * np.log(np.clip(weighed.points / _COSTLY, 0.01, 1.0))
     is_suspect = score >= lowered(seats, runs, score, _THRESHOLD)
     is_suspect &= (
         (runs.mean(runs.trials.hit) >= _ONE_SIDED) & (weighed.points >= _LEAST_POINTS) & (all_wins >= _FEWEST_WINS)

@@ -11,9 +11,9 @@ from ladderline.fairplay.seats import Seats
 
 _LEAST_POINTS = 40.0
 _PRIOR_POWER, _LONGEST, _MOST_POINTS, _QUICK_DAYS = 3.5, 80, 400.0, 7.0
-_FALSE_ALARMS = 0.001
+_FALSE_ALARMS = 0.0005
 """The share of honest regulars that one detector may flag."""
-_REGULAR_GAMES, _FEWEST_REGULARS, _LEAST_SHARE = 10, 2000, 0.01
+_REGULAR_GAMES, _FEWEST_REGULARS, _LEAST_SHARE = 10, 4000, 0.01
 _TAIL_WIDTH, _TAIL_RATE, _LARGEST_RISE = 3.0, 0.7, 3.0
 
 

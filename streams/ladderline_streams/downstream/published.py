@@ -117,7 +117,7 @@ class Flag(Record):
     first: str
     last: str
     evidence: str
-    accomplices: list[str] = FieldDescriptor(output_name="with")  # type: ignore[assignment]
+    accomplices: list[str] = FieldDescriptor(output_name="with")
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any], *, preferred_type: Any = None) -> Any:

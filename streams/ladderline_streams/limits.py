@@ -100,8 +100,11 @@ LISTED_WARNINGS = 20
 LOOKUP_PLAYERS = 5000
 BATCHED_ITEMS = 200
 """Requests that arrive together share a read of up to this many players, games or entries of pages."""
+OPPONENTS = 100
 PREDICTED_GAMES = 10_000
 PREDICTED_PLAYERS = 20_000
+PREDICTED_ITEMS = 50_000
+"""Different modes, values of a context, picks and match-ups. One script reads them all."""
 """Places on all sides of the games in one request for predictions."""
 EVENT_STREAMS = 500
 STREAM_BACKLOG_BYTES = 4 * 1024 * 1024

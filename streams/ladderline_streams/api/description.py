@@ -22,6 +22,7 @@ _BODIES: dict[str, Any] = {
     "/v1/pools/{pool}/predict": forecast.Pairings,
     "/v1/pools/{pool}/balance": forecast.Lobby,
     "/v1/pools/{pool}/match": forecast.Queue,
+    "/v1/pools/{pool}/opponents": requests.OpponentSearch,
 }
 
 

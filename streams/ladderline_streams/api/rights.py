@@ -38,7 +38,7 @@ ROUTES = {
     **_in_pool("GET", "leaderboard distribution seasons tags friends settings restatement", Right.READ),
     **_in_pool("GET", "players search recent history receipt receipts head-to-head", Right.READ),
     **_in_pool("GET", "predict opponents events snapshot", Right.READ),
-    **_in_pool("POST", "players predict balance match", Right.READ),
+    **_in_pool("POST", "players predict opponents balance match", Right.READ),
     **_in_pool("GET", "flags moderated audit", Right.REVIEW),
     "GET /v1/player-data": Right.PLAYER_DATA,
     **_in_pool("GET", "export/games export/ratings", Right.EXPORT),

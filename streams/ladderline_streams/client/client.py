@@ -155,11 +155,14 @@ class Client(Moderation):
     def history(self, player: str | int, model: str = "whr") -> list[dict[str, Any]]:
         return self._get("/history", player=player, model=model)["history"]
 
-    def opponents(self, player: str | int, limit: int = 10) -> list[dict[str, Any]]:
+    def opponents(self, player: str | int, limit: int = 10, **conditions: Any) -> list[dict[str, Any]]:
+        """The keywords are a game's: `mode`, `context` and `picks`."""
+        if conditions:
+            return self._post("/opponents", {"player": player, "limit": limit, **conditions})["opponents"]
         return self._get("/opponents", player=player, limit=limit)["opponents"]
 
     def predict(self, a: Side, b: Side, **conditions: Any) -> Prediction:
-        """The keywords are a game's: `advantage`, `handicap` and `covariates`."""
+        """The keywords are a game's fields, such as `advantage`, `handicap`, `mode` and `picks`."""
         return self.predict_many([{"a": a, "b": b, **conditions}])[0]
 
     def predict_many(self, games: Iterable[Mapping[str, Any] | tuple[Side, Side]]) -> list[Prediction]:
@@ -171,16 +174,22 @@ class Client(Moderation):
             for each in self._post("/predict", {"games": some})["predictions"]
         ]
 
-    def predict_ranked(self, sides: Sequence[Side]) -> list[Finish]:
+    def predict_ranked(self, sides: Sequence[Side], **conditions: Any) -> list[Finish]:
         """For each side of one game, its chance of finishing first and its expected rank."""
-        answer = self._post("/predict", {"sides": sides})
+        answer = self._post("/predict", {"sides": sides, **conditions})
         return [Finish(each["p_first"], each["expected_rank"]) for each in answer["sides"]]
 
     def balance(
-        self, players: Sequence[str | int], parties: Sequence[Sequence[str | int]] = (), sides: int = 2, limit: int = 1
+        self,
+        players: Sequence[str | int],
+        parties: Sequence[Sequence[str | int]] = (),
+        sides: int = 2,
+        limit: int = 1,
+        **conditions: Any,
     ) -> list[Split]:
         """The `limit` most even ways to deal `players` into `sides`, best first. Each of `parties` stays together."""
-        answer = self._post("/balance", {"players": players, "parties": parties, "sides": sides, "limit": limit})
+        lobby = {"players": players, "parties": parties, "sides": sides, "limit": limit}
+        answer = self._post("/balance", lobby | conditions)
         return [Split(**{name: each.get(name) for name in Split._fields}) for each in answer["splits"]]
 
     def match(

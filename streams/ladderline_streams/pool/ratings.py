@@ -40,6 +40,8 @@ class Moved(NamedTuple):
     rows: np.ndarray
     settled: np.ndarray
     closed: bool
+    entries: np.ndarray = NOBODY
+    """Those of the forecast's table that changed."""
 
 
 @dataclass
@@ -251,7 +253,11 @@ class Ratings:
             counts.games += len(games)
             counts.as_of_ms = max(counts.as_of_ms, int(games.time.max()))
         rows = np.concatenate([*changed, *(each.players for each in changes)])
-        return Moved(rows, np.concatenate([each.settled for each in changes]), any(each.closed for each in changes))
+        settled, entries = (
+            np.concatenate([each.settled for each in changes]),
+            np.concatenate([each.entries for each in changes]),
+        )
+        return Moved(rows, settled, any(each.closed for each in changes), entries)
 
     def _add_to_skill(
         self, games: Games, counted: list[tuple[TaskKey, np.ndarray]], before_games: BeforeGames | None

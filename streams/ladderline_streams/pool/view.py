@@ -6,6 +6,7 @@ import numpy as np
 
 from ladderline.arrays import distinct, opaque, take_rows, with_room
 from ladderline.games.table import NEVER
+from ladderline.models.live import NOBODY
 from ladderline.times import DAY_MS
 from ladderline_streams.pool import boards
 from ladderline_streams.pool.rating_input import RatingInput
@@ -25,6 +26,8 @@ class Changes(NamedTuple):
     old_scores: np.ndarray
     """Of the `rescored`, with a column for each board."""
     old_tagsets: np.ndarray
+    entries: np.ndarray | None = None
+    """Those of the forecast's table that changed. None if all of it is to be replaced, and all offsets with it."""
 
 
 class PlayerSet:
@@ -61,7 +64,7 @@ class RatingsView:
         self.pool, self.ratings, self.settings = pool, ratings, settings
         self.closed_at = -1
         """The offset of the last record that closed a period."""
-        self.moved, self._settled = PlayerSet(), PlayerSet()
+        self.moved, self._settled, self._entries = PlayerSet(), PlayerSet(), PlayerSet()
         self._rows, self._shown, self._counted = np.zeros(0, ratings.row_type), 0, 0
         self.boards = self.summary().models
         self._scores = np.zeros((0, len(self.boards)), np.int64)
@@ -82,6 +85,7 @@ class RatingsView:
         moved = self.ratings.absorb(rating_input, before_games)
         self.moved.add(moved.rows)
         self._settled.add(moved.settled)
+        self._entries.add(moved.entries)
         if moved.closed:
             self.closed_at = rating_input.offset
 
@@ -100,7 +104,8 @@ class RatingsView:
         if (ranked_by := _ranked_by(summary)) != self._ranked_by:
             self._ranked_by, rescored = ranked_by, np.arange(self._shown)
         self.tagsets = with_room(self.tagsets, self._shown)
-        changes = Changes(players, rescored, self._scores[rescored], self.tagsets[rescored])
+        entries = self._entries.take() if len(self._entries) else NOBODY
+        changes = Changes(players, rescored, self._scores[rescored], self.tagsets[rescored], entries)
         self.tagsets[rescored] = self.ratings.accounts["tagset"][rescored]
         for some in _slices(rescored):
             self._scores[some] = boards.scores(take_rows(self._rows, some), summary)

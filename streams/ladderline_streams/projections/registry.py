@@ -8,6 +8,7 @@ from ladderline_streams.projections.base import Projection
 from ladderline_streams.projections.boards import Board, BoardsByTag
 from ladderline_streams.projections.flags import Flags, Moderated
 from ladderline_streams.projections.names import Names
+from ladderline_streams.projections.offsets import Offsets, OffsetTable
 from ladderline_streams.projections.profiles import Profiles
 from ladderline_streams.projections.receipts import ReceiptIndex, ReceiptLog
 from ladderline_streams.projections.refits import CheckpointPart, Curves, Restatement
@@ -20,7 +21,7 @@ from ladderline_streams.projections.voids import Voids
 PROJECTIONS: list[Projection] = [
     *(Names(), Search(), Tags(), Profiles(), ReceiptLog(), ReceiptIndex(), Voids(), Seasons(), Rows()),
     *(CheckpointPart("history"), CheckpointPart("ratings"), Curves(), Restatement(), Audit()),
-    *(Flags(), Moderated()),
+    *(Flags(), Moderated(), Offsets(), OffsetTable()),
 ]
 
 

@@ -12,7 +12,7 @@ import orjson
 from ladderline.games.batch import SEPARATOR, pack_strings
 from ladderline.games.erasures import named_players
 from ladderline.games.events import RESULT_NAMES, Game, event_fields
-from ladderline.models.registry import SKILL_MODEL
+from ladderline.models.registry import FORECAST_MODEL, SKILL_MODEL
 from ladderline.times import format_time
 from ladderline_streams.api.reads import views
 from ladderline_streams.archive.files import Archive
@@ -106,11 +106,14 @@ def ratings(stored: StoredPool, archive: Archive | None) -> Iterator[bytes]:
     ranked = scores[order] // boards.BAND == boards.RANKED
     ranks, places, total = np.cumsum(ranked) * ranked, np.zeros(len(order), np.int64), int(ranked.sum())
     places[ranked] = shared_places(scores[order[ranked]])
+    forecast: Any = view.ratings.models[FORECAST_MODEL]
+    table = forecast.table()
 
     def described(first: int) -> list[dict[str, Any]]:
         part = slice(first, first + _LINES_AT_A_TIME)
         profiles = [pool.history.profile(player) or {} for player in order[part].tolist()]
         found = Players(summary, [names[at] for at in order[part]], view.gather(order[part]), profiles)
+        found = found._replace(offsets=forecast.offsets(order[part]), table=table)
         return views.players(found._replace(ranks=ranks[part].tolist(), total=total, places=places[part].tolist()))
 
     return _lines(chain.from_iterable(map(described, range(0, len(order), _LINES_AT_A_TIME))))

@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from ladderline.models.conditions import strengths
 from ladderline.models.registry import LADDER, SKILL_MODEL
 from ladderline.times import format_time
 from ladderline_streams.pool import boards, rows
@@ -120,6 +121,7 @@ def players(found: Players, model: str = SKILL_MODEL) -> list[dict[str, Any]]:
         ],
         **_standing(found, model),
         "season": rows.season_records(found.rows, found.summary),
+        "strengths": [strengths(own, found.table) if own else {} for own in found.offsets or [None] * len(found.names)],
         "known": (found.rows["number"] >= 0).tolist(),
         **{name: found.rows[name].tolist() for name in ("wins", "draws", "losses", "peak")},
     }

@@ -6,8 +6,10 @@ from ladderline.errors import InputError
 from ladderline.games.lobby import parse_lobby
 from ladderline_streams.api.http.bodies import read_json
 from ladderline_streams.api.http.responses import Json, refusals
+from ladderline_streams.api.http.warnings import warnings_of
 from ladderline_streams.api.parameters import PoolName, links_of
 from ladderline_streams.api.reads import views
+from ladderline_streams.api.reads.conditions import read_conditions
 from ladderline_streams.api.schemas import forecast
 from ladderline_streams.store.reads.newcomers import read_states
 
@@ -20,7 +22,8 @@ async def balance(request: Request, pool: PoolName) -> Response:
     if not isinstance(body := await read_json(request), dict):
         raise InputError('the body must be like {"players": ["ana", "bo", "cy", "di"]}')
     lobby = parse_lobby(*(body.get(name) for name in ("players", "parties", "sides", "limit")))
-    found = await read_states(links_of(request), pool, lobby.players)
-    splits = await request.app.state.forecaster.balance(found, lobby)
+    conditions = read_conditions(body, [lobby.players], warnings_of(request))
+    found = await read_states(links_of(request), pool, lobby.players, conditions)
+    splits = await request.app.state.forecaster.balance(found, lobby, conditions)
     entries = [{name: value for name, value in split._asdict().items() if value is not None} for split in splits]
     return Json(views.versioned(found.summary, splits=entries))

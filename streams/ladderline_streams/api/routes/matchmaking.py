@@ -7,18 +7,22 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from msgspec.structs import asdict
+from pydantic import ValidationError
 
 from ladderline.errors import EventError, InputError
-from ladderline.games.events import Game, parse_event
+from ladderline.games.events import DRAW, Game, parse_event
 from ladderline.limits import HANDICAP_SIZE, SIDE_PLAYERS
+from ladderline.models.conditions import Conditions
 from ladderline.models.registry import SKILL_MODEL
 from ladderline.scale import ELO
 from ladderline_streams import limits
 from ladderline_streams.api.http.bodies import EVENTS_AT_A_TIME, read_json
-from ladderline_streams.api.http.responses import Json, refusals
+from ladderline_streams.api.http.responses import Json, first_problem, refusals
+from ladderline_streams.api.http.warnings import warnings_of
 from ladderline_streams.api.parameters import Name, PoolName, batcher_of, links_of
 from ladderline_streams.api.reads import views
 from ladderline_streams.api.reads.batching import Answers
+from ladderline_streams.api.reads.conditions import read_conditions
 from ladderline_streams.api.reads.forecasting import Forecaster
 from ladderline_streams.api.schemas import answers, forecast, requests
 from ladderline_streams.pool import boards
@@ -34,7 +38,8 @@ Sides = Annotated[
 _CANDIDATES_EACH_WAY = 100
 _SEARCH_MOVES = 4
 _PLAYERS_PARSED_ON_THE_LOOP = 2000
-_PAIRING_FIELDS = tuple(requests.Pairing.model_fields)
+_PAIRING_FIELDS = requests.Pairing.model_fields.keys() - requests.Conditions.model_fields.keys()
+_Fixture = tuple[Game, Conditions | None]
 
 
 @router.get("/predict", response_model=answers.Prediction | forecast.RankedPrediction)
@@ -46,12 +51,15 @@ async def predict(
     side: Sides = None,
     advantage: Annotated[Literal["a", "b"] | None, Query(description="Who is at home or moves first.")] = None,
     handicap: Annotated[float, Query(ge=-HANDICAP_SIZE, le=HANDICAP_SIZE, description="Elo added to side A.")] = 0,
+    mode: Annotated[str | None, Query(description="As in a game.")] = None,
 ) -> Response:
     """The calibrated forecast for one game, given by `a` and `b` or by `side`. An unknown player is a newcomer."""
+    fields = {"advantage": advantage, "handicap": handicap or None} | ({"mode": mode} if mode else {})
     if side and not a and not b:
-        return await _ranked(request, pool, {"sides": side, "advantage": advantage, "handicap": handicap or None})
-    game = _game({"a": a, "b": b, "advantage": advantage, "handicap": handicap})
-    summary, (chances,) = await _predictions(request, pool, [game])
+        return await _ranked(request, pool, fields | {"sides": side})
+    game = _game(fields | {"a": a, "b": b})
+    conditions = read_conditions(fields, game.sides, warnings_of(request))
+    summary, (chances,) = await _predictions(request, pool, [(game, conditions)])
     return Json(views.versioned(summary, **chances))
 
 
@@ -72,23 +80,40 @@ async def predict_many(request: Request, pool: PoolName) -> Response:
     games, places = [], 0
     for index, pairing in enumerate(pairings):
         try:
-            games.append(game := _game(pairing))
+            game = _game(pairing)
         except EventError as error:
             raise InputError(f"game {index}: {error}") from None
         if (places := places + len(game.a) + len(game.b)) > limits.PREDICTED_PLAYERS:
             raise HTTPException(413, f"the games' sides are over the limit of {limits.PREDICTED_PLAYERS} players")
+        games.append((game, read_conditions(pairing, game.sides, warnings_of(request), f"game {index}: ")))
         if (index + 1) % EVENTS_AT_A_TIME == 0:
             await asyncio.sleep(0)
+    if len(frozenset().union(*(own.keys for _, own in games if own))) > limits.PREDICTED_ITEMS:
+        raise HTTPException(413, f"the games are over the limit of {limits.PREDICTED_ITEMS} picks, match-ups and maps")
     summary, predictions = await _predictions(request, pool, games)
     return Json(views.versioned(summary, predictions=predictions))
 
 
 @router.get("/opponents", response_model=answers.Opponents)
 async def opponents(
-    request: Request, pool: PoolName, player: Name, limit: Annotated[int, Query(ge=1, le=_CANDIDATES_EACH_WAY)] = 10
+    request: Request, pool: PoolName, player: Name, limit: Annotated[int, Query(ge=1, le=limits.OPPONENTS)] = 10
 ) -> Response:
     """Active players near this one in rating, most even game first. The player may be provisional or unknown."""
-    links = links_of(request)
+    return await _opponents(request, pool, player, limit, {})
+
+
+@router.post("/opponents", response_model=answers.Opponents, responses=refusals(408, 413, 415, 429))
+async def opponents_under_conditions(request: Request, pool: PoolName) -> Response:
+    """The same, for a game with a `mode`, a `context` or `picks`."""
+    try:
+        asked = requests.OpponentSearch.model_validate(body := await read_json(request), strict=True)
+    except ValidationError as error:
+        raise InputError(first_problem(error.errors())) from None
+    return await _opponents(request, pool, str(asked.player), asked.limit or 10, body)
+
+
+async def _opponents(request: Request, pool: str, player: str, limit: int, fields: dict[str, Any]) -> Response:
+    links, warnings = links_of(request), warnings_of(request)
     asking = await read_states(links, pool, [player])
     if not asking.summary.players:
         return Json(views.versioned(asking.summary, player=player, opponents=[]))
@@ -101,7 +126,10 @@ async def opponents(
             links, await read_neighbours(links.reader, pool, account, position, _CANDIDATES_EACH_WAY)
         )
         active = np.flatnonzero(~boards.idle(near.rows, near.summary) & [name != account for name in near.names])
-        chances = await request.app.state.forecaster.predict(near, [0] * len(active), active.tolist())
+        if conditions := _joined(_duels(fields, player, near.take(active).names, warnings) if fields else []):
+            conditions = conditions.take(np.arange(2 * len(active)).reshape(-1, 2).T.ravel())
+            near = await read_states(links, pool, near.names, conditions)
+        chances = await request.app.state.forecaster.predict(near, [0] * len(active), active.tolist(), conditions)
         edge = np.log(chances[:, 0].clip(1e-9) / chances[:, 2].clip(1e-9))
         if len(near.names) < _CANDIDATES_EACH_WAY or not len(edge) or edge.min() <= 0 <= edge.max():
             break
@@ -111,6 +139,17 @@ async def opponents(
     best = np.argsort(np.abs(chances[:, 0] - chances[:, 2]), kind="stable")[:limit]
     lines = zip(views.entries(near.take(active[best]), SKILL_MODEL), _named(chances[best]), strict=True)
     return Json(views.versioned(near.summary, player=player, opponents=[asdict(entry) | odds for entry, odds in lines]))
+
+
+def _duels(fields: dict[str, Any], player: str, others: list[str], warnings: list[str]) -> list[_Fixture]:
+    """The player against each of the others. `picks` may name anyone, and each game takes those of its own two."""
+    picks, duels, noted = fields.get("picks"), [], list[str]()
+    for other in others:
+        own = {name: picks.get(name) for name in (player, other)} if isinstance(picks, dict) else picks
+        game = Game("", None, 0, (player,), (other,), DRAW)
+        duels.append((game, read_conditions(fields | {"picks": own, "parties": None}, game.sides, noted)))
+    warnings += [each for each in dict.fromkeys(noted) if each not in warnings]
+    return duels
 
 
 def _game(pairing: Any) -> Game:
@@ -134,21 +173,29 @@ async def _ranked(request: Request, pool: str, fields: dict[str, Any]) -> Respon
         else parse_event(event, 0)
     )
     assert isinstance(game, Game)
-    found = await read_states(links_of(request), pool, [name for side in game.sides for name in side])
-    finishes = await request.app.state.forecaster.predict_ranked(found, game)
+    conditions = read_conditions(fields, game.sides, warnings_of(request))
+    found = await read_states(links_of(request), pool, [name for side in game.sides for name in side], conditions)
+    finishes = await request.app.state.forecaster.predict_ranked(found, game, conditions)
     sides = [{"p_first": p_first, "expected_rank": rank} for p_first, rank in finishes.tolist()]
     return Json(views.versioned(found.summary, sides=sides))
 
 
-def _predictions(request: Request, pool: str, games: list[Game]) -> Awaitable[Answers]:
+def _predictions(request: Request, pool: str, games: list[_Fixture]) -> Awaitable[Answers]:
     shared = links_of(request), request.app.state.forecaster, pool
     return batcher_of(request).ask(_read_predictions, shared, games, limits.BATCHED_ITEMS)
 
 
-async def _read_predictions(links: Links, forecaster: Forecaster, pool: str, games: list[Game]) -> Answers:
+async def _read_predictions(links: Links, forecaster: Forecaster, pool: str, fixtures: list[_Fixture]) -> Answers:
+    games, conditions = [game for game, _ in fixtures], _joined(fixtures)
     names = list(dict.fromkeys(name for game in games for name in game.a + game.b))
-    found = (await read_states(links, pool, names))._replace(names=names)
-    return found.summary, _named(await forecaster.predict_games(found, games))
+    found = (await read_states(links, pool, names, conditions))._replace(names=names)
+    return found.summary, _named(await forecaster.predict_games(found, games, conditions))
+
+
+def _joined(fixtures: list[_Fixture]) -> Conditions | None:
+    if not any(own for _, own in fixtures):
+        return None
+    return Conditions.join([own or Conditions.of(game.a + game.b) for game, own in fixtures])
 
 
 def _named(chances: np.ndarray) -> list[dict[str, float]]:

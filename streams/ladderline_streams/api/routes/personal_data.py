@@ -36,6 +36,7 @@ from ladderline_streams.store.reads.players import Players
 from ladderline_streams.store.reads.pools import find_player
 from ladderline_streams.store.reads.reader import Reader
 from ladderline_streams.store.reads.receipts import read_by_player
+from ladderline_streams.store.reads.strengths import with_labels
 
 router, writing = APIRouter(tags=["players"]), APIRouter(tags=["writing"])
 _ALL_REJECTIONS = 1 << 20
@@ -52,7 +53,8 @@ async def player_data(request: Request, player: Name) -> Response:
     presence = await find_player(reader, player)
     for name in filter(key.covers, presence.known):
         with suppress(NoSuchPool):
-            pools.append(await _in_pool(request, await reader.players(name, [player], SKILL_MODEL)))
+            found = await reader.players(name, [player], SKILL_MODEL, table_keys=())
+            pools.append(await _in_pool(request, await with_labels(reader, found)))
     if outdated := list(filter(key.covers, presence.outdated)):
         named = ", ".join(outdated[:_POOLS_NAMED]) + (", …" if len(outdated) > _POOLS_NAMED else "")
         warnings_of(request).append(f"pools that are being rebuilt or are quarantined may hold newer events: {named}")

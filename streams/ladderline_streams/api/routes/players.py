@@ -24,6 +24,7 @@ from ladderline_streams.store.reads.links import Links
 from ladderline_streams.store.reads.newcomers import read_players, with_priors
 from ladderline_streams.store.reads.receipts import read_by_player
 from ladderline_streams.store.reads.search import find_players
+from ladderline_streams.store.reads.strengths import with_labels
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["players"], responses=refusals(404, 422))
 _CURVE_ROUNDING = 0.01
@@ -72,8 +73,7 @@ async def search(
     # The index holds only the first characters of a name, and also names that have been replaced.
     shown = rows.listed(found.rows)
     shown &= np.array([wanted in player or wanted in name for player, name in folded], np.bool_)
-    check_model(found.summary, model)
-    return Json(views.versioned(found.summary, players=views.players(found.take(order[shown[order]][:limit]), model)))
+    return await look_up(request, pool, found.take(order[shown[order]][:limit]).names, model)
 
 
 @router.get("/recent", response_model=answers.RecentGames)
@@ -134,6 +134,6 @@ def _point_time(played_ms: int, period: str) -> int:
 
 
 async def _read_players(links: Links, pool: str, model: str, names: list[str]) -> Answers:
-    found = await with_priors(links, await read_players(links, pool, names, model))
+    found = await with_priors(links, await read_players(links, pool, names, model, table_keys=()))
     check_model(found.summary, model)
-    return found.summary, views.players(found, model)
+    return found.summary, views.players(await with_labels(links.reader, found), model)

@@ -246,6 +246,13 @@ class SeasonRecord(Shape):
     """Games still to play before the player is on the ladder's default board."""
 
 
+class Strength(Shape):
+    offset: float
+    """Rating points beside the player's own level, in the forecast."""
+    deviation: float
+    games: int
+
+
 class _Player(Shape):
     pool: str
     player: str
@@ -273,6 +280,8 @@ class _Player(Shape):
     tier: str | None
     season: SeasonRecord
     """In the season that is running."""
+    strengths: dict[str, dict[str, Strength]]
+    """By `mode`, by each kind of `context` and by `picks`, and then by value."""
     known: bool
     """False if the pool has never heard of the id, or it has been erased. The rest is then a newcomer's."""
     merged_into: str | None = None

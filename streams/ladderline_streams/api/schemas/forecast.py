@@ -8,10 +8,10 @@ from ladderline.games.queue import GAP, WIDEN
 from ladderline.limits import LOBBY_PLAYERS, LOBBY_SPLITS, MATCH_SIDES, MATCH_SIZE, QUEUE_NUMBER_SIZE, QUEUE_TICKETS
 from ladderline_streams import limits
 from ladderline_streams.api.schemas.answers import Shape, Versioned
-from ladderline_streams.api.schemas.requests import UNIQUE, Id, Pairing, PairingList, Side
+from ladderline_streams.api.schemas.requests import UNIQUE, Conditions, Id, Pairing, PairingList, Side
 
 
-class RankedPairing(Shape):
+class RankedPairing(Conditions):
     sides: list[Side] = Field(min_length=2, max_length=limits.PREDICTED_PLAYERS, json_schema_extra=UNIQUE)
 
 
@@ -32,7 +32,7 @@ class RankedPrediction(Versioned):
     """In the order asked for."""
 
 
-class Lobby(Shape):
+class Lobby(Conditions):
     players: list[Id] = Field(min_length=2, max_length=LOBBY_PLAYERS, json_schema_extra=UNIQUE)
     parties: list[list[Id]] | None = None
     """Each is some of `players`, who must be on one side."""

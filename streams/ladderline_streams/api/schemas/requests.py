@@ -34,7 +34,27 @@ class Lookup(Shape):
     ids: list[Id] = Field(min_length=1, max_length=limits.LOOKUP_PLAYERS, fail_fast=True)
 
 
-class Pairing(Shape):
+class Conditions(Shape):
+    """What is known of a game before it is played. Only the forecast reads it."""
+
+    mode: Id | Ignored = None
+    """Such as `doubles`."""
+    context: Context | Ignored = None
+    """Further such kinds, as in `{"map": "mirage"}`."""
+    picks: dict[str, Id] | Ignored = None
+    """Each player's character, faction or role."""
+    parties: list[list[Id]] | Ignored = None
+    """Who queued together."""
+
+
+class OpponentSearch(Conditions):
+    """`picks` may name the player and any who might be chosen. One against one, `parties` make no difference."""
+
+    player: Id
+    limit: int | None = Field(10, ge=1, le=limits.OPPONENTS)
+
+
+class Pairing(Conditions):
     """A player may appear only once."""
 
     a: Side
@@ -71,19 +91,11 @@ class _Game(_Event):
     """The part of the game that a team's player took part in."""
     rating_leavers: list[Id] | None = None
     """Players who left. On the ladder they take a full defeat and `ladder.leaver_penalty`, whatever the result."""
-    mode: Id | Ignored = None
-    """Such as `doubles`. This and the fields below inform only the forecast."""
-    context: Context | Ignored = None
-    """Further such kinds, as in `{"map": "mirage"}`."""
-    picks: dict[str, Id] | Ignored = None
-    """Each player's character, faction or role."""
     stats: dict[str, Annotated[dict[str, float], Field(max_length=event_limits.PLAYER_STATS)]] | Ignored = None
-    """Each player's numbers, as in `{"ana": {"kills": 14}}`."""
-    parties: list[list[Id]] | Ignored = None
-    """Who queued together."""
+    """Each player's numbers, as in `{"ana": {"kills": 14}}`. They inform the forecast of later games."""
 
 
-class RankedGame(_Game):
+class RankedGame(Conditions, _Game):
     """With neither `ranks` nor `scores`, the sides are in finishing order."""
 
     sides: list[Side] = Field(min_length=2, max_length=event_limits.GAME_SIDES, json_schema_extra=UNIQUE)

@@ -7,6 +7,7 @@ from functools import lru_cache
 import msgspec
 import numpy as np
 
+from ladderline.models.conditions import Conditions
 from ladderline.models.registry import FORECAST_MODEL, LADDER
 from ladderline_streams.errors import NoSuchPool
 from ladderline_streams.journal.priors import Prior
@@ -18,15 +19,24 @@ from ladderline_streams.store.reads.links import Links, is_newcomer
 from ladderline_streams.store.reads.players import Players
 
 
-async def read_states(links: Links, pool: str, ids: Sequence[str]) -> Players:
-    """As `read_accounts`, with newcomers' priors."""
-    return await with_priors(links, await as_accounts(links.reader, await read_players(links, pool, ids)))
+async def read_states(links: Links, pool: str, ids: Sequence[str], conditions: Conditions | None = None) -> Players:
+    """As `read_accounts`, with newcomers' priors, and with what has been learned of the `conditions`."""
+    table_keys = conditions.table_keys() if conditions else None
+    found = await read_players(links, pool, ids, table_keys=table_keys)
+    return await with_priors(links, await as_accounts(links.reader, found, table_keys))
 
 
-async def read_players(links: Links, pool: str, ids: Sequence[str], ranked_by: str | None = None) -> Players:
+async def read_players(
+    links: Links,
+    pool: str,
+    ids: Sequence[str],
+    ranked_by: str | None = None,
+    *,
+    table_keys: Sequence[str] | None = None,
+) -> Players:
     """As `Reader.players`, also in a pool that has had no event, if the workers' settings link it."""
     try:
-        return await links.reader.players(pool, ids, ranked_by)
+        return await links.reader.players(pool, ids, ranked_by, table_keys=table_keys)
     except NoSuchPool:
         if source_of(pool, settings := await links.settings(pool)) is None:
             raise

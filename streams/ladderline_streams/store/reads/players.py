@@ -1,6 +1,6 @@
 """Players as a reader gets them from Redis."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,10 @@ class Players(NamedTuple):
     """The players on that board."""
     places: Sequence[int] = ()
     """As `ranks`, but equal ratings share the best of theirs."""
+    offsets: Sequence[bytes | None] = ()
+    """The forecast's, by mode, context and pick, where they were asked for and the pool has any."""
+    table: Mapping[str, bytes | None] = {}
+    """The entries of the forecast's table that were asked for."""
 
     @classmethod
     def of(
@@ -47,7 +51,9 @@ class Players(NamedTuple):
         chosen = positions.tolist()
         names, profiles = [self.names[at] for at in chosen], [self.profiles[at] for at in chosen]
         ranks, places = ([each[at] for at in chosen] if each else () for each in (self.ranks, self.places))
-        return Players(self.summary, names, self.rows[positions], profiles, ranks, self.total, places)
+        offsets = [self.offsets[at] for at in chosen] if self.offsets else ()
+        rows = self.rows[positions]
+        return Players(self.summary, names, rows, profiles, ranks, self.total, places, offsets, self.table)
 
 
 def shared_places(scores: np.ndarray, first_rank: int = 1, first_place: int = 1) -> np.ndarray:

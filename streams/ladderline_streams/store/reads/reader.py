@@ -89,6 +89,15 @@ for number = ARGV[1], ARGV[2], ARGV[3] or 1 do names[#names + 1] = redis.call('H
 return players(names)
 """)
 _NUMBER_AT = row_type().fields["number"][1]  # type: ignore[index]
+_WITH_OFFSETS = pool_script(f"""
+local names, keys, numbers = {{}}, {{}}, {{}}
+for at = 2, #ARGV do table.insert(at <= ARGV[1] + 1 and names or keys, ARGV[at]) end
+local found = players(names, #KEYS > 7 and KEYS[7])
+for at, row in ipairs(redis.call('EXISTS', KEYS[5]) == 1 and found[2] or {{}}) do
+  numbers[at] = row and struct.unpack('<i4', row, {_NUMBER_AT + 1}) or -1
+end
+return found, values_of(KEYS[5], numbers), values_of(KEYS[6], keys)
+""")
 _OPPONENTS_AT = row_type().fields["recent_opponent"][1]  # type: ignore[index]
 _RECENT = pool_script(f"""
 local row, opponents = redis.call('HGET', rows, ARGV[1]), {{}}
@@ -177,9 +186,17 @@ class Reader:
             self._catalogs[summary.pool] = known = now.refit_version, msgspec.msgpack.decode(stored, type=Catalog)
         return self.archive, known[1]
 
-    async def players(self, pool: str, names: Sequence[str], ranked_by: str | None = None) -> Players:
-        summary, (found,) = await self.run(_PLAYERS, pool, [ranked_by] if ranked_by else [], names)
-        return Players.of(summary, *found)
+    async def players(
+        self, pool: str, names: Sequence[str], ranked_by: str | None = None, *, table_keys: Sequence[str] | None = None
+    ) -> Players:
+        """With `table_keys`, even none, also their offsets and those entries of the forecast's table."""
+        board = [ranked_by] if ranked_by else []
+        if table_keys is None:
+            summary, (found,) = await self.run(_PLAYERS, pool, board, names)
+            return Players.of(summary, *found)
+        parts, arguments = ["offsets", "offset_table", *board], [len(names), *names, *table_keys]
+        summary, (found, offsets, values) = await self.run(_WITH_OFFSETS, pool, parts, arguments)
+        return Players.of(summary, *found)._replace(offsets=offsets, table=dict(zip(table_keys, values, strict=True)))
 
     async def scan(self, pool: str) -> AsyncIterator[Players]:
         """All players, a slice at a time. Each slice is whole, but a later one may be of a later version."""

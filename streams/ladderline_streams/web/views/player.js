@@ -16,6 +16,7 @@ import { readReceipts } from "../service/receipts.js";
 import { usePlayerTitle } from "../wayfinding.js";
 import { Receipts, RecentGames } from "./games.js";
 import { Finish, ThisSeason } from "./season.js";
+import { Strengths } from "./strengths.js";
 
 const CHART_HEIGHT = 190;
 const CHARTS = [
@@ -99,6 +100,7 @@ function Profile({ route, status, model, final, player }) {
       <${ThisSeason} name=${status.season} record=${player.season} words=${words} />
     `}
     <${Guard}>${data && player.games > 0 && played()}<//>
+    <${Guard}>${data && html`<${Strengths} of=${player} />`}<//>
     ${data && !player.games && html`
       <p class="empty">No games in this pool. That is the rating they would start from.</p>
     `}

@@ -213,6 +213,23 @@ def test_a_correction_can_be_corrected_and_voided():
     assert (run.ladder("ana"), run.ladder("bo"), run.season("ana")["games"]) == (1500, 1500, 0)
 
 
+@pytest.mark.parametrize("when", [{}, {"time": "2020-01-01"}])
+def test_a_correction_of_details_alone_moves_nobody_and_hides_no_other(when):
+    runs = [Played(), Played()]
+    for run in runs:
+        run.settle(game := run.game("ana", "bo", id="g", **when))
+        run.play("ana", "cy", "WWL")
+    amended, plain = runs
+    amended.send(correct(game | {"mode": "duel"}))
+    amended.settle(correct(game | {"mode": "duel", "stats": {"ana": {"kills": 3}}}))
+    assert (amended.ladder("ana"), amended.own("ana", "correction")) == (plain.ladder("ana"), [])
+    before, right = plain.ladder("ana"), game | {"result": "b"}
+    amended.send(correct(right))
+    amended.settle(correct(right | {"mode": "duel"}))
+    plain.settle(correct(right))
+    assert amended.ladder("ana") == plain.ladder("ana") < before
+
+
 def test_a_corrected_game_of_history_moves_its_players_to_their_new_estimates():
     run = Played()
     run.settle(run.game("ana", "bo", id="g", time=run.now_ms - 9 * DAY_MS))

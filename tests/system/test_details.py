@@ -138,9 +138,11 @@ def test_details_move_no_rating_and_go_with_their_games(api, pool):
     pool.rate(*({"type": "correct", "game": each | {"mode": "land"}} for each in games))
     pool.refit()
     assert ([*pool.player("p1")["strengths"]["mode"]], pool.ladder()) == (["land"], ladder)
-    pool.rate({"type": "void", "player": "p1"})
-    pool.refit()
-    assert pool.player("p1")["strengths"] == {}
+    assert len(pool.receipts("p1", 1000)) == len(plain.receipts("p1", 1000))
+    for each in (pool, plain):
+        each.rate({"type": "void", "player": "p1"})
+        each.refit()
+    assert (pool.player("p1")["strengths"], pool.ladder()) == ({}, plain.ladder())
 
 
 @pytest.mark.slow
@@ -177,6 +179,13 @@ def test_details_last_through_sealing_a_rebuild_a_merge_and_an_erasure(request, 
             service.start()
             wait_until(lambda: service.pool("club").get("games") == len(sent) and not pool.get()["rebuilding"], 120)
             assert served(pool) == before
+
+            ladder = pool.ladder()
+            pool.rate({"type": "correct", "game": sent[0] | {"context": {"map": "late"}}})
+            pool.refit()
+            settled(pool)
+            assert pool.ladder() == ladder
+            assert '"context":{"map":"late"}' in pool.ask("export/games").text
 
             strengths = pool.player("p7")["strengths"]
             pool.rate({"type": "merge", "player": "p7", "into": "renamed"})

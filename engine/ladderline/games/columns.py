@@ -38,7 +38,7 @@ class Column(NamedTuple):
     sent: bool = True
     """False for one that `Game` has no field for."""
     detail: bool = False
-    """Whether only the forecast reads it."""
+    """Whether it belongs to a game's details, which no rating depends on."""
     to_cell: Callable[[Any], bytes] | None = None
     from_cell: Callable[[bytes], Any] | None = None
     """Between a value of `Game` and a cell, for a column of `bytes`: see `detail_columns.py`."""
@@ -91,6 +91,10 @@ class Columns:
     """Of the `correct` that gave the game: see `revisions.py`."""
     revision: Annotated[np.ndarray | None, Column(np.int32, default=0, sent=False)] = field(default=None, kw_only=True)
     """How many earlier rows have the game's id."""
+    amended: Annotated[np.ndarray | None, Column(np.bool_, default=False, sent=False, detail=True)] = field(
+        default=None, kw_only=True
+    )
+    """Whether it differs only in its details from the row that it replaces."""
     mode: Annotated[np.ndarray | None, _NAMES] = field(default=None, kw_only=True)
     context: Annotated[np.ndarray | None, _CONTEXTS] = field(default=None, kw_only=True)
     picks: Annotated[np.ndarray | None, _NAMES._replace(per="entry")] = field(default=None, kw_only=True)

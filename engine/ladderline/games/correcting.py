@@ -10,6 +10,7 @@ from ladderline import limits
 from ladderline.games.batch import Batch, pack_strings, unpack_strings
 from ladderline.games.columns import PLAIN_STAMP
 from ladderline.games.corrections import Correct, RestoreGame, RowDeleted
+from ladderline.games.details import Details
 from ladderline.games.erasures import Erasures, named_players
 from ladderline.games.events import Game
 from ladderline.games.growing_table import GrowingTable
@@ -138,7 +139,8 @@ def apply_offers(ledger: _Ledger, offers: Sequence[tuple[int, Offer]], sealed: S
         if version != before.get(game_id)
     }
     if new:
-        _append(ledger, [versions[each].game for each in new], [revised[each] for each in new])
+        amended = [each in before and _is_amended(before[each].game, versions[each].game) for each in new]
+        _append(ledger, [versions[each].game for each in new], [revised[each] for each in new], amended)
     # A version that lost is in the pool's log all the same, where an erasure finds only the players with a number.
     ledger.number_players(pack_strings(named))
     ledger.replaces |= {row: stored[game_id].row for game_id, row in rows.items() if game_id in stored}
@@ -189,10 +191,16 @@ def _revised(version: Version, stored: Stored | None, new_row: int | None) -> Re
     return Revised(version.standing, *((revision, stored.row) if new_row is None else (revision + 1, new_row)))
 
 
-def _append(ledger: _Ledger, games: list[Game], revised: list[Revised]) -> None:
+def _is_amended(old: Game, new: Game) -> bool:
+    return old[: -len(Details._fields)] == new[: -len(Details._fields)]
+
+
+def _append(ledger: _Ledger, games: list[Game], revised: list[Revised], amended: list[bool]) -> None:
     batch = Batch.of(games)
     batch.stamp = np.array([each.standing.stamp for each in revised], np.int64)
     if any(revisions := [each.revision for each in revised]):
         batch.revision = np.array(revisions, np.int32)
+    if any(amended):
+        batch.amended = np.array(amended)
     ledger.ids.extend(batch.ids)
     ledger.append(batch, ledger.number_players(batch.names))

@@ -151,6 +151,7 @@ class Ledger:
             covariates={name: values for name, values in games.covariates.items() if values.any()},
             stamp=None,
             revision=None,
+            amended=None,
             players=list(self.players),
             seeds={player: (seed.rating, seed.deviation) for player, seed in given.items()},
             hidden=frozenset(self.accounts.hidden),

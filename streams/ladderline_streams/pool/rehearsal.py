@@ -65,7 +65,9 @@ class Rehearsal:
                 self._wait_until(int(games.time[start]))
                 end = self._record_end(games.time[:stop], decays, start)
                 own = games.take(np.arange(start, end))
-                arrays = {name: each for name, each in own.arrays().items() if name not in ("stamp", "revision")}
+                arrays = {
+                    name: each for name, each in own.arrays().items() if name not in ("stamp", "revision", "amended")
+                }
                 texts = source.ids.pick(rows[start:end]), source.names.pick(own.members)
                 self._send(Batch(**from_arrays(arrays, own.sides), ids=texts[0], names=texts[1], corrections=[]))
                 start = end

@@ -41,11 +41,14 @@ class Restatement:
         self._ledger, self._ladder, self._estimates, self._rules = ledger, ladder, estimates, rules
         self._standings = ladder.standings.copy()
         self._anchors = [player for player, seed in ledger.accounts.seeds.items() if seed.anchor]
+        self._amended = np.zeros(0, np.int64)
+        """The origins of the games of which only the details have changed. Those move nobody."""
 
     def steps(self, task: RestateTask) -> Iterator[RestateStep]:
         found, marks = self._claims(task), self._ladder.marks
         claims = found.records.copy()
         is_new = (claims["facts"] & stakes.REPLACES > 0) & ~marks.find(claims["key"])[0]
+        self._amended = self._only_amended(claims, is_new)
         self._work_out(claims, is_new)
         facts, marked, people = claims["facts"], marks.of(claims), self._people(claims)
         kinds = np.select(
@@ -80,6 +83,15 @@ class Restatement:
     def _people(self, claims: np.ndarray) -> np.ndarray:
         return self._ledger.accounts.people(split_keys(claims["key"])[1])
 
+    def _only_amended(self, claims: np.ndarray, is_new: np.ndarray) -> np.ndarray:
+        """The origins of those that counted until now, still do, and have only amendments as their new versions."""
+        origins, rows = claims["origin"], split_keys(claims["key"][is_new])[0] - self._ledger.first_row
+        if (amended := self._ledger.table.view().amended) is None:
+            return origins[:0]
+        counted = origins[~is_new & (self._ladder.marks.of(claims) == 0)]
+        counts = origins[is_new & (claims["facts"] & stakes.VOID == 0)]
+        return np.setdiff1d(np.intersect1d(counted, counts), origins[is_new][(rows < 0) | ~amended[rows.clip(0)]])
+
     def _work_out(self, claims: np.ndarray, is_new: np.ndarray) -> None:
         """Give each new replacement the stakes that it would have had, from its players' standing at the time."""
         ledger, rows, people = self._ledger, split_keys(claims["key"])[0], self._people(claims)
@@ -107,15 +119,18 @@ class Restatement:
         own["estimate"] = estimate.round().clip(-(2**15), 2**15 - 1)
         own["deviation"] = deviation.round().clip(1, 2**16 - 1)
         own["ordinal"] = np.maximum(self._standings["games"][people], 1)
+        as_before = np.zeros_like(own["change"])
         for place, seat in enumerate(stakes.entry_keys(claims["origin"][at], people).tolist()):
             if (then := earlier.get(seat)) is not None:
+                as_before[place] = then["change"]
                 own[place] = then if then["deviation"] else (0, *own[place].item()[1:4], then["ordinal"])
         positions = np.zeros(len(at), POSITION)
         positions["rating"] = positions["high"] = positions["low"] = own["before"]
         # Each entry is a player of its own, so that one game does not move the next one's estimates.
         games, deviations = replace(games, members=np.arange(len(at), dtype=np.int32)), own["deviation"].astype(float)
         found = prospects(games, own["estimate"].astype(float), deviations, params)
-        own["change"] = totals(ladder_changes(found, positions, self._rules))
+        changes = totals(ladder_changes(found, positions, self._rules))
+        own["change"] = np.where(np.isin(claims["origin"][at], self._amended), as_before, changes)
         claims["stake"][at] = own
 
     def _settle(self, kind: int, claims: np.ndarray, marks: np.ndarray, peaks: Peaks) -> tuple[np.ndarray, np.ndarray]:
@@ -125,7 +140,8 @@ class Restatement:
         is_void, has_receipt = claims["facts"] & stakes.VOID > 0, claims["facts"] & stakes.NO_RECEIPT == 0
         can_move = (is_void != (marks & UNDONE > 0)) & (marks & WAIVED == 0)
         bears = can_move & self._ladder.lineage.holds(split_keys(claims["key"])[1], claims["origin"])
-        weights = np.where(is_void, -1.0, 1.0) * bears * seasons.left_of(claims["origin"])
+        matters = ~np.isin(claims["origin"], self._amended)
+        weights = np.where(is_void, -1.0, 1.0) * bears * matters * seasons.left_of(claims["origin"])
         is_open = (marks == OFF_RECORD) & (kind == _REFUND)
         estimates, deviations = self._estimates.of(players)
         amounts, totals = self._amounts(claims, number, players, weights, is_open, estimates, deviations)
@@ -149,7 +165,7 @@ class Restatement:
         reasons = np.where((amounts > 0), REASONS.index("refund"), REASONS.index("reversal"))
         found["reason"] = np.where(amounts != 0, reasons, -1)
         if kind == _CORRECTION:
-            found["reason"] = np.where(is_moved, REASONS.index("correction"), -1)
+            found["reason"] = np.where(is_moved & (np.bincount(number, matters) > 0), REASONS.index("correction"), -1)
         recounted = has_receipt & (claims["origin"] >= seasons.first_row) & (is_void != (marks & OFF_RECORD > 0))
         np.add.at(found["record"], (number, claims["outcome"] + 1), np.where(is_void, -1, 1) * recounted)
         found["peak"] = found["season_peak"] = -UNBOUNDED

@@ -101,6 +101,8 @@ LOOKUP_PLAYERS = 5000
 BATCHED_ITEMS = 200
 """Requests that arrive together share a read of up to this many players, games or entries of pages."""
 OPPONENTS = 100
+STRENGTHS = 20
+"""That a player is shown with: of modes, of contexts' values, and of picks."""
 PREDICTED_GAMES = 10_000
 PREDICTED_PLAYERS = 20_000
 PREDICTED_ITEMS = 50_000

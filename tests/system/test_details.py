@@ -3,7 +3,6 @@
 import json
 import random
 import time
-from functools import partial
 
 import pytest
 
@@ -12,12 +11,13 @@ from ladderline.games.events import parse_event
 from ladderline.models.forecast import Forecast
 from ladderline.times import now_ms
 from ladderline_streams.client import Client
+from ladderline_streams.client.senders import KafkaSender
+from ladderline_streams.transport.kafka.access import KafkaAccess
 from tests.servers import RedisServer, Service, ladderline, wait_until
 from tests.stored_bytes import holders, in_folder, in_redis
 from tests.system import sealed_pools
 from tests.system.remote_pool import RemotePool, won
 from tests.system.sealed_pools import HOT_GAMES, settled
-from tests.system.topics import produce
 
 SECRET = "zq-details-91c7"
 PLAYERS = [SECRET, *(f"p{number}" for number in range(1, 12))]
@@ -115,6 +115,23 @@ def test_strengths_are_the_same_wherever_a_player_is_given(arena):
 
 
 @pytest.mark.slow
+def test_a_player_is_shown_with_the_maps_most_played_and_predicted_on_any(api, pool):
+    maps = [*range(30), *range(10, 30)]
+    played = enumerate(maps * 8)
+    games = [won(*["p1", "p2"][:: 1 if at % 3 else -1], context={"map": at}, time=10**9 + n) for n, at in played]
+    pool.send(games)
+    pool.refit()
+    assert sorted(map(int, pool.player("p1")["strengths"]["map"])) == maps[30:]
+    fit = Forecast().with_params(pool.get()["params"]["forecast"]).fit(engine.Games.from_records(games))
+    assert fit.predict("p1", "p2", context={"map": "3"}).p_a < fit.predict("p1", "p2").p_a - 0.1
+    with Client(api.url, pool.name) as client:
+        for context in ({"map": "3"}, {"map": "20"}):
+            assert client.predict("p1", "p2", context=context) == pytest.approx(
+                fit.predict("p1", "p2", context=context), abs=1e-4
+            )
+
+
+@pytest.mark.slow
 def test_details_of_another_shape_are_ignored_with_a_warning(api, pool):
     odd = {"mode": {"name": "x"}, "context": "ranked", "picks": [1], "stats": {"length": 310}, "parties": 2}
     answer = api.http.post("/v1/games", json=[won("ana", "bo", pool=pool.name, **odd)], params={"wait": True}).json()
@@ -153,11 +170,14 @@ def test_details_last_through_sealing_a_rebuild_a_merge_and_an_erasure(request, 
         route = ["--kafka", kafka, "--prefix", prefix, "--archive", archive, "--redis", redis.url] if kafka else []
         with Service(tmp_path, "serve", *sealed_pools.OPTIONS, *route) as service:
             pool, sent = RemotePool(service, "club"), []
-            write = partial(produce, kafka, f"{prefix}.games")
 
             def play(events):
                 sent.extend(events := [each | {"pool": "club"} for each in events])
-                write([json.dumps(each).encode() for each in events]) if kafka else service.post(events)
+                if kafka:
+                    with KafkaSender(KafkaAccess(kafka, prefix)) as sender:
+                        sender.send(events)
+                else:
+                    service.post(events)
                 service.wait_for_games(len(sent), "club")
 
             play(league(HOT_GAMES + 300, days=2.0))

@@ -25,6 +25,7 @@ def warm_up(days: int = 3) -> History:
             events.append({"id": f"{day}:{game}", "a": a, "b": b, "result": "a" if game % 4 else "b"})
         if day == 1:
             events.append({"id": "race", "sides": ["p0", ["p1", "p2"], "p3"]})
+            events[1] |= {"mode": "m", "picks": {"p0": "x", "p1": "y"}, "stats": {"p0": {"kills": 1}}}
         apply(
             records.encode_events([parse_event(each, day * DAY_MS, "pool") for each in events], day * DAY_MS)["pool"][0]
         )

@@ -8,7 +8,7 @@ from ladderline_streams.projections.base import Projection
 from ladderline_streams.projections.boards import Board, BoardsByTag
 from ladderline_streams.projections.flags import Flags, Moderated
 from ladderline_streams.projections.names import Names
-from ladderline_streams.projections.offsets import Offsets, OffsetTable
+from ladderline_streams.projections.offsets import Offsets, Strengths
 from ladderline_streams.projections.profiles import Profiles
 from ladderline_streams.projections.receipts import ReceiptIndex, ReceiptLog
 from ladderline_streams.projections.refits import CheckpointPart, Curves, Restatement
@@ -21,7 +21,7 @@ from ladderline_streams.projections.voids import Voids
 PROJECTIONS: list[Projection] = [
     *(Names(), Search(), Tags(), Profiles(), ReceiptLog(), ReceiptIndex(), Voids(), Seasons(), Rows()),
     *(CheckpointPart("history"), CheckpointPart("ratings"), Curves(), Restatement(), Audit()),
-    *(Flags(), Moderated(), Offsets(), OffsetTable()),
+    *(Flags(), Moderated(), Offsets(), Strengths()),
 ]
 
 

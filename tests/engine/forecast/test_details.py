@@ -132,7 +132,7 @@ def test_games_without_details_store_nothing_for_them():
     games = simulate(20, 200).games
     live = LiveForecast.start(Forecast().fit(games), games)
     assert set(live.pack().arrays) == {"players", "pool", "effects", "covariates", "recent"}
-    assert not live.has_offsets and not live.table() and not any("mode" in name for name in live.params["terms"])
+    assert not live.entries and not live.table() and not any("mode" in name for name in live.params["terms"])
 
 
 def test_a_saved_fit_keeps_its_items(tmp_path):

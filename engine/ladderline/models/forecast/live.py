@@ -3,7 +3,9 @@
 from typing import Any, Self
 
 import numpy as np
+import orjson
 
+from ladderline import limits
 from ladderline.arrays import distinct
 from ladderline.games.batch import pack_strings, unpack_strings
 from ladderline.games.table import NEVER, Games
@@ -69,14 +71,12 @@ class LiveForecast(LiveModel):
         if not len(games):
             return Changes()
         games = games.by_time() if len(games) > 1 else games
-        items = self._state.store.items
-        known, arrays = items.count, GameArrays.of(games, self._state)
+        arrays = GameArrays.of(games, self._state)
         self._known = max(self._known, len(games.players))
         self._recent.add(learn_and_score(arrays, self._state.records()))
         if not len(arrays.links):
             return Changes(distinct(games.members))
-        rows = arrays.links["item"]
-        return Changes(distinct(games.members), entries=distinct(rows[(arrays.links["entry"] < 0) | (rows >= known)]))
+        return Changes(distinct(games.members), entries=distinct(arrays.links["item"]))
 
     def values(self, players: np.ndarray) -> dict[str, np.ndarray]:
         return {"forecast": self.states(players)}
@@ -90,17 +90,25 @@ class LiveForecast(LiveModel):
         return rows
 
     @property
-    def has_offsets(self) -> bool:
-        """False for as long as `offsets` and `table` have nothing to give."""
-        return self._state.store.items.count > 0
+    def entries(self) -> int:
+        """How many there are for `table`. With none, `offsets` has nothing to give either."""
+        return self._state.store.items.count
 
-    def offsets(self, players: np.ndarray) -> list[bytes]:
+    def offsets(self, players: np.ndarray, most: int = limits.PLAYER_OFFSETS) -> list[bytes]:
         """A blob for each player, which may be empty: see `models/conditions.py`. It changes only with their games."""
-        return self._state.store.offsets(players)
+        return self._state.store.offsets(players, most)
 
     def table(self, entries: np.ndarray | None = None) -> dict[str, bytes]:
-        """The pool's table, or the `entries` of it that `Changes` named. No entry is ever removed."""
-        return self._state.store.table(entries)
+        """The pool's table, or the `entries` of it that `Changes` named. No entry is ever removed.
+
+        It also has each offset alone, under `PLAYER:LABEL`, so that a game costs the same however many a player has.
+        """
+        entries = np.arange(self.entries) if entries is None else entries
+        return self._state.store.table(entries) | self._state.store.own_entries(entries)
+
+    def labels(self) -> dict[str, bytes]:
+        """The part of `table` that `strengths` needs."""
+        return {str(key): orjson.dumps(name) for key, name in self._state.store.labels.items()}
 
     def report(self) -> dict[str, Any]:
         """The log-loss (None with no games) and calibration of the forecasts made just before each recent game."""

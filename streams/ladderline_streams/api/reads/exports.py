@@ -14,6 +14,7 @@ from ladderline.games.erasures import named_players
 from ladderline.games.events import RESULT_NAMES, Game, event_fields
 from ladderline.models.registry import FORECAST_MODEL, SKILL_MODEL
 from ladderline.times import format_time
+from ladderline_streams import limits
 from ladderline_streams.api.reads import views
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.archive.lookup import ArchivedIds
@@ -107,13 +108,13 @@ def ratings(stored: StoredPool, archive: Archive | None) -> Iterator[bytes]:
     ranks, places, total = np.cumsum(ranked) * ranked, np.zeros(len(order), np.int64), int(ranked.sum())
     places[ranked] = shared_places(scores[order[ranked]])
     forecast: Any = view.ratings.models[FORECAST_MODEL]
-    table = forecast.table()
+    labels = forecast.labels()
 
     def described(first: int) -> list[dict[str, Any]]:
         part = slice(first, first + _LINES_AT_A_TIME)
         profiles = [pool.history.profile(player) or {} for player in order[part].tolist()]
         found = Players(summary, [names[at] for at in order[part]], view.gather(order[part]), profiles)
-        found = found._replace(offsets=forecast.offsets(order[part]), table=table)
+        found = found._replace(strengths=forecast.offsets(order[part], limits.STRENGTHS), labels=labels)
         return views.players(found._replace(ranks=ranks[part].tolist(), total=total, places=places[part].tolist()))
 
     return _lines(chain.from_iterable(map(described, range(0, len(order), _LINES_AT_A_TIME))))

@@ -37,24 +37,21 @@ class Forecaster:
         await asyncio.to_thread(_forecast)
         with suppress(LadderlineError, *REDIS_ERRORS):
             async for status in pool_statuses(reader, await pool_names(reader), 1):
-                found = await reader.players(status.summary.pool, ["a", "b", "c"])
+                names = ["a", "b", "c"]
+                found = await reader.under(Conditions.of(names, "mode"), status.summary.pool, names)
                 await self.predict(found, [0], [1])
                 await self.balance(found, parse_lobby(found.names, sides=3))
 
-    async def predict_games(
-        self, found: Players, games: Sequence[Game], conditions: Conditions | None = None
-    ) -> np.ndarray:
-        """`found` holds everyone who is in one of the games, and `conditions` a row for each place, game after game."""
+    async def predict_games(self, found: Players, games: Sequence[Game]) -> np.ndarray:
+        """`found` holds everyone who is in one of the games: once, or with conditions for each place, game after game."""
         place = {name: at for at, name in enumerate(found.names)}
-        if conditions:
-            is_b = [is_b for game in games for is_b, side in enumerate(game.sides) for _ in side]
-            conditions = conditions.take(np.argsort(is_b, kind="stable"))
+        places = [(name, is_b) for game in games for is_b, side in enumerate((game.a, game.b)) for name in side]
+        rows = [(at if found.conditions else place[name], is_b) for at, (name, is_b) in enumerate(places)]
         covariates = found.summary.forecast_params.get("covariates", ())
         return await self.predict(
             found,
-            [place[name] for game in games for name in game.a],
-            [place[name] for game in games for name in game.b],
-            conditions,
+            [row for row, is_b in rows if not is_b],
+            [row for row, is_b in rows if is_b],
             sizes_a=[len(game.a) for game in games],
             sizes_b=[len(game.b) for game in games],
             advantage=[game.advantage for game in games],
@@ -62,36 +59,29 @@ class Forecaster:
             covariates={name: [(game.covariates or {}).get(name, 0.0) for game in games] for name in covariates},
         )
 
-    async def predict(
-        self, found: Players, a: Sequence[int], b: Sequence[int], conditions: Conditions | None = None, **terms: Any
-    ) -> np.ndarray:
-        """A row of p_a, p_draw and p_b for each game. `a` and `b` are indices into `found`.
-
-        `conditions` has the rows of `a`, and then those of `b`.
-        """
+    async def predict(self, found: Players, a: Sequence[int], b: Sequence[int], **terms: Any) -> np.ndarray:
+        """A row of p_a, p_draw and p_b for each game. `a` and `b` are indices into `found`."""
         if not a:
             return np.zeros((0, 3))
-        work = partial(_predict, found, a, b, conditions, terms)
+        work = partial(_predict, found, a, b, terms)
         if self._compiled and len(a) + len(b) <= _PLAYERS_ON_THE_LOOP:
             return work()
         probabilities = await asyncio.to_thread(work)
         self._compiled = True
         return probabilities
 
-    async def predict_ranked(self, found: Players, game: Game, conditions: Conditions | None = None) -> np.ndarray:
+    async def predict_ranked(self, found: Players, game: Game) -> np.ndarray:
         """A row of p_first and expected rank for each side. `found` holds the game's players, side after side."""
         if game.others:
-            return await self._run_limited(
-                lambda: _predict_ranked(found, [len(side) for side in game.sides], conditions)
-            )
-        (chances,) = await self.predict_games(found, [game], conditions)
+            return await self._run_limited(lambda: _predict_ranked(found, [len(side) for side in game.sides]))
+        (chances,) = await self.predict_games(found._replace(names=[*game.a, *game.b]), [game])
         return _forecast().finishes_of_two(chances)
 
-    async def balance(self, found: Players, lobby: Lobby, conditions: Conditions | None = None) -> list[Split]:
+    async def balance(self, found: Players, lobby: Lobby) -> list[Split]:
         """`found` holds the lobby's players, in order."""
         params = found.summary.forecast_params
         return await self._run_limited(
-            lambda: _forecast().balance_states(params, _states(found), lobby, conditions=_known(conditions, found))
+            lambda: _forecast().balance_states(params, _states(found), lobby, conditions=found.conditions)
         )
 
     async def _run_limited(self, work: Callable[[], T]) -> T:
@@ -123,21 +113,12 @@ def _states(found: Players) -> np.ndarray:
     return np.ascontiguousarray(found.rows["forecast"])
 
 
-def _known(conditions: Conditions | None, found: Players, players: Sequence[int] | None = None) -> Conditions | None:
-    """With what has been learned of them. `players` gives each row's index into `found`, unless the two are in step."""
-    if not conditions:
-        return None
-    offsets = found.offsets or [None] * len(found.names)
-    return conditions.knowing(offsets if players is None else [offsets[at] for at in players], found.table)
+def _predict(found: Players, a: Sequence[int], b: Sequence[int], terms: dict[str, Any]) -> np.ndarray:
+    states, params = _states(found), found.summary.forecast_params
+    conditions = found.conditions.take([*a, *b]) if found.conditions else None
+    return _forecast().predict_states(params, states[list(a)], states[list(b)], **terms, conditions=conditions)
 
 
-def _predict(
-    found: Players, a: Sequence[int], b: Sequence[int], conditions: Conditions | None, terms: dict[str, Any]
-) -> np.ndarray:
-    states, params, known = _states(found), found.summary.forecast_params, _known(conditions, found, [*a, *b])
-    return _forecast().predict_states(params, states[list(a)], states[list(b)], **terms, conditions=known)
-
-
-def _predict_ranked(found: Players, sizes: list[int], conditions: Conditions | None) -> np.ndarray:
+def _predict_ranked(found: Players, sizes: list[int]) -> np.ndarray:
     params = found.summary.forecast_params
-    return _forecast().predict_ranked_states(params, _states(found), sizes, conditions=_known(conditions, found))
+    return _forecast().predict_ranked_states(params, _states(found), sizes, conditions=found.conditions)

@@ -121,7 +121,9 @@ def players(found: Players, model: str = SKILL_MODEL) -> list[dict[str, Any]]:
         ],
         **_standing(found, model),
         "season": rows.season_records(found.rows, found.summary),
-        "strengths": [strengths(own, found.table) if own else {} for own in found.offsets or [None] * len(found.names)],
+        "strengths": [
+            strengths(own, found.labels) if own else {} for own in found.strengths or [b""] * len(found.names)
+        ],
         "known": (found.rows["number"] >= 0).tolist(),
         **{name: found.rows[name].tolist() for name in ("wins", "draws", "losses", "peak")},
     }

@@ -24,6 +24,6 @@ async def balance(request: Request, pool: PoolName) -> Response:
     lobby = parse_lobby(*(body.get(name) for name in ("players", "parties", "sides", "limit")))
     conditions = read_conditions(body, [lobby.players], warnings_of(request))
     found = await read_states(links_of(request), pool, lobby.players, conditions)
-    splits = await request.app.state.forecaster.balance(found, lobby, conditions)
+    splits = await request.app.state.forecaster.balance(found, lobby)
     entries = [{name: value for name, value in split._asdict().items() if value is not None} for split in splits]
     return Json(views.versioned(found.summary, splits=entries))

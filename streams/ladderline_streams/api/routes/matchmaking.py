@@ -26,6 +26,7 @@ from ladderline_streams.api.reads.conditions import read_conditions
 from ladderline_streams.api.reads.forecasting import Forecaster
 from ladderline_streams.api.schemas import answers, forecast, requests
 from ladderline_streams.pool import boards
+from ladderline_streams.pool.rows import Summary
 from ladderline_streams.store.reads.boards import read_neighbours
 from ladderline_streams.store.reads.links import Links
 from ladderline_streams.store.reads.newcomers import read_states, with_priors
@@ -113,7 +114,7 @@ async def opponents_under_conditions(request: Request, pool: PoolName) -> Respon
 
 
 async def _opponents(request: Request, pool: str, player: str, limit: int, fields: dict[str, Any]) -> Response:
-    links, warnings = links_of(request), warnings_of(request)
+    links, warnings, forecaster = links_of(request), warnings_of(request), request.app.state.forecaster
     asking = await read_states(links, pool, [player])
     if not asking.summary.players:
         return Json(views.versioned(asking.summary, player=player, opponents=[]))
@@ -126,10 +127,11 @@ async def _opponents(request: Request, pool: str, player: str, limit: int, field
             links, await read_neighbours(links.reader, pool, account, position, _CANDIDATES_EACH_WAY)
         )
         active = np.flatnonzero(~boards.idle(near.rows, near.summary) & [name != account for name in near.names])
-        if conditions := _joined(_duels(fields, player, near.take(active).names, warnings) if fields else []):
-            conditions = conditions.take(np.arange(2 * len(active)).reshape(-1, 2).T.ravel())
-            near = await read_states(links, pool, near.names, conditions)
-        chances = await request.app.state.forecaster.predict(near, [0] * len(active), active.tolist(), conditions)
+        duels = _duels(fields, player, near.take(active).names, warnings) if fields else []
+        if any(own for _, own in duels):
+            _, chances = await _chances(links, forecaster, pool, duels)
+        else:
+            chances = await forecaster.predict(near, [0] * len(active), active.tolist())
         edge = np.log(chances[:, 0].clip(1e-9) / chances[:, 2].clip(1e-9))
         if len(near.names) < _CANDIDATES_EACH_WAY or not len(edge) or edge.min() <= 0 <= edge.max():
             break
@@ -175,7 +177,7 @@ async def _ranked(request: Request, pool: str, fields: dict[str, Any]) -> Respon
     assert isinstance(game, Game)
     conditions = read_conditions(fields, game.sides, warnings_of(request))
     found = await read_states(links_of(request), pool, [name for side in game.sides for name in side], conditions)
-    finishes = await request.app.state.forecaster.predict_ranked(found, game, conditions)
+    finishes = await request.app.state.forecaster.predict_ranked(found, game)
     sides = [{"p_first": p_first, "expected_rank": rank} for p_first, rank in finishes.tolist()]
     return Json(views.versioned(found.summary, sides=sides))
 
@@ -186,16 +188,21 @@ def _predictions(request: Request, pool: str, games: list[_Fixture]) -> Awaitabl
 
 
 async def _read_predictions(links: Links, forecaster: Forecaster, pool: str, fixtures: list[_Fixture]) -> Answers:
-    games, conditions = [game for game, _ in fixtures], _joined(fixtures)
-    names = list(dict.fromkeys(name for game in games for name in game.a + game.b))
+    summary, chances = await _chances(links, forecaster, pool, fixtures)
+    return summary, _named(chances)
+
+
+async def _chances(
+    links: Links, forecaster: Forecaster, pool: str, fixtures: list[_Fixture]
+) -> tuple[Summary, np.ndarray]:
+    games, conditions = [game for game, _ in fixtures], None
+    names = [name for game in games for name in game.a + game.b]
+    if any(own for _, own in fixtures):
+        conditions = Conditions.join([own or Conditions.of(game.a + game.b) for game, own in fixtures])
+    else:
+        names = list(dict.fromkeys(names))
     found = (await read_states(links, pool, names, conditions))._replace(names=names)
-    return found.summary, _named(await forecaster.predict_games(found, games, conditions))
-
-
-def _joined(fixtures: list[_Fixture]) -> Conditions | None:
-    if not any(own for _, own in fixtures):
-        return None
-    return Conditions.join([own or Conditions.of(game.a + game.b) for game, own in fixtures])
+    return found.summary, await forecaster.predict_games(found, games)
 
 
 def _named(chances: np.ndarray) -> list[dict[str, float]]:

@@ -36,7 +36,6 @@ from ladderline_streams.store.reads.players import Players
 from ladderline_streams.store.reads.pools import find_player
 from ladderline_streams.store.reads.reader import Reader
 from ladderline_streams.store.reads.receipts import read_by_player
-from ladderline_streams.store.reads.strengths import with_labels
 
 router, writing = APIRouter(tags=["players"]), APIRouter(tags=["writing"])
 _ALL_REJECTIONS = 1 << 20
@@ -53,8 +52,7 @@ async def player_data(request: Request, player: Name) -> Response:
     presence = await find_player(reader, player)
     for name in filter(key.covers, presence.known):
         with suppress(NoSuchPool):
-            found = await reader.players(name, [player], SKILL_MODEL, table_keys=())
-            pools.append(await _in_pool(request, await with_labels(reader, found)))
+            pools.append(await _in_pool(request, await reader.with_strengths(name, [player], SKILL_MODEL)))
     if outdated := list(filter(key.covers, presence.outdated)):
         named = ", ".join(outdated[:_POOLS_NAMED]) + (", …" if len(outdated) > _POOLS_NAMED else "")
         warnings_of(request).append(f"pools that are being rebuilt or are quarantined may hold newer events: {named}")

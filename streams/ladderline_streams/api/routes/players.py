@@ -1,5 +1,6 @@
 """Routes about single players."""
 
+import asyncio
 from typing import Annotated
 
 import numpy as np
@@ -24,10 +25,10 @@ from ladderline_streams.store.reads.links import Links
 from ladderline_streams.store.reads.newcomers import read_players, with_priors
 from ladderline_streams.store.reads.receipts import read_by_player
 from ladderline_streams.store.reads.search import find_players
-from ladderline_streams.store.reads.strengths import with_labels
 
 router = APIRouter(prefix="/v1/pools/{pool}", tags=["players"], responses=refusals(404, 422))
 _CURVE_ROUNDING = 0.01
+_STRENGTH_BYTES_ON_THE_LOOP = 50_000
 _RESULTS = ("loss", "draw", "win")
 
 
@@ -134,6 +135,8 @@ def _point_time(played_ms: int, period: str) -> int:
 
 
 async def _read_players(links: Links, pool: str, model: str, names: list[str]) -> Answers:
-    found = await with_priors(links, await read_players(links, pool, names, model, table_keys=()))
+    found = await with_priors(links, await read_players(links, pool, names, model))
     check_model(found.summary, model)
-    return found.summary, views.players(await with_labels(links.reader, found), model)
+    if sum(map(len, filter(None, found.strengths))) > _STRENGTH_BYTES_ON_THE_LOOP:
+        return found.summary, await asyncio.to_thread(views.players, found, model)
+    return found.summary, views.players(found, model)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ladderline.models.conditions import Conditions
 from ladderline_streams.store.reads.players import Players
 from ladderline_streams.store.reads.reader import Reader
 
@@ -11,11 +12,11 @@ async def read_accounts(reader: Reader, pool: str, ids: Sequence[str]) -> Player
     return await as_accounts(reader, await reader.players(pool, ids))
 
 
-async def as_accounts(reader: Reader, found: Players, table_keys: Sequence[str] | None = None) -> Players:
+async def as_accounts(reader: Reader, found: Players, conditions: Conditions | None = None) -> Players:
     """If any of them was merged, all are read again, so that they are of one version. Ranks and places stay."""
     while any("merged_into" in each for each in found.profiles):
         ids = [each.get("merged_into", name) for name, each in zip(found.names, found.profiles, strict=True)]
-        again = await reader.players(found.summary.pool, ids, table_keys=table_keys)
+        again = await reader.under(conditions, found.summary.pool, ids)
         found = again._replace(ranks=found.ranks, total=found.total, places=found.places)
     return found
 

@@ -21,22 +21,20 @@ from ladderline_streams.store.reads.players import Players
 
 async def read_states(links: Links, pool: str, ids: Sequence[str], conditions: Conditions | None = None) -> Players:
     """As `read_accounts`, with newcomers' priors, and with what has been learned of the `conditions`."""
-    table_keys = conditions.table_keys() if conditions else None
-    found = await read_players(links, pool, ids, table_keys=table_keys)
-    return await with_priors(links, await as_accounts(links.reader, found, table_keys))
+    found = await read_players(links, pool, ids, conditions=conditions)
+    return await with_priors(links, await as_accounts(links.reader, found, conditions))
 
 
 async def read_players(
-    links: Links,
-    pool: str,
-    ids: Sequence[str],
-    ranked_by: str | None = None,
-    *,
-    table_keys: Sequence[str] | None = None,
+    links: Links, pool: str, ids: Sequence[str], ranked_by: str | None = None, *, conditions: Conditions | None = None
 ) -> Players:
-    """As `Reader.players`, also in a pool that has had no event, if the workers' settings link it."""
+    """For a look-up if `ranked_by` a board, and else for a forecast.
+
+    It also works in a pool that has had no event, if the workers' settings link it.
+    """
     try:
-        return await links.reader.players(pool, ids, ranked_by, table_keys=table_keys)
+        reader = links.reader
+        return await (reader.with_strengths(pool, ids, ranked_by) if ranked_by else reader.under(conditions, pool, ids))
     except NoSuchPool:
         if source_of(pool, settings := await links.settings(pool)) is None:
             raise

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
+from ladderline.models.conditions import Conditions
 from ladderline_streams.limits import PLAYERS_PER_POOL
 from ladderline_streams.pool.boards import BAND
 from ladderline_streams.pool.rows import Summary
@@ -25,10 +26,12 @@ class Players(NamedTuple):
     """The players on that board."""
     places: Sequence[int] = ()
     """As `ranks`, but equal ratings share the best of theirs."""
-    offsets: Sequence[bytes | None] = ()
-    """The forecast's, by mode, context and pick, where they were asked for and the pool has any."""
-    table: Mapping[str, bytes | None] = {}
-    """The entries of the forecast's table that were asked for."""
+    strengths: Sequence[bytes | None] = ()
+    """Each one's packed offsets with the most games, where they were asked for and the pool has any."""
+    labels: Mapping[str, bytes | None] = {}
+    """The names of those offsets."""
+    conditions: Conditions | None = None
+    """Those that were asked about, a row for each player, with what the forecast has learned of them."""
 
     @classmethod
     def of(
@@ -51,9 +54,7 @@ class Players(NamedTuple):
         chosen = positions.tolist()
         names, profiles = [self.names[at] for at in chosen], [self.profiles[at] for at in chosen]
         ranks, places = ([each[at] for at in chosen] if each else () for each in (self.ranks, self.places))
-        offsets = [self.offsets[at] for at in chosen] if self.offsets else ()
-        rows = self.rows[positions]
-        return Players(self.summary, names, rows, profiles, ranks, self.total, places, offsets, self.table)
+        return Players(self.summary, names, self.rows[positions], profiles, ranks, self.total, places)
 
 
 def shared_places(scores: np.ndarray, first_rank: int = 1, first_place: int = 1) -> np.ndarray:

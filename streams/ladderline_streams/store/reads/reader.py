@@ -10,6 +10,7 @@ import msgspec
 import orjson
 
 from ladderline.errors import check_format
+from ladderline.models.conditions import Conditions, label_keys
 from ladderline_streams.archive.curve_files import sealed_curve
 from ladderline_streams.archive.files import Archive
 from ladderline_streams.errors import NoSuchPool, ServiceError, no_archive
@@ -89,15 +90,27 @@ for number = ARGV[1], ARGV[2], ARGV[3] or 1 do names[#names + 1] = redis.call('H
 return players(names)
 """)
 _NUMBER_AT = row_type().fields["number"][1]  # type: ignore[index]
-_WITH_OFFSETS = pool_script(f"""
-local names, keys, numbers = {{}}, {{}}, {{}}
-for at = 2, #ARGV do table.insert(at <= ARGV[1] + 1 and names or keys, ARGV[at]) end
-local found = players(names, #KEYS > 7 and KEYS[7])
-for at, row in ipairs(redis.call('EXISTS', KEYS[5]) == 1 and found[2] or {{}}) do
-  numbers[at] = row and struct.unpack('<i4', row, {_NUMBER_AT + 1}) or -1
-end
-return found, values_of(KEYS[5], numbers), values_of(KEYS[6], keys)
+_NUMBER_OF = f"local function number_of(row) return row and struct.unpack('<i4', row, {_NUMBER_AT + 1}) or -1 end"
+_WITH_STRENGTHS = pool_script(f"""{_NUMBER_OF}
+local found, numbers = players(ARGV, KEYS[6]), {{}}
+for at, row in ipairs(redis.call('EXISTS', KEYS[5]) == 1 and found[2] or {{}}) do numbers[at] = number_of(row) end
+return found, values_of(KEYS[5], numbers)
 """)
+# ARGV are the number of players, their names, each one's labels with spaces between, and the keys of the pool's items.
+_UNDER_CONDITIONS = pool_script(f"""{_NUMBER_OF}
+local count, names, keys, offsets = tonumber(ARGV[1]), {{}}, {{}}, {{}}
+for at = 1, count do names[at] = ARGV[1 + at] end
+for at = 2 * count + 2, #ARGV do keys[#keys + 1] = ARGV[at] end
+local found = players(names)
+for at, row in ipairs(found[2]) do
+  offsets[at] = ''
+  for label in string.gmatch(ARGV[1 + count + at], '%S+') do
+    offsets[at] = offsets[at] .. (redis.call('HGET', KEYS[5], number_of(row) .. ':' .. label) or '')
+  end
+end
+return found, offsets, values_of(KEYS[5], keys)
+""")
+_FIELDS = pool_script("return values_of(KEYS[5], ARGV)")
 _OPPONENTS_AT = row_type().fields["recent_opponent"][1]  # type: ignore[index]
 _RECENT = pool_script(f"""
 local row, opponents = redis.call('HGET', rows, ARGV[1]), {{}}
@@ -186,17 +199,26 @@ class Reader:
             self._catalogs[summary.pool] = known = now.refit_version, msgspec.msgpack.decode(stored, type=Catalog)
         return self.archive, known[1]
 
-    async def players(
-        self, pool: str, names: Sequence[str], ranked_by: str | None = None, *, table_keys: Sequence[str] | None = None
-    ) -> Players:
-        """With `table_keys`, even none, also their offsets and those entries of the forecast's table."""
-        board = [ranked_by] if ranked_by else []
-        if table_keys is None:
-            summary, (found,) = await self.run(_PLAYERS, pool, board, names)
-            return Players.of(summary, *found)
-        parts, arguments = ["offsets", "offset_table", *board], [len(names), *names, *table_keys]
-        summary, (found, offsets, values) = await self.run(_WITH_OFFSETS, pool, parts, arguments)
-        return Players.of(summary, *found)._replace(offsets=offsets, table=dict(zip(table_keys, values, strict=True)))
+    async def players(self, pool: str, names: Sequence[str], ranked_by: str | None = None) -> Players:
+        summary, (found,) = await self.run(_PLAYERS, pool, [ranked_by] if ranked_by else [], names)
+        return Players.of(summary, *found)
+
+    async def with_strengths(self, pool: str, names: Sequence[str], ranked_by: str) -> Players:
+        """A label's name never changes, so those may come from a second read."""
+        summary, (found, strengths) = await self.run(_WITH_STRENGTHS, pool, ["strengths", ranked_by], names)
+        keys = list({key for own in strengths if own for key in label_keys(own)})
+        _, (labels,) = await self.run(_FIELDS, pool, ["offsets"], keys) if keys else (summary, [[]])
+        return Players.of(summary, *found)._replace(strengths=strengths, labels=dict(zip(keys, labels, strict=True)))
+
+    async def under(self, conditions: Conditions | None, pool: str, names: Sequence[str]) -> Players:
+        """`conditions` has a row for each name."""
+        if not conditions:
+            return await self.players(pool, names)
+        labels = (" ".join(map(str, filter(None, own))) for own in conditions.rows["labels"].tolist())
+        arguments = [len(names), *names, *labels, *(keys := conditions.table_keys())]
+        summary, (found, offsets, values) = await self.run(_UNDER_CONDITIONS, pool, ["offsets"], arguments)
+        known = conditions.knowing(offsets, dict(zip(keys, values, strict=True)))
+        return Players.of(summary, *found)._replace(conditions=known)
 
     async def scan(self, pool: str) -> AsyncIterator[Players]:
         """All players, a slice at a time. Each slice is whole, but a later one may be of a later version."""

@@ -13,6 +13,7 @@ import numpy as np
 import orjson
 
 from ladderline import limits
+from ladderline.arrays import opaque
 from ladderline.models.conditions import ESTIMATE, PARTY, Conditions, player_keys
 from ladderline.models.forecast.filter.keyed_rows import KeyedRows
 
@@ -89,13 +90,21 @@ class ItemStore:
             keys, buckets, np.where(buckets < POOL_BUCKETS, limits.POOL_ITEMS, limits.PLAYER_OFFSETS)
         )
 
-    def offsets(self, players: np.ndarray) -> list[bytes]:
-        """Each player's blob, for `Conditions.knowing` and `strengths`. It is empty for a number below 0."""
+    def offsets(self, players: np.ndarray, most: int = limits.PLAYER_OFFSETS) -> list[bytes]:
+        """Each player's blob, for `Conditions.knowing` and `strengths`. It is empty for a number below 0.
+
+        Of modes, of contexts' values and of picks, it has the `most` with the most games.
+        """
         if not self.items.count:
             return [b""] * len(players)
         players = np.asarray(players, np.int64)
         players = np.where(players < 0, np.iinfo(np.int32).max, players)
         rows, counts = self.items.rows_of(player_buckets(players[:, None], np.arange(HABIT)).ravel())
+        if counts.max(initial=0) > most:
+            bucket = np.repeat(np.arange(len(counts)), counts)
+            order = np.lexsort((self.items.keys[rows], -self.items.values[rows, _SERVED.index("games")], bucket))
+            is_kept = np.arange(len(rows)) - (counts.cumsum() - counts)[bucket] < most
+            rows, counts = rows[order[is_kept]], counts.clip(max=most)
         counts = counts.reshape(-1, HABIT).sum(axis=1)
         found = self._estimates(rows)
         found["label"] = self._labels_of(rows)
@@ -111,6 +120,14 @@ class ItemStore:
         table = {str(key): joined[at * size : (at + 1) * size] for at, key in enumerate(found["label"].tolist())}
         named = np.unique(self._labels_of(rows[~of_pool])).tolist()
         return table | {str(key): orjson.dumps(self.labels[key]) for key in named if key in self.labels}
+
+    def own_entries(self, rows: np.ndarray) -> dict[str, bytes]:
+        """Those of these items that are players' offsets, each as a blob of its own under `PLAYER:LABEL`."""
+        players, kinds = np.divmod(self.items.buckets[rows] - POOL_BUCKETS, _PLAYER_BUCKETS)
+        found = self._estimates(rows := rows[is_offset := (players >= 0) & (kinds != HABIT)])
+        found["label"] = self._labels_of(rows)
+        keys = map("{}:{}".format, players[is_offset].tolist(), found["label"].tolist())
+        return dict(zip(keys, opaque(found).tolist(), strict=True))
 
     def note_labels(self, first: int, names: Mapping[int, tuple[str, str]]) -> None:
         """Keep those of `names` for which a player has an item from row `first` on."""

@@ -23,5 +23,5 @@ def test_the_best_and_the_worst_are_shown_where_the_games_support_them(page, vis
     expect(worst).to_contain_text(MARKUP.strip())
     expect_to_fit(page)
     visit(pool=prefix, player="rookie")
-    expect(panel(page)).to_contain_text("Games")
+    expect(panel(page, "rookie")).to_contain_text("Games")
     expect(table).to_have_count(0)

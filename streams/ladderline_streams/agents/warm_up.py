@@ -1,6 +1,7 @@
 """A tiny pool, played through so that kernels are compiled before a real game waits for them."""
 
 from ladderline.games.events import parse_event
+from ladderline.models.forecast import Forecast
 from ladderline.times import DAY_MS
 from ladderline_streams.journal import records
 from ladderline_streams.journal.records import Entry
@@ -36,4 +37,5 @@ def warm_up(days: int = 3) -> History:
     ReceiptMessages(pool.name, log[1:], pool.history.ledger.names.arrays()).take()
     ledger = pool.history.ledger
     rating_messages(pool.view.rows, ledger.names.arrays(), pool.summary())
+    Forecast().with_params({"terms": {"stat_weight.kills": 0.1}}).fit(ledger.games())
     return pool.history

@@ -43,15 +43,17 @@ class Forecaster:
                 await self.balance(found, parse_lobby(found.names, sides=3))
 
     async def predict_games(self, found: Players, games: Sequence[Game]) -> np.ndarray:
-        """`found` holds everyone who is in one of the games: once, or with conditions for each place, game after game."""
+        """`found` holds everyone who is in one of the games. With conditions, it has each game's players in turn."""
         place = {name: at for at, name in enumerate(found.names)}
-        places = [(name, is_b) for game in games for is_b, side in enumerate((game.a, game.b)) for name in side]
-        rows = [(at if found.conditions else place[name], is_b) for at, (name, is_b) in enumerate(places)]
+        a, b = [place[name] for game in games for name in game.a], [place[name] for game in games for name in game.b]
+        if found.conditions:
+            is_b = np.repeat([False, True] * len(games), [len(side) for game in games for side in game.sides])
+            a, b = np.flatnonzero(~is_b).tolist(), np.flatnonzero(is_b).tolist()
         covariates = found.summary.forecast_params.get("covariates", ())
         return await self.predict(
             found,
-            [row for row, is_b in rows if not is_b],
-            [row for row, is_b in rows if is_b],
+            a,
+            b,
             sizes_a=[len(game.a) for game in games],
             sizes_b=[len(game.b) for game in games],
             advantage=[game.advantage for game in games],

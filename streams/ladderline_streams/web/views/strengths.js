@@ -1,17 +1,17 @@
 // Where a player does better and worse than their own level: by mode, by map and the like, and by pick.
 
-import { counted, points, signed } from "../format.js";
+import { counted, points, REACH_95, signed } from "../format.js";
 import { html } from "../html.js";
 import { Name } from "../parts/labels.js";
 
 const LEAST_GAMES = 5;
 const LABELS = { mode: "Mode", picks: "Pick" };
 
-/** The best and the worst of one kind, each only if it stands a deviation clear of the player's level. */
+/** The best and the worst of one kind, each only if its 95% interval is clear of the player's level. */
 function extremes(values) {
   const played = Object.entries(values).filter(([, { games }]) => games >= LEAST_GAMES);
   const furthest = (sign) => {
-    const margin = ([, { offset, deviation }]) => sign * offset - deviation;
+    const margin = ([, { offset, deviation }]) => sign * offset - REACH_95 * deviation;
     return played.filter((each) => margin(each) > 0).toSorted((one, other) => margin(other) - margin(one))[0];
   };
   // With one value there is nothing to be better than.
@@ -45,7 +45,7 @@ function Strength({ of, tone }) {
   return html`
     <td class=${tone}>
       <${Name} of=${name} />
-      <small><b>${signed(offset)}</b> ± ${points(deviation)}, ${counted(games, "game")}</small>
+      <small><b>${signed(offset)}</b> ± ${points(deviation)}, <span>${counted(games, "game")}</span></small>
     </td>
   `;
 }

@@ -29,6 +29,7 @@ MEASURES = (
     "cold_start",
     "pools",
     "newcomers",
+    "matching",
     "against_release.backlog",
     "against_release.latency",
     "against_release.reads",

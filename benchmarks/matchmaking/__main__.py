@@ -18,7 +18,7 @@ _CLOSE_ENOUGH, _MOST_TRIES = 0.01, 6
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.matchmaking", description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=(1, 2, 3), help="one platform for each, pooled")
+    parser.add_argument("--seeds", type=int, nargs="+", default=(4, 5, 6), help="one platform for each, pooled")
     seeds = parser.parse_args().seeds
     for size in (1, 5):
         worlds = [World(size, seed) for seed in seeds]

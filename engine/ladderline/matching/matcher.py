@@ -6,7 +6,7 @@ import numpy as np
 
 from ladderline.kernels import kernel_inline, kernel_no_alloc
 from ladderline.matching.dealing import NOTICEABLE, Table, best_redeal, cost, deal, exchange, other_side
-from ladderline.matching.duels import pair_duels
+from ladderline.matching.duels import MOST_EXACT, pair_duels
 from ladderline.matching.search import Search, find_match
 from ladderline.matching.wave import (
     WAITING,
@@ -47,12 +47,8 @@ def match_tickets(tickets: Tickets, sides: int, size: int) -> Seating:
         pair_duels(wave, table)
     else:
         _seat_in_turn(wave, search, table, np.arange(len(order)), _BY_RATING)
-    by_priority, limit = np.argsort(-wave.tickets["priority"], kind="stable"), spend(wave, 0) + _STEPS_PER_PASS
-    # Two outliers on opposite sides make an even match, which no change of one seat improves. So spread goes first.
-    for aim in (_FOR_COST,) if is_duel else (_FOR_SPREAD, _FOR_COST):
-        for _ in range(_MOST_PASSES):
-            if spend(wave, 0) > limit or not _seat_in_turn(wave, search, table, by_priority, aim):
-                break
+    if not is_duel or len(order) > MOST_EXACT:
+        _seat_longest_waits(wave, search, table)
     regions = np.zeros(len(wave.matches) + 1, np.int64)
     if not is_duel:
         _common_regions(wave, regions)
@@ -62,6 +58,15 @@ def match_tickets(tickets: Tickets, sides: int, size: int) -> Seating:
     _common_regions(wave, regions)
     seated = wave.tickets[np.argsort(order)]
     return Seating(seated["match"], seated["side"], regions[seated["match"]], spend(wave, 0))
+
+
+def _seat_longest_waits(wave: Wave, search: Search, table: Table) -> None:
+    order, limit = np.argsort(-wave.tickets["priority"], kind="stable"), spend(wave, 0) + _STEPS_PER_PASS
+    # Two outliers on opposite sides make an even match, which no change of one seat improves. So spread goes first.
+    for aim in (_FOR_SPREAD, _FOR_COST):
+        for _ in range(_MOST_PASSES):
+            if spend(wave, 0) > limit or not _seat_in_turn(wave, search, table, order, aim):
+                break
 
 
 @kernel_no_alloc

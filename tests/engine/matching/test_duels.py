@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse.csgraph import connected_components
 
 from ladderline.matching.duels import MOST_EXACT
 from tests.engine.matching.queues import Queue, fit_with, groups, members, solo
@@ -12,35 +13,47 @@ def squared_gaps(queue, pairs):
     return sum((queue.mean[a] - queue.mean[b]) ** 2 for a, b in pairs)
 
 
-def waits(queue, pairs):
-    return sorted((queue.waited(each) for pair in pairs for each in pair), reverse=True)
+def best_solution(queue):
+    """By integer programming: the most duels, then the most longest waits of linked groups, then the least cost.
 
-
-def best_pairs(queue):
-    """By integer programming: the most tickets of each wait in turn, longest first, and then the least cost."""
-    pairs = [pair for pair in itertools.combinations(queue.tickets, 2) if queue.may_play(pair)]
-    if not pairs:
-        return []
-    holds = np.array([[each in pair for pair in pairs] for each in queue.tickets], float)
-    rules, waited = [LinearConstraint(holds, ub=1)], np.array(list(map(queue.waited, queue.tickets)))
-
-    def solve(costs):
-        options = {"mip_rel_gap": 0}
-        return milp(costs, constraints=rules, integrality=1, bounds=Bounds(0, 1), options=options)
-
-    for wait in np.unique(waited)[::-1]:
-        seated = holds[waited == wait].sum(axis=0)
-        rules.append(LinearConstraint(seated, lb=round(-solve(-seated).fun)))
-    return list(itertools.compress(pairs, solve([squared_gaps(queue, [pair]) for pair in pairs]).x > 0.5))
+    Gives those three, and the function that gives them for any pairs.
+    """
+    ids = list(queue.tickets)
+    pairs = [pair for pair in itertools.combinations(ids, 2) if queue.may_play(pair)]
+    holds = np.array([[each in pair for pair in pairs] for each in ids], float)
+    waited, group = np.array(list(map(queue.waited, ids))), connected_components(holds @ holds.T)[1]
+    is_longest = np.array([waited[at] == waited[group == group[at]].max() for at in range(len(ids))])
+    saved = (queue.rules["gap"] + queue.rules["widen"] * waited + 0.001) ** 2 @ holds
+    aims = np.array(
+        [-np.ones(len(pairs)), -(is_longest @ holds), [squared_gaps(queue, [each]) for each in pairs] - saved]
+    )
+    rules, best = [LinearConstraint(holds, ub=1)], []
+    for aim in aims:
+        best.append(milp(aim, constraints=rules, integrality=1, bounds=Bounds(0, 1), options={"mip_rel_gap": 0}).fun)
+        rules.append(LinearConstraint(aim, ub=round(best[-1])))
+    return best, lambda chosen: aims @ [frozenset(pair) in chosen for pair in pairs]
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_duels_are_paired_as_an_exact_solver_pairs_them(seed):
-    queue = Queue(seed, 3 + seed, gap=20 + 40 * (seed % 4), widen=seed % 3, choosy=0.8)
+    queue = Queue(seed, 10 + seed, gap=60 + 40 * (seed % 4), widen=seed % 3, choosy=0.8)
     queue.check(answer := queue.match())
-    ours, best = list(map(members, answer["matches"])), best_pairs(queue)
-    assert waits(queue, ours) == waits(queue, best)
-    assert squared_gaps(queue, ours) == pytest.approx(squared_gaps(queue, best), abs=0.1)
+    best, score = best_solution(queue)
+    assert score(groups(answer)) == pytest.approx(best, abs=0.1)
+
+
+@pytest.mark.parametrize("widen", [0, 5, 1e9])
+def test_the_longest_wait_of_each_group_is_seated_and_gets_the_closer_opponent(widen):
+    levels = {"oldest": 0, "close": 80, "far": 90}
+    fit = fit_with({f"{name}{at}": 1000 * at + level for name, level in levels.items() for at in (1, 2)})
+    tickets = [solo(f"{name}{at}", waited=(name == "oldest") * at, accepts=[at]) for name in levels for at in (1, 2)]
+    assert fit.match(tickets, widen=widen)["waiting"] == ["far1", "far2"]
+
+
+@pytest.mark.parametrize("widen", [0, 5, 1e9])
+def test_of_equal_players_the_shortest_wait_is_left(widen):
+    tickets = [solo(f"p{at}", waited=1e7 * (at * 7 % 31)) for at in range(1, 30)]
+    assert fit_with({}).match(tickets, widen=widen)["waiting"] == ["p9"]
 
 
 def test_a_long_queue_with_no_obstacle_is_paired_as_neighbours():

@@ -44,7 +44,7 @@ def test_a_ticket_waits_only_if_a_match_for_it_would_need_one_with_as_long_a_wai
     assert len(outcomes) > 1
 
 
-@pytest.mark.parametrize(("sides", "size"), [(2, 1), (2, 5), (8, 1), (2, 50)])
+@pytest.mark.parametrize(("sides", "size"), [(2, 5), (8, 1), (2, 50)])
 def test_those_left_over_have_the_shortest_waits(sides, size):
     queue = Queue(0, 3 * sides * size + 1, sides, size, gap=2000, parties=0, choosy=0)
     for number, ticket in enumerate(queue.tickets.values()):

@@ -10,7 +10,7 @@ QUICK := -q -n 2 --dist worksteal -m "not slow and not extended" tests/engine te
 # Packages are installed without bytecode, which is quicker. Each process would take seconds longer if none were kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all kernels quick lowest lint kafka soak bench fair-play reproduce clean
+.PHONY: demo test test-all kernels quick lowest lint kafka soak bench fair-play matchmaking reproduce clean
 
 demo: $(VENV)/.product
 	@exec $(BIN)/ladderline demo
@@ -54,6 +54,9 @@ bench: $(VENV)/.dev
 fair-play: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.fair_play --data $(DATA)
 	$(BIN)/python -m benchmarks.fair_play.cost
+
+matchmaking: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.matchmaking
 
 reproduce: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.reproduce --data $(DATA)

@@ -35,7 +35,7 @@ def match(
 
     Example: ladderline match queue.json --size 5 --pool ranked
     """
-    options = {"sides": sides, "size": size, "gap": gap, "widen": widen}
+    options: dict[str, Any] = {"sides": sides, "size": size, "gap": gap, "widen": widen}
     request = _read(file) | {name: value for name, value in options.items() if value is not None}
     with remote.client(pool) as client:
         answer = client.match(**request)

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks import steady_tuning as steady
 from benchmarks.steady_tuning import drift, with_a_game_of_1970, with_thrown_games, young_pool
-from ladderline import Forecast, Games, Glicko, Whr
+from ladderline import Forecast, Games, Glicko, Kalman, Whr
 from ladderline.games.trimming import without_outlying_dates, without_players
 from ladderline.models.shared.glicko_filter.outliers import without_outliers
 from ladderline.simulate import simulate
@@ -57,7 +57,7 @@ def test_a_player_who_collapses_does_not_move_a_drift_that_the_games_determine(k
     assert clean > 35 and drift(kind().tuned(spoiled)) == pytest.approx(clean, rel=0.2)
 
 
-@pytest.mark.parametrize("kind", [Whr, Glicko, Forecast])
+@pytest.mark.parametrize("kind", [Whr, Glicko, Forecast, Kalman])
 @pytest.mark.parametrize("shift_days", [-16_000, -300, 20_000])
 def test_an_outlying_date_moves_no_parameter(kind, shift_days):
     world = simulate(20, 1500, 60, w2=1000)
@@ -85,6 +85,14 @@ def test_a_drift_that_the_games_determine_is_found(kind, w2):
 @both
 def test_a_young_pool_with_a_large_drift_is_not_held_back(kind):
     assert 500 < drift(kind().tuned(simulate(700, 19_000, 14, w2=1000).games)) < 1500
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_kalmans_drift_holds_in_a_young_pool_unless_it_is_large(seed):
+    world = simulate(30, 1440, 24, seed, w2=16, matching=100)
+    for games in (world.games, with_thrown_games(world, seed)):
+        assert Kalman().tuned(games).params["variance"] == pytest.approx(0.1, rel=0.25)
+    assert Kalman().tuned(simulate(30, 1440, 24, 4 + seed, w2=1000).games).params["variance"] > 5
 
 
 def test_a_few_games_do_not_persuade_glicko_that_everyone_is_equal():

@@ -11,6 +11,7 @@ from ladderline.evaluation.retune import retune
 from ladderline.games.batch import pack_strings
 from ladderline.models.base import Curves
 from ladderline.models.forecast.fitted import FittedForecast
+from ladderline.models.glicko.model import CHANCE_GAIN
 from ladderline.models.whr import model as whr_model
 from ladderline.models.whr.fitted import FittedWhr
 from ladderline.optimise.em import em_step
@@ -78,7 +79,7 @@ def test_a_scoring_step_foresees_what_tuning_glicko_finds(shape):
 def test_a_scoring_step_leaves_a_shrunken_nu_where_tuning_put_it(seed):
     games = simulate(300, 8000, 20, seed, w2=150).games
     best = Glicko().tuned(games)
-    assert best.nu < 10 and best.scoring_step(games)[1] < 0.1
+    assert best.nu < 10 and best.scoring_step(games)[1] < CHANCE_GAIN
     assert best.with_params({"nu": 30}).scoring_step(games)[0]["nu"] < 15
 
 
@@ -147,6 +148,15 @@ def test_whr_is_tuned_just_when_the_games_have_moved_its_w2(games, upsets, first
         found = tuned_fit(present, each, fit, Tuning.IF_MOVED, first.tuning)
         assert (abs(present.tuned(each).w2 / present.w2 - 1) > 0.05) == moved == bool(calls)
         assert found.fit.params["w2"] == retune(present, each).w2
+
+
+@pytest.mark.parametrize(("w2", "searched"), [(14, False), (2000, True)])
+def test_whr_is_not_searched_for_while_the_games_leave_it_at_its_default(w2, searched, monkeypatch):
+    games, calls = simulate(300, 6000, 10, w2=w2).games, []
+    monkeypatch.setattr(tuning, "retune", lambda model, games: calls.append(model) or retune(model, games))
+    fit, last = partial(FittedWhr, sealed=None, games=games, warm=None), LastTuning(5900, tuning.EmBand(9.0, 0.0))
+    found = tuned_fit(Whr(), games, fit, Tuning.IF_MOVED, last)
+    assert bool(calls) == searched == (found.model.w2 != 14) and found.model.w2 == retune(Whr(), games).w2
 
 
 def test_a_refit_in_threads_gives_the_same_bytes(monkeypatch):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ladderline.games.table import Games
 from ladderline.games.trimming import without_outlying_dates
-from ladderline.models.glicko import Glicko
+from ladderline.models.glicko.model import CHANCE_GAIN, Glicko
 from ladderline.models.shared.scores import sampled_losses
 from ladderline.models.shared.walk import WalkModel
 from ladderline.times import DAY_MS
@@ -22,8 +22,6 @@ _HELD_OUT_SHARE = 0.1
 _STANDARD_ERRORS = 2.0
 """Held-out games count against new parameters only by a margin that chance does not explain."""
 _FEWEST_PLAYERS_TO_THIN = 2000
-_CHANCE_GAIN = 0.5
-"""In the log-likelihood: values that fall short of the best by this are within one standard error of them."""
 
 
 def retune(model: M, games: Games, *, only_if_moved: bool = False) -> M:
@@ -57,7 +55,7 @@ def _is_near_best(model: WalkModel, games: Games) -> bool:
     if not isinstance(model, Glicko) or not all(model.values[name] for name in model.free):
         return False
     values, gain = model.scoring_step(games)
-    return gain < _CHANCE_GAIN or _is_close(values, model)
+    return gain < CHANCE_GAIN or _is_close(values, model)
 
 
 def _is_close(values: Mapping[str, float], model: WalkModel) -> bool:

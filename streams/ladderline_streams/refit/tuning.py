@@ -109,7 +109,7 @@ def _can_read_em_step(model: Whr, games: int) -> bool:
 
 def _tuned_whr(model: Whr, games: Games, fit: Callable[[Model], Fitted], band: EmBand | None) -> Tuned:
     standing = cast(FittedWhr, fit(model)) if band else None
-    if band and standing and abs(standing.em_step() - band.step) <= band.width:
+    if band and standing and (standing.stays_at_default() or abs(standing.em_step() - band.step) <= band.width):
         return Tuned(model, standing, band)
     tuned = retune(model, games)
     if band and standing and tuned.values == model.values and not tuned.notes:

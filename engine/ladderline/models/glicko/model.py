@@ -25,12 +25,18 @@ from ladderline.times import DAY_MS
 
 DEFAULT_DAILY_VARIANCE = 20.0
 """In Elo²: the default ν² is this for each day of the period."""
+_TUNED_SIGMA0 = (10.0, 1000.0)
 _PRIOR_WEIGHT = 0.05
 """Tuning pays this much discrepancy for each squared log-unit away from a default, which settles a flat optimum."""
 _USUAL_SIGMA0, _UNUSUAL_WEIGHT = (100.0, 500.0), 3.0
 """And this much for each one outside that range: a few games can easily suggest that everyone is equal."""
 _DIFFERENCE_STEP, _LONGEST_STEP = 1e-4, 10.0
 """In log-units."""
+CHANCE_GAIN = 0.5
+"""In the log-likelihood: values that fall short of the best by this are within one standard error of them."""
+
+_Scoring = tuple[np.ndarray, np.ndarray]
+"""The discrepancy's gradient and Fisher's information, by the logarithms of some values."""
 
 
 class Drift(NamedTuple):
@@ -98,21 +104,22 @@ class Glicko(FilterModel):
     def scoring_step(self, games: Games) -> tuple[dict[str, float], float]:
         """Where one step of Fisher scoring takes the free values, and what it expects to gain in tuning's loss.
 
-        It takes up to eight passes, against some fifty for tuning. The values must be above 0.
+        It mostly takes a pass for each value and one more, against some fifty for tuning. The values must be above 0.
+        A step that gains less than CHANCE_GAIN is not worth shrinking.
         """
         history, present = self._history(games), np.array([self.values[name] for name in self.free])
         results = results_under(history.learned(self.method), history.games)
-        gradient, information = self._scoring(history, results)
+        scoring = self._scoring(history, results, self.free)
         slope, curvature = np.array([self._penalty(name, self.values[name])[1:] for name in self.free]).T
-        gradient, information = gradient + slope, information + np.diag(curvature)
+        gradient, information = scoring[0] + slope, scoring[1] + np.diag(curvature)
         step = -np.linalg.solve(information, gradient).clip(-_LONGEST_STEP, _LONGEST_STEP)
-        nu = self.nu * math.exp(step[-1])
-        if (weight := self._credibility(history, results, nu, -0.5 * gradient @ step)) < 1.0:
+        nu, gain = self.nu * math.exp(step[-1]), -0.5 * gradient @ step
+        if gain >= CHANCE_GAIN and (weight := self._credibility(history, results, nu, gain, scoring)) < 1.0:
             # ν comes last. It goes where shrinkage puts it, and σ₀ to its best for that.
             step[-1] = math.log(self._shrunk(nu, weight) / self.nu)
             step[:-1] = -(gradient[:-1] + information[:-1, -1] * step[-1]) / information[0, 0]
-        reached = present * np.exp(step)
-        return dict(zip(self.free, reached.tolist(), strict=True)), float(0.5 * step @ information @ step)
+            gain = 0.5 * step @ information @ step
+        return dict(zip(self.free, (present * np.exp(step)).tolist(), strict=True)), float(gain)
 
     def _own_params(self) -> dict[str, Any]:
         params: dict[str, Any] = dict(self.values)
@@ -130,24 +137,30 @@ class Glicko(FilterModel):
         yield Tuner(evidence, partial(self._search, history, results))
 
     def _search(self, history: History, results: Results) -> dict[str, float]:
-        model = self._minimised(history, results, self.free)
+        model = self._minimised(history, results)
         if history.effects.names:
             results = results_under(history.learned(model.method), history.games)
-            model = model._minimised(history, results, self.free)
+            model = model._minimised(history, results)
         if (weight := model._credibility(history, results, model.nu)) == 1.0:
             return model.values
         model = model.with_params({"nu": self._shrunk(model.nu, weight)})
-        return (model._minimised(history, results, ["sigma0"]) if "sigma0" in self.free else model).values
+        if "sigma0" not in self.free:
+            return model.values
+        # σ₀ depends little on ν, so one step of Fisher scoring takes it to its new best.
+        gradient, information = model._scoring(history, results, ["sigma0"])
+        _, slope, curvature = self._penalty("sigma0", model.sigma0)
+        step = np.clip(-(gradient[0] + slope) / (information[0, 0] + curvature), -1.0, 1.0)
+        return model.values | {"sigma0": float(np.clip(model.sigma0 * np.exp(step), *_TUNED_SIGMA0))}
 
-    def _minimised(self, history: History, results: Results, names: Sequence[str]) -> Self:
+    def _minimised(self, history: History, results: Results) -> Self:
         usual_nu = self._defaults["nu"]
-        bounds = {"sigma0": (10.0, 1000.0), "nu": (usual_nu / 100.0, min(usual_nu * 100.0, self.ranges["nu"][1]))}
+        bounds = {"sigma0": _TUNED_SIGMA0, "nu": (usual_nu / 100.0, min(usual_nu * 100.0, self.ranges["nu"][1]))}
 
         def loss(values: dict[str, float]) -> float:
             penalty = sum(self._penalty(name, value)[0] for name, value in values.items())
             return history.discrepancy(results, self.with_params(values).method) + penalty
 
-        return self.with_params(minimise_positive(loss, {name: self.values[name] for name in names}, bounds))
+        return self.with_params(minimise_positive(loss, {name: self.values[name] for name in self.free}, bounds))
 
     def _penalty(self, name: str, value: float) -> tuple[float, float, float]:
         """What tuning adds to the discrepancy, and its first two derivatives by the value's logarithm."""
@@ -159,25 +172,28 @@ class Glicko(FilterModel):
             2.0 * (_PRIOR_WEIGHT + _UNUSUAL_WEIGHT * bool(beyond)),
         )
 
-    def _scoring(self, history: History, results: Results) -> tuple[np.ndarray, np.ndarray]:
-        """The discrepancy's gradient and Fisher's information, by the logarithms of the free values."""
+    def _scoring(self, history: History, results: Results, names: Sequence[str]) -> _Scoring:
         moved = [
             self.method_of(self._own_params() | {name: self.values[name] * math.exp(_DIFFERENCE_STEP)})
-            for name in self.free
+            for name in names
         ]
         gradient, information = history.scoring(results, self.method, moved)
         return gradient / _DIFFERENCE_STEP, information / _DIFFERENCE_STEP**2
 
-    def _credibility(self, history: History, results: Results, nu: float, gain: float = 0.0) -> float:
-        """Of the estimate `nu`, whose discrepancy is less than this model's by `gain`.
+    def _credibility(
+        self, history: History, results: Results, nu: float, gain: float = 0.0, scoring: _Scoring | None = None
+    ) -> float:
+        """Of the estimate `nu`, whose discrepancy is less than this model's by `gain`. `scoring` is this model's.
 
         The test is by the likelihood ratio against the default ν, with σ₀ at its best for that.
         """
         if "nu" not in self.free:
             return 1.0
         usual = self.with_params({"nu": self._defaults["nu"]})
-        gradient, information = usual._scoring(history, results)
-        gain += history.discrepancy(results, usual.method) - history.discrepancy(results, self.method)
+        if scoring is None or self.nu != usual.nu:
+            scoring = usual._scoring(history, results, self.free)
+            gain += history.discrepancy(results, usual.method) - history.discrepancy(results, self.method)
+        gradient, information = scoring
         of_nu = information[-1, -1]
         if "sigma0" in self.free:
             _, slope, curvature = self._penalty("sigma0", self.sigma0)

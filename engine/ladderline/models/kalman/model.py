@@ -9,6 +9,7 @@ import numpy as np
 
 from ladderline.errors import InputError
 from ladderline.games.table import Games
+from ladderline.games.trimming import without_outlying_dates
 from ladderline.models.base import Model
 from ladderline.models.kalman import size, tables
 from ladderline.models.kalman.categories import Categories, chances
@@ -19,6 +20,7 @@ from ladderline.models.kalman.fit import KalmanFit
 from ladderline.models.kalman.states import States
 from ladderline.models.kalman.transition import TRANSITIONS, Transition
 from ladderline.models.kalman.tuning import Tuner
+from ladderline.models.shared.glicko_filter.outliers import without_outliers
 from ladderline.models.shared.response import LINKS
 from ladderline.models.shared.sides import refuse_unsupported
 from ladderline.parameters import choice, cut_points, number
@@ -112,6 +114,11 @@ class Kalman(Model):
         return KalmanFit.of(games, self._filter(games, states, self.period), self.params, notes)
 
     def tuned(self, games: Games) -> Self:
+        """Unless by the paper's EM, outlying dates are left out, and so are the outlying players of a young pool."""
+        games = games.by_time()
+        return self._tuned(games if self.em_steps else without_outlying_dates(games), is_trimmed=False)
+
+    def _tuned(self, games: Games, is_trimmed: bool) -> Self:
         games, states = self._prepare(games, games.result)
         size.check_history(games, states, self.period)
         if reason := self._why_not_tune(games):
@@ -121,6 +128,8 @@ class Kalman(Model):
         period = size.tuning_period(games, states, self.period)
         forward = self._filter(games, states, period)
         tuner = Tuner(games, forward.design, forward.transition, self.params, self._pinned)
+        if not (is_trimmed or self.em_steps) and tuner.is_young and (usual := without_outliers(games)) is not games:
+            return self._tuned(usual, is_trimmed=True)
         model = self.with_params(self.params | (tuner.printed(self.em_steps) if self.em_steps else tuner.converged()))
         if period != self.period:
             model._notes = [f"the variances were fitted on periods of {period}, since those of {self.period} are many"]

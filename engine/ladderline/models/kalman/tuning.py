@@ -1,6 +1,7 @@
 """Which variances are free, which of them are shared, and where EM starts."""
 
 from collections.abc import Collection
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,12 @@ from ladderline.models.kalman.design import Design
 from ladderline.models.kalman.em import Evidence, Group, converged_em, gather, paper_em, typical
 from ladderline.models.kalman.filtering import Filter, Hyperparameters
 from ladderline.models.kalman.transition import Transition
+from ladderline.models.shared.drift_evidence import DriftEvidence
+from ladderline.optimise.shrinkage import credibility, shrunk
 
 _SMALLEST_START = 1e-9
+_YOUNG_BELOW = 2.0
+"""Fisher's information on the logarithm of the players' drift. With more, their own variances can be told apart."""
 
 
 class Tuner:
@@ -25,17 +30,33 @@ class Tuner:
         seeded = design.states.abilities.start + np.flatnonzero(design.states.with_seed)
         self._own_start = [*seeded, *self._held[1:]]
 
+    @property
+    def is_young(self) -> bool:
+        """Whether the players' drift is free, and the games are too few to settle it."""
+        return self._score_test[1] < _YOUNG_BELOW
+
     def converged(self) -> dict[str, Any]:
-        """From the present values. Players share one start."""
+        """From the present values; in a young pool from the defaults, towards which the drift is then shrunk.
+
+        Players share one start.
+        """
         named = self._player_drifts() | self._player_starts()
         groups = [*named.values(), *self._term_drifts()]
         values = tables.hyperparameters(self._params | {"starts": {}}, self._states, self._games)
+        if self.is_young:
+            values = self._defaults()
         variances = np.concatenate(values[1:])
         for members, anchor, _shared in groups:
             # A variance that starts at zero would stay there.
             variances[members[variances[members] < _SMALLEST_START]] = anchor
         values = Hyperparameters(values.mean, *np.split(variances, 2))
-        return self._found(converged_em(self._evidence, values, groups), named)
+        values = converged_em(self._evidence, values, groups)
+        if self.is_young:
+            (members, default, _), weight = named["variance"], credibility(*self._score_test)
+            drifts = values.drift[members - self._states.size]
+            level = typical(drifts)
+            values.drift[members - self._states.size] = shrunk(level, default, weight) * (drifts / level) ** weight
+        return self._found(values, named)
 
     def printed(self, steps: int) -> dict[str, Any]:
         """The paper's EM from the paper's starting values, so that tuning again gives the same."""
@@ -51,6 +72,21 @@ class Tuner:
             values.drift[group.members - self._states.size] = tables.PAPER_DRIFT
         values = paper_em(self._evidence, values, groups, starts, steps)
         return self._found(values, named) | {"starts": tables.start_tables(values, self._states)}
+
+    @cached_property
+    def _score_test(self) -> tuple[float, float]:
+        """Of the default drift of abilities. One that is not free counts as known exactly."""
+        if (group := self._player_drifts().get("variance")) is None:
+            return 0.0, np.inf
+        found = self._evidence(self._defaults())
+        return DriftEvidence(
+            *(group.anchor * each[group.members] for each in (found.seen, found.expected))
+        ).score_test()
+
+    def _defaults(self) -> Hyperparameters:
+        free = {name: value for name, value in tables.DEFAULTS.items() if name not in self._pinned}
+        params = self._params | free | {table: {} for table in (*tables.DRIFT_TABLES.values(), "starts")}
+        return tables.hyperparameters(params, self._states, self._games)
 
     def _evidence(self, values: Hyperparameters) -> Evidence:
         return gather(Filter(self._design, self._transition, values))

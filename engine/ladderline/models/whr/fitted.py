@@ -1,6 +1,7 @@
 """WHR on sealed history, and the sealing of more games."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,17 @@ from ladderline.games.table import Games
 from ladderline.models.base import Curves
 from ladderline.models.fitted import Fitted
 from ladderline.models.live import Packed
+from ladderline.models.shared.drift_evidence import DriftEvidence
 from ladderline.models.shared.effects import effect_sizes
 from ladderline.models.shared.groups import find_groups
 from ladderline.models.shared.walk import by_player
-from ladderline.models.whr.em_step import step_from
+from ladderline.models.whr.em_step import evidence_from
 from ladderline.models.whr.live import LiveWhr
 from ladderline.models.whr.model import DEFAULT_W2, Whr, expected_scores
 from ladderline.models.whr.nodes import NodeIndex
 from ladderline.models.whr.sealed import Sealed
+from ladderline.optimise.em import em_step
+from ladderline.optimise.shrinkage import credibility
 from ladderline.scale import ELO
 
 
@@ -44,7 +48,16 @@ class FittedWhr(Fitted):
 
     def em_step(self) -> float:
         """The change of log w² that the given games ask for. The model has a w² above 0, and no `beginners`."""
-        return step_from(self._fit.walks, self._model.w2, DEFAULT_W2)
+        (squares, determined), w2 = self._evidence, self._model.w2
+        return em_step(float(squares.sum()) * w2, float(determined.sum()), w2, DEFAULT_W2)
+
+    def stays_at_default(self) -> bool:
+        """Whether w² has its default, and the given games would earn no other. The model has no `beginners`."""
+        return self._model.w2 == DEFAULT_W2 and not credibility(*self._evidence.score_test())
+
+    @cached_property
+    def _evidence(self) -> DriftEvidence:
+        return evidence_from(self._fit.walks, self._model.w2)
 
     def seal(self, folded: Games, closed_until_ms: int) -> Packed:
         """Each term of the folded games becomes the parabola that touches it at the maximum, which so stays put."""

@@ -21,7 +21,7 @@ from ladderline.models.forecast.filter.terms import (
     switched_on,
     terms_at,
 )
-from ladderline.models.forecast.tuning.details import Part, parts_in
+from ladderline.models.forecast.tuning.details import STAT_WEIGHTS, parts_in, stat_direction, weight_priors
 from ladderline.models.forecast.tuning.sampling import sample_games, size_for_tuning
 from ladderline.models.forecast.tuning.targets import Targets
 from ladderline.models.shared.scores import log_losses
@@ -35,9 +35,6 @@ _FAR_OFF = 1.5
 _IN_CALIBRATION = np.arange(len(PRIORS)) >= len(FILTER)
 _SHOWN_BY_A_SAMPLE = ~np.isin(list(PRIORS), ["matching", "circle_drift"])
 _OF_DETAILS = np.isin(list(PRIORS), list(DETAILS))
-_TRIED_POSITIONS = (-1.2, 0.0, 1.2)
-_GAIN_TO_SWITCH_ON, _GAIN_TO_STAY_ON = 3.0, 1.0
-"""In the log-likelihood. A part that says nothing gains the first less than once in a hundred times."""
 _MOST_STEPS = 10
 _LONGEST_STEP = 1.5
 _DIFFERENCE_STEP = 1e-4
@@ -139,13 +136,15 @@ def _tune(games: Games, start: State, free: np.ndarray) -> np.ndarray:
         # The order of games that share an instant can betray their results, as when a final is listed first.
         return read_signals(arrays, start.for_trial(terms).records(), EACH_INSTANT)
 
-    targets, parts, position = Targets(arrays, EACH_INSTANT), list(parts_in(arrays)), position_of(start.terms)
-    free = free & _concerned(games) & ~_OF_DETAILS
+    targets, free = Targets(arrays, EACH_INSTANT), free & _concerned(games) & ~_OF_DETAILS
+    position, direction = position_of(start.terms), stat_direction(games, arrays.stats)
+    position[STAT_WEIGHTS] *= direction[STAT_WEIGHTS] != 0
+    parts = list(parts_in(arrays, direction))
 
     def descend(position: np.ndarray) -> np.ndarray:
         varied = free.copy()
         varied[[term for part in parts if part.is_on(position) for term in part.switches + part.others]] = True
-        return _Search(signals, targets, varied).descend(terms_at(position))
+        return _Search(signals, targets, varied, weight_priors(position, direction)).descend(terms_at(position))
 
     # Parts that have not proved themselves stay out of the first search, so that noise in them changes nothing.
     for part in parts:
@@ -153,7 +152,7 @@ def _tune(games: Games, start: State, free: np.ndarray) -> np.ndarray:
     terms = descend(position)
     position = before = position_of(terms)
     for part in parts:
-        position = _Search(signals, targets, np.isin(np.arange(len(PRIORS)), part.switches)).switch(part, position)
+        position = part.switched(position, _Search(signals, targets, free).misfit_at)
     return terms if position is before else descend(position)
 
 
@@ -174,19 +173,18 @@ def _precision(position: np.ndarray) -> np.ndarray:
     return (_FREEDOM + 1) / (_FREEDOM * _CORE**2 + position**2)
 
 
-def _score_test(gradient: np.ndarray, information: np.ndarray) -> tuple[float, float, np.ndarray]:
-    """The gain of one step under priors that are centred here, the most that chance gives, and the step."""
-    covariance = np.linalg.inv(information + np.diag(_precision(np.zeros(len(gradient)))))
-    # Twice the gain is then a sum of χ² variables, weighted by the eigenvalues of this matrix.
-    determined, step = covariance @ information, covariance @ gradient
-    by_chance = np.trace(determined) + _STANDARD_DEVIATIONS * np.sqrt(2 * np.trace(determined @ determined))
-    return float(gradient @ step) / 2, float(by_chance) / 2, step
-
-
 class _Search:
     """Fisher scoring on the predictive log-loss. A position is each term's distance from its default, in spreads."""
 
-    def __init__(self, signals: Callable[[np.ndarray], np.ndarray], targets: Targets, free: np.ndarray) -> None:
+    def __init__(
+        self,
+        signals: Callable[[np.ndarray], np.ndarray],
+        targets: Targets,
+        free: np.ndarray,
+        priors: tuple[np.ndarray | float, np.ndarray | float] = (0.0, 1.0),
+    ) -> None:
+        """`priors` are their centres and widths, as positions."""
+        self._centre, self._width = priors
         self._signals, self._targets, self._weights = signals, targets, targets.weights
         self._happened = 3 * np.arange(len(targets.result)) + (A_WINS - targets.result)
         self._free, self._informative = free, free.copy()
@@ -213,33 +211,21 @@ class _Search:
 
     def expected_gain(self, terms: np.ndarray) -> tuple[float, float]:
         """Of one step under priors that are centred on `terms`; and the most that chance gives if they are right."""
-        return _score_test(*self._score(position_of(terms), self._signals(terms)))[:2]
+        gradient, information = self._score(position_of(terms), self._signals(terms))
+        covariance = np.linalg.inv(information + np.diag(_precision(np.zeros(len(terms)))))
+        # Twice the gain is then a sum of χ² variables, weighted by the eigenvalues of this matrix.
+        determined = covariance @ information
+        by_chance = np.trace(determined) + _STANDARD_DEVIATIONS * np.sqrt(2 * np.trace(determined @ determined))
+        return float(gradient @ covariance @ gradient) / 2, float(by_chance) / 2
 
-    def switch(self, part: Part, position: np.ndarray) -> np.ndarray:
-        """A copy of `position` with the part switched on or off, if the games call for that; or else itself."""
-
-        def misfit(position: np.ndarray) -> float:
-            return self._misfit(position, self._signals(terms_at(position)))
-
-        if part.is_on(position):
-            off = part.at(position, part.off)
-            return off if misfit(off) - misfit(position) < _GAIN_TO_STAY_ON else position
-        if part.off:
-            # Not exactly at 0, which marks a part as untested.
-            trials = [part.at(position, value + 1e-3) for value in _TRIED_POSITIONS]
-            misfits = [misfit(trial) for trial in trials]
-            return trials[np.argmin(misfits)] if misfit(position) - min(misfits) > _GAIN_TO_SWITCH_ON else position
-        # Rao's score test of the weights: of all together, and of each alone with Bonferroni's correction.
-        gradient, information = self._score(position, self._signals(terms_at(position)))
-        gain, by_chance, step = _score_test(gradient, information)
-        alone = (gradient**2 / (information.diagonal() + _precision(np.zeros(1)))).max() / 2
-        if gain > by_chance + 1 or alone > _GAIN_TO_SWITCH_ON + np.log(len(part.switches)):
-            return part.at(position, step[part.switches] / max(np.linalg.norm(step) / _LONGEST_STEP, 1.0))
-        return position
+    def misfit_at(self, position: np.ndarray) -> float:
+        return self._misfit(position, self._signals(terms_at(position)))
 
     def _loss(self, position: np.ndarray, signals: np.ndarray) -> float:
-        penalty = (_FREEDOM + 1) / 2 * np.log1p(position**2 / (_FREEDOM * _CORE**2)).sum()
-        return penalty + self._misfit(position, signals)
+        distance = (position - self._centre) / self._width
+        return (_FREEDOM + 1) / 2 * np.log1p(distance**2 / (_FREEDOM * _CORE**2)).sum() + self._misfit(
+            position, signals
+        )
 
     def _misfit(self, position: np.ndarray, signals: np.ndarray) -> float:
         """Minus the log-likelihood."""
@@ -248,8 +234,9 @@ class _Search:
 
     def _step(self, position: np.ndarray, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The step, and the information on each term."""
-        (gradient, information), precision = self._score(position, signals), _precision(position)
-        step = np.linalg.solve(information + np.diag(precision), gradient - precision * position * self._free)
+        (gradient, information), distance = self._score(position, signals), position - self._centre
+        precision = _precision(distance / self._width) / self._width**2
+        step = np.linalg.solve(information + np.diag(precision), gradient - precision * distance * self._free)
         return step / max(np.abs(step).max() / _LONGEST_STEP, 1.0), information.diagonal()
 
     def _score(self, position: np.ndarray, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

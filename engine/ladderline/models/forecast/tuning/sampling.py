@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ladderline.games.detail_columns import stat_table
 from ladderline.games.table import Games
+from ladderline.games.trimming import only_sides
 from ladderline.models.forecast.filter.filtering import Copies, learn
 from ladderline.models.forecast.filter.game_arrays import GameArrays
 from ladderline.models.forecast.filter.item_store import ITEM
@@ -44,29 +44,7 @@ def _smaller_fields(games: Games, share: float) -> Games:
     wanted = np.minimum(counts, np.maximum(np.round(share * counts), _FEWEST_SIDES_KEPT)).astype(np.int32)
     kept = np.zeros(len(game), np.bool_)
     kept[np.lexsort((lots, game))] = np.arange(len(game)) - starts[game] < wanted[game]
-    first_side, entries = np.append(0, np.cumsum(wanted)).astype(np.int32), games.side_to_entries(kept)
-    places = (starts[game] + games.side_ranks())[kept]
-    ranks = np.searchsorted(np.sort(places), places) - first_side[game[kept]] + 1
-    by_entry = {name: getattr(games, name) for name in ("members", "shares", "picks", "parties", "stat_names")}
-    return replace(
-        games,
-        first_side=first_side,
-        ranks=ranks.astype(np.int32),
-        result=(1 + np.sign(ranks[first_side[:-1] + 1] - ranks[first_side[:-1]])).astype(np.int8),
-        sides=np.append(0, np.cumsum(np.diff(games.sides)[kept])).astype(np.int32),
-        stat_values=_stat_values(games, entries),
-        **{name: values[entries] for name, values in by_entry.items() if values is not None},
-    )
-
-
-def _stat_values(games: Games, entries: np.ndarray) -> np.ndarray | None:
-    """That column with only the values of the entries in the mask."""
-    if games.stat_names is None or games.stat_values is None:
-        return None
-    stats = stat_table(games.stat_names, games.stat_values)
-    counts = np.diff(stats.bounds)
-    ends = np.cumsum(counts * entries)[games.entry_bounds()[1:-1] - 1]
-    return np.array([own.tobytes() for own in np.split(stats.values[np.repeat(entries, counts)], ends)], object)
+    return only_sides(games, kept)
 
 
 def sample_careers(games: Games, terms: np.ndarray, size: int, names: Names = NO_NAMES) -> tuple[Games, State]:

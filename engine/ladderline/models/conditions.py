@@ -20,7 +20,7 @@ from ladderline.scale import ELO
 MODE, PICKS = "mode", "picks"
 LARGEST_PARTY = 12
 """Larger ones count as this size."""
-ADVANTAGE, PICK, MATCH_UP, PARTY = range(4)
+ADVANTAGE, PICK, MATCH_UP, PARTY, SCALE = range(5)
 """The kinds of item that belong to the pool. Size 0 stands for what parties of all sizes have in common."""
 
 ESTIMATE = np.dtype([("label", "<i8"), ("mean", "<f4"), ("variance", "<f4"), ("games", "<f4"), ("day", "<f4")])
@@ -80,7 +80,7 @@ class Conditions:
         rows["labels"][:, : len(setting)] = setting
         rows["kinds"][:, : len(pairs)] = [label(kind) for kind, _ in pairs]
         rows["party"] = [sizes.get(player, 1) for player in players]
-        keys = [pool_keys(ADVANTAGE, setting[setting != 0])]
+        keys = [pool_keys(ADVANTAGE, setting[setting != 0]), pool_keys(SCALE, setting[: bool(mode)])]
         if picks:
             rows["labels"][:, -1] = [label(PICKS, picks[player]) if player in picks else 0 for player in players]
             picked = np.setdiff1d(rows["labels"][:, -1], [0])

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from scipy.special import logit
 
 import ladderline
 from ladderline import Forecast, limits
@@ -15,10 +16,14 @@ from ladderline.games.details import party_lists
 from ladderline.games.table import NEVER, Games
 from ladderline.models.conditions import Conditions, label_keys, strengths
 from ladderline.models.forecast import LiveForecast, predict_states
+from ladderline.models.forecast.filter.game_arrays import GameArrays
 from ladderline.models.forecast.filter.keyed_rows import KeyedRows
 from ladderline.models.forecast.filter.state import State, terms_in
+from ladderline.models.forecast.filter.terms import DETAILS, PRIORS, REACH, Names, named_terms, terms_at
+from ladderline.models.forecast.tuning.sampling import sample_careers
 from ladderline.models.sealing import fit_on
 from ladderline.periods import Period
+from ladderline.scale import ELO
 from ladderline.simulate import simulate
 from tests.engine.forecast.pools import by_day, day_at, signals_of
 from tests.engine.pools import same_arrays
@@ -211,3 +216,89 @@ def test_keyed_rows_match_a_dictionary():
             assert row == rows.get(key, -1)
     listed, counts = table.rows_of(np.array([3, 99]))
     assert sorted(listed) == [row for key, row in rows.items() if (key >> 40) % 7 == 3] and counts.tolist() == [100, 0]
+
+
+def loss(games, start="2015-08-01"):
+    return ladderline.evaluate(games, "forecast", start).scores().log_loss
+
+
+def without_details(games):
+    return replace(games, **dict.fromkeys(("mode", "context", "picks", "stat_names", "stat_values", "parties")))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("world", "gain"),
+    [
+        ({"players": 600, "games": 3000, "team_size": 5, "stats": 4, "spread": 300}, 0.04),
+        ({"players": 600, "games": 6000, "maps": 300, "stats": 1, "offsets": 0}, 0.004),
+        ({"players": 200, "games": 12_000, "picks": 40}, 0.015),
+        ({"players": 100, "games": 6000, "modes": 3, "offsets": 120}, 0.02),
+        ({"players": 100, "games": 5000, "maps": 10, "advantage": 100, "offsets": 0}, 0.005),
+        ({"players": 500, "games": 500, "sides": 6, "maps": 30, "picks": 10, "stats": 2}, 0.015),
+    ],
+    ids=["pick-up teams", "hundreds of maps", "match-ups", "modes", "advantage by map", "fields"],
+)
+def test_details_that_matter_lower_the_loss(world, gain):
+    games = simulate(**world).games
+    assert loss(games) < loss(without_details(games)) - gain
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("world", [{"team_size": 2, "advantage": 30}, {"team_size": 2, "sides": 4}])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.extended) for seed in range(1, 5))])
+def test_noise_in_every_field_costs_nothing(world, seed):
+    games, count = simulate(150, 3000 // world.get("sides", 1), seed=seed, **world).games, {"stats": 12, "maps": 50}
+    other = simulate(150, len(games), seed=seed + 100, **world, **EVERYTHING | count).games
+    noisy = replace(other, **{name: getattr(games, name) for name in ("time", "members", "result", "ranks")})
+    assert loss(noisy) < loss(games) + 0.0003
+
+
+def test_a_party_is_worth_what_was_simulated():
+    fit = Forecast().with_params({}).fit(simulate(60, 20_000, team_size=5, parties=95, spread=0, w2=0).games)
+    a, b = fit.players[:5], fit.players[5:10]
+    leads = [ELO * logit(fit.predict(a, b, parties=[a[:size]]).p_a) for size in (1, 3, 5)]
+    assert np.subtract(leads[1:], leads[0]) == pytest.approx([95 * 0.6 * 0.5, 95], abs=15)
+
+
+def test_a_mode_of_pure_luck_is_forecast_as_more_even():
+    games = simulate(60, 4000, modes=2, offsets=0, spread=300).games
+    coins = np.random.default_rng(0).choice(np.array([0, 2], np.int8), len(games))
+    fit = Forecast().with_params({}).fit(replace(games, result=np.where(games.mode == b"mode0", coins, games.result)))
+    best, worst = (fit.leaderboard()[place].player for place in (0, -1))
+    assert logit(fit.predict(best, worst, mode="mode0").p_a) < logit(fit.predict(best, worst, mode="mode1").p_a) / 3
+
+
+def scores_of(games):
+    state = State.before(games, *terms_in({"terms": TERMS}))
+    return GameArrays.of(games, state).stats
+
+
+def test_standard_scores_do_not_depend_on_a_map_s_unit_or_on_one_outlier():
+    games = simulate(50, 3000, team_size=2, maps=3, stats=2).games
+    values, on_first = games.stat_values.copy(), np.flatnonzero(games.context == games.context[0])
+    values[on_first] = [(5e4 + 1000 * np.frombuffer(each)).tobytes() for each in values[on_first]]
+    values[0] = np.append(1e15, np.frombuffer(values[0])[1:]).tobytes()
+    before, after = (scores_of(each)[-4000:] for each in (games, replace(games, stat_values=values)))
+    assert np.abs(after - before).max() < 0.3 and 0.7 < before.std() < 1.1
+
+
+def test_a_sample_of_a_large_pool_has_the_offsets_that_the_pool_had():
+    games = simulate(400, 3000, modes=2, picks=3, skew=2).games
+    terms, names = terms_in({"terms": {"mode_deviation": 1.0, "pick_strength": 1e-9, "match_up_deviation": 1e-9}})
+    sample, start = sample_careers(games, terms, 500, names)
+    expected = signals_of(games, State.before(games, terms, names))["lead"][np.isin(games.time, sample.time)]
+    assert np.abs(signals_of(sample, start)["lead"] - expected)[:20].max() < 0.05
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_terms_and_no_statistics_make_a_forecast_or_a_variance_invalid(seed):
+    random, games = np.random.default_rng(seed), detailed(2 + seed % 2 * 2)
+    extremes = [0.0, 1e-300, 1.0, -1e15, 1e15]
+    values = [random.choice(extremes, len(each) // 8).tobytes() for each in games.stat_values]
+    games = replace(games, stat_values=np.array(values, object)) if seed > 3 else games
+    terms = terms_at(REACH * random.integers(-1, 2, len(PRIORS)) * np.isin(list(PRIORS), list(DETAILS)))
+    fit = Forecast().with_params({"terms": named_terms(terms, Names(("map",), ("deaths", "kills")))}).fit(games)
+    items = dict(fit.items)["items.values"]
+    assert np.isfinite(fit.states).all() and np.isfinite(items).all() and np.isfinite(fit.recent).all()
+    assert (items[:, 1] > 0).all() and (fit.deviations > 0).all()

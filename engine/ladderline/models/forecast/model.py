@@ -203,6 +203,10 @@ class Forecast(Model):
         # By way of their names, so that statistics with no weight are not read at all.
         return self.with_params({"terms": named_terms(terms, names)})
 
+    def terms_for(self, games: Games) -> np.ndarray:
+        """The terms that `fit` would use."""
+        return self.state_before(games).terms
+
     def state_before(self, games: Games) -> State:
         """With the terms that `fit` would use."""
         model = self if self._settled else self.tuned(games)

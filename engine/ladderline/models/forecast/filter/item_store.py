@@ -27,7 +27,7 @@ _WIDTH = ITEM.itemsize // 8
 
 
 def player_buckets(players: np.ndarray, kind: np.ndarray | int) -> np.ndarray:
-    """The pool's buckets come first, each numbered as its kind of item."""
+    """The pool's buckets come first, each numbered as its kind of item. Modes' scales share that of advantages."""
     return POOL_BUCKETS + _PLAYER_BUCKETS * players + kind
 
 

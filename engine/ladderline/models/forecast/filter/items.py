@@ -11,14 +11,16 @@ import numpy as np
 from ladderline.kernels import kernel_inline, kernel_no_alloc
 from ladderline.models.forecast.filter.game_arrays import GameArrays, first_side_of, side_count
 from ladderline.models.forecast.filter.players import is_anchor
-from ladderline.models.forecast.filter.state import Records
+from ladderline.models.forecast.filter.state import UNDATED, Records
 from ladderline.models.forecast.filter.terms import PLACES, PRIORS
 from ladderline.times import DAY_MS
 
-SHIFT = np.dtype([(name, "f8") for name in ("lead", "variance", "slope", "curvature")])
+SHIFT = np.dtype([(name, "f8") for name in ("lead", "variance", "slope", "curvature", "scale", "scaled")])
 """By side: what the items add to its strength and variance; then the log-likelihood's derivative in that strength, and
-minus its second derivative."""
-HABIT_TERM = PLACES["stat_habit"]
+minus its second derivative. In a game of two sides, A's also has the mode's factor on the lead, and that lead."""
+HABIT_TERM, _SCALE_TERM = PLACES["stat_habit"], PLACES["mode_scale"]
+_LARGEST_LOG_SCALE = 1.5
+_RUST, _RUST_DAYS = 0.2, 60.0
 _COMPANIONS = {
     "mode_deviation": ("mode_days", "mode_novelty"),
     "context_deviation": ("context_days", "context_novelty"),
@@ -48,9 +50,10 @@ def project_item(item: Any, term: int, day: float, values: np.ndarray) -> tuple[
 
 @kernel_inline
 def unfamiliarity(item: Any, player: Any, term: int, values: np.ndarray) -> float:
-    """What a player loses by having had fewer games with this mode, context or pick than in all."""
+    """What a player loses by having had fewer games with this mode, context or pick than in all, and none lately."""
     lack = max(1 / math.sqrt(1 + item.games) - 1 / math.sqrt(1 + player.games), 0.0)
-    return values[COMPANIONS[term, 1]] * values[term] * lack
+    away = max(player.day - item.day, 0.0) if item.games and player.day != UNDATED else 0.0
+    return values[COMPANIONS[term, 1]] * values[term] * (lack + _RUST * away / (away + _RUST_DAYS))
 
 
 @kernel_no_alloc
@@ -58,10 +61,13 @@ def sum_items(games: GameArrays, row: int, records: Records, shifts: np.ndarray)
     """Fill in each side's `lead`, and the `variance` of its players' offsets. No record of the state is changed."""
     day, first_entry = games.time[row] / DAY_MS, games.sides[first_side_of(games, row)]
     for side in range(side_count(games, row)):
-        shifts[side].lead, shifts[side].variance = 0.0, 0.0
+        shifts[side].lead, shifts[side].variance, shifts[side].scale = 0.0, 0.0, 1.0
     for at in range(games.first_link[row], games.first_link[row + 1]):
         link = games.links[at]
         mean, variance, _ = project_item(records.items[link.item], link.term, day, records.values)
+        if link.term == _SCALE_TERM:
+            shifts[0].scale = math.exp(min(max(mean, -_LARGEST_LOG_SCALE), _LARGEST_LOG_SCALE))
+            continue
         if link.entry >= 0:
             player = records.players[games.members[first_entry + link.entry]]
             if link.term == HABIT_TERM or is_anchor(player):
@@ -78,8 +84,9 @@ def learn_items(games: GameArrays, row: int, records: Records, shifts: np.ndarra
     last, slope, curvature = games.first_link[row + 1], 0.0, 0.0
     for at in range(games.first_link[row], last):
         link = games.links[at]
-        slope += link.cause * shifts[link.side].slope
-        curvature += link.cause**2 * shifts[link.side].curvature
+        cause = min(max(shifts[0].scaled, -3.0), 3.0) if link.term == _SCALE_TERM else link.cause
+        slope += cause * shifts[link.side].slope
+        curvature += cause**2 * shifts[link.side].curvature
         if at + 1 < last and games.links[at + 1].item == link.item:
             continue
         item = records.items[link.item]

@@ -152,6 +152,9 @@ class _Lister:
                 shared = PLACES["context_advantage"] + slots[games, column - 1]
             else:
                 own, shared = PLACES["mode_deviation"], PLACES["mode_advantage"]
+                of_two = self._game[self._of_two & (self._entry == 0) & (setting[self._game, 0] != 0)]
+                keys = pool_keys(conditions.SCALE, setting[of_two, 0])
+                yield of_two, keys, conditions.ADVANTAGE, 0, -1, 1.0, PLACES["mode_scale"]
             yield self._of_players(IN_CONTEXT if column else IN_MODE, setting[self._game, column], own)
             keys = pool_keys(conditions.ADVANTAGE, setting[games, column])
             yield games, keys, conditions.ADVANTAGE, 0, -1, self._advantage[games], shared

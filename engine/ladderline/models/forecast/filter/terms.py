@@ -74,6 +74,7 @@ DETAILS = {
     "mode_deviation": Prior(0.2, 0.8),
     "mode_days": Prior(2000.0, 1.2),
     "mode_novelty": _weight(1.0),
+    "mode_scale": Prior(0.15, 0.8),
     "mode_advantage": Prior(0.1, 0.8),
     **_with_slots("context_deviation", Prior(0.12, 0.8)),
     "context_days": Prior(2000.0, 1.2),

@@ -73,9 +73,6 @@ def read_two_sides(
     terms, pool, players, members = records.terms[0], records.pool[0], records.players, games.members
     game = _game(games, row, records.effects, causes)
     signal.lead, signal.advantage, signal.threshold = game.offset, game.advantage, draw_threshold(pool)
-    if len(shifts):
-        signal.lead += shifts[0].lead - shifts[1].lead
-        signal.variance = shifts[0].variance + shifts[1].variance
     for entry in range(game.first, game.last):
         # The first player of a side stands for its circle and origin.
         player, rival = players[members[entry]], players[members[game.middle if entry < game.middle else game.first]]
@@ -85,6 +82,8 @@ def read_two_sides(
         signal.travel += abs(part) / 2 * game.advantage * (player.circle != rival.circle)
         if player.origin * rival.origin > 0 and player.origin != rival.origin:
             signal.strangeness += abs(part) / 2 * settledness(player)
+    if len(shifts):
+        signal.lead, signal.variance = _shifted(signal.lead, signal.variance, game, shifts)
 
 
 @kernel_inline
@@ -102,15 +101,25 @@ def learn_two_sides(
     scores = (games.scores[row, 0], games.scores[row, 1]) if len(games.scores) else (math.nan, math.nan)
     lead, variance = totals.lead, totals.variance
     if len(shifts):
-        lead, variance = lead + shifts[0].lead - shifts[1].lead, variance + shifts[0].variance + shifts[1].variance
+        lead, variance = _shifted(lead, variance, game, shifts)
     evidence = weigh(lead, variance, Result(games.result[row], scores, weight_of(games, row)), terms, pool)
     if len(shifts):
+        scale = shifts[0].scale
+        evidence = Evidence(scale * evidence.slope, scale**2 * evidence.curvature, evidence.drawishness)
         shifts[0].slope, shifts[1].slope = evidence.slope, -evidence.slope
         shifts[0].curvature = shifts[1].curvature = evidence.curvature
     _update_players(games, game, totals, evidence, records)
     learn_calendar(pool, game.week, contrast, evidence)
     for effect in range(len(causes)):
         learn_effect(records.effects[effect], causes[effect], evidence, terms)
+
+
+@kernel_inline
+def _shifted(lead: float, variance: float, game: _Game, shifts: np.ndarray) -> tuple[float, float]:
+    """With the game's items. The mode's scale leaves the handicap and the effects as they are."""
+    a, b = shifts[0], shifts[1]
+    a.scaled = lead - game.offset + a.lead - b.lead
+    return game.offset + a.scale * a.scaled, a.scale**2 * (variance + a.variance + b.variance)
 
 
 @kernel_inline

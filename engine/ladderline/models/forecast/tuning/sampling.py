@@ -62,17 +62,25 @@ def sample_careers(games: Games, terms: np.ndarray, size: int, names: Names = NO
     first = int(np.searchsorted(games.time, sample.time[0]))
     learn(arrays.cut(0, first), whole.records())
     start = State(terms, players, whole.pool.copy(), whole.effects.copy(), list(whole.covariates), names)
-    before, links = whole.store.items.values.copy(), arrays.links
-    owners = np.full(len(links), -1, np.int32)
-    if len(links):
-        entry = np.repeat(games.entry_bounds()[:-1], np.diff(arrays.first_link)) + links["entry"]
-        owners = np.where(links["entry"] < 0, owners, slots[entry])
-    copied, items = owners >= 0, blank(ITEM, int((owners >= 0).sum()))
-    item_slots = np.where(copied, copied.cumsum() - 1, -1).astype(np.int32)
+    before, numbers = whole.store.items.values.copy(), np.full(len(games.members), -1, np.int32)
+    numbers[entries] = members
+    copied, owners = _first_links(games, arrays, numbers)
+    item_slots, items = np.full(len(arrays.links), -1, np.int32), blank(ITEM, len(copied))
+    item_slots[copied] = np.arange(len(copied))
     copies = Copies(slots, np.frombuffer(players, PLAYER), item_slots, np.frombuffer(items, ITEM))
     learn(arrays.cut(first, len(games)), whole.records(), copies)
-    start.store = whole.store.for_sample(before, links["item"][copied], owners[copied], items)
+    start.store = whole.store.for_sample(before, arrays.links["item"][copied], owners, items)
     return replace(sample, members=members.astype(np.int32), players=[""] * len(players), seeds={}), start
+
+
+def _first_links(games: Games, arrays: GameArrays, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each of the sample's players first uses each item, and who it is. `numbers` are theirs by entry, or -1."""
+    own = np.flatnonzero(arrays.links["entry"] >= 0)
+    game = np.searchsorted(arrays.first_link, own, "right") - 1
+    owners = numbers[games.entry_bounds()[game] + arrays.links["entry"][own]].astype(np.int64)
+    own, owners = own[owners >= 0], owners[owners >= 0]
+    first = np.unique((owners << 32) + arrays.links["item"][own], return_index=True)[1]
+    return own[first], owners[first]
 
 
 def _followed(games: Games, size: int) -> np.ndarray:

@@ -101,6 +101,20 @@ def test_a_prediction_is_the_same_alone_among_others_and_as_a_split_or_an_oppone
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("sides", [2, 3])
+def test_a_match_has_the_chances_that_predict_gives_it(arena, sides):
+    tickets = {"duo": TEAMS[0], **{name: [name] for name in PLAYERS if name not in TEAMS[0]}}
+    with Client(arena.service.url, arena.name) as client:
+        queue = [{"id": name, "players": players} for name, players in tickets.items()]
+        matches = client.match(queue, sides, 2, gap=2000, **CONDITIONS)["matches"]
+        assert len(matches) == 6 // sides and matches != client.match(queue, sides, 2, gap=2000)["matches"]
+        for match in matches:
+            line_up = [[player for each in side for player in tickets[each]] for side in match["sides"]]
+            expected = [each.p_first for each in client.predict_ranked(line_up, **CONDITIONS)]
+            assert match["p_first"] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.slow
 def test_strengths_are_the_same_wherever_a_player_is_given(arena):
     strengths = arena.player("p1")["strengths"]
     assert strengths["mode"]["air"]["offset"] > 0 > strengths["mode"]["sea"]["offset"]

@@ -28,6 +28,7 @@ def match(
     size: Annotated[int | None, option("--size", "Players on a side.", show_default="1")] = None,
     gap: Annotated[float | None, option("--gap", "A new ticket's reach, in rating points.", show_default="100")] = None,
     widen: Annotated[float | None, option("--widen", "What each second adds to it.", show_default="5")] = None,
+    mode: Annotated[str | None, option("--mode", "The mode that is to be played.")] = None,
     pool: Pool = None,
     format: Format = OutputFormat.table,
 ) -> None:
@@ -35,7 +36,7 @@ def match(
 
     Example: ladderline match queue.json --size 5 --pool ranked
     """
-    options: dict[str, Any] = {"sides": sides, "size": size, "gap": gap, "widen": widen}
+    options: dict[str, Any] = {"sides": sides, "size": size, "gap": gap, "widen": widen, "mode": mode}
     request = _read(file) | {name: value for name, value in options.items() if value is not None}
     with remote.client(pool) as client:
         answer = client.match(**request)
@@ -63,4 +64,6 @@ def _read(file: str) -> dict[str, Any]:
     except (UnicodeDecodeError, orjson.JSONDecodeError) as error:
         raise InputError(f"{file} is not JSON: {error}") from None
     request = given if isinstance(given, dict) else {"tickets": given}
-    return {name: request.get(name) for name in ("tickets", "sides", "size", "gap", "widen")}
+    return {
+        name: request.get(name) for name in ("tickets", "sides", "size", "gap", "widen", "mode", "context", "picks")
+    }

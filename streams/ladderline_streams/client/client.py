@@ -199,9 +199,11 @@ class Client(Moderation):
         size: int = 1,
         gap: float = GAP,
         widen: float = WIDEN,
+        **conditions: Any,
     ) -> Matching:
         """Even `matches` from a queue, and the ids of the tickets that go on `waiting`. Nothing is stored."""
-        answer = self._post("/match", {"tickets": tickets, "sides": sides, "size": size, "gap": gap, "widen": widen})
+        queue = {"tickets": tickets, "sides": sides, "size": size, "gap": gap, "widen": widen}
+        answer = self._post("/match", queue | conditions)
         return Matching(matches=answer["matches"], waiting=answer["waiting"])
 
     def refit(self, *, wait: bool = True, depth: str = "full") -> dict[str, Any]:

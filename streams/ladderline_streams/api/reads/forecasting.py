@@ -104,7 +104,7 @@ class Forecaster:
 
 def match_players(found: Players, queue: Queue) -> Matching:
     """`found` holds the queue's players, in order. This is for a thread, within a `Forecaster.slot`."""
-    return _forecast().match_states(found.summary.forecast_params, _states(found), queue)
+    return _forecast().match_states(found.summary.forecast_params, _states(found), queue, conditions=found.conditions)
 
 
 def _forecast() -> Any:

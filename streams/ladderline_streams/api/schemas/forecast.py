@@ -70,7 +70,9 @@ class Ticket(Shape):
     """Players who must not be in the same match."""
 
 
-class Queue(Shape):
+class Queue(Conditions):
+    """The conditions hold for all of it. Each ticket is a party, so `parties` is ignored."""
+
     tickets: list[Ticket] = Field(max_length=QUEUE_TICKETS)
     sides: int | None = Field(2, ge=2, le=MATCH_SIDES)
     size: int | None = Field(1, ge=1, le=MATCH_SIZE)

@@ -8,7 +8,7 @@ from ladderline.simulate import simulate
 from ladderline_streams.client import Client
 from tests.servers import Service
 
-PLAYERS, GAMES, CALLS = 20_000, 60_000, 10
+PLAYERS, GAMES, CALLS = 20_000, 60_000, 5
 
 
 def measure(bench: Bench) -> None:

@@ -146,13 +146,16 @@ def test_a_player_is_shown_with_the_maps_most_played_and_predicted_on_any(api, p
 
 
 @pytest.mark.slow
-def test_details_of_another_shape_are_ignored_with_a_warning(api, pool):
+def test_details_of_another_shape_are_ignored_with_a_warning(api, pool, caplog):
     odd = {"mode": {"name": "x"}, "context": "ranked", "picks": [1], "stats": {"length": 310}, "parties": 2}
     answer = api.http.post("/v1/games", json=[won("ana", "bo", pool=pool.name, **odd)], params={"wait": True}).json()
     assert [each.split(": ")[1] for each in answer["warnings"]] == list(odd)
     plain = pool.get("predict", a="ana", b="bo")["p_a"]
     answer = api.http.post(f"{pool.path}/predict", json=[{"a": "ana", "b": "bo", **odd}]).json()
     assert (answer["predictions"][0]["p_a"], len(answer["warnings"])) == (plain, 4)
+    with Client(api.url, pool.name) as client:
+        assert client.predict("ana", "bo", picks={"cy": "mage"}).p_a == plain
+    assert "picks: 'cy' is not in the game" in caplog.text
     pool.rate(won("ana", "cy"))
     answer = api.http.post(f"{pool.path}/opponents", json={"player": "ana", **odd}).json()
     assert (answer["opponents"], len(answer["warnings"])) == (pool.get("opponents", player="ana")["opponents"], 3)

@@ -266,7 +266,7 @@ def _event_value(column: Column, values: np.ndarray, players: Sequence[str]) -> 
     """One game's part of a column as `Game` holds it, or None if that is the default."""
     if column.default is not None and not column.given(values).any():
         return None
-    cells = list(map(tuple, values.tolist())) if column.shape else values.tolist()
+    cells: list[Any] = list(map(tuple, values.tolist())) if column.shape else values.tolist()
     if column.from_cell:
         cells = [cell and column.from_cell(cell) for cell in cells]
     if column.per == "entry":

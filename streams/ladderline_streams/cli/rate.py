@@ -114,6 +114,8 @@ def _print_json(fit: "Fit", ratings: list["Rating"], history: bool) -> None:
     sys.stdout.write(f'{head[:-1]},"ratings":[')
     for position, rating in enumerate(ratings):
         entry: dict[str, Any] = rating._asdict() | _extras(fit, rating)
+        if hasattr(fit, "strengths") and (strengths := fit.strengths(rating.player)):
+            entry["strengths"] = strengths
         if history:
             entry["history"] = [point._asdict() for point in fit.history(rating.player)]
         sys.stdout.write(f"{',' if position else ''}\n{json_text(entry)}")

@@ -19,7 +19,7 @@ from ladderline_streams import limits
 from ladderline_streams.client.http_source import HttpSource
 from ladderline_streams.client.mirror import Mirror, Source
 from ladderline_streams.client.moderation import Moderation
-from ladderline_streams.client.senders import HttpSender, KafkaSender
+from ladderline_streams.client.senders import HttpSender, KafkaSender, warned
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.transport.kafka.access import KafkaAccess
 
@@ -284,7 +284,9 @@ class Client(Moderation):
 
     def _post(self, route: str, body: Any, **query: Any) -> Any:
         content, headers = orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY), {"Content-Type": "application/json"}
-        return self.api.request("POST", self._path + route, params=query, content=content, headers=headers).json()
+        return warned(
+            self.api.request("POST", self._path + route, params=query, content=content, headers=headers).json()
+        )
 
 
 def _within_limits(pairings: Iterable[dict[str, Any]]) -> Iterator[list[dict[str, Any]]]:

@@ -97,10 +97,7 @@ class HttpSender(HttpApi):
         most_bytes = 4 * limits.AWAITED_PLAYERS if query else limits.REQUEST_BYTES
         for lines in _within_limits(events, most_bytes):
             body, headers = b"\n".join(lines), {"Content-Type": "application/x-ndjson"}
-            answer = self.request("POST", "/v1/games", params=query, content=body, headers=headers).json()
-            for warning in answer.get("warnings", ()):
-                logger.warning("%s", warning)
-            yield answer
+            yield warned(self.request("POST", "/v1/games", params=query, content=body, headers=headers).json())
 
 
 class KafkaSender:
@@ -159,6 +156,13 @@ class KafkaSender:
 
     def _run(self, work: Coroutine[Any, Any, T]) -> T:
         return asyncio.run_coroutine_threadsafe(work, self._loop).result()
+
+
+def warned(answer: dict[str, Any]) -> dict[str, Any]:
+    """The answer, once its warnings have been logged."""
+    for warning in answer.get("warnings", ()):
+        logger.warning("%s", warning)
+    return answer
 
 
 def _with_id(event: Mapping[str, Any]) -> dict[str, Any]:

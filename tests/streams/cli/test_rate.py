@@ -27,6 +27,13 @@ def odd_names(tmp_path):
     return "odd.json"
 
 
+def test_the_forecast_gives_the_strengths_of_players_who_have_any(run, tmp_path):
+    (tmp_path / "sets.csv").write_text("date,winner,loser,queue\n2024-08-04,ana,bo,duel\n2024-08-05,cy,bo,\n")
+    found = rated(run, "sets.csv", "--model", "forecast", "--column", "mode=queue")["ratings"]
+    games = {each["player"]: each["strengths"]["mode"]["duel"]["games"] for each in found if "strengths" in each}
+    assert games == {"ana": 1, "bo": 1}
+
+
 def test_json_holds_what_the_library_gives(run):
     fit = ladderline.Whr(w2=3).fit(ladderline.read_games(BUNDESLIGA))
     result = rated(run, BUNDESLIGA, "--set", "whr.w2=3", "--history")

@@ -6,9 +6,8 @@ from typing import Any
 from ladderline.games.details import Details, parse_details, party_lists
 from ladderline.models.conditions import Conditions
 from ladderline_streams import limits
-from ladderline_streams.api.schemas import requests
 
-_FIELDS = frozenset(requests.Conditions.model_fields)
+_FIELDS = frozenset(Details._fields) - {"stats"}
 
 
 def read_conditions(

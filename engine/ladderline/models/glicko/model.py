@@ -32,6 +32,8 @@ _USUAL_SIGMA0, _UNUSUAL_WEIGHT = (100.0, 500.0), 3.0
 """And this much for each one outside that range: a few games can easily suggest that everyone is equal."""
 _DIFFERENCE_STEP, _LONGEST_STEP = 1e-4, 10.0
 """In log-units."""
+_SHORTER_TAIL = 1.2
+"""Chance gives a large likelihood ratio less often than a large score, so it counts for more."""
 CHANCE_GAIN = 0.5
 """In the log-likelihood: values that fall short of the best by this are within one standard error of them."""
 
@@ -199,7 +201,8 @@ class Glicko(FilterModel):
             _, slope, curvature = self._penalty("sigma0", self.sigma0)
             gain -= 0.5 * (gradient[0] + slope) ** 2 / (information[0, 0] + curvature)
             of_nu -= information[0, 1] ** 2 / (information[0, 0] + curvature)
-        return credibility(math.copysign(math.sqrt(2.0 * max(gain, 0.0)), nu - usual.nu), float(of_nu) / 4.0)
+        deviations = math.copysign(math.sqrt(2.0 * max(gain, 0.0)), nu - usual.nu)
+        return credibility(_SHORTER_TAIL * deviations, float(of_nu) / 4.0)
 
     def _shrunk(self, nu: float, weight: float) -> float:
         return math.sqrt(shrunk(nu**2, self._defaults["nu"] ** 2, weight))

@@ -79,14 +79,13 @@ class Tuner:
         if (group := self._player_drifts().get("variance")) is None:
             return 0.0, np.inf
         found = self._evidence(self._defaults())
-        return DriftEvidence(
-            *(group.anchor * each[group.members] for each in (found.seen, found.expected))
-        ).score_test()
+        squares, determined = (group.anchor * each[group.members] for each in (found.seen, found.expected))
+        return DriftEvidence(squares, determined).score_test()
 
     def _defaults(self) -> Hyperparameters:
         free = {name: value for name, value in tables.DEFAULTS.items() if name not in self._pinned}
-        params = self._params | free | {table: {} for table in (*tables.DRIFT_TABLES.values(), "starts")}
-        return tables.hyperparameters(params, self._states, self._games)
+        params = {name: value for name, value in self._params.items() if not isinstance(value, dict)}
+        return tables.hyperparameters(params | free, self._states, self._games)
 
     def _evidence(self, values: Hyperparameters) -> Evidence:
         return gather(Filter(self._design, self._transition, values))

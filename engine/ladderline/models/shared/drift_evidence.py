@@ -16,8 +16,8 @@ _FALSE_ALARMS = 0.01
 _SMALL_INFLUENCE = 0.05
 """A player who moves the variance, or the weight of its estimate, by less than this is no outlier."""
 _LITTLE_WEIGHT = 0.15
-_LARGE_PART = 0.5
-"""Of the score, in its standard deviations."""
+_LARGE_PART = (0.5, 1.5)
+"""Of the score, in its standard deviations. It rises with the information, as a part then moves the estimate less."""
 
 
 class DriftEvidence(NamedTuple):
@@ -52,9 +52,11 @@ class DriftEvidence(NamedTuple):
         others_information = np.maximum(information.sum() - information, 1e-100)
         expected = determined + information * others_excess / others_information
         sways = np.flatnonzero(squares - expected > _SMALL_INFLUENCE * (others_information + others_excess))
-        # What it adds lies in the slowest changes, and so has fewer degrees of freedom.
-        freedom /= (1.5 - 0.5 * determined / expected) ** 2
-        limit = fdtri(freedom[sways], freedom.sum() - freedom[sways], 1.0 - _FALSE_ALARMS / max(len(players), 1))
+        # What it adds lies in the slowest changes. So it has fewer degrees of freedom, and a longer tail still.
+        share = determined / expected
+        freedom /= (1.5 - 0.5 * share) ** 2
+        chance = _FALSE_ALARMS / max(len(players), 1) * share[sways]
+        limit = fdtri(freedom[sways], freedom.sum() - freedom[sways], 1.0 - chance)
         return players[sways[squares[sways] > limit * expected[sways]]]
 
     def _decisive(self) -> np.ndarray:
@@ -63,7 +65,8 @@ class DriftEvidence(NamedTuple):
         with_all, without = self.score_test(), DriftEvidence(*(np.delete(each, player) for each in self)).score_test()
         left = credibility(*without)
         rests = left < min(_LITTLE_WEIGHT, credibility(*with_all) - _SMALL_INFLUENCE)
-        return np.array([player] if rests and with_all[0] - without[0] > _LARGE_PART else [], np.int64)
+        is_large = with_all[0] - without[0] > min(_LARGE_PART[0] + with_all[1] ** 2, _LARGE_PART[1])
+        return np.array([player] if rests and is_large else [], np.int64)
 
 
 def _freedom(determined: np.ndarray) -> np.ndarray:

@@ -19,7 +19,6 @@ from ladderline.models.forecast.filter.evidence import (
 from ladderline.models.forecast.filter.game_arrays import GameArrays, share_of, size_of, weight_of
 from ladderline.models.forecast.filter.places import SIDE, Scratch, weigh_places
 from ladderline.models.forecast.filter.players import (
-    ENTRY_GAIN,
     Update,
     advance,
     is_anchor,
@@ -101,7 +100,7 @@ def learn_many_sides(games: GameArrays, row: int, records: Records, scratch: Fie
             habit = player.lapse_habit / (1 + 1 / terms.field_lapse_games)
             habit += terms.field_lapse_player_gain * part * total.lapses
             player.lapse_habit, player.origin = min(max(habit, -LARGEST_LAPSE_HABIT), LARGEST_LAPSE_HABIT), origin
-    pool.entry += ENTRY_GAIN * entry_slope / (1 + 2 * ENTRY_GAIN * entry_curvature)
+    pool.entry += terms.entry_gain * entry_slope / (1 + 2 * terms.entry_gain * entry_curvature)
     pool.mean += (levels / len(totals) - pool.mean) * min(max(1 / pool.games, len(totals) / (2 * MEAN_GAMES)), 1.0)
     _learn_outnumbering(totals, records.effects[OUTNUMBERING], terms)
     _learn_ties_and_lapses(sides, totals, terms, pool)

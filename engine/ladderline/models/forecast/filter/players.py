@@ -10,8 +10,6 @@ from ladderline.kernels import kernel_inline
 from ladderline.models.forecast.filter.state import STYLES, UNDATED
 from ladderline.models.forecast.filter.teams import team_curvature
 
-ENTRY_GAIN = 0.03
-"""How far a newcomer's first result moves the level at which the next ones enter."""
 _LARGEST_VARIANCE = 36.0
 _LAYOFF_DAYS = 200.0
 _RUST_DAYS = 60.0

@@ -23,6 +23,7 @@ def _weight(spread: float) -> Prior:
 # Strengths are in natural units and times in days. docs/forecast.md says what each term does.
 FILTER = {
     "entry_deviation": Prior(1.0, 0.6),
+    "entry_gain": Prior(0.03, 1.5),
     "entry_matching": _weight(0.3),
     "matching": _weight(0.015),
     "growth": _weight(0.6),

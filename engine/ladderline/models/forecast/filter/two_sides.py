@@ -21,7 +21,6 @@ from ladderline.models.forecast.filter.evidence import (
 )
 from ladderline.models.forecast.filter.game_arrays import GameArrays, first_side_of, share_of, size_of, weight_of
 from ladderline.models.forecast.filter.players import (
-    ENTRY_GAIN,
     Update,
     advance,
     seasonal,
@@ -171,7 +170,7 @@ def _update_players(games: GameArrays, game: _Game, totals: _Totals, evidence: E
         own, other = (totals.level_a, totals.level_b) if part > 0 else (totals.level_b, totals.level_a)
         slope, curvature = part * evidence.slope, part**2 * evidence.curvature
         if player.games == 0:
-            pool.entry += ENTRY_GAIN * slope
+            pool.entry += terms.entry_gain * slope
         advantage = game.advantage if part > 0 else -game.advantage
         update = Update(slope, curvature, abs(part), advantage, own, other, evidence.drawishness, game.week)
         update_player(player, update, terms, pool)

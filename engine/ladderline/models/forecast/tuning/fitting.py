@@ -33,7 +33,7 @@ SAMPLE_GAMES = 60_000
 _LARGE_GAIN = 0.002
 _FAR_OFF = 1.5
 _IN_CALIBRATION = np.arange(len(PRIORS)) >= len(FILTER)
-_SHOWN_BY_A_SAMPLE = ~np.isin(list(PRIORS), ["matching", "circle_drift"])
+_SHOWN_BY_A_SAMPLE = ~np.isin(list(PRIORS), ["matching", "circle_drift", "entry_gain"])
 _OF_DETAILS = np.isin(list(PRIORS), list(DETAILS))
 _MOST_STEPS = 10
 _LONGEST_STEP = 1.5
@@ -69,11 +69,11 @@ def tune(games: Games, terms: np.ndarray, names: Names = NO_NAMES) -> np.ndarray
         return _tune(games, State.before(games, terms, names), np.ones(len(PRIORS), np.bool_))
     # A sample holds opponents as the present terms rated them, and so cannot show what new terms do to the pool as a
     # whole. They are taken only if a pass over all games bears them out, and after a large gain it is drawn again.
-    terms, loss = _try_on_all(games, terms, names)
+    untried, (terms, loss) = terms, _try_on_all(games, terms, names)
     if _is_far_off(terms):
-        # Nor can it show that the whole pool needs another scale. The latest games, taken as a pool of their own, can.
-        latest = games.take(np.arange(first_of_latest(games, len(games), SAMPLE_GAMES), len(games)))
-        found = _tune(latest, State.before(latest, terms, names), np.ones(len(PRIORS), np.bool_))
+        # Nor can it show that the whole filter is too noisy. The latest games, taken as a pool of their own, can.
+        latest = games.take(np.arange(first_of_latest(games, len(games)), len(games)))
+        found = _tune(latest, State.before(latest, untried, names), np.ones(len(PRIORS), np.bool_))
         terms, loss = min((terms, loss), _try_on_all(games, found, names), key=lambda tried: tried[1])
     for _ in range(2):
         found = _tune(*sample_games(games, terms, SAMPLE_GAMES, names), _SHOWN_BY_A_SAMPLE)

@@ -125,11 +125,11 @@ def label_keys(offsets: bytes | None) -> list[str]:
 def strengths(offsets: bytes | None, table: Mapping[str, bytes | None]) -> dict[str, dict[str, dict[str, Any]]]:
     """A player's offsets in Elo, as of their last game with each: by `mode`, `picks` or kind of context, then value."""
     named = [
-        (*orjson.loads(name), {"offset": ELO * mean, "deviation": ELO * variance**0.5, "games": int(games)})
+        (orjson.loads(name), {"offset": ELO * mean, "deviation": ELO * variance**0.5, "games": int(games)})
         for key, mean, variance, games, _ in np.frombuffer(offsets or b"", ESTIMATE).tolist()
         if games and (name := table.get(str(key)))
     ]
     found: dict[str, dict[str, dict[str, Any]]] = {}
-    for kind, value, offset in sorted(named, key=lambda each: each[:2]):
+    for (kind, value), offset in sorted(named, key=lambda each: each[0]):
         found.setdefault(kind, {})[value] = offset
     return found

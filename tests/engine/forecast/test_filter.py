@@ -138,3 +138,11 @@ def test_terms_from_a_sample_are_dropped_if_the_whole_pool_does_not_bear_them_ou
     monkeypatch.setattr(tuning, "MOST_GAMES", 2000)
     monkeypatch.setattr(tuning, "_tune", lambda *_: switched_on(read_terms({"drift": 1.0})))
     assert Forecast().fit(simulate(100, 5000).games).params["terms"]["drift"] == pytest.approx(PRIORS["drift"].default)
+
+
+@pytest.mark.slow
+def test_a_large_pool_of_newcomers_and_luck_leaves_the_default_terms(monkeypatch):
+    monkeypatch.setattr(tuning, "MOST_GAMES", 10_000)
+    monkeypatch.setattr(tuning, "SAMPLE_GAMES", 2000)
+    terms = Forecast().fit(simulate(6000, 20_000, spread=50, w2=0, skew=1.5).games).params["terms"]
+    assert terms["entry_gain"] < 0.02 and terms["entry_deviation"] < 0.8

@@ -1,6 +1,6 @@
 """Games as the forecast's kernels read them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -111,7 +111,7 @@ class GameArrays(NamedTuple):
         return int(self.first_side[-1] - self.first_side[0]) if len(self.first_side) else len(self.time)
 
 
-_EMPTY = [GameArrays._field_defaults.get(name) for name in GameArrays._fields]
+_EMPTY: list[Any] = [GameArrays._field_defaults.get(name) for name in GameArrays._fields]
 _BY_GAME = ("time", "result", "advantage", "covariates", "scores", "handicap", "weight", "order")
 
 

@@ -21,13 +21,14 @@ class _Index(NamedTuple):
     """By bucket: how many rows it has, and the number plus 1 of its newest."""
 
 
+_EMPTY = _Index(np.zeros(0, np.int32), np.zeros(0, np.int64), np.zeros((0, 2), np.int32), np.zeros((0, 2), np.int32))
+
+
 class KeyedRows:
     """Each row belongs to a bucket, which can list its rows and takes no more once it is full."""
 
     def __init__(self, width: int) -> None:
-        pairs = np.zeros((0, 2), np.int32)
-        self._index = _Index(np.zeros(0, np.int32), np.zeros(0, np.int64), pairs, pairs)
-        self.count = 0
+        self._index, self.count = _EMPTY, 0
         self.values = np.zeros((0, width))
         """It may be longer than `count`, and is replaced as it grows."""
 

@@ -27,7 +27,7 @@ from ladderline.models.forecast.filter.terms import PLACES
 LINK = np.dtype([("item", "i4"), ("side", "i4"), ("entry", "i4"), ("cause", "f4"), ("term", "i4")])
 """`side` and `entry` count from the game's first; the pool's items have entry -1. `term` is the place, among the terms,
 of the item's prior deviation. A game's links to one item are next to each other."""
-_LISTED = [("game", "i4"), ("key", "i8"), ("bucket", "i4"), *LINK.descr[1:]]
+_LISTED = {"game": "i4", "key": "i8", "bucket": "i4", "side": "i4", "entry": "i4", "cause": "f8", "term": "i4"}
 _HABIT_LABEL = np.array([label("stats")], np.int64)
 _ENTRIES_AT_ONCE = 200_000
 
@@ -112,8 +112,8 @@ def _merged(groups: list[tuple[np.ndarray | int, ...]]) -> dict[str, np.ndarray]
     """The groups' columns, sorted, with one link for each game, item and side. Those that cancel are dropped."""
     lengths = [np.size(group[0]) for group in groups]
     columns = {}
-    for place, (name, kind) in enumerate(_LISTED):
-        columns[name], at = np.empty(sum(lengths), "f8" if name == "cause" else kind), 0
+    for place, (name, kind) in enumerate(_LISTED.items()):
+        columns[name], at = np.empty(sum(lengths), kind), 0
         for group, length in zip(groups, lengths, strict=True):
             columns[name][at : at + length] = group[place]
             at += length
@@ -154,7 +154,7 @@ class _Lister:
                 own, shared = PLACES["mode_deviation"], PLACES["mode_advantage"]
                 of_two = self._game[self._of_two & (self._entry == 0) & (setting[self._game, 0] != 0)]
                 keys = pool_keys(conditions.SCALE, setting[of_two, 0])
-                yield of_two, keys, conditions.ADVANTAGE, 0, -1, 1.0, PLACES["mode_scale"]
+                yield of_two, keys, conditions.ADVANTAGE, 0, -1, 1, PLACES["mode_scale"]
             yield self._of_players(IN_CONTEXT if column else IN_MODE, setting[self._game, column], own)
             keys = pool_keys(conditions.ADVANTAGE, setting[games, column])
             yield games, keys, conditions.ADVANTAGE, 0, -1, self._advantage[games], shared

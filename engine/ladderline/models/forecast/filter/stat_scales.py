@@ -74,7 +74,7 @@ def _places(games: Games, given: Labels, with_values: np.ndarray, scales: KeyedR
     wanted &= np.logical_or.reduceat(with_values, games.entry_bounds()[:-1])[:, None]
     cells, kinds = (np.column_stack((0 * mode, each, each.sum(axis=1))) for each in (context, given.kinds))
 
-    def rows(bucket: int, keys: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    def rows(bucket: np.ndarray | int, keys: np.ndarray, mask: np.ndarray) -> np.ndarray:
         found = np.full(mask.shape, -1, np.int32)
         found[mask] = scales.find(keys[mask], np.broadcast_to(bucket, mask.shape)[mask], limits.STAT_SCALES)
         return found
@@ -82,7 +82,7 @@ def _places(games: Games, given: Labels, with_values: np.ndarray, scales: KeyedR
     # Each column has a bucket of its own, so that a kind of very many values leaves room for the others.
     buckets = _PICKS + 1 + np.arange(wanted.shape[1])
     return _Places(
-        rows(buckets, pool_keys(_CELLS, mode, cells), wanted),  # type: ignore[arg-type]
+        rows(buckets, pool_keys(_CELLS, mode, cells), wanted),
         rows(_KINDS, pool_keys(_KINDS, mode, kinds), wanted),
         rows(_PICKS, pool_keys(_PICKS, given.picks), with_values & (given.picks != 0)),
     )

@@ -3,6 +3,7 @@
 from base64 import b64decode, b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -137,8 +138,19 @@ def from_rows(rows: np.ndarray) -> np.ndarray:
 
 def terms_in(params: Mapping[str, Any]) -> tuple[np.ndarray, Names]:
     check_format("the forecast", params.get("format", FORMAT), FORMAT)
-    names = Names.of(named := params.get("terms", {}))
-    return read_terms(named, names), names
+    terms, names = _read(tuple(params.get("terms", {}).items()))
+    return terms.copy(), names
+
+
+# Terms change only with a refit, but are read for every prediction and written for every batch.
+@lru_cache(maxsize=256)
+def _read(pairs: tuple[tuple[str, float], ...]) -> tuple[np.ndarray, Names]:
+    return read_terms(dict(pairs)), Names.of(dict(pairs))
+
+
+@lru_cache(maxsize=256)
+def _named(terms: bytes, names: Names) -> dict[str, float]:
+    return named_terms(np.frombuffer(terms), names)
 
 
 def _new_pool() -> np.ndarray:
@@ -200,7 +212,7 @@ class State:
         """What a forecast reads apart from the players, as plain JSON."""
         return {
             "format": FORMAT,
-            "terms": named_terms(self.terms, self.names),
+            "terms": _named(self.terms.tobytes(), self.names).copy(),
             "pool": dict(zip(_NUMBER_NAMES, self.pool[_NUMBERS].tolist(), strict=True)),
             "tables": b64encode(self.pool[_TABLES].astype("<f4").tobytes()).decode(),
             "effects": self.effects[:, 0].tolist(),

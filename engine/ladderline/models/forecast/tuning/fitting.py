@@ -33,6 +33,8 @@ SAMPLE_GAMES = 60_000
 _LARGE_GAIN = 0.002
 _FAR_OFF = 1.5
 _IN_CALIBRATION = np.arange(len(PRIORS)) >= len(FILTER)
+_USUALLY_FREE = np.array([name != "entry_gain" for name in PRIORS])
+"""With all games in view, the search can make up for the noise in the newcomers' level by widening all else."""
 _SHOWN_BY_A_SAMPLE = ~np.isin(list(PRIORS), ["matching", "circle_drift", "entry_gain"])
 _OF_DETAILS = np.isin(list(PRIORS), list(DETAILS))
 _MOST_STEPS = 10
@@ -66,7 +68,7 @@ def tune(games: Games, terms: np.ndarray, names: Names = NO_NAMES) -> np.ndarray
         return terms
     terms = switched_on(terms)
     if size_for_tuning(games) <= MOST_GAMES:
-        return _tune(games, State.before(games, terms, names), np.ones(len(PRIORS), np.bool_))
+        return _tune(games, State.before(games, terms, names), _USUALLY_FREE)
     # A sample holds opponents as the present terms rated them, and so cannot show what new terms do to the pool as a
     # whole. They are taken only if a pass over all games bears them out, and after a large gain it is drawn again.
     untried, (terms, loss) = terms, _try_on_all(games, terms, names)

@@ -25,6 +25,7 @@ from ladderline.models.sealing import fit_on
 from ladderline.periods import Period
 from ladderline.scale import ELO
 from ladderline.simulate import simulate
+from tests.datasets import ROOT
 from tests.engine.forecast.pools import by_day, day_at, signals_of
 from tests.engine.pools import same_arrays
 
@@ -303,3 +304,10 @@ def test_no_terms_and_no_statistics_make_a_forecast_or_a_variance_invalid(seed):
     items = dict(fit.items)["items.values"]
     assert np.isfinite(fit.states).all() and np.isfinite(items).all() and np.isfinite(fit.recent).all()
     assert (items[:, 1] > 0).all() and (fit.deviations > 0).all()
+
+
+def test_a_fit_saved_in_format_3_still_opens():
+    fit = ladderline.load_fit(ROOT / "tests" / "frozen" / "fit-3-forecast.npz")
+    given = {"mode": "mode1", "context": {"map": "map0"}, "picks": {"p0": "pick0", "p2": "pick1"}}
+    assert fit.predict(["p0", "p1"], "p2", "a", parties=[["p0", "p1"]], **given).p_a == pytest.approx(0.1894154)
+    assert fit.strengths("p0")["mode"]["mode1"]["offset"] == pytest.approx(-8.5158021)

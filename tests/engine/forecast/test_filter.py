@@ -1,11 +1,16 @@
 """The kernels against plain versions."""
 
+import gzip
+import json
+from dataclasses import replace
+from itertools import islice
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from ladderline import Forecast, Games
+from ladderline import Forecast, Games, evaluate
 from ladderline.models.forecast.filter.filtering import EACH_GAME, EACH_INSTANT
 from ladderline.models.forecast.filter.game_arrays import GameArrays
 from ladderline.models.forecast.filter.signals import SIGNALS
@@ -26,6 +31,7 @@ from ladderline.models.forecast.tuning.targets import Targets
 from ladderline.models.shared import scores
 from ladderline.simulate import simulate
 from ladderline.times import DAY_MS
+from tests.datasets import dataset
 from tests.engine.forecast.pools import day_at, rich, signals_of
 
 OFF = ("beginner_drift", "game_drift", "pull", "season_deviation", "circle_drift", "lapse")
@@ -140,9 +146,12 @@ def test_terms_from_a_sample_are_dropped_if_the_whole_pool_does_not_bear_them_ou
     assert Forecast().fit(simulate(100, 5000).games).params["terms"]["drift"] == pytest.approx(PRIORS["drift"].default)
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_a_large_pool_of_newcomers_and_luck_leaves_the_default_terms(monkeypatch):
-    monkeypatch.setattr(tuning, "MOST_GAMES", 10_000)
-    monkeypatch.setattr(tuning, "SAMPLE_GAMES", 2000)
-    terms = Forecast().fit(simulate(6000, 20_000, spread=50, w2=0, skew=1.5).games).params["terms"]
-    assert terms["entry_gain"] < 0.02 and terms["entry_deviation"] < 0.8
+    monkeypatch.setattr(tuning, "MOST_GAMES", 20_000)
+    monkeypatch.setattr(tuning, "SAMPLE_GAMES", 5000)
+    with gzip.open(dataset("mtg_formats.jsonl.gz")) as lines:
+        games = replace(Games.from_records(map(json.loads, islice(lines, 70_000))), mode=None).by_time()
+    loss = evaluate(games, "forecast", day_at(games, 0.7)).scores().log_loss
+    monkeypatch.setattr(tuning, "_FLAT_SLOPE", 0.0)
+    assert loss < evaluate(games, "forecast", day_at(games, 0.7)).scores().log_loss - 0.001

@@ -1,6 +1,8 @@
 """Fit the terms: the most probable ones, given how well they predicted each game before it was played."""
 
 from collections.abc import Callable
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,7 +33,7 @@ MOST_GAMES = 150_000
 SAMPLE_GAMES = 60_000
 """A pool of more than `MOST_GAMES` is tuned on a sample of about this many. A ranked game counts once a side."""
 _LARGE_GAIN = 0.002
-_FAR_OFF = 1.5
+_FLAT_SLOPE = 0.5
 _IN_CALIBRATION = np.arange(len(PRIORS)) >= len(FILTER)
 _USUALLY_FREE = np.array([name != "entry_gain" for name in PRIORS])
 """With all games in view, the search can make up for the noise in the newcomers' level by widening all else."""
@@ -48,6 +50,13 @@ _NEGLIGIBLE_INFORMATION = 1e-4
 MOST_TESTED_GAMES = 20_000
 _STANDARD_DEVIATIONS = 3.0
 """A gain that exceeds what chance gives by this many speaks against the terms."""
+
+
+class _Trial(NamedTuple):
+    terms: np.ndarray
+    loss: float
+    slope: float
+    """The share of the filter's lead that the calibration believes."""
 
 
 def has_enough(games: Games) -> bool:
@@ -71,21 +80,18 @@ def tune(games: Games, terms: np.ndarray, names: Names = NO_NAMES) -> np.ndarray
         return _tune(games, State.before(games, terms, names), _USUALLY_FREE)
     # A sample holds opponents as the present terms rated them, and so cannot show what new terms do to the pool as a
     # whole. They are taken only if a pass over all games bears them out, and after a large gain it is drawn again.
-    untried, (terms, loss) = terms, _try_on_all(games, terms, names)
-    if _is_far_off(terms):
-        # Nor can it show that the whole filter is too noisy. The latest games, taken as a pool of their own, can.
+    best = _try_on_all(games, terms, names)
+    if best.slope < _FLAT_SLOPE and position_of(terms)[PLACES["entry_deviation"]] == 0:
+        # Nor can it show that the default filter is too noisy. The latest games, taken as a pool of their own, can.
         latest = games.take(np.arange(first_of_latest(games, len(games)), len(games)))
-        found = _tune(latest, State.before(latest, untried, names), np.ones(len(PRIORS), np.bool_))
-        terms, loss = min((terms, loss), _try_on_all(games, found, names), key=lambda tried: tried[1])
+        found = _tune(latest, State.before(latest, terms, names), np.ones(len(PRIORS), np.bool_))
+        best = min(best, _try_on_all(games, found, names), key=attrgetter("loss"))
     for _ in range(2):
-        found = _tune(*sample_games(games, terms, SAMPLE_GAMES, names), _SHOWN_BY_A_SAMPLE)
-        found, found_loss = _try_on_all(games, found, names)
-        gain = loss - found_loss
-        if gain > 0:
-            terms, loss = found, found_loss
-        if not gain > _LARGE_GAIN:
+        found = _tune(*sample_games(games, best.terms, SAMPLE_GAMES, names), _SHOWN_BY_A_SAMPLE)
+        before, best = best, min(best, _try_on_all(games, found, names), key=attrgetter("loss"))
+        if not before.loss - best.loss > _LARGE_GAIN:
             break
-    return terms
+    return best.terms
 
 
 def recalibrate(signals: np.ndarray, targets: Targets, terms: np.ndarray) -> np.ndarray:
@@ -113,13 +119,7 @@ def is_calibrated(games: Games, state: State) -> bool:
     return gain < max(by_chance, _ENOUGH_GAIN)
 
 
-def _is_far_off(terms: np.ndarray) -> bool:
-    """Whether the filter has never been tuned, and the calibration has to make up for that."""
-    position = position_of(terms)
-    return position[PLACES["entry_deviation"]] == 0 and abs(position[PLACES["scale"]]) > _FAR_OFF
-
-
-def _try_on_all(games: Games, terms: np.ndarray, names: Names) -> tuple[np.ndarray, float]:
+def _try_on_all(games: Games, terms: np.ndarray, names: Names) -> _Trial:
     """`terms` recalibrated to the latest games of a pass over all, and their log-loss there."""
     state, first = State.before(games, terms, names), first_of_latest(games, len(games))
     arrays = GameArrays.of(games, state)
@@ -128,7 +128,9 @@ def _try_on_all(games: Games, terms: np.ndarray, names: Names) -> tuple[np.ndarr
     signals, targets = read_signals(latest, state.records(), EACH_INSTANT), Targets(latest, EACH_INSTANT)
     terms = recalibrate(signals, targets, terms)
     losses = log_losses(targets.chances(signals, terms), targets.result)
-    return terms, float((targets.weights * losses).sum() / max(targets.weights.sum(), 1.0))
+    scale, caution = terms[PLACES["scale"]], terms[PLACES["caution"]]
+    slope = np.mean(scale * (1 + signals["correction"]) / np.sqrt(1 + caution * signals["variance"]))
+    return _Trial(terms, float((targets.weights * losses).sum() / max(targets.weights.sum(), 1.0)), float(slope))
 
 
 def _tune(games: Games, start: State, free: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from tests.datasets import ROOT
 
 def documented_rules(role, prefix="ladderline"):
     """The words after `user` in the docs' line for a `worker`, an `api` or a `sentinel`."""
-    (line,) = re.findall(rf"^user (ladderline-{role} .*)$", (ROOT / "docs/redis.md").read_text(), re.MULTILINE)
+    (line,) = re.findall(rf"^user (ladderline-{role} .*)$", (ROOT / "docs/storage.md").read_text(), re.MULTILINE)
     return line.replace("ladderline:", f"{prefix}:").split()
 
 

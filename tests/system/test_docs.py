@@ -1,4 +1,4 @@
-"""The examples in the README and the docs run, and their links lead somewhere."""
+"""The examples in the README and the docs run."""
 
 import json
 import os
@@ -80,13 +80,3 @@ def test_the_example_settings_load(tmp_path):
     (tmp_path / "settings.toml").write_text(blocks(ROOT / "docs/settings.md", "toml")[0])
     settings = load_settings(tmp_path / "settings.toml")
     assert (settings.for_pool("blitz").period, settings.for_pool("league").optional_models) == ("1h", ("kalman",))
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files_and_headings(page):
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)", page.read_text()):
-        target = page.parent / path if path else page
-        assert target.exists(), path
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]

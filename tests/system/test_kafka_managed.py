@@ -42,8 +42,8 @@ PREFIX = "documented"
 
 
 def documented(heading):
-    """The rows of the first table under a heading of docs/kafka.md."""
-    section = (ROOT / "docs/kafka.md").read_text().partition(f"\n## {heading}\n")[2]
+    """The rows of the first table under a heading of docs/storage.md."""
+    section = (ROOT / "docs/storage.md").read_text().partition(f"\n### {heading}\n")[2]
     lines = re.search(r"(^\|.*\n)+", section, re.MULTILINE)[0].replace("`", "").splitlines()
     header, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in lines)
     return [dict(zip(map(str.lower, header), row, strict=True)) for row in rows]

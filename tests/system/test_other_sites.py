@@ -18,7 +18,7 @@ from tests.system.remote_pool import RemotePool, won
 
 pytestmark = pytest.mark.extended
 
-DOCS = (ROOT / "docs/sites.md").read_text()
+DOCS = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("page", "http", "security"))
 TOKEN = {"Authorization": "Bearer secret"}
 FETCH = """async ([url, options]) => {
   try {

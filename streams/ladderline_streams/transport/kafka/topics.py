@@ -125,5 +125,5 @@ def _cannot_create(topic: str, refusal: errors.KafkaError | None) -> Refused:
         mend = "start the missing brokers, or lower --replicas"
     else:
         mend = "allow Create on it" if isinstance(refusal, errors.TopicAuthorizationFailedError) else "see to the cause"
-        mend += ", or create it beforehand as docs/kafka.md describes"
+        mend += ", or create it beforehand as docs/storage.md describes"
     return Refused(f"cannot create the topic {topic} ({str(refusal).rstrip('.')}): {mend}")

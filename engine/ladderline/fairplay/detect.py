@@ -98,7 +98,7 @@ def _evidence(games: Games, seats: Seats, kind: str, findings: list[Finding]) ->
     is_field, accounts = bool((seats.sides_in(played) > 2).any()), len(distinct(run.accomplices))
     outsiders = "an account that has" if accounts == 1 else f"{accounts} accounts that have"
     verb, whom = {
-        "farming": ("Won", f" against {outsiders} hardly met anyone established"),
+        "farming": ("Won", f" against {outsiders} hardly met anyone established,"),
         "boosting": (f"Finished {'far ' * run.is_far_ahead}ahead in" if is_field else "Won", " against one opponent"),
         "sandbagging": ("Finished at the back in" if is_field else "Lost", ""),
     }[kind]

@@ -35,6 +35,9 @@ class Journalled:
         self.partition.apply(Entry(len(self.journal) - 1, data), records.decode(data))
         for error in self.partition.pending.failures.values():
             raise error
+        self.propose()
+
+    def propose(self):
         while self.partition.pools and self.history.ladder.tasks.due and not self.pool.rebuilding:
             for record in self.pool.proposer.propose(self.pool.view, 1, 0):
                 self.journal.append(data := records.encode(record))

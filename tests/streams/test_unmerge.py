@@ -103,3 +103,18 @@ def test_the_later_of_a_merge_and_an_unmerge_wins_in_any_order(time, person):
         for event in order:
             ledger.add(Batch.of([event]))
         assert ledger.games().event(0).a == (person,)
+
+
+@pytest.mark.parametrize(("first", "then"), [([], merge("wrong", "old")), ([merge("wrong", "old")], unmerge("wrong"))])
+def test_a_void_leaves_the_right_record_when_a_merge_is_read_before_its_refund_is_proposed(first, then, monkeypatch):
+    pool = Played()
+    pool.play("old", "peer", "WW")
+    pool.send(*(lost := [pool.game("peer", "wrong") for _ in range(3)]))
+    for event in first:
+        pool.settle(event)
+    pool.send(*({"type": "void", "id": each["id"]} for each in lost[:2]))
+    with monkeypatch.context() as patched:
+        patched.setattr(pool, "propose", lambda: None)
+        pool.refit()
+    pool.settle(then)
+    assert pool.season("wrong" if first else "old")["losses"] == 1

@@ -20,9 +20,9 @@ def deduplication():
 
     add = Ledger.add
 
-    def add_again(ledger, batch, sealed):
+    def add_again(ledger, batch, sealed, **options):
         ids = [f"{each}~{len(ledger.table) + row}" for row, each in enumerate(unpack_strings(batch.ids))]
-        return add(ledger, replace(batch, ids=pack_strings(ids)), sealed)
+        return add(ledger, replace(batch, ids=pack_strings(ids)), sealed, **options)
 
     Ledger.add = add_again
 

@@ -178,7 +178,7 @@ def test_topics_that_may_not_be_created_are_named_by_check_and_by_the_start(mana
     managed.allow("worker", *documented_rights("worker", prefix))
     with pytest.raises(Refused, match="allow Create on it, or create it beforehand"):
         asyncio.run(prepare_topics(access))
-    assert ["allow Create" in each.mend for each in errors(access)] == [True] * 6
+    assert ["allow Create" in each.mend for each in errors(access)] == [True] * 7
     managed.allow("worker", ("Create", "Topic", f"{prefix}.*"))
     assert errors(access) == []
     assert "lower --replicas" in errors(access, replicas=3)[0].mend

@@ -14,7 +14,7 @@ class Peaks:
     def __init__(self, ledger: Ledger, ladder: Ladder, players: np.ndarray) -> None:
         self._ladder, table = ladder, ledger.table.view(0, (ladder.rows - ledger.first_row) * (len(players) > 0))
         self._has_sealed_season = ladder.seasons.first_row < ledger.first_row
-        people = ledger.accounts.people(table.members)
+        people = ladder.people(table.members)
         entries = np.flatnonzero(np.isin(people, players))
         rows = np.searchsorted(table.entry_bounds(), entries, "right") - 1
         kept, rows = ladder.pointers[rows] > 0, ledger.first_row + rows

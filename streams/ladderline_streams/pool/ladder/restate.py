@@ -81,7 +81,7 @@ class Restatement:
         return Claims.joined([*task.sealed_claims(), earlier, ladder.claims(np.array(sorted(rows), np.int64))])
 
     def _people(self, claims: np.ndarray) -> np.ndarray:
-        return self._ledger.accounts.people(split_keys(claims["key"])[1])
+        return self._ladder.people(split_keys(claims["key"])[1])
 
     def _only_amended(self, claims: np.ndarray, is_new: np.ndarray) -> np.ndarray:
         """The origins of those that counted until now, still do, and have only amendments as their new versions."""

@@ -172,7 +172,8 @@ def assert_whole(service, expected, tolerance):
         """A receipt is final, however the rest was recomputed."""
         return 0 if "/by_id/" in path or "/by_player/" in path else tolerance(path)
 
-    assert list(differences(_answers(service, expected["games"]), expected["answers"], allowed)) == []
+    found = list(differences(_answers(service, expected["games"]), expected["answers"], allowed))
+    assert not found, found[:20]
     for pool in ("club", "league"):
         _, players = verified_snapshot(service.http.get(f"/v1/pools/{pool}/snapshot").content.splitlines(), pool)
         assert players.keys() >= set(events.PLAYERS) and _ERASED not in players

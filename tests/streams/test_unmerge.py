@@ -105,16 +105,13 @@ def test_the_later_of_a_merge_and_an_unmerge_wins_in_any_order(time, person):
         assert ledger.games().event(0).a == (person,)
 
 
-@pytest.mark.parametrize(("first", "then"), [([], merge("wrong", "old")), ([merge("wrong", "old")], unmerge("wrong"))])
-def test_a_void_leaves_the_right_record_when_a_merge_is_read_before_its_refund_is_proposed(first, then, monkeypatch):
+def test_a_void_leaves_the_record_when_a_merge_is_read_before_its_refund_is_proposed(monkeypatch):
     pool = Played()
     pool.play("old", "peer", "WW")
     pool.send(*(lost := [pool.game("peer", "wrong") for _ in range(3)]))
-    for event in first:
-        pool.settle(event)
     pool.send(*({"type": "void", "id": each["id"]} for each in lost[:2]))
     with monkeypatch.context() as patched:
         patched.setattr(pool, "propose", lambda: None)
         pool.refit()
-    pool.settle(then)
-    assert pool.season("wrong" if first else "old")["losses"] == 1
+    pool.settle(merge("wrong", "old"))
+    assert pool.season("old")["losses"] == 1

@@ -30,6 +30,8 @@ from tests.datasets import ROOT, unavailable
 from tests.kafka_admin import Operator, done
 from tests.schema_registry import GameProto, Registry
 from tests.servers import RedisServer, Service, ladderline, wait_until
+from tests.system.remote_pool import RemotePool, league
+from tests.system.remote_pool import game as played
 from tests.system.topics import consume, last_ratings, produce
 from tests.token_endpoint import TokenEndpoint, token
 
@@ -253,12 +255,15 @@ class TestOnTheDocumentedRights:
         produce(managed.address, f"{PREFIX}.games", [b"not a game"])
         api.refit()
         assert api.pool()["games"] == 2
+        farmed = RemotePool(api, "farmed")
+        farmed.send([*league(games=1500), *(played("farmer", f"mule{at % 5}", day=10) for at in range(40))])
+        farmed.refit()
         for topic in ("ratings", "snapshots", "receipts", "flags", "rejected"):
             wait_until(lambda topic=topic: consume(managed.address, f"{PREFIX}.{topic}"), what=topic)
         with Client(kafka=managed.access("subscriber", PREFIX)) as client:
             mirror = client.mirror()
             wait_until(lambda: "ana" in mirror)
-        assert api.http.delete("/v1/pools/default").is_success
+        assert all(api.http.delete(f"/v1/pools/{pool}").is_success for pool in ("default", "farmed"))
         wait_until(lambda: last_ratings(managed.address, PREFIX) == {})
         assert "Authorization" not in worker.log + api.log
         status = ladderline("status", "--url", api.url)

@@ -307,7 +307,7 @@ class History:
         for each in filter(None, (games, added.added)):
             self.intake.note_players(each)
         rating_input = RatingInput(
-            offset, self.closed_until_ms, games, added.removed, added.added, accounts, None, counted
+            offset, self.closed_until_ms, games, added.removed, added.added, accounts, None, counted, record.format >= 5
         )
         return Outcome(True, rating_input, refused, record, added.erased, added.corrected_ids)
 

@@ -36,3 +36,5 @@ class RatingInput(NamedTuple):
     """Players, and their places on the ladder."""
     counted: list[tuple[TaskKey, np.ndarray]] | None = None
     """The rows of those of `games` that get receipts, by their task."""
+    is_sliced: bool = False
+    """Whether WHR takes those in slices. A record of an earlier release must replay to the ratings that it gave."""

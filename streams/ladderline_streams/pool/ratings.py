@@ -245,7 +245,7 @@ class Ratings:
                 self.stats.recount(earlier, times)
                 counts.games += times * len(earlier)
                 changed.append(earlier.members)
-        changes = self._add_to_skill(games, rating_input.counted or [], before_games)
+        changes = self._add_to_skill(rating_input, games, before_games)
         others = (model for name, model in self.models.items() if name != SKILL_MODEL)
         changes += [model.add(games, rating_input.closed_until_ms) for model in others]
         counts.closed_until_ms = max(counts.closed_until_ms, rating_input.closed_until_ms)
@@ -259,10 +259,9 @@ class Ratings:
         )
         return Moved(rows, settled, any(each.closed for each in changes), entries)
 
-    def _add_to_skill(
-        self, games: Games, counted: list[tuple[TaskKey, np.ndarray]], before_games: BeforeGames | None
-    ) -> list[Changes]:
-        is_long = counted and len(games) > FEWEST_GAMES
+    def _add_to_skill(self, rating_input: RatingInput, games: Games, before_games: BeforeGames | None) -> list[Changes]:
+        counted = rating_input.counted or []
+        is_long = rating_input.is_sliced and counted and len(games) > FEWEST_GAMES
         bounds, changes = slice_bounds(games, self.skill(games.members)[1]) if is_long else [0, len(games)], []
         for first, last in pairwise(bounds):
             some = games if last - first == len(games) else games.take(np.arange(first, last))

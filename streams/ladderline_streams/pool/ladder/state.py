@@ -32,7 +32,7 @@ from ladderline_streams.pool.ladder.decay import DecayQueue
 from ladderline_streams.pool.ladder.lineage import Lineage, Takeover
 from ladderline_streams.pool.ladder.seasons import FINAL, Seasons
 from ladderline_streams.pool.ladder.stakes import Claims, Marks, entry_keys, split_keys
-from ladderline_streams.pool.ladder.tasks import MergeTask, PlaceTask, TaskQueue, UnmergeTask
+from ladderline_streams.pool.ladder.tasks import MergeTask, PlaceTask, TaskQueue
 from ladderline_streams.pool.tags import TagSets
 from ladderline_streams.receipts import layout, writing
 from ladderline_streams.receipts.layout import COUNTED, EXPLAINED, HISTORY, PAGE_BYTES, REPLACEMENT
@@ -131,16 +131,11 @@ class Ladder:
         return min([self.rows, *waiting])
 
     def people(self, members: np.ndarray) -> np.ndarray:
-        """Whom each account is on the ladder, which lags the ledger by the merges and unmerges that are still due."""
+        """Whom each account is on the ladder, which lags the ledger by the merges that are still due."""
         people = self._ledger.accounts.people(members)
-        waiting = [each for task in self.tasks.due if isinstance(task, MergeTask) for each in task.sources]
-        waiting += [each for task in self.tasks.due if isinstance(task, UnmergeTask) for each in task.accounts]
-        if not waiting:
-            return people
-        holders = {each: player for player, own in self.lineage.aliases.items() for each in own}
-        lagging = np.isin(members, [each for account in waiting for each in self.lineage.accounts(account)])
-        people = people.copy()
-        people[lagging] = [holders.get(each, each) for each in members[lagging].tolist()]
+        waiting = (each for task in self.tasks.due if isinstance(task, MergeTask) for each in task.sources)
+        if holders := {each: source for source in waiting for each in self.lineage.accounts(source)}:
+            people = np.array(list(map(holders.get, members.tolist(), people.tolist())), people.dtype)
         return people
 
     def params_at(self, row: int) -> dict[str, Any] | None:

@@ -57,7 +57,7 @@ function Forecast({ route, status, ids, names }) {
   const { defaultModel, described } = useModels();
   const advantage = ["a", "b"].find((side) => side === route.advantage);
   const { data, error, stale } = useAnswer(route.pool, "predict", { ...ids, advantage });
-  // WHR has the parameter only after a refit, but the forecast learns of an advantage from the first game on.
+  // The pool's parameters have it only after a refit, but the forecast learns of an advantage from the first game on.
   const forecast = (side, signal) => get(poolPath(route.pool, "predict"), { ...ids, advantage: side }, signal);
   const matters = async (signal) => (await forecast("a", signal)).p_a !== (await forecast("b", signal)).p_a;
   const fitted = status.params[described(defaultModel).model]?.advantage !== undefined;

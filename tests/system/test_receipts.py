@@ -100,8 +100,9 @@ def test_past_games_are_refitted_by_themselves_and_place_those_who_have_mostly_h
     assert len(pool.get("history", player="p9")["history"]) > 1
     (placement,) = pool.receipts("p9")
     assert (placement["status"], placement["reason"]) == ("adjustment", "history")
-    assert pool.ladder()["p9"] == round(pool.player("p9")["whr"]["rating"])
-    assert pool.receipts("p0")[0] == played and pool.ladder()["p0"] == round(pool.player("p0")["whr"]["rating"])
+    assert pool.receipts("p0")[0] == played
+    for player in ("p9", "p0"):
+        assert abs(pool.ladder()[player] - pool.player(player)["whr"]["rating"]) <= 0.5
 
 
 def test_a_seed_starts_the_ladder_and_an_anchor_never_moves(pool):

@@ -1,7 +1,7 @@
 """A pool's live ratings: the last refit, and every record since."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pkgutil import resolve_name
 from typing import Any, NamedTuple, Self
@@ -106,13 +106,12 @@ class Ratings:
         self.flagged_until = {each.player: each.last_ms for each in sorted(self.flags, key=lambda each: each.last_ms)}
 
     @classmethod
-    def start(cls, history: History, fits: dict[str, Fitted], total: SealedCounts, flags: Sequence[Flag] = ()) -> Self:
+    def start(cls, history: History, fits: dict[str, Fitted], total: SealedCounts) -> Self:
         """Carry on from these fits. `total` counts all the games of `history`, sealed or not."""
         models = {name: fit.live(history.closed_until_ms) for name, fit in fits.items()}
         newcomers = {name: fit.newcomer for name, fit in fits.items()}
         newcomer = {name: (float(rating), float(deviation)) for name, (rating, deviation) in newcomers.items()}
         accounts, standings = _accounts(history)
-        accounts["flags"][[each.player for each in flags]] |= FLAGGED
         return cls(
             RefitParams(history.settings.method, recorded_params(fits), newcomer, total.idle_days),
             Counts(len(history.ledger.players), total.games, total.as_of_ms, history.closed_until_ms),
@@ -120,8 +119,12 @@ class Ratings:
             total.stats,
             accounts,
             standings,
-            flags,
         )
+
+    def with_flags(self, flags: Sequence[Flag]) -> Self:
+        """For ratings that have just been started, which it takes over."""
+        self.accounts["flags"][[each.player for each in flags]] |= FLAGGED
+        return replace(self, flags=flags)
 
     def absorb(self, rating_input: RatingInput, before_games: BeforeGames | None = None) -> Moved:
         if rating_input.games is not None:

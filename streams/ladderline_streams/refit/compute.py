@@ -60,8 +60,12 @@ class Refit:
     @cached_property
     def ratings(self) -> Ratings:
         counts = self.sealed.counts if self.sealed else SealedCounts.before(self.games)
-        flags = ledger_flags(self.history.ledger)[: limits.FLAGS]
-        return Ratings.start(self.history, self.fits, counts.plus(self.games), flags)
+        flags, ratings = fork_join(
+            self.games,
+            partial(ledger_flags, self.history.ledger),
+            lambda: Ratings.start(self.history, self.fits, counts.plus(self.games)),
+        )
+        return ratings.with_flags(flags[: limits.FLAGS])
 
     @property
     def params(self) -> dict[str, Any]:

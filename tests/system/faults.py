@@ -257,9 +257,17 @@ def recovery_s(site, *remedies):
 def frozen(pid):
     os.kill(pid, signal.SIGSTOP)
     try:
+        # One thread takes the signal. Until that one is scheduled, the others can still answer a request.
+        wait_until(lambda: _is_stopped(pid), what="every thread to stop")
         yield
     finally:
         os.kill(pid, signal.SIGCONT)
+
+
+def _is_stopped(pid):
+    with suppress(FileNotFoundError, ProcessLookupError):  # A thread has just ended.
+        threads = Path(f"/proc/{pid}/task").iterdir()
+        return all((each / "stat").read_text().rpartition(")")[2].split()[0] in "TZ" for each in threads)
 
 
 def _signal(pid, number):

@@ -9,6 +9,9 @@ from tests.release import samples
 from tests.release.installed import FIRST, VERSIONS, frozen
 from tests.servers import Service, ladderline
 
+NO_ROUTINE_REFIT = "36500d"
+"""The timer counts from a pool's last refit, which in a stored sample is ever longer ago."""
+
 
 def as_stored(path):
     return 0.0002 if "/predictions/" in path else 0.02
@@ -40,7 +43,7 @@ def assert_survives(commit, way, folder, expected, route):
     if way == "replayed":
         rebuilt = ladderline("replay", *route)
         assert rebuilt.returncode == 0, rebuilt.stderr
-    with Service(folder, "serve", "--refit-every", "1d", *route) as service:
+    with Service(folder, "serve", "--refit-every", NO_ROUTINE_REFIT, *route) as service:
         pools.assert_whole(service, expected, as_stored if way == "opened" else as_recomputed)
         pools.assert_knows_its_games(service, expected)
         if way == "opened":

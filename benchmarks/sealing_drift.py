@@ -1,7 +1,7 @@
 """How far WHR on sealed history strays from the exact maximum between full refits.
 
 The pool is a fiftieth of one with 100,000 players and a million games a day, of which two days are not sealed. It grows
-from day 5 to day 50. The figures do not depend on the machine.
+from day 5 to day 50. No figure is a timing.
 """
 
 import numpy as np

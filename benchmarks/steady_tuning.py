@@ -1,4 +1,4 @@
-"""How steady tuning is in a young pool, and whether it still finds a true drift. No figure depends on the machine.
+"""How steady tuning is in a young pool, and whether it still finds a true drift.
 
 Drifts are in Elo² a day: WHR's w², and Glicko's ν² with daily periods.
 """
@@ -17,7 +17,7 @@ from ladderline.times import DAY_MS
 from ladderline_streams.refit.tuning import LastTuning, tuned_fit, tuning_due
 
 PLAYERS, GAMES_A_DAY, DAYS, TRUE_W2, THROWN = 700, 1400, range(8, 25, 2), 16.0, 40
-MATCHINGS = (30.0, 100.0, None)
+MATCHINGS = (30.0, 100.0, 150.0, None)
 
 
 def young_pool(seed: int, matching: float | None = 100.0, games: int = GAMES_A_DAY * DAYS[-1]) -> Simulation:

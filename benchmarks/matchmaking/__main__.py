@@ -1,4 +1,4 @@
-"""`python -m benchmarks.matchmaking`: the table in docs/matchmakers.md. The figures do not depend on the machine.
+"""`python -m benchmarks.matchmaking`: the table in docs/matchmakers.md. No figure is a timing.
 
 The baseline has the default reach. That of `match` is then narrowed or widened until the mean waits are the same.
 """

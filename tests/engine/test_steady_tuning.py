@@ -28,10 +28,11 @@ def test_a_young_pools_drift_stays_within_a_factor_of_two_and_a_half(kind, match
 
 
 @pytest.mark.slow
-@both
+@pytest.mark.parametrize(("kind", "matching", "most"), [(Whr, 100, 0.25), (Glicko, None, 0.25), (Glicko, 100, 0.5)])
 @pytest.mark.parametrize("seed", extended_after(2, range(5)))
-def test_thrown_games_hardly_move_a_parameter(kind, seed):
-    assert steady.change(kind, young_pool(seed, 100, 19_000), with_thrown_games) < 0.25
+def test_thrown_games_hardly_move_a_parameter(kind, matching, most, seed):
+    """Under loose matching Glicko's ν is on its way up from the default, where a few games move it further."""
+    assert steady.change(kind, young_pool(seed, matching, 19_000), with_thrown_games) < most
 
 
 @both

@@ -19,7 +19,7 @@ _SEPARATORS = ("/", "&", "+", ";", "|", " and ", " - ", ",")
 
 
 def announce(table: Table, plan: Plan, options: ReadOptions) -> None:
-    """One line on the columns that were inferred, and a warning for each name that was made up or changed."""
+    """One line on the columns that were inferred. Each assumption, and each name that was changed, gets a warning."""
     if (layout := plan.layout) is None:
         return
     if plan.is_inferred:
@@ -28,6 +28,8 @@ def announce(table: Table, plan: Plan, options: ReadOptions) -> None:
             roles.setdefault(role, []).append(column_name(plan.header, at))
         taken = ", ".join(f"{role}={'+'.join(names)}" for role, names in roles.items())
         logger.info("%s: read as %s, with %s", table.name, layout.shape(), taken)
+    for assumption in plan.assumptions:
+        logger.warning("%s: %s", table.name, assumption)
     if layout.own_name is not None and options.own_name is None:
         logger.warning("%s names only the opponents, so its owner is %r: give --own-name", table.name, layout.own_name)
     if layout.aliases:

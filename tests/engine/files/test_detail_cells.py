@@ -132,3 +132,12 @@ def test_a_column_of_another_shape_warns_once_and_can_be_left_unread(read, caplo
 def test_a_choice_that_cannot_be_obeyed_is_refused(read, columns, message):
     with pytest.raises(InputError, match=message):
         read(FIGHTS, columns=CHOSEN | columns)
+
+
+def test_the_statistics_of_the_largest_teams_read_back_from_csv(read):
+    a, b = ([f"{side}{number}" for number in range(100)] for side in "ab")
+    stats = {player: {f"a_statistic_numbered_{number}": number for number in range(32)} for player in a + b}
+    events = [parse_event({"id": "g", "time": "2020-01-01", "a": a, "b": b, "result": "a", "stats": stats}, NOW)]
+    write_events(file := io.StringIO(), events, "csv")
+    assert len(file.getvalue()) > 2**17
+    assert read(file.getvalue()) == events

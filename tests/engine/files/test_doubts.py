@@ -327,3 +327,35 @@ def test_an_option_that_cannot_be_obeyed_is_refused(read, text, options, named):
 def test_an_option_need_only_suit_one_file_of_a_command(saved):
     files = [saved("winner;loser;Ref\nx;y;Kim\n"), saved(PGN, "games.pgn")]
     assert len(read_games(files, delimiter=";", ignore=["Ref"])) == 2
+
+
+LOG = "date,team,opponent,venue,score\n2024-03-02,Ants,Bees,H,2-1\n2024-03-09,Ants,Cods,A,0-3\n"
+WORDED = "date,a,b,score_a,score_b,result\n2024-03-02,ana,bo,71,74,nyert\n2024-03-09,ana,cy,75,70,kikapott\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (LOG, "'score' is taken to start with the row's own side"),
+        (LOG.replace("score", "result"), "'result' is taken to start with the row's own side"),
+        (WORDED, "'result' holds 'kikapott', 'nyert', and no known result"),
+        (WORDED.replace("result", "Ergebnis"), "'Ergebnis' holds"),
+    ],
+)
+def test_a_reading_that_nothing_bears_out_gets_a_warning(read, caplog, text, warning):
+    assert len(read(text)) == 2
+    assert warning in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (LOG.replace(",A,", ",H,"), {}),
+        (LOG.replace("score", "score,result").replace("2-1", "2-1,W").replace("0-3", "0-3,L"), {}),
+        (WORDED, {"ignore": ["result"]}),
+        (WORDED.replace("nyert", "-3").replace("kikapott", "5"), {}),
+    ],
+)
+def test_a_reading_that_is_borne_out_gets_none(read, caplog, text, options):
+    assert len(read(text, **options)) == 2
+    assert not caplog.text

@@ -24,6 +24,8 @@ _LEAST_BLOCK_ROWS, _BLOCK_CELLS = 200, 100_000
 # Arrow sets memory aside for each column.
 _WIDEST = 500
 Line = tuple[int, str]
+# The limit is shared by the whole process, so it is never lowered. A large game's statistics exceed the default.
+csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_CHARACTERS))
 
 
 def delimited_table(source: Source, encoding: str, options: ReadOptions) -> Table:

@@ -19,7 +19,7 @@ from ladderline.files.inference.trial import contradict, results_by, results_of_
 from ladderline.files.layout import Layout, LayoutError, RowPer, quoted
 from ladderline.files.options import ReadOptions
 from ladderline.files.outcomes import read_venue
-from ladderline.files.spellings import is_result_word, word_result
+from ladderline.files.spellings import is_result_word, is_scoreline, word_result
 from ladderline.files.table import Table
 from ladderline.files.whole_columns import count_distinct, numbered, whole_columns
 
@@ -52,6 +52,20 @@ class Check:
                 yield from (*self._whose_result(), *self._guessed_result(with_scores="score_a" not in chosen))
             yield from self._ties() if "score_a" not in chosen or "result" in self._layout.at else ()
         yield from self._date_parts() if "time" not in chosen else ()
+
+    def assumptions(self, given: ReadOptions) -> Iterator[str]:
+        """Readings that are usually right, but that nothing in the table bears out. Each gets a warning."""
+        at, chosen = self._layout.at, given.columns
+        if {*self._layout.outcome_columns()} == {at.get("score_a"), at.get("score_b")} and "score_a" not in chosen:
+            for each in filter(may_tell_result, self._unread):
+                if each.filled and not each.is_number and each.share(is_result_word) + each.share(is_scoreline) < 0.5:
+                    words = quoted(sorted(each.counts)[:3])
+                    yield f"{each.name!r} holds {words}, and no known result, so the higher score is taken to win"
+        is_own = "b" in at and sides_in(self._sample, self._layout).markers.kind == "own"
+        if is_own and len(self._marks) == 1 and self._marks[0].share(is_scoreline) > 0.5:
+            venues = [self._sample[at["venue"]]] if "venue" in at else self._unread
+            if any(each.share(read_venue) > 0.9 and "b" in map(read_venue, each.counts) for each in venues):
+                yield f"{self._marks[0].name!r} is taken to start with the row's own side, in away games too"
 
     def _in_most_rows(self, has_sign: Callable[[Table], object]) -> bool:
         return bool(has_sign(self._sample.table) and has_sign(self._table))

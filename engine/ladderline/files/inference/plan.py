@@ -39,6 +39,7 @@ class Plan(NamedTuple):
     is_inferred: bool = False
     is_export: bool = False
     """Whether it is as `write_events` writes it, and so says exactly what it means."""
+    assumptions: tuple[str, ...] = ()
 
 
 def plan_table(table: Table, options: ReadOptions, namesakes: Namesakes, given: ReadOptions) -> Plan:
@@ -46,8 +47,10 @@ def plan_table(table: Table, options: ReadOptions, namesakes: Namesakes, given: 
     try:
         _refuse_unless_obeyed(plan := _plan(table, sample := Sample(table, options), namesakes), options)
         if plan.layout is not None and not plan.is_export:
-            for doubt in Check(sample, plan.layout, plan.is_inferred or options != given).doubts(given):
+            check = Check(sample, plan.layout, plan.is_inferred or options != given)
+            for doubt in check.doubts(given):
                 raise doubt
+            plan = plan._replace(assumptions=tuple(check.assumptions(given)))
     except LayoutError as error:
         raise LayoutError(f"{table.name}{table.header_place}: {error.cause}", error.advice, error.remedies) from None
     return plan

@@ -7,14 +7,7 @@ from typing import Any
 import orjson
 
 from ladderline.games.erasures import Erased
-from ladderline_streams.projections.base import (
-    Command,
-    Projection,
-    Read,
-    Source,
-    blob_commands,
-    set_fields,
-)
+from ladderline_streams.projections.base import Command, Projection, Read, Source, blob_commands, set_fields
 
 _CHUNK_BYTES, _BLOCKS_AT_ONCE = 1 << 19, 32
 

@@ -1,7 +1,7 @@
 """Atomic writes that Redis takes only from the present owner, and only if it still holds the write before."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import AsyncIterator, Iterable
 from typing import Any
 
 from ladderline_streams import metrics
@@ -92,6 +92,13 @@ class Fence:
 
     async def read(self, *command: Any) -> Any:
         return await retry_redis(lambda: self.redis.execute_command(*command))
+
+    async def scan(self, key: str, count: int = 5000, match: str = "*") -> AsyncIterator[dict[bytes, bytes]]:
+        """A hash, a page at a time. A field may come twice."""
+        cursor = None
+        while cursor != 0:
+            cursor, found = await self.read("HSCAN", key, cursor or 0, "MATCH", match, "COUNT", count)
+            yield found
 
     async def write(self, commands: Iterable[Command]) -> None:
         """All or nothing. It waits while Redis is away or full; the sequence number makes a repeat harmless."""

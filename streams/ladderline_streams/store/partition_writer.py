@@ -124,9 +124,7 @@ class PartitionWriter:
             partition.settings = change
         outbox = await fence.read("LRANGE", keys("outbox"), 0, -1)
         self.outbox = [msgspec.msgpack.decode(each, type=OutboxItem) for each in outbox]
-        cursor = None
-        while cursor != 0:
-            cursor, found = await fence.read("HSCAN", keys("everywhere"), cursor or 0, "COUNT", 5000)
+        async for found in fence.scan(keys("everywhere")):
             partition.everywhere.by_digest |= found
         stored = await fence.read("HGETALL", keys("quarantined"))
         partition.quarantined = {
@@ -301,9 +299,5 @@ class PartitionWriter:
         ]
 
     async def _stored_names(self, pool: str) -> bytes:
-        cursor, names = 0, set[bytes]()
-        while True:
-            cursor, found = await self.fence.read("HSCAN", self.keys.pool(pool)("names"), cursor, "COUNT", 5000)
-            names.update(found.values())
-            if not cursor:
-                return SEPARATOR.join([*names, b""])
+        names = {name async for found in self.fence.scan(self.keys.pool(pool)("names")) for name in found.values()}
+        return SEPARATOR.join([*names, b""])

@@ -43,7 +43,6 @@ while true do
   found[#found + 1], before = redis.call('HMGET', audit, '{ENTRY}' .. newest, '{REASON}' .. newest), newest
 end
 """)
-_NAMES = pool_script("return values_of(KEYS[5], ARGV)")
 _DECODE = msgspec.msgpack.Decoder(AuditEntry).decode
 
 
@@ -64,7 +63,7 @@ async def read_audit(reader: Reader, pool: str, player: str | None, limit: int, 
     events = [each.event and decode_corrections(pool, [each.event])[0] for each in entries]
     numbers = {str(number) for each in entries for number in each.players}
     wanted = list(numbers.union(*(named_players(each) for each in events if each)))
-    _, (found,) = await reader.run(_NAMES, pool, ["names"], wanted)
+    found = await reader.fields(pool, "names", wanted)
     names = {number: (name or b"").decode() for number, name in zip(wanted, found, strict=True)}
     described = []
     for entry, event, (_, reason) in zip(entries, events, stored, strict=True):

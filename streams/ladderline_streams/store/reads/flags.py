@@ -12,8 +12,6 @@ from ladderline_streams.pool.rows import HIDDEN, Summary
 from ladderline_streams.store.reads.players import Players
 from ladderline_streams.store.reads.reader import Reader, pool_script
 
-_FLAGS = pool_script("return redis.call('GET', KEYS[5])")
-_NAMES = pool_script("return values_of(KEYS[5], ARGV)")
 _MODERATED = pool_script("""
 local numbers = redis.call('ZRANGEBYSCORE', KEYS[6], ARGV[1], '+inf', 'LIMIT', 0, ARGV[2])
 for at = 3, #ARGV do numbers[#numbers + 1] = ARGV[at] end
@@ -22,13 +20,13 @@ return players(values_of(KEYS[5], numbers))
 
 
 async def read_flags(reader: Reader, pool: str) -> tuple[Summary, list[Flag]]:
-    summary, (stored,) = await reader.run(_FLAGS, pool, ["flags"])
+    summary, stored = await reader.value(pool, "flags")
     return summary, msgspec.msgpack.decode(stored, type=list[Flag]) if stored else []
 
 
 async def read_ids(reader: Reader, pool: str, players: Iterable[int]) -> dict[int, str]:
     numbers = list(set(players))
-    _, (names,) = await reader.run(_NAMES, pool, ["names"], numbers)
+    names = await reader.fields(pool, "names", numbers)
     if None in names:
         raise ServiceError(f"the pool {pool!r} changed while its flags were being read")
     return {number: name.decode() for number, name in zip(numbers, names, strict=True)}

@@ -125,8 +125,7 @@ if not row then return players({{ARGV[1]}}), false end
 local block = math.floor(struct.unpack('<i4', row, {_NUMBER_AT + 1}) / {curves.BLOCK_PLAYERS})
 return players({{ARGV[1]}}), redis.call('HGET', KEYS[5], ARGV[2] .. ':' .. block)
 """)
-_CATALOG = pool_script("return redis.call('HGET', state, 'catalog')")
-_SEASONS = pool_script("return redis.call('HGET', state, 'seasons')")
+_OF_STATE = pool_script("return redis.call('HGET', state, ARGV[1])")
 _VALUE = pool_script("return redis.call('GET', KEYS[5])")
 
 
@@ -184,6 +183,14 @@ class Reader:
         await self.partitions()
         raise NoSuchPool(pool)
 
+    async def fields(self, pool: str, part: str, fields: Sequence[Any]) -> list[Any]:
+        """Of one of the pool's hashes, with None for each that it lacks."""
+        return (await self.run(_FIELDS, pool, [part], fields))[1][0]
+
+    async def value(self, pool: str, part: str) -> tuple[Summary, bytes | None]:
+        summary, (stored,) = await self.run(_VALUE, pool, [part])
+        return summary, stored
+
     async def status(self, pool: str) -> Status:
         summary, stored = await self.run(_STATUS, pool, ["snapshot"])
         return Status.of(summary, *stored)
@@ -193,7 +200,7 @@ class Reader:
         if self.archive is None:
             raise no_archive()
         if (known := self._catalogs.get(summary.pool)) is None or known[0] != summary.refit_version:
-            now, (stored,) = await self.run(_CATALOG, summary.pool)
+            now, (stored,) = await self.run(_OF_STATE, summary.pool, [], ["catalog"])
             if stored is None:
                 raise ServiceError(f"the pool {summary.pool!r} changed while it was being read")
             self._catalogs[summary.pool] = known = now.refit_version, msgspec.msgpack.decode(stored, type=Catalog)
@@ -207,7 +214,7 @@ class Reader:
         """A label's name never changes, so those may come from a second read."""
         summary, (found, strengths) = await self.run(_WITH_STRENGTHS, pool, ["strengths", ranked_by], names)
         keys = list({key for own in strengths if own for key in label_keys(own)})
-        _, (labels,) = await self.run(_FIELDS, pool, ["offsets"], keys) if keys else (summary, [[]])
+        labels = await self.fields(pool, "offsets", keys) if keys else []
         return Players.of(summary, *found)._replace(strengths=strengths, labels=dict(zip(keys, labels, strict=True)))
 
     async def under(self, conditions: Conditions | None, pool: str, names: Sequence[str]) -> Players:
@@ -253,12 +260,12 @@ class Reader:
         return found, points
 
     async def restatement(self, pool: str) -> tuple[Summary, dict[str, Any] | None]:
-        summary, (report,) = await self.run(_VALUE, pool, ["restatement"])
-        return summary, report and orjson.loads(report)
+        summary, report = await self.value(pool, "restatement")
+        return summary, orjson.loads(report) if report else None
 
     async def seasons(self, pool: str) -> tuple[Summary, list[dict[str, Any]]]:
         """Oldest first. The last is running."""
-        summary, (seasons,) = await self.run(_SEASONS, pool)
+        summary, (seasons,) = await self.run(_OF_STATE, pool, [], ["seasons"])
         return summary, orjson.loads(seasons or b"[]")
 
     async def snapshot(self, pool: str) -> list[bytes]:

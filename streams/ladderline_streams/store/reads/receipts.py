@@ -77,7 +77,6 @@ local rebuilding, agenda = unpack(redis.call('HMGET', state, 'rebuilding', 'agen
 -- A pool with no agenda has the index of an earlier release, until its worker has loaded it.
 return values_of(KEYS[5], ARGV), rebuilding or not agenda or redis.call('GET', alive) == 'behind'
 """)
-_NAMES = pool_script("return values_of(KEYS[5], ARGV)")
 
 
 class ReceiptPage(NamedTuple):
@@ -171,7 +170,7 @@ async def describe_receipts(reader: Reader, pool: str, receipts: list[bytes]) ->
     names: dict[int, str] = {}
     for first in range(0, len(numbers), _NAMES_AT_ONCE):
         some = numbers[first : first + _NAMES_AT_ONCE]
-        _, (found,) = await reader.run(_NAMES, pool, ["names"], some)
+        found = await reader.fields(pool, "names", some)
         names |= {number: name.decode() for number, name in zip(some, found, strict=True) if name}
     if len(names) < len(numbers) or not all(receipts):
         raise ServiceError(f"the receipts of the pool {pool!r} changed while they were being read")

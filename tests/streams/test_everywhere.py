@@ -45,7 +45,9 @@ class Pools:
         assert pack_history(replay_history(None, self.partition.pending.logs[pool], ArchivedIds(None))) == pack_history(
             history
         )
-        names = {player: (history.profile(at) or {}).get("name") for at, player in enumerate(history.ledger.players)}
+        names = {
+            player: (history.people.profile(at) or {}).get("name") for at, player in enumerate(history.ledger.players)
+        }
         return len(history.ledger.games()), names
 
 

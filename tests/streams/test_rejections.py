@@ -54,7 +54,7 @@ def test_an_erased_players_game_is_a_resend_and_a_conflict_gets_the_made_up_id(t
     pool.post(NOW, game, *[{"type": "merge", "player": "eve", "into": "main"}] * merged)
     for player in ["eve", "main"][: 1 + merged]:
         pool.post(NOW + 1, {"type": "erase", "player": player})
-        assert pool.history.account(0).hidden and pool.history.profile(0) is None
+        assert pool.history.people.account(0).hidden and pool.history.people.profile(0) is None
     players = list(pool.history.ledger.players)
     for sent, conflicts in ((game, 0), (game | {"result": "b"}, 1)):
         pool.post(NOW + 2, sent)

@@ -50,16 +50,22 @@ def test_a_final_ladder_counts_a_seed_and_both_accounts():
     assert (own["rating"], own["games"]) == (pytest.approx(2000, abs=30), 501)
 
 
-def test_a_rename_that_comes_before_a_seasons_receipts_is_still_reset_and_on_its_final_ladder():
+@pytest.mark.parametrize("into", ["anna", "cy"])
+def test_a_merge_that_comes_before_a_seasons_receipts_leaves_its_final_ladder_alone(into):
     run, twin = on_a_streak(), on_a_streak()
+    for each in (run, twin):
+        each.play("ana", each.establish("cy", 1600, games=50), "WL" * 15)
     before = run.ladder("ana")
     twin.send(SEASON)
     (data,) = records.encode_events([parse_event(SEASON, run.now_ms)], run.now_ms)["default"]
     run.journal.append(data)
     run.partition.apply(Entry(len(run.journal) - 1, data), records.decode(data))
-    run.settle(merge("ana", "anna"))
-    assert run.ladder("anna") == twin.ladder("ana") < before
-    assert before in run.history.ladder.seasons.finals[0]["rating"]
+    run.settle(merge("ana", into))
+    twin.settle(merge("ana", into))
+    assert run.ladder(into) == twin.ladder(into)
+    (final,), (expected,) = (each.history.ladder.seasons.finals for each in (run, twin))
+    assert final.tolist() == expected.tolist()
+    assert final[["rating", "games", "ranked"]][0].tolist() == (before, 36, True)
 
 
 def test_a_merge_into_a_renamed_account_is_no_rename():

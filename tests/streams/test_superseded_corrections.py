@@ -34,7 +34,7 @@ def test_an_unchanged_profile_still_outdates_an_older_one_that_arrives_after_it(
     for later_ms in (0, 2):
         run.post(NOW_MS + later_ms, profile("ana", "Ana"))
     run.post(NOW_MS + 3, profile("ana", "Stale", time=format_time(NOW_MS + 1)))
-    assert run.history.profile(0)["name"] == "Ana"
+    assert run.history.people.profile(0)["name"] == "Ana"
 
 
 def test_an_unchanged_profile_of_a_merged_account_can_change_what_is_shown():
@@ -43,7 +43,7 @@ def test_an_unchanged_profile_of_a_merged_account_can_change_what_is_shown():
     run.post(NOW_MS + 1, profile("y", "Y"))
     run.pool.take_change()
     run.post(NOW_MS + 2, profile("x", "X"))
-    assert run.history.profile(1)["name"] == "X"
+    assert run.history.people.profile(1)["name"] == "X"
     assert 1 in run.pool.take_change().accounts
 
 

@@ -81,7 +81,7 @@ def test_profiles_tell_of_merges_and_bans_and_never_of_an_erased_account():
 
     def profiles():
         history = pool.history
-        return {history.ledger.players[each]: history.profile(each) for each in history.players_with_profiles()}
+        return {history.ledger.players[each]: history.people.profile(each) for each in history.people.with_profiles()}
 
     merged = {"banned": True, "merged_into": "main"}
     main = {"banned": True, "merged_from": ["old", "older"]}

@@ -6,7 +6,8 @@ import numpy as np
 
 from ladderline.games.ledger import Ledger
 from ladderline.models.ladder.rules import START, UNBOUNDED, LadderRules, bounds, decay_changes
-from ladderline_streams.pool.ladder.state import Ladder, take_over
+from ladderline_streams.pool.ladder.lineage import take_over
+from ladderline_streams.pool.ladder.state import Ladder
 from ladderline_streams.pool.ladder.tasks import (
     FIRST_PLACEMENT,
     AdjustTask,
@@ -43,9 +44,8 @@ def merges(task: MergeTask, standings: np.ndarray, ledger: Ledger, ladder: Ladde
     # After an unmerge, the task also names the accounts whose merges have stayed.
     stayed = {each for player in linked & aliases.keys() for each in aliases[player]}
     pairs = [pair for pair in zip(task.players, task.sources, strict=True) if pair[1] not in stayed]
-    task = MergeTask(task.key, task.time_ms, [player for player, _ in pairs], [source for _, source in pairs])
-    found, games = [], _games_before(task, ledger, ladder, ratings)
-    for player, source in zip(task.players, task.sources, strict=True):
+    found, games = [], _games_before(pairs, ledger, ladder, ratings)
+    for player, source in pairs:
         own, taken = standings[player], standings[source]
         takes = bool(max(games[source], taken["games"]) > max(games[player], own["games"]) or not own["newest"])
         games[player] += games[source]
@@ -72,21 +72,36 @@ def unmerges(task: UnmergeTask, ledger: Ledger, ladder: Ladder) -> np.ndarray:
     return np.array(list(changes.values()), np.int64)
 
 
-def _games_before(task: MergeTask, ledger: Ledger, ladder: Ladder, ratings: Ratings) -> dict[int, int]:
-    """Each account's games apart from the other's, with history and a seed's count.
+def games_so_far(ledger: Ledger, ladder: Ladder, ratings: Ratings) -> np.ndarray:
+    """By player, with a seed's count, and without the games and the merges whose receipts are still to come."""
+    known, sources = slice(len(ledger.players)), np.unique(ladder.tasks.merging()).astype(np.int64)
+    games = ratings.stats.played[known] + ratings.accounts["carried"][known]
+    pairs = [
+        pair
+        for pair in zip(ledger.accounts.people(sources).tolist(), sources.tolist(), strict=True)
+        if pair[0] != pair[1]
+    ]
+    apart = _games_before(pairs, ledger, ladder, ratings)
+    games[list(apart)] = list(apart.values())
+    later = ledger.view(ladder.rows).take(~ledger.voided[ladder.rows - ledger.first_row :])
+    return games - np.bincount(ladder.people(later.members), minlength=len(games))
+
+
+def _games_before(pairs: list[tuple[int, int]], ledger: Ledger, ladder: Ladder, ratings: Ratings) -> dict[int, int]:
+    """For players and their sources: each account's games apart from the other's, with history and a seed's count.
 
     The ratings already count the unsealed ones under the player, and the sealed ones still under the source.
     """
     table, played = ledger.table.view(), ratings.stats.played
     unsealed = np.bincount(table.members[table.per_entry(~ledger.voided)], minlength=len(ledger.players))
-    games = {each: int(played[each]) for each in (*task.players, *task.sources)}
-    for player, source in zip(task.players, task.sources, strict=True):
+    games = {each: int(played[each]) for pair in pairs for each in pair}
+    for player, source in pairs:
         moved = int(unsealed[accounts := ladder.lineage.accounts(source)].sum())
         games[player], games[source] = games[player] - moved, games[source] + moved
         if (seed := ledger.accounts.seeds.get(player)) and seed.player in (ledger.players[each] for each in accounts):
             games[source] += seed.games
             games[player] -= seed.games
-    for player in set(task.players) & ledger.accounts.seeds.keys():
+    for player in {player for player, _ in pairs} & ledger.accounts.seeds.keys():
         games[player] += ledger.accounts.seeds[player].games
     return games
 

@@ -40,6 +40,7 @@ from ladderline_streams.pool.dirty_since import game_dirty_since, sealed_dirty_s
 from ladderline_streams.pool.ladder.intake import LadderIntake
 from ladderline_streams.pool.ladder.state import Ladder
 from ladderline_streams.pool.linked_seeds import linked_seeds
+from ladderline_streams.pool.people import People
 from ladderline_streams.pool.rating_input import Account, RatingInput
 from ladderline_streams.pool.sealed import Prefetched, SealedHistory, SealedQuery
 from ladderline_streams.pool.tags import TagSets
@@ -63,7 +64,7 @@ class History:
         self.pool = pool
         self.ledger, self.tagsets = Ledger(), tagsets or TagSets()
         self.ladder = Ladder(self.ledger, self.tagsets, born)
-        self.audit = AuditLog(self.ledger)
+        self.audit, self.people = AuditLog(self.ledger), People(self.ledger, self.tagsets)
         self.intake = LadderIntake(self.ledger, self.ladder, PoolSettings.of({}))
         # Journal offsets: the pool's first record; its last effective one; the last that could change a refit's
         # result; the last that only a refit can put right; the last that loaded past games; the last request for a
@@ -126,41 +127,6 @@ class History:
 
     def fit(self, name: str, model: Model, games: Games, sealed: Packed | None = None, warm: Any = None) -> Fitted:
         return fit_on(name, model, sealed, games, self._period, warm)
-
-    def account(self, player: int) -> Account:
-        accounts = self.ledger.accounts
-        profile = accounts.profiles.get(player)
-        tagset = self.tagsets.number(profile.tags if profile else None)
-        is_gone = player in accounts.banned or player in accounts.erased
-        cleared_ms = -NEVER if is_gone else accounts.cleared.get(player, NEVER)
-        return Account(
-            accounts.seeds.get(player),
-            player in accounts.hidden,
-            tagset,
-            cleared_ms=cleared_ms,
-            is_merged=player in accounts.merged_into,
-        )
-
-    def profile(self, player: int) -> dict[str, Any] | None:
-        """What readers are told of a player beside their row."""
-        accounts, ids = self.ledger.accounts, self.ledger.players
-        person = accounts.merged_into.get(player, player)
-        found: dict[str, Any] = {"banned": True} if person in accounts.banned else {}
-        if person != player:
-            return None if player in accounts.erased else found | {"merged_into": ids[person]}
-        if given := accounts.profiles.get(player):
-            found |= {"name": given.name, "tags": given.tags or {}}
-        if (seed := accounts.seeds.get(player)) and seed.linked:
-            found["linked"] = {"rating": seed.rating, "deviation": seed.deviation}
-        if sources := [ids[each] for each in accounts.merged_from(player) if each not in accounts.erased]:
-            found["merged_from"] = sources
-        return found or None
-
-    def players_with_profiles(self) -> list[int]:
-        """All for whom `profile` may give something."""
-        accounts = self.ledger.accounts
-        merged, linked = accounts.merged_into, (player for player, seed in accounts.seeds.items() if seed.linked)
-        return sorted({*accounts.profiles, *accounts.banned, *merged, *merged.values(), *linked})
 
     def query(self, record: Record) -> SealedQuery | None:
         """What the caller must prefetch for `apply`, if anything."""
@@ -236,7 +202,7 @@ class History:
         ledger, batch = self.ledger, record.batch()
         rows, players, ignored = len(ledger.table), len(ledger.players), self.intake.schedule.ignored
         merges = [each for each in batch.corrections if isinstance(each, Merge | Unmerge)]
-        merged_before, linked_before = self._merged_now(merges), self._merged_now(merges, linked=True)
+        merged_before, linked_before = self.people.merged_now(merges), self.people.merged_now(merges, linked=True)
         admitted, seasons = self._admit_seasons(batch, record)
         if record.format >= 5 and batch.corrections:
             self._keep_final_tags([each.player for each in batch.corrections if isinstance(each, Profile)])
@@ -265,22 +231,11 @@ class History:
         games, arrivals = arrived if counts.all() else arrived.take(counts), record.arrivals()
         if added.names_erased:
             self._note_erasure(offset, added.erased)
-        accounts = self._accounts(
-            list(added.players), {id(each) for each in fresh if isinstance(each, Seed)}, merged_before
-        )
-        changes_past = any(
-            (each.is_newly_seeded and self.intake.has_games(player)) or each.taken_over
-            for player, each in accounts.items()
-        )
+        new_seeds = {id(each) for each in fresh if isinstance(each, Seed)}
+        accounts = self.people.accounts(list(added.players), new_seeds, merged_before)
         # An earlier release left the ladder alone when a merge was replaced, and its receipts must still fit.
-        parted = self._parted(linked_before) if record.format >= 5 else {}
-        changes_past |= bool(parted)
-        changes_past |= prefetched.corrects_sealed and any(isinstance(each, VoidGame | RestoreGame) for each in fresh)
-        if (dirty_ms := int(NEVER) if changes_past else self._dirty_since(added)) is not None:
-            self.sealed.note(offset, dirty_ms)
-        reopens_flags = any(isinstance(each, Clear) and not each.cleared for each in fresh)
-        if dirty_ms is not None or reopens_flags or self._holds_late_game(games):
-            self.restate_at = offset
+        parted = self.people.parted(linked_before) if record.format >= 5 else {}
+        self._note_restated(offset, added, accounts, games, prefetched, bool(parted))
         if len(games):
             self.sealed.note(offset, game_dirty_since(int(games.time.min()), self._period))
             watermark_ms = int(np.minimum(games.time, arrivals[added.sources][counts]).max()) - self.settings.grace_ms
@@ -311,6 +266,22 @@ class History:
         )
         return Outcome(True, rating_input, refused, record, added.erased, added.corrected_ids)
 
+    def _note_restated(
+        self, offset: int, added: AddResult, accounts: dict[int, Account], games: Games, found: Prefetched, parts: bool
+    ) -> None:
+        """Call for a refit if the batch changes the past, and note how far back. `parts` if it takes a merge back."""
+        changes_all = parts or any(
+            (each.is_newly_seeded and self.intake.has_games(player)) or each.taken_over
+            for player, each in accounts.items()
+        )
+        fresh = added.corrections
+        changes_all |= found.corrects_sealed and any(isinstance(each, VoidGame | RestoreGame) for each in fresh)
+        if (dirty_ms := int(NEVER) if changes_all else self._dirty_since(added)) is not None:
+            self.sealed.note(offset, dirty_ms)
+        reopens_flags = any(isinstance(each, Clear) and not each.cleared for each in fresh)
+        if dirty_ms is not None or reopens_flags or self._holds_late_game(games):
+            self.restate_at = offset
+
     def _linked_seeds(self, record: EventBatch, first: int) -> list[Seed]:
         """The ledger has the record's games, from row `first` of its table on, and nothing else does yet."""
         if not record.priors or not self.settings.is_linked:
@@ -336,7 +307,7 @@ class History:
         for task in self.ladder.tasks.seasons() if ids else ():
             known = self.ledger.names.find(pack_strings(ids))
             for player in self.ledger.accounts.people(known[known >= 0]).tolist():
-                task.tagsets.setdefault(player, self.account(player).tagset)
+                task.tagsets.setdefault(player, self.people.account(player).tagset)
 
     def _set_clock(self, offset: int, now_ms: int) -> None:
         """Rewind the watermark and the seasons if a wrong clock took them ahead, once no game that counts is there."""
@@ -366,34 +337,6 @@ class History:
             self.sealed.note(offset, int(NEVER))
         others = (each.tags for each in self.ledger.corrections if isinstance(each, Profile))
         self.tagsets.retire((profile.tags for each in erased for profile in each.profiles), others)
-
-    def _merged_now(self, merges: list[Merge | Unmerge], *, linked: bool = False) -> dict[int, int]:
-        """Whom the players of these merges count under so far. With `linked`, also all who are linked to them."""
-        numbers = self.ledger.names.find(pack_strings(each.player for each in merges)).tolist() if merges else []
-        numbers = sorted(self.ledger.accounts.with_linked(numbers)) if linked else numbers
-        return {player: self.ledger.accounts.merged_into.get(player, player) for player in numbers if player >= 0}
-
-    def _parted(self, merged_before: dict[int, int]) -> dict[int, int]:
-        """Whom each account is now, among those linked to one that has left the person whom it was."""
-        now = self.ledger.accounts.merged_into
-        left = [
-            player
-            for player, before in merged_before.items()
-            if before != player and (player not in now or now[player] != now.get(before, before))
-        ]
-        return {player: now.get(player, player) for player in sorted(self.ledger.accounts.with_linked(left))}
-
-    def _accounts(self, players: list[int], new_seeds: set[int], merged_before: dict[int, int]) -> dict[int, Account]:
-        merged_into, accounts = self.ledger.accounts.merged_into, {}
-        taken_over: dict[int, list[int]] = {}
-        for player, before in merged_before.items():
-            if (now := merged_into.get(player, player)) != before and before == player:
-                taken_over.setdefault(now, []).append(player)
-        for player in players:
-            account = self.account(player)
-            sources = tuple(taken_over.get(player, ()))
-            accounts[player] = account._replace(is_newly_seeded=id(account.seed) in new_seeds, taken_over=sources)
-        return accounts
 
     def _add_receipts(self, offset: int, record: Receipts) -> Outcome:
         if (players := self.ladder.apply(record)) is None:

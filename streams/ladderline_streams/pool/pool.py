@@ -40,7 +40,7 @@ class PoolChange(NamedTuple):
 
     @classmethod
     def everything(cls, history: History, view: RatingsView) -> "PoolChange":
-        accounts = history.players_with_profiles()
+        accounts = history.people.with_profiles()
         players, games, seasons = map(range, _counts(history))
         return cls(view.changes_from(None), players, games, seasons, accounts=accounts)
 

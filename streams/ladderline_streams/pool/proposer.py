@@ -144,21 +144,18 @@ class Proposer:
             yield from _adjustment_steps(task.key, "seed", *stamp, players, changes)
 
     def _season_steps(self, task: SeasonTask, view: RatingsView) -> Iterator[LadderStep]:
-        ladder, games = self._history.ladder, self._games_so_far(view.ratings)
+        ledger, ladder, settings = self._history.ledger, self._history.ladder, self._history.settings
+        games, ranked = adjustments.games_so_far(ledger, ladder, view.ratings), view.ranked_now()
+        # The boards have already lost the ids whose merges wait behind this season.
+        waiting = np.array(ladder.tasks.merging(), np.int64)
+        ranked[waiting] = ranked[ledger.accounts.people(waiting)] & (games[waiting] >= settings.min_games)
         # The first season may be all history, which is in no season's record.
-        needed = max(self._history.settings.ladder.placements, len(ladder.seasons.finals) > 0)
-        ranked = view.ranked_now() & (season_games(ladder.standings) >= needed)
+        needed = max(settings.ladder.placements, len(ladder.seasons.finals) > 0)
+        ranked &= season_games(ladder.standings) >= needed
         for first in range(0, len(ranked), _STEP_RANKS):
             some = slice(first, first + _STEP_RANKS)
             yield RanksStep(None, task.key[0], first, np.packbits(ranked[some]).tobytes(), _packed(games[some]))
-        yield SeasonStep(task.key, task.key[0], task.name, task.time_ms, task.reset, dict(self._history.settings.tiers))
-
-    def _games_so_far(self, ratings: Ratings) -> np.ndarray:
-        """By player, with a seed's count, and without those whose receipts are still to come."""
-        ledger, settled = self._history.ledger, self._history.ladder.rows
-        later = ledger.merged(ledger.view(settled)).take(~ledger.voided[settled - ledger.first_row :])
-        known = slice(len(ledger.players))
-        return ratings.stats.played[known] + ratings.accounts["carried"][known] - later.games_played()
+        yield SeasonStep(task.key, task.key[0], task.name, task.time_ms, task.reset, dict(settings.tiers))
 
     def _game_steps(self, task: GamesTask, standings: np.ndarray) -> Iterator[LadderStep]:
         columns = b"", b"", b""

@@ -317,7 +317,7 @@ def _accounts(history: History) -> tuple[np.ndarray, np.ndarray]:
     """The last two fields of `Ratings`, which no game enters."""
     given, accounts = history.ledger.accounts, np.zeros(len(history.ledger.players), ACCOUNT)
     for player in sorted({*given.seeds, *given.hidden, *given.profiles, *given.merged_into}):
-        accounts[player] = _stored(history.account(player))
+        accounts[player] = _stored(history.people.account(player))
     return accounts, history.ladder.standings.copy()
 
 

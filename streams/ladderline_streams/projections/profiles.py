@@ -13,7 +13,7 @@ class Profiles(Projection):
 
     def update(self, key: str, source: Source) -> Iterable[Command]:
         for some in slices(source.change.accounts):
-            profiles = {source.history.ledger.players[each]: source.history.profile(each) for each in some}
+            profiles = {source.history.ledger.players[each]: source.history.people.profile(each) for each in some}
             yield from set_fields(key, ((id_, orjson.dumps(own)) for id_, own in profiles.items() if own), len(some))
             if without := [id_ for id_, own in profiles.items() if own is None]:
                 yield ("HDEL", key, *without)

@@ -112,7 +112,7 @@ def ratings(stored: StoredPool, archive: Archive | None) -> Iterator[bytes]:
 
     def described(first: int) -> list[dict[str, Any]]:
         part = slice(first, first + _LINES_AT_A_TIME)
-        profiles = [pool.history.profile(player) or {} for player in order[part].tolist()]
+        profiles = [pool.history.people.profile(player) or {} for player in order[part].tolist()]
         found = Players(summary, [names[at] for at in order[part]], view.gather(order[part]), profiles)
         found = found._replace(strengths=forecast.offsets(order[part], limits.STRENGTHS), labels=labels)
         return views.players(found._replace(ranks=ranks[part].tolist(), total=total, places=places[part].tolist()))

@@ -1,10 +1,13 @@
 """What a player's present rating descends from. A game that it does not descend from can no longer be refunded."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import msgspec
 import numpy as np
+
+from ladderline.models.ladder.rules import UNBOUNDED, mark
+from ladderline_streams.receipts.writing import SEASON_RECORD, STANDING
 
 
 class Takeover(msgspec.Struct, array_like=True):
@@ -30,6 +33,36 @@ class Takeover(msgspec.Struct, array_like=True):
     """The entries of `Lineage` that it replaced."""
     is_set_since: bool = False
     """Whether the player's rating has been set outright since. Its `change` is then gone."""
+
+
+def take_over(standings: np.ndarray, player: int, source: int, takes_rating: bool) -> None:
+    """Give a player the counts and the peaks of an account that is merged into theirs."""
+    own, taken = standings[player], standings[source]
+    for name in ("games", *SEASON_RECORD):
+        own[name], taken[name] = own[name] + taken[name], 0
+    for name in ("peak", "season_peak"):
+        own[name] = max(own[name], taken[name])
+    if takes_rating:
+        own["high"], own["low"] = taken["high"], taken["low"]
+
+
+def give_back(standings: np.ndarray, takeover: Takeover, resets: Sequence[float]) -> None:
+    """Undo `take_over`, after the seasons with these resets. Peaks since stay with a player who kept their rating."""
+    own, taken = standings[takeover.player], standings[takeover.source]
+    own_before, taken_before = np.array(list(map(tuple, takeover.standings)), STANDING)
+    for name in ("games", *(() if resets else SEASON_RECORD)):
+        own[name], taken[name] = max(own[name] - taken_before[name], 0), taken[name] + taken_before[name]
+    for name in ("peak",) if resets else ("peak", "season_peak"):
+        if takeover.takes_rating or own[name] <= taken_before[name]:
+            own[name] = own_before[name]
+    marked = [takeover.source]
+    if takeover.takes_rating and not takeover.is_set_since:
+        own["high"], own["low"] = own_before["high"], own_before["low"]
+        marked.append(takeover.player)
+    if resets:
+        standings["season_peak"][marked] = -UNBOUNDED
+    if any(resets):
+        mark(standings, np.array(marked), "season")
 
 
 class Lineage:

@@ -29,10 +29,10 @@ from ladderline_streams.journal.ladder_steps import (
 from ladderline_streams.journal.records import Receipts
 from ladderline_streams.pool.ladder import stakes
 from ladderline_streams.pool.ladder.decay import DecayQueue
-from ladderline_streams.pool.ladder.lineage import Lineage, Takeover
+from ladderline_streams.pool.ladder.lineage import Lineage, Takeover, give_back, take_over
 from ladderline_streams.pool.ladder.seasons import FINAL, Seasons
 from ladderline_streams.pool.ladder.stakes import Claims, Marks, entry_keys, split_keys
-from ladderline_streams.pool.ladder.tasks import MergeTask, PlaceTask, TaskQueue
+from ladderline_streams.pool.ladder.tasks import PlaceTask, TaskQueue
 from ladderline_streams.pool.tags import TagSets
 from ladderline_streams.receipts import layout, writing
 from ladderline_streams.receipts.layout import COUNTED, EXPLAINED, HISTORY, PAGE_BYTES, REPLACEMENT
@@ -45,36 +45,6 @@ _LISTED_GAMES, _LISTED_BYTES = 100, 30_000
 """In one adjustment."""
 _KEPT_PARAMS = 2000
 _COUNTERS = ("last_id", "rows", "rows_before_receipts", "log_bytes", "published", "adjustments", "tail", "ranked_bits")
-
-
-def take_over(standings: np.ndarray, player: int, source: int, takes_rating: bool) -> None:
-    """Give a player the counts and the peaks of an account that is merged into theirs."""
-    own, taken = standings[player], standings[source]
-    for name in ("games", *SEASON_RECORD):
-        own[name], taken[name] = own[name] + taken[name], 0
-    for name in ("peak", "season_peak"):
-        own[name] = max(own[name], taken[name])
-    if takes_rating:
-        own["high"], own["low"] = taken["high"], taken["low"]
-
-
-def give_back(standings: np.ndarray, takeover: Takeover, resets: Sequence[float]) -> None:
-    """Undo `take_over`, after the seasons with these resets. Peaks since stay with a player who kept their rating."""
-    own, taken = standings[takeover.player], standings[takeover.source]
-    own_before, taken_before = np.array(list(map(tuple, takeover.standings)), STANDING)
-    for name in ("games", *(() if resets else SEASON_RECORD)):
-        own[name], taken[name] = max(own[name] - taken_before[name], 0), taken[name] + taken_before[name]
-    for name in ("peak",) if resets else ("peak", "season_peak"):
-        if takeover.takes_rating or own[name] <= taken_before[name]:
-            own[name] = own_before[name]
-    marked = [takeover.source]
-    if takeover.takes_rating and not takeover.is_set_since:
-        own["high"], own["low"] = own_before["high"], own_before["low"]
-        marked.append(takeover.player)
-    if resets:
-        standings["season_peak"][marked] = -UNBOUNDED
-    if any(resets):
-        mark(standings, np.array(marked), "season")
 
 
 class Ladder:
@@ -133,8 +103,7 @@ class Ladder:
     def people(self, members: np.ndarray) -> np.ndarray:
         """Whom each account is on the ladder, which lags the ledger by the merges that are still due."""
         people = self._ledger.accounts.people(members)
-        waiting = (each for task in self.tasks.due if isinstance(task, MergeTask) for each in task.sources)
-        if holders := {each: source for source in waiting for each in self.lineage.accounts(source)}:
+        if holders := {each: source for source in self.tasks.merging() for each in self.lineage.accounts(source)}:
             people = np.array(list(map(holders.get, members.tolist(), people.tolist())), people.dtype)
         return people
 

@@ -119,6 +119,10 @@ class TaskQueue:
     def seasons(self) -> list[SeasonTask]:
         return [task for task in self.due if isinstance(task, SeasonTask)]
 
+    def merging(self) -> list[int]:
+        """The accounts that the ledger has merged, and the ladder has yet to."""
+        return [source for task in self.due if isinstance(task, MergeTask) for source in task.sources]
+
     def restated(self) -> list[RestateTask]:
         return [task for task in (*self.due, *self.after_refit) if isinstance(task, RestateTask)]
 

@@ -10,6 +10,7 @@ from ladderline_streams.api.schemas import forecast
 from ladderline_streams.client import Client
 from tests.engine.matching.queues import Queue, solo
 from tests.servers import ladderline
+from tests.system import sealed_pools
 from tests.system.remote_pool import RemotePool, league, now
 
 QUEUE = Queue(0, 60, size=3, gap=150)
@@ -105,3 +106,23 @@ def test_the_command_reads_a_request_or_a_list(served, client, tmp_path):
     assert "1 ticket left waiting" in ran.stderr
     ran = run("-", input="{")
     assert ran.returncode == 2 and "is not JSON" in ran.stderr
+
+
+@pytest.mark.slow
+def test_matching_goes_on_through_sealing_a_season_and_an_erasure(pool):
+    def chance(player):
+        tickets = [solo(player, waited=1), solo("p29")]
+        (match,) = post(pool, {"tickets": tickets, "gap": 2000}).json()["matches"]
+        return match["p_first"][match["sides"].index([player])]
+
+    settings = {"history.hot_games": sealed_pools.HOT_GAMES, "ladder.reset": 1}
+    pool.service.http.put(f"{pool.path}/settings", json=settings).raise_for_status()
+    pool.rate(*sealed_pools.season(1000))
+    pool.rate(*sealed_pools.season(200, days_ago=0.1, days=0.05, prefix="later"))
+    pool.refit()
+    sealed_pools.settled(pool)
+    before = chance("p0")
+    pool.rate({"type": "season", "name": "spring"})
+    assert chance("p0") == pytest.approx(before, abs=0.001) and before < chance("stranger") - 0.05
+    pool.rate({"type": "erase", "player": "p0"})
+    assert chance("p0") == chance("stranger")

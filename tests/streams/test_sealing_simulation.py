@@ -264,3 +264,33 @@ async def test_a_pool_that_grows_fivefold_holds_no_more_and_stays_near_the_maxim
             held[day] = in_keys + len(pack_history(pool.history)) + len(pool.view.ratings.pack())
     assert len(distances) >= 5 and 0 < max(distances) < 5
     assert (held[25] - held[5]) / (20 * a_day) < 2
+
+
+@pytest.mark.parametrize("later_games", [0, 3])
+async def test_a_renamed_player_keeps_their_sealed_games_before_the_full_fit(later_games, redis, server, tmp_path):
+    run, ids = calm_run(1, redis, server, tmp_path), map(str, itertools.count())
+
+    async def refitted(*events):
+        run.journal += run.encoded("north", events)
+        await run.survive(run.catch_up)
+        await run.steps("north").refit(may_seal=True)
+        await run.catch_up()
+
+    def wins(a, b, count):
+        return [Game("north", next(ids), run.clock_ms, (a,), (b,), 2) for _ in range(count)]
+
+    def shown(player):
+        pool = run.pools["north"]
+        (row,) = pool.view.gather(np.array([pool.history.ledger.players.index(player)]))
+        return row["games"], row["wins"], *row["whr"].tolist(), pool.summary().players
+
+    await refitted(*wins("old", "bo", 40), *wins("bo", "old", 4), *wins("cy", "bo", 10), *wins("bo", "cy", 10))
+    run.clock_ms += 1
+    await refitted(*wins("old", "cy", later_games), *wins("cy", "bo", 1))
+    before = shown("old")
+    await refitted(Merge("north", run.clock_ms, "old", "new"))
+    assert run.pools["north"].summary().restating and before[2] > 1700
+    assert shown("new") == pytest.approx(before, abs=0.5) and shown("old")[0] == 0
+    await run.full_refit("north")
+    await run.catch_up()
+    assert not run.pools["north"].summary().restating and shown("new")[:2] == before[:2]

@@ -1,5 +1,6 @@
 """Each player's counts of games, last game and most recent results."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,15 @@ class PlayerStats(NamedTuple):
         np.add.at(self.results, (games.members, DRAW + (scores == 1) - (scores == 0)), times)
         if times > 0:
             np.maximum.at(self.last_played, games.members, games.per_entry(games.time))
+
+    def merge(self, merged_into: Mapping[int, int]) -> None:
+        """Give the counts of each of these accounts to the player whom it has become."""
+        for source, player in merged_into.items():
+            if not self.played[player]:
+                self.recent[player] = self.recent[source]
+            self.last_played[player] = max(self.last_played[player], self.last_played[source])
+            for counts in (self.played, self.results):
+                counts[player], counts[source] = counts[player] + counts[source], 0
 
 
 class _Table(NamedTuple):

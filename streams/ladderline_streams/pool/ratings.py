@@ -1,6 +1,6 @@
 """A pool's live ratings: the last refit, and every record since."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pkgutil import resolve_name
@@ -76,8 +76,9 @@ class SealedCounts(NamedTuple):
     idle_days: int
     """As the last full refit found it."""
 
-    def plus(self, games: Games) -> "SealedCounts":
+    def plus(self, games: Games, merged_into: Mapping[int, int] | None = None) -> "SealedCounts":
         stats = PlayerStats(*(each.copy() for each in self.stats)).with_room(len(games.players))
+        stats.merge(merged_into or {})
         stats.add(games)
         return SealedCounts(stats, self.games + len(games), int(games.time.max(initial=self.as_of_ms)), self.idle_days)
 

@@ -228,7 +228,7 @@ def counted(rows: np.ndarray) -> np.ndarray:
 
 
 def listed(rows: np.ndarray) -> np.ndarray:
-    """Who may be on a board or be found. A merged id keeps the count of its sealed games until a full refit."""
+    """Who may be on a board or be found. A merged id keeps the count of its sealed games until the next refit."""
     return counted(rows) & (rows["flags"] & (HIDDEN | MERGED) == 0)
 
 

@@ -60,10 +60,11 @@ class Refit:
     @cached_property
     def ratings(self) -> Ratings:
         counts = self.sealed.counts if self.sealed else SealedCounts.before(self.games)
+        merges = self.sealed.merges(self.history.ledger.accounts) if self.sealed else {}
         flags, ratings = fork_join(
             self.games,
             partial(ledger_flags, self.history.ledger),
-            lambda: Ratings.start(self.history, self.fits, counts.plus(self.games)),
+            lambda: Ratings.start(self.history, self.fits, counts.plus(self.games, merges)),
         )
         return ratings.with_flags(flags[: limits.FLAGS])
 
@@ -103,7 +104,8 @@ def refit(
     `start`, the pool has no sealed games. On sealed state nothing is tuned, since that state holds only for `params`.
     """
     window, sealed, may_tune = start or Start(read_window(history, None, (), None, voided))
-    games, may_tune, last = window.games, tune and may_tune and sealed is None, LastTuning.of(params)
+    games = sealed.seeded(window.games, history.ledger.accounts) if sealed else window.games
+    may_tune, last = tune and may_tune and sealed is None, LastTuning.of(params)
     due = tuning_due(len(games), tuned_on, last.games) if may_tune else Tuning.NONE
     curves, errors = {}, dict(sealed.errors) if sealed else {}
 
@@ -161,7 +163,7 @@ def _restatement(result: Refit, window: Window, model: Model) -> dict[str, Any]:
     history, after = result.history, result.fits[SKILL_MODEL].ratings
     sealed = result.sealed.models[SKILL_MODEL] if result.sealed else None
     try:
-        games = joined(history, window.games, window.put_back)
+        games = joined(history, result.games, window.put_back)
         before = history.fit(SKILL_MODEL, model, games, sealed, result.curves.get(SKILL_MODEL)).ratings
     except ConvergenceError as error:
         # Voiding the games that defeat a fit is the cure for it, so they must not be able to fail this refit too.

@@ -1,11 +1,16 @@
 """The content of a priors file: the models' state at a cut, and what else a recent refit needs of older games."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ladderline.games.accounts import Accounts
+from ladderline.games.table import Games
 from ladderline.models.base import Curves
 from ladderline.models.live import Packed
+from ladderline.models.registry import SKILL_MODEL
+from ladderline.models.whr.sealed import as_seed
 from ladderline_streams.encoding import packing
 from ladderline_streams.pool.player_stats import PlayerStats
 from ladderline_streams.pool.ratings import SealedCounts
@@ -22,6 +27,18 @@ class SealedState(NamedTuple):
     """Why the last full refit left optional models out."""
     restatement: dict[str, Any] | None = None
     """What it found of voided games, if it did not go live by itself. Players are numbers."""
+
+    def merges(self, accounts: Accounts) -> dict[int, int]:
+        """Those that came after the last full fit, and whose sources have sealed games; the most games last."""
+        played = self.counts.stats.played
+        sources = sorted((played[each], each) for each in accounts.merged_into if each < len(played) and played[each])
+        return {source: accounts.merged_into[source] for _, source in sources}
+
+    def seeded(self, games: Games, accounts: Accounts) -> Games:
+        """Until the next full fit, an id with no sealed games goes on from those of the account that it took over."""
+        seeds = {player: as_seed(self.models[SKILL_MODEL], source) for source, player in self.merges(accounts).items()}
+        kept = {player: seed for player, seed in seeds.items() if player not in games.anchors}
+        return replace(games, seeds={**games.seeds, **kept}) if kept else games
 
     def pack(self) -> bytes:
         headers = {name: each.header for name, each in self.models.items()}

@@ -1,6 +1,7 @@
 """The games that a refit fits: those that count, and that its priors do not stand for."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -57,10 +58,11 @@ def read_window(
 
 
 def joined(history: History, first: Games, second: Games) -> Games:
+    """With the seeds of the first."""
     table = GrowingTable(history.ledger.players)
     for games in (first, second):
         _append(table, games)
-    return history.ledger.with_players(table.view())
+    return replace(history.ledger.with_players(table.view()), seeds=first.seeds)
 
 
 def _blocks(

@@ -83,3 +83,9 @@ class Sealed:
         response = SealedResponse.restore(sealed_header("whr", packed)["effects"], packed.arrays, categories)
         stored = table_from_columns("players", packed.arrays, MESSAGE)
         return cls(np.append(stored, np.zeros(players - len(stored), MESSAGE)), response)
+
+
+def as_seed(packed: Packed, player: int) -> tuple[float, float]:
+    """What a player's sealed games say of them: a rating and a deviation, in Elo."""
+    mean, variance = (float(packed.arrays[f"players.{field}"][player]) for field in ("mean", "variance"))
+    return CENTRE + ELO * mean, ELO * variance**0.5

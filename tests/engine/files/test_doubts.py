@@ -359,3 +359,50 @@ def test_a_reading_that_nothing_bears_out_gets_a_warning(read, caplog, text, war
 def test_a_reading_that_is_borne_out_gets_none(read, caplog, text, options):
     assert len(read(text, **options)) == 2
     assert not caplog.text
+
+
+def table(header, *rows):
+    """The rows ten times over, among changing players."""
+    players = [(f"p{n % 7}", f"p{(n + 1 + n // 7) % 7}") for n in range(10 * len(rows))]
+    players = [pair if len(set(pair)) == 2 else (pair[0], "p9") for pair in players]
+    return "\n".join([header, *(rows[n % len(rows)].format(*pair, d=10 + n % 18) for n, pair in enumerate(players))])
+
+
+SCORED = "date,home,away,home_score,away_score"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (table("winner,loser,ending", "{},{},mate", "{},{},Draw"), "'ending' marks draws"),
+        (table("winner,loser,is_tie", "{},{},false", "{},{},true"), "'is_tie' marks draws"),
+        (table("winner,loser,walkover", "{},{},0", "{},{},1"), "'walkover' marks rows that are no games"),
+        (table(f"{SCORED},state", "2024-03-{d},{},{},2,1,OFF", "2024-03-{d},{},{},0,0,FUT"), "'FUT' in 'state' is 0-0"),
+        (
+            table("Timestamp,Date of match,winner,loser", "2024-04-02 10:00:00,2024-03-{d},{},{}"),
+            "'Timestamp' may be when a row was entered",
+        ),
+    ],
+)
+def test_an_unread_ending_or_date_stops_the_reading_until_it_is_ignored(read, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)
+    column = next(each for each in text.split("\n")[0].split(",") if repr(each) in cause)
+    assert len(read(text, ignore=[column])) == text.count("\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (table("home,away,Halbzeit,Endstand", "{},{},1-0,1-2", "{},{},0-1,3-1"), "to be the score"),
+        (table("model_a,model_b,preference", "{},{},0", "{},{},1"), "'preference'"),
+    ],
+)
+def test_a_result_that_may_be_a_part_or_an_index_is_refused(read, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)
+
+
+def test_a_level_score_beside_a_winner_and_a_loser_gets_a_warning(read, caplog):
+    assert len(read(table("winner,loser,score", "{},{},2-1", "{},{},1-1"))) == 20
+    assert "'score' holds level scores" in caplog.text

@@ -8,7 +8,7 @@ from shlex import quote
 from ladderline.errors import InputError
 from ladderline.files.inference.headers import PERSONS
 from ladderline.files.inference.player_rows import rank_columns
-from ladderline.files.inference.results import may_tell_result
+from ladderline.files.inference.results import VERDICTS, VICTORS, may_tell_result
 from ladderline.files.inference.sample import Column
 from ladderline.files.inference.sides import LIKELY, SURE, Sides
 from ladderline.files.layout import LayoutError, Remedy
@@ -53,9 +53,10 @@ def guesses(columns: list[Column], sides: Sides | None, rows: int) -> Iterator[R
     a, b = sides.a, sides.b
     both, others = {"a": a.choice, "b": b.choice}, [column for column in columns if column not in (a, b)]
     told = [each for each in others if (len(others) == 1 and not each.is_name) or may_tell_result(each)]
-    yield from (both | {"result": each.choice} for each in told if not each.has((*sides.markers.second, "loss")))
+    unsure = (*sides.markers.second, "loss", "label")
+    yield from (both | {"result": each.choice} for each in told if not each.has(unsure))
     after = [column for column in others if column.is_number and 0 < column.at - max(a.at, b.at) <= 2]
     if len(after) == 2 and all(len(column.name) <= 2 for column in after):
         yield both | {"score_a": after[sides.is_b_first].choice, "score_b": after[not sides.is_b_first].choice}
-    if not others and sides.markers.kind not in ("home", "white", "colour", "own"):
+    if not others and not a.has(VERDICTS - VICTORS) and sides.markers.kind not in ("home", "white", "colour", "own"):
         yield {"winner": a.choice, "loser": b.choice}

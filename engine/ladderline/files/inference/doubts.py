@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ladderline.files.inference.circumstances import is_about_the_date
+from ladderline.files.inference.endings import entry_times, larger_scorelines, level_scorelines, unread_endings
 from ladderline.files.inference.headers import CATEGORIES, MARKER_WORDS, NOUNS, PERSONS, SCORES, TEAMS, vocabulary
 from ladderline.files.inference.more_players import later_players, unread_players
 from ladderline.files.inference.results import VERDICTS, VICTORS, ResultFinder, may_tell_result
@@ -51,7 +52,10 @@ class Check:
             if self._marks and "b" in self._layout.at and not self._layout.winner_first:
                 yield from (*self._whose_result(), *self._guessed_result(with_scores="score_a" not in chosen))
             yield from self._ties() if "score_a" not in chosen or "result" in self._layout.at else ()
-        yield from self._date_parts() if "time" not in chosen else ()
+            yield from self._other_scorelines()
+        yield from unread_endings(self._sample, self._layout, self._unread)
+        if "time" not in chosen:
+            yield from (*self._date_parts(), *entry_times(self._sample, self._layout, self._unread))
 
     def assumptions(self, given: ReadOptions) -> Iterator[str]:
         """Readings that are usually right, but that nothing in the table bears out. Each gets a warning."""
@@ -61,6 +65,14 @@ class Check:
                 if each.filled and not each.is_number and each.share(is_result_word) + each.share(is_scoreline) < 0.5:
                     words = quoted(sorted(each.counts)[:3])
                     yield f"{each.name!r} holds {words}, and no known result, so the higher score is taken to win"
+        is_guess = (
+            self._is_inferred and "score_a" not in chosen and not (self._layout.winner_first or self._layout.kind)
+        )
+        for mark in self._marks[:1] if is_guess else ():
+            if mark.at == at.get("score_a") and not mark.has((*_SCORES, "tm")):
+                yield f"{mark.name!r} is not called a score, and the higher number is taken to win"
+        for each in level_scorelines(self._sample, self._layout, self._unread):
+            yield f"{each.name!r} holds level scores, and those games count as wins all the same"
         is_own = "b" in at and sides_in(self._sample, self._layout).markers.kind == "own"
         if is_own and len(self._marks) == 1 and self._marks[0].share(is_scoreline) > 0.5:
             venues = [self._sample[at["venue"]]] if "venue" in at else self._unread
@@ -150,8 +162,10 @@ class Check:
         kind, first, second = sides_in(sample, layout).markers
         is_own = self._is_inferred and layout.at.get("result") == mark.at and mark.share(word_result) > 0.9
         # A 1 may be the number of the second side, and not a win of the first.
-        is_index = "0" in mark.counts and kind != "own" and (mark.has(VICTORS) or second == {"1"}) > mark.has(first)
+        may_be_index = mark.has((*VICTORS, "choice", "preference", "label")) or second == {"1"}
+        is_index = "0" in mark.counts and kind != "own" and may_be_index > mark.has(first)
         is_unowned = is_own and (is_index or (mark.has(VERDICTS) and not may_tell_result(mark, self._players)))
+        is_unowned |= layout.at.get("result_b") == mark.at and not mark.has(MARKER_WORDS - VERDICTS)
         if is_unowned or (kind == "own" and with_scores and mark.has(("home",)) and len(self._marks) == 2):
             yield LayoutError(f"{mark.name!r} does not say whose result it holds", _NAME_THE_RESULT)
         # Numbers that are not called scores may be any count, and a scoreline may always start with the winner's.
@@ -201,6 +215,15 @@ class Check:
                 remedies.append(dict.fromkeys(("result", "team"), self._marks[0].choice))
             advice = f"{_NAME_THE_RESULT}, and any teams with --column team=NAME"
             yield LayoutError(f"by {marks}, most games have no single winner", advice, remedies)
+
+    def _other_scorelines(self) -> Doubts:
+        if self._layout.winner_first or [each.at for each in self._marks] != [self._layout.at.get("score")]:
+            return
+        for each in larger_scorelines(read := self._marks[0], self._unread):
+            yield LayoutError(f"{each.name!r} is as likely as {read.name!r} to be the score", _NAME_THE_RESULT)
+        for each in self._unread if {*read.words} == {"w", "l"} else ():
+            if len(each.counts) > 1 and each.share(_is_win_or_loss) > 0.5:
+                yield LayoutError(f"{read.name!r} seems to be a record, and {each.name!r} the result", _NAME_THE_RESULT)
 
     def _date_parts(self) -> Doubts:
         at = self._layout.at

@@ -15,8 +15,12 @@ _BETTER_LOW = vocabulary("time seconds strokes losses lost conceded errors fault
 # The words of a column that is read and of its rival, the range of their disagreement, and the rows needed to judge.
 # Goals may be only a part of the points, a score may be better low, and a position may be a seat.
 _RIVALS = (
-    [(("goals",), ("points", "pts"), 0, 0.15, 20), ((), SCORES[:4], 0.1, 2, 2)],
-    [(SCORES, RANKS, 0.9, 2, 6), (("position", "pos"), SCORES[:2], 0.25, 0.9, 12)],
+    [
+        (("goals",), ("points", "pts"), 0, 0.15, 20),
+        ((), SCORES[:4], 0.1, 2, 2),
+        (("points", "pts"), ("sets", "games"), 0, 0.25, 20),
+    ],
+    [(SCORES, RANKS, 0.9, 2, 6), (("position", "pos"), (*SCORES[:2], "vp"), 0.25, 0.9, 12)],
 )
 
 

@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from ladderline.errors import InputError
@@ -135,3 +136,11 @@ def test_the_example_pairs_more_evenly_than_chance(api):
     assert ran.returncode == 0, ran.stderr
     at_random, by_rating = map(float, re.findall(r"(\d+\.\d)% with", ran.stdout))
     assert by_rating < at_random - 10
+
+
+def test_integer_ids_and_numpy_numbers_may_stand_in_a_games_details(api, pool):
+    details = {"picks": {1: "archer", 2: "mage"}, "stats": {1: {"kills": np.int64(3)}, 2: {"kills": 1}}}
+    with Client(api.url, pool.name) as client:
+        client.rate([{"id": "g", "a": 1, "b": 2, "result": "a", **details}])
+        (stored,) = client.export("games")
+    assert (stored["picks"], stored["stats"]["1"]) == ({"1": "archer", "2": "mage"}, {"kills": 3})

@@ -19,7 +19,7 @@ from ladderline_streams import limits
 from ladderline_streams.client.http_source import HttpSource
 from ladderline_streams.client.mirror import Mirror, Source
 from ladderline_streams.client.moderation import Moderation
-from ladderline_streams.client.senders import HttpSender, KafkaSender, warned
+from ladderline_streams.client.senders import HttpSender, KafkaSender, as_json, warned
 from ladderline_streams.errors import ServiceError
 from ladderline_streams.transport.kafka.access import KafkaAccess
 
@@ -128,7 +128,7 @@ class Client(Moderation):
         With `dry_run` it checks them and returns what would be in force, and changes nothing.
         """
         query = {name: value for name, value in (("dry_run", dry_run), ("reason", reason)) if value}
-        content = orjson.dumps(dict(values))
+        content = as_json(dict(values))
         return self.api.request("PUT", f"{self._path}/settings", params=query, content=content).json()
 
     def key(self) -> dict[str, Any]:
@@ -283,7 +283,7 @@ class Client(Moderation):
         return islice(entries(), limit)
 
     def _post(self, route: str, body: Any, **query: Any) -> Any:
-        content, headers = orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY), {"Content-Type": "application/json"}
+        content, headers = as_json(body), {"Content-Type": "application/json"}
         return warned(
             self.api.request("POST", self._path + route, params=query, content=content, headers=headers).json()
         )
@@ -293,7 +293,7 @@ def _within_limits(pairings: Iterable[dict[str, Any]]) -> Iterator[list[dict[str
     run: list[dict[str, Any]] = []
     size = places = 0
     for pairing in pairings:
-        its_size = len(orjson.dumps(pairing, option=orjson.OPT_SERIALIZE_NUMPY)) + 1
+        its_size = len(as_json(pairing)) + 1
         sides = (pairing.get("a"), pairing.get("b"))
         its_places = sum(len(side) if isinstance(side, Sequence) and not isinstance(side, str) else 1 for side in sides)
         full = size + its_size > limits.QUERY_BYTES - len('{"games":[]}') or len(run) == limits.PREDICTED_GAMES

@@ -81,7 +81,7 @@ class HttpApi:
 class HttpSender(HttpApi):
     def send(self, events: Iterable[Mapping[str, Any]]) -> int:
         """Returns the number of events, once all are durable."""
-        return self.send_lines(orjson.dumps(_with_id(event)) for event in events)
+        return self.send_lines(as_json(_with_id(event)) for event in events)
 
     def send_lines(self, events: Iterable[bytes]) -> int:
         """As `send`, for events in JSON whose games have ids."""
@@ -89,7 +89,7 @@ class HttpSender(HttpApi):
 
     def send_and_wait(self, events: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
         """Returns the games' receipts, once all events show."""
-        lines = (orjson.dumps(_with_id(event)) for event in events)
+        lines = (as_json(_with_id(event)) for event in events)
         return [receipt for answer in self._post(lines, {"wait": "true"}) for receipt in answer["receipts"]]
 
     def _post(self, events: Iterable[bytes], query: dict[str, str]) -> Iterator[dict[str, Any]]:
@@ -133,7 +133,7 @@ class KafkaSender:
                 pool = parse_event(event, received_ms).pool
             except EventError as error:
                 raise InputError(f"event {index}: {error}") from None
-            messages[partition_of(pool, self._partitions)].append((None, orjson.dumps(_with_id(event))))
+            messages[partition_of(pool, self._partitions)].append((None, as_json(_with_id(event))))
         return self._send_all(messages)
 
     def send_lines(self, events: Iterable[bytes]) -> int:
@@ -163,6 +163,11 @@ def warned(answer: dict[str, Any]) -> dict[str, Any]:
     for warning in answer.get("warnings", ()):
         logger.warning("%s", warning)
     return answer
+
+
+def as_json(value: Any) -> bytes:
+    """Ids may be integers, also as the keys of `picks` and `stats`, and numbers may be NumPy's."""
+    return orjson.dumps(value, option=orjson.OPT_NON_STR_KEYS | orjson.OPT_SERIALIZE_NUMPY)
 
 
 def _with_id(event: Mapping[str, Any]) -> dict[str, Any]:

@@ -124,6 +124,13 @@ def test_an_adjustment_before_the_first_game_stays_and_a_corrected_game_brings_p
     assert (pool.own("ana", None)[0]["before"], pool.own("cy", None)[0]["before"]) == (1234, 1900)
 
 
+def test_points_before_the_first_game_are_added_to_the_prior():
+    pool = Linked({"ana": (1900.0, 150.0)})
+    pool.send({"type": "adjust", "id": "a", "player": "ana", "points": 10})
+    pool.send(won("g"))
+    assert pool.own("ana", None)[0]["before"] == 1910
+
+
 def test_priors_may_make_a_record_too_large_and_go_with_a_game_in_fragments(monkeypatch):
     field = {"id": "race", "sides": [f"{number**7:x}" for number in range(1500)]}
     priors = {name: (1000.0 + at * 7 % 997, 150.0) for at, name in enumerate(field["sides"])}

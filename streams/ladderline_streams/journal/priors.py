@@ -11,7 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from ladderline.games.batch import unpack_strings
-from ladderline.games.corrections import Correct
+from ladderline.games.corrections import Adjust, Correct
 from ladderline.games.erasures import named_players
 from ladderline_streams import limits
 from ladderline_streams.journal import records
@@ -23,10 +23,11 @@ _STORED = np.dtype([("position", "<i4"), ("tenths", "<i4", 2)])
 
 
 def players_of(batch: EventBatch) -> list[str]:
-    """Everyone in its games, those of a `correct` too, once each."""
+    """Everyone in its games, those of a `correct` too, and then those whom it adjusts, once each."""
     corrections = records.decode_corrections(batch.pool, batch.corrections)
     corrected = (name for each in corrections if isinstance(each, Correct) for name in named_players(each))
-    return list(dict.fromkeys([*unpack_strings(batch.names), *corrected]))
+    adjusted = (each.player for each in corrections if isinstance(each, Adjust))
+    return list(dict.fromkeys([*unpack_strings(batch.names), *corrected, *adjusted]))
 
 
 def priors_of(batch: EventBatch) -> dict[str, Prior]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ladderline.arrays import take_rows, with_room
 from ladderline.games.batch import Batch, pack_strings
-from ladderline.games.corrections import Clear, Merge, Profile, RestoreGame, Season, Seed, Unmerge, VoidGame
+from ladderline.games.corrections import Clear, Correction, Merge, Profile, RestoreGame, Season, Seed, Unmerge, VoidGame
 from ladderline.games.erasures import Erased
 from ladderline.games.ledger import AddResult, Ledger
 from ladderline.games.table import NEVER, Games
@@ -208,7 +208,7 @@ class History:
             self._keep_final_tags([each.player for each in batch.corrections if isinstance(each, Profile)])
         added = ledger.add(admitted, prefetched.resends, as_released=record.format < 5)
         refused = [*added.refused, *added.corrected.refused]
-        if seeds := self._linked_seeds(record, rows):
+        if seeds := self._linked_seeds(record, rows, added.corrections):
             players_seeded = ledger.add_corrections(seeds).players
             added = added._replace(
                 corrections=[*added.corrections, *seeds], players=sorted({*added.players, *players_seeded})
@@ -282,11 +282,12 @@ class History:
         if dirty_ms is not None or reopens_flags or self._holds_late_game(games):
             self.restate_at = offset
 
-    def _linked_seeds(self, record: EventBatch, first: int) -> list[Seed]:
+    def _linked_seeds(self, record: EventBatch, first: int, fresh: Sequence[Correction]) -> list[Seed]:
         """The ledger has the record's games, from row `first` of its table on, and nothing else does yet."""
         if not record.priors or not self.settings.is_linked:
             return []
-        return linked_seeds(self.pool, priors_of(record), self._games_from(first), self.ledger, self.intake.has_games)
+        arrived = self._games_from(first)
+        return linked_seeds(self.pool, priors_of(record), arrived, fresh, self.ledger, self.intake.has_games)
 
     def _admit_seasons(self, batch: Batch, record: EventBatch) -> tuple[Batch, list[tuple[Season, int | None]]]:
         """The batch without the seasons that are ignored, and the others with their times of arrival."""

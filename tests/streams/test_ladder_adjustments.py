@@ -295,3 +295,14 @@ def test_a_refund_goes_back_to_a_rating_that_was_set_far_above_the_estimate():
     run.play("ana", "cheat", "L" * 10)
     run.settle(ban("cheat"))
     assert run.ladder("ana") == 2200
+
+
+@pytest.mark.parametrize(("rest_days", "left"), [(8, 20), (700, 0)])
+def test_what_decay_has_taken_is_not_reversed_again(rest_days, left):
+    run = Played({"ladder.decay": 30, "ladder.decay_above": 1500})
+    for player in ("ana", "mule"):
+        run.send({"type": "seed", "player": player, "rating": 1550, "deviation": 50, "games": 200})
+    run.play("ana", "mule", "W" * 8)
+    run.wait(rest_days * DAY_MS)
+    run.settle(ban("mule", reverse=True))
+    assert run.ladder("ana") == 1500 + left

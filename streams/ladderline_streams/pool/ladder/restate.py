@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ladderline.games.ledger import Ledger
-from ladderline.models.ladder.rules import POSITION, RETENTION, START, UNBOUNDED, LadderRules, bounds
+from ladderline.models.ladder.rules import POSITION, RETENTION, START, UNBOUNDED, LadderRules, bounds, decay_limit
 from ladderline.models.ladder.step import ladder_changes, prospects, totals
 from ladderline.scale import ELO
 from ladderline_streams.journal.ladder_steps import REASONS, RESTATED_ENTRY, RESTATED_PLAYER, RestateStep
@@ -207,9 +207,28 @@ class Restatement:
         up, down = (np.bincount(number, steps * (sign * direction >= 0)) for sign in (1, -1))
         gap = estimates - own["rating"]
         amounts = gap.clip(np.minimum(total, surely) - down, np.maximum(total, surely) + up)
+        if self._rules.decay:
+            amounts = np.maximum(amounts, self._left_by_decay(own["rating"], stake, number, full, later, total))
         limits = (each - own["rating"] for each in self._limits(own, estimates, stake, number))
         amounts = np.rint(amounts.clip(*limits)).astype(np.int64)
         return amounts, np.where(up + down > 0, amounts, total)
+
+    def _left_by_decay(
+        self,
+        ratings: np.ndarray,
+        stake: np.ndarray,
+        number: np.ndarray,
+        shifts: np.ndarray,
+        later: np.ndarray,
+        total: np.ndarray,
+    ) -> np.ndarray:
+        """The lowest amount for each player. Decay stops at its limit, so it may have taken the gain already."""
+        limit, reached = decay_limit(self._rules), np.full(len(ratings), -np.inf)
+        has_rested = (shifts != 0) & (stake["ordinal"] > 0) & ((later == 0) | (ratings[number] == limit))
+        for at in np.flatnonzero(has_rested).tolist():
+            if shifts[at] * stake["change"][at] < 0:
+                reached[number[at]] = int(stake["before"][at]) + int(stake["change"][at])
+        return np.where(ratings >= limit, np.minimum(reached + total, limit) - ratings, -np.inf)
 
     def _limits(
         self, own: np.ndarray, estimates: np.ndarray, stake: np.ndarray, number: np.ndarray

@@ -115,3 +115,50 @@ def test_a_void_leaves_the_record_when_a_merge_is_read_before_its_refund_is_prop
         pool.refit()
     pool.settle(merge("wrong", "old"))
     assert pool.season("old")["losses"] == 1
+
+
+@pytest.mark.parametrize("results", ["W" * 20, "L" * 8])
+@pytest.mark.parametrize("back", [merge("ana", "anna"), unmerge("anna")])
+def test_a_player_who_is_renamed_back_and_forth_keeps_all_that_happened_in_between(results, back):
+    renamed, twin = Played(), Played()
+    for pool in (renamed, twin):
+        pool.play("ana", peer := pool.establish("ana", 1500), "W")
+    for name, event in (("anna", merge("ana", "anna")), ("ana", merge("anna", "ana")), ("anna", back)):
+        renamed.settle(event)
+        assert renamed.standing(name)[KEPT[:6]].tolist() == pytest.approx(
+            twin.standing("ana")[KEPT[:6]].tolist(), abs=3
+        )
+        twin.refit()
+        for pool, player in ((renamed, name), (twin, "ana")):
+            pool.play(player, peer, results)
+            pool.settle({"type": "adjust", "id": f"{name}{pool.now_ms}", "player": player, "points": -10})
+
+
+def test_a_game_from_before_two_renames_is_still_refunded():
+    pool = Played()
+    pool.establish("ana", 1500)
+    pool.establish("cheat", 1500)
+    before = pool.ladder("ana")
+    pool.play("ana", "cheat", "LLL")
+    pool.settle(merge("ana", "anna"))
+    pool.settle(merge("anna", "ana"))
+    pool.settle({"type": "ban", "player": "cheat"})
+    assert pool.ladder("ana") == before
+
+
+def test_accounts_that_met_each_other_get_their_records_back_once():
+    pool = Played()
+    pool.play("main", "alt", "WWWW")
+    pool.send(lost := pool.game("peer", "alt"))
+    pool.settle(merge("alt", "main"))
+    pool.settle({"type": "void", "id": lost["id"]})
+    pool.settle(unmerge("alt"))
+    assert [(pool.season(each)["wins"], pool.season(each)["losses"]) for each in ("main", "alt")] == [(4, 0), (0, 4)]
+
+
+def test_a_seeded_player_who_is_renamed_before_playing_keeps_the_seed_at_once():
+    pool = Played()
+    pool.settle(*({"type": "seed", "player": each, "rating": 2000, "deviation": 50} for each in ("ana", "bo")))
+    pool.send(merge("ana", "anna"))
+    pool.send(pool.game("anna", "bo"))
+    assert pool.ladder("anna") - 2000 == 2000 - pool.ladder("bo") > 0

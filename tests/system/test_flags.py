@@ -87,6 +87,15 @@ def test_a_season_that_ends_does_not_rank_the_held(abused):
     assert "farmer" not in final
 
 
+def test_a_rename_does_not_lift_a_hold_before_the_refit(abused):
+    abused.configure({"board.hold_flagged": True})
+    abused.rate({"type": "merge", "player": "farmer", "into": "fresh"}, {"type": "season", "name": "next"})
+    assert flagged(abused) == {"fresh": "farming", "p3": "boosting"}
+    assert "fresh" not in names(abused.board(model="ladder"))
+    abused.refit()
+    assert {"fresh", "farmer"}.isdisjoint(names(abused.board(season=abused.get("seasons")["seasons"][0]["name"])))
+
+
 def test_who_is_moderated(api, abused):
     abused.configure({"board.hold_flagged": True})
     abused.rate({"type": "ban", "player": "farmer"}, {"type": "hide", "player": "p1"}, {"type": "hide", "player": "p2"})

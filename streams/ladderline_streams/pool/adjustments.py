@@ -6,7 +6,7 @@ import numpy as np
 
 from ladderline.games.ledger import Ledger
 from ladderline.models.ladder.rules import START, UNBOUNDED, LadderRules, bounds, decay_changes
-from ladderline_streams.pool.ladder.lineage import take_over
+from ladderline_streams.pool.ladder.lineage import Takeover, take_over
 from ladderline_streams.pool.ladder.state import Ladder
 from ladderline_streams.pool.ladder.tasks import (
     FIRST_PLACEMENT,
@@ -37,6 +37,7 @@ def seeds(task: SeedTask, standings: np.ndarray, ledger: Ledger) -> Adjustments:
 def merges(task: MergeTask, standings: np.ndarray, ledger: Ledger, ladder: Ladder, ratings: Ratings) -> np.ndarray:
     """The rating of the account with more games goes on, unless the player is an anchor. It moves `standings`.
 
+    A player whom the source had taken over is being renamed back, and goes on from the source's rating.
     Returns four rows: players, changes, sources, and whether the source's rating was taken.
     """
     aliases = ladder.lineage.aliases
@@ -44,13 +45,18 @@ def merges(task: MergeTask, standings: np.ndarray, ledger: Ledger, ladder: Ladde
     # After an unmerge, the task also names the accounts whose merges have stayed.
     stayed = {each for player in linked & aliases.keys() for each in aliases[player]}
     pairs = [pair for pair in zip(task.players, task.sources, strict=True) if pair[1] not in stayed]
+    pairs.sort(key=lambda pair: pair[0] not in aliases.get(pair[1], ()))
     found, games = [], _games_before(pairs, ledger, ladder, ratings)
     for player, source in pairs:
         own, taken = standings[player], standings[source]
         takes = bool(max(games[source], taken["games"]) > max(games[player], own["games"]) or not own["newest"])
+        takes |= (is_back := player in aliases.get(source, ()))
         games[player] += games[source]
         if taken["newest"]:
             target = taken["rating"] if takes else own["rating"]
+            # The estimate may depend on whose seed counts, so the placement is made anew.
+            for each in ladder.lineage.takeovers.get(source, [])[-1:] if is_back else ():
+                target -= round(each.placed * _kept_since(each, ladder))
             if (seed := ledger.accounts.seeds.get(player)) is not None and seed.anchor:
                 target = round(seed.rating)
             found.append((player, target - own["rating"], source, takes))
@@ -63,13 +69,17 @@ def unmerges(task: UnmergeTask, ledger: Ledger, ladder: Ladder) -> np.ndarray:
     """Each account's change. The player loses what the resets have left of the merge, and the source takes them now."""
     changes, ratings = dict.fromkeys(task.accounts, 0), ladder.standings["rating"]
     for each in ladder.lineage.broken(dict(zip(task.accounts, task.people, strict=True))):
-        kept = math.prod(1.0 - reset for _, reset in ladder.seasons.resets[each.seasons :])
+        kept = _kept_since(each, ladder)
         changes[each.player] -= round(each.change * kept)
         changes[each.source] += round((START - int(ratings[each.source])) * (1.0 - kept))
     for player in changes.keys() & ledger.accounts.seeds.keys():
         if (seed := ledger.accounts.seeds[player]).anchor:
             changes[player] = round(seed.rating) - int(ratings[player])
     return np.array(list(changes.values()), np.int64)
+
+
+def _kept_since(takeover: Takeover, ladder: Ladder) -> float:
+    return math.prod(1.0 - reset for _, reset in ladder.seasons.resets[takeover.seasons :])
 
 
 def games_so_far(ledger: Ledger, ladder: Ladder, ratings: Ratings) -> np.ndarray:

@@ -104,7 +104,7 @@ class Ratings:
         self.period = Period.parse(self.refit_params.period)
         self.row_type = row_type(tuple(self.models))
         self._versions = np.zeros(self.counts.players, np.int64)
-        self.flagged_until = {each.player: each.last_ms for each in sorted(self.flags, key=lambda each: each.last_ms)}
+        self.flagged_until = _flagged_until(self.flags)
 
     @classmethod
     def start(cls, history: History, fits: dict[str, Fitted], total: SealedCounts) -> Self:
@@ -289,6 +289,10 @@ class Ratings:
 
     def _correct(self, accounts: dict[int, Account]) -> np.ndarray:
         priors: dict[int, Any] = {}
+        taken = {source: player for player, account in accounts.items() for source in account.taken_over}
+        if not taken.keys().isdisjoint(self.flagged_until):
+            self.flags = [each._replace(player=taken.get(each.player, each.player)) for each in self.flags]
+            self.flagged_until = _flagged_until(self.flags)
         for player, account in accounts.items():
             self.accounts[player] = _stored(account)
             if self.flagged_until.get(player, NEVER) > account.cleared_ms:
@@ -298,6 +302,8 @@ class Ratings:
             elif account.taken_over and self.stats.played[source := account.taken_over[0]]:
                 # Until the refit, a player under a new id goes on from the rating of the old one.
                 priors[player] = tuple(self.skill(np.array([source]))[:, 0])
+            elif account.taken_over and account.seed is not None:
+                priors[player] = account.seed.rating, account.seed.deviation
         # A prior for someone who has played changes the past, which is left to the refit.
         if fresh := [player for player in priors if self.stats.last_played[player] == NEVER]:
             ratings, deviations = np.array([priors[player] for player in fresh], np.float64).T
@@ -308,6 +314,10 @@ class Ratings:
 
 def recorded_params(fits: dict[str, Fitted]) -> dict[str, Any]:
     return {name: {key: fit.params[key] for key in LIVE_MODELS[name].kept or fit.params} for name, fit in fits.items()}
+
+
+def _flagged_until(flags: Sequence[Flag]) -> dict[int, int]:
+    return {each.player: each.last_ms for each in sorted(flags, key=lambda each: each.last_ms)}
 
 
 def _part(arrays: dict[str, np.ndarray], name: str) -> dict[str, np.ndarray]:

@@ -33,6 +33,10 @@ class Takeover(msgspec.Struct, array_like=True):
     """The entries of `Lineage` that it replaced."""
     is_set_since: bool = False
     """Whether the player's rating has been set outright since. Its `change` is then gone."""
+    rows: int = 0
+    """How many games there were."""
+    placed: int = 0
+    """The part of `change` that came after the refit."""
 
 
 def take_over(standings: np.ndarray, player: int, source: int, takes_rating: bool) -> None:
@@ -93,23 +97,32 @@ class Lineage:
         if is_outright:
             self.cut(player, rows)
             for each in self.takeovers.get(player, ()):
-                each.change, each.is_set_since = 0, True
+                each.change, each.placed, each.is_set_since = 0, 0, True
                 each.cuts = [pair for pair in each.cuts if pair[0] in each.accounts]
                 each.manual = each.manual[:1]
 
     def note_placed(self, player: int, change: int) -> None:
         if own := self.takeovers.get(player):
             own[-1].change += change
+            own[-1].placed += change
+
+    def note_recounted(self, player: int, account: int, row: int, outcome: int, times: int) -> None:
+        """A game has left the player's season record, or come back. So it does for what its account brought."""
+        field = list(STANDING.fields or ()).index(SEASON_RECORD[outcome + 1])
+        for each in (own for at in self.accounts(player) for own in self.takeovers.get(at, ())):
+            if account in each.accounts and row < each.rows:
+                each.standings[1][field] += times
 
     def merge(self, takeover: Takeover, rows: int) -> None:
         player, source, takes_rating = takeover.player, takeover.source, takeover.takes_rating
-        takeover.accounts, self.merges = self.accounts(source), self.merges + 1
+        takeover.accounts, takeover.rows, self.merges = self.accounts(source), rows, self.merges + 1
         takeover.cuts = [
             (each, self._cut_at.get(each, 0)) for each in self.accounts(player if takes_rating else source)
         ]
         takeover.manual = [(each, self.manual.get(each, 0)) for each in (source, player)[: 1 + takes_rating]]
         self.takeovers.setdefault(player, []).append(takeover)
-        self.cut(player if takes_rating else source, rows)
+        if player not in takeover.accounts:
+            self.cut(player if takes_rating else source, rows)
         manual = self.manual.pop(source, 0)
         if takes_rating:
             self.manual.pop(player, None)
@@ -121,8 +134,7 @@ class Lineage:
         """Newest first, the merges that fail now that each account is that person, and those built on them."""
         found, touched = [], set[int]()
         for each in sorted((own for at in people for own in self.takeovers.get(at, ())), key=lambda own: own.serial):
-            person = people.get(each.source)
-            if person == each.source or person != people[each.player] or touched & {each.player, each.source}:
+            if people.get(each.source) != people[each.player] or touched & {each.player, each.source}:
                 found.append(each)
                 touched |= {each.player, each.source}
         return found[::-1]
@@ -136,7 +148,7 @@ class Lineage:
             self._cut_at |= dict(each.cuts)
             self.manual |= dict(each.manual)
         for player in people.keys() & self.aliases.keys():
-            self.aliases[player] = [at for at in self.aliases[player] if at != people.get(at) == people[player]]
+            self.aliases[player] = [at for at in self.aliases[player] if people.get(at) == people[player]]
 
     def pack(self) -> list[Any]:
         takeovers = msgspec.to_builtins([each for _, own in sorted(self.takeovers.items()) for each in own])

@@ -323,8 +323,20 @@ class Ladder:
         for name in ("peak", "season_peak"):
             standings[name][revised["player"]] = np.maximum(revised[name], standings["rating"][revised["player"]])
         self._keep_stakes(entries[rows >= self._ledger.first_row])
+        self._recount_merged(entries[rows >= max(self._ledger.first_row, self.seasons.first_row)])
         self.marks.set(entries["key"], entries["mark"])
         return players
+
+    def _recount_merged(self, entries: np.ndarray) -> None:
+        """Before the entries are marked. It lets an unmerge give back only the games that still count."""
+        rows, accounts = split_keys(entries["key"])
+        claims = self.claims(np.unique(rows[np.isin(self.people(accounts), list(self.lineage.takeovers))])).records
+        claims = claims[claims["facts"] & stakes.NO_RECEIPT == 0]
+        keys, own, given = np.intersect1d(claims["key"], entries["key"], return_indices=True)
+        was_off, is_off = (marks & stakes.OFF_RECORD for marks in (self.marks.of(claims[own]), entries["mark"][given]))
+        columns = self.people(accounts := split_keys(keys)[1]), accounts, claims["origin"][own], claims["outcome"][own]
+        for each in np.array([*columns, was_off.astype(np.int64) - is_off]).T.tolist():
+            self.lineage.note_recounted(*each)
 
     def _keep_stakes(self, entries: np.ndarray) -> None:
         """Those of replacements, which had none."""

@@ -162,3 +162,24 @@ def test_a_seeded_player_who_is_renamed_before_playing_keeps_the_seed_at_once():
     pool.send(merge("ana", "anna"))
     pool.send(pool.game("anna", "bo"))
     assert pool.ladder("anna") - 2000 == 2000 - pool.ladder("bo") > 0
+
+
+@pytest.mark.parametrize(
+    ("renames", "last", "name"),
+    [
+        ([merge("ana", "typo")], unmerge("ana"), "ana"),
+        ([merge("ana", "typo")], merge("ana", "anna"), "anna"),
+        ([merge("ana", "anna"), merge("anna", "typo")], unmerge("ana"), "ana"),
+    ],
+)
+def test_a_name_that_no_game_was_sent_with_keeps_nothing(renames, last, name):
+    renamed, twin = Played({"ladder.reset": 0.5}), Played({"ladder.reset": 0.5})
+    for pool, before, then in ((renamed, renames, last), (twin, [unmerge("ana")], unmerge("ana"))):
+        pool.play("ana", peer := pool.establish("ana", 1700), "W")
+        pool.settle(*before)
+        pool.play("ana", peer, "W" * 6)
+        pool.settle({"type": "season", "name": "spring"})
+        pool.play("ana", peer, "WWL")
+        pool.settle(then)
+    assert renamed.standing(name)[KEPT[:6]].tolist() == pytest.approx(twin.standing("ana")[KEPT[:6]].tolist(), abs=2)
+    assert renamed.standing("typo")[KEPT[:6]].tolist() == (1500, 0, 1500, 1500, 0, 0)

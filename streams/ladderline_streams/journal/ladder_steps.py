@@ -70,7 +70,7 @@ class AdjustmentStep(_Step, tag="adjustment", frozen=True):
     first_refunded: int = 0
     values: bytes = b""
     """int64. For decay, when each player's idle time now starts. For `manual`, 1 where a rating was set outright.
-    For a merge, 1 where the rating of the source goes on."""
+    For a merge, 1 where the rating of the source goes on. For an unmerge, 1 where an id was only a name."""
 
 
 class RestateStep(_Step, tag="restate", frozen=True):

@@ -65,17 +65,28 @@ def merges(task: MergeTask, standings: np.ndarray, ledger: Ledger, ladder: Ladde
     return np.array(found, np.int64).reshape(-1, 4).T
 
 
-def unmerges(task: UnmergeTask, ledger: Ledger, ladder: Ladder) -> np.ndarray:
-    """Each account's change. The player loses what the resets have left of the merge, and the source takes them now."""
-    changes, ratings = dict.fromkeys(task.accounts, 0), ladder.standings["rating"]
-    for each in ladder.lineage.broken(dict(zip(task.accounts, task.people, strict=True))):
-        kept = _kept_since(each, ladder)
-        changes[each.player] -= round(each.change * kept)
-        changes[each.source] += round((START - int(ratings[each.source])) * (1.0 - kept))
+def unmerges(task: UnmergeTask, ledger: Ledger, ladder: Ladder, ratings: Ratings) -> np.ndarray:
+    """Two rows: each account's change, and whether it was only a name for its source, who then gets all that it has.
+
+    Otherwise the player loses what the resets have left of the merge, and the source takes those resets now.
+    """
+    changes, now, names = dict.fromkeys(task.accounts, 0), ladder.standings["rating"], set[int]()
+    people, accounts = dict(zip(task.accounts, task.people, strict=True)), ledger.accounts
+    for each in ladder.lineage.broken(people):
+        player, source, person = each.player, each.source, people[each.player]
+        is_empty = not (ratings.stats.played[person] or person in accounts.seeds or person in accounts.merged_into)
+        if is_empty and each.is_rename and ladder.lineage.takeovers[player] == [each]:
+            changes[source] += int(now[player]) + changes[player] - int(now[source])
+            changes[player] = START - int(now[player])
+            names.add(player)
+        else:
+            kept = _kept_since(each, ladder)
+            changes[player] -= round(each.change * kept)
+            changes[source] += round((START - int(now[source])) * (1.0 - kept))
     for player in changes.keys() & ledger.accounts.seeds.keys():
         if (seed := ledger.accounts.seeds[player]).anchor:
-            changes[player] = round(seed.rating) - int(ratings[player])
-    return np.array(list(changes.values()), np.int64)
+            changes[player] = round(seed.rating) - int(now[player])
+    return np.array([list(changes.values()), [each in names for each in changes]], np.int64)
 
 
 def _kept_since(takeover: Takeover, ladder: Ladder) -> float:

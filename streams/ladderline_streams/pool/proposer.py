@@ -121,9 +121,10 @@ class Proposer:
             players, changes, sources, takes = adjustments.merges(task, standings, ledger, ladder, ratings)
             yield from _adjustment_steps(task.key, "merge", *stamp, players, changes, takes, sources)
         elif isinstance(task, UnmergeTask):
-            columns = np.array([task.accounts, adjustments.unmerges(task, ledger, ladder), task.people])
-            accounts, moves, people = map(_packed, columns)
-            yield AdjustmentStep(task.key, task.key[0], UNMERGE, task.time_ms, accounts, moves, people)
+            changes, were_names = adjustments.unmerges(task, ledger, ladder, ratings)
+            accounts, moves, people = map(_packed, np.array([task.accounts, changes, task.people]))
+            values = were_names.astype("<i8").tobytes()
+            yield AdjustmentStep(task.key, task.key[0], UNMERGE, task.time_ms, accounts, moves, people, values=values)
         elif isinstance(task, AdjustTask):
             yield from _adjustment_steps(
                 task.key, "manual", *stamp, *adjustments.manual(task, standings, ledger, ratings)

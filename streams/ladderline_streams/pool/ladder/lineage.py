@@ -38,6 +38,11 @@ class Takeover(msgspec.Struct, array_like=True):
     placed: int = 0
     """The part of `change` that came after the refit."""
 
+    @property
+    def is_rename(self) -> bool:
+        """Whether the player was not on the ladder before it."""
+        return not np.array(tuple(self.standings[0]), STANDING)["newest"]
+
 
 def take_over(standings: np.ndarray, player: int, source: int, takes_rating: bool) -> None:
     """Give a player the counts and the peaks of an account that is merged into theirs."""
@@ -67,6 +72,15 @@ def give_back(standings: np.ndarray, takeover: Takeover, resets: Sequence[float]
         standings["season_peak"][marked] = -UNBOUNDED
     if any(resets):
         mark(standings, np.array(marked), "season")
+
+
+def hand_over(standings: np.ndarray, takeover: Takeover) -> None:
+    """Undo a rename under which only the source has played. Ratings move by their receipts."""
+    names = ["games", "peak", "season_peak", "high", "low", *SEASON_RECORD]
+    before = np.array(tuple(takeover.standings[0]), STANDING)
+    for name in names:
+        column = standings[name]
+        column[takeover.source], column[takeover.player] = column[takeover.player], before[name]
 
 
 class Lineage:

@@ -29,7 +29,7 @@ from ladderline_streams.journal.ladder_steps import (
 from ladderline_streams.journal.records import Receipts
 from ladderline_streams.pool.ladder import stakes
 from ladderline_streams.pool.ladder.decay import DecayQueue
-from ladderline_streams.pool.ladder.lineage import Lineage, Takeover, give_back, take_over
+from ladderline_streams.pool.ladder.lineage import Lineage, Takeover, give_back, hand_over, take_over
 from ladderline_streams.pool.ladder.seasons import FINAL, Seasons
 from ladderline_streams.pool.ladder.stakes import Claims, Marks, entry_keys, split_keys
 from ladderline_streams.pool.ladder.tasks import PlaceTask, TaskQueue
@@ -292,9 +292,16 @@ class Ladder:
         self, step: AdjustmentStep, accounts: np.ndarray, changes: np.ndarray, people: np.ndarray
     ) -> np.ndarray:
         standings, person_of = self.standings, dict(zip(accounts.tolist(), people.tolist(), strict=True))
+        names = accounts[np.flatnonzero(np.frombuffer(step.values, "<i8"))].tolist()
         for each in self.lineage.broken(person_of):
-            give_back(standings, each, [reset for _, reset in self.seasons.resets[each.seasons :]])
-            self.sealed_peaks[each.player], self.decay.idle_since[each.source] = each.sealed_peak, each.idle_since
+            if each.player in names:
+                hand_over(standings, each)
+                for by_player in (self.decay.idle_since, self.sealed_peaks):
+                    by_player[each.source] = by_player[each.player]
+            else:
+                give_back(standings, each, [reset for _, reset in self.seasons.resets[each.seasons :]])
+                self.decay.idle_since[each.source] = each.idle_since
+            self.sealed_peaks[each.player] = each.sealed_peak
         self.lineage.part(person_of)
         self._log_adjustments("merge", step.version, step.time_ms, accounts[changes != 0], changes[changes != 0])
         for name in ("peak", "season_peak"):

@@ -48,6 +48,7 @@ async def test_the_clients_still_have_the_private_names(kafka, prefix):
         (AIOKafkaClient._get_conn, "async with self._get_conn_lock"),
         (AIOKafkaClient._md_synchronizer, "self._metadata_update(self.cluster, topics)"),
         (AIOKafkaClient.bootstrap, "self._sync_task = create_task(self._md_synchronizer())"),
+        (fetcher.FetchRequest.prepare, "reversed(self._CLASSES)"),
         (fetcher, "= MemoryRecords("),
         (fetcher, "= PartitionRecords("),
         (fetcher, "= self._consumer_record(tp, record)"),

@@ -6,7 +6,9 @@ from functools import partial
 
 import pytest
 from aiokafka import AIOKafkaClient
+from aiokafka.errors import NotLeaderForPartitionError, OffsetOutOfRangeError, for_code
 from aiokafka.protocol.commit import OffsetFetchRequest
+from aiokafka.protocol.fetch import FetchRequest
 from prometheus_client import REGISTRY
 
 from deploy.kafka.broker import Broker, BrokerError, Cluster
@@ -15,8 +17,9 @@ from ladderline_streams.check.kafka import check_kafka
 from ladderline_streams.client.kafka_source import KafkaSource
 from ladderline_streams.errors import Refused
 from ladderline_streams.runtime.tasks import retry_service
-from ladderline_streams.transport.kafka import monitor
+from ladderline_streams.transport.kafka import internals, monitor
 from ladderline_streams.transport.kafka.access import KafkaAccess
+from ladderline_streams.transport.kafka.consumers import consumer
 from ladderline_streams.transport.kafka.producer import Producer
 from ladderline_streams.transport.kafka.transport import KafkaTransport
 from tests.datasets import unavailable
@@ -266,3 +269,19 @@ async def test_check_names_a_broker_that_is_too_alone_to_coordinate_groups(tmp_p
     assert "offsets.topic.replication.factor" in errors["no broker coordinates groups"]
     (gone,) = await check_kafka(KafkaAccess(broker.address))
     assert gone.level == "error" and f"cannot connect to Kafka at {broker.address}" in gone.text
+
+
+async def test_only_the_leader_says_that_an_offset_is_out_of_range(access):
+    """A consumer goes on asking the old leader, which after a restart is a follower that lags."""
+    await (await KafkaTransport.open(access, len(PARTITIONS), 6000)).close()
+    async with consumer(access) as client, asyncio.timeout(AFTER_ELECTION_S):
+        network, errors = internals.network(client), []
+        while OffsetOutOfRangeError not in errors or not {*errors} <= {
+            OffsetOutOfRangeError,
+            NotLeaderForPartitionError,
+        }:
+            await network.force_metadata_update()
+            request = FetchRequest(0, 0, 1000, 0, [(access.topic("journal"), [(0, 5, 1000)])])
+            answers = [await network.send(each.nodeId, request) for each in network.cluster.brokers()]
+            errors = [for_code(each.topics[0][1][0][1]) for each in answers]
+    assert errors.count(OffsetOutOfRangeError) == 1

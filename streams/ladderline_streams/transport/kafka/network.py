@@ -18,6 +18,7 @@ from aiokafka.client import ConnectionGroup
 from aiokafka.conn import AIOKafkaConnection, CloseReason, create_conn
 from aiokafka.protocol.commit import OffsetFetchRequest
 from aiokafka.protocol.coordination import FindCoordinatorRequest
+from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from ladderline_streams.errors import Refused
@@ -32,6 +33,8 @@ _NEXT_BROKER_S = 0.75
 _SILENCE_S = 1.5
 """After each such silence of a broker, the others are asked whether it still belongs to the cluster."""
 _CLOSE_S = 1.0
+_LEADER_ONLY_FETCH = 10
+"""From version 11 on, a follower answers a fetch too. One that lags calls a good offset out of range (KAFKA-14255)."""
 _FAILURES = (OSError, errors.KafkaError)
 _REFUSALS = (
     errors.AuthenticationFailedError,
@@ -87,6 +90,8 @@ class FailoverClient(AIOKafkaClient):
             elif connection := self._conns.get((node_id, group)):
                 connection.close(reason=CloseReason.CONNECTION_TIMEOUT)
 
+        if isinstance(request, FetchRequest):
+            request._CLASSES = tuple(each for each in request._CLASSES if each.API_VERSION <= _LEADER_ONLY_FETCH)
         timer = self._loop.call_later(_SILENCE_S, check_broker)
         try:
             response = await super().send(node_id, request, group=group)

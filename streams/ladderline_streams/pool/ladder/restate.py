@@ -119,10 +119,10 @@ class Restatement:
         own["estimate"] = estimate.round().clip(-(2**15), 2**15 - 1)
         own["deviation"] = deviation.round().clip(1, 2**16 - 1)
         own["ordinal"] = np.maximum(self._standings["games"][people], 1)
-        as_before = np.zeros_like(own["change"])
+        as_before, was_absent = np.zeros_like(own["change"]), np.ones(len(at), np.bool_)
         for place, seat in enumerate(stakes.entry_keys(claims["origin"][at], people).tolist()):
             if (then := earlier.get(seat)) is not None:
-                as_before[place] = then["change"]
+                as_before[place], was_absent[place] = then["change"], False
                 own[place] = then if then["deviation"] else (0, *own[place].item()[1:4], then["ordinal"])
         positions = np.zeros(len(at), POSITION)
         positions["rating"] = positions["high"] = positions["low"] = own["before"]
@@ -131,6 +131,9 @@ class Restatement:
         found = prospects(games, own["estimate"].astype(float), deviations, params)
         changes = totals(ladder_changes(found, positions, self._rules))
         own["change"] = np.where(np.isin(claims["origin"][at], self._amended), as_before, changes)
+        # Their rating is from before the correction and their estimate from after it. No refund may reopen that gap.
+        highest = np.maximum(estimate.round() + self._rules.reach, self._rules.floor)
+        own["before"] = np.where(was_absent, np.minimum(own["before"], highest), own["before"])
         claims["stake"][at] = own
 
     def _settle(self, kind: int, claims: np.ndarray, marks: np.ndarray, peaks: Peaks) -> tuple[np.ndarray, np.ndarray]:

@@ -54,9 +54,9 @@ def merges(task: MergeTask, standings: np.ndarray, ledger: Ledger, ladder: Ladde
         games[player] += games[source]
         if taken["newest"]:
             target = taken["rating"] if takes else own["rating"]
-            # The estimate may depend on whose seed counts, so the placement is made anew.
-            for each in ladder.lineage.takeovers.get(source, [])[-1:] if is_back else ():
-                target -= round(each.placed * _kept_since(each, ladder))
+            if is_back and (earlier := ladder.lineage.takeovers.get(source)):
+                # The estimate may depend on whose seed counts, so the placement is made anew.
+                target -= round(earlier[-1].placed * _kept_since(earlier[-1], ladder))
             if (seed := ledger.accounts.seeds.get(player)) is not None and seed.anchor:
                 target = round(seed.rating)
             found.append((player, target - own["rating"], source, takes))

@@ -227,10 +227,10 @@ class Restatement:
     ) -> np.ndarray:
         """The lowest amount for each player. Decay stops at its limit, so it may have taken the gain already."""
         limit, reached = decay_limit(self._rules), np.full(len(ratings), -np.inf)
-        has_rested = (shifts != 0) & (stake["ordinal"] > 0) & ((later == 0) | (ratings[number] == limit))
-        for at in np.flatnonzero(has_rested).tolist():
-            if shifts[at] * stake["change"][at] < 0:
-                reached[number[at]] = int(stake["before"][at]) + int(stake["change"][at])
+        is_undone = (shifts * stake["change"] < 0) & (stake["ordinal"] > 0)
+        has_rested = (later == 0) | (ratings[number] == limit)
+        for at in np.flatnonzero(is_undone & has_rested).tolist():
+            reached[number[at]] = int(stake["before"][at]) + int(stake["change"][at])
         return np.where(ratings >= limit, np.minimum(reached + total, limit) - ratings, -np.inf)
 
     def _limits(
